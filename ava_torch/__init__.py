@@ -1,0 +1,48 @@
+"""Find, measure, learn and transfer vibrato and portamento.
+
+Names load on first use, so that importing the package, and ``ava --help``, do not import torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from ava_torch.analysis import analyze
+    from ava_torch.core.curve import PitchCurve
+    from ava_torch.core.errors import AvaError
+    from ava_torch.core.records import Analysis, Note, Portamento, Region, Vibrato
+    from ava_torch.core.settings import Settings
+    from ava_torch.pitch import track_pitch
+
+__all__ = [
+    "Analysis",
+    "AvaError",
+    "Note",
+    "PitchCurve",
+    "Portamento",
+    "Region",
+    "Settings",
+    "Vibrato",
+    "analyze",
+    "track_pitch",
+]
+
+_HOMES = {
+    "AvaError": "core.errors",
+    "PitchCurve": "core.curve",
+    "Settings": "core.settings",
+    "analyze": "analysis",
+    "track_pitch": "pitch",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'core.records')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

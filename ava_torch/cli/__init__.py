@@ -1,0 +1,1 @@
+"""The ``ava`` command: one module per sub-command, and no signal processing."""

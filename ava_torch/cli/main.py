@@ -1,0 +1,54 @@
+"""Parse the command line and hand over to a sub-command.
+
+A sub-command is a module of this package with ``add_arguments(parser)`` and ``run(args) -> int``.
+It imports anything heavy inside ``run``, so that help is instant.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ava_torch import __version__
+from ava_torch.core.errors import AvaError, UsageError
+
+_COMMANDS = {
+    "analyze": "find and measure the vibratos and portamenti of recordings",
+    "edit": "look at, listen to and correct an analysis in the browser",
+    "compare": "compare the playing of groups of recordings",
+    "style": "learn a player's style",
+    "transfer": "put a style onto a MIDI file or a recording",
+    "resynth": "fit the curve model to a recording and render it",
+    "export": "write an analysis as labels and tables for other tools",
+    "evaluate": "score detections against labels",
+    "train": "train or fine-tune the detector on your own labels",
+    "demo": "analyse and restyle a synthesised melody",
+}
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="ava", description="Find, measure and transfer vibrato and portamento."
+    )
+    parser.add_argument("--version", action="version", version=f"ava-torch {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"ava {name}: {summary}.")
+        if name in argv[:1]:
+            module = import_module(f"ava_torch.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``ava``. The status is 0 if all was done, 1 if an input failed, 2 for wrong usage."""
+    args = _parse(sys.argv[1:] if argv is None else argv)
+    try:
+        return args.run(args)
+    except AvaError as error:
+        print(f"ava: {error}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    except KeyboardInterrupt:
+        print("ava: interrupted.", file=sys.stderr)
+        return 130

@@ -1,0 +1,94 @@
+"""The pitch curve, which every analysis starts from and every synthesis ends in."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from ava_torch.core.masks import Runs, hold_over_gaps
+from ava_torch.core.records import Span
+from ava_torch.core.units import hz_to_midi, midi_to_hz
+
+
+@dataclass(frozen=True, eq=False)
+class PitchCurve:
+    """Pitch on a regular grid: frame ``i`` is centred on ``start_s + i * hop_s``.
+
+    Compute with ``midi`` and ``voiced``, a finite curve and its mask. ``f0_hz`` is the stored form.
+
+    Attributes:
+        f0_hz: ``(frames,)``, or ``(batch, frames)`` for a batch of waveforms; 0 where unvoiced.
+        hop_s: Time between frames.
+        start_s: Time of the first frame, on the input's own clock.
+        energy: RMS amplitude of the audio around each frame, if the curve came from audio.
+    """
+
+    f0_hz: Tensor
+    hop_s: float
+    start_s: float = 0.0
+    energy: Tensor | None = None
+
+    @classmethod
+    def from_midi(
+        cls,
+        pitch_midi: Tensor,
+        voiced: Tensor,
+        hop_s: float,
+        start_s: float = 0.0,
+        energy: Tensor | None = None,
+    ) -> Self:
+        """The inverse of ``midi`` and ``voiced``."""
+        return cls(torch.where(voiced, midi_to_hz(pitch_midi), 0), hop_s, start_s, energy)
+
+    @property
+    def frames(self) -> int:
+        return self.f0_hz.shape[-1]
+
+    @property
+    def end_s(self) -> float:
+        """One hop after the last frame."""
+        return self.start_s + self.frames * self.hop_s
+
+    @property
+    def voiced(self) -> Tensor:
+        return self.f0_hz > 0
+
+    @property
+    def midi(self) -> Tensor:
+        """Pitch as MIDI numbers, held over rests so that it is finite everywhere."""
+        voiced = self.voiced
+        return hold_over_gaps(hz_to_midi(torch.where(voiced, self.f0_hz, 440)), voiced)
+
+    @property
+    def times_s(self) -> Tensor:
+        """Frame times, in float64 on the CPU: float32 cannot place a frame an hour in."""
+        return self.start_s + self.hop_s * torch.arange(self.frames, dtype=torch.float64)
+
+    def frames_of(self, spans: Iterable[Span]) -> Runs:
+        """The frames whose times lie in ``[start_s, end_s)`` of each span, on the CPU."""
+        edges_s = torch.tensor([(s.start_s, s.end_s) for s in spans], dtype=torch.float64)
+        # The slack keeps an edge on its frame after its time was rounded for a file.
+        edges = ((edges_s.reshape(-1, 2) - self.start_s) / self.hop_s - 0.05).ceil()
+        return Runs(*edges.clamp(0, self.frames).long().unbind(-1))
+
+    def mask_of(self, spans: Iterable[Span]) -> Tensor:
+        """True on the frames that any of the spans covers."""
+        start, stop = self.frames_of(spans)
+        size = self.frames + 1
+        depth = (start.bincount(minlength=size) - stop.bincount(minlength=size)).cumsum(0)
+        return (depth[:-1] > 0).to(self.f0_hz.device)
+
+    def crop(self, start: int, stop: int) -> Self:
+        """Frames ``start <= i < stop``, on the same clock."""
+        return replace(
+            self,
+            f0_hz=self.f0_hz[..., start:stop],
+            start_s=self.start_s + start * self.hop_s,
+            energy=None if self.energy is None else self.energy[..., start:stop],
+        )
+
+    def to(self, device: torch.device | str) -> Self:
+        energy = None if self.energy is None else self.energy.to(device)
+        return replace(self, f0_hz=self.f0_hz.to(device), energy=energy)

@@ -1,0 +1,124 @@
+"""What an analysis holds. Times are on the input's clock; what cannot be measured is ``None``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ava_torch.core.curve import PitchCurve
+
+
+@dataclass(frozen=True)
+class Span:
+    """The time from ``start_s`` up to ``end_s``."""
+
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class Note(Span):
+    """A note and its centre pitch, which is not rounded to a semitone."""
+
+    pitch_midi: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Region(Span):
+    """Where a vibrato or a portamento is, as detected or labelled.
+
+    Attributes:
+        confidence: The detector's belief in the event, from 0 to 1, if it gives one.
+        edited: Whether a person drew, moved or confirmed it.
+    """
+
+    confidence: float | None = None
+    edited: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vibrato(Region):
+    """A measured vibrato. Every extent is half the distance from peak to trough.
+
+    Attributes:
+        rate_hz, extent_st: Means over the half cycles between peaks and troughs.
+        fdm_rate_hz, fdm_extent_st: The same from the frame-wise FDM.
+        sinusoid_similarity: Correlation with the best sinusoid, from 0 to 1.
+        envelope_st: The extent at evenly spaced times from start to end.
+        envelope_humps: The number of maxima of the envelope.
+        width_cents, spectral_rate_hz, stability_s: Smith and Bocko's width, rate and stability.
+    """
+
+    rate_hz: float | None = None
+    extent_st: float | None = None
+    sinusoid_similarity: float | None = None
+    envelope_humps: int | None = None
+    width_cents: float | None = None
+    stability_s: float | None = None
+    spectral_rate_hz: float | None = None
+    fdm_rate_hz: float | None = None
+    fdm_extent_st: float | None = None
+    envelope_st: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Portamento(Region):
+    """A measured slide: the fit of ``L + (U - L) / (1 + A exp(-G (t - M))) ** (1 / B)``.
+
+    ``L`` and ``U`` are the lower and the higher of ``from_midi`` and ``to_midi``. ``A`` is 1, as it
+    is the same degree of freedom as ``M``.
+
+    Attributes:
+        from_midi, to_midi: The asymptotes before and after.
+        slope: ``G``, per second; negative for a slide down.
+        duration_s: How long the fitted curve moves faster than 0.861 semitones a second.
+        interval_st: ``U - L``.
+        inflection_time: Where in that duration the curve is steepest, from 0 to 1.
+        inflection_pitch: Its pitch there, from 0 at ``L`` to 1 at ``U``.
+        rmse_st: The error of the fit.
+        midpoint_s: ``M``, on the input's clock.
+        asymmetry: ``B``; 1 is the symmetric curve.
+    """
+
+    from_midi: float | None = None
+    to_midi: float | None = None
+    slope: float | None = None
+    duration_s: float | None = None
+    interval_st: float | None = None
+    inflection_time: float | None = None
+    inflection_pitch: float | None = None
+    rmse_st: float | None = None
+    midpoint_s: float | None = None
+    asymmetry: float | None = None
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The vibratos and portamenti of one recording, before they are measured."""
+
+    vibratos: tuple[Region, ...] = ()
+    portamenti: tuple[Region, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis:
+    """Everything found in one recording or pitch table. Events are in order of time.
+
+    Attributes:
+        source: The name of the input.
+        settings: How it was analysed, as plain JSON values.
+        edited: Whether a person has corrected it.
+        dismissed: Detections that a person deleted, which a new run must not bring back.
+        provenance: What identifies the input and the run, so that finished work can be skipped.
+    """
+
+    pitch: PitchCurve
+    source: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    vibratos: tuple[Vibrato, ...] = ()
+    portamenti: tuple[Portamento, ...] = ()
+    edited: bool = False
+    dismissed: Regions = Regions()
+    provenance: dict[str, Any] = field(default_factory=dict)

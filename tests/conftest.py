@@ -1,0 +1,39 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+import torch
+from hypothesis import settings
+
+settings.register_profile("ava", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("ava")
+
+ROOT = Path(__file__).resolve().parent.parent
+DEVICES = ["cpu"] + ["cuda"] * torch.cuda.is_available() + ["mps"] * torch.mps.is_available()
+
+
+def _absent(reason):
+    """Skip, except in CI, which has everything and must run everything."""
+    (pytest.fail if os.environ.get("AVA_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings and labels."""
+    path = Path(os.environ.get("AVA_DATA", ROOT.parent / "shared" / "data"))
+    if not path.is_dir():
+        _absent(f"no real data at {path}: set AVA_DATA")
+    return path
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Look up an outside program, such as `program("harminv")`."""
+    return lambda name: shutil.which(name) or _absent(f"{name} is not installed")
+
+
+@pytest.fixture(params=DEVICES)
+def device(request):
+    """Each device that this machine has."""
+    return torch.device(request.param)
