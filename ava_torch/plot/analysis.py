@@ -1,0 +1,142 @@
+"""The picture of one analysis: the curve in rows, like the systems of a score, and its figures."""
+
+import math
+from collections.abc import Sequence
+from os import PathLike
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ava_torch.core.records import Analysis, Span
+from ava_torch.plot.curve import draw_analysis, legend_handles, name_pitches, shade
+from ava_torch.plot.theme import INK, MUTED, PORTAMENTO, VIBRATO, new_figure, save_figure, theme
+
+_ROW_S = 16.0  # At this scale one can still count the cycles of a vibrato.
+_MOST_ROWS = 5
+_EXCERPT_ROWS = 2
+_ROW_IN = 1.3
+_LONGEST_TITLE = 60
+_FEWEST_TO_SCATTER = 5
+
+
+def plot_analysis(
+    analysis: Analysis, path: str | PathLike[str] | None = None, *, title: str | None = None
+) -> Figure:
+    """Draw an analysis, and save it if given a ``.png``, ``.pdf`` or ``.svg`` path.
+
+    Up to 80 s are drawn in full. A longer recording gets an overview, and its most
+    ornamented passage enlarged.
+    """
+    whole = Span(analysis.pitch.start_s, analysis.pitch.end_s)
+    rows = max(1, math.ceil((whole.end_s - whole.start_s) / _ROW_S - 0.1))
+    enlarged = rows > _MOST_ROWS
+    spans = _split(_busiest(analysis), _EXCERPT_ROWS) if enlarged else _split(whole, rows)
+    scatters = len(analysis.vibratos) + len(analysis.portamenti) >= _FEWEST_TO_SCATTER
+    heights = [_ROW_IN if rows > 1 else 1.5 * _ROW_IN] * (enlarged + len(spans))
+    heights += [1.1 * _ROW_IN] * scatters
+
+    with theme():
+        figure = new_figure(height_in=sum(heights) + 0.7 + 0.3 * scatters + 0.4 * enlarged)
+        grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+        panels = [figure.add_subplot(grid[row]) for row in range(enlarged + len(spans))]
+        if enlarged:
+            _draw_overview(panels[0], analysis, Span(spans[0].start_s, spans[-1].end_s))
+            panels[1].set_title("The shaded passage, enlarged", fontsize=7)
+        for axes, span in zip(panels[enlarged:], spans, strict=True):
+            draw_analysis(axes, analysis, span)
+        panels[-1].set_xlabel("Time (s)")
+        if not analysis.pitch.voiced.any():
+            _say(panels[0], "no pitched sound")
+        if scatters:
+            _draw_figures(grid[-1].subgridspec(1, 3).subplots(), analysis)
+        _head(figure, panels[0], analysis, analysis.source if title is None else title)
+        if path is not None:
+            save_figure(figure, path)
+    return figure
+
+
+def _split(span: Span, rows: int) -> list[Span]:
+    edges_s = np.linspace(span.start_s, span.end_s, rows + 1).tolist()
+    return list(map(Span, edges_s, edges_s[1:]))
+
+
+def _busiest(analysis: Analysis) -> Span:
+    """The passage in which the most events start."""
+    curve, length_s = analysis.pitch, _EXCERPT_ROWS * _ROW_S
+    starts_s = np.sort([event.start_s for event in (*analysis.vibratos, *analysis.portamenti)])
+    start_s = curve.start_s
+    if starts_s.size:
+        counts = np.searchsorted(starts_s, starts_s + length_s - 2) - np.arange(starts_s.size)
+        start_s = np.clip(starts_s[counts.argmax()] - 0.5, curve.start_s, curve.end_s - length_s)
+    return Span(start_s, start_s + length_s)
+
+
+def _head(figure: Figure, top: Axes, analysis: Analysis, title: str) -> None:
+    if len(title) > _LONGEST_TITLE:
+        title = "…" + title[-_LONGEST_TITLE:]
+    figure.suptitle(title, x=0.008, ha="left")
+    vibratos, portamenti = len(analysis.vibratos), len(analysis.portamenti)
+    top.set_title(
+        f"{vibratos} vibrato{'' if vibratos == 1 else 's'}, "
+        f"{portamenti} portament{'o' if portamenti == 1 else 'i'}"
+        + ", corrected by hand"
+        * analysis.edited,
+        color=MUTED,
+        fontsize=7,
+    )
+    top.legend(
+        handles=legend_handles(),
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
+        borderaxespad=0.2,
+        handlelength=1.4,
+    )
+
+
+def _draw_overview(axes: Axes, analysis: Analysis, excerpt: Span) -> None:
+    draw_analysis(axes, analysis, detail=False)
+    shade(axes, [excerpt], INK)
+    axes.xaxis.set_major_locator(MaxNLocator(10, steps=[1, 1.2, 3, 6, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: f"{time_s:.0f} s"))
+
+
+def _draw_figures(panels: Sequence[Axes], analysis: Analysis) -> None:
+    vibratos, portamenti, pitches = panels
+    _scatter(vibratos, [(v.rate_hz, v.extent_st) for v in analysis.vibratos], VIBRATO)
+    vibratos.set(xlabel="Vibrato rate (Hz)", ylabel="Extent (± semitones)")
+    vibratos.set_ylim(bottom=0)
+
+    slides = [
+        (p.to_midi - p.from_midi, p.duration_s)
+        for p in analysis.portamenti
+        if p.from_midi is not None and p.to_midi is not None
+    ]
+    _scatter(portamenti, slides, PORTAMENTO)
+    portamenti.axvline(0, color=MUTED, linewidth=0.4)
+    portamenti.set(xlabel="Portamento interval (semitones)", ylabel="Duration (s)")
+    portamenti.set_ylim(bottom=0)
+
+    curve = analysis.pitch.to("cpu")
+    pitch_midi = curve.midi[curve.voiced].detach().numpy()
+    if pitch_midi.size:
+        low, high = np.quantile(pitch_midi, [0.005, 0.995]).round() + np.array([-1.1, 1.1])
+        frames, edges = np.histogram(pitch_midi, np.arange(low, high + 0.1, 0.2))
+        pitches.stairs(frames * curve.hop_s, edges, fill=True, color=MUTED)
+        name_pitches(pitches.xaxis, low, high, ticks=6)
+    pitches.set(xlabel="Pitch", ylabel="Time spent (s)")
+
+
+def _scatter(axes: Axes, points: Sequence[tuple[float | None, float | None]], color: str) -> None:
+    known = np.array([point for point in points if None not in point], dtype=float).reshape(-1, 2)
+    crowded = len(known) > 150
+    axes.scatter(*known.T, s=4 if crowded else 11, color=color, alpha=0.6, linewidths=0)
+    axes.margins(0.1)
+    if not len(known):
+        _say(axes, "none")
+
+
+def _say(axes: Axes, words: str) -> None:
+    axes.text(0.5, 0.5, words, transform=axes.transAxes, color=MUTED, ha="center", va="center")

@@ -1,0 +1,134 @@
+"""Pitch curves and their events, drawn on axes that the caller owns."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+from numpy.typing import NDArray
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.records import Analysis, Span, Vibrato
+from ava_torch.core.units import note_name
+from ava_torch.plot.theme import INK, PORTAMENTO, VIBRATO
+
+_NOTE_BAR = "#c9cdd2"
+_LEAP_ST = 3.0  # From one frame to the next; no finger or voice slides that fast.
+_LABEL_WIDTH_IN = 0.3
+
+
+def draw_curve(axes: Axes, curve: PitchCurve, *, color: str = INK, **line: Any) -> Line2D:
+    """Draw pitch against time, with gaps at rests and leaps. ``line`` goes to ``Axes.plot``."""
+    times_s, pitch_midi = curve.times_s.numpy(), _pitch_with_gaps(curve)
+    leaps = np.flatnonzero(np.abs(np.diff(pitch_midi)) > _LEAP_ST) + 1
+    points = (np.insert(values, leaps, np.nan) for values in (times_s, pitch_midi))
+    return axes.plot(*points, color=color, **line)[0]
+
+
+def shade(axes: Axes, spans: Iterable[Span], color: str, *, alpha: float = 0.1) -> None:
+    """Tint the full height of the axes over each span."""
+    axes.broken_barh(
+        [(span.start_s, span.end_s - span.start_s) for span in spans],
+        (0, 1),
+        transform=axes.get_xaxis_transform(),
+        facecolor=color,
+        alpha=alpha,
+        linewidth=0,
+    )
+
+
+def name_pitches(axis: Axis, low_midi: float, high_midi: float, *, ticks: int = 7) -> None:
+    """Mark an axis of MIDI numbers with at most about ``ticks`` note names."""
+    step = next((step for step in (1, 2, 3, 4, 6, 12) if high_midi - low_midi <= step * ticks), 24)
+    axis.set_major_locator(MultipleLocator(step))
+    axis.set_major_formatter(FuncFormatter(lambda pitch_midi, _: note_name(pitch_midi)))
+
+
+def pitch_axis(axes: Axes, *curves: PitchCurve, headroom: float = 0.08) -> None:
+    """Fit the vertical axis to the curves, leaving stray frames out, and name its notes."""
+    pitch_midi = np.concatenate([_pitch_with_gaps(curve) for curve in curves])
+    pitch_midi = pitch_midi[np.isfinite(pitch_midi)]
+    low, high = 60.0, 72.0
+    if pitch_midi.size:
+        usual_low, usual_high = np.quantile(pitch_midi, [0.02, 0.98])
+        near = pitch_midi[(pitch_midi >= usual_low - 4) & (pitch_midi <= usual_high + 4)]
+        low, high = (near.min(), near.max()) if near.size else (usual_low, usual_high)
+    margin = max(0.06 * (high - low), (3 - (high - low)) / 2)
+    low, high = low - margin, high + margin
+    axes.set_ylim(low, high + headroom * (high - low))
+    name_pitches(axes.yaxis, low, high)
+    axes.grid(axis="y")
+
+
+def draw_analysis(
+    axes: Axes, analysis: Analysis, span: Span | None = None, *, detail: bool = True
+) -> None:
+    """Draw the curve within ``span``, its vibratos and portamenti in their colours.
+
+    With ``detail`` the events are also shaded, the notes marked and the vibratos' figures given.
+    """
+    span = span or Span(analysis.pitch.start_s, analysis.pitch.end_s)
+    start, stop = analysis.pitch.frames_of([span])
+    curve = analysis.pitch.crop(int(start), int(stop)).to("cpu")
+    width = 0.7 if detail else 0.3
+    draw_curve(axes, curve, linewidth=0.8 * width)
+    for events, color in ((analysis.vibratos, VIBRATO), (analysis.portamenti, PORTAMENTO)):
+        shown = _within(events, span)
+        inside = PitchCurve(curve.f0_hz * curve.mask_of(shown), curve.hop_s, curve.start_s)
+        draw_curve(axes, inside, color=color, linewidth=1.5 * width)
+        if detail:
+            shade(axes, shown, color)
+    pitch_axis(axes, curve, headroom=0.22 if detail else 0)
+    axes.set_xlim(span.start_s, max(span.end_s, span.start_s + curve.hop_s))
+    if detail:
+        notes = _within(analysis.notes, span)
+        bars = np.array([(n.pitch_midi, n.start_s, n.end_s) for n in notes]).reshape(-1, 3)
+        axes.hlines(*bars.T, color=_NOTE_BAR, linewidth=2, zorder=1.5)
+        _label_vibratos(axes, _within(analysis.vibratos, span), span)
+
+
+def legend_handles() -> list[Artist]:
+    """The key to ``draw_analysis``."""
+    return [
+        Line2D([], [], color=VIBRATO, linewidth=1.5, label="vibrato (rate, ± semitones)"),
+        Line2D([], [], color=PORTAMENTO, linewidth=1.5, label="portamento"),
+        Line2D([], [], color=_NOTE_BAR, linewidth=2, label="note"),
+    ]
+
+
+def _pitch_with_gaps(curve: PitchCurve) -> NDArray[np.float64]:
+    curve = curve.to("cpu")
+    return np.where(curve.voiced.numpy(), curve.midi.detach().double().numpy(), np.nan)
+
+
+def _within(events: Sequence[Any], span: Span) -> list[Any]:
+    return [e for e in events if e.end_s > span.start_s and e.start_s < span.end_s]
+
+
+def _label_vibratos(axes: Axes, vibratos: Sequence[Vibrato], span: Span) -> None:
+    """Write rate and extent along the top, for as many vibratos as fit, the longest first."""
+    room_s = _LABEL_WIDTH_IN * (span.end_s - span.start_s) / (axes.bbox.width / axes.figure.dpi)
+    taken_s: list[float] = []
+    for vibrato in sorted(vibratos, key=lambda v: v.start_s - v.end_s):
+        middle_s = (max(vibrato.start_s, span.start_s) + min(vibrato.end_s, span.end_s)) / 2
+        nearest_s = min((abs(middle_s - other_s) for other_s in taken_s), default=math.inf)
+        at_edge = min(middle_s - span.start_s, span.end_s - middle_s) < room_s / 2
+        if vibrato.rate_hz is None or vibrato.extent_st is None or nearest_s < room_s or at_edge:
+            continue
+        taken_s.append(middle_s)
+        axes.text(
+            middle_s,
+            0.98,
+            f"{vibrato.rate_hz:.1f} Hz\n±{vibrato.extent_st:.2f}",
+            transform=axes.get_xaxis_transform(),
+            color=VIBRATO,
+            fontsize=5.5,
+            ha="center",
+            va="top",
+            in_layout=False,
+        )
