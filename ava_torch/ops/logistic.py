@@ -1,0 +1,97 @@
+"""The logistic model of a note transition (thesis 4.1), and the measures taken from it."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import logsigmoid
+
+MOVING_ST_PER_S = 0.861
+"""A transition lasts while its curve is steeper than this (thesis 4.1.4)."""
+
+
+class LogisticParameters(NamedTuple):
+    """``L``, ``U``, ``G``, ``M`` and ``B`` of ``L + (U - L) / (1 + A exp(-G (t - M))) ** (1 / B)``.
+
+    All have the same shape. ``A`` is 1: any other value only moves ``M`` by ``log(A) / G``. The
+    slope is per second, and negative for a curve that falls from ``U`` to ``L``.
+    """
+
+    lower_midi: Tensor
+    upper_midi: Tensor
+    slope: Tensor
+    midpoint_s: Tensor
+    asymmetry: Tensor
+
+
+class LogisticMeasures(NamedTuple):
+    """The five measures of thesis 4.1.4, defined at `ava_torch.Portamento`.
+
+    A curve that is never steep enough has ``duration_s`` 0 and ``inflection_time`` 0.5.
+    """
+
+    slope: Tensor
+    duration_s: Tensor
+    interval_st: Tensor
+    inflection_time: Tensor
+    inflection_pitch: Tensor
+
+
+def logistic_curve(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
+    """The pitch at ``times_s`` ``(..., frames)`` of curves whose parameters are ``(...)``."""
+    lower, upper, slope, midpoint_s, asymmetry = (x[..., None] for x in parameters)
+    # In the log domain no slope or asymmetry overflows.
+    rise = torch.exp(logsigmoid(slope * (times_s - midpoint_s)) / asymmetry)
+    return lower + (upper - lower) * rise
+
+
+def logistic_measures(parameters: LogisticParameters) -> LogisticMeasures:
+    """Measure curves. Every field carries gradients."""
+    slope, asymmetry = parameters.slope, parameters.asymmetry
+    interval_st = (parameters.upper_midi - parameters.lower_midi).abs()
+    speed = slope.abs().clamp(min=1e-6)
+    log_gain = torch.log(interval_st.clamp(min=1e-6) * speed / (asymmetry * MOVING_ST_PER_S))
+
+    def excess(z: Tensor, log_gain: Tensor) -> Tensor:
+        """The log of the curve's speed over the threshold, at ``z = G (t - M)``."""
+        return log_gain + logsigmoid(z) / asymmetry + logsigmoid(-z)
+
+    steepest = -asymmetry.log()
+    peak = excess(steepest, log_gain)
+    moves = peak > 1e-4
+    log_gain = log_gain.where(moves, log_gain - peak + 1)
+    # The excess is concave, so Newton's method closes in from its two asymptotes without fail.
+    ends = torch.stack((-asymmetry * log_gain, log_gain))
+    for _ in range(12):
+        ends = ends - excess(ends, log_gain) / (torch.sigmoid(-ends) / asymmetry - ends.sigmoid())
+    width = ends[1] - ends[0]
+    from_lower = (steepest - ends[0]) / width
+    return LogisticMeasures(
+        slope=slope,
+        duration_s=(width / speed).where(moves, 0),
+        interval_st=interval_st,
+        inflection_time=from_lower.where(slope > 0, 1 - from_lower).where(moves, 0.5),
+        inflection_pitch=torch.exp(-asymmetry.log1p() / asymmetry),
+    )
+
+
+class LogisticCurve(nn.Module):
+    """Logistic curves with learnable parameters, starting from ``initial``."""
+
+    def __init__(self, initial: LogisticParameters) -> None:
+        super().__init__()
+        self.lower_midi = nn.Parameter(initial.lower_midi.detach().clone())
+        self.upper_midi = nn.Parameter(initial.upper_midi.detach().clone())
+        self.slope = nn.Parameter(initial.slope.detach().clone())
+        self.midpoint_s = nn.Parameter(initial.midpoint_s.detach().clone())
+        self.log_asymmetry = nn.Parameter(initial.asymmetry.detach().log())
+
+    @property
+    def current(self) -> LogisticParameters:
+        return LogisticParameters(
+            self.lower_midi, self.upper_midi, self.slope, self.midpoint_s, self.log_asymmetry.exp()
+        )
+
+    def forward(self, times_s: Tensor) -> Tensor:
+        """See `logistic_curve`."""
+        return logistic_curve(times_s, self.current)

@@ -1,0 +1,73 @@
+"""Eigenvalues of the real symmetric pencil ``U1 b = u U0 b``, with finite gradients throughout.
+
+Matrices are ``(size, size, batch)``: tiny, with the batch last, where it vectorises.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+
+class Eigenpairs(NamedTuple):
+    """Eigenvalues ``(size, batch)`` in real and imaginary parts, and how far each can be trusted.
+
+    ``error`` is ``|(U2 - u² U0) b|`` relative to its two terms: 0 for a true mode, at most 1.
+    """
+
+    real: Tensor
+    imag: Tensor
+    error: Tensor
+
+
+def solve_pencil(u0: Tensor, u1: Tensor, u2: Tensor) -> Eigenpairs:
+    """Solve the pencil and test each solution against ``u2``. Entries should be of order one."""
+    solve = _closed_form if len(u0) == 2 else _eigensolve
+    real, imag, vectors = solve(u0, u1)
+    with torch.no_grad():
+        # vectors is (real | imaginary, component, mode, batch).
+        once, twice = ((u[None, :, :, None] * vectors[:, None]).sum(2) for u in (u0, u2))
+        square_real, square_imag = real * real - imag * imag, 2 * real * imag
+        expected = square_real * once + square_imag * torch.stack((-once[1], once[0]))
+        sizes = torch.stack((twice - expected, twice, expected)).square().sum((1, 2)).sqrt()
+        error = (sizes[0] / (sizes[1] + sizes[2])).nan_to_num(1.0)
+    return Eigenpairs(real, imag, error)
+
+
+def _closed_form(u0: Tensor, u1: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The roots of ``det(U1 - u U0) = 0``: a conjugate pair, or two real ones."""
+    eps = torch.finfo(u0.dtype).eps
+    a, b, d = u0[0, 0], u0[0, 1], u0[1, 1]
+    p, q, s = u1[0, 0], u1[0, 1], u1[1, 1]
+    determinant = a * d - b * b
+    inverse = determinant / (determinant.square() + eps**2)
+    mean = (a * s + d * p - 2 * b * q) * inverse / 2
+    discriminant = mean.square() - (p * s - q * q) * inverse
+    # The floor bounds the square root's slope where the two roots meet.
+    gap = discriminant.abs().clamp(min=eps).sqrt()
+    gaps = torch.stack((gap, -gap))
+    real = mean + gaps * (discriminant >= 0)
+    imag = gaps * (discriminant < 0)
+    with torch.no_grad():
+        # Either row of the singular U1 - u U0 gives its null vector; the longer is more exact.
+        first, cross, last = (
+            torch.stack((y - real * x, -imag * x)) for x, y in ((a, p), (b, q), (d, s))
+        )
+        upper = first.square().sum(0) > last.square().sum(0)
+        vectors = torch.stack((-cross.where(upper, last), first.where(upper, cross)), 1)
+    return real, imag, vectors
+
+
+def _eigensolve(u0: Tensor, u1: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Any size. A basis larger than the signal needs leaves ``u0`` singular, hence ``pinv``."""
+    eps = torch.finfo(u0.dtype).eps
+    u0, u1 = u0.movedim(-1, 0), u1.movedim(-1, 0)
+    with torch.no_grad():
+        inverse = torch.linalg.pinv(u0, rtol=10 * len(u0.mT[0]) * eps, hermitian=True)
+        values, vectors = torch.linalg.eig(inverse @ u1)
+    # Eigenvector gradients blow up near equal eigenvalues. First-order perturbation theory needs
+    # none: du = b (dU1 - u dU0) b / (b U0 b).
+    norm, moved = (((u.to(vectors.dtype) @ vectors) * vectors).sum(1) for u in (u0, u1))
+    change = (moved - values * norm) * (norm.conj() / (norm.abs().square() + eps**1.5)).detach()
+    values = values + (change - change.detach())
+    return values.real.T, values.imag.T, torch.view_as_real(vectors).permute(3, 1, 2, 0)
