@@ -1,0 +1,167 @@
+"""Standard MIDI files as timed events, which keep their bytes.
+
+Events are not decoded here. What we do not understand therefore survives a rewrite, and the faults
+that players forgive, such as running status after a system message, do not stop us either.
+"""
+
+import struct
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from ava_torch.core.errors import file_error
+from ava_torch.io.atomic import atomic_path
+
+MAX_BYTES = 16 * 2**20
+
+NOTE_OFF, NOTE_ON, KEY_PRESSURE, CONTROL, PROGRAM, PRESSURE, BEND = range(0x80, 0xF0, 0x10)
+SYSEX, ESCAPE, META = 0xF0, 0xF7, 0xFF
+TRACK_NAME, PORT, END_OF_TRACK, TEMPO = b"\xff\x03", b"\xff\x21", b"\xff\x2f", b"\xff\x51"
+
+_SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
+
+
+class Event(NamedTuple):
+    """A message, from its status byte on and without any length field, at an absolute tick."""
+
+    tick: int
+    data: bytes
+
+    @property
+    def kind(self) -> int:
+        """The status without its channel."""
+        return self.data[0] if self.data[0] >= SYSEX else self.data[0] & 0xF0
+
+    @property
+    def channel(self) -> int | None:
+        return None if self.data[0] >= SYSEX else self.data[0] & 0x0F
+
+
+@dataclass(frozen=True)
+class MidiFile:
+    """The tracks of a file, each in order of time.
+
+    Attributes:
+        format: 0 or 1 if the tracks play together, 2 if one after another.
+        division: Ticks a beat or, if negative, the header's SMPTE code.
+    """
+
+    format: int
+    division: int
+    tracks: tuple[tuple[Event, ...], ...]
+
+
+class _MalformedError(Exception):
+    """What is wrong with the bytes, for a caller that knows the file's name."""
+
+
+class _Cursor:
+    def __init__(self, data: bytes) -> None:
+        self.data, self.at = data, 0
+
+    def left(self) -> int:
+        return len(self.data) - self.at
+
+    def take(self, count: int) -> bytes:
+        if count > self.left():
+            raise _MalformedError("the MIDI file is cut short")
+        self.at += count
+        return self.data[self.at - count : self.at]
+
+    def number(self) -> int:
+        """A variable-length quantity."""
+        value = 0
+        for _ in range(4):
+            byte = self.take(1)[0]
+            value = value << 7 | byte & 0x7F
+            if byte < 0x80:
+                return value
+        raise _MalformedError("the MIDI file is damaged (a number of over four bytes)")
+
+
+def _parse_track(chunk: bytes) -> tuple[Event, ...]:
+    cursor, events, tick, running = _Cursor(chunk), [], 0, b""
+    while cursor.left():
+        tick += cursor.number()
+        first = cursor.take(1)
+        if first[0] == META:
+            data = first + cursor.take(1) + cursor.take(cursor.number())
+        elif first[0] in (SYSEX, ESCAPE):
+            data = first + cursor.take(cursor.number())
+        elif first[0] > SYSEX:  # Clocks and the like, which belong on a cable and not in a file.
+            cursor.take(_SYSTEM_DATA_BYTES.get(first[0], 0))
+            continue
+        else:
+            data = first if first[0] >= NOTE_OFF else running + first
+            running = data[:1]
+            data += cursor.take((2 if PROGRAM <= data[0] < BEND else 3) - len(data))
+            if data[0] < NOTE_OFF or max(data[1:]) >= NOTE_OFF:
+                raise _MalformedError(f"the MIDI file is damaged (a message {data.hex(' ')})")
+        events.append(Event(tick, data))
+        if data.startswith(END_OF_TRACK):
+            break
+    return tuple(events)
+
+
+def _parse(data: bytes) -> MidiFile:
+    if data[:4] == b"RIFF" and data[8:16] == b"RMIDdata":
+        data = data[20:]
+    if data[:4] != b"MThd":
+        raise _MalformedError("this is not a MIDI file" if data else "the file is empty")
+    cursor = _Cursor(data)
+    _, size, format_, count, division = struct.unpack(">4sIHHh", cursor.take(14))
+    if size < 6 or format_ > 2 or division == 0 or (division < 0 and division & 0xFF == 0):
+        raise _MalformedError("the MIDI file's header is damaged")
+    cursor.take(size - 6)
+    tracks: list[tuple[Event, ...]] = []
+    while len(tracks) < count:
+        name, size = struct.unpack(">4sI", cursor.take(8))
+        chunk = cursor.take(size)
+        if name == b"MTrk":
+            tracks.append(_parse_track(chunk))
+    return MidiFile(format_, division, tuple(tracks))
+
+
+def read_midi_file(path: str | PathLike[str]) -> MidiFile:
+    """Read the events of a standard MIDI file, bare or in a RIFF wrapper."""
+    try:
+        with Path(path).open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise file_error(path, f"cannot be read ({error.strerror})", "Check the name") from error
+    if len(data) > MAX_BYTES:
+        cause = f"it is over the limit of {MAX_BYTES >> 20} MB for a MIDI file"
+        raise file_error(path, cause, "Split it into shorter pieces")
+    try:
+        return _parse(data)
+    except _MalformedError as error:
+        raise file_error(path, str(error), "Export it again as a standard MIDI file") from None
+
+
+def _number_bytes(value: int) -> bytes:
+    groups = [value & 0x7F]
+    while value := value >> 7:
+        groups.append(value & 0x7F | 0x80)
+    return bytes(reversed(groups))
+
+
+def _track_bytes(track: tuple[Event, ...]) -> bytes:
+    events = [event for event in track if not event.data.startswith(END_OF_TRACK)]
+    events.append(Event(track[-1].tick if track else 0, END_OF_TRACK))
+    body, previous = bytearray(), 0
+    for tick, data in events:
+        if data[0] >= SYSEX:
+            head = 2 if data[0] == META else 1
+            data = data[:head] + _number_bytes(len(data) - head) + data[head:]
+        body += _number_bytes(tick - previous) + data
+        previous = tick
+    return struct.pack(">4sI", b"MTrk", len(body)) + body
+
+
+def write_midi_file(path: str | PathLike[str], file: MidiFile) -> None:
+    """Write the events in the order given, which matters within a tick."""
+    format_ = file.format or int(len(file.tracks) > 1)  # Strict readers allow type 0 one track.
+    header = struct.pack(">4sIHHh", b"MThd", 6, format_, len(file.tracks), file.division)
+    with atomic_path(path) as partial:
+        partial.write_bytes(header + b"".join(map(_track_bytes, file.tracks)))
