@@ -1,0 +1,121 @@
+"""pYIN's first stage: a few possible periods for each frame, with their probabilities."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ava_torch.ops.blocks import in_blocks
+from ava_torch.pitch.signal import Signal
+
+_COUNT = 4
+# YIN's threshold has a Beta(2, b) prior.
+_PRIOR_B = 8.0
+# The share of its probability that a dip keeps when an earlier one is as deep. It lets
+# continuity choose the octave.
+_LATER_DIP = 0.02
+_BANDS_PER_OCTAVE = 4
+_ENERGY_BLOCK = 16
+
+
+class Candidates(NamedTuple):
+    """``(batch, candidate, frames)``. A frame with fewer candidates has probabilities of 0."""
+
+    frequency_hz: Tensor
+    probability: Tensor
+
+
+def window_s(fmin_hz: float) -> float:
+    """The length of the tapered window, which must hold the longest period twice over."""
+    return max(0.04, 2.56 / fmin_hz)
+
+
+def find_candidates(signal: Signal, centres: Tensor, fmin_hz: float, fmax_hz: float) -> Candidates:
+    """The candidates of the frames at ``centres``, ``(batch, frames)``."""
+    size = _ENERGY_BLOCK * round(window_s(fmin_hz) * signal.rate_hz / 2 / _ENERGY_BLOCK)
+    # Half a semitone of slack, so that vibrato on the lowest or highest note stays in range.
+    shortest, longest = signal.rate_hz / fmax_hz / 1.03, signal.rate_hz / fmin_hz * 1.03
+    bands = _bands(int(shortest), math.ceil(longest))
+    lags = torch.arange(bands[-1].stop + 1, dtype=signal.phases.dtype, device=centres.device)
+    steps = torch.arange(size, dtype=lags.dtype, device=lags.device) + 0.5
+
+    def taper(position: Tensor) -> Tensor:
+        return torch.sin(position * (math.pi / size)) * ((position > 0) & (position < size))
+
+    middles = steps.view(-1, _ENERGY_BLOCK).mean(-1, keepdim=True)
+    overlap = taper(middles) * (taper(middles + lags / 2) + taper(middles - lags / 2)) / 2
+    difference = partial(_difference, taper=taper(steps), overlap=overlap)
+
+    def dips(start: Tensor) -> tuple[Tensor, Tensor]:
+        return _dips(difference(signal.windows(start, size)), bands)
+
+    lag, around = in_blocks(dips, 2 * centres.flatten() - size + 1, rows=192)
+    period, probability = in_blocks(
+        partial(_weigh, shortest=shortest, longest=longest), lag, around, rows=2048
+    )
+    fields = (signal.rate_hz / period, probability)
+    return Candidates(*(field.view(*centres.shape, -1).mT for field in fields))
+
+
+def _bands(first: int, last: int) -> list[range]:
+    """Lags in octaves, each as a range whose step is the width of its bands."""
+    octaves = []
+    while first <= last:
+        width = max(1, round(first / _BANDS_PER_OCTAVE))
+        count = min(_BANDS_PER_OCTAVE, math.ceil((last + 1 - first) / width))
+        width = min(width, math.ceil((last + 1 - first) / count))
+        octaves.append(range(first, first + count * width, width))
+        first += count * width
+    return octaves
+
+
+def _difference(frames: Tensor, *, taper: Tensor, overlap: Tensor) -> Tensor:
+    """YIN's difference function over a tapered window, at every half sample of lag.
+
+    The taper centres every lag on the frame. Of the function's two terms, the correlation comes
+    from an FFT; the energy varies slowly with the lag, so sums over short blocks give it.
+    """
+    lags = overlap.shape[1]
+    size = 2 ** math.ceil(math.log2(len(taper) + lags / 2))
+    frames = frames - frames.mean(-1, keepdim=True)
+    spectrum = torch.fft.rfft(frames * taper, size)
+    correlation = torch.fft.irfft(spectrum * spectrum.conj(), 2 * size)[:, :lags]
+    blocks = frames.square().unflatten(-1, (-1, _ENERGY_BLOCK)).sum(-1)
+    return torch.addmm(correlation, blocks, overlap, beta=-2)
+
+
+def _dips(difference: Tensor, bands: list[range]) -> tuple[Tensor, Tensor]:
+    """The lowest lag of each band, and the normalised difference before, at and after it."""
+    lag = torch.cat(
+        [
+            difference[:, octave.start : octave.stop]
+            .unflatten(-1, (-1, octave.step))
+            .min(-1)
+            .indices
+            + torch.arange(octave.start, octave.stop, octave.step, device=difference.device)
+            for octave in bands
+        ],
+        -1,
+    )
+    mean = difference.cumsum(-1).gather(-1, lag) / lag
+    around = torch.stack([difference.gather(-1, lag + shift) for shift in (-1, 0, 1)], 1)
+    return lag, around / mean.clamp(min=torch.finfo(mean.dtype).tiny)[:, None]
+
+
+def _weigh(
+    lag: Tensor, around: Tensor, *, shortest: float, longest: float
+) -> tuple[Tensor, Tensor]:
+    """The likeliest periods. A dip wins for the thresholds that it passes and no earlier one does."""
+    before, at, after = around.unbind(1)
+    shift = ((before - after) / (2 * (before + after - 2 * at)).clamp(min=1e-9)).clamp(-0.5, 0.5)
+    period = lag + shift
+    is_dip = (at < before) & (at <= after) & (period >= shortest) & (period <= longest)
+    depth = (at - (before - after) * shift / 4).clamp(0, 0.99)
+    passes = torch.exp(_PRIOR_B * torch.log(1 - depth)) * (1 + _PRIOR_B * depth) * is_dip
+    earlier = pad(passes.cummax(-1).values, (1, -1))
+    probability = (passes - earlier).clamp(min=0) + _LATER_DIP * passes * (shortest / period) ** 0.1
+    probability, band = probability.topk(min(_COUNT, lag.shape[-1]))
+    return period.gather(-1, band), probability

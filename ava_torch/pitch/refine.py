@@ -1,0 +1,71 @@
+"""Restoring the detail that the candidates' long window smooths away.
+
+That window takes a tenth off the depth of a vibrato. Here each frame compares two short stretches,
+a whole number of periods apart and centred on it, and moves its period to where they agree best.
+"""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ava_torch.core.units import HOP_S, midi_to_hz
+from ava_torch.ops.blocks import in_blocks
+from ava_torch.pitch.signal import HOP, Signal
+
+_PASSES = 2
+# High notes are compared several periods apart, as the error of a lag is the same at any lag.
+_SHORTEST_LAG_S = 0.006
+# Neighbouring frames pool their corrections under a Gaussian this wide, or so many periods wide.
+# Only the correction is smoothed, so the depth lost is a small share of a small share.
+_POOL_S = 0.009
+_POOL_PERIODS = 0.8
+_POOL_FRAMES = 5
+_MAX_STEP_ST = 0.4
+_ST_PER_LOG = 17.312
+
+
+def refine(signal: Signal, pitch_midi: Tensor, voiced: Tensor) -> Tensor:
+    """``pitch_midi`` ``(batch, frames)``, corrected by Newton steps on the difference function."""
+    taper = torch.hann_window(HOP, dtype=pitch_midi.dtype, device=pitch_midi.device)
+
+    def differences(centre: Tensor, lag: Tensor) -> tuple[Tensor, ...]:
+        start = 2 * centre - HOP - lag // 2
+        earlier = signal.windows(start, HOP)
+        short, exact, long = (signal.windows(start + lag + shift, HOP) for shift in (-1, 0, 1))
+        pairs = ((short, earlier), (exact, earlier), (long, earlier), (long, short))
+        return tuple((a - b).square_() @ taper for a, b in pairs)
+
+    period_s = 1 / midi_to_hz(pitch_midi)
+    periods = (_SHORTEST_LAG_S / period_s).round().clamp(min=1)
+    pool = _pooling_weights(pitch_midi, period_s)
+    for _ in range(_PASSES):
+        lag = periods * signal.rate_hz / midi_to_hz(pitch_midi)
+        whole = lag.round()
+        short, exact, long, sensitivity = (
+            x.view_as(lag)
+            for x in in_blocks(
+                differences, signal.centres.flatten(), whole.long().flatten(), rows=1024
+            )
+        )
+        curvature = short + long - 2 * exact
+        slope = (long - short) / 2 + (lag - whole) * curvature
+        # Far from the minimum the curvature fails; Gauss–Newton's, which cannot, takes over.
+        curvature = curvature.maximum(sensitivity / 2)
+        terms = torch.stack((slope * lag, curvature * lag.square())) * voiced
+        slope, curvature = (_neighbours(terms) * pool).sum(-2)
+        step = _ST_PER_LOG * slope / curvature.clamp(min=torch.finfo(lag.dtype).tiny)
+        pitch_midi = pitch_midi + step.clamp(-_MAX_STEP_ST, _MAX_STEP_ST)
+    return pitch_midi
+
+
+def _neighbours(values: Tensor) -> Tensor:
+    """``(..., frames)`` to ``(..., offset, frames)``."""
+    return pad(values, (_POOL_FRAMES, _POOL_FRAMES)).unfold(-1, values.shape[-1], 1)
+
+
+def _pooling_weights(pitch_midi: Tensor, period_s: Tensor) -> Tensor:
+    """The say of each neighbour in a frame's correction; none if it is on another note."""
+    frames = torch.arange(-_POOL_FRAMES, _POOL_FRAMES + 1, device=pitch_midi.device)[:, None]
+    width = (_POOL_PERIODS * period_s).clamp(min=_POOL_S)[:, None] / HOP_S
+    same_note = (_neighbours(pitch_midi) - pitch_midi[:, None]).abs() < 2
+    return torch.exp(-0.5 * (frames / width).square()) * same_note
