@@ -1,0 +1,131 @@
+"""Cutting a curve without vibrato into notes.
+
+Neighbouring pieces of the curve are merged, the most alike first, until each that is left holds
+its own pitch for long enough. Frames count by how steady they are, so a slide or a scoop never
+makes a note: it goes to the notes at its ends. A dip in energy then parts repeated notes.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import max_pool1d
+
+from ava_torch.core.masks import Runs
+from ava_torch.core.records import Note
+from ava_torch.core.segments import cover, select, shifted, split_runs, spread
+from ava_torch.core.timeline import Timeline
+
+_MIN_NOTE_S = 0.065
+# A frame counts for half when the pitch within this reach of it spans this much.
+_STEADY_REACH_S = 0.015
+_STEADY_SPAN_ST = 0.3
+# What two neighbours need to stay apart: steady time each, an interval, and Ward's product of both.
+_MIN_STEADY_S = 0.025
+_MIN_INTERVAL_ST = 0.6
+_MIN_COST = 0.025
+_DIP_REACH_S = 0.1
+_DIP_DB = 6.0
+
+
+class _Pieces(NamedTuple):
+    """Stretches in order. ``weight_s`` is their steady time, and ``opens`` marks a new phrase."""
+
+    start: Tensor
+    opens: Tensor
+    weight_s: Tensor
+    pitch_midi: Tensor
+
+
+def find_notes(flat: Timeline, vibratos: Runs, portamenti: Runs) -> list[tuple[Note, ...]]:
+    """Each curve's notes. They fill every phrase that is long enough to hold one."""
+    phrases = flat.phrases
+    phrases = select(phrases, (phrases.stop - phrases.start) * flat.hop_s >= _MIN_NOTE_S)
+    sounding = cover(phrases, flat.frames)
+    weight_s = _weigh_slides(flat, flat.hop_s * _steadiness(flat), portamenti)
+
+    quarters = (4 * flat.pitch_midi).round()
+    seeds = split_runs(sounding, quarters != shifted(quarters, -1))
+    opens = ~shifted(sounding, -1)[seeds.start]
+    frames, owner = spread(seeds)
+    pieces = _Pieces(seeds.start, opens, *_pool(weight_s[frames], flat.pitch_midi[frames], owner))
+    onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)
+
+    busy = cover(vibratos, flat.frames) | cover(portamenti, flat.frames)
+    notes = split_runs(sounding, onsets | (_repetitions(flat, onsets | ~sounding) & ~busy))
+    pitches_midi = _centre_pitches(flat.pitch_midi, weight_s, notes).tolist()
+    edges_s = flat.edges_s(notes)
+    return flat.deal((Note(*e, p) for e, p in zip(edges_s, pitches_midi, strict=True)), notes)
+
+
+def _nearby_max(values: Tensor, reach: int) -> Tensor:
+    return max_pool1d(values[None], 2 * reach + 1, stride=1, padding=reach)[0]
+
+
+def _steadiness(flat: Timeline) -> Tensor:
+    """From 1 where the pitch stands still to nearly 0 where it moves."""
+    reach = flat.count(_STEADY_REACH_S)
+    highest = _nearby_max(flat.pitch_midi.where(flat.voiced, -1e4), reach)
+    lowest = -_nearby_max((-flat.pitch_midi).where(flat.voiced, -1e4), reach)
+    return (1 / (1 + ((highest - lowest) / _STEADY_SPAN_ST) ** 2)).clamp(min=1e-3)
+
+
+def _weigh_slides(flat: Timeline, weight_s: Tensor, portamenti: Runs) -> Tensor:
+    """Let the middle of a slide count for little however slow it is, and its ends for a note."""
+    slides = select(portamenti, portamenti.stop > portamenti.start)
+    frames, owner = spread(slides)
+    first, last = flat.pitch_midi[slides.start], flat.pitch_midi[slides.stop - 1]
+    margin_st = (flat.pitch_midi[frames] - first[owner]) * (last - first).sign()[owner]
+    margin_st = margin_st.minimum((last - first).abs()[owner] - margin_st)
+    passing = frames[margin_st > _STEADY_SPAN_ST]
+    return weight_s.index_fill(0, passing, 1e-3 * flat.hop_s)
+
+
+def _pool(weight: Tensor, values: Tensor, owner: Tensor) -> tuple[Tensor, Tensor]:
+    """The total weight and the weighted mean of each owner, who come in order."""
+    empty = weight.new_zeros(int(owner[-1]) + 1 if len(owner) else 0)
+    total = empty.index_add(0, owner, weight)
+    return total, empty.index_add(0, owner, weight * values) / total
+
+
+def _merge(pieces: _Pieces) -> _Pieces:
+    """Ward's clustering of neighbours. Each round merges every pair that is cheapest locally."""
+    while True:
+        weight_s, before_s = pieces.weight_s, shifted(pieces.weight_s, -1)
+        interval_st = (pieces.pitch_midi - shifted(pieces.pitch_midi, -1)).abs()
+        cost = interval_st.square() * weight_s * before_s / (weight_s + before_s)
+        apart = pieces.opens | (
+            (weight_s.minimum(before_s) >= _MIN_STEADY_S)
+            & (interval_st >= _MIN_INTERVAL_ST)
+            & (cost >= _MIN_COST)
+        )
+        cost = cost.masked_fill(apart, torch.inf)
+        merges = (cost < shifted(cost, -1, torch.inf)) & (cost <= shifted(cost, 1, torch.inf))
+        if not merges.any():
+            return pieces
+        kept = ~merges
+        pooled = _pool(weight_s, pieces.pitch_midi, kept.cumsum(0) - 1)
+        pieces = _Pieces(pieces.start[kept], pieces.opens[kept], *pooled)
+
+
+def _repetitions(flat: Timeline, edges: Tensor) -> Tensor:
+    """The frames, away from any edge, at which the energy dips and recovers."""
+    reach = flat.count(_DIP_REACH_S)
+    energy = flat.energy
+    loudest = _nearby_max(energy, reach // 2)
+    flanks = shifted(loudest, -(reach // 2)).minimum(shifted(loudest, reach // 2))
+    lowest = (energy <= -_nearby_max(-energy, reach)) & (energy < shifted(energy, -1))
+    clear = _nearby_max(edges.to(energy.dtype), reach) == 0
+    return lowest & clear & (flanks > energy * 10 ** (_DIP_DB / 20))
+
+
+def _centre_pitches(pitch_midi: Tensor, weight_s: Tensor, notes: Runs) -> Tensor:
+    """Each note's steady pitch: a mean that is taken again with less and less of the outliers."""
+    frames, owner = spread(notes)
+    first = pitch_midi[notes.start]
+    pitch_st, weight_s = pitch_midi[frames] - first[owner], weight_s[frames]
+    _, centre_st = _pool(weight_s, pitch_st, owner)
+    for scale_st in (1.0, 0.5, 0.5):
+        closeness = 1 / (1 + ((pitch_st - centre_st[owner]) / scale_st).square())
+        _, centre_st = _pool(weight_s * closeness, pitch_st, owner)
+    return first + centre_st

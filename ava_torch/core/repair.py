@@ -1,0 +1,54 @@
+"""Undoing a pitch tracker's brief mistakes, which would otherwise pass for music."""
+
+import torch
+from torch import Tensor
+
+from ava_torch.core.masks import Runs, runs_of
+from ava_torch.core.segments import select, shifted, split_runs, spread
+
+# Nobody slides this far between two frames: it is a new note, or a mistake.
+_LEAP_ST = 4.5
+_MAX_DROPOUT_S = 0.025
+_MAX_DROPOUT_ST = 1.5
+_MAX_SLIP_S = 0.08
+
+
+def leaps_of(pitch_midi: Tensor) -> Tensor:
+    """True on the frames that the pitch leaps to."""
+    return (pitch_midi - shifted(pitch_midi, -1)).abs() >= _LEAP_ST
+
+
+def bridge_dropouts(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> tuple[Tensor, Tensor]:
+    """Pitch and voicing, with a line drawn over gaps too short to be rests."""
+    phrases = runs_of(voiced)
+    gaps = Runs(phrases.stop[:-1], phrases.start[1:])
+    step_st = pitch_midi[gaps.stop] - pitch_midi[gaps.start - 1]
+    brief = gaps.stop - gaps.start <= int(_MAX_DROPOUT_S / hop_s)
+    gaps = select(gaps, brief & (step_st.abs() <= _MAX_DROPOUT_ST))
+    frames, gap = spread(gaps)
+    before, after = gaps.start[gap] - 1, gaps.stop[gap]
+    progress = ((frames - before) / (after - before)).to(pitch_midi.dtype)
+    line = pitch_midi[before].lerp(pitch_midi[after], progress)
+    return pitch_midi.index_put((frames,), line), voiced.index_fill(0, frames, True)
+
+
+def undo_slips(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> Tensor:
+    """Move back each brief stretch that leaps away from the melody and leaps back."""
+    start, stop = split_runs(voiced, leaps_of(pitch_midi))
+    before, here, after = slice(None, -2), slice(1, -1), slice(2, None)
+    away_st = pitch_midi[start[here]] - pitch_midi[stop[before] - 1]
+    back_st = pitch_midi[stop[here] - 1] - pitch_midi[start[after]]
+    length = stop - start
+    slipped = (
+        (stop[before] == start[here])
+        & (stop[here] == start[after])
+        & (length[here] <= int(_MAX_SLIP_S / hop_s))
+        & (length[here] < length[before].minimum(length[after]))
+        & ((away_st - back_st).abs() < _LEAP_ST)
+    )
+    # A true octave is taken out exactly, so that a vibrato runs on through it.
+    offset_st = (away_st + back_st) / 2
+    octaves_st = 12 * (offset_st / 12).round()
+    offset_st = torch.where((offset_st - octaves_st).abs() < 1, octaves_st, offset_st)
+    frames, slip = spread(select(Runs(start[here], stop[here]), slipped))
+    return pitch_midi.index_add(0, frames, -offset_st[slipped][slip])

@@ -1,0 +1,92 @@
+"""The three-state portamento HMM of the AVA paper, and what any detector's slides must pass."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from ava_torch.core.masks import Runs
+from ava_torch.core.segments import (
+    Bucket,
+    longest_overlap,
+    map_runs,
+    moving_mean,
+    run_sums,
+    select,
+    shifted,
+    split_runs,
+)
+from ava_torch.core.timeline import Timeline
+from ava_torch.ops import viterbi
+
+MIN_PORTAMENTO_S = 0.09
+
+# Down, steady and up: table 1 of Yang, Rajab and Chew (2016).
+_TRANSITION = ((0.4, 0.4, 0.2), (1 / 3, 1 / 3, 1 / 3), (0.2, 0.4, 0.4))
+_STEADY = 1
+_STEADY_SPREAD_ST_PER_S = 1.0
+_GAMMA_SHAPE, _GAMMA_SCALE_ST_PER_S = 2.0, 8.0
+_SMOOTHING_REACH_S = 0.02
+
+# Faster than this, the pitch is changing note or the tracker is changing its mind.
+_MAX_GLIDE_ST_PER_S = 60.0
+_MIN_GLIDE_ST = 0.3
+_MIN_INTERVAL_ST = 0.8
+_MIN_GLIDE_S = 0.05
+_MIN_GLIDE_ST_PER_S = 4.0
+
+
+def pitch_velocity(flat: Timeline, bucket: Bucket) -> Tensor:
+    """The papers' delta pitch, smoothed and in semitones a second, so that any hop will do."""
+    pitch_midi = flat.pitch_midi[bucket.frames]
+    steps = pitch_midi.diff(prepend=pitch_midi[:, :1]) / flat.hop_s
+    return moving_mean(steps, bucket.mask, round(_SMOOTHING_REACH_S / flat.hop_s))
+
+
+def decode_slides(flat: Timeline, decode: Callable[[Bucket], Tensor]) -> Runs:
+    """The slides in the states that ``decode`` gives each unbroken stretch; 0 is no slide."""
+    states = map_runs(decode, flat.unbroken, torch.zeros_like(flat.voiced, dtype=torch.long))
+    slides = split_runs(states != 0, flat.leaps | (states != shifted(states, -1)))
+    slides = select(slides, slides.stop - slides.start >= flat.count(MIN_PORTAMENTO_S))
+    interval_st = (flat.pitch_midi[slides.stop - 1] - flat.pitch_midi[slides.start]).abs()
+    gliding = _steps_between(flat, _MIN_GLIDE_ST_PER_S, _MAX_GLIDE_ST_PER_S) > 0
+    glide_s = flat.hop_s * run_sums(gliding.long(), slides)
+    return select(slides, (interval_st >= _MIN_INTERVAL_ST) & (glide_s >= _MIN_GLIDE_S))
+
+
+def detect_by_rules(flat: Timeline) -> Runs:
+    """Decode down, steady and up from the velocity: a needle at 0 between two gamma densities."""
+    transition = flat.pitch_midi.new_tensor(_TRANSITION).log()
+
+    def decode(bucket: Bucket) -> Tensor:
+        velocity = pitch_velocity(flat, bucket)
+        spread = _STEADY_SPREAD_ST_PER_S
+        steady = -((velocity / spread) ** 2) / 2 - math.log(spread * math.sqrt(2 * math.pi))
+        emission = torch.stack((_log_gamma(-velocity), steady, _log_gamma(velocity)), 1)
+        return viterbi(emission, transition, transition[_STEADY], bucket.lengths) - _STEADY
+
+    return decode_slides(flat, decode)
+
+
+def keep_slides(timeline: Timeline, runs: Runs) -> tuple[Runs, Tensor]:
+    """Each run cut back to one phrase, and whether the pitch really glides in it.
+
+    A rest, a leap or an octave slip changes the pitch without passing through the pitches between.
+    """
+    runs = longest_overlap(runs, timeline.phrases)
+    glide_st = run_sums(_steps_between(timeline, 0, _MAX_GLIDE_ST_PER_S), runs)
+    return runs, glide_st >= _MIN_GLIDE_ST
+
+
+def _steps_between(timeline: Timeline, slowest: float, fastest: float) -> Tensor:
+    """The size of the step to each frame if its speed is in the range, and otherwise 0."""
+    step_st = (timeline.pitch_midi - shifted(timeline.pitch_midi, -1)).abs()
+    in_range = (step_st >= slowest * timeline.hop_s) & (step_st <= fastest * timeline.hop_s)
+    return step_st * (in_range & shifted(timeline.voiced, -1))
+
+
+def _log_gamma(speed: Tensor) -> Tensor:
+    scaled = (speed / _GAMMA_SCALE_ST_PER_S).clamp(min=1e-30)
+    normaliser = math.lgamma(_GAMMA_SHAPE) + math.log(_GAMMA_SCALE_ST_PER_S)
+    return (_GAMMA_SHAPE - 1) * scaled.log() - scaled - normaliser

@@ -1,0 +1,64 @@
+"""The papers' vibrato detector: frame-wise FDM, then a decision on each window (thesis 3.2.4)."""
+
+from collections.abc import Callable
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from ava_torch.core.masks import Runs
+from ava_torch.core.segments import Bucket, interpolate, map_runs, moving_mean, select, split_runs
+from ava_torch.core.settings import TreeRanges
+from ava_torch.core.timeline import Timeline
+from ava_torch.ops import Oscillation, framewise_fdm
+
+WINDOW_S = 0.125
+STEP_S = WINDOW_S / 4
+MIN_VIBRATO_S = 0.25
+_SMOOTHING_REACH_S = 0.023
+_VOTE_REACH_S = 0.06
+
+Decision = Callable[[Oscillation], Tensor]
+"""How much each window looks like vibrato, from 0 to 1."""
+
+
+def decision_tree(ranges: TreeRanges) -> Decision:
+    """Vibrato is an oscillation whose rate and extent both lie in their ranges."""
+    (slowest, fastest), (narrowest, widest) = ranges
+
+    def decide(modes: Oscillation) -> Tensor:
+        in_time = (modes.rate_hz >= slowest) & (modes.rate_hz <= fastest)
+        in_pitch = (modes.extent_st >= narrowest) & (modes.extent_st <= widest)
+        return (modes.found & in_time & in_pitch).to(modes.rate_hz.dtype)
+
+    return decide
+
+
+def oscillations(timeline: Timeline, bucket: Bucket) -> Oscillation:
+    """The FDM's view of each row, after the light smoothing that the original AVA applies."""
+    pitch_st = timeline.pitch_midi[bucket.frames]
+    reach = round(_SMOOTHING_REACH_S / timeline.hop_s)
+    smooth_st = moving_mean(pitch_st - pitch_st[:, :1], bucket.mask, reach)
+    return framewise_fdm(
+        smooth_st, timeline.hop_s, lengths=bucket.lengths, window_s=WINDOW_S, step_s=STEP_S
+    )
+
+
+def detect_vibratos(timeline: Timeline, decide: Decision) -> Runs:
+    """The stretches of at least a quarter second in which most windows are vibrato."""
+    stretches, shortest = timeline.unbroken, timeline.count(MIN_VIBRATO_S)
+    stretches = select(stretches, stretches.stop - stretches.start >= shortest)
+    support = partial(_support, timeline, decide)
+    vibrating = map_runs(support, stretches, torch.zeros_like(timeline.pitch_midi)) > 0.5
+    found = split_runs(vibrating, timeline.leaps)
+    return select(found, found.stop - found.start >= shortest)
+
+
+def _support(timeline: Timeline, decide: Decision, bucket: Bucket) -> Tensor:
+    """At each frame, the mean decision of the windows around it."""
+    modes = oscillations(timeline, bucket)
+    step = timeline.count(STEP_S)
+    real = modes.centre < bucket.lengths[:, None]
+    votes = moving_mean(decide(modes), real, round(_VOTE_REACH_S / (step * timeline.hop_s)))
+    frames = torch.arange(bucket.frames.shape[-1], dtype=votes.dtype, device=votes.device)
+    return interpolate(votes, (frames / step).expand(len(votes), -1))

@@ -1,0 +1,33 @@
+"""The tracks besides pitch in which a vibrato shows, as it does most in the winds."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ava_torch.core.units import HOP_S
+
+
+class TimbreTracks(NamedTuple):
+    """RMS amplitude and spectral centroid, ``(..., frames)``; frame ``i`` is at ``i * hop_s``."""
+
+    amplitude: Tensor
+    centroid_hz: Tensor
+    hop_s: float
+
+
+def timbre_tracks(waveform: Tensor, sample_rate: float, *, window_s: float = 0.046) -> TimbreTracks:
+    """The tracks of notes ``(..., samples)``, ready for `modulation_statistics`.
+
+    The window should hold three periods of the pitch, or the tracks will ripple with it.
+    """
+    hop, size = max(1, round(HOP_S * sample_rate)), max(2, round(window_s * sample_rate))
+    window = torch.hann_window(size, dtype=waveform.dtype, device=waveform.device)
+    padded = torch.nn.functional.pad(waveform, (size // 2, size - size // 2))
+    frames = padded.unfold(-1, size, hop) * window
+    magnitude = torch.fft.rfft(frames).abs()
+    frequency_hz = torch.fft.rfftfreq(
+        size, 1 / sample_rate, dtype=window.dtype, device=window.device
+    )
+    centroid_hz = magnitude @ frequency_hz / magnitude.sum(-1).clamp(min=1e-12)
+    return TimbreTracks(frames.norm(dim=-1) / window.norm(), centroid_hz, hop / sample_rate)
