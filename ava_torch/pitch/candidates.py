@@ -12,11 +12,17 @@ from ava_torch.ops.blocks import in_blocks
 from ava_torch.pitch.signal import Signal
 
 _COUNT = 4
-# YIN's threshold has a Beta(2, b) prior.
-_PRIOR_B = 8.0
+# pYIN puts a prior on YIN's threshold. Here the threshold sits above the frame's deepest dip, by a
+# Gamma(2) amount whose scale grows with that dip's own noise. A fixed prior takes a strong second
+# harmonic for the pitch in a clean recording, and a subharmonic in a reverberant one.
+_THRESHOLD_SCALE = 0.024
+# A frame is voiced with probability (1 - deepest dip) to this power.
+_VOICING_POWER = 8
+# Two overlapping notes share a long period, so long periods are a little less likely.
+_PERIOD_POWER = -0.3
 # The share of its probability that a dip keeps when an earlier one is as deep. It lets
 # continuity choose the octave.
-_LATER_DIP = 0.02
+_LATER_DIP = 0.05
 _BANDS_PER_OCTAVE = 4
 _ENERGY_BLOCK = 16
 
@@ -113,9 +119,14 @@ def _weigh(
     shift = ((before - after) / (2 * (before + after - 2 * at)).clamp(min=1e-9)).clamp(-0.5, 0.5)
     period = lag + shift
     is_dip = (at < before) & (at <= after) & (period >= shortest) & (period <= longest)
-    depth = (at - (before - after) * shift / 4).clamp(0, 0.99)
-    passes = torch.exp(_PRIOR_B * torch.log(1 - depth)) * (1 + _PRIOR_B * depth) * is_dip
+    depth = (at - (before - after) * shift / 4).clamp(0, 0.99).where(is_dip, 0.99)
+    deepest = depth.amin(-1, keepdim=True)
+    # The last term allows for the parabola, which misses the bottom of a dip at a short lag.
+    above = (depth - deepest) / (_THRESHOLD_SCALE + deepest + 1 / period.square())
+    passes = torch.exp(-above) * (1 + above) * is_dip
     earlier = pad(passes.cummax(-1).values, (1, -1))
-    probability = (passes - earlier).clamp(min=0) + _LATER_DIP * passes * (shortest / period) ** 0.1
+    probability = (passes - earlier).clamp(min=0) + _LATER_DIP * passes
+    prior = _VOICING_POWER * torch.log(1 - deepest) + _PERIOD_POWER * torch.log(period / 100)
+    probability = probability * prior.exp()
     probability, band = probability.topk(min(_COUNT, lag.shape[-1]))
     return period.gather(-1, band), probability

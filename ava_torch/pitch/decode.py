@@ -11,12 +11,12 @@ from ava_torch.ops.hmm import viterbi
 from ava_torch.pitch.candidates import Candidates
 
 # Being unvoiced scores like a candidate of this probability.
-_UNVOICED = 0.03
+_UNVOICED = 0.02
 # Log-probability costs: of each semitone moved between frames, of any leap at most, and of
-# starting or stopping. Two switches cost more than a leap, or a leap would pass through silence.
-_PER_SEMITONE = 0.8
-_LEAP = 9.0
-_SWITCH = 5.0
+# starting or stopping. A leap costs no more than two switches, or it would pass through silence.
+_PER_SEMITONE = 1.5
+_LEAP = 22.0
+_SWITCH = 11.0
 
 
 def choose_path(candidates: Candidates, lengths: Tensor) -> tuple[Tensor, Tensor]:
