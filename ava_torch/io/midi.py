@@ -21,7 +21,9 @@ DRUM_CHANNEL = 9
 DATA_ENTRY, DATA_ENTRY_FINE, SUSTAIN = 6, 38, 64
 NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
 ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
-BEND_RANGE, FINE_TUNING, COARSE_TUNING, NO_PARAMETER = (0, 0), (0, 1), (0, 2), (127, 127)
+BEND_RANGE, FINE_TUNING, COARSE_TUNING, MPE_ZONE = (0, 0), (0, 1), (0, 2), (0, 6)
+NO_PARAMETER = (127, 127)
+MPE_RANGE_ST = 48
 BEND_CENTRE = 8192
 
 
@@ -259,7 +261,12 @@ def _play(file: MidiFile, times_s: list[list[float]]) -> dict[tuple[int, int], _
     for time_s, track, index in order:
         event = file.tracks[track][index]
         if event.channel is not None:
-            channels[ports[track], event.channel].receive(event, track, time_s, fine_st + coarse_st)
+            channel = channels[ports[track], event.channel]
+            channel.receive(event, track, time_s, fine_st + coarse_st)
+            if zone := channel.state.parameters.pop(MPE_ZONE, None):
+                members = {0: range(1, 16), 15: range(14, -1, -1)}.get(event.channel, range(0))
+                for member in members[: zone[0]]:
+                    channels[ports[track], member].state.parameters[BEND_RANGE] = (MPE_RANGE_ST, 0)
         elif event.data.startswith(b"\xf0\x7f") and len(event.data) >= 7:
             if event.data[3:5] == b"\x04\x03":
                 fine_st = _centred(event.data[6], event.data[5]) / BEND_CENTRE

@@ -1,0 +1,118 @@
+"""Fit the curve model to a recording's pitch: analysis by synthesis, starting from the analysis."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import AvaError
+from ava_torch.core.records import Analysis, Note, Span
+from ava_torch.portamento.flatten import flatten_vibratos
+from ava_torch.synthesis.expression import Expression, render
+from ava_torch.synthesis.model import CurveModel
+from ava_torch.synthesis.outline import Swing, glide_of, outline_glides, overlapping
+from ava_torch.synthesis.playing import Glide, Shake, build_expression, frame_times_s
+
+_LEARNING_RATE = 0.15
+_TOLERANCE_ST = 0.05  # Smaller errors count by their square, larger ones by their size.
+_MARGIN_S = 0.04  # A vibrato is already under way where its region starts.
+_MIN_PIECE_S = 0.04
+_SMOOTHNESS = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted model, whose time 0 is ``curve.start_s``, and its curve on the analysis's grid."""
+
+    expression: Expression
+    curve: PitchCurve
+
+
+def fit_expression(analysis: Analysis, *, steps: int = 100) -> Fit:
+    """Adjust the analysis's notes, slides and vibratos, and a drift, until they draw its curve."""
+    if not analysis.notes:
+        raise AvaError("the analysis has no notes to fit. Use a recording with a pitched melody.")
+    curve = analysis.pitch
+    like = curve.f0_hz
+    times_s = frame_times_s(curve)
+    sounding = curve.mask_of(analysis.notes)
+    heard = sounding & curve.voiced
+    model = CurveModel(_first_guess(analysis).to(like.device, like.dtype))
+    _optimise(model, times_s[heard], curve.midi.detach()[heard], steps)
+    expression = model.requires_grad_(False).expression
+    pitch_midi = render(expression, times_s).pitch_midi
+    return Fit(
+        expression,
+        PitchCurve.from_midi(pitch_midi, sounding, curve.hop_s, curve.start_s, curve.energy),
+    )
+
+
+@torch.enable_grad()
+def _optimise(model: CurveModel, times_s: Tensor, pitch_midi: Tensor, steps: int) -> None:
+    optimiser = torch.optim.Adam(model.parameters(), betas=(0.85, 0.95), eps=1e-3)
+    for step in range(steps):
+        warm, cool = (step + 1) / 5, 1.5 * (1 - step / steps)
+        optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(warm, 1, cool)
+        optimiser.zero_grad()
+        error_st = model(times_s).pitch_midi - pitch_midi
+        misfit = (error_st.square() + _TOLERANCE_ST**2).sqrt().sum()
+        roughness = model.extent.diff().square().sum() + model.phase.diff(n=2).square().sum()
+        (misfit + _SMOOTHNESS * (roughness + model.drift.square().sum())).backward()
+        optimiser.step()
+
+
+def _first_guess(analysis: Analysis) -> Expression:
+    curve = analysis.pitch.to("cpu")
+    flat = flatten_vibratos(curve, analysis.vibratos)
+    flat_midi = flat.midi
+    notes = outline_glides(list(_pieces(analysis, flat)), analysis.portamenti)
+    start, stop = curve.frames_of(notes)
+    edges_midi = zip(
+        flat_midi[start.clamp(max=curve.frames - 1)].tolist(),
+        flat_midi[stop - 1].tolist(),
+        strict=True,
+    )
+    for index, (note, (first_midi, last_midi)) in enumerate(zip(notes, edges_midi, strict=True)):
+        # Every note beside a rest may bend, whether or not a portamento was found there.
+        glide = note.glide or Glide(speed=60, reach_st=2 * (first_midi - note.pitch_midi))
+        fall = note.fall or Glide(speed=60, reach_st=2 * (last_midi - note.pitch_midi))
+        is_last = index + 1 == len(notes) or not notes[index + 1].legato
+        notes[index] = replace(note, glide=glide, fall=fall if is_last else None)
+    shakes = tuple(_shakes(analysis, Swing(curve, curve.midi - flat_midi)))
+    notes[0] = replace(notes[0], shakes=shakes)
+    return build_expression(notes, curve.start_s)
+
+
+def _pieces(analysis: Analysis, flat: PitchCurve) -> Iterator[Note]:
+    """The notes, cut wherever a slide leaves or regains one without making a new note."""
+    flat_midi = flat.midi
+    for note in analysis.notes:
+        cuts_s = [note.start_s]
+        for slide in overlapping(analysis.portamenti, note):
+            glide = glide_of(slide)
+            inside = note.start_s < slide.start_s and slide.end_s < note.end_s
+            if glide and inside and glide.halfway_s - cuts_s[-1] >= _MIN_PIECE_S:
+                cuts_s.append(glide.halfway_s)
+        if len(cuts_s) == 1:
+            yield note
+            continue
+        spans = [Span(*edges) for edges in pairwise([*cuts_s, note.end_s])]
+        for span, start, stop in zip(spans, *flat.frames_of(spans), strict=True):
+            if stop > start:
+                yield Note(span.start_s, span.end_s, float(flat_midi[start:stop].median()))
+
+
+def _shakes(analysis: Analysis, swing: Swing) -> Iterator[Shake]:
+    vibratos = [vibrato for vibrato in analysis.vibratos if vibrato.rate_hz]
+    free_s = -math.inf
+    for index, vibrato in enumerate(vibratos):
+        next_s = vibratos[index + 1].start_s if index + 1 < len(vibratos) else math.inf
+        start_s = max(vibrato.start_s - _MARGIN_S, free_s)
+        end_s = min(vibrato.end_s + _MARGIN_S, (vibrato.end_s + next_s) / 2)
+        if end_s > start_s:
+            yield swing.shake(Span(start_s, end_s), vibrato.rate_hz or 0.0)
+            free_s = end_s

@@ -1,0 +1,159 @@
+"""A differentiable harmonic synthesiser, which by default sounds like a bowed string."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import avg_pool1d, max_pool1d, pad
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.masks import hold_over_gaps
+from ava_torch.core.units import midi_to_hz
+from ava_torch.synthesis.expression import smoothstep
+
+_BLOCK_SAMPLES = 8192
+# A float32 of 8 Hz or more is a whole number of these, so integers can add it up without error.
+_STEPS_PER_HZ = 2**20
+_FADE_FROM = 0.85  # Of the Nyquist frequency. The rest is room for the sidebands of a vibrato.
+_EDGE_S = 0.012
+_LEVEL = 0.12
+
+
+@dataclass(frozen=True)
+class Resonance:
+    """A peak of the instrument's body, ``width_octaves`` wide at half its gain in decibels."""
+
+    frequency_hz: float
+    gain_db: float
+    width_octaves: float
+
+
+@dataclass(frozen=True)
+class Timbre:
+    """A string whose harmonic ``k`` has the amplitude ``k ** -rolloff``, heard through a body.
+
+    The body's resonances stay where they are while the pitch moves. Under a vibrato the harmonics
+    therefore swell and fade in turn, which is much of what makes a tone sound bowed.
+    """
+
+    harmonics: int = 32
+    rolloff: float = 1.0
+    cutoff_hz: float = 4500.0
+    resonances: tuple[Resonance, ...] = (
+        Resonance(290, 4, 0.4),
+        Resonance(500, 6, 0.35),
+        Resonance(720, -3, 0.2),
+        Resonance(1050, 6, 0.25),
+        Resonance(1450, -5, 0.2),
+        Resonance(1900, 4, 0.15),
+        Resonance(2600, 7, 0.2),
+        Resonance(3050, -3, 0.08),
+        Resonance(3500, 5, 0.12),
+    )
+
+    def amplitudes(self, f0_hz: Tensor) -> Tensor:
+        """The harmonics ``(..., harmonics)`` of a tone with an RMS of 1."""
+        number = torch.arange(1, self.harmonics + 1, device=f0_hz.device, dtype=f0_hz.dtype)
+        frequency_hz = f0_hz[..., None] * number
+        octaves = frequency_hz.log2()
+        gain_db = -10 * torch.log10(1 + (frequency_hz / self.cutoff_hz) ** 4)
+        for peak in self.resonances:
+            distance = 2 * (octaves - math.log2(peak.frequency_hz)) / peak.width_octaves
+            gain_db = gain_db + peak.gain_db / (1 + distance**2)
+        amplitudes = 10 ** (gain_db / 20) * number**-self.rolloff
+        return math.sqrt(2) * amplitudes / amplitudes.norm(dim=-1, keepdim=True)
+
+
+BOWED = Timbre()
+
+
+def harmonic_tone(
+    pitch_midi: Tensor, level: Tensor, hop_s: float, sample_rate: int, timbre: Timbre = BOWED
+) -> Tensor:
+    """Audio ``(..., samples)`` that lasts ``frames * hop_s``, with gradients to both controls.
+
+    No harmonic reaches the Nyquist frequency. The phase is counted in integers, so it is as exact
+    after an hour as at the start, in float32 too.
+
+    Args:
+        pitch_midi: ``(..., frames)``; the first frame falls on the first sample.
+        level: ``(..., frames)``, the RMS amplitude.
+    """
+    frames, hop = pitch_midi.shape[-1], hop_s * sample_rate
+    samples = round(frames * hop)
+    f0_hz = midi_to_hz(pitch_midi)
+    oscillator = Oscillator(sample_rate)
+    blocks = [pitch_midi[..., :0]]
+    for start in range(0, samples, _BLOCK_SAMPLES):
+        count = min(_BLOCK_SAMPLES, samples - start)
+        first = int(start / hop)
+        window = slice(max(first - 1, 0), int((start + count) / hop) + 3)
+        position = torch.arange(count, device=f0_hz.device, dtype=f0_hz.dtype) / hop
+        position = position + (start / hop - window.start)
+        amplitudes = _below_nyquist(f0_hz[..., window], sample_rate, timbre)
+        amplitudes = amplitudes * level[..., window, None]
+        cycles = oscillator.advance(_between_frames(f0_hz[..., window, None], position)[..., 0])
+        number = torch.arange(1, timbre.harmonics + 1, device=cycles.device, dtype=cycles.dtype)
+        # Harmonics that all start in phase would add up to a buzzing spike.
+        angle = torch.addcmul(number**2 * 0.37, math.tau * cycles[..., None], number)
+        blocks.append((_between_frames(amplitudes, position) * angle.sin()).sum(-1))
+    return torch.cat(blocks, -1)
+
+
+class Oscillator:
+    """Adds frequency up to phase, block after block, without gathering rounding errors."""
+
+    def __init__(self, sample_rate: int) -> None:
+        self.sample_rate = sample_rate
+        self.steps: Tensor | int = 0
+        self.remainder: Tensor | float = 0.0
+
+    def advance(self, f0_hz: Tensor) -> Tensor:
+        """The phase in cycles, less whole ones, after each of the samples ``(..., samples)``."""
+        whole = (f0_hz.detach() * _STEPS_PER_HZ).round()
+        cycle = self.sample_rate * _STEPS_PER_HZ
+        steps = (self.steps + whole.long().cumsum(-1)) % cycle
+        # In float32 this is zero, and is there to carry the gradient.
+        remainder = self.remainder + (f0_hz - whole / _STEPS_PER_HZ).cumsum(-1) / self.sample_rate
+        self.steps, self.remainder = steps[..., -1:], remainder[..., -1:]
+        return steps.to(f0_hz.dtype) / cycle + remainder
+
+
+def _below_nyquist(f0_hz: Tensor, sample_rate: int, timbre: Timbre) -> Tensor:
+    """Each frame's harmonics, without those that are too high in it or in a frame beside it."""
+    highest_hz = max_pool1d(f0_hz.reshape(-1, 1, f0_hz.shape[-1]), 3, 1, 1).view_as(f0_hz)
+    number = torch.arange(1, timbre.harmonics + 1, device=f0_hz.device)
+    height = highest_hz[..., None] * number / (sample_rate / 2)
+    return timbre.amplitudes(f0_hz) * smoothstep((0.97 - height) / (0.97 - _FADE_FROM))
+
+
+def _between_frames(values: Tensor, position: Tensor) -> Tensor:
+    """Rows of ``(..., frames, columns)`` at fractional positions; the last is held."""
+    last = values.shape[-2] - 1
+    before = position.long().clamp(max=last)
+    after = (before + 1).clamp(max=last)
+    along = (position - before)[:, None]
+    return values.index_select(-2, before).lerp(values.index_select(-2, after), along)
+
+
+def synthesize(curve: PitchCurve, sample_rate: int, timbre: Timbre = BOWED) -> Tensor:
+    """Play a curve from its ``start_s`` on, as loud as its ``energy`` says if it has one."""
+    voiced = curve.voiced
+    level = _LEVEL if curve.energy is None else hold_over_gaps(curve.energy, voiced)
+    # Fading inside each note leaves the rests silent, and the held pitch's jumps unheard.
+    reach = max(round(_EDGE_S / curve.hop_s / 2), 1)
+    gate = pad(voiced.to(curve.f0_hz.dtype).reshape(-1, 1, curve.frames), (reach, reach))
+    gate = (2 * avg_pool1d(gate, 2 * reach + 1, 1) - 1).clamp(min=0).view_as(voiced) * voiced
+    return harmonic_tone(curve.midi, gate * level, curve.hop_s, sample_rate, timbre)
+
+
+class HarmonicSynth(nn.Module):
+    """`harmonic_tone` as a layer."""
+
+    def __init__(self, hop_s: float, sample_rate: int, timbre: Timbre = BOWED) -> None:
+        super().__init__()
+        self.hop_s, self.sample_rate, self.timbre = hop_s, sample_rate, timbre
+
+    def forward(self, pitch_midi: Tensor, level: Tensor) -> Tensor:
+        return harmonic_tone(pitch_midi, level, self.hop_s, self.sample_rate, self.timbre)

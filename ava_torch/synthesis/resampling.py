@@ -1,0 +1,145 @@
+"""Move a recording from the pitch curve it has to another, keeping all else.
+
+The recording is read at a varying speed, which leaves its waveform whole. Let ``S(t)`` and ``T(t)``
+count the cycles of the two curves up to time ``t``. Reading at ``S⁻¹(T(t) - k)`` gives exactly the
+wanted pitch for any whole number ``k``. So ``k`` is free to keep the reading near ``t``, and where
+it changes, two copies of the sound that are in phase are cross-faded. A vibrato gains and loses
+about a millisecond, and needs no splice at all.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import UsageError
+from ava_torch.core.masks import hold_over_gaps
+from ava_torch.synthesis.smoothing import smooth
+
+_STEP_S = 0.0015  # The reading's speed changes this often.
+_SPLICE_S = 0.008  # A splice skips or repeats the whole cycles that last about this long,
+_CROSSFADE_S = 0.008  # and takes this long over it.
+_PATIENCE_S = 0.04  # A lead that is gone again this soon is not worth a splice.
+_RELEASE_S = 0.03  # The shift dies away over this much of a rest.
+_MAX_SHIFT_ST = 12
+_TAPS, _PHASES = 32, 512
+_BLOCK_SAMPLES = 8192
+
+
+class _Plan(NamedTuple):
+    """At each of ``times_s``: the cycles of source and target, ``k``, and the shift."""
+
+    times_s: NDArray[np.float64]
+    source: NDArray[np.float64]
+    target: NDArray[np.float64]
+    skipped: NDArray[np.float64]
+    shift_st: NDArray[np.float64]
+
+
+def repitch(samples: Tensor, sample_rate: int, source: PitchCurve, target: PitchCurve) -> Tensor:
+    """Give audio ``(..., samples)``, whose pitch is ``source``, the pitch ``target``.
+
+    The curves share one grid, on a clock that is 0 at the first sample. Where either is unvoiced
+    the sound keeps its pitch, and no shift exceeds an octave. All channels are read alike, so the
+    stereo image stays. Gradients reach the samples but not the curves.
+    """
+    grids = [(curve.f0_hz.shape, curve.hop_s, curve.start_s) for curve in (source, target)]
+    if grids[0] != grids[1] or source.f0_hz.ndim != 1:
+        raise UsageError(f"repitch needs two single curves on one grid, and got {grids}.")
+    length = samples.shape[-1]
+    if not length or not (source.voiced & target.voiced).any():
+        return samples.clone()
+    plan = _plan(source.to("cpu"), target.to("cpu"), length / sample_rate)
+    padded = pad(samples, (_TAPS // 2 - 1, _TAPS // 2))
+    blocks = [
+        _read_block(padded, sample_rate, plan, np.arange(at, min(at + _BLOCK_SAMPLES, length)))
+        for at in range(0, length, _BLOCK_SAMPLES)
+    ]
+    return torch.cat(blocks, -1)
+
+
+def _plan(source: PitchCurve, target: PitchCurve, duration_s: float) -> _Plan:
+    # Cycles are counted in float64, on the CPU: a millionth of an hour is a whole cycle.
+    sounding = source.voiced & target.voiced
+    shift_st = (target.midi - source.midi).detach().double().clamp(-_MAX_SHIFT_ST, _MAX_SHIFT_ST)
+    frames_s = source.times_s.numpy()
+    times_s = _STEP_S * np.arange(-64, duration_s / _STEP_S + 64)
+    edges_s = np.concatenate([[-np.inf], frames_s[sounding], [np.inf]])
+    after = np.searchsorted(edges_s, times_s)
+    rest_s = np.minimum(edges_s[after] - times_s, times_s - edges_s[after - 1]) - source.hop_s / 2
+    fade = 1 - (rest_s / _RELEASE_S).clip(0, 1)
+    shift = fade * np.interp(times_s, frames_s[sounding], shift_st[sounding].numpy())
+    pitch = np.interp(times_s, frames_s, source.midi.detach().double().numpy())
+    f0_hz = 440 * np.exp2((pitch - 69) / 12)
+    cycles = _integral(f0_hz)
+    lead = _integral(f0_hz * np.expm1(shift * np.log(2) / 12))
+
+    # Each rest starts the count afresh, so that what is not edited is read exactly where it was.
+    resting = torch.from_numpy(fade == 0)
+    resting[0] = True
+    skipped = hold_over_gaps(torch.from_numpy(lead), resting).numpy()
+    steady_lead, steady_hz = (
+        smooth(torch.from_numpy(x), _PATIENCE_S / _STEP_S, ~resting).numpy()
+        for x in (lead - skipped, np.log2(f0_hz))
+    )
+    stride = np.exp2(np.round(steady_hz + np.log2(_SPLICE_S)).clip(min=0))
+    skipped += np.where(resting, 0, stride * np.round(steady_lead / stride))
+    return _Plan(times_s, cycles, cycles + lead, skipped, shift)
+
+
+def _integral(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return (values.cumsum() - values / 2) * _STEP_S
+
+
+def _read_block(padded: Tensor, sample_rate: int, plan: _Plan, index: NDArray[np.int64]) -> Tensor:
+    """The output at the samples ``index``, each faded from one value of ``k`` to the next."""
+    times_s = index / sample_rate
+    first, last = np.searchsorted(plan.times_s, times_s[[0, -1]] + (-0.5, 0.5))
+    near = _Plan(*(values[first:last] for values in plan))
+    target = np.interp(times_s, near.times_s, near.target)
+    band = np.interp(times_s, near.times_s, near.shift_st).clip(min=0).round().astype(np.int64)
+    slot, along = np.divmod(times_s / _CROSSFADE_S, 1)
+    step = (slot * _CROSSFADE_S - near.times_s[0]) / _STEP_S
+    before, after = (
+        near.skipped[np.rint(step + ahead).astype(np.int64)]
+        for ahead in (0, _CROSSFADE_S / _STEP_S)
+    )
+
+    def read(where: slice | NDArray[np.int64], skipped: NDArray[np.float64]) -> Tensor:
+        read_s = np.interp(target[where] - skipped[where], near.source, near.times_s)
+        return _interpolate(padded, read_s * sample_rate, band[where])
+
+    block = read(slice(None), before)
+    if (splice := np.flatnonzero(before != after)).size:
+        where = torch.from_numpy(splice).to(padded.device)
+        weight = torch.from_numpy(np.sin(along[splice] * np.pi / 2) ** 2).to(padded)
+        block = block.index_copy(-1, where, block[..., where].lerp(read(splice, after), weight))
+    return block
+
+
+def _interpolate(padded: Tensor, position: NDArray[np.float64], band: NDArray[np.int64]) -> Tensor:
+    """Read between samples, without what a shift up by ``band`` semitones would fold back."""
+    last = padded.shape[-1] - _TAPS
+    # Past either end the sound is mirrored, where silence would click.
+    position = np.abs(last - np.abs(last - np.abs(position))).clip(max=last)
+    sample, phase = np.divmod(np.rint(position * _PHASES).astype(np.int64), _PHASES)
+    kernels = _kernels(padded.device, padded.dtype)
+    rows, starts = (torch.from_numpy(x).to(padded.device) for x in (band * _PHASES + phase, sample))
+    low, high = int(sample.min()), int(sample.max()) + _TAPS
+    windows = padded[..., low:high].unfold(-1, _TAPS, 1).index_select(-2, starts - low)
+    return (windows * kernels.index_select(0, rows)).sum(-1)
+
+
+@cache
+def _kernels(device: torch.device, dtype: torch.dtype) -> Tensor:
+    """Kaiser-windowed sincs ``(bands * phases, taps)``. The first only copies a sample."""
+    offset = np.arange(1 - _TAPS // 2, _TAPS // 2 + 1) - np.arange(_PHASES)[:, None] / _PHASES
+    window = np.i0(8 * np.sqrt(1 - (2 * offset / _TAPS) ** 2))
+    cutoff = np.exp2(-np.arange(_MAX_SHIFT_ST + 1) / 12)[:, None, None]
+    kernels = (np.sinc(cutoff * offset) * window).reshape(-1, _TAPS)
+    return torch.from_numpy(kernels / kernels.sum(-1, keepdims=True)).to(device, dtype)

@@ -1,0 +1,20 @@
+"""Learn a player's style, and put it onto a score or a recording."""
+
+from ava_torch.transfer.learn import learn_style
+from ava_torch.transfer.recording import restyle
+from ava_torch.transfer.score import play_score
+from ava_torch.transfer.strokes import strokes_to_audio, strokes_to_curve
+from ava_torch.transfer.style import Style
+from ava_torch.transfer.style_file import STYLE_NAMES, load_style, write_style
+
+__all__ = [
+    "STYLE_NAMES",
+    "Style",
+    "learn_style",
+    "load_style",
+    "play_score",
+    "restyle",
+    "strokes_to_audio",
+    "strokes_to_curve",
+    "write_style",
+]

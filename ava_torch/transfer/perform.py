@@ -1,0 +1,85 @@
+"""From plain notes to played ones: the step that scores and recordings share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ava_torch.core.errors import UsageError
+from ava_torch.synthesis.playing import QUICK, Glide, PlayedNote
+from ava_torch.transfer.align import align_notes, copy_playing
+from ava_torch.transfer.sample import draw_glides, draw_shakes, fit_glides
+from ava_torch.transfer.style import Style
+
+MAX_AMOUNT = 5.0
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """What multiplies the extents of vibratos, and the durations of slides."""
+
+    vibrato: float
+    portamento: float
+
+    def __post_init__(self) -> None:
+        for amount in (self.vibrato, self.portamento):
+            check_amount(amount)
+
+
+def check_amount(amount: float) -> None:
+    if not 0 <= amount <= MAX_AMOUNT:
+        raise UsageError(f"the amount must be from 0 to {MAX_AMOUNT:g}, and is {amount:g}.")
+
+
+def generators(seed: int, line: int = 0) -> list[np.random.Generator]:
+    """Separate streams for slides, vibratos and drift, so that none depends on another's draws."""
+    if seed < 0:
+        raise UsageError(f"the seed must be 0 or more, and is {seed}.")
+    return np.random.default_rng([seed, line]).spawn(3)
+
+
+@dataclass(frozen=True)
+class Performance:
+    """Played notes, and how many of them copy a note of the model."""
+
+    notes: list[PlayedNote]
+    copied: int
+
+
+def perform(
+    notes: Sequence[PlayedNote],
+    style: Style,
+    amounts: Amounts,
+    rngs: Sequence[np.random.Generator],
+    *,
+    may_slide: Sequence[bool] | None = None,
+    model: Sequence[PlayedNote] = (),
+) -> Performance:
+    """Play plain notes in a style or, wherever ``model`` has the same melody, just as it does.
+
+    The choices depend on the seed and not on the amounts, so that a larger amount gives more of the
+    same performance.
+    """
+    may_slide = may_slide or [True] * len(notes)
+    played = draw_shakes(draw_glides(notes, style, rngs[0], may_slide), style, rngs[1])
+    pairs = align_notes(model, notes)
+    played = copy_playing(played, model, pairs, may_slide)
+    return Performance(fit_glides([scaled(note, amounts) for note in played]), len(pairs))
+
+
+def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
+    """The note with more or less of its expression."""
+
+    def scale(glide: Glide | None) -> Glide | None:
+        if not glide or not glide.is_slide:
+            return glide
+        if amounts.portamento * QUICK.speed <= min(glide.speed, QUICK.speed / 2):
+            return None  # No slower than a finger falls: no longer a slide.
+        reach_st = glide.reach_st * min(amounts.portamento, 1)
+        return replace(glide.stretched(amounts.portamento), reach_st=reach_st)
+
+    shakes = tuple(
+        replace(shake, extent_st=tuple(amounts.vibrato * extent for extent in shake.extent_st))
+        for shake in note.shakes
+    )
+    return replace(note, glide=scale(note.glide), fall=scale(note.fall), shakes=shakes)

@@ -1,0 +1,158 @@
+"""Play notes in a style: decide by chance which get a slide or a vibrato, and draw its shape."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from ava_torch.synthesis.expression import VIBRATO_KNOT_S
+from ava_torch.synthesis.playing import Glide, PlayedNote, Shake
+from ava_torch.transfer.distribution import Column, stratified
+from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, fitted, sides_s, speeds_for
+from ava_torch.transfer.style import Habit, Style
+
+_MIN_SLIDING_NOTE_S = 0.08
+_MIN_CYCLES = 1.5
+_MAX_DELAY, _MAX_EARLY_END = 0.5, 0.25  # Of the note's length.
+
+
+def draw_glides(
+    notes: Sequence[PlayedNote], style: Style, rng: Generator, may_slide: Sequence[bool]
+) -> list[PlayedNote]:
+    """The notes with the style's slides between them, out of rests and into rests."""
+    played = list(notes)
+    lengths_s = np.array([note.end_s - note.start_s for note in notes])
+    able = np.array(may_slide) & (lengths_s >= _MIN_SLIDING_NOTE_S)
+    legato = np.array([note.legato for note in notes])
+    rises_st = np.diff([note.pitch_midi for note in notes], prepend=notes[0].pitch_midi)
+    sizes_st = np.abs(rises_st)
+
+    if habit := style.portamento:
+        joinable = legato & able & np.roll(able, 1)
+        joinable &= (sizes_st >= MIN_SLIDE_ST) & (sizes_st <= MAX_SLIDE_ST)
+        chosen = _choose(habit, rises_st, joinable, rng)
+        given = {"interval_st": sizes_st[chosen], "direction": np.sign(rises_st[chosen])}
+        events = habit.parameters.sample(len(chosen), rng, **given)
+        for i, glide in zip(chosen, _glides(events, sizes_st[chosen].tolist()), strict=True):
+            played[i] = replace(played[i], glide=glide)
+    edges = (("glide", style.scoop, ~legato), ("fall", style.fall, ~np.append(legato[1:], False)))
+    for edge, habit, beside_rest in edges:
+        if habit:
+            chosen = _choose(habit, lengths_s, able & beside_rest, rng)
+            events = habit.parameters.sample(len(chosen), rng)
+            glides = _glides(events, [abs(event["reach_st"]) for event in events])
+            for i, glide in zip(chosen, glides, strict=True):
+                played[i] = replace(played[i], **{edge: glide})  # type: ignore[arg-type]
+    return fit_glides(played)
+
+
+def _choose(habit: Habit, occasions: Column, possible: Column, rng: Generator) -> list[int]:
+    """The notes on which the habit shows."""
+    index = np.flatnonzero(possible)
+    chance = np.interp(occasions[index], list(habit.chance), list(habit.chance.values()))
+    return index[stratified(len(index), rng) < chance].tolist()
+
+
+def _glides(events: list[dict[str, float]], sizes_st: list[float]) -> list[Glide]:
+    durations_s, shapes = ([e[name] for e in events] for name in ("duration_s", "asymmetry"))
+    return [
+        Glide(
+            speed=speed,
+            asymmetry=event["asymmetry"],
+            halfway_s=event.get("halfway_s", 0.0),
+            reach_st=event.get("reach_st", 0.0),
+        )
+        for event, speed in zip(events, speeds_for(sizes_st, durations_s, shapes), strict=True)
+    ]
+
+
+def fit_glides(notes: Sequence[PlayedNote]) -> list[PlayedNote]:
+    """Hasten each slide that would take more than half of a note, so that every note is heard."""
+    played = []
+    for before, note in zip([notes[0], *notes], notes, strict=False):
+        glide, fall = note.glide, note.fall
+        room_s = max((note.end_s - note.start_s) / 2, 1e-3)
+        if glide and note.legato:
+            before_s = max(note.start_s - (before.start_s + before.end_s) / 2, 1e-3)
+            glide = fitted(glide, note.pitch_midi > before.pitch_midi, before_s, room_s)
+        elif glide:
+            glide = fitted(glide, glide.reach_st < 0, math.inf, room_s)
+        if fall:
+            fall = fitted(fall, fall.reach_st > 0, room_s, math.inf)
+        played.append(replace(note, glide=glide, fall=fall))
+    return played
+
+
+def draw_shakes(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> list[PlayedNote]:
+    """The notes with the style's vibrato, in the time that their slides leave."""
+    played = list(notes)
+    if not (habit := style.vibrato):
+        return played
+    lengths_s = np.array([note.end_s - note.start_s for note in notes])
+    chosen = _choose(habit, lengths_s, lengths_s > 0, rng)
+    events = habit.parameters.sample(len(chosen), rng, note_s=lengths_s[chosen])
+    for i, event in zip(chosen, events, strict=True):
+        note, from_below = notes[i], _comes_from_below(notes, i)
+        first_s, last_s = _steady_time(notes, i)
+        shortest_s = _MIN_CYCLES / event["rate_hz"]
+        if last_s - first_s < shortest_s:
+            continue
+        start_s = note.start_s + min(event["delay_s"], _MAX_DELAY * lengths_s[i])
+        start_s = min(max(start_s, first_s), last_s - shortest_s)
+        end_s = note.end_s - min(event["early_end_s"], _MAX_EARLY_END * lengths_s[i])
+        end_s = max(min(end_s, last_s), start_s + shortest_s)
+        # The hand carries on the way it came.
+        shake = _shake(float(start_s), float(end_s), 0.0 if from_below else math.pi, event, rng)
+        played[i] = replace(note, shakes=(shake,))
+    return played
+
+
+def _comes_from_below(notes: Sequence[PlayedNote], index: int) -> bool:
+    note = notes[index]
+    if note.legato:
+        return note.pitch_midi > notes[index - 1].pitch_midi
+    return not note.glide or note.glide.reach_st < 0
+
+
+def _steady_time(notes: Sequence[PlayedNote], index: int) -> tuple[float, float]:
+    """From the middle of a note's arrival to the middle of its departure."""
+    note = notes[index]
+    first_s, last_s = note.start_s, note.end_s
+    if note.glide:
+        first_s += note.glide.halfway_s + sides_s(note.glide, _comes_from_below(notes, index))[1]
+    after = notes[index + 1] if index + 1 < len(notes) else None
+    if after and after.legato and after.glide:
+        lead_s, _ = sides_s(after.glide, after.pitch_midi > note.pitch_midi)
+        last_s = after.start_s + after.glide.halfway_s - lead_s
+    elif note.fall:
+        last_s += note.fall.halfway_s - sides_s(note.fall, note.fall.reach_st > 0)[0]
+    return max(first_s, note.start_s), min(last_s, note.end_s)
+
+
+def _shake(
+    start_s: float, end_s: float, phase: float, event: dict[str, float], rng: Generator
+) -> Shake:
+    knots = math.ceil((end_s - start_s) / VIBRATO_KNOT_S) + 1
+    along = (np.arange(knots) * VIBRATO_KNOT_S / (end_s - start_s)).clip(max=1)
+    first, last = event["start_level"], event["end_level"]
+    # The parabola through both levels whose mean is 1.
+    envelope = first + (last - first) * along + 3 * (2 - first - last) * along * (1 - along)
+    extents = (envelope + event["extent_irregularity"] * _wander(knots, rng)).clip(min=0.05)
+    rates = 1 + event["rate_change"] * (along - 0.5)
+    rates = (rates + event["rate_irregularity"] * _wander(knots, rng)).clip(min=0.5)
+    return Shake(
+        start_s,
+        end_s,
+        extent_st=tuple((event["extent_st"] * extents).tolist()),
+        rate_hz=tuple((event["rate_hz"] * rates).tolist()),
+        phase=phase,
+    )
+
+
+def _wander(count: int, rng: Generator) -> Column:
+    """Noise of about unit variance and no mean, in which each value is like the one before."""
+    white = rng.standard_normal(count + 1)
+    noise = (white[1:] + white[:-1]) / math.sqrt(2)
+    return noise - noise.mean()

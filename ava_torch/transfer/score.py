@@ -1,0 +1,179 @@
+"""Play the notes of a MIDI score in a style."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from ava_torch.core.errors import AvaError, UsageError
+from ava_torch.core.records import Analysis
+from ava_torch.core.units import HOP_S
+from ava_torch.io.midi import MidiNote, Part, Score
+from ava_torch.io.midi_bends import Stroke
+from ava_torch.synthesis.expression import render
+from ava_torch.synthesis.outline import outline
+from ava_torch.synthesis.playing import PlayedNote, build_expression
+from ava_torch.transfer.align import NOT_THE_SAME_MELODY
+from ava_torch.transfer.perform import Amounts, check_amount, generators, perform
+from ava_torch.transfer.style import Style
+
+MAX_REACH_ST = 10.0
+"""How far slides may take a stroke from its key. With a vibrato, that is within an octave."""
+
+# Notation programs end a note 5% early, and players overlap theirs a little.
+_LEGATO_GAP_S, _LEGATO_GAP = 0.06, 0.12
+_LEGATO_OVERLAP_S, _LEGATO_OVERLAP = 0.12, 0.4
+_GRACE_S = 0.03
+_WRITTEN_BEND_ST, _WRITTEN_BEND_S = 0.5, 0.18
+
+
+def play_score(
+    score: Score,
+    style: Style,
+    *,
+    amount: float = 1.0,
+    seed: int = 0,
+    vibrato: bool = True,
+    portamento: bool = True,
+    note_for_note: Analysis | None = None,
+    tracks: Collection[int] | None = None,
+) -> list[Stroke]:
+    """The strokes that play the score, by start. The options are those of `restyle`.
+
+    Chords get vibrato and no slides. A note that the file already bends to another pitch keeps
+    that bend, and gets nothing more.
+
+    Args:
+        tracks: The tracks to play, counted from 0; by default all. Drums are never played.
+    """
+    check_amount(amount)
+    amounts = Amounts(amount * vibrato, amount * portamento)
+    model = outline(note_for_note) if note_for_note else ()
+    strokes, copied = [], 0
+    for number, line in enumerate(_lines(_chosen(score, tracks))):
+        strokes += [_as_written(note) for note in line if _is_grace(note)]
+        if not (notes := [note for note in line if not _is_grace(note)]):
+            continue
+        written = [_is_bent(note) for note in notes]
+        may_slide = (_sound_alone(notes) & ~np.array(written)).tolist()
+        rngs = generators(seed, number)
+        plain = list(_plain(notes, may_slide))
+        performance = perform(plain, style, amounts, rngs, may_slide=may_slide, model=model)
+        copied += performance.copied
+        for chain in _chains(performance.notes, [note.key + note.tuning_st for note in notes]):
+            if written[chain.start]:
+                strokes.append(_as_written(notes[chain.start]))
+            else:
+                drift_st = style.drift_st * min(amounts.vibrato, 1)
+                strokes.append(_stroke(notes[chain], performance.notes[chain], drift_st, rngs[2]))
+    if note_for_note and not copied:
+        raise AvaError(NOT_THE_SAME_MELODY)
+    return sorted(strokes, key=lambda stroke: stroke.start_s)
+
+
+def _chosen(score: Score, tracks: Collection[int] | None) -> list[Part]:
+    playable = sorted({part.track for part in score.pitched_parts})
+    if wrong := [track for track in tracks or () if track not in playable]:
+        numbers = ", ".join(str(track + 1) for track in playable)
+        raise UsageError(f"track {wrong[0] + 1} has no pitched notes. Choose from {numbers}.")
+    return [part for part in score.pitched_parts if not tracks or part.track in tracks]
+
+
+def _lines(parts: Sequence[Part]) -> list[list[MidiNote]]:
+    """What each player plays.
+
+    One instrument on one track is one player, on however many channels. So are tracks of one
+    instrument that take turns, as those of a transcription with a track for each bend do.
+    """
+    by_track = defaultdict(list)
+    for part in parts:
+        by_track[part.port, part.program, part.track] += part.notes
+    lines: dict[tuple[int, int], list[list[MidiNote]]] = defaultdict(list)
+    for (port, program, _), notes in by_track.items():
+        line = next((line for line in lines[port, program] if _take_turns(line, notes)), None)
+        if line is None:
+            lines[port, program].append(notes)
+        else:
+            line += notes
+    return [_in_order(line) for group in lines.values() for line in group]
+
+
+def _in_order(notes: Sequence[MidiNote]) -> list[MidiNote]:
+    return sorted(notes, key=lambda note: (note.start_s, note.pitch_midi))
+
+
+def _take_turns(some: list[MidiNote], others: list[MidiNote]) -> bool:
+    apart = sum(_sound_alone(_in_order(notes)).sum() for notes in (some, others))
+    together = _sound_alone(_in_order(some + others)).sum()
+    return bool(apart - together <= 0.1 * min(len(some), len(others)) < apart)
+
+
+def _sound_alone(notes: Sequence[MidiNote]) -> NDArray[np.bool_]:
+    """Which of the notes, in order of start, overlap no other by more than a legato does."""
+    start_s, end_s = np.array([(note.start_s, note.end_s) for note in notes]).T
+    clear_s = end_s - np.minimum(_LEGATO_OVERLAP * (end_s - start_s), _LEGATO_OVERLAP_S)
+    before_s = np.append(-np.inf, np.maximum.accumulate(clear_s)[:-1])
+    return (before_s <= start_s) & (clear_s <= np.append(start_s[1:], np.inf))
+
+
+def _plain(notes: Sequence[MidiNote], may_slide: Sequence[bool]) -> Iterator[PlayedNote]:
+    for index, note in enumerate(notes):
+        before = notes[index - 1]
+        gap_s = max(_LEGATO_GAP_S, min(_LEGATO_GAP * (before.end_s - before.start_s), 0.25))
+        legato = index > 0 and may_slide[index - 1] and note.start_s - before.end_s <= gap_s
+        yield PlayedNote(note.start_s, note.end_s, note.pitch_midi, legato=legato)
+
+
+def _is_grace(note: MidiNote) -> bool:
+    return note.end_s - note.start_s < _GRACE_S
+
+
+def _is_bent(note: MidiNote) -> bool:
+    """Whether the file moves the note's pitch by more than a vibrato about one place."""
+    if len(note.bends) < 2:
+        return False
+    pitch_midi = _as_written(note).pitch_midi
+    width = max(min(round(_WRITTEN_BEND_S / HOP_S), len(pitch_midi) // 2), 1)
+    return bool(np.ptp(np.convolve(pitch_midi, np.ones(width) / width, "valid")) > _WRITTEN_BEND_ST)
+
+
+def step_middles_s(length_s: float) -> NDArray[np.float64]:
+    """The times, from its start, at which a stroke of this length holds its pitch."""
+    steps = max(math.ceil(length_s / HOP_S), 1)
+    return (np.arange(steps) + 0.5) * length_s / steps
+
+
+def _as_written(note: MidiNote) -> Stroke:
+    times_s = note.start_s + step_middles_s(note.end_s - note.start_s)
+    return Stroke((note,), note.sounding_midi(times_s))
+
+
+def _chains(notes: Sequence[PlayedNote], keys_midi: Sequence[float]) -> list[slice]:
+    """The runs of notes that one attack plays."""
+    starts = [0]
+    for index, note in enumerate(notes[1:], 1):
+        reach_st = abs(note.pitch_midi - keys_midi[starts[-1]])
+        if not (note.legato and note.glide) or reach_st > MAX_REACH_ST:
+            starts.append(index)
+    return [slice(*edges) for edges in pairwise([*starts, len(notes)])]
+
+
+def _stroke(
+    written: Sequence[MidiNote],
+    played: Sequence[PlayedNote],
+    drift_st: float,
+    rng: np.random.Generator,
+) -> Stroke:
+    first, *rest = played
+    first = replace(first, legato=False, glide=None) if first.legato else first
+    expression = build_expression([first, *rest], first.start_s)
+    # The spline averages its knots, which leaves 0.7 of their spread.
+    knots = torch.from_numpy(rng.standard_normal(len(expression.drift_st)).clip(-2, 2)).float()
+    expression = expression._replace(drift_st=drift_st / 0.7 * knots)
+    times_s = torch.from_numpy(step_middles_s(played[-1].end_s - first.start_s)).float()
+    return Stroke(tuple(written), render(expression, times_s).pitch_midi.double().numpy())

@@ -1,0 +1,152 @@
+"""Styles as JSON that a person can read and change."""
+
+import json
+import re
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ava_torch.core.errors import UsageError, file_error
+from ava_torch.core.shipped import shipped_path
+from ava_torch.io.atomic import atomic_path
+from ava_torch.transfer.distribution import PERCENTILES, Distribution
+from ava_torch.transfer.style import Habit, Style
+
+STYLE_NAMES = ("erhu", "violin", "laosheng", "zhengdan")
+FORMAT, VERSION = "ava-style", 1
+
+_MAX_BYTES = 2**22
+# Each habit's parameters, and the values that can be played.
+_GLIDE = {"duration_s": (0.005, 20), "asymmetry": (0.01, 100)}
+_REST_GLIDE = {"reach_st": (-24, 24), "halfway_s": (-20, 20), **_GLIDE}
+_PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
+    "vibrato": {
+        "note_s": (0, 1e5),
+        "delay_s": (0, 1e5),
+        "early_end_s": (0, 1e5),
+        "rate_hz": (0.5, 40),
+        "extent_st": (0, 12),
+        "start_level": (0, 3),
+        "end_level": (0, 3),
+        "rate_change": (-2, 2),
+        "extent_irregularity": (0, 2),
+        "rate_irregularity": (0, 2),
+    },
+    "portamento": {"interval_st": (0, 128), "direction": (-1, 1), **_GLIDE},
+    "scoop": _REST_GLIDE,
+    "fall": _REST_GLIDE,
+}
+
+
+class _InvalidError(Exception):
+    """What is wrong with the contents, for a caller that knows the file's name."""
+
+
+def write_style(path: str | PathLike[str], style: Style) -> None:
+    """Write a style, with each list of numbers on one line."""
+    document = {"format": FORMAT, "version": VERSION, "percentiles": PERCENTILES, **asdict(style)}
+    text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
+    text = re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
+    with atomic_path(path) as partial:
+        partial.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def load_style(name_or_path: str | PathLike[str]) -> Style:
+    """One of `STYLE_NAMES`, or a style file."""
+    if name_or_path in STYLE_NAMES:
+        return load_style(shipped_path(f"{name_or_path}.style.json"))
+    path = Path(name_or_path)
+    if not path.exists():
+        raise UsageError(
+            f"unknown style {str(name_or_path)!r}: it is neither a file nor a shipped style. "
+            f"Choose {', '.join(STYLE_NAMES)}, a style file or a recording."
+        )
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise _InvalidError("it is too large to be a style")
+        document = json.loads(path.read_bytes())
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise _InvalidError("it is not a style")
+        if (version := _number(document, "version", 1, 1e9)) > VERSION:
+            cause = f"the style has version {version:g}, newer than the {VERSION} that this reads"
+            raise file_error(path, cause, "Upgrade ava-torch, or learn the style again")
+        return _style(document)
+    except OSError as error:
+        raise file_error(path, f"cannot be read ({error.strerror})", "Check the name") from error
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        remedy = "Mend it, or make it again with `ava style`"
+        raise file_error(path, f"it is not valid JSON ({error})", remedy) from error
+    except _InvalidError as error:
+        raise file_error(path, str(error), "Mend it, or make one with `ava style`") from None
+
+
+def is_style_file(path: Path) -> bool:
+    """Whether a file is meant as a style, sound or not."""
+    if path.name.lower().endswith(".style.json"):
+        return True
+    try:
+        with path.open("rb") as stream:
+            return path.stat().st_size <= _MAX_BYTES and f'"{FORMAT}"'.encode() in stream.read()
+    except OSError:
+        return False
+
+
+def _style(document: dict[str, Any]) -> Style:
+    habits = {
+        name: _habit(_table(document, name), name)
+        for name in _PARAMETERS
+        if document.get(name) is not None
+    }
+    sources = document.get("sources")
+    return Style(
+        name=str(document.get("name", "")),
+        sources=tuple(map(str, sources)) if isinstance(sources, list) else (),
+        credit=str(document.get("credit", "")),
+        drift_st=_number(document, "drift_st", 0, 1),
+        **habits,
+    )
+
+
+def _habit(document: dict[str, Any], habit: str) -> Habit:
+    chances = _table(document, "chance")
+    if not chances or not all(re.fullmatch(r"-?\d{1,6}(\.\d+)?", key) for key in chances):
+        raise _InvalidError(f"the {habit}'s chances must be listed by number")
+    chance = {float(key): _number(chances, key, 0, 1) for key in sorted(chances, key=float)}
+
+    parameters = _table(document, "parameters")
+    percentiles, correlation = _table(parameters, "percentiles"), _table(parameters, "correlation")
+    ranges = _PARAMETERS[habit]
+    if set(correlation) != set(ranges):
+        raise _InvalidError(f"the {habit}'s correlations must be those of {', '.join(ranges)}")
+    # The correlations' rows name their columns too, so their order counts.
+    distribution = Distribution(
+        int(_number(parameters, "count", 0, 1e12)),
+        {name: _row(percentiles, name, len(PERCENTILES), *ranges[name]) for name in correlation},
+        {name: _row(correlation, name, len(ranges), -1, 1) for name in correlation},
+    )
+    for index, (name, row) in enumerate(distribution.correlation.items()):
+        if row[index] != 1:
+            raise _InvalidError(f"the {habit}'s correlations are out of order at {name!r}")
+    return Habit(chance, distribution)
+
+
+def _table(document: dict[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(table := document.get(key), dict):
+        raise _InvalidError(f"{key!r} is missing or is not an object")
+    return table
+
+
+def _row(
+    document: dict[str, Any], key: str, size: int, low: float, high: float
+) -> tuple[float, ...]:
+    if not isinstance(row := document.get(key), list) or len(row) != size:
+        raise _InvalidError(f"{key!r} must be a list of {size} numbers")
+    return tuple(_number({key: value}, key, low, high) for value in row)
+
+
+def _number(document: dict[str, Any], key: str, low: float, high: float) -> float:
+    value = document.get(key)
+    if not isinstance(value, int | float) or not low <= value <= high:
+        raise _InvalidError(f"{key!r} must be from {low:g} to {high:g}, and is {value!r:.40}")
+    return float(value)
