@@ -1,0 +1,184 @@
+"""The analysis as JSON: the one format that keeps everything."""
+
+import dataclasses
+import json
+import math
+from typing import Any, TypeVar
+
+import numpy as np
+import orjson
+import torch
+from torch import Tensor
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.records import Analysis, Note, Portamento, Region, Regions, Span, Vibrato
+from ava_torch.io import limits
+from ava_torch.io.text import PathLike, parse_json, quoted, read_text, write_text
+
+FORMAT = "ava-analysis"
+VERSION = 1
+
+_Event = TypeVar("_Event", bound=Span)
+
+
+def write_analysis(path: PathLike, analysis: Analysis) -> None:
+    write_text(path, analysis_to_json(analysis))
+
+
+def read_analysis(path: PathLike) -> Analysis:
+    """Open a saved analysis. Keys that this version does not know are passed over."""
+    return analysis_from_json(read_text(path), path)
+
+
+def analysis_to_json(analysis: Analysis) -> str:
+    """Strict JSON that reads back exactly, with a line for each event and the long curve last."""
+    curve = analysis.pitch
+    pitch = {"start_s": curve.start_s, "hop_s": curve.hop_s, "f0_hz": _array(curve.f0_hz)}
+    if curve.energy is not None:
+        pitch["energy"] = _array(curve.energy)
+    members = {
+        "format": _dump(FORMAT),
+        "version": _dump(VERSION),
+        "source": _dump(analysis.source),
+        "settings": _dump(analysis.settings),
+        "provenance": _dump(analysis.provenance),
+        "edited": _dump(analysis.edited),
+        "notes": _dump_lines(analysis.notes),
+        "vibratos": _dump_lines(analysis.vibratos),
+        "portamenti": _dump_lines(analysis.portamenti),
+        "dismissed": _dump(analysis.dismissed),
+        "pitch": _dump(pitch),
+    }
+    return "{\n" + ",\n".join(f' "{key}": {text}' for key, text in members.items()) + "\n}\n"
+
+
+def _array(values: Tensor) -> np.ndarray:
+    return values.detach().float().cpu().contiguous().numpy()
+
+
+def _dump(value: object) -> str:
+    """orjson writes NaN as null, and a float32 with the few digits that it needs."""
+    try:
+        return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    except orjson.JSONEncodeError:
+        # A file name that is not Unicode, which only an escape can carry.
+        return json.dumps(value, allow_nan=False)
+
+
+def _dump_lines(events: tuple[Span, ...]) -> str:
+    return "[\n  " + ",\n  ".join(map(_dump, events)) + "\n ]" if events else "[]"
+
+
+class _MalformedError(Exception):
+    """A value of the wrong kind, named by its place in the document."""
+
+    def __init__(self, where: str, value: object, wanted: str) -> None:
+        found = "is missing" if value is None else f"is {quoted(value)}"
+        super().__init__(f"{where} {found}, and must be {wanted}")
+
+
+def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> Analysis:
+    """The inverse of ``analysis_to_json``. ``path`` names the text in errors."""
+    try:
+        document = orjson.loads(text)
+    except orjson.JSONDecodeError:
+        # Python's own writer allows NaN, so a file that a script has changed may hold it.
+        document = parse_json(text, path)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise file_error(path, "is not a saved analysis", "Give a file that `ava analyze` wrote")
+    try:
+        if (version := _typed(document.get("version"), int, "version")) > VERSION:
+            raise _too_new(path, version)
+        dismissed = _optional(document, "dismissed", dict)
+        return Analysis(
+            pitch=_curve(_typed(document.get("pitch"), dict, "pitch")),
+            source=_optional(document, "source", str),
+            settings=_optional(document, "settings", dict),
+            notes=_events(Note, document, "notes"),
+            vibratos=_events(Vibrato, document, "vibratos"),
+            portamenti=_events(Portamento, document, "portamenti"),
+            edited=_optional(document, "edited", bool),
+            dismissed=Regions(
+                _events(Region, dismissed, "vibratos"), _events(Region, dismissed, "portamenti")
+            ),
+            provenance=_optional(document, "provenance", dict),
+        )
+    except _MalformedError as error:
+        raise file_error(path, str(error), "Correct it, or analyse the recording again") from None
+
+
+def _too_new(path: PathLike, version: int) -> AvaError:
+    cause = f"is an analysis of version {version}, and this ava-torch reads up to {VERSION}"
+    return file_error(path, cause, "Upgrade ava-torch")
+
+
+def _typed(value: Any, kind: type, where: str) -> Any:
+    if type(value) is not kind:
+        words = {dict: "an object", list: "a list", str: "a text", bool: "true or false"}
+        raise _MalformedError(where, value, words.get(kind, "a whole number"))
+    return value
+
+
+def _optional(parent: dict[str, Any], key: str, kind: type) -> Any:
+    return kind() if parent.get(key) is None else _typed(parent[key], kind, key)
+
+
+def _number(value: Any, where: str, low: float = -1e30, high: float = 1e30) -> float:
+    if type(value) not in (int, float) or not low <= value <= high:
+        bounds = f" from {low:g} to {high:g}" if high < 1e30 else ""
+        raise _MalformedError(where, value, f"a number{bounds}")
+    return float(value)
+
+
+def _time(value: Any, where: str) -> float:
+    return _number(value, where, -limits.MAX_TIME_S, limits.MAX_TIME_S)
+
+
+def _curve(pitch: dict[str, Any]) -> PitchCurve:
+    hop_s = _number(pitch.get("hop_s"), "pitch.hop_s", limits.MIN_HOP_S, limits.MAX_HOP_S)
+    f0_hz = _series(pitch.get("f0_hz"), "pitch.f0_hz", limits.MAX_PITCH_HZ)
+    most = min(limits.MAX_FRAMES, int(limits.MAX_DURATION_S / hop_s) + 2)
+    _number(len(f0_hz), "the length of pitch.f0_hz", 0, most)
+    energy = None if pitch.get("energy") is None else _series(pitch["energy"], "pitch.energy", 1e30)
+    if energy is not None and len(energy) != len(f0_hz):
+        raise _MalformedError("the length of pitch.energy", len(energy), f"{len(f0_hz)}")
+    return PitchCurve(f0_hz, hop_s, _time(pitch.get("start_s", 0), "pitch.start_s"), energy)
+
+
+def _series(values: Any, where: str, high: float) -> Tensor:
+    """Null, NaN and negative values become 0, as they mean in a table."""
+    try:
+        array = np.array(_typed(values, list, where), np.float64)
+    except (OverflowError, TypeError, ValueError):
+        array = None
+    if array is None or array.ndim != 1 or np.any(array > high):
+        raise _MalformedError(where, values[:10], f"a list of numbers up to {high:g}")
+    return torch.from_numpy(np.where(array > 0, array, 0).astype(np.float32))
+
+
+def _events(record: type[_Event], parent: dict[str, Any], key: str) -> tuple[_Event, ...]:
+    names, events = [field.name for field in dataclasses.fields(record)], []
+    for index, item in enumerate(_optional(parent, key, list)):
+        where = f"{key}[{index}]"
+        _typed(item, dict, where)
+        event = record(**{name: _field(name, item.get(name), f"{where}.{name}") for name in names})
+        if event.end_s < event.start_s:
+            raise _MalformedError(f"{where}.end_s", event.end_s, f"after {event.start_s:g}")
+        events.append(event)
+    return tuple(sorted(events, key=lambda event: event.start_s))
+
+
+def _field(name: str, value: Any, where: str) -> Any:
+    if name in ("start_s", "end_s"):
+        return _time(value, where)
+    if name == "pitch_midi":
+        return _number(value, where, -50, 200)
+    if name == "edited":
+        return value is not None and _typed(value, bool, where)
+    if name == "envelope_st":
+        points = () if value is None else _typed(value, list, where)
+        return tuple(_number(point, where) for point in points if point is not None)
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return round(_number(value, where)) if name == "envelope_humps" else _number(value, where)

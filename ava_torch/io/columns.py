@@ -1,0 +1,56 @@
+"""What the name of a column says: its role and its unit."""
+
+import re
+from typing import NamedTuple
+
+# In order of precedence: "end time" is an end, and "pitch confidence" a confidence.
+_ROLES = {
+    "confidence": "confidence conf periodicity probability prob probs 置信度",
+    "voiced": "voiced voicing vuv",
+    "duration": "duration dur length dauer durée duración 时长 持续",
+    "end": "end endtime offset stop tmax xmax ende fin 结束 终止 終了",
+    "start": "start starttime onset begin tmin xmin anfang beginn début inicio 开始 起始 開始",
+    "time": "time times timestamp t zeit temps tiempo tempo 时间 時間",
+    "measure": "rate extent",
+    "pitch": "f0 frequency freq pitch hz midi frequenz tonhöhe fréquence frecuencia frequenza "
+    "频率 頻率 基频 音高 周波数",
+    "tier": "tier",
+    "label": "label text kind type annotation event technique 标签 类型",
+    "value": "value",
+    "source": "source file filename",
+}
+_UNITS = {
+    "ms": "ms msec msecs millis millisecond milliseconds 毫秒",
+    "s": "s sec secs second seconds 秒",
+    "midi": "midi",
+    "hz": "hz hertz 赫兹",
+    # These say too little to be converted: of which rate, from which reference?
+    "frames": "frame frames sample samples",
+    "cents": "cent cents",
+    "semitones": "st semitone semitones",
+    "minutes": "min minutes",
+    "khz": "khz",
+}
+
+
+class Column(NamedTuple):
+    role: str | None
+    unit: str | None
+
+
+def describe(name: str) -> Column:
+    """``Time (ms)`` is a time in ``ms``; ``f0_hz`` is a pitch in ``hz``."""
+    spaced = re.sub(r"(?<=[a-z0-9]{2})(?=[A-Z])", " ", name[:100]).lower()
+    words = set(re.findall(r"[^\W_]+", spaced))
+
+    def first(vocabulary: dict[str, str]) -> str | None:
+        for meaning, terms in vocabulary.items():
+            # Chinese and Japanese put no spaces between words.
+            if any(t in words or (t >= "\u3000" and t in spaced) for t in terms.split()):
+                return meaning
+        return None
+
+    role, unit = first(_ROLES), first(_UNITS)
+    if role is None and unit in ("s", "ms") and len(words) == 1:
+        role = "time"
+    return Column(role, unit)

@@ -1,0 +1,139 @@
+"""Tell what a file holds from its beginning. This module does not import torch."""
+
+import re
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+
+import numpy as np
+
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.io.delimited import Table, parse_table
+from ava_torch.io.limits import MAX_HOP_S, MAX_TEXT_BYTES
+from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions, column_roles
+from ava_torch.io.signatures import is_media, is_midi
+from ava_torch.io.text import PathLike, guess_encoding, marked_encoding, read_head, tidy
+
+ANALYSIS_SUFFIX = ".ava.json"
+
+_HEAD_BYTES = 16_384
+_MEDIA_SUFFIX = re.compile(
+    r"\.(wave?|w64|aif[fc]?|flac|mp[234]|og[ga]|opus|m4[abv]|aac|caf|wma|mov|mk[av]|webm|avi|m2?ts)"
+)
+_NO_INPUT_SUFFIX = re.compile(r"\.(cue|html?|log|m3u8?|md|pdf|py|rtf|svg|xml)")
+
+
+class Kind(StrEnum):
+    AUDIO = "audio"
+    PITCH_TABLE = "pitch table"
+    ANALYSIS = "analysis"
+    MIDI = "midi"
+    LABELS = "labels"
+    OTHER = "other"
+
+
+def kind_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
+    """By content. A file that is too damaged to tell goes by its name, for its reader to report.
+
+    A video counts as audio.
+    """
+    name, suffix = Path(path).name.lower(), Path(path).suffix.lower()
+    with suppress(AvaError):
+        head = read_head(path, _HEAD_BYTES)
+        if is_media(head):
+            return Kind.AUDIO
+        if is_midi(head):
+            return Kind.MIDI
+        if not _NO_INPUT_SUFFIX.fullmatch(suffix) and (kind := _kind_of_text(path, head, options)):
+            return kind
+    if name.endswith(ANALYSIS_SUFFIX):
+        return Kind.ANALYSIS
+    if _MEDIA_SUFFIX.fullmatch(suffix):
+        return Kind.AUDIO
+    return Kind.MIDI if suffix in (".mid", ".midi") else Kind.OTHER
+
+
+def input_kind(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
+    """Which reader to give a file that was named as a performance: audio, table or analysis.
+
+    Any other text goes to the reader of tables, which can say best what is wrong with it.
+    """
+    kind, head = kind_of(path, options), read_head(path, _HEAD_BYTES)
+    if kind == Kind.MIDI:
+        raise file_error(path, "is a MIDI file", "Give a recording, a pitch table or an analysis")
+    if kind not in (Kind.LABELS, Kind.OTHER):
+        return kind
+    if Path(path).suffix.lower() == ".json":
+        return Kind.ANALYSIS
+    if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise file_error(path, "is a workbook or an archive", "Save the table as CSV, or unpack it")
+    is_text = head.startswith(b"ooBinaryFile") or "\0" not in _text_of(head, options)
+    return Kind.PITCH_TABLE if is_text else Kind.AUDIO
+
+
+def _text_of(head: bytes, options: ReadOptions) -> str:
+    """The whole lines of the head, or all of it if it has few."""
+    if len(head) == _HEAD_BYTES and (end := head.rfind(b"\n")) > _HEAD_BYTES // 2:
+        head = head[:end]
+    encoding = marked_encoding(head) or options.encoding or guess_encoding(head)
+    return tidy(head.decode(encoding, "ignore"))
+
+
+def _kind_of_text(path: PathLike, head: bytes, options: ReadOptions) -> Kind | None:
+    text = _text_of(head, options)
+    if text.lstrip().startswith(("{", "[")):
+        return _kind_of_json(path, options)
+    if "ooTextFile" in text[:40] or head.startswith(b"ooBinaryFile"):
+        praat = {"PitchTier": Kind.PITCH_TABLE, "TextGrid": Kind.LABELS}
+        return next((kind for name, kind in praat.items() if name in text[:100]), None)
+    return None if "\0" in text else _kind_of_table(parse_table(text, path), options)
+
+
+def _kind_of_json(path: PathLike, options: ReadOptions) -> Kind | None:
+    """Keys may come in any order, so the telling one can lie behind a long curve."""
+    for size in (_HEAD_BYTES, min(Path(path).stat().st_size, MAX_TEXT_BYTES)):
+        text = _text_of(read_head(path, size), options)
+        if re.search(r'"format"\s*:\s*"ava-analysis"', text):
+            return Kind.ANALYSIS
+        if re.search(r'"namespace"\s*:\s*"pitch_(contour|hz|midi)"', text):
+            return Kind.PITCH_TABLE
+    return Kind.LABELS if '"annotations"' in text and '"namespace"' in text else None
+
+
+def _kind_of_table(table: Table, options: ReadOptions) -> Kind | None:
+    if table.named("end") or table.named("duration"):
+        return Kind.LABELS if table.named("start") or table.named("time") else None
+    if table.named("time") and table.named("pitch"):
+        return Kind.PITCH_TABLE
+    if not (numeric := table.numeric()):
+        return None
+    roles = column_roles(options.pitch_columns or "")
+    time, pitch = roles.get("time", numeric[0]), roles.get("pitch", numeric[0] + 1)
+    if _is_curve(table.texts(time), table.texts(pitch)):
+        return Kind.PITCH_TABLE
+    return Kind.LABELS if len(numeric) > 1 else None
+
+
+def _is_curve(time_cells: list[str], pitch_cells: list[str]) -> bool:
+    """Whether close, rising times stand beside pitches. A bad cell is for the reader to report."""
+    times, values = (
+        np.array([_rough_number(c) for c in cells]) for cells in (time_cells, pitch_cells)
+    )
+    steps = np.diff(times[np.isfinite(times)])
+    if len(steps) == 0 or max(np.mean(steps >= 0), np.mean(steps <= 0)) < 0.75 or not steps.any():
+        return False
+    step = np.median(np.abs(steps[steps != 0]))
+    # Even steps of some milliseconds make a curve too, though only an option lets it be read.
+    in_ms = len(steps) >= 20 and 1 <= step <= 50 and np.mean(np.abs(steps / step - 1) < 0.2) > 0.8
+    if step > 1.01 * MAX_HOP_S and not in_ms:
+        return False
+    if not (pitches := values[values > 0]).size:
+        return bool(np.any(values <= 0) or pitch_cells[0])
+    return bool(np.median(pitches) >= 20 and np.mean(np.abs(values - times) < 1) < 0.9)
+
+
+def _rough_number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan

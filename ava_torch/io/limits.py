@@ -1,0 +1,26 @@
+"""What the readers refuse. Each limit is far above real use, and is checked before allocating."""
+
+MAX_DURATION_S = 24 * 3600
+"""Of a recording, and from the first row of a table to its last."""
+
+MAX_TIME_S = 1e7
+"""Of any time in a table or an analysis: 115 days."""
+
+MIN_SAMPLE_RATE = 4_000
+MAX_SAMPLE_RATE = 768_000
+MAX_CHANNELS = 64
+
+MAX_SAMPLES_IN_MEMORY = 2**31
+"""Over all channels, for the commands that need a whole recording at once: 8 GB."""
+
+MAX_TEXT_BYTES = 500 * 10**6
+MAX_ROWS = 10_000_000
+MAX_COLUMNS = 1_000
+MAX_FRAMES = 20_000_000
+
+MIN_HOP_S = 1e-4
+MAX_HOP_S = 0.1
+"""Rows any further apart could not show even a 5 Hz vibrato."""
+
+MIN_PITCH_HZ = 8.0
+MAX_PITCH_HZ = 24_000.0

@@ -1,0 +1,31 @@
+"""Tell binary formats by their first bytes."""
+
+import re
+
+_LIBSNDFILE = re.compile(
+    rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|fLaC|OggS|caff\0|\.snd|riff\.\x91|NIST_1A",
+    re.DOTALL,
+)
+_FFMPEG = re.compile(
+    rb"ID3[\2-\4]"
+    # A frame of MP3 or AAC. The mark of UTF-16, FF FE, would be one of MPEG layer 1.
+    rb"|\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]"
+    # Photographs share the container of M4A and MP4.
+    rb"|\0...(ftyp(?!hei|hev|mif1|msf1|avi[fs]|crx)|moov|mdat|wide)"
+    rb"|\x1aE\xdf\xa3|RIFF....AVI |0&\xb2u|#!AMR|wvpk|MAC [\x80-\xff]|FLV\1|\0\0\1\xba",
+    re.DOTALL,
+)
+_MIDI = re.compile(rb"MThd|RIFF....RMID", re.DOTALL)
+
+
+def is_libsndfile(head: bytes) -> bool:
+    return bool(_LIBSNDFILE.match(head))
+
+
+def is_media(head: bytes) -> bool:
+    """Audio or video."""
+    return is_libsndfile(head) or bool(_FFMPEG.match(head))
+
+
+def is_midi(head: bytes) -> bool:
+    return bool(_MIDI.match(head))
