@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, compress
 
+from torch import Tensor
+
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Region, Regions
@@ -29,7 +31,7 @@ def find_regions(timeline: Timeline, settings: Settings) -> list[Regions]:
     else:
         tree = settings.vibrato == "tree"
         decision = decision_tree(settings.tree_ranges) if tree else shipped_rule()
-        vibratos = regions_of(timeline, detect_vibratos(timeline, decision))
+        vibratos = regions_of(timeline, *detect_vibratos(timeline, decision))
 
     if settings.portamento == "learned":
         portamenti = _real_slides(timeline, [found.portamenti for found in learned])
@@ -39,9 +41,13 @@ def find_regions(timeline: Timeline, settings: Settings) -> list[Regions]:
     return [Regions(*pair) for pair in zip(vibratos, portamenti, strict=True)]
 
 
-def regions_of(timeline: Timeline, runs: Runs) -> list[tuple[Region, ...]]:
+def regions_of(
+    timeline: Timeline, runs: Runs, confidence: Tensor | None = None
+) -> list[tuple[Region, ...]]:
     """Runs as each curve's regions."""
-    return timeline.deal((Region(*edges) for edges in timeline.edges_s(runs)), runs)
+    beliefs = [None] * len(runs.start) if confidence is None else confidence.tolist()
+    pairs = zip(timeline.edges_s(runs), beliefs, strict=True)
+    return timeline.deal((Region(*edges, confidence=belief) for edges, belief in pairs), runs)
 
 
 def _detect_portamenti(flat: Timeline, settings: Settings) -> Runs:

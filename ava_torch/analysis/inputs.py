@@ -1,6 +1,7 @@
 """Analysing whatever the user has: a file, a waveform or a pitch curve."""
 
 import os
+from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,23 @@ from ava_torch.core.device import choose_device
 from ava_torch.core.errors import UsageError
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import Settings
+from ava_torch.io.analysis import read_analysis
+from ava_torch.io.audio import AudioStream, open_audio
+from ava_torch.io.kinds import Kind, input_kind
+from ava_torch.io.mixing import mix_down
+from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
+from ava_torch.io.pitch_table import read_pitch_table
+from ava_torch.io.text import PathLike
 from ava_torch.pitch import track_pitch, track_stream
+from ava_torch.pitch.tracker import _as_float as as_float
 
 
 def analyze(
-    source: str | os.PathLike[str] | Tensor | ArrayLike | PitchCurve,
+    source: PathLike | Tensor | ArrayLike | PitchCurve,
     *,
     sample_rate: float | None = None,
     device: torch.device | str | None = None,
+    options: ReadOptions = DEFAULT_OPTIONS,
     **settings: Any,
 ) -> Analysis:
     """Find and measure the notes, vibratos and portamenti of one monophonic performance.
@@ -32,13 +42,14 @@ def analyze(
             ``(channels, samples)``; or a pitch curve.
         sample_rate: Required for a waveform, and for nothing else.
         device: Where to compute. By default a tensor stays where it is, and a file uses the CPU.
+        options: How to read a file that does not say, such as which channel to take.
         settings: The fields of `Settings`, such as ``vibrato="tree"``.
     """
     known = [field.name for field in fields(Settings)]
     if unknown := [name for name in settings if name not in known]:
         raise UsageError(f"unknown setting {unknown[0]!r}. Choose from {', '.join(known)}.")
     chosen = Settings(**settings)
-    device = choose_device(device) if isinstance(device, str) else device
+    device = None if device is None else choose_device(device)
 
     name = ""
     if not isinstance(source, str | os.PathLike | PitchCurve):
@@ -48,31 +59,46 @@ def analyze(
     elif isinstance(source, PitchCurve):
         curve = source if device is None else source.to(device)
     else:
-        curve, name = load_curve(source, chosen, device or "cpu"), Path(source).name
+        curve, name = load_curve(source, chosen, device or "cpu", options), Path(source).name
     return replace(analyze_curves([curve], chosen)[0], source=name)
 
 
 def load_curve(
-    path: str | os.PathLike[str],
+    path: PathLike,
     settings: Settings | None = None,
     device: torch.device | str = "cpu",
+    options: ReadOptions = DEFAULT_OPTIONS,
+    *,
+    progress: Callable[[float], None] | None = None,
 ) -> PitchCurve:
-    """The pitch of a recording, tracked block by block, or that of a table or a saved analysis."""
-    from ava_torch.io.analysis import read_analysis
-    from ava_torch.io.audio import open_audio
-    from ava_torch.io.discover import kind_of
-    from ava_torch.io.pitch_table import read_pitch_table
+    """The pitch of a recording, tracked block by block, or that of a table or a saved analysis.
 
-    settings = settings or Settings()
-    kind = kind_of(Path(path))
-    kind = str(getattr(kind, "value", kind))
-    if kind == "analysis":
+    Args:
+        options: How to read a file that does not say.
+        progress: Called after each block with the share of the audio read, if its length is known.
+    """
+    kind = input_kind(path, options)
+    if kind == Kind.ANALYSIS:
         return read_analysis(path).pitch.to(device)
-    if "pitch" in kind:
-        return read_pitch_table(path).to(device)
-    audio = open_audio(path)
-    limits = {"fmin_hz": settings.fmin_hz, "fmax_hz": settings.fmax_hz}
-    return track_stream(audio.blocks(), audio.sample_rate, device=device, **limits)
+    if kind == Kind.PITCH_TABLE:
+        return read_pitch_table(path, options).to(device)
+    settings, audio = settings or Settings(), open_audio(path, options)
+    return track_stream(
+        _blocks(audio, progress),
+        audio.sample_rate,
+        device=device,
+        fmin_hz=settings.fmin_hz,
+        fmax_hz=settings.fmax_hz,
+    )
+
+
+def _blocks(audio: AudioStream, progress: Callable[[float], None] | None) -> Iterator[Tensor]:
+    read_s = 0.0
+    for block in audio.blocks():
+        yield block
+        read_s += len(block) / audio.sample_rate
+        if progress and audio.duration_s:
+            progress(min(1.0, read_s / audio.duration_s))
 
 
 def _track_waveform(
@@ -83,9 +109,11 @@ def _track_waveform(
 ) -> PitchCurve:
     if sample_rate is None:
         raise UsageError("a waveform needs its sample rate. Pass sample_rate=...")
-    samples = torch.as_tensor(waveform, device=device)
-    if samples.ndim == 2:
-        from ava_torch.io.audio import mix_down
-
-        samples = mix_down(samples)
+    samples = as_float(waveform).to(device)
+    if samples.ndim == 2 and len(samples):
+        # soundfile and SciPy put the channels last, torchaudio and librosa first.
+        samples = mix_down(samples.T if 0 < samples.shape[1] < len(samples) else samples)
+    if samples.ndim != 1:
+        shape = tuple(samples.shape)
+        raise UsageError(f"the waveform is {shape}. Give (samples,) or (channels, samples).")
     return track_pitch(samples, sample_rate, fmin_hz=settings.fmin_hz, fmax_hz=settings.fmax_hz)

@@ -24,7 +24,7 @@ class TreeRanges(NamedTuple):
 
 
 PRESETS = {
-    "default": TreeRanges((3.5, 10.0), (0.03, 2.0)),
+    "default": TreeRanges((3.0, 9.5), (0.02, 2.5)),
     "erhu": TreeRanges((4.0, 9.0), (0.1, 2.0)),
     "violin": TreeRanges((4.0, 10.0), (0.05, 1.0)),
     "voice": TreeRanges((3.0, 9.0), (0.15, 3.0)),

@@ -25,16 +25,15 @@ MIN_PORTAMENTO_S = 0.09
 # Down, steady and up: table 1 of Yang, Rajab and Chew (2016).
 _TRANSITION = ((0.4, 0.4, 0.2), (1 / 3, 1 / 3, 1 / 3), (0.2, 0.4, 0.4))
 _STEADY = 1
-_STEADY_SPREAD_ST_PER_S = 1.0
+_STEADY_SPREAD_ST_PER_S = 0.7
 _GAMMA_SHAPE, _GAMMA_SCALE_ST_PER_S = 2.0, 8.0
 _SMOOTHING_REACH_S = 0.02
 
 # Faster than this, the pitch is changing note or the tracker is changing its mind.
-_MAX_GLIDE_ST_PER_S = 60.0
+_MAX_GLIDE_ST_PER_S = 65.0
 _MIN_GLIDE_ST = 0.3
 _MIN_INTERVAL_ST = 0.8
-_MIN_GLIDE_S = 0.05
-_MIN_GLIDE_ST_PER_S = 4.0
+_MIN_GLIDE_S = 0.045
 
 
 def pitch_velocity(flat: Timeline, bucket: Bucket) -> Tensor:
@@ -50,9 +49,10 @@ def decode_slides(flat: Timeline, decode: Callable[[Bucket], Tensor]) -> Runs:
     slides = split_runs(states != 0, flat.leaps | (states != shifted(states, -1)))
     slides = select(slides, slides.stop - slides.start >= flat.count(MIN_PORTAMENTO_S))
     interval_st = (flat.pitch_midi[slides.stop - 1] - flat.pitch_midi[slides.start]).abs()
-    gliding = _steps_between(flat, _MIN_GLIDE_ST_PER_S, _MAX_GLIDE_ST_PER_S) > 0
-    glide_s = flat.hop_s * run_sums(gliding.long(), slides)
-    return select(slides, (interval_st >= _MIN_INTERVAL_ST) & (glide_s >= _MIN_GLIDE_S))
+    # How long the movement really takes: the whole of an even slide, and one frame of a step.
+    glide_s = flat.hop_s * interval_st.square() / run_sums(_steps(flat).square(), slides)
+    unhurried = (glide_s >= _MIN_GLIDE_S) & (interval_st <= _MAX_GLIDE_ST_PER_S * glide_s)
+    return select(slides, unhurried & (interval_st >= _MIN_INTERVAL_ST))
 
 
 def detect_by_rules(flat: Timeline) -> Runs:
@@ -75,15 +75,15 @@ def keep_slides(timeline: Timeline, runs: Runs) -> tuple[Runs, Tensor]:
     A rest, a leap or an octave slip changes the pitch without passing through the pitches between.
     """
     runs = longest_overlap(runs, timeline.phrases)
-    glide_st = run_sums(_steps_between(timeline, 0, _MAX_GLIDE_ST_PER_S), runs)
+    step_st = _steps(timeline).abs()
+    glide_st = run_sums(step_st * (step_st <= _MAX_GLIDE_ST_PER_S * timeline.hop_s), runs)
     return runs, glide_st >= _MIN_GLIDE_ST
 
 
-def _steps_between(timeline: Timeline, slowest: float, fastest: float) -> Tensor:
-    """The size of the step to each frame if its speed is in the range, and otherwise 0."""
-    step_st = (timeline.pitch_midi - shifted(timeline.pitch_midi, -1)).abs()
-    in_range = (step_st >= slowest * timeline.hop_s) & (step_st <= fastest * timeline.hop_s)
-    return step_st * (in_range & shifted(timeline.voiced, -1))
+def _steps(timeline: Timeline) -> Tensor:
+    """The change of pitch on the way to each frame; 0 after a rest or a leap."""
+    steps_st = timeline.pitch_midi - shifted(timeline.pitch_midi, -1)
+    return steps_st * (shifted(timeline.voiced, -1) & ~timeline.leaps)
 
 
 def _log_gamma(speed: Tensor) -> Tensor:

@@ -2,12 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ava_torch.core.masks import Runs
-from ava_torch.core.segments import Bucket, interpolate, map_runs, moving_mean, select, split_runs
+from ava_torch.core.segments import (
+    Bucket,
+    interpolate,
+    map_runs,
+    moving_mean,
+    run_sums,
+    select,
+    split_runs,
+)
 from ava_torch.core.settings import TreeRanges
 from ava_torch.core.timeline import Timeline
 from ava_torch.ops import Oscillation, framewise_fdm
@@ -16,10 +25,18 @@ WINDOW_S = 0.125
 STEP_S = WINDOW_S / 4
 MIN_VIBRATO_S = 0.25
 _SMOOTHING_REACH_S = 0.023
-_VOTE_REACH_S = 0.06
+_VOTE_REACH_S = STEP_S
+_MIN_EVIDENCE_S = 0.2
 
 Decision = Callable[[Oscillation], Tensor]
 """How much each window looks like vibrato, from 0 to 1."""
+
+
+class Detected(NamedTuple):
+    """Vibratos, and the mean decision of the windows in each."""
+
+    runs: Runs
+    confidence: Tensor
 
 
 def decision_tree(ranges: TreeRanges) -> Decision:
@@ -44,14 +61,19 @@ def oscillations(timeline: Timeline, bucket: Bucket) -> Oscillation:
     )
 
 
-def detect_vibratos(timeline: Timeline, decide: Decision) -> Runs:
+def detect_vibratos(timeline: Timeline, decide: Decision) -> Detected:
     """The stretches of at least a quarter second in which most windows are vibrato."""
     stretches, shortest = timeline.unbroken, timeline.count(MIN_VIBRATO_S)
     stretches = select(stretches, stretches.stop - stretches.start >= shortest)
-    support = partial(_support, timeline, decide)
-    vibrating = map_runs(support, stretches, torch.zeros_like(timeline.pitch_midi)) > 0.5
-    found = split_runs(vibrating, timeline.leaps)
-    return select(found, found.stop - found.start >= shortest)
+    nothing = torch.zeros_like(timeline.pitch_midi)
+    support = map_runs(partial(_support, timeline, decide), stretches, nothing)
+    found = split_runs(support > 0.5, timeline.leaps)
+    lengths = found.stop - found.start
+    confidence = (run_sums(support, found) / lengths).clamp(max=1)
+    # Chance gives a narrow majority now and then, so a short vibrato needs a clear one.
+    evidence_s = timeline.hop_s * lengths * (2 * confidence - 1)
+    keep = (lengths >= shortest) & (evidence_s >= _MIN_EVIDENCE_S)
+    return Detected(select(found, keep), confidence[keep])
 
 
 def _support(timeline: Timeline, decide: Decision, bucket: Bucket) -> Tensor:
