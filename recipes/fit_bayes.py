@@ -49,12 +49,8 @@ def _densities(values: Tensor, is_vibrato: Tensor, low: float, high: float) -> D
         return np.round(smooth / (len(points) * step) + floor, 6).tolist()
 
     # Where neither kind of window was ever seen, the floor says that it is no vibrato.
-    return Densities(
-        low,
-        high,
-        kernel_density(nearest[is_vibrato], 0),
-        kernel_density(nearest[~is_vibrato], 1e-4),
-    )
+    other = kernel_density(nearest[~is_vibrato], 1e-4)
+    return Densities(low, high, kernel_density(nearest[is_vibrato], 0), other)
 
 
 def training_set() -> list[Labelled]:

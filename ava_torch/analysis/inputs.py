@@ -32,7 +32,7 @@ def analyze(
     *,
     sample_rate: float | None = None,
     device: torch.device | str | None = None,
-    options: ReadOptions = DEFAULT_OPTIONS,
+    reading: ReadOptions = DEFAULT_OPTIONS,
     **settings: Any,
 ) -> Analysis:
     """Find and measure the notes, vibratos and portamenti of one monophonic performance.
@@ -42,7 +42,7 @@ def analyze(
             ``(channels, samples)``; or a pitch curve.
         sample_rate: Required for a waveform, and for nothing else.
         device: Where to compute. By default a tensor stays where it is, and a file uses the CPU.
-        options: How to read a file that does not say, such as which channel to take.
+        reading: How to read a file that does not say, such as which channel to take.
         settings: The fields of `Settings`, such as ``vibrato="tree"``.
     """
     known = [field.name for field in fields(Settings)]
@@ -59,7 +59,7 @@ def analyze(
     elif isinstance(source, PitchCurve):
         curve = source if device is None else source.to(device)
     else:
-        curve, name = load_curve(source, chosen, device or "cpu", options), Path(source).name
+        curve, name = load_curve(source, chosen, device or "cpu", reading), Path(source).name
     return replace(analyze_curves([curve], chosen)[0], source=name)
 
 
@@ -67,22 +67,22 @@ def load_curve(
     path: PathLike,
     settings: Settings | None = None,
     device: torch.device | str = "cpu",
-    options: ReadOptions = DEFAULT_OPTIONS,
+    reading: ReadOptions = DEFAULT_OPTIONS,
     *,
     progress: Callable[[float], None] | None = None,
 ) -> PitchCurve:
     """The pitch of a recording, tracked block by block, or that of a table or a saved analysis.
 
     Args:
-        options: How to read a file that does not say.
+        reading: How to read a file that does not say.
         progress: Called after each block with the share of the audio read, if its length is known.
     """
-    kind = input_kind(path, options)
+    kind = input_kind(path, reading)
     if kind == Kind.ANALYSIS:
         return read_analysis(path).pitch.to(device)
     if kind == Kind.PITCH_TABLE:
-        return read_pitch_table(path, options).to(device)
-    settings, audio = settings or Settings(), open_audio(path, options)
+        return read_pitch_table(path, reading).to(device)
+    settings, audio = settings or Settings(), open_audio(path, reading)
     return track_stream(
         _blocks(audio, progress),
         audio.sample_rate,

@@ -31,9 +31,8 @@ class Mixtures:
         table = values.new_tensor([self.weights, self.means, self.deviations])
         weight, mean, deviation = table[..., None]
         distance = (values[:, None, None] - mean) / deviation
-        return ((weight / (deviation * math.sqrt(2 * math.pi))).log() - distance**2 / 2).logsumexp(
-            2
-        )
+        log_peak = torch.log(weight / (deviation * math.sqrt(2 * math.pi)))
+        return (log_peak - distance**2 / 2).logsumexp(2)
 
 
 @dataclass(frozen=True)

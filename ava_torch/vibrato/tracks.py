@@ -26,8 +26,6 @@ def timbre_tracks(waveform: Tensor, sample_rate: float, *, window_s: float = 0.0
     padded = torch.nn.functional.pad(waveform, (size // 2, size - size // 2))
     frames = padded.unfold(-1, size, hop) * window
     magnitude = torch.fft.rfft(frames).abs()
-    frequency_hz = torch.fft.rfftfreq(
-        size, 1 / sample_rate, dtype=window.dtype, device=window.device
-    )
+    frequency_hz = torch.fft.rfftfreq(size, 1 / sample_rate).to(window)
     centroid_hz = magnitude @ frequency_hz / magnitude.sum(-1).clamp(min=1e-12)
     return TimbreTracks(frames.norm(dim=-1) / window.norm(), centroid_hz, hop / sample_rate)
