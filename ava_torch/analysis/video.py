@@ -1,0 +1,178 @@
+"""Vibrato from the left hand's motion, joined with whatever the sound and the score can add."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from ava_torch.analysis.inputs import load_curve
+from ava_torch.analysis.pipeline import analyze_curves, measure
+from ava_torch.analysis.score import PlayedPart, analyze_parts, hear_parts
+from ava_torch.analysis.sources import Result, Sources
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import file_error
+from ava_torch.core.records import Analysis, Regions, Span, Vibrato
+from ava_torch.core.settings import Settings
+from ava_torch.core.units import HOP_S
+from ava_torch.io.audio import AudioStream, open_audio
+from ava_torch.io.options import ReadOptions
+from ava_torch.video.detect import (
+    MIN_DURATION_S,
+    Judge,
+    by_autocorrelation,
+    by_svm,
+    find_vibratos,
+    judge_notes,
+)
+from ava_torch.video.extent import scale_motion
+from ava_torch.video.frames import open_video
+from ava_torch.video.hand import HandTrack, track_hands
+from ava_torch.video.listen import follow_hand
+from ava_torch.video.motion import Motion, fine_motion
+from ava_torch.video.svm import shipped_svm
+
+_LOG = logging.getLogger(__name__)
+
+# Below this correlation the pitch does not follow the hand, and gives it no scale.
+_MIN_CORRELATION = 0.5
+_MUTED_RMS = 1e-4
+_REST = 0.02
+
+
+def analyze_video(
+    path: Path,
+    sources: Sources,
+    settings: Settings,
+    device: torch.device | str,
+    reading: ReadOptions,
+) -> list[Result]:
+    """A result for each hand or, with a score, for each part."""
+    video = open_video(path)
+    parts = None
+    if sources.score:
+        if not video.has_sound:
+            raise file_error(path, "has no sound to align the score to", "Leave out --score")
+        parts = hear_parts(path, sources.score, device, reading)
+    tracks = track_hands(video, sources.hands)
+    if not any(track.seen.any() for track in tracks):
+        _LOG.warning("%s: no hand is seen to play vibrato. If one does, give --hand X,Y,W,H.", path)
+    judge = by_svm(shipped_svm()) if sources.motion_detector == "svm" else by_autocorrelation
+
+    if parts is not None:
+        results = _with_score(
+            tracks, parts, analyze_parts(parts, settings, sources.note_detector), judge
+        )
+    else:
+        audio = open_audio(path, reading) if video.has_sound else None
+        silence = torch.zeros(math.ceil(tracks[0].times_s[-1] / HOP_S) + 1)
+        curve = load_curve(path, settings, device, reading) if audio else PitchCurve(silence, HOP_S)
+        if len(tracks) > 1:  # one pitch for several players belongs to none of them
+            curve = replace(curve, f0_hz=torch.zeros_like(curve.f0_hz))
+        results = [without_score(track, curve, audio, settings, judge) for track in tracks]
+    return [_described(result, tracks, sources) for result in results]
+
+
+def without_score(
+    track: HandTrack, curve: PitchCurve, audio: AudioStream | None, settings: Settings, judge: Judge
+) -> Result:
+    """The hand's vibratos, cut to the notes that are heard to follow it."""
+    motion = fine_motion(track)
+    vibratos = find_vibratos(motion, judge)
+    if audio is None or curve.energy is None or curve.energy.max() < _MUTED_RMS:
+        curve = replace(curve, f0_hz=torch.zeros_like(curve.f0_hz))
+        (silent,) = analyze_curves([curve], settings)
+        return Result(replace(silent, vibratos=tuple(vibratos)), track)
+
+    sounding = curve.energy > _REST * curve.energy.max()
+    (heard,) = analyze_curves([follow_hand(curve, audio, motion, vibratos)], settings)
+    scaled = []
+    for vibrato in vibratos:
+        pieces = [_scaled(motion, heard.pitch, piece) for piece in _cut(vibrato, heard.notes)]
+        start, stop = curve.frames_of([vibrato])
+        if followed := [piece for piece in pieces if piece.extent_st is not None]:
+            scaled += followed
+        elif not sounding[start:stop].float().mean() < 0.5:  # a hand may well shake in a rest
+            scaled.append(vibrato)
+    return Result(_with_vibratos(heard, scaled), track)
+
+
+def _with_score(
+    tracks: Sequence[HandTrack],
+    parts: Sequence[PlayedPart],
+    heard: Sequence[Analysis],
+    judge: Judge,
+) -> list[Result]:
+    """Each hand goes to the part whose pitch follows it best. The other parts are only heard."""
+    from scipy.optimize import linear_sum_assignment
+
+    results = [Result(analysis) for analysis in heard]
+    motions = [fine_motion(track) for track in tracks]
+    agreement = np.array([[_agreement(m, part, judge) for part in parts] for m in motions])
+    for hand, index in zip(*linear_sum_assignment(agreement, maximize=True), strict=True):
+        track, motion, part = tracks[hand], motions[hand], parts[index]
+        if not track.seen.any():
+            continue
+        if len(parts) > 1 and agreement[hand, index] < _MIN_CORRELATION**2:
+            _LOG.warning(
+                "%s: no part follows hand %d, which is left out.", track.video.path, hand + 1
+            )
+            continue
+        seen = judge_notes(motion, part.notes, judge)
+        scaled = [_scaled(motion, part.curve, vibrato) for vibrato in seen]
+        results[index] = Result(_with_vibratos(heard[index], scaled), track)
+    return results
+
+
+def _agreement(motion: Motion, part: PlayedPart, judge: Judge) -> float:
+    """The share of a part's pitch variance that the hand explains, over all of its vibrato."""
+    seen = find_vibratos(motion, judge)
+    explained_s = sum(
+        fit.correlation**2 * (piece.end_s - piece.start_s)
+        for vibrato in seen
+        for piece in _cut(vibrato, part.notes)
+        if (fit := scale_motion(motion, part.curve, piece))
+    )
+    return explained_s / max(sum(vibrato.end_s - vibrato.start_s for vibrato in seen), HOP_S)
+
+
+def _cut(vibrato: Vibrato, notes: Sequence[Span]) -> list[Vibrato]:
+    """The pieces of a vibrato that lie in one note each."""
+    spans = ((max(vibrato.start_s, n.start_s), min(vibrato.end_s, n.end_s)) for n in notes)
+    return [replace(vibrato, start_s=a, end_s=b) for a, b in spans if b - a >= MIN_DURATION_S]
+
+
+def _scaled(motion: Motion, curve: PitchCurve, vibrato: Vibrato) -> Vibrato:
+    fit = scale_motion(motion, curve, vibrato)
+    if fit is None or fit.correlation < _MIN_CORRELATION:
+        return vibrato
+    return replace(vibrato, rate_hz=fit.rate_hz, extent_st=fit.extent_st)
+
+
+def _with_vibratos(heard: Analysis, seen: Sequence[Vibrato]) -> Analysis:
+    """Rate and extent are the hand's. The other measures are the pitch's, if it follows the hand."""
+    measured = measure(heard.pitch, Regions(tuple(seen), heard.portamenti))
+    vibratos = tuple(
+        ours
+        if ours.extent_st is None
+        else replace(rest, rate_hz=ours.rate_hz, extent_st=ours.extent_st)
+        for ours, rest in zip(seen, measured.vibratos, strict=True)
+    )
+    return replace(measured, vibratos=vibratos, settings=heard.settings)
+
+
+def _described(result: Result, tracks: list[HandTrack], sources: Sources) -> Result:
+    """Say in the settings which hand it was, and where it was first seen."""
+    if (track := result.hand) is None:
+        return result
+    first = track.boxes[track.seen][:1].round().astype(int).tolist()
+    facts = {
+        "hand": tracks.index(track) + 1,
+        "hand_box": first[0] if first else None,
+        "motion_detector": sources.motion_detector,
+    }
+    analysis = replace(result.analysis, settings=result.analysis.settings | facts)
+    return replace(result, analysis=analysis)

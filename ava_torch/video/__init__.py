@@ -1,0 +1,1 @@
+"""Vibrato from the motion of a string player's left hand. This needs the ``video`` extra."""

@@ -1,0 +1,37 @@
+"""A rectangle of the picture."""
+
+from typing import NamedTuple, Self
+
+
+class Box(NamedTuple):
+    """In pixels of the upright picture, from its top left corner."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+    @classmethod
+    def around(cls, x: float, y: float, width: float, height: float) -> Self:
+        """The box of this size whose centre is ``(x, y)``."""
+        return cls(x - width / 2, y - height / 2, width, height)
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return self.x + self.width / 2, self.y + self.height / 2
+
+    @property
+    def size(self) -> float:
+        """The side of a square of the same area."""
+        return (self.width * self.height) ** 0.5
+
+    def distance(self, other: "Box") -> float:
+        """From centre to centre, such that 1 is where the two boxes touch."""
+        (x, y), (other_x, other_y) = self.centre, other.centre
+        across = abs(x - other_x) / (self.width + other.width)
+        down = abs(y - other_y) / (self.height + other.height)
+        return 2 * max(across, down)
+
+    def __str__(self) -> str:
+        """As ``--hand`` takes it."""
+        return ",".join(f"{value:.0f}" for value in self)
