@@ -1,0 +1,127 @@
+"""``ava analyze``: recordings in; analyses, tables, pictures and a summary out."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from statistics import median
+from typing import TYPE_CHECKING
+
+from ava_torch.cli import running, sources
+from ava_torch.cli.terminal import clock, print_table, printable
+
+if TYPE_CHECKING:
+    from ava_torch.corpus.jobs import Outcome, Pictures
+
+_MOST_ROWS = 20
+_HEADER = (
+    ("", "", "", "rate", "extent", "", "interval", "duration"),
+    ("Input", "length", "vibratos", "Hz", "st", "portamenti", "st", "s"),
+)
+_STATUS_WORDS = {
+    "analysed": "analysed",
+    "skipped": "skipped as already done",
+    "edited": "kept as edited",
+    "failed": "failed",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="a recording, a pitch table, a saved analysis or a folder of them",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("ava-results"),
+        metavar="DIR",
+        help="the folder for the results (default: %(default)s)",
+    )
+    add("--plot", action="store_true", help="draw a picture of each analysis")
+    add("--plot-format", choices=("png", "pdf", "svg"), help="implies --plot (default: png)")
+    running.add_arguments(parser)
+    sources.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    options = running.from_arguments(args) | {"sources": sources.from_arguments(args)}
+    from ava_torch.corpus.run import analyze_corpus
+
+    pictures = _pictures(args.plot_format or "png") if args.plot or args.plot_format else None
+    with running.progress_bar(quiet=args.quiet) as progress:
+        outcomes = analyze_corpus(
+            args.inputs, args.output, pictures=pictures, progress=progress, **options
+        )
+    written = [outcome for outcome in outcomes if outcome.path]
+    if written and not args.quiet:
+        _print_summary(written)
+        _print_results(outcomes, args.output, pictures)
+    running.report_problems(outcomes)
+    return int(len(written) < len(outcomes))
+
+
+def _pictures(image_format: str) -> Pictures:
+    from ava_torch.corpus.jobs import Pictures
+    from ava_torch.plot.analysis import plot_analysis
+    from ava_torch.plot.video import plot_video
+
+    return Pictures(f".{image_format}", plot_analysis, plot_video)
+
+
+def _print_summary(outcomes: Sequence[Outcome]) -> None:
+    """A row for each analysis; when there are many, for each top folder."""
+    groups: dict[str, list[Outcome]] = {}
+    for outcome in outcomes:
+        label = f"{outcome.name} {outcome.part}".strip()
+        if len(outcomes) > _MOST_ROWS:
+            folder, slash, _ = outcome.name.partition("/")
+            label = f"{folder}/" if slash else "./"
+        groups.setdefault(label, []).append(outcome)
+    if len(outcomes) > _MOST_ROWS and not 1 < len(groups) <= _MOST_ROWS:
+        groups = {}
+    rows = [_row(label, members) for label, members in groups.items()]
+    if len(outcomes) > 1:
+        rows.append(_row(f"All {len(outcomes)}", outcomes))
+    print_table([*_HEADER, *rows])
+    print("Medians; st is semitones, and extent is half of peak to trough.\n")
+
+
+def _row(label: str, outcomes: Sequence[Outcome]) -> list[str]:
+    vibratos = [vibrato for outcome in outcomes for vibrato in outcome.vibratos]
+    portamenti = [portamento for outcome in outcomes for portamento in outcome.portamenti]
+    return [
+        label,
+        clock(sum(outcome.duration_s for outcome in outcomes)),
+        str(len(vibratos)),
+        _median(vibrato.rate_hz for vibrato in vibratos),
+        _median(vibrato.extent_st for vibrato in vibratos),
+        str(len(portamenti)),
+        _median(portamento.interval_st for portamento in portamenti),
+        _median(portamento.duration_s for portamento in portamenti),
+    ]
+
+
+def _median(values: Iterable[float | None]) -> str:
+    known = [value for value in values if value is not None]
+    return f"{median(known):.2f}" if known else "-"
+
+
+def _print_results(outcomes: Sequence[Outcome], output: Path, pictures: Pictures | None) -> None:
+    counts = Counter(str(outcome.status) for outcome in outcomes)
+    tally = ", ".join(
+        f"{counts[key]} {words}" for key, words in _STATUS_WORDS.items() if counts[key]
+    )
+    paths = [outcome.path for outcome in outcomes if outcome.path]
+    result = paths[0] if len(paths) == 1 else output / "*.ava.json"
+    files = [result, output / "vibratos.csv", output / "portamenti.csv"]
+    if pictures:
+        files.insert(1, pictures.beside(result))
+    print(f"{tally}. Results:", *map(printable, files), sep="\n  ", flush=True)

@@ -1,0 +1,129 @@
+"""``ava compare``: groups of recordings or analyses in; an HTML report and tables out."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ava_torch.cli import running
+from ava_torch.cli.terminal import print_table, printable
+from ava_torch.core.errors import AvaError, UsageError
+
+if TYPE_CHECKING:
+    from ava_torch.core.records import Analysis
+    from ava_torch.corpus.comparison import Comparison, Groups
+    from ava_torch.corpus.groups import Member
+
+_MOST_REMARKS = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "groups",
+        nargs="+",
+        metavar="GROUP",
+        help="a folder or a file of recordings, pitch tables or analyses, or NAME=PATH; each "
+        "sub-folder counts as one player, and so does each loose file",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("ava-comparison"),
+        metavar="DIR",
+        help="the folder for the results, or the report's own name if it ends in .html "
+        "(default: %(default)s)",
+    )
+    running.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ava_torch.corpus.comparison import TABLE_NAMES, compare_players
+    from ava_torch.corpus.groups import find_members, name_groups
+    from ava_torch.io.atomic import refuse_overwrite
+    from ava_torch.plot.report import write_report
+
+    report = args.output if args.output.suffix == ".html" else args.output / "report.html"
+    if (folder := report.parent).is_file():
+        raise UsageError(f"{folder} is a file. Name a folder for the output.")
+    options = running.from_arguments(args)
+    members = list(find_members(name_groups(args.groups), folder / "analyses", options["reading"]))
+    outputs = [report, *(folder / name for name in TABLE_NAMES)]
+    for output in outputs:
+        refuse_overwrite(output, (member.input.path for member in members))
+
+    problems: list[str] = []
+    try:
+        comparison = compare_players(_players(members, folder / "analyses", args, problems))
+    finally:
+        for problem in problems:
+            print(f"ava: {printable(problem)}", file=sys.stderr)
+    remarks = [f"Left out: {problem}" for problem in problems[:_MOST_REMARKS]]
+    remarks += [f"{len(problems)} files were left out in all."] * (len(problems) > _MOST_REMARKS)
+    comparison.write_tables(folder)
+    write_report(comparison, report, remarks=remarks)
+    if not args.quiet:
+        _print_summary(comparison)
+        print("Results:", *map(printable, outputs), sep="\n  ")
+    return int(bool(problems))
+
+
+def _players(
+    members: Sequence[Member], cache: Path, args: argparse.Namespace, problems: list[str]
+) -> Groups:
+    """Analyse what has no analysis yet, and pool each player's. Failures go to ``problems``."""
+    from ava_torch.corpus.players import pool_player
+    from ava_torch.corpus.run import analyze_corpus
+    from ava_torch.io.analysis import read_analysis
+    from ava_torch.io.kinds import Kind
+
+    options = running.from_arguments(args)
+    fresh = [m.input for m in members if m.input.kind != Kind.ANALYSIS or options["settings"]]
+    with running.progress_bar(quiet=args.quiet) as progress:
+        outcomes = {o.name: o for o in analyze_corpus(fresh, cache, progress=progress, **options)}
+    running.report_problems([outcome for outcome in outcomes.values() if outcome.path])
+
+    def analyses(own: Sequence[Member]) -> Iterator[Analysis]:
+        for path, name, _ in (member.input for member in own):
+            try:
+                yield outcomes[name].load() if name in outcomes else read_analysis(path)
+            except AvaError as error:
+                problems.append(str(error))
+
+    files: dict[str, dict[str, list[Member]]] = {}
+    for member in members:
+        files.setdefault(member.group, {}).setdefault(member.player, []).append(member)
+    groups = {}
+    for group, players in files.items():
+        pooled = (pool_player(group, name, analyses(own)) for name, own in players.items())
+        groups[group] = tuple(player for player in pooled if player.recordings)
+    for group in groups:
+        if not groups[group]:
+            raise AvaError(f"no file of the group {group!r} can be used. See the errors above.")
+    return groups
+
+
+def _print_summary(comparison: Comparison) -> None:
+    from ava_torch.corpus.players import MEASURES
+
+    def cell(value: float | None) -> str:
+        return "-" if value is None else f"{value:.2f}"
+
+    def p_cell(p: float | None) -> str:
+        return "-" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+    groups = comparison.groups
+    rows = [
+        ["Medians", *groups, "p, events", "p, players"],
+        ["Players", *(str(len(players)) for players in groups.values()), "", ""],
+    ]
+    for measure in MEASURES:
+        medians = (comparison.describe(measure.name, group).median for group in groups)
+        tests = (p_cell(finding.p_holm) for finding in comparison.main_findings(measure.name))
+        rows.append([measure.title.replace("± ", ""), *map(cell, medians), *tests])
+    print_table(rows)
+    events_test = "KS" if len(groups) == 2 else "ANOVA"
+    print(f"{events_test} with events as the sample, ANOVA with players; Holm-corrected.\n")

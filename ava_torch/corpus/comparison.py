@@ -1,0 +1,217 @@
+"""Compare the playing of groups, after chapter 6 of Yang's thesis."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, fields, replace
+from itertools import combinations
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ava_torch.core.errors import UsageError
+from ava_torch.core.records import Analysis
+from ava_torch.corpus import statistics
+from ava_torch.corpus.players import (
+    EXTENT,
+    HUMPS,
+    LENGTH,
+    MEASURES,
+    RATE,
+    Measure,
+    Player,
+    Values,
+    pool_player,
+    pooled,
+)
+from ava_torch.corpus.statistics import Description, Verdict, describe
+from ava_torch.io.tables import write_table
+
+Group = Iterable[Analysis] | Mapping[str, Iterable[Analysis]]
+Groups = dict[str, tuple[Player, ...]]
+
+PLAYER_SUMMARIES = {
+    measure: ("mean", "min", "max", "range") if measure in (RATE, EXTENT) else ("mean",)
+    for measure in MEASURES
+}
+"""The figures that stand for a player, when players are the sample."""
+
+TABLE_NAMES = ("groups.csv", "players.csv", "tests.csv")
+_EFFECTS = {"KS": "Cliff's delta", "ANOVA": "eta squared", "Pearson": "r"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """One statistical test. Its figures are ``None`` if the data are too few for it.
+
+    Attributes:
+        measure: Such as ``vibrato_rate_hz``.
+        sample: ``events`` counts each vibrato or portamento as one observation, ``players`` each
+            player. Only the second speaks about players who were not recorded.
+        summary: Which figure stands for a player: ``mean``, ``min``, ``max`` or ``range``.
+        test: ``KS``, ``ANOVA``, or ``Pearson`` for a measure against the vibrato's length.
+        sizes: The number of observations in each of ``groups``.
+        statistic: D, F or r.
+        p_holm: ``p`` corrected for all the findings of the same test and sample.
+    """
+
+    measure: str
+    sample: str
+    summary: str = ""
+    test: str
+    groups: tuple[str, ...]
+    sizes: tuple[int, ...]
+    statistic: float | None
+    p: float | None
+    p_holm: float | None = None
+    effect_name: str
+    effect: float | None
+
+
+class MainFindings(NamedTuple):
+    """A measure's chief test with events as the sample, and with players."""
+
+    events: Finding
+    players: Finding
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The players of each group, and the tests between the groups."""
+
+    groups: Groups
+    findings: tuple[Finding, ...]
+
+    def describe(self, measure: str, group: str, player: str | None = None) -> Description:
+        """Count, mean, spread and quartiles of a group's events, or of one of its players'."""
+        known = {m.name: m for m in MEASURES}
+        if measure not in known:
+            raise UsageError(f"unknown measure {measure!r}. Choose {', '.join(known)}.")
+        players = [p for p in self.groups.get(group, ()) if player in (None, p.name)]
+        if not players:
+            raise UsageError(f"the comparison has no {group!r}" + f" / {player!r}" * bool(player))
+        return describe(pooled(players, known[measure]))
+
+    def main_findings(self, measure: str) -> MainFindings:
+        """KS of two groups' events or ANOVA of more, and ANOVA of the players' means."""
+        own = [finding for finding in self.findings if finding.measure == measure]
+        test = "KS" if len(self.groups) == 2 else "ANOVA"
+        return MainFindings(
+            events=next(f for f in own if (f.sample, f.test) == ("events", test)),
+            players=next(f for f in own if f.summary == "mean"),
+        )
+
+    def write_tables(self, folder: str | PathLike[str]) -> None:
+        """Write ``groups.csv``, ``players.csv`` and ``tests.csv``."""
+        groups_csv, players_csv, tests_csv = (Path(folder) / name for name in TABLE_NAMES)
+        write_table(
+            groups_csv,
+            ["group", "players", "measure", *Description._fields],
+            (
+                [group, len(players), measure.name, *describe(pooled(players, measure))]
+                for group, players in self.groups.items()
+                for measure in MEASURES
+            ),
+        )
+        write_table(
+            players_csv,
+            ["group", "player", "recordings", "sounding_s", "measure", *Description._fields],
+            (
+                [group, p.name, p.recordings, p.sounding_s, m.name, *describe(p.values(m))]
+                for group, players in self.groups.items()
+                for p in players
+                for m in MEASURES
+            ),
+        )
+        write_table(
+            tests_csv,
+            [field.name for field in fields(Finding)],
+            ([_cell(value) for value in astuple(finding)] for finding in self.findings),
+        )
+
+
+def compare(groups: Mapping[str, Group]) -> Comparison:
+    """Describe two or more groups and test their differences.
+
+    A group maps each player's name to their analyses. Given as a plain list of analyses, it
+    counts each of them as one player.
+    """
+    return compare_players({name: tuple(_players(name, group)) for name, group in groups.items()})
+
+
+def compare_players(players: Groups) -> Comparison:
+    """``compare``, for players whose analyses are pooled already."""
+    if len(players) < 2:
+        raise UsageError("a comparison needs at least two groups.")
+    for name, members in players.items():
+        if not members:
+            raise UsageError(f"the group {name!r} is empty.")
+    families = (_ks_of_events, _anova_of_events, _anova_of_players, _humps_against_length)
+    findings = [finding for family in families for finding in _corrected(list(family(players)))]
+    return Comparison(players, tuple(findings))
+
+
+def player_figures(players: Iterable[Player], measure: Measure, summary: str) -> Values:
+    """One figure for each player who has such events; a range needs two of them."""
+    fewest = 2 if summary == "range" else 1
+    figure = {"mean": np.mean, "min": np.min, "max": np.max, "range": np.ptp}[summary]
+    samples = (player.values(measure) for player in players)
+    return np.array([figure(values) for values in samples if values.size >= fewest])
+
+
+def _players(name: str, group: Group) -> Iterator[Player]:
+    if isinstance(group, Mapping):
+        for player, analyses in group.items():
+            yield pool_player(name, player, analyses)
+    else:
+        for number, analysis in enumerate(group, 1):
+            yield pool_player(name, analysis.source or f"player {number}", [analysis])
+
+
+def _ks_of_events(groups: Groups) -> Iterator[Finding]:
+    for measure in MEASURES:
+        for pair in combinations(groups, 2):
+            samples = {name: pooled(groups[name], measure) for name in pair}
+            yield _finding(measure, "KS", samples, statistics.kolmogorov_smirnov(*samples.values()))
+
+
+def _anova_of_events(groups: Groups) -> Iterator[Finding]:
+    for measure in MEASURES:
+        samples = {name: pooled(players, measure) for name, players in groups.items()}
+        yield _finding(measure, "ANOVA", samples, statistics.anova(list(samples.values())))
+
+
+def _anova_of_players(groups: Groups) -> Iterator[Finding]:
+    for measure, summaries in PLAYER_SUMMARIES.items():
+        for summary in summaries:
+            samples = {name: player_figures(p, measure, summary) for name, p in groups.items()}
+            finding = _finding(measure, "ANOVA", samples, statistics.anova(list(samples.values())))
+            yield replace(finding, sample="players", summary=summary)
+
+
+def _humps_against_length(groups: Groups) -> Iterator[Finding]:
+    for name, players in groups.items():
+        humps, length_s = (np.concatenate([p.events[m] for p in players]) for m in (HUMPS, LENGTH))
+        samples = {name: pooled(players, HUMPS)}
+        yield _finding(HUMPS, "Pearson", samples, statistics.pearson(humps, length_s))
+
+
+def _finding(measure: Measure, test: str, samples: dict[str, Values], verdict: Verdict) -> Finding:
+    return Finding(
+        measure=measure.name,
+        sample="events",
+        test=test,
+        groups=tuple(samples),
+        sizes=tuple(values.size for values in samples.values()),
+        effect_name=_EFFECTS[test],
+        **verdict._asdict(),
+    )
+
+
+def _corrected(family: Sequence[Finding]) -> list[Finding]:
+    p_holm = statistics.holm([finding.p for finding in family])
+    return [replace(finding, p_holm=p) for finding, p in zip(family, p_holm, strict=True)]
+
+
+def _cell(value: object) -> object:
+    return " | ".join(map(str, value)) if isinstance(value, tuple) else value

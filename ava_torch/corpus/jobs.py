@@ -1,0 +1,140 @@
+"""The records that pass between a corpus run and its workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from ava_torch.core.device import is_out_of_memory
+from ava_torch.core.errors import AvaError, UsageError, file_error
+from ava_torch.core.records import Analysis, Portamento, Vibrato
+from ava_torch.core.settings import Settings
+from ava_torch.io.analysis import read_analysis
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+from ava_torch.io.options import ReadOptions
+
+if TYPE_CHECKING:
+    from ava_torch.analysis.sources import Result, Sources
+
+
+class Status(StrEnum):
+    """What a run did about one analysis."""
+
+    ANALYSED = "analysed"
+    SKIPPED = "skipped"
+    EDITED = "edited"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """One analysis of a corpus run, without its curve; or an input that failed.
+
+    Attributes:
+        name: The input's name, which no other input of the run has.
+        part: Such as ``part1``, when an input gives several analyses.
+        status: ``analysed``; ``skipped``, as it was done already; ``edited`` by a person, and so
+            left alone; or ``failed``.
+        path: The analysis file.
+        message: Why it failed, or in what way it may not be what was asked for.
+        vibratos: Without their envelopes, so that a large corpus fits in memory.
+    """
+
+    name: str
+    part: str = ""
+    status: Status
+    path: Path | None = None
+    message: str = ""
+    duration_s: float = 0.0
+    vibratos: tuple[Vibrato, ...] = ()
+    portamenti: tuple[Portamento, ...] = ()
+
+    def load(self) -> Analysis:
+        """Read the whole analysis. For an input that failed, raise its error."""
+        if self.path is None:
+            raise AvaError(self.message)
+        return read_analysis(self.path)
+
+
+class Pictures(NamedTuple):
+    """How to draw beside each result: the file's suffix, and functions that can be pickled."""
+
+    suffix: str
+    of_analysis: Callable[[Analysis, Path], object]
+    of_video: Callable[[Result, Path], object]
+
+    def beside(self, result: Path) -> Path:
+        return result.with_name(result.name.removesuffix(ANALYSIS_SUFFIX) + self.suffix)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What all the jobs of a run share.
+
+    Attributes:
+        redetect: Whether a saved analysis gets new detections, or is taken as it is.
+        method: A digest of everything here that decides a result.
+        device: Its name, which each worker looks up on its own machine.
+    """
+
+    settings: Settings
+    reading: ReadOptions
+    sources: Sources | None
+    redetect: bool
+    method: str
+    device: str
+    force: bool
+    pictures: Pictures | None
+
+
+class Target(NamedTuple):
+    """One analysis that an input gives, and where it goes."""
+
+    part: str
+    path: Path
+
+
+@dataclass(frozen=True)
+class Job:
+    """An input. The survey fills in its digest and duration, and settles its kind."""
+
+    path: Path
+    name: str
+    kind: Kind
+    targets: tuple[Target, ...]
+    digest: str = ""
+    duration_s: float = 0.0
+
+
+def outcome_of(
+    job: Job, target: Target, analysis: Analysis, status: Status, message: str = ""
+) -> Outcome:
+    return Outcome(
+        name=job.name,
+        part=target.part,
+        status=status,
+        path=target.path,
+        message=message,
+        duration_s=analysis.pitch.end_s - analysis.pitch.start_s,
+        vibratos=tuple(replace(vibrato, envelope_st=()) for vibrato in analysis.vibratos),
+        portamenti=analysis.portamenti,
+    )
+
+
+def failure_of(job: Job, error: BaseException) -> list[Outcome]:
+    """Report an error against its input. Wrong usage would fail every input, so it ends the run."""
+    if isinstance(error, UsageError):
+        raise error
+    if is_out_of_memory(error):
+        remedy = "Use fewer --workers or --device cpu, or split the file"
+        error = file_error(job.path, "ran out of memory by itself", remedy)
+    elif not isinstance(error, AvaError):
+        cause = f"its analysis stopped ({type(error).__name__}: {str(error).rstrip('.')})"
+        error = file_error(job.path, cause, "Check that it plays, and that memory has not run out")
+    message = str(error)
+    if not message.startswith((str(job.path), *(str(target.path) for target in job.targets))):
+        message = f"{job.path}: {message}"
+    return [Outcome(name=job.name, status=Status.FAILED, message=message)]

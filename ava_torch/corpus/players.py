@@ -1,0 +1,116 @@
+"""What a comparison keeps of each player: the measures of their events, and their pitches."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ava_torch.core.records import Analysis, Portamento, Vibrato
+
+Values = NDArray[np.float64]
+
+PITCH_EDGES_MIDI = np.linspace(0, 128, 128 * 20 + 1)
+"""Bins of five cents."""
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A quantity that each vibrato, or each portamento, has.
+
+    Attributes:
+        field: Its name in the record; ``length_s`` is the time from start to end.
+        logarithmic: Whether it spans decades, and is drawn so.
+        whole: Whether it is a count.
+    """
+
+    event: str
+    field: str
+    label: str
+    unit: str = ""
+    logarithmic: bool = False
+    whole: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.event}_{self.field}"
+
+    @property
+    def title(self) -> str:
+        return f"{self.event.capitalize()} {self.label}" + f" ({self.unit})" * bool(self.unit)
+
+    def of(self, event: Vibrato | Portamento) -> float:
+        """NaN if it was not measured. A slope counts by its steepness, up or down."""
+        if self.field == "length_s":
+            return event.end_s - event.start_s
+        value = getattr(event, self.field)
+        return np.nan if value is None else abs(value)
+
+
+RATE = Measure("vibrato", "rate_hz", "rate", "Hz")
+EXTENT = Measure("vibrato", "extent_st", "extent", "± semitones")
+HUMPS = Measure("vibrato", "envelope_humps", "envelope humps", whole=True)
+LENGTH = Measure("vibrato", "length_s", "length", "s", logarithmic=True)
+MEASURES = (
+    RATE,
+    EXTENT,
+    Measure("vibrato", "sinusoid_similarity", "sinusoid similarity"),
+    HUMPS,
+    LENGTH,
+    Measure("portamento", "slope", "slope", "1/s", logarithmic=True),
+    Measure("portamento", "duration_s", "duration", "s"),
+    Measure("portamento", "interval_st", "interval", "semitones"),
+    Measure("portamento", "inflection_time", "inflection time"),
+    Measure("portamento", "inflection_pitch", "inflection pitch"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    """One player's recordings, pooled.
+
+    Attributes:
+        events: For each measure, a value per event; NaN where it could not be measured.
+        pitch_s: The time spent in each bin of ``PITCH_EDGES_MIDI``.
+    """
+
+    group: str
+    name: str
+    recordings: int
+    vibratos: int
+    portamenti: int
+    events: dict[Measure, Values]
+    pitch_s: Values
+
+    @property
+    def sounding_s(self) -> float:
+        return float(self.pitch_s.sum())
+
+    def values(self, measure: Measure) -> Values:
+        """The values that could be measured."""
+        values = self.events[measure]
+        return values[np.isfinite(values)]
+
+
+def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
+    """Reduce a player's analyses one at a time, so that no corpus need fit in memory."""
+    values: dict[Measure, list[float]] = {measure: [] for measure in MEASURES}
+    pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
+    recordings = vibratos = portamenti = 0
+    for analysis in analyses:
+        recordings += 1
+        vibratos += len(analysis.vibratos)
+        portamenti += len(analysis.portamenti)
+        curve = analysis.pitch.to("cpu")
+        pitch_midi = curve.midi[curve.voiced].detach().numpy()
+        pitch_s += np.histogram(pitch_midi, PITCH_EDGES_MIDI)[0] * curve.hop_s
+        for measure in MEASURES:
+            events = analysis.vibratos if measure.event == "vibrato" else analysis.portamenti
+            values[measure] += map(measure.of, events)
+    events_by_measure = {measure: np.array(v, dtype=float) for measure, v in values.items()}
+    return Player(group, name, recordings, vibratos, portamenti, events_by_measure, pitch_s)
+
+
+def pooled(players: Iterable[Player], measure: Measure) -> Values:
+    """The measured values of all the players' events."""
+    return np.concatenate([np.empty(0), *(player.values(measure) for player in players)])

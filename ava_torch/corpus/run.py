@@ -1,0 +1,207 @@
+"""Analyse many files into one folder, on this machine's cores, a GPU or a cluster."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from ava_torch.core.device import choose_device
+from ava_torch.core.errors import UsageError, file_error
+from ava_torch.core.records import Portamento, Vibrato
+from ava_torch.core.settings import Settings
+from ava_torch.corpus.batching import run_batches
+from ava_torch.corpus.jobs import Job, Outcome, Pictures, Plan, Status, Target, failure_of
+from ava_torch.corpus.provenance import method_digest
+from ava_torch.corpus.survey import survey
+from ava_torch.corpus.work import work
+from ava_torch.corpus.workers import Workers, cluster_workers, count_cores, local_workers
+from ava_torch.io.atomic import refuse_overwrite
+from ava_torch.io.discover import Input, find_inputs
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
+from ava_torch.io.tables import write_table
+from ava_torch.io.text import PathLike
+
+if TYPE_CHECKING:
+    from ava_torch.analysis.sources import Sources
+
+_TABLES = {"vibratos": Vibrato, "portamenti": Portamento}
+_BATCH_SIZE = 64
+_S_PER_FILE = 5.0  # With the batch size, this bounds the audio in a batch.
+
+
+class Progress(NamedTuple):
+    """How far a stage, ``checking`` or ``analysing``, has come; ``fraction`` goes by duration."""
+
+    stage: str
+    files_done: int
+    files: int
+    fraction: float
+
+
+def analyze_corpus(
+    inputs: PathLike | Iterable[PathLike | Input],
+    output: PathLike = "ava-results",
+    *,
+    settings: Settings | None = None,
+    reading: ReadOptions = DEFAULT_OPTIONS,
+    device: str = "auto",
+    workers: int | None = None,
+    batch_size: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+    sources: Sources | None = None,
+    pictures: Pictures | None = None,
+) -> list[Outcome]:
+    """Do what ``ava analyze`` does, and return the outcomes in the order of the inputs.
+
+    An input that fails is an outcome, not an exception.
+
+    Args:
+        inputs: Recordings, pitch tables, saved analyses, or folders of them.
+        output: The folder for the analyses, ``vibratos.csv`` and ``portamenti.csv``.
+        settings: Without them, saved analyses keep their events and the rest get the defaults.
+        workers: How many processes to use; by default one for each core.
+        batch_size: The most files in a batch; fewer if they are longer than five seconds.
+        scheduler: The address of a Dask scheduler whose workers see the same files.
+        force: Analyse again what is already done, unless a person has edited it.
+        sources, pictures: How the command passes on ``--score``, ``--video`` and ``--plot``.
+    """
+    for what, number in (("workers", workers), ("files in a batch", batch_size)):
+        if number is not None and number < 1:
+            raise UsageError(f"the number of {what} must be at least 1, not {number}.")
+    if workers is not None and scheduler is not None:
+        raise UsageError("a cluster has its own workers. Leave out --workers or --scheduler.")
+    if (output := Path(output)).is_file():
+        raise UsageError(f"{output} is a file. Name a folder for the output.")
+    found, outcomes = _find(inputs, output, reading, sources)
+    for table in _TABLES:
+        refuse_overwrite(output / f"{table}.csv", (item.path for item in found))
+    if scheduler is not None:  # Its workers have other working folders.
+        found = [item._replace(path=item.path.absolute()) for item in found]
+        output = output.absolute()
+    suffixes = sources.suffixes() if sources else [""]
+    jobs = [_job(item, output, suffixes) for item in found]
+    chosen = _checked(settings or Settings())
+    plan = Plan(
+        settings=chosen,
+        reading=reading,
+        sources=sources,
+        redetect=settings is not None,
+        method=method_digest(chosen, reading, sources and sources.fingerprint()),
+        device=str(device),
+        force=force,
+        pictures=pictures,
+    )
+    if scheduler is None:
+        count = max(1, min(workers or count_cores(), len(jobs)))
+        place = local_workers(count, choose_device(device))
+    else:
+        place = cluster_workers(scheduler)
+    with place as pool:
+        outcomes += _run(pool, plan, jobs, batch_size or _BATCH_SIZE, progress or (lambda _: None))
+    order = {job.name: index for index, job in enumerate(jobs)}
+    outcomes.sort(key=lambda outcome: order.get(outcome.name, -1))
+    if any(outcome.status != Status.FAILED for outcome in outcomes):
+        _write_tables(output, outcomes)
+    return outcomes
+
+
+def _checked(settings: Settings) -> Settings:
+    """Refuse bad weights once, and not once for every file."""
+    if settings.checkpoint is None:
+        return settings
+    from ava_torch.detector.checkpoint import load_detector
+
+    load_detector(settings.checkpoint)
+    return replace(settings, checkpoint=str(Path(settings.checkpoint).absolute()))
+
+
+def _find(
+    inputs: PathLike | Iterable[PathLike | Input],
+    output: Path,
+    reading: ReadOptions,
+    sources: Sources | None,
+) -> tuple[list[Input], list[Outcome]]:
+    """The files to analyse, and a failure for each folder that has none."""
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    paths = [Path(item) for item in given if not isinstance(item, Input)]
+    found = find_inputs(paths, reading, exclude=[output, *(sources.files if sources else ())])
+    if sources:
+        found = [item for item in found if item.path in paths or sources.accepts(item.path)]
+    fruitful = {f.resolve() for f in {folder for item in found for folder in item.path.parents}}
+    remedy = "Give a folder of recordings, pitch tables or saved analyses"
+    barren = [
+        Outcome(
+            name=str(path),
+            status=Status.FAILED,
+            message=str(file_error(path, "holds nothing to analyse", remedy)),
+        )
+        for path in paths
+        if os.path.isdir(path) and path.resolve() not in fruitful  # noqa: PTH112 - Never raises.
+    ]
+    return found + [item for item in given if isinstance(item, Input)], barren
+
+
+def _job(item: Input, output: Path, suffixes: Sequence[str]) -> Job:
+    name = item.name.removesuffix(ANALYSIS_SUFFIX) if item.kind == Kind.ANALYSIS else item.name
+    targets = (Target(s.lstrip("."), output / f"{name}{s}{ANALYSIS_SUFFIX}") for s in suffixes)
+    return Job(item.path, name, item.kind, tuple(targets))
+
+
+def _run(
+    workers: Workers,
+    plan: Plan,
+    jobs: Sequence[Job],
+    batch_size: int,
+    progress: Callable[[Progress], None],
+) -> Iterator[Outcome]:
+    """Survey first, so that batches can go by length and the time left by what remains."""
+    waiting: dict[str, Job] = {}
+    progress(Progress("checking", 0, len(jobs), 0))
+    surveyed = run_batches(
+        workers,
+        partial(survey, plan),
+        jobs,
+        give_up=failure_of,
+        batch_size=1 if plan.pictures else _BATCH_SIZE,
+    )
+    for count, found in enumerate(surveyed, 1):
+        if isinstance(found, Job):
+            waiting[found.name] = found
+        else:
+            yield from found
+        progress(Progress("checking", count, len(jobs), count / len(jobs)))
+
+    done_s, total_s = 0.0, sum(job.duration_s for job in waiting.values()) or 1
+    progress(Progress("analysing", 0, len(waiting), 0))
+    finished = run_batches(
+        workers,
+        partial(work, plan),
+        [waiting[job.name] for job in jobs if job.name in waiting],
+        give_up=failure_of,
+        batch_size=1 if plan.sources else batch_size,
+        batch_s=batch_size * _S_PER_FILE,
+        length_s=lambda job: job.duration_s,
+    )
+    for count, outcomes in enumerate(finished, 1):
+        yield from outcomes
+        done_s += waiting[outcomes[0].name].duration_s
+        progress(Progress("analysing", count, len(waiting), done_s / total_s))
+
+
+def _write_tables(output: Path, outcomes: Sequence[Outcome]) -> None:
+    for table, record in _TABLES.items():
+        names = [field.name for field in fields(record) if field.name != "envelope_st"]
+        names.sort(key=lambda name: name in ("confidence", "edited"))
+        rows = (
+            [outcome.name, outcome.part, *(getattr(event, name) for name in names)]
+            for outcome in outcomes
+            for event in getattr(outcome, table)
+        )
+        write_table(output / f"{table}.csv", ["source", "part", *names], rows)

@@ -1,0 +1,139 @@
+"""Where batches run: in this process, on every core, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+import torch
+
+from ava_torch.core.errors import AvaError, UsageError, import_extra
+
+_GPU_THREADS = 4
+_CONNECT_TIMEOUT_S = 20
+_MOST_PROCESSES_ON_WINDOWS = 61
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Somewhere to run tasks.
+
+    Attributes:
+        count: How many tasks can run at once just now; a cluster's changes.
+        crashes: The errors that mean that a worker died, perhaps through no fault of the task.
+    """
+
+    submit: Callable[[Callable[[], Any]], Future[Any]]
+    count: Callable[[], int]
+    crashes: tuple[type[BaseException], ...] = ()
+
+
+def count_cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def local_workers(count: int, device: torch.device) -> AbstractContextManager[Workers]:
+    """Processes for the CPU, where much of the time goes to Python, and threads to feed a GPU."""
+    if count == 1:
+        return _this_thread()
+    return _processes(count) if device.type == "cpu" else _threads(min(count, _GPU_THREADS))
+
+
+@contextmanager
+def cluster_workers(address: str) -> Iterator[Workers]:
+    """The workers of a running Dask scheduler, which itself repeats the tasks of any that die."""
+    if not address.strip():  # Dask would start a cluster of its own.
+        raise UsageError("the scheduler's address is empty. Give one such as tcp://HOST:8786.")
+    distributed = import_extra("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise AvaError(
+            f"no Dask scheduler answers at {address} ({error}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from error
+
+    def count() -> int:
+        try:
+            return max(1, sum(client.nthreads().values()))
+        except (OSError, RuntimeError) as error:
+            raise AvaError(
+                f"the scheduler at {address} has gone. Run again: finished files are skipped."
+            ) from error
+
+    with client:
+        yield Workers(client.get_executor(pure=False).submit, count, (distributed.KilledWorker,))
+
+
+@contextmanager
+def _this_thread() -> Iterator[Workers]:
+    def submit(task: Callable[[], Any]) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(task())
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+    yield Workers(submit, lambda: 1)
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[Workers]:
+    with ThreadPoolExecutor(count) as pool:
+        yield Workers(pool.submit, lambda: count)
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Workers]:
+    # A forked worker has torch imported already, which saves seconds. Only Linux forks safely.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    if sys.platform == "win32":
+        count = min(count, _MOST_PROCESSES_ON_WINDOWS)
+    stopped, stop = context.Pipe(duplex=False)
+
+    def new_pool() -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(count, context, _start_worker, (stopped,))
+
+    def submit(task: Callable[[], Any]) -> Future[Any]:
+        nonlocal pool
+        try:
+            return pool.submit(task)
+        except BrokenExecutor:
+            pool.shutdown()
+            pool = new_pool()
+            return pool.submit(task)
+
+    pool = new_pool()
+    with stopped, stop:
+        try:
+            yield Workers(submit, lambda: count, (BrokenExecutor,))
+        except BaseException:
+            stop.send(None)
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(stopped: Connection) -> None:
+    """Keep to one core, leave Ctrl-C to the parent, and never outlive it."""
+    torch.set_num_threads(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        wait([stopped, parent.sentinel])
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

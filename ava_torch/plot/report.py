@@ -1,0 +1,70 @@
+"""A comparison as one HTML file that needs no network, no script and no other file."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from importlib.resources import files
+from os import PathLike
+
+from jinja2 import Environment, StrictUndefined
+from matplotlib.figure import Figure
+
+from ava_torch import __version__
+from ava_torch.corpus.comparison import Comparison
+from ava_torch.corpus.players import MEASURES, pooled
+from ava_torch.corpus.statistics import describe
+from ava_torch.io.atomic import atomic_path
+from ava_torch.plot import comparison as figures
+from ava_torch.plot.theme import render_figure, theme
+
+_EVENTS = ("vibrato", "portamento")
+
+
+def write_report(
+    comparison: Comparison, path: str | PathLike[str], *, remarks: Sequence[str] = ()
+) -> None:
+    """Write the tables, figures and tests of a comparison, with ``remarks`` at the top."""
+    groups = comparison.groups
+    with theme():
+        pictures = {
+            "envelopes": {event: _svg(figures.plot_envelopes(groups, event)) for event in _EVENTS},
+            "boxes": {event: _svg(figures.plot_player_boxes(groups, event)) for event in _EVENTS},
+            "group_boxes": _svg(figures.plot_group_boxes(groups)),
+            "pitch": _svg(figures.plot_pitch_histograms(groups)),
+        }
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"figure": _figure, "p_value": _p_value}
+    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    page = environment.from_string(template).render(
+        groups=groups,
+        findings=comparison.findings,
+        main_findings=comparison.main_findings,
+        measures={measure.name: measure for measure in MEASURES},
+        describe=lambda players, measure: describe(pooled(players, measure)),
+        colors=figures.group_colors(groups),
+        most_drawn=figures.MOST_PLAYERS_DRAWN,
+        pictures=pictures,
+        remarks=remarks,
+        version=__version__,
+    )
+    with atomic_path(path) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _svg(figure: Figure) -> str:
+    """As a data URL: inline, the figures' element ids would collide."""
+    return "data:image/svg+xml;base64," + b64encode(render_figure(figure, "svg")).decode()
+
+
+def _figure(value: float | None) -> str:
+    if value is None:
+        return "–"
+    digits = 2 if abs(value) < 10 else 1 if abs(value) < 100 else 0
+    return f"{value:z.{digits}f}".replace("-", "−")
+
+
+def _p_value(p: float | None) -> str:
+    if p is None:
+        return "–"
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
