@@ -13,6 +13,7 @@ from parselmouth.praat import call
 from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
+from recipes import peers
 
 SOUNDFONT = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
 
@@ -37,21 +38,20 @@ def pitch_range_hz(like: PitchCurve) -> tuple[float, float]:
     return 0.75 * float(low), 1.5 * float(high)
 
 
-def praat_pitch(mono: Tensor, sample_rate: int, like: PitchCurve) -> PitchCurve:
+def praat_curve(mono: Tensor, sample_rate: int, like: PitchCurve) -> PitchCurve:
     """Praat's autocorrelation pitch, on the frames of ``like``."""
-    floor_hz, ceiling_hz = pitch_range_hz(like)
-    pitch = parselmouth.Sound(mono.double().numpy(), sample_rate).to_pitch_ac(
-        time_step=like.hop_s / 2, pitch_floor=floor_hz, pitch_ceiling=ceiling_hz
+    low_hz, high_hz = pitch_range_hz(like)
+    track = peers.praat_pitch(
+        mono.numpy(), sample_rate, fmin_hz=low_hz, fmax_hz=high_hz, hop_s=like.hop_s / 2
     )
-    f0_hz = pitch.selected_array["frequency"]
-    f0_hz = np.where(f0_hz > 0, f0_hz, np.nan)
-    on_grid: NDArray[np.float64] = np.interp(like.times_s, pitch.xs(), f0_hz, left=0, right=0)
+    f0_hz = np.where(track.f0_hz > 0, track.f0_hz, np.nan)
+    on_grid: NDArray[np.float64] = np.interp(like.times_s, track.times_s, f0_hz, left=0, right=0)
     return PitchCurve(torch.from_numpy(np.nan_to_num(on_grid)).float(), like.hop_s, like.start_s)
 
 
 def pitch_error(mono: Tensor, sample_rate: int, aimed: PitchCurve) -> Cents:
     """How far Praat hears the sound from the curve, wherever both are voiced."""
-    heard = praat_pitch(mono, sample_rate, aimed)
+    heard = praat_curve(mono, sample_rate, aimed)
     return summarise((heard.midi - aimed.midi)[heard.voiced & aimed.voiced])
 
 

@@ -7,11 +7,11 @@ that players forgive, such as running status after a system message, do not stop
 import struct
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.core.errors import file_error
 from ava_torch.io.atomic import atomic_path
+from ava_torch.io.text import read_head
 
 MAX_BYTES = 16 * 2**20
 
@@ -125,11 +125,7 @@ def _parse(data: bytes) -> MidiFile:
 
 def read_midi_file(path: str | PathLike[str]) -> MidiFile:
     """Read the events of a standard MIDI file, bare or in a RIFF wrapper."""
-    try:
-        with Path(path).open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})", "Check the name") from error
+    data = read_head(path, MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         cause = f"it is over the limit of {MAX_BYTES >> 20} MB for a MIDI file"
         raise file_error(path, cause, "Split it into shorter pieces")

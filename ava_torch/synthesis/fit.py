@@ -19,7 +19,7 @@ from ava_torch.synthesis.playing import Glide, Shake, build_expression, frame_ti
 
 _LEARNING_RATE = 0.15
 _TOLERANCE_ST = 0.05  # Smaller errors count by their square, larger ones by their size.
-_MARGIN_S = 0.04  # A vibrato is already under way where its region starts.
+_MARGIN_S = 0.05  # A vibrato is already under way where its region starts.
 _MIN_PIECE_S = 0.04
 _SMOOTHNESS = 0.01
 
@@ -30,6 +30,7 @@ class Fit:
 
     expression: Expression
     curve: PitchCurve
+    median_error_cents: float
 
 
 def fit_expression(analysis: Analysis, *, steps: int = 100) -> Fit:
@@ -45,10 +46,8 @@ def fit_expression(analysis: Analysis, *, steps: int = 100) -> Fit:
     _optimise(model, times_s[heard], curve.midi.detach()[heard], steps)
     expression = model.requires_grad_(False).expression
     pitch_midi = render(expression, times_s).pitch_midi
-    return Fit(
-        expression,
-        PitchCurve.from_midi(pitch_midi, sounding, curve.hop_s, curve.start_s, curve.energy),
-    )
+    fitted = PitchCurve.from_midi(pitch_midi, sounding, curve.hop_s, curve.start_s, curve.energy)
+    return Fit(expression, fitted, 100 * float((pitch_midi - curve.midi)[heard].abs().median()))
 
 
 @torch.enable_grad()

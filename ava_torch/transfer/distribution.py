@@ -62,7 +62,7 @@ class Distribution:
         mixing = axes * np.sqrt(spreads.clip(min=0)) @ axes.T
 
         known_scores = np.array([self._scores(name, values) for name, values in given.items()])
-        noise = np.array([_normal(stratified(count, rng)) for _ in free])
+        noise = np.array([_normal(_stratified(count, rng)) for _ in free])
         scores = gain @ known_scores.reshape(len(known), count) + mixing @ noise
         columns = {
             names[index]: np.interp(row, _SCORES, self.percentiles[names[index]]).tolist()
@@ -76,7 +76,7 @@ class Distribution:
         return np.interp(values, levels, np.bincount(which, _SCORES) / np.bincount(which))
 
 
-def stratified(count: int, rng: np.random.Generator) -> Column:
+def _stratified(count: int, rng: np.random.Generator) -> Column:
     """Uniform draws, one from each of ``count`` equal parts of the range, in random order."""
     return (rng.permutation(count) + rng.random(count)) / max(count, 1)
 

@@ -21,6 +21,7 @@ _VIBRATO_PRIOR = (0.02, 0.2, 0.6, 0.85, 0.95)
 _SLIDE_PRIOR = (0.1, 0.2, 0.3, 0.4, 0.25, 0.2, 0.2, 0.25, 0.4, 0.3, 0.2, 0.1)
 _REST_PRIOR = (0.1, 0.2, 0.25, 0.25, 0.25)
 _PRIOR_EVENTS = 2
+_LONG_S = 0.6
 _MAX_REACH_ST = 5.0
 _MAX_DRIFT_ST = 0.1
 
@@ -58,9 +59,11 @@ def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
     drifts = []
     for analysis in (analysis for analysis in analyses if analysis.notes):
         notes = outline(analysis)
+        open_strings = _open_strings(notes)
         for before, note, after in zip([None, *notes], notes, [*notes[1:], None], strict=False):
             length_s = note.end_s - note.start_s
-            vibrato.add(length_s, _vibrato(note, analysis.vibratos))
+            if note.shakes or not any(abs(note.pitch_midi - p) < 0.5 for p in open_strings):
+                vibrato.add(length_s, _vibrato(note, analysis.vibratos))
             if not before or not note.legato:
                 scoop.add(length_s, _rest_slide(note.glide))
             elif (
@@ -83,6 +86,18 @@ def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
         fall=fall.habit(NOTE_LENGTHS_S, _REST_PRIOR),
         drift_st=round(min(float(drift_st), _MAX_DRIFT_ST), 3),
     )
+
+
+def _open_strings(notes: Sequence[PlayedNote]) -> list[float]:
+    """Pitches at which a player who shakes most long notes never does, and so cannot."""
+    long = [note for note in notes if note.end_s - note.start_s >= _LONG_S]
+    pitches_midi = np.array([note.pitch_midi for note in long])
+    shaken = np.array([bool(note.shakes) for note in long])
+    if shaken.sum() <= len(long) / 2:
+        return []
+    alike = (np.abs(pitches_midi - pitch_midi) < 0.5 for pitch_midi in pitches_midi)
+    never = [same.sum() >= 4 and shaken[same].mean() <= 0.1 for same in alike]
+    return pitches_midi[never].tolist()
 
 
 def _vibrato(note: PlayedNote, vibratos: Sequence[Vibrato]) -> dict[str, float] | None:

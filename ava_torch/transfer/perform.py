@@ -21,20 +21,16 @@ class Amounts:
     vibrato: float
     portamento: float
 
-    def __post_init__(self) -> None:
-        for amount in (self.vibrato, self.portamento):
-            check_amount(amount)
 
-
-def check_amount(amount: float) -> None:
+def check_options(amount: float, seed: int) -> None:
     if not 0 <= amount <= MAX_AMOUNT:
         raise UsageError(f"the amount must be from 0 to {MAX_AMOUNT:g}, and is {amount:g}.")
+    if seed < 0:
+        raise UsageError(f"the seed must be 0 or more, and is {seed}.")
 
 
 def generators(seed: int, line: int = 0) -> list[np.random.Generator]:
     """Separate streams for slides, vibratos and drift, so that none depends on another's draws."""
-    if seed < 0:
-        raise UsageError(f"the seed must be 0 or more, and is {seed}.")
     return np.random.default_rng([seed, line]).spawn(3)
 
 

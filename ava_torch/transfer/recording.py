@@ -15,7 +15,7 @@ from ava_torch.synthesis.playing import QUICK, PlayedNote
 from ava_torch.synthesis.smoothing import smooth
 from ava_torch.transfer.align import NOT_THE_SAME_MELODY
 from ava_torch.transfer.layers import Layers, draw, take_apart
-from ava_torch.transfer.perform import Amounts, check_amount, generators, perform, scaled
+from ava_torch.transfer.perform import Amounts, check_options, generators, perform, scaled
 from ava_torch.transfer.style import Style
 
 _STRAY_ST = 1.5
@@ -42,7 +42,7 @@ def restyle(
         vibrato, portamento: If false, that side of the recording stays as it was played.
         note_for_note: Another performance of the same melody, to copy wherever the notes match.
     """
-    check_amount(amount)
+    check_options(amount, seed)
     if not analysis.notes:
         raise AvaError("the analysis has no notes to restyle. Use a recording of a melody.")
     if not (vibrato or portamento) or (style is None and amount == 1):

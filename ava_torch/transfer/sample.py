@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from ava_torch.synthesis.expression import VIBRATO_KNOT_S
 from ava_torch.synthesis.playing import Glide, PlayedNote, Shake
-from ava_torch.transfer.distribution import Column, stratified
+from ava_torch.transfer.distribution import Column
 from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, fitted, sides_s, speeds_for
 from ava_torch.transfer.style import Habit, Style
 
@@ -52,7 +52,9 @@ def _choose(habit: Habit, occasions: Column, possible: Column, rng: Generator) -
     """The notes on which the habit shows."""
     index = np.flatnonzero(possible)
     chance = np.interp(occasions[index], list(habit.chance), list(habit.chance.values()))
-    return index[stratified(len(index), rng) < chance].tolist()
+    # Evenly spread thresholds give a short melody its fair share, and a lone note what is likelier.
+    thresholds = (rng.permutation(len(index)) + 0.5) / max(len(index), 1)
+    return index[thresholds < chance].tolist()
 
 
 def _glides(events: list[dict[str, float]], sizes_st: list[float]) -> list[Glide]:

@@ -19,7 +19,7 @@ from ava_torch.synthesis.expression import render
 from ava_torch.synthesis.outline import outline
 from ava_torch.synthesis.playing import PlayedNote, build_expression
 from ava_torch.transfer.align import NOT_THE_SAME_MELODY
-from ava_torch.transfer.perform import Amounts, check_amount, generators, perform
+from ava_torch.transfer.perform import Amounts, check_options, generators, perform
 from ava_torch.transfer.style import Style
 
 MAX_REACH_ST = 10.0
@@ -51,12 +51,12 @@ def play_score(
     Args:
         tracks: The tracks to play, counted from 0; by default all. Drums are never played.
     """
-    check_amount(amount)
+    check_options(amount, seed)
     amounts = Amounts(amount * vibrato, amount * portamento)
     model = outline(note_for_note) if note_for_note else ()
     strokes, copied = [], 0
     for number, line in enumerate(_lines(_chosen(score, tracks))):
-        strokes += [_as_written(note) for note in line if _is_grace(note)]
+        strokes += [as_written(note) for note in line if _is_grace(note)]
         if not (notes := [note for note in line if not _is_grace(note)]):
             continue
         written = [_is_bent(note) for note in notes]
@@ -67,7 +67,7 @@ def play_score(
         copied += performance.copied
         for chain in _chains(performance.notes, [note.key + note.tuning_st for note in notes]):
             if written[chain.start]:
-                strokes.append(_as_written(notes[chain.start]))
+                strokes.append(as_written(notes[chain.start]))
             else:
                 drift_st = style.drift_st * min(amounts.vibrato, 1)
                 strokes.append(_stroke(notes[chain], performance.notes[chain], drift_st, rngs[2]))
@@ -137,7 +137,7 @@ def _is_bent(note: MidiNote) -> bool:
     """Whether the file moves the note's pitch by more than a vibrato about one place."""
     if len(note.bends) < 2:
         return False
-    pitch_midi = _as_written(note).pitch_midi
+    pitch_midi = as_written(note).pitch_midi
     width = max(min(round(_WRITTEN_BEND_S / HOP_S), len(pitch_midi) // 2), 1)
     return bool(np.ptp(np.convolve(pitch_midi, np.ones(width) / width, "valid")) > _WRITTEN_BEND_ST)
 
@@ -148,7 +148,8 @@ def step_middles_s(length_s: float) -> NDArray[np.float64]:
     return (np.arange(steps) + 0.5) * length_s / steps
 
 
-def _as_written(note: MidiNote) -> Stroke:
+def as_written(note: MidiNote) -> Stroke:
+    """The note with the bends that it has, and no others."""
     times_s = note.start_s + step_middles_s(note.end_s - note.start_s)
     return Stroke((note,), note.sounding_midi(times_s))
 

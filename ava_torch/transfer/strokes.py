@@ -5,21 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Analysis, Span
+from ava_torch.core.records import Note
 from ava_torch.core.segments import run_sums
 from ava_torch.core.units import HOP_S
 from ava_torch.io.midi import MidiNote
 from ava_torch.io.midi_bends import Stroke
-from ava_torch.synthesis.harmonic import harmonic_tone
-from ava_torch.synthesis.outline import outline_glides
+from ava_torch.synthesis.harmonic import harmonic_tone, synthesize
 from ava_torch.transfer.score import MAX_REACH_ST, step_middles_s
+from ava_torch.transfer.slides import MIN_SLIDE_ST
 
 _ATTACK_S, _RELEASE_S = 0.04, 0.05
 _SWELL = 0.2  # A bow starts and ends a long note more softly than it plays the middle.
 _LOUDEST_RMS, _PEAK = 0.25, 0.95
+_SLIDE_S = 0.05  # A change of note that would take this long at its fastest is heard as a slide.
+_MAX_LEAD_S = 3600
 
 
 def strokes_to_audio(strokes: Sequence[Stroke], sample_rate: int, duration_s: float = 0) -> Tensor:
@@ -33,10 +37,10 @@ def strokes_to_audio(strokes: Sequence[Stroke], sample_rate: int, duration_s: fl
         pitch_midi, level = (torch.from_numpy(control).float() for control in controls)
         tone = harmonic_tone(pitch_midi, level, HOP_S, sample_rate)[: len(audio) - first]
         audio[first : first + len(tone)] += tone
-    return audio / (audio.abs().max() / _PEAK).clamp(min=1)
+    return _within_full_scale(audio)
 
 
-def _level(stroke: Stroke, times_s: np.ndarray) -> np.ndarray:
+def _level(stroke: Stroke, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
     """The bow: each note's velocity in turn, under one attack, one swell and one release."""
     middles_s = [(note.start_s + note.end_s) / 2 for note in stroke.notes]
     velocity = np.interp(times_s, middles_s, [note.velocity for note in stroke.notes]) / 127
@@ -59,38 +63,50 @@ def strokes_to_curve(strokes: Sequence[Stroke], duration_s: float = 0) -> PitchC
     return PitchCurve.from_midi(highest, highest.isfinite(), HOP_S)
 
 
-def curve_to_strokes(curve: PitchCurve, analysis: Analysis) -> list[Stroke]:
-    """A curve on an analysis's grid, attacked again at each note that no portamento leads to."""
+def curve_to_strokes(curve: PitchCurve, notes: Sequence[Note]) -> list[Stroke]:
+    """A curve and its notes as strokes: each note is attacked, unless the curve slides to it."""
     curve = curve.to("cpu")
-    played = [
-        note for note in outline_glides(analysis.notes, analysis.portamenti) if note.end_s > 0
-    ]
+    notes = [note for note in notes if note.end_s > 0]
+    frames_s, pitch_midi = curve.times_s.numpy(), curve.midi.detach().numpy()
+
+    def frames(start_s: float, end_s: float) -> slice:
+        return slice(*np.searchsorted(frames_s, np.array([start_s, end_s]) - curve.hop_s / 4))
+
+    def slides(before: Note, note: Note) -> bool:
+        around = pitch_midi[frames(note.start_s - _SLIDE_S, note.start_s + _SLIDE_S)]
+        fastest = np.abs(np.diff(around)).max(initial=0) / curve.hop_s
+        interval_st = abs(note.pitch_midi - before.pitch_midi)
+        touches = note.start_s - before.end_s < curve.hop_s / 2
+        return touches and interval_st >= max(fastest * _SLIDE_S, MIN_SLIDE_ST)
+
     chains: list[list[MidiNote]] = []
-    for note, velocity in zip(played, _velocities(curve, played), strict=True):
-        key = min(max(round(note.pitch_midi), 0), 127)
-        written = MidiNote(
-            max(note.start_s, 0), note.end_s, note.pitch_midi, key=key, velocity=velocity
-        )
-        slid = note.legato and note.glide and note.glide.is_slide
-        if chains and slid and abs(note.pitch_midi - chains[-1][0].key) <= MAX_REACH_ST:
+    for note, velocity in zip(notes, _velocities(curve, notes), strict=True):
+        key, start_s = min(max(round(note.pitch_midi), 0), 127), max(note.start_s, 0)
+        written = MidiNote(start_s, note.end_s, note.pitch_midi, key=key, velocity=velocity)
+        if chains and abs(key - chains[-1][0].key) <= MAX_REACH_ST and slides(chains[-1][-1], note):
             chains[-1].append(written)
         else:
             chains.append([written])
-    frames_s, pitch_midi = curve.times_s.numpy(), curve.midi.detach().numpy()
     strokes = []
     for chain in chains:
+        own = frames(chain[0].start_s, chain[-1].end_s)
         times_s = chain[0].start_s + step_middles_s(chain[-1].end_s - chain[0].start_s)
-        # The frames of this stroke alone: the next may start far away.
-        own = slice(
-            *np.searchsorted(
-                frames_s, np.array([chain[0].start_s, chain[-1].end_s]) - curve.hop_s / 4
-            )
-        )
-        strokes.append(Stroke(tuple(chain), np.interp(times_s, frames_s[own], pitch_midi[own])))
+        if own.stop > own.start:
+            strokes.append(Stroke(tuple(chain), np.interp(times_s, frames_s[own], pitch_midi[own])))
     return strokes
 
 
-def _velocities(curve: PitchCurve, notes: Sequence[Span]) -> list[int]:
+def curve_to_audio(curve: PitchCurve, sample_rate: int) -> Tensor:
+    """Play a curve on the built-in synthesiser, on its own clock unless that starts hours late."""
+    lead = round(curve.start_s * sample_rate) if abs(curve.start_s) < _MAX_LEAD_S else 0
+    return _within_full_scale(pad(synthesize(curve, sample_rate), (lead, 0)))
+
+
+def _within_full_scale(audio: Tensor) -> Tensor:
+    return audio / (audio.abs().max() / _PEAK).clamp(min=1)
+
+
+def _velocities(curve: PitchCurve, notes: Sequence[Note]) -> list[int]:
     """By General MIDI's square law, with the loudest note at 110."""
     if curve.energy is None:
         return [80] * len(notes)

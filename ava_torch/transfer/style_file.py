@@ -9,14 +9,13 @@ from typing import Any
 
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.shipped import shipped_path
-from ava_torch.io.atomic import atomic_path
+from ava_torch.io.text import parse_json, read_head, read_text, write_text
 from ava_torch.transfer.distribution import PERCENTILES, Distribution
 from ava_torch.transfer.style import Habit, Style
 
 STYLE_NAMES = ("erhu", "violin", "laosheng", "zhengdan")
 FORMAT, VERSION = "ava-style", 1
 
-_MAX_BYTES = 2**22
 # Each habit's parameters, and the values that can be played.
 _GLIDE = {"duration_s": (0.005, 20), "asymmetry": (0.01, 100)}
 _REST_GLIDE = {"reach_st": (-24, 24), "halfway_s": (-20, 20), **_GLIDE}
@@ -48,8 +47,7 @@ def write_style(path: str | PathLike[str], style: Style) -> None:
     document = {"format": FORMAT, "version": VERSION, "percentiles": PERCENTILES, **asdict(style)}
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
     text = re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
-    with atomic_path(path) as partial:
-        partial.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+    write_text(path, text + "\n")
 
 
 def load_style(name_or_path: str | PathLike[str]) -> Style:
@@ -62,21 +60,14 @@ def load_style(name_or_path: str | PathLike[str]) -> Style:
             f"unknown style {str(name_or_path)!r}: it is neither a file nor a shipped style. "
             f"Choose {', '.join(STYLE_NAMES)}, a style file or a recording."
         )
+    document = parse_json(read_text(path), path)
     try:
-        if path.stat().st_size > _MAX_BYTES:
-            raise _InvalidError("it is too large to be a style")
-        document = json.loads(path.read_bytes())
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise _InvalidError("it is not a style")
         if (version := _number(document, "version", 1, 1e9)) > VERSION:
             cause = f"the style has version {version:g}, newer than the {VERSION} that this reads"
             raise file_error(path, cause, "Upgrade ava-torch, or learn the style again")
         return _style(document)
-    except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror})", "Check the name") from error
-    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
-        remedy = "Mend it, or make it again with `ava style`"
-        raise file_error(path, f"it is not valid JSON ({error})", remedy) from error
     except _InvalidError as error:
         raise file_error(path, str(error), "Mend it, or make one with `ava style`") from None
 
@@ -85,11 +76,7 @@ def is_style_file(path: Path) -> bool:
     """Whether a file is meant as a style, sound or not."""
     if path.name.lower().endswith(".style.json"):
         return True
-    try:
-        with path.open("rb") as stream:
-            return path.stat().st_size <= _MAX_BYTES and f'"{FORMAT}"'.encode() in stream.read()
-    except OSError:
-        return False
+    return path.is_file() and f'"{FORMAT}"'.encode() in read_head(path, 2**16).replace(b"\0", b"")
 
 
 def _style(document: dict[str, Any]) -> Style:
