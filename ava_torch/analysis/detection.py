@@ -19,16 +19,19 @@ from ava_torch.vibrato.bayes import shipped_rule
 from ava_torch.vibrato.detect import decision_tree, detect_vibratos
 
 
-def find_regions(timeline: Timeline, settings: Settings) -> list[Regions]:
-    """Where each curve's vibratos and portamenti are."""
-    if "learned" in (settings.vibrato, settings.portamento):
+def find_regions(
+    timeline: Timeline, settings: Settings, vibratos: Sequence[tuple[Region, ...]] | None = None
+) -> list[Regions]:
+    """Where each curve's vibratos and portamenti are. Given ``vibratos`` are taken as they are."""
+    learned: list[Regions] = []
+    if settings.portamento == "learned" or (settings.vibrato == "learned" and vibratos is None):
         from ava_torch.detector import detect
 
         learned = detect(timeline.curves, settings.checkpoint)
 
-    if settings.vibrato == "learned":
+    if vibratos is None and settings.vibrato == "learned":
         vibratos = [found.vibratos for found in learned]
-    else:
+    elif vibratos is None:
         tree = settings.vibrato == "tree"
         decision = decision_tree(settings.tree_ranges) if tree else shipped_rule()
         vibratos = regions_of(timeline, *detect_vibratos(timeline, decision))

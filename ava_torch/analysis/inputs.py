@@ -1,7 +1,6 @@
 """Analysing whatever the user has: a file, a waveform or a pitch curve."""
 
 import os
-from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from ava_torch.core.errors import UsageError
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import Settings
 from ava_torch.io.analysis import read_analysis
-from ava_torch.io.audio import AudioStream, open_audio
+from ava_torch.io.audio import open_audio
 from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.mixing import mix_down
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
@@ -68,15 +67,8 @@ def load_curve(
     settings: Settings | None = None,
     device: torch.device | str = "cpu",
     reading: ReadOptions = DEFAULT_OPTIONS,
-    *,
-    progress: Callable[[float], None] | None = None,
 ) -> PitchCurve:
-    """The pitch of a recording, tracked block by block, or that of a table or a saved analysis.
-
-    Args:
-        reading: How to read a file that does not say.
-        progress: Called after each block with the share of the audio read, if its length is known.
-    """
+    """The pitch of a recording, tracked block by block, or that of a table or a saved analysis."""
     kind = input_kind(path, reading)
     if kind == Kind.ANALYSIS:
         return read_analysis(path).pitch.to(device)
@@ -84,21 +76,12 @@ def load_curve(
         return read_pitch_table(path, reading).to(device)
     settings, audio = settings or Settings(), open_audio(path, reading)
     return track_stream(
-        _blocks(audio, progress),
+        audio.blocks(),
         audio.sample_rate,
         device=device,
         fmin_hz=settings.fmin_hz,
         fmax_hz=settings.fmax_hz,
     )
-
-
-def _blocks(audio: AudioStream, progress: Callable[[float], None] | None) -> Iterator[Tensor]:
-    read_s = 0.0
-    for block in audio.blocks():
-        yield block
-        read_s += len(block) / audio.sample_rate
-        if progress and audio.duration_s:
-            progress(min(1.0, read_s / audio.duration_s))
 
 
 def _track_waveform(

@@ -74,11 +74,11 @@ def _timelines(curves: Sequence[PitchCurve]) -> Iterator[tuple[list[int], Timeli
 def _measure(timeline: Timeline, regions: Sequence[Regions]) -> list[Analysis]:
     vibratos = [_in_order(found.vibratos) for found in regions]
     portamenti = [_in_order(found.portamenti) for found in regions]
-    vibrato_runs = timeline.locate(vibratos)
-    flat = flatten(timeline, vibrato_runs)
+    vibrato_runs, portamento_runs = timeline.locate(vibratos), timeline.locate(portamenti)
+    flat = flatten(timeline, vibrato_runs).bridged(portamento_runs)
     parts = zip(
         timeline.curves,
-        find_notes(flat, vibrato_runs, timeline.locate(portamenti)),
+        find_notes(flat, vibrato_runs, portamento_runs),
         measure_vibratos(timeline, vibratos),
         measure_portamenti(flat, portamenti),
         strict=True,

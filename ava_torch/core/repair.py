@@ -18,13 +18,22 @@ def leaps_of(pitch_midi: Tensor) -> Tensor:
     return (pitch_midi - shifted(pitch_midi, -1)).abs() >= _LEAP_ST
 
 
-def bridge_dropouts(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> tuple[Tensor, Tensor]:
-    """Pitch and voicing, with a line drawn over gaps too short to be rests."""
+def gaps_of(voiced: Tensor, max_frames: int) -> Runs:
+    """The unvoiced stretches of at most this length that have pitch on both sides."""
     phrases = runs_of(voiced)
     gaps = Runs(phrases.stop[:-1], phrases.start[1:])
+    return select(gaps, gaps.stop - gaps.start <= max_frames)
+
+
+def dropouts_of(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> Runs:
+    """The gaps that are too short to be rests, and after which the pitch goes on much as it was."""
+    gaps = gaps_of(voiced, int(_MAX_DROPOUT_S / hop_s))
     step_st = pitch_midi[gaps.stop] - pitch_midi[gaps.start - 1]
-    brief = gaps.stop - gaps.start <= int(_MAX_DROPOUT_S / hop_s)
-    gaps = select(gaps, brief & (step_st.abs() <= _MAX_DROPOUT_ST))
+    return select(gaps, step_st.abs() <= _MAX_DROPOUT_ST)
+
+
+def bridge(pitch_midi: Tensor, voiced: Tensor, gaps: Runs) -> tuple[Tensor, Tensor]:
+    """Pitch and voicing, with a straight line drawn over each gap."""
     frames, gap = spread(gaps)
     before, after = gaps.start[gap] - 1, gaps.stop[gap]
     progress = ((frames - before) / (after - before)).to(pitch_midi.dtype)

@@ -1,7 +1,7 @@
 """Curves laid end to end, so that the events of all of them are handled in the same calls."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, islice
 from typing import Self, TypeVar
 
@@ -12,11 +12,12 @@ from torch.nn.functional import pad
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.masks import Runs, runs_of
 from ava_torch.core.records import Span
-from ava_torch.core.repair import bridge_dropouts, leaps_of, undo_slips
-from ava_torch.core.segments import split_runs
+from ava_torch.core.repair import bridge, dropouts_of, gaps_of, leaps_of, undo_slips
+from ava_torch.core.segments import cover, select, split_runs
 from ava_torch.core.units import hz_to_midi
 
 _REST_S = 0.15
+_MAX_GAP_IN_SLIDE_S = 0.07
 
 T = TypeVar("T")
 
@@ -31,6 +32,7 @@ class Timeline:
         offsets: The frame at which each curve starts.
         pitch_midi, voiced: ``(frames,)``, without dropouts and octave slips. The pitch of an
             unvoiced frame is finite and means nothing.
+        tracked: The voiced frames that were not filled in.
         energy: ``(frames,)``; 0 for a curve that has none.
     """
 
@@ -38,6 +40,7 @@ class Timeline:
     offsets: Sequence[int]
     pitch_midi: Tensor
     voiced: Tensor
+    tracked: Tensor
     energy: Tensor
 
     @classmethod
@@ -50,11 +53,11 @@ class Timeline:
         f0_hz = torch.cat([pad(curve.f0_hz.detach(), (0, rest)) for curve in curves])
         energies = (torch.zeros_like(c.f0_hz) if c.energy is None else c.energy for c in curves)
         energy = torch.cat([pad(values.detach(), (0, rest)) for values in energies])
-        voiced = (f0_hz > 0) & f0_hz.isfinite()
-        pitch_midi = undo_slips(hz_to_midi(f0_hz.where(voiced, 440)), voiced, hop_s)
-        pitch_midi, voiced = bridge_dropouts(pitch_midi, voiced, hop_s)
+        tracked = (f0_hz > 0) & f0_hz.isfinite()
+        pitch_midi = undo_slips(hz_to_midi(f0_hz.where(tracked, 440)), tracked, hop_s)
+        pitch_midi, voiced = bridge(pitch_midi, tracked, dropouts_of(pitch_midi, tracked, hop_s))
         offsets = list(accumulate((curve.frames + rest for curve in curves[:-1]), initial=0))
-        return cls(curves, offsets, pitch_midi, voiced, energy.to(f0_hz.dtype))
+        return cls(curves, offsets, pitch_midi, voiced, tracked, energy.to(f0_hz.dtype))
 
     @property
     def hop_s(self) -> float:
@@ -77,6 +80,14 @@ class Timeline:
     def unbroken(self) -> Runs:
         """The stretches between rests and leaps."""
         return split_runs(self.voiced, self.leaps)
+
+    def bridged(self, slides: Runs) -> Self:
+        """With a line over the brief gaps inside slides, where trackers often lose the pitch."""
+        gaps = gaps_of(self.voiced, int(_MAX_GAP_IN_SLIDE_S / self.hop_s))
+        inside = cover(slides, self.frames)
+        gaps = select(gaps, inside[gaps.start - 1] & inside[gaps.stop])
+        pitch_midi, voiced = bridge(self.pitch_midi, self.voiced, gaps)
+        return replace(self, pitch_midi=pitch_midi, voiced=voiced)
 
     def count(self, duration_s: float) -> int:
         """A duration in frames, and at least one."""

@@ -74,16 +74,16 @@ def keep_slides(timeline: Timeline, runs: Runs) -> tuple[Runs, Tensor]:
 
     A rest, a leap or an octave slip changes the pitch without passing through the pitches between.
     """
-    runs = longest_overlap(runs, timeline.phrases)
-    step_st = _steps(timeline).abs()
+    runs = longest_overlap(runs, timeline.bridged(runs).phrases)
+    step_st = _steps(timeline).abs() * (timeline.tracked & shifted(timeline.tracked, -1))
     glide_st = run_sums(step_st * (step_st <= _MAX_GLIDE_ST_PER_S * timeline.hop_s), runs)
     return runs, glide_st >= _MIN_GLIDE_ST
 
 
 def _steps(timeline: Timeline) -> Tensor:
-    """The change of pitch on the way to each frame; 0 after a rest or a leap."""
+    """The change of pitch on the way to each frame; 0 across the edge of a rest, or a leap."""
     steps_st = timeline.pitch_midi - shifted(timeline.pitch_midi, -1)
-    return steps_st * (shifted(timeline.voiced, -1) & ~timeline.leaps)
+    return steps_st * (timeline.voiced & shifted(timeline.voiced, -1) & ~timeline.leaps)
 
 
 def _log_gamma(speed: Tensor) -> Tensor:

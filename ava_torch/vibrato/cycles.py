@@ -51,6 +51,10 @@ def measure_half_cycles(pitch_st: Tensor, phase: Tensor, mask: Tensor, hop_s: fl
     stretch = duration_s / masked_median(duration_s, valid)[:, None]
     growth = extent_st / masked_median(extent_st, valid)[:, None]
     valid = valid & (stretch > 0.5) & (stretch < 2) & (growth > 0.2) & (growth < 4)
+    # The ends of a region are loosely placed, so the half cycles there must be more typical.
+    typical = valid & (stretch > 0.7) & (stretch < 1.4) & (growth > 0.45)
+    so_far, total = typical.cumsum(-1), typical.sum(-1, keepdim=True)
+    valid = typical | (valid & (((so_far > 0) & (so_far < total)) | (total == 0)))
 
     number = valid.sum(-1)
     return HalfCycles(
