@@ -41,10 +41,10 @@ def hmm_log_likelihood(
         offset = offset + peak.sum((1, 2, 3))
         steps = steps - peak
         if count % 2:
-            first = torch.logsumexp(first[:, :, None] + steps[..., :1], 1)
+            first = _log_sum(first[:, :, None] + steps[..., :1], 1)
         earlier, later = steps[..., count % 2 :: 2], steps[..., count % 2 + 1 :: 2]
-        steps = _product(earlier, later, torch.logsumexp)
-    total = first.logsumexp(1).squeeze(-1) + offset
+        steps = _product(earlier, later, _log_sum)
+    total = _log_sum(first, 1).squeeze(-1) + offset
     return total.where(total > _NEVER / 2, -torch.inf).where(valid[:, 0], 0)
 
 
@@ -56,8 +56,8 @@ def hmm_posteriors(
 ) -> Tensor:
     """The probability of each state at each frame, ``(batch, states, frames)``; 0 in padding."""
     first, steps, valid = _chain(log_emission, log_transition, log_initial, lengths)
-    forward = _messages(first, steps, torch.logsumexp)
-    backward = _messages(torch.zeros_like(first), steps.transpose(1, 2).flip(-1), torch.logsumexp)
+    forward = _messages(first, steps, _log_sum)
+    backward = _messages(torch.zeros_like(first), steps.transpose(1, 2).flip(-1), _log_sum)
     return (forward + backward.flip(-1)).softmax(1) * valid[:, None]
 
 
@@ -168,6 +168,12 @@ def _chain(
         stay = torch.eye(emission.shape[1], dtype=steps.dtype, device=steps.device).log()
         steps = steps.where(valid[:, None, None, 1:], stay[..., None])
     return first, steps.clamp(min=_NEVER), valid
+
+
+def _log_sum(scores: Tensor, axis: int) -> Tensor:
+    """``logsumexp`` of finite scores. The floor avoids denormal numbers, which are very slow."""
+    peak = scores.detach().amax(axis, keepdim=True)
+    return (scores - peak).clamp(min=-60).exp().sum(axis).log() + peak.squeeze(axis)
 
 
 def _product(earlier: Tensor, later: Tensor, total: Total) -> Tensor:

@@ -1,0 +1,51 @@
+"""From the network's scores to events."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ava_torch.detector.network import Detector, Emissions
+from ava_torch.ops.hmm import viterbi
+
+
+class Rule(NamedTuple):
+    """When frames make an event.
+
+    Attributes:
+        threshold: The probability above which a frame adds to an event's gain.
+        cost: The gain that an event must earn, and that a gap must save to split one.
+        shortest_s, least_travel_st: Shorter events are dropped, and those that move less.
+    """
+
+    threshold: float
+    cost: float
+    shortest_s: float
+    least_travel_st: float
+
+
+RULES = (Rule(0.45, 1.0, 0.2, 0.1), Rule(0.35, 0.5, 0.06, 0.3))
+"""For vibrato and portamento, in the order of `Emissions`."""
+
+
+class Path(NamedTuple):
+    """The state of each frame, and the probability of that state. ``(batch, frames)``."""
+
+    state: Tensor
+    probability: Tensor
+
+
+def decode(detector: Detector, emissions: Emissions, lengths: Tensor) -> list[Path]:
+    """The path of each chain, in the order of `Emissions`."""
+    paths = []
+    for chain, emission, rule in zip(detector.chains, emissions, RULES, strict=True):
+        sequential = detector.architecture.hmm
+        posterior = chain.posteriors(emission, lengths) if sequential else emission.softmax(1)
+        gain = torch.cat((torch.full_like(posterior[:, :1], rule.threshold), posterior[:, 1:]), 1)
+        # Viterbi runs over the posteriors. Over the emissions it would miss a likely event whose
+        # probability is spread thinly over many possible boundaries.
+        switch = torch.eye(gain.shape[1], dtype=gain.dtype, device=gain.device) - 1
+        switch = switch * (rule.cost / 2)
+        state = viterbi(gain, switch, switch[0], lengths) if sequential else gain.argmax(1)
+        paths.append(Path(state, posterior.gather(1, state[:, None]).squeeze(1)))
+    return paths

@@ -1,0 +1,30 @@
+"""From a decoded path to regions on the curve's clock."""
+
+import numpy as np
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.records import Region
+from ava_torch.detector.decode import Path, Rule
+from ava_torch.detector.features import motion_of
+from ava_torch.detector.grid import FRAME_S, Contour
+
+
+def events_of(path: Path, contour: Contour, curve: PitchCurve, rule: Rule) -> tuple[Region, ...]:
+    """Each run of a state other than 0. Its confidence is that state's mean probability."""
+    state, probability = (field.numpy() for field in path)
+    glide = motion_of(contour.pitch_midi[None], contour.voiced[None]).glide[0].cpu().numpy()
+    start = np.flatnonzero(np.diff(state, prepend=-1))
+    frames = np.diff(start, append=len(state))
+    confidence = np.add.reduceat(probability, start) / frames
+    # Whatever the network believes, a rest or a leap alone is no event: the pitch has to move.
+    travelled_st = np.add.reduceat(np.abs(glide), start)
+    keep = (state[start] > 0) & (frames * FRAME_S >= rule.shortest_s)
+    keep &= travelled_st >= rule.least_travel_st
+    edges_s = curve.start_s + (np.stack((start, start + frames), -1) - 0.5) * FRAME_S
+    edges_s = edges_s.clip(curve.start_s, curve.end_s)
+    return tuple(
+        Region(start_s, end_s, confidence=round(belief, 3))
+        for (start_s, end_s), belief in zip(
+            edges_s[keep].tolist(), confidence[keep].tolist(), strict=True
+        )
+    )

@@ -1,0 +1,101 @@
+"""What the network sees of a pitch curve. Nothing here depends on the absolute pitch."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import conv1d, pad
+
+from ava_torch.detector.grid import FRAME_S, LEAP_ST
+from ava_torch.ops.framewise import framewise_fdm
+from ava_torch.ops.logistic import LogisticCurve, LogisticParameters
+
+# From a flute's vibrato to a singer's leap: each scale saturates where the next takes over.
+_STEP_SCALES_ST = (0.01, 0.04, 0.16, 0.64)
+_FDM_WINDOWS_S = (0.125, 0.3)
+_FDM_STEP = 4
+_TEMPLATE_SLOPES = (10.0, 18.0, 30.0, 50.0, 90.0, 200.0)
+_TEMPLATE_REACH = 14
+
+STEP_CHANNELS = len(_STEP_SCALES_ST) + 4
+FDM_CHANNELS = 5 * len(_FDM_WINDOWS_S)
+
+
+class Motion(NamedTuple):
+    """The change of pitch into each frame, in semitones, split in two. ``(batch, frames)``.
+
+    Attributes:
+        glide: The part that was sounded on the way.
+        jump: Leaps, octave slips, and the change across a rest.
+    """
+
+    glide: Tensor
+    jump: Tensor
+
+
+def motion_of(pitch_midi: Tensor, voiced: Tensor) -> Motion:
+    """Split the steps of a curve that holds its pitch over rests."""
+    step = pad(pitch_midi.diff(), (1, 0)) * voiced
+    # Taking out whole octaves lets a vibrato run on through a slip.
+    folded = step - 12 * (step / 12).round()
+    limit = torch.where(step == folded, LEAP_ST, 1.0)
+    glide = folded * (pad(voiced[:, :-1], (1, 0)) & (folded.abs() < limit))
+    return Motion(glide, step - glide)
+
+
+def step_features(motion: Motion, voiced: Tensor) -> Tensor:
+    """``(batch, STEP_CHANNELS, frames)``."""
+    squashed = [torch.tanh(motion.glide / scale) for scale in _STEP_SCALES_ST]
+    jumps = [torch.tanh(motion.jump / 4), torch.tanh(motion.jump.abs())]
+    return torch.stack([*squashed, motion.glide, *jumps, voiced.to(motion.glide.dtype)], 1)
+
+
+def fdm_features(motion: Motion) -> Tensor:
+    """The strongest oscillation at two window lengths, ``(batch, FDM_CHANNELS, frames)``."""
+    melody = motion.glide.cumsum(-1)
+    features = []
+    for window_s in _FDM_WINDOWS_S:
+        mode = framewise_fdm(
+            melody, FRAME_S, window_s=window_s, step_s=_FDM_STEP * FRAME_S, basis_size=2
+        )
+        # The modes of a flat line are rounding noise, which must not reach the network.
+        trust = torch.tanh(mode.extent_st / 0.01).square()
+        features += [
+            trust,
+            trust * (mode.rate_hz - 6) / 3,
+            trust * torch.tanh(mode.damping / 10),
+            trust * torch.exp(-mode.error / 0.01),
+            torch.log1p(mode.extent_st / 0.02) / 2,
+        ]
+    held = torch.stack(features, 1)[..., None].expand(-1, -1, -1, _FDM_STEP)
+    return held.flatten(-2)[..., : melody.shape[-1]]
+
+
+class LogisticTemplates(nn.Module):
+    """Learnable logistic transitions, slid along the curve as matched filters.
+
+    Each gives the interval of its best fit at every frame, and how much of the motion that explains.
+    """
+
+    channels = 2 * len(_TEMPLATE_SLOPES)
+
+    def __init__(self) -> None:
+        super().__init__()
+        slope = torch.tensor(_TEMPLATE_SLOPES)
+        zero, one = torch.zeros_like(slope), torch.ones_like(slope)
+        # Time is in each template's own units, so that all the parameters learn at one pace.
+        self.curves = LogisticCurve(LogisticParameters(zero, one, one, zero, one))
+        self.curves.lower_midi.requires_grad_(False)
+        self.curves.upper_midi.requires_grad_(False)
+        edges_s = (torch.arange(-_TEMPLATE_REACH, _TEMPLATE_REACH + 2) - 0.5) * FRAME_S
+        self.edges: Tensor
+        self.register_buffer("edges", slope[:, None] * edges_s, persistent=False)
+
+    def forward(self, motion: Motion) -> Tensor:
+        steps = self.curves(self.edges).diff()[:, None]
+        norm = steps.square().sum(-1)
+        glide = motion.glide[:, None]
+        overlap = conv1d(glide, steps, padding=_TEMPLATE_REACH)
+        energy = conv1d(glide.square(), torch.ones_like(steps[:1]), padding=_TEMPLATE_REACH)
+        explained = overlap.square() / (norm * (energy + 1e-3))
+        return torch.cat((torch.tanh(overlap / norm / 3), explained), 1)

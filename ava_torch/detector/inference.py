@@ -1,0 +1,90 @@
+"""Running the detector over curves of any length and hop."""
+
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.records import Region, Regions
+from ava_torch.detector.checkpoint import cached_detector
+from ava_torch.detector.decode import RULES, Path, Rule, decode
+from ava_torch.detector.events import events_of
+from ava_torch.detector.grid import FRAME_S, Contour, regrid
+from ava_torch.detector.network import Detector
+
+# Long curves go in pieces of 48 s, each with 3 s of context: more than the network can see.
+_PIECE = 4096
+_CONTEXT = 256
+_CPU_BATCH_FRAMES = 8192
+_DEVICE_BATCH_FRAMES = 2**20
+
+
+class _Piece(NamedTuple):
+    curve: int
+    contour: Contour
+    keep: slice
+
+
+@torch.no_grad()
+def detect(
+    curves: Sequence[PitchCurve], checkpoint: Detector | str | PathLike[str] | None = None
+) -> list[Regions]:
+    """The vibratos and portamenti of each curve, with confidences, found on the curves' device.
+
+    Args:
+        checkpoint: A file of weights or a detector in evaluation mode; by default the shipped one.
+    """
+    if not curves:
+        return []
+    if not isinstance(checkpoint, Detector):
+        checkpoint = cached_detector(checkpoint, curves[0].f0_hz.device)
+    contours = {i: regrid(curve, FRAME_S) for i, curve in enumerate(curves) if curve.frames > 1}
+    pieces = [piece for i, contour in contours.items() for piece in _cut(i, contour)]
+    decoded: dict[int, list[list[Path]]] = {i: [] for i in contours}
+    for piece, paths in zip(pieces, _decode_all(checkpoint, pieces), strict=True):
+        decoded[piece.curve].append(paths)
+
+    def found(i: int, parts: Sequence[Path], rule: Rule) -> tuple[Region, ...]:
+        path = Path(*(torch.cat(field) for field in zip(*parts, strict=True)))
+        return events_of(path, contours[i], curves[i], rule)
+
+    return [
+        Regions(*map(found, (i, i), zip(*decoded[i], strict=True), RULES))
+        if i in decoded
+        else Regions()
+        for i in range(len(curves))
+    ]
+
+
+def _cut(curve: int, contour: Contour) -> Iterator[_Piece]:
+    for start in range(0, len(contour.voiced), _PIECE):
+        lead = min(start, _CONTEXT)
+        seen = slice(start - lead, start + _PIECE + _CONTEXT)
+        part = Contour(contour.pitch_midi[seen], contour.voiced[seen])
+        yield _Piece(curve, part, slice(lead, min(lead + _PIECE, len(part.voiced))))
+
+
+def _decode_all(detector: Detector, pieces: list[_Piece]) -> list[list[Path]]:
+    """The paths of each piece, on the CPU. Pieces of like length share a batch."""
+    sizes = [len(piece.contour.voiced) for piece in pieces]
+    waiting = sorted(range(len(pieces)), key=sizes.__getitem__)
+    weight: Tensor = detector.exit.weight
+    budget = _CPU_BATCH_FRAMES if weight.is_cpu else _DEVICE_BATCH_FRAMES
+    results = {}
+    while waiting:
+        count = budget // sizes[waiting[-1]]
+        batch, waiting = waiting[-count:], waiting[:-count]
+        pitch_midi, voiced = (
+            pad_sequence(list(field), batch_first=True)
+            for field in zip(*(pieces[i].contour for i in batch), strict=True)
+        )
+        lengths = torch.tensor([sizes[i] for i in batch], device=voiced.device)
+        paths = decode(detector, detector(pitch_midi.to(weight.dtype), voiced, lengths), lengths)
+        paths = [Path(state.cpu(), probability.cpu()) for state, probability in paths]
+        for row, i in enumerate(batch):
+            results[i] = [Path(*(field[row, pieces[i].keep] for field in path)) for path in paths]
+    return [results[i] for i in range(len(pieces))]

@@ -1,0 +1,99 @@
+"""From a pitch curve to the scores of each state of two hidden Markov chains."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from ava_torch.core.masks import hold_over_gaps, length_mask
+from ava_torch.detector import features
+from ava_torch.ops.hmm import HMM
+
+NONE, UP, DOWN = 0, 1, 2
+"""The portamento states. Two directions keep a slide apart from the one that turns back from it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Architecture:
+    """The size of the network, and which of the project's layers it uses.
+
+    Attributes:
+        fdm: Add frame-wise FDM features to the learned ones.
+        logistic: Add learnable logistic templates.
+        hmm: Train with the forward algorithm and decode with Viterbi, not frame by frame.
+    """
+
+    channels: int = 48
+    dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 1, 2, 4, 8)
+    fdm: bool = True
+    logistic: bool = True
+    hmm: bool = True
+
+
+class Emissions(NamedTuple):
+    """Scores ``(batch, states, frames)``: off and on for vibrato; none, up and down for slides."""
+
+    vibrato: Tensor
+    portamento: Tensor
+
+
+class Detector(nn.Module):
+    """Dilated convolutions over a curve's motion, and an `HMM` for each kind of event."""
+
+    def __init__(self, architecture: Architecture | None = None) -> None:
+        super().__init__()
+        self.architecture = architecture = architecture or Architecture()
+        width = architecture.channels
+        self.templates = features.LogisticTemplates() if architecture.logistic else None
+        inputs = (
+            features.STEP_CHANNELS
+            + architecture.fdm * features.FDM_CHANNELS
+            + architecture.logistic * features.LogisticTemplates.channels
+        )
+        self.entry = nn.Conv2d(inputs, width, (1, 3), padding=(0, 1))
+        self.blocks = nn.ModuleList(_block(width, dilation) for dilation in architecture.dilations)
+        self.exit = nn.Conv2d(width, 5, 1)
+        self.vibrato_chain = HMM(_sticky(2))
+        self.portamento_chain = HMM(_sticky(3))
+
+    @property
+    def chains(self) -> tuple[HMM, HMM]:
+        """In the order of `Emissions`."""
+        return self.vibrato_chain, self.portamento_chain
+
+    def forward(
+        self, pitch_midi: Tensor, voiced: Tensor, lengths: Tensor | None = None
+    ) -> Emissions:
+        """Score ``(batch, frames)`` curves whose hop is 512/44100 s. Padding has no effect."""
+        real = None if lengths is None else length_mask(lengths, voiced.shape[-1])[:, None]
+        voiced = voiced if real is None else voiced & real[:, 0]
+        motion = features.motion_of(hold_over_gaps(pitch_midi, voiced), voiced)
+        inputs = [features.step_features(motion, voiced)]
+        if self.architecture.fdm:
+            inputs.append(features.fdm_features(motion))
+        if self.templates is not None:
+            inputs.append(self.templates(motion))
+
+        def unpadded(hidden: Tensor) -> Tensor:
+            return hidden if real is None else hidden * real[:, None]
+
+        # As images one row high, channels last, the convolutions run 1.6 times as fast on a CPU.
+        hidden = unpadded(torch.cat(inputs, 1)[:, :, None])
+        hidden = self.entry(hidden.contiguous(memory_format=torch.channels_last))
+        for block in self.blocks:
+            hidden = hidden + block(unpadded(hidden))
+        return Emissions(*self.exit(hidden)[:, :, 0].contiguous().split((2, 3), 1))
+
+
+def _block(width: int, dilation: int) -> nn.Module:
+    convolution = nn.Conv2d(
+        width, width, (1, 3), padding=(0, dilation), dilation=(1, dilation), bias=False
+    )
+    norm = nn.BatchNorm2d(width)
+    nn.init.constant_(norm.weight, 0.5)
+    return nn.Sequential(convolution, norm, nn.ReLU(inplace=True))
+
+
+def _sticky(states: int) -> Tensor:
+    return torch.full((states, states), 0.02).fill_diagonal_(1 - 0.02 * (states - 1))

@@ -1,0 +1,102 @@
+"""Random excerpts of labelled curves, as other players and other pitch trackers might give them."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ava_torch.core.units import HOP_S
+from ava_torch.detector.features import motion_of
+from ava_torch.detector.grid import FRAME_S, Contour, sample
+from ava_torch.detector.network import DOWN, NONE, UP
+from ava_torch.training.examples import UNLABELLED, Frames
+
+_FRAMES = 384
+
+
+class _Dice:
+    """Seeded draws, one for each curve of a batch unless ``frames`` asks for more."""
+
+    def __init__(self, rows: int, generator: torch.Generator) -> None:
+        self.rows = rows
+        self.generator = generator
+
+    def uniform(self, frames: int = 1) -> Tensor:
+        return torch.rand(self.rows, frames, generator=self.generator)
+
+    def chance(self, probability: float, frames: int = 1) -> Tensor:
+        return self.uniform(frames) < probability
+
+    def log_uniform(self, low: float, high: float, frames: int = 1) -> Tensor:
+        return low * torch.exp(self.uniform(frames) * math.log(high / low))
+
+    def noise(self, frames: int) -> Tensor:
+        return torch.randn(self.rows, frames, generator=self.generator)
+
+    def stretches(self, count: int, longest: int) -> Tensor:
+        """A mask of ``count`` random stretches, most of them short."""
+        start = (self.uniform(count) * _FRAMES)[..., None]
+        length = self.log_uniform(1, longest, count)[..., None]
+        index = torch.arange(_FRAMES)
+        return ((index >= start) & (index < start + length)).any(1)
+
+
+def draw_batch(source: Frames, centres: Tensor, generator: torch.Generator) -> Frames:
+    """An altered excerpt of ``source`` around each of ``centres``, at the detector's frame rate."""
+    dice = _Dice(len(centres), generator)
+    batch = _stretched(source, centres, dice)
+    batch = _rescaled(batch, dice)
+    return _mistracked(_other_tracker(batch, dice), dice)
+
+
+def _stretched(source: Frames, centres: Tensor, dice: _Dice) -> Frames:
+    # Playing some excerpts very slowly supplies 3 Hz vibrato. It would also turn plain note
+    # changes into slides, so those excerpts lose their portamento labels.
+    slow = dice.chance(0.06) & (source.vibrato[centres, None] != UNLABELLED)
+    speed = dice.log_uniform(0.5, 0.75).where(slow, dice.log_uniform(0.8, 1.25))
+    offset = (torch.arange(_FRAMES) - _FRAMES * dice.uniform()) * speed * (FRAME_S / HOP_S)
+    frame = (centres[:, None] + offset.floor().long()) % len(source.voiced)
+    contour = sample(
+        Contour(source.pitch_midi, source.voiced), frame.flatten(), (offset % 1).flatten()
+    )
+    pitch_midi, voiced = (field.view_as(frame) for field in contour)
+    portamento = source.portamento[frame].masked_fill(slow, UNLABELLED)
+    return Frames(pitch_midi, voiced, source.vibrato[frame], portamento)
+
+
+def _rescaled(batch: Frames, dice: _Dice) -> Frames:
+    """Wider or narrower, and sometimes upside down. Leaps keep their size: octaves stay octaves."""
+    glide, jump = motion_of(batch.pitch_midi, batch.voiced)
+    flipped = dice.chance(0.4)
+    pitch_midi = (glide * dice.log_uniform(0.7, 1.4) + jump).cumsum(-1) * (1 - 2 * flipped)
+    turned = flipped & (batch.portamento > NONE)
+    portamento = (UP + DOWN - batch.portamento).where(turned, batch.portamento)
+    return batch._replace(pitch_midi=pitch_midi, portamento=portamento)
+
+
+def _other_tracker(batch: Frames, dice: _Dice) -> Frames:
+    """A longer window as in Praat, jitter as in CREPE, librosa's rounding, and a coarser hop."""
+    glide, jump = motion_of(batch.pitch_midi, batch.voiced)
+    blur = dice.chance(0.3) * dice.uniform() / 3
+    glide = glide + blur * pad(glide, (1, 1)).diff(n=2)
+    jitter_st = dice.chance(0.35) * dice.log_uniform(0.002, 0.03) * dice.noise(_FRAMES)
+    pitch_midi = (glide + jump).cumsum(-1) + jitter_st + dice.uniform()
+    pitch_midi = pitch_midi.round(decimals=1).where(dice.chance(0.04), pitch_midi)
+
+    hop = dice.log_uniform(0.85, 2.2).where(dice.chance(0.15), 1)
+    index = torch.arange(_FRAMES)
+    contour = Contour(pitch_midi, batch.voiced)
+    for position in (torch.arange(2 * _FRAMES) * hop, index / hop):
+        contour = sample(contour, position.long(), position.frac())
+    return batch._replace(pitch_midi=contour.pitch_midi, voiced=contour.voiced)
+
+
+def _mistracked(batch: Frames, dice: _Dice) -> Frames:
+    """Dropouts, and slips by an octave or a twelfth."""
+    dropped = dice.chance(0.25) & dice.stretches(3, longest=4)
+    slipped = dice.chance(0.25) & dice.stretches(2, longest=40)
+    slip_st = torch.where(dice.chance(0.8), 12.0, 19.02) * (1 - 2 * dice.chance(0.5))
+    return batch._replace(
+        pitch_midi=batch.pitch_midi + slipped * slip_st, voiced=batch.voiced & ~dropped
+    )

@@ -1,0 +1,90 @@
+"""One training run, from examples to a checkpoint."""
+
+import copy
+import hashlib
+import logging
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+import lightning
+import torch
+from lightning.pytorch.callbacks import TQDMProgressBar
+from lightning.pytorch.strategies import DDPStrategy
+
+from ava_torch.detector.checkpoint import save_detector
+from ava_torch.detector.network import Architecture, Detector
+from ava_torch.training.examples import Example
+from ava_torch.training.lightning import DetectorData, DetectorTask
+from ava_torch.training.resume import Progress
+from ava_torch.training.schedule import Schedule
+
+
+def train(
+    examples: Sequence[Example],
+    output: str | PathLike[str],
+    *,
+    start: Detector | Architecture | None = None,
+    schedule: Schedule | None = None,
+    accelerator: str = "cpu",
+    processes: int = 1,
+    show_progress: bool = False,
+) -> Detector:
+    """Train a detector, write it to ``output`` and return it.
+
+    Until it ends, the run keeps its state in ``<output>.progress``. After a kill, the same call
+    carries on from there and gives the same weights.
+
+    Args:
+        start: A detector to fine-tune, which is not changed, or the architecture of a new one.
+        accelerator: ``cpu``, ``cuda`` or ``mps``.
+        processes: With more than one, train under DDP. Each process draws its own batches.
+    """
+    schedule = schedule or Schedule()
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(schedule.seed)
+        detector = copy.deepcopy(start) if isinstance(start, Detector) else Detector(start)
+    data = DetectorData(examples, schedule)
+    run = hashlib.sha256(repr((schedule, detector.architecture, processes)).encode())
+    # The labels and their voicing identify the data; pitch may differ in its last bits by machine.
+    for field in (*data.frames[1:], detector.exit.weight.detach().cpu()):
+        run.update(field.numpy().tobytes())
+    progress = Progress(Path(f"{output}.progress"), run.hexdigest())
+    data.first_step = progress.first_step
+    fine_tune = isinstance(start, Detector)
+    task = DetectorTask(detector, schedule, progress.first_step, fine_tune=fine_tune)
+
+    with _quiet_lightning():
+        trainer = lightning.Trainer(
+            accelerator=accelerator,
+            devices=processes,
+            strategy=DDPStrategy(start_method="spawn") if processes > 1 else "auto",
+            max_epochs=1,
+            gradient_clip_val=1.0,
+            callbacks=[progress, TQDMProgressBar()] if show_progress else [progress],
+            enable_progress_bar=show_progress,
+            enable_checkpointing=False,
+            enable_model_summary=False,
+            logger=False,
+        )
+        trainer.fit(task, data)
+    if trainer.is_global_zero:
+        save_detector(detector.cpu(), output)
+        progress.path.unlink(missing_ok=True)
+    return detector.eval()
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    """Without its banners, and its advice on workers, which batches this cheap do not need."""
+    logger = logging.getLogger("lightning.pytorch")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=r"lightning\.")
+            yield
+    finally:
+        logger.setLevel(level)

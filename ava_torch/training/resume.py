@@ -1,0 +1,71 @@
+"""Carrying on after a kill.
+
+Lightning's own checkpoints are pickles, which can run code when opened. These are safetensors.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import lightning
+import safetensors
+import safetensors.torch
+import torch
+from torch import Tensor
+
+from ava_torch.core.errors import file_error
+from ava_torch.io.atomic import atomic_path
+
+_FORMAT = "ava-training-progress"
+_VERSION = "1"
+_EVERY_STEPS = 25
+_MOMENTS = ("step", "exp_avg", "exp_avg_sq")
+
+
+class Progress(lightning.Callback):
+    """Saves the weights and the optimiser every few steps, and restores them at the start.
+
+    Args:
+        run: Identifies the data and the schedule, which must be the same in order to carry on.
+
+    Attributes:
+        first_step: The steps already done.
+    """
+
+    def __init__(self, path: Path, run: str) -> None:
+        self.path = path
+        self.metadata = {"format": _FORMAT, "version": _VERSION, "run": run}
+        self.saved = self._read() if path.exists() else {}
+        self.first_step = int(self.saved.get("steps_done", 0))
+
+    def _read(self) -> dict[str, Tensor]:
+        remedy = "Delete it to start afresh, or choose another output"
+        try:
+            with safetensors.safe_open(self.path, "pt") as file:
+                metadata = file.metadata()
+        except (safetensors.SafetensorError, OSError) as error:
+            raise file_error(self.path, "is not a readable record of training", remedy) from error
+        if metadata != self.metadata:
+            raise file_error(self.path, "is an unfinished run with other data or settings", remedy)
+        return safetensors.torch.load(self.path.read_bytes())
+
+    def on_train_start(self, trainer: lightning.Trainer, task: lightning.LightningModule) -> None:
+        if not self.saved:
+            return
+        task.load_state_dict({name: self.saved[name] for name in task.state_dict()})
+        for name, weight in task.named_parameters():
+            if f"{name}/step" in self.saved:
+                state = {key: self.saved[f"{name}/{key}"].to(weight.device) for key in _MOMENTS}
+                trainer.optimizers[0].state[weight] = state | {"step": state["step"].cpu()}
+
+    def on_train_batch_end(
+        self, trainer: lightning.Trainer, task: lightning.LightningModule, *_: Any, **__: Any
+    ) -> None:
+        if trainer.global_step % _EVERY_STEPS or not trainer.is_global_zero:
+            return
+        tensors = {"steps_done": torch.tensor(self.first_step + trainer.global_step)}
+        tensors |= task.state_dict()
+        for name, weight in task.named_parameters():
+            state = trainer.optimizers[0].state.get(weight, {})
+            tensors |= {f"{name}/{key}": value.contiguous() for key, value in state.items()}
+        with atomic_path(self.path) as partial:
+            partial.write_bytes(safetensors.torch.save(tensors, self.metadata))
