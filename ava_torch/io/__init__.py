@@ -1,1 +1,41 @@
-"""Readers and writers, one module per file format."""
+"""Readers and writers, one module per file format.
+
+Names load on first use, since the command line needs some of the modules before it needs torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ava_torch.io.analysis import read_analysis, write_analysis
+    from ava_torch.io.audio import Audio, read_audio, write_audio
+    from ava_torch.io.export import export_analysis
+    from ava_torch.io.labels import read_labels
+    from ava_torch.io.pitch_table import read_pitch_table, write_pitch_table
+
+__all__ = [
+    "Audio",
+    "export_analysis",
+    "read_analysis",
+    "read_audio",
+    "read_labels",
+    "read_pitch_table",
+    "write_analysis",
+    "write_audio",
+    "write_pitch_table",
+]
+
+_HOMES = {
+    "analysis": ("read_analysis", "write_analysis"),
+    "audio": ("Audio", "read_audio", "write_audio"),
+    "export": ("export_analysis",),
+    "labels": ("read_labels",),
+    "pitch_table": ("read_pitch_table", "write_pitch_table"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import soundfile
@@ -21,17 +22,21 @@ _OPEN_ENDED_BYTES = 0x7F000000
 class _Forward(soundfile.SoundFile):
     """Reads straight on. Otherwise soundfile seeks after each read, which needs a stored length."""
 
-    def __init__(self, path: PathLike) -> None:
-        super().__init__(os.fspath(path) if os.name == "nt" else os.fsencode(path))
-
     def seekable(self) -> bool:
         return False
+
+
+@contextmanager
+def _open(path: PathLike) -> Iterator[_Forward]:
+    """By descriptor: soundfile would judge a name by its suffix, and fail on one not in Unicode."""
+    with Path(path).open("rb") as raw, _Forward(os.dup(raw.fileno())) as file:
+        yield file
 
 
 def probe(path: PathLike) -> Decoder | None:
     """A decoder for the file, or ``None`` if libsndfile finds no samples in it."""
     try:
-        with _Forward(path) as file:
+        with _open(path) as file:
             rate, channels, subtype = file.samplerate, file.channels, file.subtype
             length, log = file.frames, file.extra_info
     except soundfile.LibsndfileError:
@@ -54,7 +59,7 @@ def _is_truncated(log: str) -> bool:
 def _blocks(path: Path, promised: int | None) -> Iterator[Samples]:
     length = 0
     try:
-        with _Forward(path) as file:
+        with _open(path) as file:
             while len(block := file.read(BLOCK_SAMPLES, dtype="float32", always_2d=True)):
                 length += len(block)
                 yield block.T

@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -85,6 +86,15 @@ class Table:
                 raise self.error(row, cause, "Correct or remove the row") from None
         return values
 
+    def rough_numbers(self, column: int) -> Floats:
+        """The same with NaN for a bad cell, for telling what a table is."""
+        cells = self.texts(column)
+        mark, values = _decimal_mark(cells), np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            with suppress(ValueError):
+                values[row] = _parse_number(cell, mark)
+        return values
+
     def seconds(self, column: int, default_unit: str | None) -> Floats:
         """A column of times, in the header's unit or else in ``default_unit``."""
         unit = self.unit(column) or default_unit or "s"
@@ -116,11 +126,15 @@ def parse_table(text: str, path: PathLike) -> Table:
             raise file_error(path, cause, "Write one row for each time", line=number)
         if not rows and (content[0] == "#" or not _is_data(row)):
             above.append(row)
+            last_above = number
         elif content[0] != "#" and not (above and row == above[-1]):
             rows.append(row)
             numbers.append(number)
     width = max(map(len, rows), default=MAX_COLUMNS)
-    return Table(path, separator, _find_header(above, separator, width), rows, numbers)
+    header = _find_header(above, separator, width)
+    if rows and above and not header and separator != " " and _is_mistyped(above[-1], rows[0]):
+        rows, numbers = [above[-1], *rows], [last_above, *numbers]
+    return Table(path, separator, header, rows, numbers)
 
 
 def is_number(cell: str) -> bool:
@@ -133,6 +147,11 @@ def _is_data(row: Sequence[str]) -> bool:
     filled = [cell.strip() for cell in row if cell.strip()]
     numbers = sum(map(is_number, filled))
     return numbers >= 2 or is_number(filled[0]) or (numbers == 1 and filled[-1].lower() in _MISSING)
+
+
+def _is_mistyped(row: Sequence[str], like: Sequence[str]) -> bool:
+    """A first row with a bad cell is to be reported, and must not pass for a title."""
+    return len(row) == len(like) and not row[0].startswith("#") and any(map(is_number, row))
 
 
 def _sample(items: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:

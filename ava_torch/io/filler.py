@@ -18,7 +18,8 @@ _RAMP_OCTAVES = 0.02  # A quarter of a semitone in a frame. The decoder's ramps 
 
 def filler_frames(f0_hz: Floats) -> Flags:
     """True where positive pitches are filler or a ramp to it. Other curves have none."""
-    return _on_bins(f0_hz) | _at_range_ends(f0_hz)
+    on_bins = _on_bins(f0_hz)
+    return on_bins if on_bins.any() else _at_range_ends(f0_hz)
 
 
 def _runs(values: Floats | Flags) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +42,10 @@ def _on_bins(f0_hz: Floats) -> Flags:
 
 
 def _at_range_ends(f0_hz: Floats) -> Flags:
-    """The two pitches at which long rests settle, with the steep ramps on either side."""
+    """The two pitches at which long rests settle, with the steep ramps on either side.
+
+    This is what is left to go by once a curve has been smoothed or resampled.
+    """
     ends = np.isclose(f0_hz, _LOWEST_HZ, rtol=1e-6) | np.isclose(f0_hz, _HIGHEST_HZ, rtol=2e-5)
     flat = ends & (_runs(ends)[1] >= 3)
     step = np.diff(np.log2(f0_hz))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ava_torch import __version__
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.records import Analysis
+from ava_torch.core.records import Analysis, Span
 from ava_torch.io.marks import Mark, Marks
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.points import Points
@@ -40,7 +40,7 @@ def _annotations(text: str, path: PathLike) -> Iterator[list[dict[str, Any]]]:
 
 
 def _observations(annotation: dict[str, Any]) -> list[dict[str, Any]]:
-    """Dense namespaces keep a list for each field, and sparse ones a record for each observation."""
+    """Dense namespaces keep a list for each field, sparse ones a record for each observation."""
     data = annotation["data"]
     if isinstance(data, list):
         return data
@@ -107,10 +107,10 @@ def jams_marks(text: str, path: PathLike) -> Marks:
     return Marks(marks, tiers)
 
 
-def write_jams(path: PathLike, analysis: Analysis, labels: Marks, duration_s: float) -> None:
+def write_jams(path: PathLike, analysis: Analysis, labels: Marks, domain: Span) -> None:
     """Write the curve, the notes and a ``segment_open`` annotation for each tier of labels."""
-    curve = analysis.pitch
-    if curve.start_s < 0:
+    curve, duration_s = analysis.pitch, domain.end_s
+    if domain.start_s < 0:
         raise file_error(path, "JAMS has no times before 0", "Export another format")
     contour = {
         "time": curve.times_s.round(decimals=9).tolist(),

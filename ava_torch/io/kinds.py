@@ -109,16 +109,15 @@ def _kind_of_table(table: Table, options: ReadOptions) -> Kind | None:
         return None
     roles = column_roles(options.pitch_columns or "")
     time, pitch = roles.get("time", numeric[0]), roles.get("pitch", numeric[0] + 1)
-    if _is_curve(table.texts(time), table.texts(pitch)):
+    if _is_curve(table, time, pitch):
         return Kind.PITCH_TABLE
     return Kind.LABELS if len(numeric) > 1 else None
 
 
-def _is_curve(time_cells: list[str], pitch_cells: list[str]) -> bool:
+def _is_curve(table: Table, time: int, pitch: int) -> bool:
     """Whether close, rising times stand beside pitches. A bad cell is for the reader to report."""
-    times, values = (
-        np.array([_rough_number(c) for c in cells]) for cells in (time_cells, pitch_cells)
-    )
+    times, values = table.rough_numbers(time), table.rough_numbers(pitch)
+    times[~(np.abs(times) < 1e100)] = np.nan
     steps = np.diff(times[np.isfinite(times)])
     if len(steps) == 0 or max(np.mean(steps >= 0), np.mean(steps <= 0)) < 0.75 or not steps.any():
         return False
@@ -128,12 +127,6 @@ def _is_curve(time_cells: list[str], pitch_cells: list[str]) -> bool:
     if step > 1.01 * MAX_HOP_S and not in_ms:
         return False
     if not (pitches := values[values > 0]).size:
-        return bool(np.any(values <= 0) or pitch_cells[0])
-    return bool(np.median(pitches) >= 20 and np.mean(np.abs(values - times) < 1) < 0.9)
-
-
-def _rough_number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return np.nan
+        return bool(np.any(values <= 0) or len(table.rows[0]) == pitch + 1)
+    are_ends = np.mean(np.abs(values - times)[values > 0] < 1) > 0.9
+    return bool(np.median(pitches) >= 20 and not are_ends)

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ava_torch.core.errors import file_error
-from ava_torch.io.delimited import Floats, Table
+from ava_torch.io.delimited import Floats, Table, is_number
 from ava_torch.io.marks import Mark, Marks
 from ava_torch.io.options import ReadOptions, column_roles
 from ava_torch.io.text import quoted
 
 _LONGEST_EVENT_S = 30
-_TONY_LEVEL = 0.787402  # The loudness 100/127, which Tony gives every note.
+TONY_LEVEL = 0.787402  # The loudness 100/127, which Tony gives every note.
 _NAME_COLUMNS = "Name the columns in order, as in --label-columns start,end or start,_,duration"
 
 
@@ -57,11 +57,14 @@ def _texts(table: Table, roles: dict[str, int]) -> list[str]:
         return table.texts(roles["label"])
     if table.header:
         return [""] * len(table.rows)
-    # Whatever follows the numbers, which spaces or commas in a label may have split.
-    first = max([*roles.values(), *table.numeric()[:4]]) + 1
     if table.separator in " \t" and len(roles) == 2:
-        first = max(roles.values()) + 1
-    return [" ".join(row[first:]).strip() for row in table.rows]
+        return _texts_after(table, max(roles.values()))
+    return _texts_after(table, max([*roles.values(), *table.numeric()[:4]]))
+
+
+def _texts_after(table: Table, column: int) -> list[str]:
+    """Whatever follows the numbers, which spaces or commas in a label may have split."""
+    return [" ".join(row[column + 1 :]).strip() for row in table.rows]
 
 
 def _lengths_agree(starts_s: Floats, ends_s: Floats, durations_s: Floats) -> np.ndarray:
@@ -105,19 +108,19 @@ def _deduced_roles(table: Table, options: ReadOptions) -> dict[str, int]:
         for end, duration in ((0, 1), (1, 0)):
             if np.mean(_lengths_agree(starts_s, values[end], values[duration])) >= 0.5:
                 return {"start": start, "end": others[end], "duration": others[duration]}
-    is_audacity = table.separator == "\t" or Path(table.path).suffix.lower() == ".lab"
-    if is_audacity and not table.header and _fits(starts_s, values[0], overlaps=True):
+    if _is_audacity(table) and _lengths_fit(starts_s, values[0]).mean() >= 0.5:
         return {"start": start, "end": others[0]}
     if np.array_equal(starts_s, values[0]):
         return {"start": start, "end": others[0]}
     if len(others) == 3 and np.all((values[2] > 0) & (values[2] <= 1)) and values[0].min() > 20:
         return {"start": start, "duration": others[1]}  # Tony's notes: Hz, duration and level.
 
+    names = np.array([text[:20].partition(" ")[0] for text in _texts_after(table, numeric[-1])])
     readings = [
         (role, column)
         for column, value in zip(others[:2], values, strict=False)
         for role, ends_s in (("end", value), ("duration", starts_s + value))
-        if np.any(value != _TONY_LEVEL) and _fits(starts_s, ends_s)
+        if np.any(value != TONY_LEVEL) and _fits(starts_s, ends_s, names)
     ]
     if len(readings) == 1:
         return {"start": start, readings[0][0]: readings[0][1]}
@@ -136,10 +139,25 @@ def _deduced_roles(table: Table, options: ReadOptions) -> dict[str, int]:
     )
 
 
-def _fits(starts_s: Floats, ends_s: Floats, *, overlaps: bool = False) -> bool:
-    """Whether these could be events, allowing for a few mistakes, to be reported by line."""
-    lengths_s = ends_s - starts_s
-    valid = (lengths_s >= 0) & (lengths_s <= _LONGEST_EVENT_S)
-    order = np.argsort(starts_s[valid])
-    overlapping = np.sum(starts_s[valid][order][1:] < ends_s[valid][order][:-1] - 0.02)
-    return bool(valid.mean() >= 0.5 and (overlaps or overlapping <= 0.25 * valid.sum()))
+def _is_audacity(table: Table) -> bool:
+    """Start, end and a text, which may be blank or a count, with tabs between them."""
+    if Path(table.path).suffix.lower() == ".lab":
+        return True
+    is_measure = any(is_number(text) and not text.isdigit() for text in table.texts(2))
+    return table.separator == "\t" and table.width == 3 and not table.header and not is_measure
+
+
+def _lengths_fit(starts_s: Floats, ends_s: Floats) -> np.ndarray:
+    return (ends_s >= starts_s) & (ends_s <= starts_s + _LONGEST_EVENT_S)
+
+
+def _fits(starts_s: Floats, ends_s: Floats, names: np.ndarray) -> bool:
+    """Whether these could be events, of which only those with different names overlap.
+
+    A few mistakes are allowed, to be reported by line later.
+    """
+    valid = np.flatnonzero(_lengths_fit(starts_s, ends_s))
+    order = valid[np.lexsort((starts_s[valid], names[valid]))]
+    earlier, later = order[:-1], order[1:]
+    overlaps = (starts_s[later] < ends_s[earlier] - 0.02) & (names[later] == names[earlier])
+    return bool(2 * len(valid) >= len(starts_s) and 4 * overlaps.sum() <= len(valid))

@@ -126,6 +126,7 @@ def _pair_points(marks: Sequence[Mark], path: PathLike, within: Span | None) -> 
             opened = None
         elif not _ON.fullmatch(text):
             remedy = "Give it an end, or name a pair of points as in vib_on and vib_off"
+            remedy += "" if text else ", or say which column is which with --label-columns"
             cause = f"the label at {mark.start_s:g} s is a single point"
             raise file_error(path, cause, remedy, line=mark.line)
         elif opened is None:

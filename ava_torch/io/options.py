@@ -1,4 +1,4 @@
-"""What settles a file that could be read in more than one way. This module does not import torch."""
+"""What settles a file that could be read in more than one way. It does not import torch."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ from ava_torch.core.errors import UsageError
 
 TIME_UNITS = ("s", "ms")
 PITCH_UNITS = ("hz", "midi")
+EXPORT_FORMATS = ("audacity", "tony", "textgrid", "jams", "ava", "curve", "pitchtier")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,7 +87,7 @@ def _find_roles(table: Table) -> dict[str, int]:
 
 
 def _refuse_unnamed(table: Table, time: int, pitch: int, extra: int) -> None:
-    """A further column of numbers matters if it may be a confidence, and nothing else marks rests."""
+    """A further column matters if it may be a confidence, and nothing else marks rests."""
     values = table.numbers(extra)
     is_curve = len(values) > 1 and np.median(np.diff(table.numbers(time))) < 0.1
     if (

@@ -121,8 +121,12 @@ def _check_spacing(points: Points, rows: np.ndarray) -> None:
     if step_s < limits.MIN_HOP_S or span_s / step_s > limits.MAX_FRAMES:
         cause = f"its rows are only {step_s:.3g} s apart, over {span_s:g} s"
         raise file_error(points.path, cause, "Export it with a step of 1 to 20 ms")
-    # Rounding makes times repeat, but only if it is coarser than the step.
-    repeated = (np.diff(times_s) == 0) & (rounding_of(times_s)[1:] < step_s)
+    # Rounding makes times repeat, but only if it is coarser than the step, and the pitch goes on.
+    f0_hz = np.nan_to_num(points.f0_hz[rows]).clip(0)
+    leaps = np.abs(np.diff(f0_hz)) > 0.06 * f0_hz[1:]
+    repeated = np.diff(times_s) == 0
+    if leaps[repeated].sum() < repeated.sum() / 2:
+        repeated &= rounding_of(times_s)[1:] < step_s
     if repeated.sum() > 2 + 0.02 * len(rows):
         row = rows[repeated.argmax() + 1]
         raise points.error(row, f"the time {points.times_s[row]:g} s is repeated", _ONE_CURVE)

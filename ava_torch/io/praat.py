@@ -130,11 +130,11 @@ def textgrid_marks(text: str, path: PathLike) -> Marks:
     return Marks(marks, tiers)
 
 
-def write_pitch_tier(path: PathLike, curve: PitchCurve) -> None:
+def write_pitch_tier(path: PathLike, curve: PitchCurve, domain: Span) -> None:
     """Write the voiced frames."""
     voiced = curve.voiced.cpu()
     points = zip(curve.times_s[voiced].tolist(), curve.f0_hz.cpu()[voiced].tolist(), strict=True)
-    lines = _opening("PitchTier", Span(min(0.0, curve.start_s), curve.end_s))
+    lines = _opening("PitchTier", domain)
     lines.append(f"points: size = {int(voiced.sum())}")
     for number, (time_s, f0_hz) in enumerate(points, 1):
         lines.append(f"points [{number}]:\n    number = {time_s:.9f}\n    value = {f0_hz:.7g}")

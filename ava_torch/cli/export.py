@@ -1,0 +1,64 @@
+"""``ava export``: saved analyses as labels and tables for other programs."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from ava_torch.core.errors import AvaError, UsageError, file_error
+from ava_torch.io.options import EXPORT_FORMATS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="an analysis saved by `ava analyze` or `ava edit`, or a folder of them",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("ava-export"),
+        metavar="DIR",
+        help="the folder to write into (default: %(default)s)",
+    )
+    parser.add_argument(
+        "-f",
+        "--format",
+        action="append",
+        type=str.lower,
+        choices=EXPORT_FORMATS,
+        metavar="FORMAT",
+        help=f"one of {', '.join(EXPORT_FORMATS)}; repeat it for more (default: all). "
+        "Sonic Visualiser opens tony, and Praat textgrid and pitchtier",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from ava_torch.io.analysis import read_analysis
+    from ava_torch.io.discover import find_inputs
+    from ava_torch.io.export import export_analysis
+    from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+
+    if args.output.suffix.lower() in (".txt", ".csv", ".textgrid", ".pitchtier", ".jams"):
+        raise UsageError(f"-o takes a folder, not {args.output}. Choose the files with --format.")
+    inputs = find_inputs(args.inputs, kinds=[Kind.ANALYSIS])
+    if not inputs:
+        remedy = "Name the folder that `ava analyze` wrote into"
+        raise file_error(args.inputs[0], "holds no saved analysis", remedy)
+    status = 0
+    for path, name, kind in inputs:
+        try:
+            if kind in (Kind.AUDIO, Kind.PITCH_TABLE) and path.exists():
+                raise file_error(path, "is not a saved analysis", "Run `ava analyze` on it first")
+            stem = args.output / name.removesuffix(ANALYSIS_SUFFIX)
+            written = export_analysis(read_analysis(path), stem, args.format or EXPORT_FORMATS)
+        except AvaError as error:
+            print(f"ava: {error}", file=sys.stderr)
+            status = 1
+        else:
+            # The stray bytes of a name that is not Unicode cannot be printed as they are.
+            print("\n".join(map(str, written)).encode(errors="backslashreplace").decode())
+    return status

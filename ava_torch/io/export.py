@@ -1,0 +1,119 @@
+"""Write an analysis in the forms that other programs open."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+
+from ava_torch.core.errors import UsageError
+from ava_torch.core.records import Analysis, Portamento, Region, Span, Vibrato
+from ava_torch.core.units import midi_to_hz, note_name
+from ava_torch.io import jams, praat
+from ava_torch.io.label_table import TONY_LEVEL
+from ava_torch.io.marks import Mark, Marks
+from ava_torch.io.options import EXPORT_FORMATS
+from ava_torch.io.pitch_table import write_pitch_table
+from ava_torch.io.tables import write_table
+from ava_torch.io.text import PathLike, write_text
+
+_VIBRATO_PARAMETERS = ("rate_hz", "extent_st", "sinusoid_similarity")
+_PORTAMENTO_PARAMETERS = (
+    "slope",
+    "duration_s",
+    "interval_st",
+    "inflection_time",
+    "inflection_pitch",
+)
+
+
+def export_analysis(
+    analysis: Analysis, stem: PathLike, formats: str | Iterable[str] = EXPORT_FORMATS
+) -> list[Path]:
+    """Write files whose names begin with ``stem``, and return their paths.
+
+    Args:
+        stem: Such as ``out/take1.wav``, for ``out/take1.wav.TextGrid``.
+        formats: From ``audacity``, ``tony``, ``textgrid``, ``jams``, ``ava``, ``curve`` and
+            ``pitchtier``.
+    """
+    writers, chosen = _writers(analysis), {}
+    for name in [formats] if isinstance(formats, str) else formats:
+        if name not in writers:
+            raise UsageError(f"unknown format {name!r}. Choose from {', '.join(EXPORT_FORMATS)}.")
+        chosen |= {Path(os.fspath(stem) + ending): write for ending, write in writers[name].items()}
+    for path, write in chosen.items():
+        write(path)
+    return list(chosen)
+
+
+def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]:
+    """For each format, the endings of its files and what writes them."""
+    vibratos, portamenti, curve = analysis.vibratos, analysis.portamenti, analysis.pitch
+    spans = (*analysis.notes, *vibratos, *portamenti)
+    domain = Span(
+        min([0.0, curve.start_s, *(span.start_s for span in spans)]),
+        max([curve.hop_s, curve.end_s, *(span.end_s for span in spans)]),
+    )
+    events = Marks(
+        [
+            Mark(region.start_s, region.end_s, kind, kind, confidence=region.confidence)
+            for kind, regions in (("vibrato", vibratos), ("portamento", portamenti))
+            for region in regions
+        ],
+        ["vibrato", "portamento"],
+    )
+    notes = [Mark(n.start_s, n.end_s, note_name(n.pitch_midi), "notes") for n in analysis.notes]
+    tiers = Marks(events.marks + notes, [*events.tiers, "notes"])
+    return {
+        "audacity": {".labels.txt": partial(_write_audacity, [*vibratos, *portamenti])},
+        "tony": {
+            ".vibratos.tony.csv": partial(_write_tony, analysis, vibratos),
+            ".portamenti.tony.csv": partial(_write_tony, analysis, portamenti),
+        },
+        "textgrid": {".TextGrid": lambda path: praat.write_textgrid(path, tiers, domain)},
+        "jams": {".jams": lambda path: jams.write_jams(path, analysis, events, domain)},
+        "ava": {
+            "_vibratos.csv": partial(_write_areas, vibratos),
+            "_portamentos.csv": partial(_write_areas, portamenti),
+            "_vib_para.csv": partial(_write_parameters, vibratos, _VIBRATO_PARAMETERS),
+            "_por_para.csv": partial(_write_parameters, portamenti, _PORTAMENTO_PARAMETERS),
+        },
+        "curve": {".pitch.csv": lambda path: write_pitch_table(path, curve)},
+        "pitchtier": {".PitchTier": lambda path: praat.write_pitch_tier(path, curve, domain)},
+    }
+
+
+def _caption(event: Vibrato | Portamento) -> str:
+    if isinstance(event, Vibrato):
+        if event.rate_hz is None or event.extent_st is None:
+            return "vibrato"
+        return f"vibrato {event.rate_hz:.1f} Hz {event.extent_st:.2f} st"
+    if event.from_midi is None or event.to_midi is None:
+        return "portamento"
+    return f"portamento {event.to_midi - event.from_midi:+.1f} st"
+
+
+def _write_audacity(events: Sequence[Vibrato | Portamento], path: Path) -> None:
+    ordered = sorted(events, key=lambda event: event.start_s)
+    write_text(path, "".join(f"{e.start_s:.6f}\t{e.end_s:.6f}\t{_caption(e)}\n" for e in ordered))
+
+
+def _write_tony(analysis: Analysis, events: Sequence[Vibrato | Portamento], path: Path) -> None:
+    """A layer of notes, each at its event's median pitch so that it is drawn on the curve."""
+    curve, rows = analysis.pitch, []
+    f0_hz = midi_to_hz(curve.midi).cpu()
+    for event, start, stop in zip(events, *curve.frames_of(events), strict=True):
+        value_hz = float(f0_hz[start:stop].median()) if stop > start else 440.0
+        length_s = event.end_s - event.start_s
+        rows.append((event.start_s, round(value_hz, 3), length_s, TONY_LEVEL, _caption(event)))
+    write_table(path, None, rows)
+
+
+def _write_areas(events: Sequence[Region], path: Path) -> None:
+    write_table(path, None, ((e.start_s, e.end_s, e.end_s - e.start_s) for e in events))
+
+
+def _write_parameters(events: Sequence[Region], names: Sequence[str], path: Path) -> None:
+    """MATLAB would read a blank cell as 0, so what was not measured is NaN."""
+    rows = ([getattr(event, name) for name in names] for event in events)
+    write_table(path, None, (["NaN" if value is None else value for value in row] for row in rows))
