@@ -10,10 +10,12 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from ava_torch.analysis import analyze
+    from ava_torch.analysis.sources import Sources
     from ava_torch.core.curve import PitchCurve
     from ava_torch.core.errors import AvaError
-    from ava_torch.core.records import Analysis, Note, Portamento, Region, Vibrato
+    from ava_torch.core.records import Analysis, Note, Portamento, Region, Regions, Span, Vibrato
     from ava_torch.core.settings import Settings
+    from ava_torch.io.options import ReadOptions
     from ava_torch.pitch import track_pitch
 
 __all__ = [
@@ -22,8 +24,12 @@ __all__ = [
     "Note",
     "PitchCurve",
     "Portamento",
+    "ReadOptions",
     "Region",
+    "Regions",
     "Settings",
+    "Sources",
+    "Span",
     "Vibrato",
     "analyze",
     "track_pitch",
@@ -32,7 +38,9 @@ __all__ = [
 _HOMES = {
     "AvaError": "core.errors",
     "PitchCurve": "core.curve",
+    "ReadOptions": "io.options",
     "Settings": "core.settings",
+    "Sources": "analysis.sources",
     "analyze": "analysis",
     "track_pitch": "pitch",
 }

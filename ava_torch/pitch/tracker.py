@@ -98,7 +98,7 @@ def track_pitch(
 
     The work is done on the waveform's device. The curve carries no gradients.
     """
-    waveform = _as_float(waveform)
+    waveform = as_float(waveform)
     if waveform.ndim not in (1, 2) or (waveform.ndim == 2 and len(waveform) > waveform.shape[1]):
         raise UsageError(
             f"the waveform must be (samples,) or (batch, samples), not {tuple(waveform.shape)}. "
@@ -117,7 +117,7 @@ def track_stream(
 ) -> PitchCurve:
     """`track_pitch` of a recording that comes in mono blocks of any size, in bounded memory."""
     tracker = _Tracker(sample_rate, fmin_hz, fmax_hz)
-    return tracker.stream(_as_float(block).to(device) for block in blocks)
+    return tracker.stream(as_float(block).to(device) for block in blocks)
 
 
 def track_many(
@@ -129,7 +129,7 @@ def track_many(
 ) -> list[PitchCurve]:
     """`track_pitch` of each ``(samples,)`` waveform, batched. Like lengths waste the least."""
     tracker = _Tracker(sample_rate, fmin_hz, fmax_hz)
-    waveforms = [_as_float(waveform) for waveform in waveforms]
+    waveforms = [as_float(waveform) for waveform in waveforms]
     short = [i for i, w in enumerate(waveforms) if 0 < len(w) <= _SEGMENT_FRAMES * tracker.hop]
     curves = {}
     for group in _groups(short, waveforms, tracker.hop):
@@ -167,7 +167,7 @@ def _segments(blocks: Iterable[Tensor], hop: int) -> Iterator[tuple[Tensor, slic
     yield torch.cat(pending, -1) if pending else torch.zeros(0), slice(lead, None)
 
 
-def _as_float(waveform: Tensor | ArrayLike) -> Tensor:
+def as_float(waveform: Tensor | ArrayLike) -> Tensor:
     """Half precision cannot hold a pitch, and integers are scaled to [-1, 1]."""
     if not isinstance(waveform, Tensor):
         waveform = torch.from_numpy(np.array(waveform, order="C"))
