@@ -1,7 +1,6 @@
 """Pairing labels with detections, in files or folders, and reading the events of each."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
@@ -13,15 +12,9 @@ from ava_torch.io.analysis import read_analysis
 from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind
 from ava_torch.io.labels import KINDS, labelled_kinds, read_labels
+from ava_torch.io.naming import names_a_recording, recording_name
 from ava_torch.io.options import ReadOptions
 
-# What files add to the name of their recording: suffixes, and a word for what they hold.
-_ADDITIONS = re.compile(
-    r"(\.(ava|json|csv|tsv|txt|lab|jams|textgrid|pitchtier|wav|flac|mp[34]|ogg|opus|m4a|aiff?)"
-    r"|(^|[-_. ])(vibratos?|portament(os?|i)|labels?|annotations?(-new)?|pitch(track)?|yin|f0))+$",
-    re.IGNORECASE,
-)
-_LABEL_SUFFIXES = (".csv", ".tsv", ".txt", ".lab", ".jams", ".textgrid")
 _NOT_LABELS = {Kind.AUDIO: "a recording", Kind.PITCH_TABLE: "a pitch table", Kind.MIDI: "a score"}
 
 
@@ -100,13 +93,8 @@ def _recordings(path: Path, options: ReadOptions) -> dict[PurePosixPath, list[In
         raise file_error(path, "no such file or folder", "Check the name")
     recordings = defaultdict(list)
     for item in find_inputs([path], options, kinds=(Kind.ANALYSIS, Kind.LABELS, Kind.OTHER)):
-        name = PurePosixPath(item.name)
-        stem = _ADDITIONS.sub("", name.name)
-        # A label file with no events has no content to be known by, and a run's own tables have
-        # no recording's name.
-        plausible = item.kind != Kind.OTHER or name.suffix.lower() in _LABEL_SUFFIXES
-        if item.path == path or (stem and plausible):
-            recordings[name.parent / stem].append(item)
+        if item.path == path or names_a_recording(item):
+            recordings[recording_name(item)].append(item)
     return dict(recordings)
 
 
