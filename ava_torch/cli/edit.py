@@ -1,0 +1,57 @@
+"""``ava edit``: serve the editor, and open it in the browser."""
+
+import argparse
+import threading
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+
+from ava_torch.cli import reading
+from ava_torch.cli.terminal import printable
+from ava_torch.core.errors import UsageError, import_extra
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "input",
+        nargs="?",
+        type=Path,
+        metavar="INPUT",
+        help="a recording, a pitch table, a saved analysis or a folder of them",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("ava-results"),
+        metavar="DIR",
+        help="where work is saved, and found again (default: %(default)s)",
+    )
+    add("--port", type=int, metavar="N", help="(default: 8765 if it is free; 0 takes any)")
+    add("--no-browser", action="store_true", help="only print the address")
+    reading.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.port is not None and not 0 <= args.port <= 65535:
+        raise UsageError(f"--port must be from 0 to 65535, and is {args.port}.")
+    if args.output.is_file():
+        raise UsageError(f"-o takes a folder, and {args.output} is a file.")
+    options = reading.from_arguments(args)
+    for module in ("starlette", "uvicorn"):
+        import_extra(module, "editor")
+    from ava_torch.editor.server import create_server, listen, url_of
+    from ava_torch.editor.workspace import Workspace
+
+    workspace = Workspace(args.output, args.input, reading=options)
+    with listen(args.port) as listener:
+        server, url = create_server(workspace, listener), url_of(listener)
+        print(f"The editor is at {url}")
+        print(f"New work is saved in {printable(args.output)}. Ctrl+C stops it.", flush=True)
+        if not args.no_browser:
+            # A text browser would hold this thread until it is closed.
+            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+        with suppress(KeyboardInterrupt):
+            server.run([listener])
+    return 0

@@ -1,0 +1,1 @@
+"""The browser editor, which ``ava edit`` serves. It has no public Python interface."""

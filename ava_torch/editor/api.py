@@ -1,0 +1,178 @@
+"""What the page can ask of the server."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import torch
+from starlette.exceptions import HTTPException
+from starlette.responses import FileResponse, Response
+
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.records import Span
+from ava_torch.editor import calls, restyling, views
+from ava_torch.editor.calls import Call
+from ava_torch.editor.corrections import PLURALS, Correction, correct, relabel
+from ava_torch.editor.detecting import changed_settings, redetected, track
+from ava_torch.editor.document import Document
+from ava_torch.editor.exports import EXPORTS
+from ava_torch.editor.sound import Sound, playable
+from ava_torch.editor.storage import safe_name
+from ava_torch.editor.suggestions import suggest
+from ava_torch.editor.views import Json, describe
+from ava_torch.editor.workspace import Workspace
+from ava_torch.io.audio import write_audio
+from ava_torch.io.labels import read_labels
+from ava_torch.io.pitch_table import write_pitch_table
+from ava_torch.transfer.perform import MAX_AMOUNT
+
+_NOT_OPEN = "That file is not open. Choose it under Open."
+
+
+class Api:
+    """A method for each route of `ava_torch.editor.app`."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.offers = restyling.shipped_offers()
+
+    def overview(self, _: Call) -> Json:
+        extras = {"styles": self._styles(), "upload_bytes": calls.UPLOAD_BYTES}
+        return views.describe_workspace(self.workspace) | extras
+
+    def progress(self, _: Call) -> Json:
+        return asdict(self.workspace.progress)
+
+    def open(self, call: Call) -> Json:
+        if (entry := self.workspace.entries().get(call.raw["id"])) is None:
+            raise HTTPException(404, _NOT_OPEN)
+        return describe(self.workspace.open(entry.path, entry.name))
+
+    def open_upload(self, call: Call) -> Json:
+        return describe(self.workspace.open_upload(call.upload))
+
+    def attach(self, call: Call) -> Json:
+        self.workspace.attach(document := self._document(call), call.upload)
+        return describe(document)
+
+    def document(self, call: Call) -> Json:
+        return describe(self._document(call))
+
+    def curves(self, call: Call) -> bytes:
+        return views.curves_of(self._document(call).analysis)
+
+    def peaks(self, call: Call) -> bytes:
+        return self._document(call).sound().peaks()
+
+    def spectrogram(self, call: Call) -> bytes:
+        low, high = (call.number(name, -100, 200) for name in ("low_midi", "high_midi"))
+        columns, rows = (int(call.number(name, 1, 2000)) for name in ("columns", "rows"))
+        edges_midi = torch.linspace(high, low, rows + 1)
+        pitches_midi = (edges_midi[1:] + edges_midi[:-1]) / 2
+        return self._document(call).sound().picture(call.span(), pitches_midi, columns)
+
+    def sound(self, call: Call) -> Response:
+        """A passage as WAV. With a style, its second channel is the transferred version."""
+        document, span = self._document(call), call.span()
+        if "style" in call.raw:
+            audio = restyling.both_versions(document, self._choice(call), span)
+        elif document.recording:
+            audio = playable(document.sound().cut(span))
+        else:
+            audio = playable(Sound.of_curve(document.analysis.pitch, span))
+        write_audio(path := call.scratch / "sound.wav", audio)
+        return FileResponse(path, media_type="audio/wav")
+
+    def correct(self, call: Call) -> Json:
+        spans = call.span_or_none("before"), call.span_or_none("after")
+        if not any(spans):
+            raise AvaError("a correction needs a span before it, after it, or both.")
+        document, edit = self._document(call), Correction(call.choice("kind", PLURALS), *spans)
+        document.change(edit.name, lambda analysis: correct(analysis, edit), edit)
+        return describe(document)
+
+    def suggestion(self, call: Call) -> Json:
+        analysis = self._document(call).analysis
+        return asdict(suggest(analysis, call.choice("kind", PLURALS), call.span()))
+
+    def undo(self, call: Call) -> Json:
+        undone = (document := self._document(call)).travel(back=True)
+        return describe(document, undone and Correction(undone.kind, undone.after, undone.before))
+
+    def redo(self, call: Call) -> Json:
+        redone = (document := self._document(call)).travel(back=False)
+        return describe(document, redone)
+
+    def detect(self, call: Call) -> Json:
+        document, kind = self._document(call), call.choice("kind", PLURALS)
+        settings = changed_settings(document.analysis, call.part("settings").raw)
+        document.change(f"detecting {PLURALS[kind]}", lambda a: redetected(a, settings, [kind]))
+        return describe(document)
+
+    def track(self, call: Call) -> Json:
+        document = self._document(call)
+        if not (document.recording and views.is_plain(document.analysis)):
+            raise AvaError("only the pitch of a solo recording can be tracked again.")
+        settings = changed_settings(document.analysis, call.part("settings").raw)
+        with self.workspace.working():
+            curve = track(document.sound(), settings, self.workspace.stage("Following the pitch"))
+            self.workspace.stage("Finding vibratos and portamenti")
+            document.change(
+                "tracking the pitch",
+                lambda a: redetected(replace(a, pitch=curve), settings, PLURALS),
+            )
+        return describe(document)
+
+    def import_labels(self, call: Call) -> Json:
+        document, kind = self._document(call), call.choice("kind", PLURALS)
+        curve = document.analysis.pitch
+        whole = Span(curve.start_s, curve.end_s)
+        if not (labels := read_labels(call.upload, kind, self.workspace.reading, within=whole)):
+            raise file_error(call.upload, f"labels no {PLURALS[kind]}", "Choose another file")
+        document.change("importing labels", lambda analysis: relabel(analysis, kind, labels))
+        return describe(document)
+
+    def export(self, call: Call) -> Path:
+        document = self._document(call)
+        return EXPORTS[call.choice("what", EXPORTS)].write(document, _stem(call, document))
+
+    def add_style(self, call: Call) -> Json:
+        key, offer = restyling.offer_from(call.upload, self.workspace)
+        self.offers[key] = offer
+        return {"key": key, "styles": self._styles()}
+
+    def aimed(self, call: Call) -> bytes:
+        analysis = self._document(call).analysis
+        return views.curve_bytes(restyling.aimed_curve(analysis, self._choice(call)))
+
+    def transfer(self, call: Call) -> Path:
+        document, choice = self._document(call), self._choice(call)
+        stem = _stem(
+            call, document, f" as {choice.offer.name}" if choice.offer.style else " scaled"
+        )
+        if call.choice("what", ("audio", "curve")) == "audio":
+            write_audio(path := Path(f"{stem}.wav"), restyling.transferred_audio(document, choice))
+        else:
+            curve = restyling.aimed_curve(document.analysis, choice)
+            write_pitch_table(path := Path(f"{stem}.csv"), curve)
+        return path
+
+    def _document(self, call: Call) -> Document:
+        if (document := self.workspace.document(call.raw["id"])) is None:
+            raise HTTPException(404, _NOT_OPEN)
+        return document
+
+    def _styles(self) -> list[Json]:
+        return [{"key": key, "name": offer.name} for key, offer in self.offers.items()]
+
+    def _choice(self, call: Call) -> restyling.Choice:
+        return restyling.Choice(
+            self.offers[call.choice("style", self.offers)],
+            amount=call.number("amount", 0, MAX_AMOUNT),
+            seed=int(call.number("seed", 0, 2**32)),
+            vibrato=call.flag("vibrato"),
+            portamento=call.flag("portamento"),
+        )
+
+
+def _stem(call: Call, document: Document, ending: str = "") -> Path:
+    return call.scratch / safe_name(views.name_of(document) + ending)

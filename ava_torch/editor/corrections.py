@@ -1,0 +1,137 @@
+"""A person's corrections, and what becomes of them when the detector runs again.
+
+Events of one kind never overlap: the span that a person sets takes its room from the others.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import AvaError
+from ava_torch.core.records import Analysis, Region, Regions, Span
+from ava_torch.editor.measuring import remeasured
+
+Kind = Literal["vibrato", "portamento"]
+PLURALS: dict[Kind, str] = {"vibrato": "vibratos", "portamento": "portamenti"}
+
+SHORTEST_S = 0.02
+_SAME_S = 1e-3
+
+_Holder = TypeVar("_Holder", Analysis, Regions)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Put ``after`` in place of the event at ``before``.
+
+    With no ``before`` this adds an event, with no ``after`` it deletes one, and with both equal it
+    confirms one.
+    """
+
+    kind: Kind
+    before: Span | None
+    after: Span | None
+
+    @property
+    def name(self) -> str:
+        if self.before is None or self.after is None:
+            return f"{'adding' if self.after else 'deleting'} a {self.kind}"
+        return f"{'keeping' if self.before == self.after else 'moving'} a {self.kind}"
+
+
+def events_of(holder: Analysis | Regions, kind: Kind) -> tuple[Region, ...]:
+    return getattr(holder, PLURALS[kind])
+
+
+def correct(analysis: Analysis, correction: Correction) -> Analysis:
+    """The analysis with one correction made, and measured again."""
+    kind, before, after = correction.kind, correction.before, correction.after
+    events = events_of(analysis, kind)
+    old = before and _event_at(events, before, kind)
+    regions = [event for event in events if event is not old]
+    if old and after == before:
+        kept = replace(old, edited=True)
+        return replace(_with(analysis, kind, [*regions, kept]), edited=True)
+    if after:
+        after = _within(after, analysis.pitch, kind)
+        new = Region(after.start_s, after.end_s, confidence=old and old.confidence, edited=True)
+        regions = [new, *_give_way(regions, [new])]
+    gone = [_bare(event) for event in events if event is old or (after and _shared_s(event, after))]
+    dismissed = [*events_of(analysis.dismissed, kind), *gone]
+    # What was only nudged or trimmed, or has been drawn again, is not dismissed.
+    dismissed = [span for span in dismissed if not _matches(span, regions)]
+    analysis = replace(analysis, dismissed=_with(analysis.dismissed, kind, dismissed), edited=True)
+    return remeasured(_with(analysis, kind, regions), [*gone, *filter(None, [after])])
+
+
+def merge(analysis: Analysis, kind: Kind, found: Iterable[Region]) -> Analysis:
+    """Take ``found`` for the events of one kind, except where a person has decided otherwise.
+
+    The result is not yet measured.
+    """
+    kept = [event for event in events_of(analysis, kind) if event.edited]
+    decided = [*kept, *events_of(analysis.dismissed, kind)]
+    fresh = [region for region in found if not _matches(region, decided, mutual=True)]
+    return _with(analysis, kind, [*kept, *_give_way(fresh, decided)])
+
+
+def relabel(analysis: Analysis, kind: Kind, labels: Iterable[Span]) -> Analysis:
+    """Replace all events of one kind by a person's labels, which count as checked."""
+    regions = [Region(label.start_s, label.end_s, edited=True) for label in labels]
+    analysis = replace(analysis, dismissed=_with(analysis.dismissed, kind, ()), edited=True)
+    return remeasured(_with(analysis, kind, regions))
+
+
+def _with(holder: _Holder, kind: Kind, regions: Iterable[Region]) -> _Holder:
+    ordered = tuple(sorted(regions, key=lambda region: region.start_s))
+    return replace(holder, **{PLURALS[kind]: ordered})  # type: ignore[arg-type]
+
+
+def _bare(span: Span) -> Region:
+    return Region(span.start_s, span.end_s)
+
+
+def _length_s(span: Span) -> float:
+    return span.end_s - span.start_s
+
+
+def _shared_s(a: Span, b: Span) -> float:
+    return max(min(a.end_s, b.end_s) - max(a.start_s, b.start_s), 0)
+
+
+def _matches(span: Span, others: Sequence[Span], *, mutual: bool = False) -> bool:
+    """Whether one of ``others`` covers half of ``span`` or, if mutual, is half covered by it."""
+    for other in others:
+        whole_s = min(_length_s(span), _length_s(other)) if mutual else _length_s(span)
+        if 2 * _shared_s(span, other) > whole_s:
+            return True
+    return False
+
+
+def _give_way(regions: Iterable[Region], others: Sequence[Span]) -> list[Region]:
+    """What is left of each region beside ``others``: its longer side, unless that is a sliver."""
+    left = []
+    for region in regions:
+        rest = region
+        for other in others:
+            if _shared_s(rest, other):
+                sides = replace(rest, end_s=other.start_s), replace(rest, start_s=other.end_s)
+                rest = max(sides, key=_length_s)
+        if rest is region or _length_s(rest) >= SHORTEST_S:
+            left.append(rest)
+    return left
+
+
+def _event_at(events: Iterable[Region], span: Span, kind: Kind) -> Region:
+    for event in events:
+        if max(abs(event.start_s - span.start_s), abs(event.end_s - span.end_s)) < _SAME_S:
+            return event
+    raise AvaError(f"that {kind} has been changed meanwhile. The page now shows what is saved.")
+
+
+def _within(span: Span, curve: PitchCurve, kind: Kind) -> Span:
+    inside = Span(max(span.start_s, curve.start_s), min(span.end_s, curve.end_s))
+    if not _length_s(inside) >= SHORTEST_S:
+        raise AvaError(f"a {kind} must cover {SHORTEST_S * 1000:.0f} ms of the recording or more.")
+    return inside

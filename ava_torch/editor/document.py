@@ -1,0 +1,112 @@
+"""An open analysis: its file, its history and its sound."""
+
+import hashlib
+import os
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ava_torch.core.errors import AvaError
+from ava_torch.core.records import Analysis
+from ava_torch.editor.corrections import Correction
+from ava_torch.editor.sound import Report, Sound
+from ava_torch.io.analysis import read_analysis, write_analysis
+from ava_torch.io.options import ReadOptions
+
+_HISTORY = 500
+
+
+def id_of(path: Path) -> str:
+    """What the page calls a file. It is the same in every run, and is not a path."""
+    return hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A change that can be undone, and the analysis on its other side."""
+
+    name: str
+    analysis: Analysis
+    correction: Correction | None
+
+
+class Document:
+    """Each change reaches the disk before it counts, so the page never shows unsaved work.
+
+    Attributes:
+        recording: The audio that was analysed, if it is at hand.
+    """
+
+    def __init__(self, path: Path, reading: ReadOptions) -> None:
+        self.path = path
+        self.reading = reading
+        self.recording: Path | None = None
+        self.past: deque[Step] = deque(maxlen=_HISTORY)
+        self.future: deque[Step] = deque()
+        self._lock = threading.RLock()
+        self._sound_lock = threading.Lock()
+        self._sound: Sound | None = None
+        self._stamp = self._read_stamp()
+        self._analysis = read_analysis(path)
+
+    @property
+    def analysis(self) -> Analysis:
+        """As it is on disk, where another editor or ``ava analyze`` may have replaced it."""
+        with self._lock:
+            if (stamp := self._read_stamp()) not in (None, self._stamp):
+                self._analysis, self._stamp = read_analysis(self.path), stamp
+                self.past.clear()
+                self.future.clear()
+            return self._analysis
+
+    def change(
+        self, name: str, edit: Callable[[Analysis], Analysis], correction: Correction | None = None
+    ) -> None:
+        with self._lock:
+            before = self.analysis
+            self._save(edit(before))
+            self.past.append(Step(name, before, correction))
+            self.future.clear()
+
+    def travel(self, *, back: bool) -> Correction | None:
+        """Undo or redo one change, if there is one."""
+        source, target = (self.past, self.future) if back else (self.future, self.past)
+        with self._lock:
+            current = self.analysis
+            if not source:
+                return None
+            self._save(replace(source[-1].analysis, provenance=current.provenance))
+            step = source.pop()
+            target.append(Step(step.name, current, step.correction))
+            return step.correction
+
+    def note(self, provenance: dict[str, str]) -> None:
+        """Add to the provenance, which undoing leaves alone."""
+        with self._lock:
+            current = self.analysis
+            self._save(replace(current, provenance=current.provenance | provenance))
+
+    def sound(self, report: Report = lambda _: None) -> Sound:
+        with self._sound_lock:
+            if self.recording is None:
+                raise AvaError("this analysis has no recording.")
+            self._sound = self._sound or Sound.read(self.recording, self.reading, report)
+            return self._sound
+
+    def attach(self, recording: Path | None, sound: Sound | None = None) -> None:
+        """Name the recording. Without its ``sound``, this frees memory until it is next played."""
+        with self._sound_lock:
+            self.recording, self._sound = recording, sound
+
+    def _save(self, analysis: Analysis) -> None:
+        write_analysis(self.path, analysis)
+        self._analysis, self._stamp = analysis, self._read_stamp()
+
+    def _read_stamp(self) -> tuple[int, int, int] | None:
+        try:
+            status = self.path.stat()
+        except OSError:
+            return None  # Deleted meanwhile: the next change writes it again.
+        return status.st_ino, status.st_mtime_ns, status.st_size

@@ -1,0 +1,87 @@
+"""The files that the page can download. They are those of ``ava export`` and ``ava analyze``."""
+
+import shutil
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from ava_torch.core.errors import AvaError
+from ava_torch.corpus.jobs import Outcome, Status
+from ava_torch.corpus.run import write_tables
+from ava_torch.editor.document import Document
+from ava_torch.io.analysis import write_analysis
+from ava_torch.io.export import export_analysis
+from ava_torch.io.kinds import ANALYSIS_SUFFIX
+from ava_torch.io.options import EXPORT_FORMATS
+
+
+class Export(NamedTuple):
+    """An entry of the menu. ``write`` makes a file whose name begins with a stem, and gives it."""
+
+    title: str
+    about: str
+    write: Callable[[Document, Path], Path]
+
+
+def _analysis(document: Document, stem: Path) -> Path:
+    write_analysis(path := Path(f"{stem}{ANALYSIS_SUFFIX}"), document.analysis)
+    return path
+
+
+def _table(table: str, document: Document, stem: Path) -> Path:
+    analysis = document.analysis
+    events = {"vibratos": analysis.vibratos, "portamenti": analysis.portamenti}
+    write_tables(stem.parent, [Outcome(name=stem.name, status=Status.EDITED, **events)])
+    return (stem.parent / f"{table}.csv").rename(f"{stem}.{table}.csv")
+
+
+def _one_format(name: str, document: Document, stem: Path) -> Path:
+    return export_analysis(document.analysis, stem, name)[0]
+
+
+def _picture(document: Document, stem: Path) -> Path:
+    from ava_torch.plot import plot_analysis
+
+    plot_analysis(document.analysis, path := Path(f"{stem}.png"))
+    return path
+
+
+def _everything(document: Document, stem: Path) -> Path:
+    files = [
+        _analysis(document, stem),
+        *(_table(table, document, stem) for table in ("vibratos", "portamenti")),
+        *export_analysis(document.analysis, stem, EXPORT_FORMATS),
+    ]
+    with zipfile.ZipFile(path := Path(f"{stem}.zip"), "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in files:
+            archive.write(file, file.name)
+    return path
+
+
+def _recording(document: Document, stem: Path) -> Path:
+    if document.recording is None:
+        raise AvaError("this analysis has no recording.")
+    return Path(shutil.copyfile(document.recording, stem.with_name(document.recording.name)))
+
+
+EXPORTS = {
+    "analysis": Export("Analysis", "Everything, to open again or train on (JSON)", _analysis),
+    "vibratos": Export(
+        "Vibrato parameters", "A row for each, for a spreadsheet (CSV)", partial(_table, "vibratos")
+    ),
+    "portamenti": Export(
+        "Portamento parameters",
+        "A row for each, for a spreadsheet (CSV)",
+        partial(_table, "portamenti"),
+    ),
+    "curve": Export("Pitch curve", "Time and frequency (CSV)", partial(_one_format, "curve")),
+    "audacity": Export("Labels for Audacity", "A label track", partial(_one_format, "audacity")),
+    "textgrid": Export("Labels for Praat", "A TextGrid", partial(_one_format, "textgrid")),
+    "picture": Export("Picture", "The curve and its events, for a paper (PNG)", _picture),
+    "all": Export(
+        "All tables and labels", "Also Sonic Visualiser, JAMS, MATLAB (ZIP)", _everything
+    ),
+    "recording": Export("Recording", "The audio as it was opened or recorded", _recording),
+}

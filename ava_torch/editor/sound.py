@@ -1,0 +1,116 @@
+"""What the page plays and draws of a recording."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.records import Span
+from ava_torch.io.audio import Audio, open_audio
+from ava_torch.io.options import ReadOptions
+from ava_torch.pitch.spectrogram import pitch_spectrogram
+from ava_torch.synthesis import repitch, synthesize
+
+PEAK_HOP = 64
+MAX_SAMPLES = 2**29
+"""Three hours at 48 kHz, and 2 GB."""
+
+_SYNTHESIS_RATE = 22_050
+_FADE_S = 0.005
+_RUN_UP_S = 0.5
+_SHOWN_DB = 50.0
+
+Report = Callable[[float | None], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Sound:
+    """Mono samples, the first of them at ``start_s`` on the analysis's clock."""
+
+    samples: Tensor
+    sample_rate: int
+    start_s: float = 0.0
+
+    @classmethod
+    def read(cls, path: Path, reading: ReadOptions, report: Report) -> Self:
+        stream = open_audio(path, reading)
+        blocks, count = [], 0
+        for block in stream.blocks():
+            blocks.append(block)
+            count += len(block)
+            if count > MAX_SAMPLES:
+                raise file_error(path, "is too long for the editor", "Split it")
+            report(count / stream.decoder.length if stream.decoder.length else None)
+        return cls(torch.cat(blocks), stream.sample_rate)
+
+    @classmethod
+    def of_curve(cls, curve: PitchCurve, span: Span) -> Self:
+        """A tone that follows the curve, for an analysis without its recording."""
+        piece = _crop(curve, _widened(span))
+        if not piece.frames:
+            raise AvaError("there is nothing to play here.")
+        return cls(synthesize(piece, _SYNTHESIS_RATE), _SYNTHESIS_RATE, piece.start_s).cut(span)
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples) / self.sample_rate
+
+    def blocks(self, report: Report) -> Iterator[Tensor]:
+        blocks = self.samples.split(2**17)
+        for index, block in enumerate(blocks):
+            report(index / len(blocks))
+            yield block
+
+    def cut(self, span: Span) -> Self:
+        times_s = (span.start_s - self.start_s, span.end_s - self.start_s)
+        start, stop = (max(round(time_s * self.sample_rate), 0) for time_s in times_s)
+        start_s = self.start_s + start / self.sample_rate
+        return replace(self, samples=self.samples[start:stop], start_s=start_s)
+
+    def repitched(self, source: PitchCurve, target: PitchCurve, span: Span) -> Self:
+        """The span with the pitch ``target``, worked out from that much of the recording alone."""
+        wide = _widened(span)
+        piece = self.cut(wide)
+        source, target = (_crop(curve, wide) for curve in (source, target))
+        source, target = (replace(c, start_s=c.start_s - piece.start_s) for c in (source, target))
+        samples = repitch(piece.samples, self.sample_rate, source, target)
+        return replace(piece, samples=samples).cut(span)
+
+    def peaks(self) -> bytes:
+        """The lowest and highest of every `PEAK_HOP` samples, as signed bytes at full scale."""
+        rows = pad(self.samples, (0, -len(self.samples) % PEAK_HOP)).view(-1, PEAK_HOP)
+        pairs = torch.stack(rows.aminmax(dim=-1), -1)
+        return (127 * pairs / pairs.abs().max().clamp(min=1e-4)).round().char().numpy().tobytes()
+
+    def picture(self, span: Span, pitches_midi: Tensor, columns: int) -> bytes:
+        """A spectrogram with a row for each pitch, from 0 for quiet to 255 for the loudest."""
+        edges_s = torch.linspace(span.start_s, span.end_s, columns + 1, dtype=torch.float64)
+        times_s = (edges_s[1:] + edges_s[:-1]) / 2 - self.start_s
+        level_db = pitch_spectrogram(self.samples, self.sample_rate, times_s, pitches_midi)
+        shade = (1 + (level_db - level_db.max().clamp(min=-60)) / _SHOWN_DB).clamp(min=0)
+        return (170 * shade**2).byte().contiguous().numpy().tobytes()
+
+
+def _widened(span: Span) -> Span:
+    return Span(span.start_s - _RUN_UP_S, span.end_s + _RUN_UP_S)
+
+
+def _crop(curve: PitchCurve, span: Span) -> PitchCurve:
+    (start,), (stop,) = curve.frames_of([span])
+    return curve.crop(int(start), int(stop))
+
+
+def playable(*channels: Sound) -> Audio:
+    """The sounds side by side, faded at both ends so that a loop does not click."""
+    samples = torch.stack([sound.samples for sound in channels])
+    rate = channels[0].sample_rate
+    if count := min(round(_FADE_S * rate), samples.shape[-1] // 2):
+        samples[:, :count] *= torch.linspace(0, 1, count)
+        samples[:, -count:] *= torch.linspace(1, 0, count)
+    return Audio(samples.clamp_(-1, 1), rate)

@@ -1,0 +1,99 @@
+// What a person does to events. Each shows at once; its parameters follow from the server.
+
+import { documentUrl, getJson, withQuery } from "./api.js";
+import { command, settled } from "./document.js";
+import { currentKind } from "./kinds.js";
+import { complain, inform } from "./notices.js";
+import { events, nextUnchecked, ordered, select, selected, visit } from "./selection.js";
+import { bare, clamp, length, same } from "./spans.js";
+import { state, update } from "./store.js";
+
+/** Replace `before` by `after`. Without the first this adds, and without the second it deletes. */
+function correct(before, after) {
+  const kind = currentKind();
+  const others = events().filter((event) => !before || !same(event, before));
+  const mine = after ? [{ ...before, ...bare(after), edited: true }] : [];
+  const list = [...others, ...mine].sort((a, b) => a.start_s - b.start_s);
+  command("/correct", { kind: kind.name, before: bare(before), after: bare(after) });
+  update({ doc: { ...state.doc, [kind.plural]: list }, selection: bare(after), draft: null });
+}
+
+/** Carry out the draft, unless it is too short to be meant. */
+export function commit() {
+  const { before, after } = state.draft ?? {};
+  if (!after || length(after) < state.workspace.shortest_s || (before && same(before, after))) {
+    update({ draft: null });
+    return;
+  }
+  correct(before, after);
+  if (!before) select(after);
+}
+
+/** The event with its `edge`, "start_s" or "end_s", as near to `time_s` as it may go. */
+export function withEdge(event, edge, time_s) {
+  const least_s = state.workspace.shortest_s * 1.01;
+  const [low, high] =
+    edge === "start_s"
+      ? [state.doc.span.start_s, event.end_s - least_s]
+      : [event.start_s + least_s, state.doc.span.end_s];
+  return { ...bare(event), [edge]: clamp(time_s, low, high) };
+}
+
+/** Move an edge in the draft, which is committed when the key comes up. */
+export function nudge(edge, by_s) {
+  const before = state.draft?.before ?? selected();
+  if (!before) return;
+  const span = state.draft?.after ?? before;
+  update({ draft: { before, after: withEdge(span, edge, span[edge] + by_s) } });
+}
+
+export function keep() {
+  const event = selected();
+  if (!event) return;
+  const next = nextUnchecked(event);
+  if (!event.edited) correct(event, event);
+  if (next) visit(next);
+  else inform(`All ${currentKind().plural} are checked.`);
+}
+
+export function remove() {
+  const event = selected();
+  if (!event) return;
+  const list = ordered();
+  const index = list.indexOf(event);
+  const next = list[index + 1] ?? list[index - 1] ?? null;
+  correct(event, null);
+  visit(next);
+}
+
+/** Ask the server where an event around `span` starts and ends, and put `before` there. */
+async function suggest(before, span) {
+  const { tab, visit: asked } = state;
+  try {
+    await settled();
+    const after = await getJson(
+      withQuery(documentUrl("/suggestion"), { kind: tab, ...bare(span) }),
+    );
+    if (tab !== state.tab || asked !== state.visit) return;
+    correct(before, after);
+    if (!before) select(after);
+  } catch (error) {
+    complain(error);
+  }
+}
+
+export function fitEdges() {
+  if (state.tab === "portamento" && selected()) suggest(selected(), selected());
+}
+
+export const addAt = (time_s) => suggest(null, { start_s: time_s, end_s: time_s });
+
+/** Undo or redo, and show the place that changed. */
+export async function travel(direction) {
+  if (!state.doc[direction] && state.saving !== "saving") return;
+  const focus = (await command(`/${direction}`))?.focus;
+  if (!focus) return;
+  update({ tab: focus.kind });
+  visit(focus.after ?? focus.before);
+  if (!selected()) select(null);
+}

@@ -1,0 +1,148 @@
+// The selected event, magnified: a vibrato in its envelope, or a slide with its fitted curve.
+
+import { commit, withEdge } from "./corrections.js";
+import { $ } from "./dom.js";
+import { onDrag } from "./drag.js";
+import {
+  drawCurve,
+  drawHandles,
+  drawLegend,
+  drawPitchAxis,
+  drawTimeAxis,
+  pitchRange,
+  timeTicks,
+} from "./drawing.js";
+import { currentKind } from "./kinds.js";
+import { events, selected } from "./selection.js";
+import { length, middle, overlap, valueAt, widened } from "./spans.js";
+import { state, update } from "./store.js";
+import { Plot, colours, faded, surface } from "./surface.js";
+import { GUTTER, MARGIN } from "./timeline.js";
+
+const CONTEXT_S = 0.22;
+
+export let plot = null;
+let framed = null;
+
+/** The span to show. It holds still while edges move, so that the next click lands where aimed. */
+function frame(event) {
+  const room = framed && widened(framed.span, -0.04 * length(framed.span));
+  const fits = room && event.start_s > room.start_s && event.end_s < room.end_s;
+  if (!fits || framed.visit !== state.visit) {
+    framed = {
+      visit: state.visit,
+      span: widened(event, Math.max(CONTEXT_S, length(event) * 0.15)),
+    };
+  }
+  return framed.span;
+}
+
+const timesAcross = (span, count) =>
+  Array.from({ length: count }, (_, i) => span.start_s + (length(span) * i) / (count - 1));
+
+function normalisedTicks(event) {
+  const count = plot.x(event.end_s) - plot.x(event.start_s) > 180 ? 5 : 2;
+  return timesAcross(event, count).map((time_s, i) => ({ time_s, label: `${i / (count - 1)}` }));
+}
+
+function envelopeAt(event, time_s) {
+  const points = event.envelope_st;
+  const place = ((time_s - event.start_s) / length(event)) * (points.length - 1);
+  const before = Math.min(Math.floor(place), points.length - 2);
+  return points[before] + (points[before + 1] - points[before]) * (place - before);
+}
+
+function drawVibrato(event) {
+  const { pitch, flat } = state.curves;
+  const side = (sign) =>
+    timesAcross(event, event.envelope_st?.length > 1 ? 240 : 0)
+      .map((time_s) => {
+        const centre = valueAt(flat, time_s, state.doc.grid);
+        return [time_s, centre + sign * envelopeAt(event, time_s)];
+      })
+      .filter(([, midi]) => Number.isFinite(midi));
+  plot.trace([...side(1), ...side(-1).reverse()]);
+  plot.context.fillStyle = faded(colours.vibrato, 0.13);
+  plot.context.fill();
+  for (const sign of [1, -1]) plot.line(side(sign), colours.vibrato, 1.5);
+  drawCurve(plot, flat, colours.wave, 1.2, [4, 3]);
+  drawCurve(plot, pitch, colours.ink, 1.6);
+  return [
+    ["Pitch", colours.ink],
+    ["Centre", colours.wave],
+    ["Envelope", colours.vibrato],
+  ];
+}
+
+/** The curve that a portamento's parameters describe. */
+export function logistic({ from_midi, to_midi, slope, midpoint_s, asymmetry }, time_s) {
+  const z = slope * (time_s - midpoint_s);
+  const logSigmoid = Math.min(z, 0) - Math.log1p(Math.exp(-Math.abs(z)));
+  const rise = Math.exp(logSigmoid / asymmetry);
+  return Math.min(from_midi, to_midi) + Math.abs(to_midi - from_midi) * rise;
+}
+
+function drawPortamento(event) {
+  drawCurve(plot, state.curves.pitch, colours.wave, 1);
+  drawCurve(plot, state.curves.flat, colours.ink, 1.6);
+  if (event.slope != null) {
+    const fit = (span) => timesAcross(span, 160).map((time_s) => [time_s, logistic(event, time_s)]);
+    plot.line(fit(plot.span), faded(colours.portamento, 0.6), 1.2, [4, 4]);
+    plot.line(fit(event), colours.portamento, 2.4);
+    const steepest_s = event.midpoint_s - Math.log(event.asymmetry) / event.slope;
+    plot.dot(steepest_s, logistic(event, steepest_s), colours.portamento, 4.5);
+    plot.dot(steepest_s, logistic(event, steepest_s), colours.card, 2);
+  }
+  return [
+    ["Pitch", colours.wave],
+    ["Flattened", colours.ink],
+    ["Logistic fit", colours.portamento],
+  ];
+}
+
+function draw(context, width, height) {
+  const kind = currentKind();
+  const event = selected();
+  const box = { left: GUTTER, right: width - MARGIN, top: 18, bottom: height - 22 };
+  $("detail").style.cursor = event ? "ew-resize" : "";
+  if (!event) {
+    const words = `Select a ${kind.name}, or drag across the curve above to add one.`;
+    new Plot(context, box).text(words, width / 2, height / 2, colours.muted);
+    return;
+  }
+  const span = frame(event);
+  const [near, options] =
+    kind.name === "vibrato"
+      ? [event, { least: 1.3, margin: 0.3, stray: 0.03 }]
+      : [widened(event, 0.1), { least: 1.3, margin: 0.14 }];
+  const range = pitchRange([state.curves.pitch], near, options);
+  plot = new Plot(context, box, span, range ?? { low: 60, high: 72 });
+  const colour = colours[kind.name];
+  const edges = state.draft?.before ? state.draft.after : event;
+
+  const ticks = state.axis === "real" ? timeTicks(plot) : normalisedTicks(edges);
+  drawTimeAxis(plot, ticks, height - 11);
+  drawPitchAxis(plot);
+  let legend;
+  plot.clipped(() => {
+    for (const other of events()) {
+      if (other !== event && overlap(other, span)) plot.shade(other, faded(colours.wave, 0.14));
+    }
+    plot.shade(edges, faded(colour, 0.06));
+    legend = kind.name === "vibrato" ? drawVibrato(event) : drawPortamento(event);
+    drawHandles(plot, edges, colour);
+    if (state.playing) plot.rule(state.cursor_s, colours.ink);
+  });
+  drawLegend(plot, legend, 8);
+}
+
+surface($("detail"), "doc curves tab selection draft axis cursor_s playing".split(" "), draw);
+
+onDrag($("detail"), (from) => {
+  const before = selected();
+  if (!before) return null;
+  const edge = plot.timeAt(from.x) < middle(before) ? "start_s" : "end_s";
+  const move = (x) => update({ draft: { before, after: withEdge(before, edge, plot.timeAt(x)) } });
+  move(from.x);
+  return { move, drop: commit, click: commit, cancel: () => update({ draft: null }) };
+});

@@ -1,0 +1,43 @@
+// The words and numbers around the detail plot: title, buttons and parameters.
+
+import { fitEdges, keep, remove } from "./corrections.js";
+import { $, bindChoice, bindSelect, figure } from "./dom.js";
+import { capitalised, clock, percent } from "./format.js";
+import { currentKind } from "./kinds.js";
+import { events, selected } from "./selection.js";
+import { state, watch } from "./store.js";
+
+function showTitle() {
+  const [kind, event] = [currentKind(), selected()];
+  if (!kind) return;
+  const place = event ? ` ${events().indexOf(event) + 1} of ${events().length}` : "";
+  $("event-title").textContent = capitalised(kind.name) + place;
+  const span = state.draft?.after ?? event;
+  const facts = [
+    span && `${clock(span.start_s, 3)} – ${clock(span.end_s, 3)}`,
+    event?.edited
+      ? "checked"
+      : event?.confidence != null && `${percent(event.confidence)} confident`,
+  ];
+  $("event-status").textContent = facts.filter(Boolean).join(" · ");
+}
+
+function showParameters() {
+  const [kind, event] = [currentKind(), selected()];
+  if (!kind) return;
+  for (const button of $("actions").querySelectorAll("button")) button.disabled = !event;
+  $("snap").hidden = kind.name !== "portamento";
+  $("measure").hidden = kind.name !== "vibrato";
+  $("headline").replaceChildren(...kind.headline(event ?? {}).map(figure));
+  $("parameters").replaceChildren(...kind.parameters(event ?? {}).map(figure));
+}
+
+watch(["doc", "tab", "selection", "draft"], showTitle);
+watch(["doc", "tab", "selection", "measure"], showParameters);
+watch(["saving"], () => $("parameter-card").classList.toggle("stale", state.saving === "saving"));
+
+bindChoice($("axis"), "axis");
+bindSelect($("measure"), "measure");
+$("confirm").onclick = keep;
+$("delete").onclick = remove;
+$("snap").onclick = fitEdges;

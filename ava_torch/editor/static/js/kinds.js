@@ -1,0 +1,75 @@
+// What differs between vibratos and portamenti: their words, columns and parameters.
+
+import { fixed, milliseconds, noteName, tunedName } from "./format.js";
+import { length, middle, valueAt } from "./spans.js";
+import { state } from "./store.js";
+
+const parameter = (label, value, unit, help) => ({ label, value, unit, help });
+
+const rate = (event) => (state.measure === "fdm" ? event.fdm_rate_hz : event.rate_hz);
+const extent = (event) => (state.measure === "fdm" ? event.fdm_extent_st : event.extent_st);
+const centre = (event) => valueAt(state.curves.flat, middle(event), state.doc.grid);
+
+const vibrato = {
+  name: "vibrato",
+  plural: "vibratos",
+  context_s: 12,
+  columns: ["Rate", "Extent"],
+  cells: (event) => [`${fixed(rate(event), 1)} Hz`, `${fixed(extent(event), 2)} st`],
+  caption: (event) => `${fixed(rate(event), 1)} Hz`,
+  // Stands in for the confidence of a method that gives none.
+  standIn: {
+    title: "Similarity",
+    text: (event) => fixed(event.sinusoid_similarity, 2),
+    belief: (event) => event.sinusoid_similarity ?? 0,
+  },
+  headline: (event) => [
+    parameter("Rate", fixed(rate(event), 2), "Hz", "Cycles per second"),
+    parameter("Extent", fixed(extent(event), 2), "semitones", "Half of peak to trough"),
+  ],
+  parameters: (event) => [
+    parameter("Centre pitch", tunedName(centre(event)), "", "The flattened curve, halfway through"),
+    parameter("Length", fixed(length(event), 2), "s", "From edge to edge"),
+    parameter("Sinusoid similarity", fixed(event.sinusoid_similarity, 2), "", "1 is a pure sine"),
+    parameter("Envelope humps", fixed(event.envelope_humps, 0), "", "How often the extent swells"),
+    parameter("Width", fixed(event.width_cents, 0), "cents", "After Smith and Bocko"),
+    parameter("Spectral rate", fixed(event.spectral_rate_hz, 2), "Hz", "After Smith and Bocko"),
+    parameter("Stability", fixed(event.stability_s, 2), "s", "How long the cycles stay in step"),
+  ],
+};
+
+const leap = (event) =>
+  event.from_midi == null ? "–" : `${noteName(event.from_midi)} → ${noteName(event.to_midi)}`;
+
+const portamento = {
+  name: "portamento",
+  plural: "portamenti",
+  context_s: 6,
+  columns: ["Slide", "Duration"],
+  cells: (event) => [leap(event), `${milliseconds(event.duration_s)} ms`],
+  caption: (event) => `${event.slope < 0 ? "↘" : "↗"} ${fixed(event.interval_st, 1)}`,
+  standIn: {
+    title: "Fit error",
+    text: (event) => fixed(event.rmse_st, 2),
+    belief: (event) => 1 / (1 + (event.rmse_st ?? Infinity)),
+  },
+  headline: (event) => [
+    parameter("Interval", fixed(event.interval_st, 2), "semitones", "Between the asymptotes"),
+    parameter("Duration", milliseconds(event.duration_s), "ms", "While the fitted curve moves"),
+  ],
+  parameters: (event) => [
+    parameter("From", tunedName(event.from_midi), "", `MIDI ${fixed(event.from_midi, 2)}`),
+    parameter("To", tunedName(event.to_midi), "", `MIDI ${fixed(event.to_midi, 2)}`),
+    parameter("Slope (G)", fixed(event.slope, 1), "/s", "The growth rate; negative going down"),
+    parameter("Inflection time", fixed(event.inflection_time, 2), "", "0 is the start, 1 the end"),
+    parameter("Inflection pitch", fixed(event.inflection_pitch, 2), "", "0 low note, 1 high note"),
+    parameter("Asymmetry (B)", fixed(event.asymmetry, 2), "", "1 is a symmetric curve"),
+    parameter("Midpoint (M)", fixed(event.midpoint_s, 3), "s", "On the recording's clock"),
+    parameter("Fit error", fixed(event.rmse_st, 3), "semitones", "Root mean square"),
+  ],
+};
+
+export const KINDS = { vibrato, portamento };
+
+/** The kind that the open view corrects, if it corrects one. */
+export const currentKind = () => KINDS[state.tab];

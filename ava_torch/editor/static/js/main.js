@@ -1,0 +1,35 @@
+// Start the page. Each module below attaches itself to its own part of it.
+
+import "./detail.js";
+import "./detection.js";
+import "./event-card.js";
+import "./event-list.js";
+import "./exports.js";
+import "./gestures.js";
+import "./keys.js";
+import "./minimap.js";
+import "./summary.js";
+import "./toolbar.js";
+import "./transfer.js";
+
+import { getJson } from "./api.js";
+import { icon } from "./dom.js";
+import { complain } from "./notices.js";
+import { openListed } from "./opening.js";
+import { addressedId, restorePlace } from "./place.js";
+import { state, update } from "./store.js";
+
+for (const button of document.querySelectorAll("[data-icon]")) {
+  button.prepend(icon(button.dataset.icon));
+}
+
+try {
+  const workspace = await getJson("/api/workspace");
+  update({ workspace });
+  const file = workspace.files.find(({ id }) => id === addressedId()) ?? workspace.first;
+  if (file) await openListed(file);
+} catch (error) {
+  complain(error);
+}
+if (state.doc) restorePlace();
+else update({ screen: "home" });

@@ -1,0 +1,62 @@
+// Recording from the microphone, uncompressed and without the browser's speech filters.
+
+import { $ } from "./dom.js";
+import { clock } from "./format.js";
+import { state } from "./store.js";
+
+const RAW = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+const HEADER_BYTES = 44;
+
+/** A mono, 16-bit WAV file. */
+function wav(blocks, bytes, sampleRate) {
+  const words = (...values) => Uint32Array.from(values);
+  const halves = (...values) => Uint16Array.from(values);
+  return [
+    ...["RIFF", words(HEADER_BYTES - 8 + bytes), "WAVE"],
+    ...["fmt ", words(16), halves(1, 1), words(sampleRate, 2 * sampleRate), halves(2, 16)],
+    ...["data", words(bytes), ...blocks],
+  ];
+}
+
+function fileName() {
+  const local = new Date(Date.now() - new Date().getTimezoneOffset() * 60_000).toISOString();
+  return `Recording ${local.slice(0, 10)} ${local.slice(11, 19).replaceAll(":", ".")}.wav`;
+}
+
+/** Record until the user stops. Gives the file, or null if it was discarded. */
+export async function record() {
+  const stream = await navigator.mediaDevices.getUserMedia({ audio: RAW }).catch((error) => {
+    throw new Error(
+      error.name === "NotFoundError"
+        ? "No microphone was found. Connect one, and try again."
+        : "The microphone cannot be used. Allow it for this page, beside the browser's address.",
+    );
+  });
+  const context = new AudioContext();
+  try {
+    await context.audioWorklet.addModule("/static/js/capture-worklet.js");
+    const options = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
+    const capture = new AudioWorkletNode(context, "capture", options);
+    const blocks = [];
+    let bytes = 0;
+    capture.port.onmessage = ({ data: block }) => {
+      if (HEADER_BYTES + bytes + block.byteLength > state.workspace.upload_bytes) {
+        $("recorder").close("keep");
+        return;
+      }
+      blocks.push(block);
+      bytes += block.byteLength;
+      $("recorded").value = clock(bytes / 2 / context.sampleRate, 1);
+      $("level").value = Math.sqrt(Math.max(0, ...block) / 32767);
+    };
+    context.createMediaStreamSource(stream).connect(capture);
+    $("recorder").returnValue = "keep"; // Escape must not lose a take.
+    $("recorder").showModal();
+    await new Promise((resolve) => ($("recorder").onclose = resolve));
+    if ($("recorder").returnValue === "discard") return null;
+    return new File(wav(blocks, bytes, context.sampleRate), fileName());
+  } finally {
+    for (const track of stream.getTracks()) track.stop();
+    context.close();
+  }
+}

@@ -1,0 +1,63 @@
+// The header and the bar above the timeline.
+
+import { travel } from "./corrections.js";
+import { $, bindChoice, bindToggle, element, icon } from "./dom.js";
+import { clock } from "./format.js";
+import { togglePlay } from "./player.js";
+import { showTab } from "./selection.js";
+import { state, watch } from "./store.js";
+import { showAll, zoom } from "./viewport.js";
+
+const GUIDES = {
+  read: "Scroll to zoom · drag the ruler to pan · drag across the curve to pick a passage",
+  vibrato: "Drag across the curve to add a vibrato · drag an edge to move it · ← → to step",
+  portamento: "Double-click a slide, or drag across it, to add it · drag an edge to move it",
+  transfer: "Drag across the curve to pick a passage, then play it",
+};
+
+function showIdentity() {
+  const { doc, saving, screen } = state;
+  const open = screen === "editor";
+  const status = { saving: "Saving…", failed: "The last change was not saved" }[saving];
+  document.body.dataset.screen = screen;
+  document.title = open ? `${doc.name} – AVA` : "AVA";
+  $("name").textContent = open ? doc.name : "AVA";
+  $("saved").textContent = open
+    ? (status ?? `Saved in ${doc.path}`)
+    : "Vibrato and portamento editor";
+  $("saved").title = open ? doc.path : "";
+  $("saved").classList.toggle("failed", open && saving === "failed");
+}
+
+watch(["doc", "saving", "screen"], showIdentity);
+watch(["doc"], () => {
+  const { doc } = state;
+  $("vibrato-count").textContent = doc.vibratos.length;
+  $("portamento-count").textContent = doc.portamenti.length;
+  Object.assign($("undo"), { disabled: !doc.undo, title: `Undo ${doc.undo} (Ctrl+Z)` });
+  Object.assign($("redo"), { disabled: !doc.redo, title: `Redo ${doc.redo} (Ctrl+Shift+Z)` });
+  $("spectrogram").hidden = !doc.audio;
+});
+watch(["tab", "doc"], () => {
+  document.body.dataset.tab = state.tab;
+  $("guide").textContent = GUIDES[state.tab];
+});
+watch(["cursor_s", "doc", "playing"], () => {
+  const now = element("b", {}, state.playing === "loading" ? "Loading…" : clock(state.cursor_s));
+  $("clock").replaceChildren(now, ` / ${clock(state.doc?.span.end_s ?? 0, 0)}`);
+});
+watch(["playing"], () => {
+  $("play").replaceChildren(icon(state.playing ? "stop" : "play"));
+  $("play").setAttribute("aria-label", state.playing ? "Stop" : "Play");
+});
+
+bindChoice($("tabs"), "tab", showTab);
+bindChoice($("speed"), "speed");
+bindToggle($("loop"), "loop");
+bindToggle($("spectrogram"), "spectrogram");
+$("play").onclick = togglePlay;
+$("undo").onclick = () => travel("undo");
+$("redo").onclick = () => travel("redo");
+$("zoom-in").onclick = () => zoom(2);
+$("zoom-out").onclick = () => zoom(0.5);
+$("zoom-all").onclick = showAll;

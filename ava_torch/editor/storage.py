@@ -1,0 +1,99 @@
+"""The results folder: where an input's analysis is, and where an analysis's recording is.
+
+Files are tied together by their content. A path that an analysis names is followed only if the
+digest beside it fits, so a file from elsewhere cannot make the editor serve a private recording.
+"""
+
+import filecmp
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from ava_torch.core.errors import AvaError
+from ava_torch.core.records import Analysis
+from ava_torch.corpus.provenance import file_digest, provenance_of
+from ava_torch.io.atomic import atomic_path
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
+from ava_torch.io.text import read_head
+
+PATH_KEYS = ("recording", "input")
+"""Where a provenance names a file. Each has a digest beside it."""
+
+# Hidden, so that commands that read the folder take each performance once, with its corrections.
+_UPLOADS = ".recordings"
+_HEAD_BYTES = 8192  # Settings, provenance and "edited" come first in an analysis.
+_LONGEST_NAME_BYTES = 200
+_FORBIDDEN = re.compile(r'[\x00-\x1f/\\:*?"<>|]' if os.name == "nt" else r"[\x00-\x1f/\\]")
+
+
+def safe_name(name: str) -> str:
+    """An uploaded file's name, as one visible file that this system can store."""
+    name = _FORBIDDEN.sub("_", name).strip(". ") or "upload"
+    return name.encode(errors="replace")[-_LONGEST_NAME_BYTES:].decode(errors="ignore").lstrip(".")
+
+
+def analyses_in(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            if name.endswith(ANALYSIS_SUFFIX) and not name.startswith("."):
+                yield Path(parent, name)
+
+
+def made_from(digest: str, name: str, candidates: Iterable[Path]) -> Path | None:
+    """The analysis of the input with this digest: a corrected one first, then one of its name."""
+    ranks = {}
+    for path in candidates:
+        with suppress(AvaError):
+            head = read_head(path, _HEAD_BYTES)
+            # One part of an ensemble, or one hand of a video, is not the analysis of the whole.
+            if digest.encode() in head and not re.search(r"\.(part|hand)\d+\.ava", path.name):
+                edited = bool(re.search(rb'(?m)^ ?"edited": true', head))
+                ranks[path] = (edited, path.name == Path(name).name + ANALYSIS_SUFFIX)
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def copy_of(upload: Path, candidates: Iterable[Path]) -> Path | None:
+    """The saved analysis that was dropped onto the page, if it is one of these."""
+    return next((p for p in candidates if p.is_file() and filecmp.cmp(upload, p, False)), None)
+
+
+def free_path(folder: Path, name: str) -> Path:
+    """``take.wav.ava.json`` or, if that is another's, ``take.wav (2).ava.json`` and so on."""
+    stem = name.removesuffix(ANALYSIS_SUFFIX)
+    paths = (folder / f"{stem}{f' ({n})' * (n > 1)}{ANALYSIS_SUFFIX}" for n in count(1))
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+def keep_upload(folder: Path, upload: Path, digest: str) -> Path:
+    """Copy an upload into the folder, as the browser does not say where its original is."""
+    path = folder / _UPLOADS / digest[:16] / upload.name
+    with atomic_path(path) as partial:
+        shutil.copyfile(upload, partial)
+    return path
+
+
+def link_to(recording: Path, result: Path) -> dict[str, str]:
+    """The provenance that ties ``result`` to a recording other than its input."""
+    link = provenance_of(recording, result, file_digest(recording), "")
+    return {"recording": link["input"], "recording_sha256": link["input_sha256"]}
+
+
+def recording_of(path: Path, analysis: Analysis, folder: Path) -> Path | None:
+    """The audio of the analysis at ``path``: where it says, beside it, or among the uploads."""
+    for key in PATH_KEYS:
+        named, digest = (analysis.provenance.get(field) for field in (key, f"{key}_sha256"))
+        if not isinstance(digest, str) or not re.fullmatch("[0-9a-f]{64}", digest):
+            continue
+        places = [*(folder / _UPLOADS / digest[:16]).glob("[!.]*")]
+        if isinstance(named, str):
+            places += [path.parent / named, path.parent / Path(named).name]
+        for place in places:
+            with suppress(AvaError, ValueError):
+                if kind_of(place) == Kind.AUDIO and file_digest(place) == digest:
+                    return place
+    return None

@@ -1,0 +1,126 @@
+"""What the page is told about the workspace and about a document."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.records import Analysis
+from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS
+from ava_torch.editor.corrections import SHORTEST_S, Correction
+from ava_torch.editor.detecting import settings_of
+from ava_torch.editor.document import Document, id_of
+from ava_torch.editor.exports import EXPORTS
+from ava_torch.editor.sound import PEAK_HOP
+from ava_torch.editor.workspace import Workspace
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+from ava_torch.portamento import flatten_vibratos
+
+Json = dict[str, Any]
+
+_HELD_S = 0.15  # A shorter note may be a slip of the tracker, and does not widen the compass.
+
+
+def shown(text: object) -> str:
+    """With the stray bytes of a name that is not Unicode spelt as escapes."""
+    return str(text).encode(errors="backslashreplace").decode()
+
+
+def name_of(document: Document) -> str:
+    return shown(document.path.name.removesuffix(ANALYSIS_SUFFIX))
+
+
+def describe_workspace(workspace: Workspace) -> Json:
+    first = workspace.first
+    return {
+        "folder": shown(workspace.folder.absolute()),
+        "files": _files(workspace),
+        "first": first and {"id": id_of(first), "name": shown(first.name)},
+        "methods": {"vibrato": VIBRATO_METHODS, "portamento": PORTAMENTO_METHODS},
+        "presets": {
+            name: {"rate_range_hz": ranges.rate_hz, "extent_range_st": ranges.extent_st}
+            for name, ranges in PRESETS.items()
+        },
+        "shortest_s": SHORTEST_S,
+    }
+
+
+def _files(workspace: Workspace) -> list[Json]:
+    """Saved work, the latest first, and then the inputs that have none."""
+    entries = workspace.entries()
+    done = {
+        e.name.removesuffix(ANALYSIS_SUFFIX) for e in entries.values() if e.kind == Kind.ANALYSIS
+    }
+    files: list[Json] = []
+    for file_id, (path, name, kind) in entries.items():
+        with suppress(OSError):
+            if kind == Kind.ANALYSIS or name not in done:
+                saved = path.stat().st_mtime if kind == Kind.ANALYSIS else 0
+                name = shown(name.removesuffix(ANALYSIS_SUFFIX))
+                files.append({"id": file_id, "name": name, "saved": saved})
+    return sorted(files, key=lambda file: -file["saved"])
+
+
+def describe(document: Document, focus: Correction | None = None) -> Json:
+    """All but the long arrays. ``focus`` is a correction that the page should bring into view."""
+    analysis = document.analysis
+    curve = analysis.pitch
+    pitches_midi = [n.pitch_midi for n in analysis.notes if n.end_s - n.start_s >= _HELD_S]
+    return {
+        "id": id_of(document.path),
+        "name": name_of(document),
+        "path": shown(_short(document.path)),
+        "span": {"start_s": curve.start_s, "end_s": max(curve.end_s, curve.start_s + curve.hop_s)},
+        "grid": {"start_s": curve.start_s, "hop_s": curve.hop_s, "frames": curve.frames},
+        "curves": _curves_version(analysis),
+        "pitched": bool(curve.voiced.any()),
+        "audio": document.recording and {"peak_hop_s": PEAK_HOP / document.sound().sample_rate},
+        "sound_start_s": 0 if document.recording else curve.start_s,
+        "trackable": bool(document.recording) and is_plain(analysis),
+        "settings": asdict(settings_of(analysis)) | {"checkpoint": None},
+        "notes": {
+            "count": len(analysis.notes),
+            "low_midi": min(pitches_midi, default=None),
+            "high_midi": max(pitches_midi, default=None),
+        },
+        "vibratos": analysis.vibratos,
+        "portamenti": analysis.portamenti,
+        "undo": document.past[-1].name if document.past else "",
+        "redo": document.future[-1].name if document.future else "",
+        "focus": focus,
+        "exports": [
+            {"key": key, "title": export.title, "about": export.about}
+            for key, export in EXPORTS.items()
+            if document.recording or key != "recording"
+        ],
+    }
+
+
+def is_plain(analysis: Analysis) -> bool:
+    """Whether its curve is all that the recording holds, and not one part's or one hand's."""
+    return not {"part", "hand"} & analysis.settings.keys()
+
+
+def curves_of(analysis: Analysis) -> bytes:
+    """The pitch, and then the pitch without its vibratos."""
+    flat = flatten_vibratos(analysis.pitch, analysis.vibratos)
+    return curve_bytes(analysis.pitch) + curve_bytes(flat)
+
+
+def curve_bytes(curve: PitchCurve) -> bytes:
+    """MIDI numbers in float32, with NaN in the rests."""
+    return curve.midi.where(curve.voiced, torch.nan).float().numpy().tobytes()
+
+
+def _curves_version(analysis: Analysis) -> str:
+    """Changes when `curves_of` would, so that the page need not fetch them after every edit."""
+    spans = tuple((vibrato.start_s, vibrato.end_s) for vibrato in analysis.vibratos)
+    return f"{hash((spans, float(analysis.pitch.f0_hz.double().sum()))):x}"
+
+
+def _short(path: Path) -> Path:
+    path = path.resolve()
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

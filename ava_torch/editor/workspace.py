@@ -1,0 +1,217 @@
+"""The files that the user has opened, and the folder where work is saved.
+
+The page names a file only by an id from `Workspace.entries`, never by a path.
+"""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ava_torch.analysis import analyze_curves
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.records import Analysis
+from ava_torch.core.settings import Settings
+from ava_torch.corpus.provenance import (
+    file_digest,
+    method_digest,
+    provenance_of,
+    read_saved,
+    write_sealed,
+)
+from ava_torch.editor import storage
+from ava_torch.editor.detecting import track
+from ava_torch.editor.document import Document, id_of
+from ava_torch.editor.sound import Report, Sound
+from ava_torch.io.analysis import read_analysis, write_analysis
+from ava_torch.io.audio import open_audio
+from ava_torch.io.discover import Input, find_inputs
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind
+from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
+from ava_torch.io.pitch_table import read_pitch_table
+
+_OVERHANG_S = 1.0  # A table may run a little past the end of its recording.
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str = ""
+    fraction: float | None = None
+
+
+class Workspace:
+    """One run of the editor.
+
+    Args:
+        folder: Where new analyses go, and where earlier ones are looked for.
+        target: The file or the folder that the user named, if any.
+        settings: For the inputs that have no analysis yet.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        target: Path | None = None,
+        *,
+        settings: Settings | None = None,
+        reading: ReadOptions = DEFAULT_OPTIONS,
+    ) -> None:
+        self.folder = folder
+        self.settings = settings or Settings()
+        self.reading = reading
+        self.progress = Progress()
+        self.first = target if target and not os.path.isdir(target) else None  # noqa: PTH112
+        if self.first:
+            self._check(self.first)
+        self._inputs = find_inputs([target] if target else [], reading, exclude=[folder])
+        self._documents: dict[str, Document] = {}
+        self._busy = threading.RLock()
+
+    def entries(self) -> dict[str, Input]:
+        """What the user can open, by id: the inputs that were named, and saved work."""
+        beside = [
+            Input(path, entry.name + ANALYSIS_SUFFIX, Kind.ANALYSIS)
+            for entry in self._inputs
+            if os.path.isfile(path := _beside(entry.path))  # noqa: PTH113 - Never raises.
+        ]
+        saved = [
+            Input(path, path.relative_to(self.folder).as_posix(), Kind.ANALYSIS)
+            for path in storage.analyses_in(self.folder)
+        ]
+        return {id_of(entry.path): entry for entry in (*self._inputs, *beside, *saved)}
+
+    def document(self, file_id: str) -> Document | None:
+        """An open document. A page that has outlived a server finds its own on the next."""
+        if document := self._documents.get(file_id):
+            return document
+        entry = self.entries().get(file_id)
+        return self.open(entry.path, entry.name) if entry else None
+
+    def open(self, path: Path, name: str) -> Document:
+        """The saved work on a file of this computer, or else a new analysis of it."""
+        with self.working():
+            kind = input_kind(path, self.reading)
+            if kind == Kind.ANALYSIS and os.access(path.parent, os.W_OK):
+                return self._load(path)
+            return self._open_input(path, name, kind, uploaded=False)
+
+    def open_upload(self, path: Path) -> Document:
+        with self.working():
+            return self._open_input(path, path.name, input_kind(path, self.reading), uploaded=True)
+
+    def attach(self, document: Document, upload: Path) -> None:
+        """Give its recording to an analysis that has none, such as that of a pitch table."""
+        with self.working():
+            sound = Sound.read(upload, self.reading, self.stage("Reading the audio"))
+            if sound.duration_s < (end_s := document.analysis.pitch.end_s) - _OVERHANG_S:
+                cause = f"ends at {sound.duration_s:.1f} s, and the pitch curve at {end_s:.1f} s"
+                raise file_error(upload, cause, "Choose the recording that the curve is of")
+            recording = storage.keep_upload(self.folder, upload, file_digest(upload))
+            document.note(storage.link_to(recording, document.path))
+            document.attach(recording, sound)
+
+    def analyse(self, path: Path) -> tuple[Analysis, Sound | None]:
+        """Analyse a recording or a pitch table. The sound comes too, so as to decode it once."""
+        sound = None
+        if input_kind(path, self.reading) == Kind.AUDIO:
+            sound = Sound.read(path, self.reading, self.stage("Reading the audio"))
+            curve = track(sound, self.settings, self.stage("Following the pitch"))
+        else:
+            self.stage("Reading the table")
+            curve = read_pitch_table(path, self.reading)
+        self.stage("Finding vibratos and portamenti")
+        return replace(analyze_curves([curve], self.settings)[0], source=path.name), sound
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Long work goes one at a time, so that a reload does not analyse a file twice."""
+        with self._busy:
+            try:
+                yield
+            finally:
+                self.progress = Progress()
+
+    def stage(self, stage: str) -> Report:
+        """Tell the page what is being done. The result tells it how far that has got."""
+
+        def report(fraction: float | None) -> None:
+            self.progress = Progress(stage, fraction)
+
+        report(None)
+        return report
+
+    def _check(self, path: Path) -> None:
+        """Fail in the terminal, before a browser opens, if the file is plainly unusable."""
+        kind = input_kind(path, self.reading)
+        if kind == Kind.ANALYSIS:
+            read_analysis(path)
+        else:
+            (open_audio if kind == Kind.AUDIO else read_pitch_table)(path, self.reading)
+
+    def _open_input(self, path: Path, name: str, kind: Kind, *, uploaded: bool) -> Document:
+        digest = file_digest(path)
+        earlier = [*storage.analyses_in(self.folder), _beside(path)]
+        if kind == Kind.ANALYSIS and uploaded:
+            result = storage.copy_of(path, earlier)
+        else:
+            result = storage.made_from(digest, name, earlier)
+        if kind == Kind.ANALYSIS:
+            return self._load(result or self._adopt(path, name, digest, uploaded=uploaded))
+
+        method = method_digest(self.settings, self.reading)
+        analysis = sound = None
+        if result is None or self._is_outdated(result, method):
+            analysis, sound = self.analyse(path)
+        if uploaded and kind == Kind.AUDIO:
+            path = storage.keep_upload(self.folder, path, digest)
+        result = result or storage.free_path(self.folder, name)
+        if analysis:
+            provenance = provenance_of(path, result, digest, method)
+            if uploaded and kind != Kind.AUDIO:
+                del provenance["input"]
+            write_sealed(result, replace(analysis, provenance=provenance))
+        return self._load(result, path if kind == Kind.AUDIO else None, sound)
+
+    def _is_outdated(self, result: Path, method: str) -> bool:
+        """Whether flags ask for the input to be read anew, and no one's work would be lost."""
+        if self.reading == DEFAULT_OPTIONS:
+            return False
+        saved = read_saved(result)
+        made_by = saved.analysis.provenance.get("method_sha256")
+        return saved.sealed and not saved.edited and made_by != method
+
+    def _adopt(self, path: Path, name: str, digest: str, *, uploaded: bool) -> Path:
+        """Copy in an analysis that cannot be saved where it is. An upload's paths mean nothing."""
+        analysis, result = read_analysis(path), storage.free_path(self.folder, name)
+        provenance = {k: v for k, v in analysis.provenance.items() if k not in storage.PATH_KEYS}
+        settings = analysis.settings
+        if uploaded:
+            settings = settings | {"checkpoint": None}
+        else:
+            provenance["copy_of_sha256"] = digest
+            if recording := storage.recording_of(path, analysis, self.folder):
+                provenance |= storage.link_to(recording, result)
+        write_analysis(result, replace(analysis, provenance=provenance, settings=settings))
+        return result
+
+    def _load(
+        self, path: Path, recording: Path | None = None, sound: Sound | None = None
+    ) -> Document:
+        document = self._documents.get(id_of(path)) or Document(path, self.reading)
+        recording = recording or storage.recording_of(path, document.analysis, self.folder)
+        if sound or recording != document.recording:
+            document.attach(recording, sound)
+        for other in {*self._documents.values()} - {document}:
+            other.attach(other.recording)
+        try:
+            document.sound(self.stage("Reading the audio"))
+        except AvaError:  # None is at hand, or it is a muted video: the curve can still be edited.
+            document.attach(None)
+        self._documents[id_of(path)] = document
+        return document
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(path.name + ANALYSIS_SUFFIX)
