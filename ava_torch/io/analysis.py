@@ -88,7 +88,7 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise file_error(path, "is not a saved analysis", "Give a file that `ava analyze` wrote")
     try:
-        if (version := _typed(document.get("version"), int, "version")) > VERSION:
+        if (version := _number(document.get("version"), "version", low=1)) > VERSION:
             raise _too_new(path, version)
         dismissed = _optional(document, "dismissed", dict)
         return Analysis(
@@ -108,15 +108,15 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
         raise file_error(path, str(error), "Correct it, or analyse the recording again") from None
 
 
-def _too_new(path: PathLike, version: int) -> AvaError:
-    cause = f"is an analysis of version {version}, and this ava-torch reads up to {VERSION}"
+def _too_new(path: PathLike, version: float) -> AvaError:
+    cause = f"is an analysis of version {version:g}, and this ava-torch reads up to {VERSION}"
     return file_error(path, cause, "Upgrade ava-torch")
 
 
 def _typed(value: Any, kind: type, where: str) -> Any:
     if type(value) is not kind:
         words = {dict: "an object", list: "a list", str: "a text", bool: "true or false"}
-        raise _MalformedError(where, value, words.get(kind, "a whole number"))
+        raise _MalformedError(where, value, words[kind])
     return value
 
 

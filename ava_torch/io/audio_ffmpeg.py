@@ -72,35 +72,43 @@ def _blocks(path: PathLike, promised: int) -> Iterator[Samples]:
 
 
 def _decode(path: PathLike, container: InputContainer) -> Iterator[Samples]:
+    stream = container.streams.audio[0]
+    to_float = av.AudioResampler("fltp", stream.layout, stream.rate)
+    # Gathering frames inside FFmpeg saves a conversion to NumPy for every few milliseconds.
+    queue = av.AudioFifo()
+    for frame in _frames(path, container):
+        if not queue.samples_written:
+            yield from _lead_in(container, frame)
+        frame.pts = None
+        try:
+            queue.write(frame)
+        except ValueError:
+            cause = "changes its sample rate or its channels on the way"
+            raise file_error(path, cause, "Save it as WAV from an audio editor") from None
+        while queue.samples >= BLOCK_SAMPLES:
+            yield from map(_planes, to_float.resample(queue.read(BLOCK_SAMPLES)))
+    if queue.samples:
+        yield from map(_planes, to_float.resample(queue.read()))
+
+
+def _frames(path: PathLike, container: InputContainer) -> Iterator[av.AudioFrame]:
     """Packets that cannot be decoded become silence, so that what follows keeps its time."""
     stream = container.streams.audio[0]
-    rate = stream.rate
-    # Gathering frames inside FFmpeg saves a conversion to NumPy for every few milliseconds.
-    gather = av.AudioResampler("fltp", stream.layout, rate, frame_size=BLOCK_SAMPLES)
-    started, lost, pending = False, 0, 0
+    started, lost_s, pending_s = False, 0.0, 0.0
     for packet in container.demux(stream):
         try:
-            frames = packet.decode()
+            frames = stream.decode(packet)
         except av.InvalidDataError:
             # Tags before or after the sound fail too, and are no loss.
-            pending += int((packet.duration or 0) * packet.time_base * rate) if started else 0
+            pending_s += started * float((packet.duration or 0) * packet.time_base)
             continue
-        for frame in frames:
-            assert isinstance(frame, av.AudioFrame)
-            if not started:
-                started, shape = True, (frame.format.name, frame.layout.name, frame.rate)
-                yield from _lead_in(container, frame)
-            if (frame.format.name, frame.layout.name, frame.rate) != shape:
-                cause = "changes its sample rate or its channels on the way"
-                raise file_error(path, cause, "Save it as WAV from an audio editor")
-            if (lost := lost + pending) > _MAX_LOST_S * rate:
+        if frames and pending_s:
+            if (lost_s := lost_s + pending_s) > _MAX_LOST_S:
                 raise damaged(path, f"over {_MAX_LOST_S} s cannot be decoded")
-            for piece in (_silence(frame, pending), frame) if pending else (frame,):
-                piece.pts = None
-                yield from map(_planes, gather.resample(piece))
-            pending = 0
-    if started:
-        yield from map(_planes, gather.resample(None))
+            yield _silence(frames[0], round(pending_s * frames[0].rate) or 1)
+            pending_s = 0
+        started |= bool(frames)
+        yield from frames
 
 
 def _lead_in(container: InputContainer, first: av.AudioFrame) -> Iterator[Samples]:

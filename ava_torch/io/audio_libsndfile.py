@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import soundfile
 
 from ava_torch.io.decoder import BLOCK_SAMPLES, Decoder, Samples, cut_short, damaged
@@ -60,9 +61,12 @@ def _blocks(path: Path, promised: int | None) -> Iterator[Samples]:
     length = 0
     try:
         with _open(path) as file:
-            while len(block := file.read(BLOCK_SAMPLES, dtype="float32", always_2d=True)):
+            # NumPy converts 16-bit samples twice as fast as libsndfile does.
+            dtype, scale = ("int16", 2**-15) if file.subtype == "PCM_16" else ("float32", 1)
+            while len(block := file.read(BLOCK_SAMPLES, dtype=dtype, always_2d=True)):
                 length += len(block)
-                yield block.T
+                samples = np.ascontiguousarray(block.T, np.float32)
+                yield samples if scale == 1 else np.multiply(samples, scale, out=samples)
             if promised is not None and length < promised - file.samplerate // 20:
                 raise cut_short(path)
     except soundfile.LibsndfileError as error:

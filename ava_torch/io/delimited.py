@@ -22,8 +22,12 @@ Floats = NDArray[np.float64]
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "--undefined--", "undefined", "-", "?"}
 _TRUTH = {"true": 1.0, "false": 0.0}
-_NUMBER = re.compile(r"[+-]?(\d[\d.,']*|[.,]\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+([.,']\d+)*\.?|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+# A spreadsheet's errors, such as #DIV/0!, are cells and not comments.
+_COMMENT = re.compile(r"\s*(#(?!N/A|NAME\?|[A-Z/0]+!)|```)")
+_SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average|合计|总计|平均值?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
 
 
@@ -63,6 +67,8 @@ class Table:
         ]
 
     def where(self, keep: Sequence[bool]) -> Self:
+        if all(keep):
+            return self
         chosen = [index for index, kept in enumerate(keep) if kept]
         rows, lines = [self.rows[i] for i in chosen], [self.lines[i] for i in chosen]
         return replace(self, rows=rows, lines=lines)
@@ -101,14 +107,21 @@ class Table:
         if unit not in ("s", "ms"):
             cause = f"the times under {quoted(self.header[column])} are in {unit}"
             raise file_error(self.path, cause, "Export them in seconds")
-        return self.numbers(column) / (1000 if unit == "ms" else 1)
+        if unit == "s":
+            return self.numbers(column)
+        # 1,250 and 1.250 are over a second, unless another cell shows that the mark is decimal.
+        cells = self.texts(column)
+        if all(cell.isdigit() or _THOUSANDS.fullmatch(cell) for cell in cells):
+            digits = [[re.sub(r"\D", "", cell)] for cell in cells]
+            return replace(self, rows=digits).numbers(0) / 1000
+        return self.numbers(column) / 1000
 
     def error(self, row: int, cause: str, remedy: str) -> AvaError:
         return file_error(self.path, cause, remedy, line=self.lines[row])
 
 
 def parse_table(text: str, path: PathLike) -> Table:
-    """Find the separator, the header and the rows. Blank lines and ``#`` comments are dropped."""
+    """Find the separator, the header and the rows, and drop blank lines, comments and totals."""
     if text.count("\n") > MAX_ROWS:
         raise file_error(path, f"has more than the limit of {MAX_ROWS:,} rows", "Split it")
     if not text.isascii():
@@ -116,25 +129,34 @@ def parse_table(text: str, path: PathLike) -> Table:
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "")
     lines = text.split("\n")
     separator = _find_separator(lines)
-    above: list[list[str]] = []
     rows, numbers = [], []
     for number, row in enumerate(_split(lines, separator), 1):
-        if not (content := "".join(row).strip()):
-            continue
         if len(row) > MAX_COLUMNS:
             cause = f"has more than the limit of {MAX_COLUMNS:,} columns"
             raise file_error(path, cause, "Write one row for each time", line=number)
-        if not rows and (content[0] == "#" or not _is_data(row)):
-            above.append(row)
-            last_above = number
-        elif content[0] != "#" and not (above and row == above[-1]):
+        if any(map(str.strip, row)):
             rows.append(row)
             numbers.append(number)
-    width = max(map(len, rows), default=MAX_COLUMNS)
-    header = _find_header(above, separator, width)
-    if rows and above and not header and separator != " " and _is_mistyped(above[-1], rows[0]):
-        rows, numbers = [above[-1], *rows], [last_above, *numbers]
-    return Table(path, separator, header, rows, numbers)
+    first, last = _data_range(rows, separator)
+    above, table = rows[:first], Table(path, separator, [], rows[first:last], numbers[first:last])
+    # A header comes again where files were joined.
+    table = table.where([not _is_comment(row) and [row] != above[-1:] for row in table.rows])
+    return replace(table, header=_find_header(above, separator, table.width or MAX_COLUMNS))
+
+
+def _data_range(rows: Sequence[Sequence[str]], separator: str) -> tuple[int, int]:
+    """From after the titles and the header to before any totals."""
+    last = len(rows)
+    while last and _SUMMARY.fullmatch(rows[last - 1][0].strip(" :")):
+        last -= 1
+    first = next((index for index in range(last) if _is_data(rows[index])), last)
+    while 0 < first < last and separator != " " and _is_mistyped(rows[first - 1], rows[first]):
+        first -= 1
+    return first, last
+
+
+def _is_comment(row: Sequence[str]) -> bool:
+    return _COMMENT.match(row[0]) is not None
 
 
 def is_number(cell: str) -> bool:
@@ -144,6 +166,8 @@ def is_number(cell: str) -> bool:
 
 def _is_data(row: Sequence[str]) -> bool:
     """A title may hold a number (``Take,3``), but it neither starts with one nor holds two."""
+    if _is_comment(row):
+        return False
     filled = [cell.strip() for cell in row if cell.strip()]
     numbers = sum(map(is_number, filled))
     return numbers >= 2 or is_number(filled[0]) or (numbers == 1 and filled[-1].lower() in _MISSING)
@@ -151,7 +175,10 @@ def _is_data(row: Sequence[str]) -> bool:
 
 def _is_mistyped(row: Sequence[str], like: Sequence[str]) -> bool:
     """A first row with a bad cell is to be reported, and must not pass for a title."""
-    return len(row) == len(like) and not row[0].startswith("#") and any(map(is_number, row))
+    is_header = describe(row[0]).role in ("time", "start")
+    return (
+        len(row) == len(like) and any(map(is_number, row)) and not (is_header or _is_comment(row))
+    )
 
 
 def _sample(items: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:

@@ -36,7 +36,8 @@ def export_analysis(
         formats: From ``audacity``, ``tony``, ``textgrid``, ``jams``, ``ava``, ``curve`` and
             ``pitchtier``.
     """
-    writers, chosen = _writers(analysis), {}
+    writers = _writers(analysis)
+    chosen: dict[Path, Callable[[Path], None]] = {}
     for name in [formats] if isinstance(formats, str) else formats:
         if name not in writers:
             raise UsageError(f"unknown format {name!r}. Choose from {', '.join(EXPORT_FORMATS)}.")

@@ -120,7 +120,7 @@ def _lay_out(rows: _Rows, hop_s: float) -> tuple[float, Grid]:
     regular = bool(np.sum(excess > 0.1) + clashes <= 0.02 * len(frame))
     holes = np.sum((np.diff(frame) > 1) & ~rows.gap)
     faults = np.sum(excess > 0.1 * slack + 1e-4) + clashes + holes + len(frame) * (not regular)
-    return faults, Grid(
+    return float(faults), Grid(
         float(phase * hop_s), hop_s, frame if regular else position - phase, regular
     )
 

@@ -19,9 +19,9 @@ KINDS = ("vibrato", "portamento")
 
 _START, _END = r"(?<![a-z])", r"(?![a-z])"
 _NAMES = {
-    "vibrato": re.compile(rf"{_START}vib(r|rat[oi]s?)?{_END}|揉弦|颤音|顫音|ビブラート"),
+    "vibrato": re.compile(rf"{_START}vib(r|rat[a-z]*)?{_END}|揉弦|颤音|顫音|ビブラート"),
     "portamento": re.compile(
-        rf"{_START}(port?|portament[oi]s?|slides?|glides?|gliss(and[oi]s?)?){_END}|滑音|ポルタメント"
+        rf"{_START}(port?|portam[a-z]*|slides?|glides?|gliss[a-z]*){_END}|滑音|ポルタメント"
     ),
 }
 _NEGATION = re.compile(rf"{_START}(no|non|not|none|senza|without){_END}|[无無不]")
@@ -73,7 +73,11 @@ def _read_marks(path: PathLike, options: ReadOptions) -> Marks:
     if jams.is_json(text):
         return jams.jams_marks(text, path)
     table = parse_table(text, path)
-    if not table.rows and not table.header and re.search(r"(?m)^\s*[^\s#,;\"]", text):
+    if (
+        not table.rows
+        and not (table.named("start") or table.named("time"))
+        and re.search(r"(?m)^\s*[^\s#,;\"]", text)
+    ):
         raise file_error(path, "holds no times", "Give a start and an end on each line", line=1)
     return table_marks(table, options)
 
@@ -100,6 +104,9 @@ def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> l
             raise file_error(path, f"has no tier {quoted(options.tier)}", remedy)
         labels = Marks(marks, [options.tier])
     if _kinds_within(labels):
+        if blank := next((mark for mark in marks if not mark.text and not mark.tier), None):
+            cause = f"the label at {blank.start_s:g} s has no text, while others name their kind"
+            raise file_error(path, cause, "Name it too, or remove it", line=blank.line)
         return [
             mark
             for mark in marks

@@ -9,7 +9,7 @@ from ava_torch.io.decoder import BLOCK_SAMPLES
 
 _SILENT = 1e-6  # Of the loudest channel's power: 60 dB down.
 _OPPOSED = -0.5  # Correlation with the loudest channel.
-_STRIDE = 7  # A sample of the samples tells how channels relate.
+_PROBES = 4000  # So many samples of a block tell how its channels relate.
 
 
 def mix_down(samples: Tensor) -> Tensor:
@@ -31,7 +31,7 @@ def mix_blocks(blocks: Iterable[Tensor]) -> Iterator[Tensor]:
             yield block[0]
             continue
         block = block if block.is_floating_point() else block.float()
-        sample = block.detach()[:, ::_STRIDE].float()
+        sample = block.detach()[:, :: block.shape[1] // _PROBES | 1].float()
         sample = sample - sample.mean(-1, keepdim=True)
         covariance = total = covariance + sample @ sample.T
         yield _weights(total).to(block.dtype) @ block

@@ -85,6 +85,27 @@ def test_an_mp3_of_varying_bit_rate_without_a_stored_length_is_read_to_its_end(t
     assert read_audio(path).duration_s == pytest.approx(5, abs=0.2)
 
 
+def test_a_bad_packet_does_not_shift_what_follows(tmp_path):
+    path = encode(tmp_path / "take.m4a", "aac", sweep())
+    with av.open(str(path)) as container:
+        packet = list(container.demux())[5]
+    content = bytearray(path.read_bytes())
+    content[packet.pos : packet.pos + packet.size] = b"\x41" * packet.size
+    path.write_bytes(content)
+    samples = read_audio(path).mono()
+    assert not samples[4 * 1024 : 5 * 1024].any()
+    assert error_of(samples[RATE // 2 :], sweep()[RATE // 2 :]) < 0.03
+
+
+def test_a_change_of_rate_on_the_way_is_an_error(tmp_path):
+    for rate in (16000, 22050):
+        soundfile.write(tmp_path / f"{rate}.mp3", sweep(), rate)
+    joined = b"".join(path.read_bytes() for path in sorted(tmp_path.iterdir()))
+    (tmp_path / "take.mp3").write_bytes(joined)
+    with pytest.raises(AvaError, match="changes its sample rate"):
+        read_audio(tmp_path / "take.mp3")
+
+
 def test_files_that_do_not_store_their_length(tmp_path):
     soundfile.write(flac := tmp_path / "a.flac", sweep(), RATE)
     flac.write_bytes(flac.read_bytes()[:22] + bytes(4) + flac.read_bytes()[26:])

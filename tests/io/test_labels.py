@@ -48,6 +48,7 @@ FORMS = {
     "sonic visualiser, duration": "TIME,VALUE,DURATION,LABEL\n" + rows("{s},4,{d}\n"),
     "sonic visualiser, end": "TIME,VALUE,ENDTIME,LABEL\n" + rows("{s},4,{e}\n"),
     "named in another order": "End (ms);Start (ms)\n" + rows("{e}e3;{s}e3\n"),
+    "thousands": "start_ms\tend_ms\n500\t1,250\n2,000\t2,500\n4,250\t5,500\n6,000\t6,750",
     "audacity": rows("{s}\t{e}\t\n"),
     "audacity, numbered": rows("{s}\t{e}\t1\n"),
     "audacity, frequencies": rows("{s}\t{e}\twide one\n\\\t200.5\t900.5\n"),
@@ -154,6 +155,8 @@ def test_one_of_several_tiers_has_to_be_chosen(read):
         ("-3,-2,1\n" + FORMS["ava"], "line 1: the label from -3 to -2 s starts before"),
         ("0.5,oops,1\n" + FORMS["ava"], "line 1: 'oops'"),
         ("oops,0.4\n" + FORMS["start and end"], "line 1: 'oops'"),
+        ("start,end\n#N/A,0.4\n1,2\n", "line 2: the start is missing"),
+        ("1\t2\tvibrato\n3\t4\t\n", "line 2: the label at 3 s has no text"),
         ("1,2\n5,4\n", "line 2: "),
         (FORMS["audacity"] + "8\t7.5\t\n", "line 5: the label from 8 to 7.5 s"),
         ("1\t1\tvib_on\n2\t2\tvib_on\n3\t3\tvib_off\n", "line 1: 'vib_on' at 1 s is never turned"),
@@ -162,7 +165,7 @@ def test_one_of_several_tiers_has_to_be_chosen(read):
         ("some notes to self\n", "line 1: holds no times"),
         (textgrid(("IntervalTier", "a", '1 2 "x"\n12 13 "x"\n')), "line 6: .* lies outside"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_a_bad_label_is_reported_by_file_and_line(read, text, message):
     with pytest.raises(AvaError, match=f"take.csv, {message}"):

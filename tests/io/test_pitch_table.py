@@ -65,6 +65,8 @@ FORMS = {
     "crepe": "time,frequency,confidence\n" + CONFIDENT,
     "pesto": "time,frequency,confidence\n" + rows("{ms:.3f},{f},0.9\n", "{ms:.3f},97.1,0.01\n"),
     "pandas": ",time,f0,voiced_flag\n" + rows("{i},{t:.2f},{f},True\n", "{i},{t:.2f},99,False\n"),
+    "comma and space": PLAIN.replace(",", ", "),
+    "total": '"a.wav"' + rows(",{t:.2f},{f}\n") + "Total,137.7,900\n",
     "tabs": PLAIN.replace(",", "\t"),
     "decimal commas": PLAIN.replace(",", ";").replace(".", ","),
     "decimal commas and spaces": PLAIN.replace(",", " ").replace(".", ","),
@@ -149,6 +151,7 @@ def test_impossible_options_are_wrong_usage(options):
         (PLAIN.replace("2.05,", "2.05,x"), "line 6: 'x4.*' in column 2 is not a number"),
         (PLAIN.replace("2.05,", ","), "line 6: the time is missing"),
         (PLAIN + "2.60,inf\n", "line 61: inf Hz"),
+        (PLAIN.replace("2.05,", "#DIV/0!,"), "line 6: '#DIV/0!'"),
         (PLAIN + PLAIN, "line 61: the time goes back"),
         (rows("{t:.3f},{f}\n{t:.3f},220\n"), "line 2: the time 2 s is repeated"),
         (rows("{t:.2f},{f}\n").replace(".", ","), "take.csv"),
@@ -158,7 +161,7 @@ def test_impossible_options_are_wrong_usage(options):
         ('"ooTextFile"\n"PitchTier"\n0 1 999999999999\n0.1 440\n', "line 4: the file is cut short"),
         (jams_of("pitch_contour", [{"time": 0}]), "schema"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_a_bad_table_is_refused_with_its_cause(read, content, message):
     with pytest.raises(AvaError, match=message):
