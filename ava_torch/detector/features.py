@@ -74,7 +74,7 @@ def fdm_features(motion: Motion) -> Tensor:
 class LogisticTemplates(nn.Module):
     """Learnable logistic transitions, slid along the curve as matched filters.
 
-    Each gives the interval of its best fit at every frame, and how much of the motion that explains.
+    At every frame, each gives the interval of its best fit and the share of the motion explained.
     """
 
     channels = 2 * len(_TEMPLATE_SLOPES)

@@ -33,6 +33,19 @@ def hmm_log_likelihood(
     lengths: Tensor | None = None,
 ) -> Tensor:
     """The forward algorithm: the log of the summed score of all paths, ``(batch,)``."""
+    scores = (log_emission, log_transition, log_initial)
+    wants_gradient = torch.is_grad_enabled() and any(x.requires_grad for x in scores)
+    if wants_gradient or not _has_kernel(log_emission):
+        return log_likelihood_by_scan(*scores, lengths)
+    from ava_torch.ops.hmm_kernels import log_likelihood_on_cpu
+
+    return log_likelihood_on_cpu(log_emission, *_broadcast(*scores), lengths)
+
+
+def log_likelihood_by_scan(
+    log_emission: Tensor, log_transition: Tensor, log_initial: Tensor, lengths: Tensor | None
+) -> Tensor:
+    """`hmm_log_likelihood` in tensor operations alone, for any device and for gradients."""
     first, steps, valid = _chain(log_emission, log_transition, log_initial, lengths)
     offset = log_emission.new_zeros(len(log_emission))
     while (count := steps.shape[-1]) > 0:
@@ -69,9 +82,9 @@ def viterbi(
     lengths: Tensor | None = None,
 ) -> Tensor:
     """The states of the best path, ``(batch, frames)``; 0 in padding."""
-    if not is_eager_cpu(log_emission) or log_emission.dtype.itemsize < 4:
+    if not _has_kernel(log_emission):
         return viterbi_by_scan(log_emission, log_transition, log_initial, lengths)
-    from ava_torch.ops.viterbi_kernel import viterbi_on_cpu
+    from ava_torch.ops.hmm_kernels import viterbi_on_cpu
 
     transition, initial = _broadcast(log_emission, log_transition, log_initial)
     return viterbi_on_cpu(log_emission, transition, initial, lengths)
@@ -135,6 +148,10 @@ class HMM(nn.Module):
         """
         agreeing = log_emission.where(allowed, -torch.inf)
         return self(log_emission, lengths) - self(agreeing, lengths)
+
+
+def _has_kernel(emission: Tensor) -> bool:
+    return is_eager_cpu(emission) and emission.dtype in (torch.float32, torch.float64)
 
 
 def _broadcast(emission: Tensor, transition: Tensor, initial: Tensor) -> tuple[Tensor, Tensor]:

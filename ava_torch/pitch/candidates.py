@@ -39,8 +39,9 @@ def window_s(fmin_hz: float) -> float:
     return max(0.04, 2.56 / fmin_hz)
 
 
-def find_candidates(signal: Signal, centres: Tensor, fmin_hz: float, fmax_hz: float) -> Candidates:
-    """The candidates of the frames at ``centres``, ``(batch, frames)``."""
+def find_candidates(signal: Signal, fmin_hz: float, fmax_hz: float) -> Candidates:
+    """The candidates of every other frame. With a window of eleven hops, more adds little."""
+    centres = signal.centres[:, ::2]
     size = _ENERGY_BLOCK * round(window_s(fmin_hz) * signal.rate_hz / 2 / _ENERGY_BLOCK)
     # Half a semitone of slack, so that vibrato on the lowest or highest note stays in range.
     shortest, longest = signal.rate_hz / fmax_hz / 1.03, signal.rate_hz / fmin_hz * 1.03
@@ -62,6 +63,8 @@ def find_candidates(signal: Signal, centres: Tensor, fmin_hz: float, fmax_hz: fl
     period, probability = in_blocks(
         partial(_weigh, shortest=shortest, longest=longest), lag, around, rows=2048
     )
+    # What the filter leaves of a hiss is a narrow band, which looks periodic.
+    probability = probability * (2 * signal.in_band[:, ::2]).clamp(max=1).reshape(-1, 1)
     fields = (signal.rate_hz / period, probability)
     return Candidates(*(field.view(*centres.shape, -1).mT for field in fields))
 
@@ -114,7 +117,7 @@ def _dips(difference: Tensor, bands: list[range]) -> tuple[Tensor, Tensor]:
 def _weigh(
     lag: Tensor, around: Tensor, *, shortest: float, longest: float
 ) -> tuple[Tensor, Tensor]:
-    """The likeliest periods. A dip wins for the thresholds that it passes and no earlier one does."""
+    """The likeliest periods. A dip wins each threshold that it is the first to pass."""
     before, at, after = around.unbind(1)
     shift = ((before - after) / (2 * (before + after - 2 * at)).clamp(min=1e-9)).clamp(-0.5, 0.5)
     period = lag + shift

@@ -39,9 +39,9 @@ def choose_path(candidates: Candidates, lengths: Tensor) -> tuple[Tensor, Tensor
 def fill_in(pitch_midi: Tensor, voiced: Tensor) -> tuple[Tensor, Tensor]:
     """Double the frame rate. A leap stays a leap, so that it cannot pass for a slide."""
     following, still_voiced = (torch.cat((x[:, 1:], x[:, -1:]), -1) for x in (pitch_midi, voiced))
-    joined = still_voiced & ((following - pitch_midi).abs() < 1.5)
-    between = ((pitch_midi + following) / 2).where(joined, pitch_midi)
+    joined = voiced & still_voiced & ((following - pitch_midi).abs() < 1.5)
+    between = ((pitch_midi + following) / 2).where(joined, pitch_midi.where(voiced, following))
     return (
         torch.stack((pitch_midi, between), -1).flatten(1),
-        torch.stack((voiced, voiced & still_voiced), -1).flatten(1),
+        torch.stack((voiced, voiced | still_voiced), -1).flatten(1),
     )

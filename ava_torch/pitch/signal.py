@@ -26,16 +26,18 @@ class Signal(NamedTuple):
         phases: ``(2, samples)``: the even and the odd samples of the low-passed signal.
         centres: ``(batch, frames)``: the column of ``phases`` that each frame is centred on.
         energy: ``(batch, frames)``: the RMS amplitude of the full band around each frame.
+        in_band: ``(batch, frames)``: the share of that energy which passed the filter.
         rate_hz: The rate of the two phases together.
     """
 
     phases: Tensor
     centres: Tensor
     energy: Tensor
+    in_band: Tensor
     rate_hz: float
 
     def windows(self, start: Tensor, size: int) -> Tensor:
-        """``size`` alternate samples from each ``start``, which counts the samples of both phases."""
+        """``size`` alternate samples from each ``start``, which counts both phases."""
         rows = (start & 1) * self.phases.shape[1] + (start >> 1)
         return self.phases.flatten().unfold(0, size, 1).index_select(0, rows)
 
@@ -58,18 +60,24 @@ def prepare(waveforms: Tensor, sample_rate: float, margin_s: float) -> Signal:
 
     def convert(spans: Tensor) -> tuple[Tensor, Tensor]:
         spans = spans.contiguous()
-        return spans @ kernel, torch.linalg.vector_norm(spans[:, reach : reach + hop], dim=-1)
+        resampled = spans @ kernel
+        own = spans[:, reach : reach + hop]
+        power = [
+            torch.linalg.vector_norm(x, dim=-1).square() / x.shape[1] for x in (own, resampled)
+        ]
+        return resampled, torch.stack(power, -1)
 
     # The first and the last hop are silent, and have no neighbour to filter with.
     spans = padded[hop - reach :].unfold(0, hop + 2 * reach, hop)[: batch * rows - 2]
-    resampled, norm = in_blocks(convert, spans, rows=512)
+    resampled, power = in_blocks(convert, spans, rows=512)
     phases = pad(resampled.view(-1, 2, HOP // 2).transpose(0, 1), (0, 0, 1, 1)).flatten(1)
 
-    power = pad(norm.square() / hop, (1, 1)).view(batch, rows)
-    power = avg_pool1d(power[:, margin - _ENERGY_HOPS // 2 :], _ENERGY_HOPS, 1)[:, :frames]
+    power = pad(power.T, (1, 1)).reshape(2, batch, rows)[..., margin - _ENERGY_HOPS // 2 :]
+    full, passed = avg_pool1d(power, _ENERGY_HOPS, 1)[..., :frames]
+    in_band = passed / full.clamp(min=torch.finfo(full.dtype).tiny)
     index = torch.arange(batch * rows, device=waveforms.device).view(batch, rows)
     centres = index[:, margin : margin + frames] * (HOP // 2)
-    return Signal(phases, centres, power.sqrt(), HOP * sample_rate / hop)
+    return Signal(phases, centres, full.sqrt(), in_band, HOP * sample_rate / hop)
 
 
 def _resampling_matrix(like: Tensor, sample_rate: float, reach: int) -> Tensor:

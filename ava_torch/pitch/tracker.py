@@ -62,10 +62,9 @@ class _Tracker:
         signal = prepare(waveforms, self.sample_rate, margin_s=window_s(self.fmin_hz))
         lengths = (samples + self.hop - 1) // self.hop
         frames = signal.centres.shape[-1]
-        # The candidates' window spans eleven hops, so every other frame tells all that it can.
-        candidates = find_candidates(signal, signal.centres[:, ::2], self.fmin_hz, self.fmax_hz)
+        candidates = find_candidates(signal, self.fmin_hz, self.fmax_hz)
         pitch_midi, voiced = fill_in(*choose_path(candidates, (lengths + 1) // 2))
-        # The last frame of a row may lie between its last candidate and the padding.
+        # A row's last frame may lie between its last candidate and the padding, so it is left out.
         voiced = voiced[:, :frames] & length_mask(lengths - 1, frames)
         pitch_midi = refine(signal, pitch_midi[:, :frames], voiced)
         return _Frames(midi_to_hz(pitch_midi) * voiced, signal.energy)
