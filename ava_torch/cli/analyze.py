@@ -52,7 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = running.from_arguments(args) | {"sources": sources.from_arguments(args)}
+    options = running.from_arguments(args)
+    options["sources"] = sources.from_arguments(args)
     from ava_torch.corpus.run import analyze_corpus
 
     pictures = _pictures(args.plot_format or "png") if args.plot or args.plot_format else None

@@ -98,7 +98,7 @@ def progress_bar(*, quiet: bool) -> Iterator[Callable[[Progress], None]]:
     def show(progress: Progress) -> None:
         nonlocal logged_s
         stage, files = progress.stage.capitalize(), f"{progress.files_done}/{progress.files} files"
-        if progress.files_done == 0:
+        if stage != bar.tasks[0].description:
             bar.reset(task, total=1, description=stage, files=files)
             logged_s = 0.0
         bar.update(task, completed=progress.fraction, files=files)

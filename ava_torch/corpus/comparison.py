@@ -154,9 +154,8 @@ def compare_players(players: Groups) -> Comparison:
 def player_figures(players: Iterable[Player], measure: Measure, summary: str) -> Values:
     """One figure for each player who has such events; a range needs two of them."""
     fewest = 2 if summary == "range" else 1
-    figure = {"mean": np.mean, "min": np.min, "max": np.max, "range": np.ptp}[summary]
-    samples = (player.values(measure) for player in players)
-    return np.array([figure(values) for values in samples if values.size >= fewest])
+    samples = (describe(player.values(measure)) for player in players)
+    return np.array([getattr(sample, summary) for sample in samples if sample.n >= fewest])
 
 
 def _players(name: str, group: Group) -> Iterator[Player]:

@@ -25,9 +25,9 @@ def name_groups(arguments: Sequence[str]) -> dict[str, list[Path]]:
     """The paths of each group, from ``PATH`` or ``NAME=PATH``. A name may come several times."""
     named = []
     for argument in arguments:
-        name, equals, path = argument.partition("=")
-        is_path = os.path.lexists(argument) or not (name and equals and path)
-        named.append(("", Path(argument)) if is_path else (name, Path(path)))
+        name, _, rest = argument.partition("=")
+        is_path = os.path.lexists(argument) or not (name and rest)
+        named.append(("", Path(argument)) if is_path else (name, Path(rest)))
     short = Counter(_label(path) for name, path in named if not name)
     groups: dict[str, list[Path]] = {}
     for name, path in named:

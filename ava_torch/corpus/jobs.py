@@ -69,6 +69,10 @@ class Pictures(NamedTuple):
     def beside(self, result: Path) -> Path:
         return result.with_name(result.name.removesuffix(ANALYSIS_SUFFIX) + self.suffix)
 
+    def draw(self, job: Job, target: Target, analysis: Analysis) -> None:
+        titled = replace(analysis, source=f"{job.name} {target.part}".strip())
+        self.of_analysis(titled, self.beside(target.path))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
@@ -88,6 +92,9 @@ class Plan:
     device: str
     force: bool
     pictures: Pictures | None
+
+    def method_of(self, job: Job) -> str:
+        return "" if job.kind == Kind.ANALYSIS and not self.redetect else self.method
 
 
 class Target(NamedTuple):

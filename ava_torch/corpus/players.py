@@ -10,6 +10,7 @@ from ava_torch.core.records import Analysis, Portamento, Vibrato
 
 Values = NDArray[np.float64]
 
+EVENTS = ("vibrato", "portamento")
 PITCH_EDGES_MIDI = np.linspace(0, 128, 128 * 20 + 1)
 """Bins of five cents."""
 
@@ -70,6 +71,7 @@ class Player:
     """One player's recordings, pooled.
 
     Attributes:
+        detectors: The methods that found the events, as ``vibrato / portamento``.
         events: For each measure, a value per event; NaN where it could not be measured.
         pitch_s: The time spent in each bin of ``PITCH_EDGES_MIDI``.
     """
@@ -79,6 +81,7 @@ class Player:
     recordings: int
     vibratos: int
     portamenti: int
+    detectors: frozenset[str]
     events: dict[Measure, Values]
     pitch_s: Values
 
@@ -97,7 +100,9 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
     values: dict[Measure, list[float]] = {measure: [] for measure in MEASURES}
     pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
     recordings = vibratos = portamenti = 0
+    detectors = set()
     for analysis in analyses:
+        detectors.add(" / ".join(str(analysis.settings.get(e, "labels")) for e in EVENTS))
         recordings += 1
         vibratos += len(analysis.vibratos)
         portamenti += len(analysis.portamenti)
@@ -108,7 +113,16 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
             events = analysis.vibratos if measure.event == "vibrato" else analysis.portamenti
             values[measure] += map(measure.of, events)
     events_by_measure = {measure: np.array(v, dtype=float) for measure, v in values.items()}
-    return Player(group, name, recordings, vibratos, portamenti, events_by_measure, pitch_s)
+    return Player(
+        group,
+        name,
+        recordings,
+        vibratos,
+        portamenti,
+        frozenset(detectors),
+        events_by_measure,
+        pitch_s,
+    )
 
 
 def pooled(players: Iterable[Player], measure: Measure) -> Values:

@@ -6,20 +6,37 @@ import os
 import re
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ava_torch import __version__
 from ava_torch.core.errors import file_error
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import Settings
 from ava_torch.core.shipped import shipped_path
-from ava_torch.io.analysis import analysis_to_json
+from ava_torch.io.analysis import analysis_from_json, analysis_to_json
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.text import read_head, write_text
+from ava_torch.io.text import decode, read_bytes, read_head, write_text
 
 _SEAL = re.compile(rb'"seal":"([0-9a-f]{64})"')
 _BLANK = "0" * 64
 _LAYOUT = b" \t\r\n"
+
+
+class Saved(NamedTuple):
+    """An analysis on disk, and whether it is just as a run wrote it."""
+
+    analysis: Analysis
+    sealed: bool
+
+    @property
+    def edited(self) -> bool:
+        """In the editor, or by hand since it was sealed."""
+        return self.analysis.edited or ("seal" in self.analysis.provenance and not self.sealed)
+
+
+def read_saved(path: Path) -> Saved:
+    data = read_bytes(path)
+    return Saved(analysis_from_json(decode(data, path), path), _is_sealed(data))
 
 
 def file_digest(path: str | os.PathLike[str]) -> str:
@@ -66,7 +83,7 @@ def write_sealed(path: Path, analysis: Analysis) -> None:
     write_text(path, re.sub(f'("seal": ?"){_BLANK}', rf"\g<1>{seal}", text, count=1))
 
 
-def is_sealed(data: bytes) -> bool:
+def _is_sealed(data: bytes) -> bool:
     """Whether this is still what ``write_sealed`` wrote, but for indentation and line ends."""
     data = data.translate(None, _LAYOUT)
     if (seal := _SEAL.search(data)) is None:

@@ -54,7 +54,7 @@ def analyze_corpus(
     batch_size: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Callable[[Progress], None] = lambda _: None,
     sources: Sources | None = None,
     pictures: Pictures | None = None,
 ) -> list[Outcome]:
@@ -104,11 +104,16 @@ def analyze_corpus(
     else:
         place = cluster_workers(scheduler)
     with place as pool:
-        outcomes += _run(pool, plan, jobs, batch_size or _BATCH_SIZE, progress or (lambda _: None))
+        # First a survey, so that batches can go by length, and the time left by what remains.
+        waiting, settled = _survey_all(pool, plan, jobs, progress)
+        outcomes += [
+            *settled,
+            *_analyse_all(pool, plan, waiting, batch_size or _BATCH_SIZE, progress),
+        ]
     order = {job.name: index for index, job in enumerate(jobs)}
     outcomes.sort(key=lambda outcome: order.get(outcome.name, -1))
     if any(outcome.status != Status.FAILED for outcome in outcomes):
-        _write_tables(output, outcomes)
+        write_tables(output, outcomes)
     return outcomes
 
 
@@ -154,48 +159,59 @@ def _job(item: Input, output: Path, suffixes: Sequence[str]) -> Job:
     return Job(item.path, name, item.kind, tuple(targets))
 
 
-def _run(
-    workers: Workers,
-    plan: Plan,
-    jobs: Sequence[Job],
-    batch_size: int,
-    progress: Callable[[Progress], None],
-) -> Iterator[Outcome]:
-    """Survey first, so that batches can go by length and the time left by what remains."""
-    waiting: dict[str, Job] = {}
+def _survey_all(
+    workers: Workers, plan: Plan, jobs: Sequence[Job], progress: Callable[[Progress], None]
+) -> tuple[dict[str, Job], list[Outcome]]:
+    """The jobs that remain, by name and in their order, and the outcomes of the others."""
+    waiting, settled = {}, []
     progress(Progress("checking", 0, len(jobs), 0))
+    size = 1 if plan.pictures else _BATCH_SIZE  # It redraws old pictures, which takes a while.
     surveyed = run_batches(
-        workers,
-        partial(survey, plan),
-        jobs,
-        give_up=failure_of,
-        batch_size=1 if plan.pictures else _BATCH_SIZE,
+        workers, partial(survey, plan), jobs, give_up=failure_of, batch_size=size
     )
     for count, found in enumerate(surveyed, 1):
         if isinstance(found, Job):
             waiting[found.name] = found
         else:
-            yield from found
+            settled += found
         progress(Progress("checking", count, len(jobs), count / len(jobs)))
+    return {job.name: waiting[job.name] for job in jobs if job.name in waiting}, settled
 
-    done_s, total_s = 0.0, sum(job.duration_s for job in waiting.values()) or 1
-    progress(Progress("analysing", 0, len(waiting), 0))
+
+def _analyse_all(
+    workers: Workers,
+    plan: Plan,
+    waiting: dict[str, Job],
+    batch_size: int,
+    progress: Callable[[Progress], None],
+) -> Iterator[Outcome]:
+    total_s = sum(job.duration_s for job in waiting.values()) or 1
+    count, done_s, heard_s = 0, 0.0, 0.0
+
+    def advance(block_s: float) -> None:
+        nonlocal heard_s
+        heard_s += block_s
+        progress(Progress("analysing", count, len(waiting), min(1, max(done_s, heard_s) / total_s)))
+
+    advance(0)
     finished = run_batches(
         workers,
-        partial(work, plan),
-        [waiting[job.name] for job in jobs if job.name in waiting],
+        partial(work, plan, advance if workers.inline else None),
+        waiting.values(),
         give_up=failure_of,
         batch_size=1 if plan.sources else batch_size,
         batch_s=batch_size * _S_PER_FILE,
         length_s=lambda job: job.duration_s,
     )
-    for count, outcomes in enumerate(finished, 1):
+    for outcomes in finished:
         yield from outcomes
+        count += 1
         done_s += waiting[outcomes[0].name].duration_s
-        progress(Progress("analysing", count, len(waiting), done_s / total_s))
+        advance(0)
 
 
-def _write_tables(output: Path, outcomes: Sequence[Outcome]) -> None:
+def write_tables(output: Path, outcomes: Sequence[Outcome]) -> None:
+    """Write ``vibratos.csv`` and ``portamenti.csv``, with a row for each event."""
     for table, record in _TABLES.items():
         names = [field.name for field in fields(record) if field.name != "envelope_st"]
         names.sort(key=lambda name: name in ("confidence", "edited"))

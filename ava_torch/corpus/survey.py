@@ -3,36 +3,16 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
-from ava_torch.corpus.provenance import file_digest, is_sealed
-from ava_torch.io.analysis import analysis_from_json
+from ava_torch.corpus.provenance import Saved, file_digest, read_saved
 from ava_torch.io.audio import open_audio
+from ava_torch.io.discover import PERFORMANCES
 from ava_torch.io.kinds import Kind, input_kind
-from ava_torch.io.text import decode, read_bytes
 
 _TEXT_BYTES_PER_S = 3000  # About 17 bytes a frame, in a table or an analysis.
 _UNKNOWN_S = 600.0  # Long enough to be read block by block.
-
-
-class Saved(NamedTuple):
-    """An analysis on disk, and whether it is just as a run wrote it."""
-
-    analysis: Analysis
-    sealed: bool
-
-    @property
-    def edited(self) -> bool:
-        """In the editor, or by hand since it was sealed."""
-        return self.analysis.edited or ("seal" in self.analysis.provenance and not self.sealed)
-
-
-def read_saved(path: Path) -> Saved:
-    data = read_bytes(path)
-    return Saved(analysis_from_json(decode(data, path), path), is_sealed(data))
 
 
 def survey(plan: Plan, jobs: list[Job]) -> list[Job | list[Outcome]]:
@@ -52,7 +32,7 @@ def standing(plan: Plan, job: Job, target: Target) -> Outcome | None:
         return None
     provenance = saved.analysis.provenance
     same_input = provenance.get("input_sha256") == job.digest
-    current = same_input and provenance.get("method_sha256") == plan.method
+    current = same_input and provenance.get("method_sha256") == plan.method_of(job)
     message = ""
     if job.path.samefile(target.path):
         status = Status.EDITED if saved.edited else Status.SKIPPED
@@ -69,24 +49,25 @@ def standing(plan: Plan, job: Job, target: Target) -> Outcome | None:
         status = Status.SKIPPED
     else:
         return None
-    if plan.pictures and _is_older(picture := plan.pictures.beside(target.path), target.path):
-        plan.pictures.of_analysis(saved.analysis, picture)
+    if plan.pictures and _is_older(plan.pictures.beside(target.path), target.path):
+        plan.pictures.draw(job, target, saved.analysis)
     return outcome_of(job, target, saved.analysis, status, message and f"{target.path} {message}")
 
 
 def _survey_one(plan: Plan, job: Job) -> Job | list[Outcome]:
     job = replace(job, digest=file_digest(job.path))
+    if job.kind not in PERFORMANCES and not plan.sources:
+        job = replace(job, kind=input_kind(job.path, plan.reading))
     outcomes = [standing(plan, job, target) for target in job.targets]
     if all(outcomes):
         return list(filter(None, outcomes))
     if plan.sources:
         return replace(job, duration_s=_UNKNOWN_S)
-    kind = job.kind if job.kind == Kind.AUDIO else input_kind(job.path, plan.reading)
-    if kind == Kind.AUDIO:
+    if job.kind == Kind.AUDIO:
         duration_s = open_audio(job.path, plan.reading).duration_s or _UNKNOWN_S
     else:
         duration_s = job.path.stat().st_size / _TEXT_BYTES_PER_S
-    return replace(job, kind=kind, duration_s=duration_s)
+    return replace(job, duration_s=duration_s)
 
 
 def _previous(path: Path) -> Saved | None:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -16,32 +16,35 @@ from ava_torch.core.device import choose_device, release_memory
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
-from ava_torch.corpus.provenance import provenance_of, write_sealed
-from ava_torch.corpus.survey import read_saved, standing
-from ava_torch.io.audio import open_audio
+from ava_torch.corpus.provenance import provenance_of, read_saved, write_sealed
+from ava_torch.corpus.survey import standing
+from ava_torch.io.audio import AudioStream, open_audio
 from ava_torch.io.kinds import Kind
 from ava_torch.io.pitch_table import read_pitch_table
 from ava_torch.pitch import track_many, track_stream
+
+Heard = Callable[[float], None]
+"""Told the length of each block of a long recording, once the tracker has it."""
 
 _LONGEST_CLIP_S = 45.0  # Anything longer fills the tracker's blocks by itself.
 _BLOCKS_AHEAD = 16
 _GPU_TURN = threading.Lock()
 
 
-def work(plan: Plan, jobs: list[Job]) -> list[list[Outcome]]:
+def work(plan: Plan, heard: Heard | None, jobs: list[Job]) -> list[list[Outcome]]:
     """The outcomes of each job. A file that cannot be read or written fails by itself."""
     device = choose_device(plan.device)
     try:
         if plan.sources:
             return [_from_sources(plan, job, device) for job in jobs]
-        return [_finish(plan, *pair) for pair in _analyse(plan, jobs, device).items()]
+        return [_finish(plan, *pair) for pair in _analyse(plan, jobs, device, heard).items()]
     except RuntimeError:
         release_memory(device)
         raise
 
 
 def _analyse(
-    plan: Plan, jobs: Sequence[Job], device: torch.device
+    plan: Plan, jobs: Sequence[Job], device: torch.device, heard: Heard | None
 ) -> dict[Job, Analysis | AvaError]:
     done: dict[Job, Analysis | AvaError] = {}
     curves: dict[Job, PitchCurve] = {}
@@ -63,7 +66,7 @@ def _analyse(
             else:
                 audio = open_audio(job.path, plan.reading)
                 with _turn_on(device):
-                    blocks = _read_ahead(audio.blocks())
+                    blocks = _read_ahead(audio, heard)
                     curves[job] = track_stream(blocks, audio.sample_rate, device=device, **limits)
         except AvaError as error:
             done[job] = error
@@ -81,13 +84,16 @@ def _turn_on(device: torch.device) -> AbstractContextManager[object]:
     return nullcontext() if device.type == "cpu" else _GPU_TURN
 
 
-def _read_ahead(blocks: Iterator[Tensor]) -> Iterator[Tensor]:
-    """The same blocks, decoded on another thread while the earlier ones are tracked."""
+def _read_ahead(audio: AudioStream, heard: Heard | None) -> Iterator[Tensor]:
+    """The recording's blocks, decoded on another thread while the earlier ones are tracked."""
+    blocks = audio.blocks()
     with ThreadPoolExecutor(1) as decoder:
         ahead = deque(decoder.submit(next, blocks, None) for _ in range(_BLOCKS_AHEAD))
         while (block := ahead.popleft().result()) is not None:
             ahead.append(decoder.submit(next, blocks, None))
             yield block
+            if heard:
+                heard(len(block) / audio.sample_rate)
 
 
 def _finish(plan: Plan, job: Job, analysis: Analysis | AvaError) -> list[Outcome]:
@@ -120,10 +126,9 @@ def _store(
     # Asked again: in a long run, a person may have edited the old result since the survey.
     if outcome := standing(plan, job, target):
         return outcome
-    provenance = provenance_of(job.path, target.path, job.digest, plan.method)
+    provenance = provenance_of(job.path, target.path, job.digest, plan.method_of(job))
     analysis = replace(analysis, source=job.name, provenance=analysis.provenance | provenance)
     write_sealed(target.path, analysis)
     if plan.pictures and draw:
-        titled = replace(analysis, source=f"{job.name} {target.part}".strip())
-        plan.pictures.of_analysis(titled, plan.pictures.beside(target.path))
+        plan.pictures.draw(job, target, analysis)
     return outcome_of(job, target, analysis, Status.EDITED if analysis.edited else Status.ANALYSED)

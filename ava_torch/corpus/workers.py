@@ -28,11 +28,13 @@ class Workers:
     Attributes:
         count: How many tasks can run at once just now; a cluster's changes.
         crashes: The errors that mean that a worker died, perhaps through no fault of the task.
+        inline: Whether tasks run in the caller's thread, and so can call back.
     """
 
     submit: Callable[[Callable[[], Any]], Future[Any]]
     count: Callable[[], int]
     crashes: tuple[type[BaseException], ...] = ()
+    inline: bool = False
 
 
 def count_cores() -> int:
@@ -85,7 +87,7 @@ def _this_thread() -> Iterator[Workers]:
             future.set_exception(error)
         return future
 
-    yield Workers(submit, lambda: 1)
+    yield Workers(submit, lambda: 1, inline=True)
 
 
 @contextmanager
@@ -105,6 +107,8 @@ def _processes(count: int) -> Iterator[Workers]:
     def new_pool() -> ProcessPoolExecutor:
         return ProcessPoolExecutor(count, context, _start_worker, (stopped,))
 
+    pool = new_pool()
+
     def submit(task: Callable[[], Any]) -> Future[Any]:
         nonlocal pool
         try:
@@ -114,7 +118,6 @@ def _processes(count: int) -> Iterator[Workers]:
             pool = new_pool()
             return pool.submit(task)
 
-    pool = new_pool()
     with stopped, stop:
         try:
             yield Workers(submit, lambda: count, (BrokenExecutor,))

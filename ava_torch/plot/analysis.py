@@ -50,7 +50,8 @@ def plot_analysis(
         if not analysis.pitch.voiced.any():
             _say(panels[0], "no pitched sound")
         if scatters:
-            _draw_figures(grid[-1].subgridspec(1, 3).subplots(), analysis)
+            cells = grid[-1].subgridspec(1, 3)
+            _draw_figures([figure.add_subplot(cells[column]) for column in range(3)], analysis)
         _head(figure, panels[0], analysis, analysis.source if title is None else title)
         if path is not None:
             save_figure(figure, path)
@@ -132,7 +133,9 @@ def _draw_figures(panels: Sequence[Axes], analysis: Analysis) -> None:
 def _scatter(axes: Axes, points: Sequence[tuple[float | None, float | None]], color: str) -> None:
     known = np.array([point for point in points if None not in point], dtype=float).reshape(-1, 2)
     crowded = len(known) > 150
-    axes.scatter(*known.T, s=4 if crowded else 11, color=color, alpha=0.6, linewidths=0)
+    axes.scatter(
+        known[:, 0], known[:, 1], s=4 if crowded else 11, color=color, alpha=0.6, linewidths=0
+    )
     axes.margins(0.1)
     if not len(known):
         _say(axes, "none")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -94,7 +94,7 @@ def plot_pitch_histograms(groups: Groups) -> Figure:
     centres_midi = PITCH_EDGES_MIDI[:-1] + width_st / 2
     octave = round(12 / width_st)
     for group, color in group_colors(groups).items():
-        pitch_s = sum(player.pitch_s for player in groups[group])
+        pitch_s = np.sum([player.pitch_s for player in groups[group]], axis=0)
         if not np.any(pitch_s):
             continue
         share = smooth(pitch_s / np.sum(pitch_s), _PITCH_BANDWIDTH_BINS) * 100 / width_st
@@ -105,7 +105,7 @@ def plot_pitch_histograms(groups: Groups) -> Figure:
         ):
             axes.plot(x, y, color=color)
             axes.fill_between(x, y, color=color, alpha=0.12, linewidth=0)
-    total_s = np.cumsum([sum(p.pitch_s for players in groups.values() for p in players)])
+    total_s = np.sum([p.pitch_s for players in groups.values() for p in players], axis=0).cumsum()
     low, high = centres_midi[np.searchsorted(total_s, total_s[-1] * np.array([0.002, 0.998]))]
     whole.set(xlim=(low - 1, high + 1), xlabel="Pitch")
     name_pitches(whole.xaxis, low, high, ticks=24)
@@ -151,10 +151,12 @@ def _draw_envelopes(axes: Axes, groups: Groups, measure: Measure) -> None:
         return
     # One bandwidth for all, or a smaller group would look smoother than it is.
     bandwidth = float(np.mean([silverman_bandwidth(values) for values in samples])) or 0.02
-    low = min(np.quantile(values, 0.005) for values in samples) - 3 * bandwidth
-    high = max(np.quantile(values, 0.985) for values in samples) + 3 * bandwidth
+    low = min(float(np.quantile(values, 0.005)) for values in samples) - 3 * bandwidth
+    high = max(float(np.quantile(values, 0.985)) for values in samples) + 3 * bandwidth
     if not measure.logarithmic:
-        low, high = max(low, 0), high if measure.unit else min(high, max(1, low + bandwidth))
+        low = max(low, 0)
+    if not measure.unit and low < 1:  # A share, or a correlation.
+        high = min(high, 1)
     for values, style in _lines(groups, measure):
         if (values := scaled(values)).size:
             x, density = envelope(values, low, high, bandwidth)
@@ -209,7 +211,7 @@ def _shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else "…" + name[1 - _LONGEST_NAME :]
 
 
-def _legend(axes: Axes, groups: Groups, where: str) -> None:
+def _legend(axes: Axes, groups: Groups, where: Literal["center", "upper right"]) -> None:
     lines = [Line2D([], [], color=color, linewidth=1.6) for color in group_colors(groups).values()]
     legend = axes.legend(lines, ["group"] * len(lines), loc=where)
     # Named afterwards, as matplotlib may hide a label that starts with an underscore.

@@ -1,10 +1,10 @@
 """Pitch curves and their events, drawn on axes that the caller owns."""
 
-import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import torch
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -13,13 +13,17 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from numpy.typing import NDArray
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Analysis, Span, Vibrato
+from ava_torch.core.records import Analysis, Portamento, Span, Vibrato
 from ava_torch.core.units import note_name
+from ava_torch.ops.logistic import LogisticParameters, logistic_curve
 from ava_torch.plot.theme import INK, PORTAMENTO, VIBRATO
+
+_Event = TypeVar("_Event", bound=Span)
 
 _NOTE_BAR = "#c9cdd2"
 _LEAP_ST = 3.0  # From one frame to the next; no finger or voice slides that fast.
-_LABEL_WIDTH_IN = 0.3
+_LETTER_IN = 0.046
+_CLOSE_UP_S = 8.0  # Over a longer time, a fit would only hide its slide.
 
 
 def draw_curve(axes: Axes, curve: PitchCurve, *, color: str = INK, **line: Any) -> Line2D:
@@ -60,7 +64,7 @@ def pitch_axis(axes: Axes, *curves: PitchCurve, headroom: float = 0.08) -> None:
         low, high = (near.min(), near.max()) if near.size else (usual_low, usual_high)
     margin = max(0.06 * (high - low), (3 - (high - low)) / 2)
     low, high = low - margin, high + margin
-    axes.set_ylim(low, high + headroom * (high - low))
+    axes.set_ylim(low - 0.3 * headroom * (high - low), high + headroom * (high - low))
     name_pitches(axes.yaxis, low, high)
     axes.grid(axis="y")
 
@@ -70,15 +74,16 @@ def draw_analysis(
 ) -> None:
     """Draw the curve within ``span``, its vibratos and portamenti in their colours.
 
-    With ``detail`` the events are also shaded, the notes marked and the vibratos' figures given.
+    With ``detail`` the events are also shaded, the notes marked and the events' figures given;
+    a close-up shows each slide's fitted curve, dashed.
     """
     span = span or Span(analysis.pitch.start_s, analysis.pitch.end_s)
     start, stop = analysis.pitch.frames_of([span])
     curve = analysis.pitch.crop(int(start), int(stop)).to("cpu")
     width = 0.7 if detail else 0.3
     draw_curve(axes, curve, linewidth=0.8 * width)
-    for events, color in ((analysis.vibratos, VIBRATO), (analysis.portamenti, PORTAMENTO)):
-        shown = _within(events, span)
+    vibratos, slides = _within(analysis.vibratos, span), _within(analysis.portamenti, span)
+    for shown, color in ((vibratos, VIBRATO), (slides, PORTAMENTO)):
         inside = PitchCurve(curve.f0_hz * curve.mask_of(shown), curve.hop_s, curve.start_s)
         draw_curve(axes, inside, color=color, linewidth=1.5 * width)
         if detail:
@@ -89,14 +94,18 @@ def draw_analysis(
         notes = _within(analysis.notes, span)
         bars = np.array([(n.pitch_midi, n.start_s, n.end_s) for n in notes]).reshape(-1, 3)
         axes.hlines(*bars.T, color=_NOTE_BAR, linewidth=2, zorder=1.5)
-        _label_vibratos(axes, _within(analysis.vibratos, span), span)
+        _write_labels(axes, _vibrato_labels(vibratos), VIBRATO, top=True)
+        _write_labels(axes, _portamento_labels(slides), PORTAMENTO, top=False)
+        if span.end_s - span.start_s <= _CLOSE_UP_S:
+            for slide in slides:
+                _draw_fit(axes, slide)
 
 
 def legend_handles() -> list[Artist]:
     """The key to ``draw_analysis``."""
     return [
         Line2D([], [], color=VIBRATO, linewidth=1.5, label="vibrato (rate, ± semitones)"),
-        Line2D([], [], color=PORTAMENTO, linewidth=1.5, label="portamento"),
+        Line2D([], [], color=PORTAMENTO, linewidth=1.5, label="portamento (semitones)"),
         Line2D([], [], color=_NOTE_BAR, linewidth=2, label="note"),
     ]
 
@@ -106,29 +115,56 @@ def _pitch_with_gaps(curve: PitchCurve) -> NDArray[np.float64]:
     return np.where(curve.voiced.numpy(), curve.midi.detach().double().numpy(), np.nan)
 
 
-def _within(events: Sequence[Any], span: Span) -> list[Any]:
+def _within(events: Sequence[_Event], span: Span) -> list[_Event]:
     return [e for e in events if e.end_s > span.start_s and e.start_s < span.end_s]
 
 
-def _label_vibratos(axes: Axes, vibratos: Sequence[Vibrato], span: Span) -> None:
-    """Write rate and extent along the top, for as many vibratos as fit, the longest first."""
-    room_s = _LABEL_WIDTH_IN * (span.end_s - span.start_s) / (axes.bbox.width / axes.figure.dpi)
+def _draw_fit(axes: Axes, slide: Portamento) -> None:
+    """The fitted logistic, a little beyond the slide, where it levels out."""
+    fitted = (slide.from_midi, slide.to_midi, slide.slope, slide.midpoint_s, slide.asymmetry)
+    if len(known := [value for value in fitted if value is not None]) == len(fitted):
+        parameters = torch.tensor([*sorted(known[:2]), *known[2:]], dtype=torch.float64)
+        beyond_s = (slide.end_s - slide.start_s) / 4
+        times_s = torch.from_numpy(np.linspace(slide.start_s - beyond_s, slide.end_s + beyond_s))
+        pitch_midi = logistic_curve(times_s, LogisticParameters(*parameters))
+        axes.plot(times_s, pitch_midi, color=INK, linewidth=0.5, dashes=(3, 2), zorder=3)
+
+
+def _vibrato_labels(vibratos: Iterable[Vibrato]) -> dict[Span, str]:
+    return {
+        v: f"{v.rate_hz:.1f} Hz" + ("" if v.extent_st is None else f"\n±{v.extent_st:.2f}")
+        for v in vibratos
+        if v.rate_hz is not None
+    }
+
+
+def _portamento_labels(portamenti: Iterable[Portamento]) -> dict[Span, str]:
+    return {
+        p: f"{p.to_midi - p.from_midi:+.1f}".replace("-", "−")
+        for p in portamenti
+        if p.from_midi is not None and p.to_midi is not None
+    }
+
+
+def _write_labels(axes: Axes, labels: dict[Span, str], color: str, *, top: bool) -> None:
+    """Along an edge of the axes, as many as fit, the longest events first."""
+    left_s, right_s = axes.get_xlim()
+    letters = max((len(line) for text in labels.values() for line in text.split("\n")), default=0)
+    room_s = letters * _LETTER_IN * (right_s - left_s) / (axes.bbox.width / axes.figure.dpi)
     taken_s: list[float] = []
-    for vibrato in sorted(vibratos, key=lambda v: v.start_s - v.end_s):
-        middle_s = (max(vibrato.start_s, span.start_s) + min(vibrato.end_s, span.end_s)) / 2
-        nearest_s = min((abs(middle_s - other_s) for other_s in taken_s), default=math.inf)
-        at_edge = min(middle_s - span.start_s, span.end_s - middle_s) < room_s / 2
-        if vibrato.rate_hz is None or vibrato.extent_st is None or nearest_s < room_s or at_edge:
-            continue
-        taken_s.append(middle_s)
-        axes.text(
-            middle_s,
-            0.98,
-            f"{vibrato.rate_hz:.1f} Hz\n±{vibrato.extent_st:.2f}",
-            transform=axes.get_xaxis_transform(),
-            color=VIBRATO,
-            fontsize=5.5,
-            ha="center",
-            va="top",
-            in_layout=False,
-        )
+    for event in sorted(labels, key=lambda event: event.start_s - event.end_s):
+        middle_s = (max(event.start_s, left_s) + min(event.end_s, right_s)) / 2
+        middle_s = min(max(middle_s, left_s + room_s / 2), right_s - room_s / 2)
+        if all(abs(middle_s - other_s) >= room_s for other_s in taken_s):
+            taken_s.append(middle_s)
+            axes.text(
+                middle_s,
+                0.98 if top else 0.01,
+                labels[event],
+                transform=axes.get_xaxis_transform(),
+                color=color,
+                fontsize=5.5,
+                ha="center",
+                va="top" if top else "bottom",
+                in_layout=False,
+            )

@@ -10,13 +10,11 @@ from matplotlib.figure import Figure
 
 from ava_torch import __version__
 from ava_torch.corpus.comparison import Comparison
-from ava_torch.corpus.players import MEASURES, pooled
+from ava_torch.corpus.players import EVENTS, MEASURES, pooled
 from ava_torch.corpus.statistics import describe
 from ava_torch.io.atomic import atomic_path
 from ava_torch.plot import comparison as figures
 from ava_torch.plot.theme import render_figure, theme
-
-_EVENTS = ("vibrato", "portamento")
 
 
 def write_report(
@@ -26,8 +24,8 @@ def write_report(
     groups = comparison.groups
     with theme():
         pictures = {
-            "envelopes": {event: _svg(figures.plot_envelopes(groups, event)) for event in _EVENTS},
-            "boxes": {event: _svg(figures.plot_player_boxes(groups, event)) for event in _EVENTS},
+            "envelopes": {event: _svg(figures.plot_envelopes(groups, event)) for event in EVENTS},
+            "boxes": {event: _svg(figures.plot_player_boxes(groups, event)) for event in EVENTS},
             "group_boxes": _svg(figures.plot_group_boxes(groups)),
             "pitch": _svg(figures.plot_pitch_histograms(groups)),
         }
@@ -40,6 +38,7 @@ def write_report(
         groups=groups,
         findings=comparison.findings,
         main_findings=comparison.main_findings,
+        detectors=sorted({d for players in groups.values() for p in players for d in p.detectors}),
         measures={measure.name: measure for measure in MEASURES},
         describe=lambda players, measure: describe(pooled(players, measure)),
         colors=figures.group_colors(groups),
