@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import torch
 from torch.nn.functional import max_pool1d
@@ -27,6 +28,7 @@ class Recording:
     performer: str
     given: Example
     tracked: Example
+    audio: Path | None = None
 
 
 def recordings() -> list[Recording]:
@@ -41,7 +43,8 @@ def recordings() -> list[Recording]:
             else:
                 audio = read_audio(item.audio)
                 curve = track_pitch(audio.mono(), audio.sample_rate)
-            found.append(Recording(source, item.performer, given, replace(given, curve=curve)))
+            tracked = replace(given, curve=curve)
+            found.append(Recording(source, item.performer, given, tracked, item.audio))
     return found
 
 

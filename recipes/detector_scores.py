@@ -7,16 +7,23 @@ import argparse
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from ava_torch import Region
-from ava_torch.core.records import Span
-from ava_torch.detector import Architecture, Detector, detect, load_detector
+import torch
+
+from ava_torch import PitchCurve, Region, Settings, Span
+from ava_torch.analysis import analyze_curves
+from ava_torch.detector import Architecture
 from ava_torch.evaluation import Scores, frame_scores, note_scores
+from ava_torch.io.audio import read_audio
 from ava_torch.training import Example, Schedule, train
 from recipes.detector_data import Recording, invented, mixture, recordings
+from recipes.peers import praat_pitch
 
+_KINDS = ("vibratos", "portamenti")
 VARIANTS = {
     "all": Architecture(fdm=True, logistic=True, hmm=True),
     "no-fdm": Architecture(fdm=False, logistic=True, hmm=True),
@@ -87,14 +94,25 @@ class Result(NamedTuple):
     estimate: Sequence[Region]
 
 
-def results(detector: Detector, test: Iterable[Recording]) -> Iterator[Result]:
+def results(checkpoint: Path, test: Iterable[Recording]) -> Iterator[Result]:
+    """What ``ava analyze`` finds in each recording, on each curve that there is of it."""
     for item in test:
-        given, tracked = detect([item.given.curve, item.tracked.curve], detector)
-        for kind in ("vibratos", "portamenti"):
+        curves = {"given curve": item.given.curve}
+        if item.audio is None:
+            curves["synthesised and tracked"] = item.tracked.curve
+        else:
+            curves |= {"from audio": item.tracked.curve, "Praat at 10 ms": _by_praat(item.audio)}
+        analyses = analyze_curves(list(curves.values()), Settings(checkpoint=str(checkpoint)))
+        for (route, analysis), kind in product(zip(curves, analyses, strict=True), _KINDS):
             if (reference := getattr(item.given, kind)) is not None:
-                yield Result(f"{item.source} {kind}", reference, getattr(given, kind))
-                route = "from audio" if item.source == "excerpts" else "played and tracked"
-                yield Result(f"{item.source} {kind}, {route}", reference, getattr(tracked, kind))
+                yield Result(f"{item.source} {kind}, {route}", reference, getattr(analysis, kind))
+
+
+@cache
+def _by_praat(path: Path) -> PitchCurve:
+    audio = read_audio(path)
+    track = praat_pitch(audio.mono().numpy(), audio.sample_rate, hop_s=0.01)
+    return PitchCurve(torch.tensor(track.f0_hz).float(), 0.01, float(track.times_s[0]))
 
 
 def report(title: str, found: Iterable[Result]) -> None:
@@ -107,7 +125,7 @@ def report(title: str, found: Iterable[Result]) -> None:
             sum((score(r.reference, r.estimate) for r in group), Scores())
             for score in (frame_scores, note_scores)
         )
-        print(f"  {row:42} {frame.f_measure:.3f} / {note.f_measure:.3f}", flush=True)
+        print(f"  {row:44} {frame.f_measure:.3f} / {note.f_measure:.3f}", flush=True)
 
 
 def main() -> None:
@@ -130,7 +148,7 @@ def main() -> None:
             if not path.exists():
                 examples = mixture(split.training, synthetic)
                 train(examples, path, start=architecture, schedule=Schedule(steps=args.steps))
-            found += results(load_detector(path), split.test)
+            found += results(path, split.test)
         report(f"{args.scheme}, {name}, {args.steps} steps", found)
 
 

@@ -40,7 +40,7 @@ def depth_kept(tracker: Tracker, f0_hz: float, extent_st: float) -> float:
 
 
 def references() -> Iterator[Reference]:
-    """Bach10's four stems and vocadito, none of which was used to set the tracker's constants."""
+    """Bach10's four stems and vocadito. The tracker's constants are fitted on other recordings."""
 
     def load(name: str, path: str, truth: Track) -> Reference:
         audio = read_audio(data_root() / path)

@@ -1,4 +1,4 @@
-"""Working through independent rows in pieces that fit the CPU's cache."""
+"""What a CPU does differently: cache-sized pieces, and compiled loops."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,7 +8,19 @@ from torch import Tensor
 
 def is_eager_cpu(tensor: Tensor) -> bool:
     """Whether ``tensor`` holds real values in main memory, and nothing is tracing it."""
-    return not torch.compiler.is_compiling() and type(tensor) is Tensor and tensor.is_cpu
+    if torch.compiler.is_compiling() or type(tensor) is not Tensor:
+        return False
+    return tensor.is_cpu and not torch._C._functorch.is_functorch_wrapped_tensor(tensor)
+
+
+def suits_kernel(*tensors: Tensor) -> bool:
+    """Whether a compiled loop, which knows neither devices nor gradients, can take these."""
+    return all(
+        is_eager_cpu(x)
+        and x.dtype in (torch.float32, torch.float64)
+        and not (x.requires_grad and torch.is_grad_enabled())
+        for x in tensors
+    )
 
 
 def in_blocks(

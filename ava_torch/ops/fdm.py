@@ -12,10 +12,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ava_torch.ops.blocks import in_blocks
+from ava_torch.ops.blocks import in_blocks, suits_kernel
 from ava_torch.ops.pencil import solve_pencil
 
-_BLOCK_ELEMENTS = 2**17
+_BLOCK_ELEMENTS = 2**18
 # A mode may grow or decay by at most e to this power over half a frame.
 _MAX_DECAY = 12.0
 
@@ -99,9 +99,23 @@ def _solve(frames: Tensor, *, grid: Tensor, iterations: int, tolerance: float) -
     signal = frames.T.contiguous()
     scale = (signal.square().mean(0) + eps**2).sqrt()
     signal = signal / scale
-    limit = 2 * _MAX_DECAY / len(signal)
+    search = _search
+    if len(grid) == 2 and suits_kernel(signal):
+        from ava_torch.ops.fdm_kernel import search_on_cpu
 
-    basis_angle = grid.expand(-1, len(frames))
+        search = search_on_cpu
+    angle, growth, error = search(signal, grid, iterations, tolerance, 2 * _MAX_DECAY / len(signal))
+    cosine, sine = _weights(signal, angle, growth)
+    amplitude = (cosine.square() + sine.square() + eps**2).sqrt() * scale
+    return [x.T for x in (angle, growth, amplitude, _angle(-sine, cosine), error)]
+
+
+def _search(
+    signal: Tensor, grid: Tensor, iterations: int, tolerance: float, limit: float
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The iteration: angle, growth within ``±limit``, and error, each ``(modes, frames)``."""
+    eps = torch.finfo(signal.dtype).eps
+    basis_angle = grid.expand(-1, signal.shape[1])
     basis_growth = torch.zeros_like(basis_angle)
     for _ in range(iterations):
         real, imag, error = solve_pencil(*_matrices(signal, basis_angle, basis_growth))
@@ -115,10 +129,7 @@ def _solve(frames: Tensor, *, grid: Tensor, iterations: int, tolerance: float) -
             angle, growth, error = (x.gather(0, order) for x in (angle, growth, error))
         accepted = error < tolerance
         basis_angle, basis_growth = angle.where(accepted, grid), growth * accepted
-
-    cosine, sine = _weights(signal, angle, growth)
-    amplitude = (cosine.square() + sine.square() + eps**2).sqrt() * scale
-    return [x.T for x in (angle, growth, amplitude, _angle(-sine, cosine), error)]
+    return angle, growth, error
 
 
 def _angle(imag: Tensor, real: Tensor) -> Tensor:

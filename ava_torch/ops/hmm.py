@@ -16,7 +16,7 @@ import torch
 from torch import Tensor, nn
 
 from ava_torch.core.masks import length_mask
-from ava_torch.ops.blocks import is_eager_cpu
+from ava_torch.ops.blocks import suits_kernel
 from ava_torch.ops.scan import scan
 
 # Stands in for -inf, whose differences and gradients are not numbers.
@@ -34,12 +34,13 @@ def hmm_log_likelihood(
 ) -> Tensor:
     """The forward algorithm: the log of the summed score of all paths, ``(batch,)``."""
     scores = (log_emission, log_transition, log_initial)
-    wants_gradient = torch.is_grad_enabled() and any(x.requires_grad for x in scores)
-    if wants_gradient or not _has_kernel(log_emission):
-        return log_likelihood_by_scan(*scores, lengths)
-    from ava_torch.ops.hmm_kernels import log_likelihood_on_cpu
+    if suits_kernel(*scores):
+        from ava_torch.ops.hmm_kernels import log_likelihood_on_cpu
 
-    return log_likelihood_on_cpu(log_emission, *_broadcast(*scores), lengths)
+        total = log_likelihood_on_cpu(log_emission, *_broadcast(*scores), lengths)
+        if not total.isnan().any():
+            return total
+    return log_likelihood_by_scan(*scores, lengths)
 
 
 def log_likelihood_by_scan(
@@ -82,7 +83,7 @@ def viterbi(
     lengths: Tensor | None = None,
 ) -> Tensor:
     """The states of the best path, ``(batch, frames)``; 0 in padding."""
-    if not _has_kernel(log_emission):
+    if not suits_kernel(log_emission):
         return viterbi_by_scan(log_emission, log_transition, log_initial, lengths)
     from ava_torch.ops.hmm_kernels import viterbi_on_cpu
 
@@ -148,10 +149,6 @@ class HMM(nn.Module):
         """
         agreeing = log_emission.where(allowed, -torch.inf)
         return self(log_emission, lengths) - self(agreeing, lengths)
-
-
-def _has_kernel(emission: Tensor) -> bool:
-    return is_eager_cpu(emission) and emission.dtype in (torch.float32, torch.float64)
 
 
 def _broadcast(emission: Tensor, transition: Tensor, initial: Tensor) -> tuple[Tensor, Tensor]:

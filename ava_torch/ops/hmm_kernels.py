@@ -23,9 +23,12 @@ def viterbi_on_cpu(
 def log_likelihood_on_cpu(
     emission: Tensor, transition: Tensor, initial: Tensor, lengths: Tensor | None
 ) -> Tensor:
-    arrays = _arrays(emission, transition, initial, lengths)
-    with np.errstate(over="ignore"):
-        totals = _forward(*arrays, np.exp(arrays[1], dtype=np.float64))
+    """By probabilities, not logarithms, for speed. NaN where they would leave float64's range."""
+    scores, *logs, frames = _arrays(emission, transition, initial, lengths)
+    if any((np.isfinite(x) & (np.abs(x) > 100)).any() for x in logs):
+        return emission.new_full((len(emission),), torch.nan)
+    moves, start = (np.exp(x, dtype=np.float64) for x in logs)
+    totals = _forward(scores, moves, start, frames)
     return torch.from_numpy(totals).to(emission.dtype)
 
 
@@ -42,41 +45,31 @@ def _arrays(
 
 
 @numba.njit(cache=True, nogil=True)
-def _forward(
-    emission: Array, transition: Array, initial: Array, lengths: Array, moves: Array
-) -> Array:
+def _forward(emission: Array, moves: Array, initial: Array, lengths: Array) -> Array:
     batch, states, _ = emission.shape
     totals = np.zeros(batch)
-    varies = transition.shape[3] > 1
-    before, scores, scaled = np.empty(states), np.empty(states), np.empty(states)
+    varies = moves.shape[3] > 1
+    alpha = np.empty((2, states))
     for item in range(batch):
-        if lengths[item] == 0:
-            continue
-        for state in range(states):
-            scores[state] = initial[item, state] + emission[item, state, 0]
-        for frame in range(1, lengths[item]):
-            step, peak = (frame - 1) * varies, -1e300
+        log_scale, total = 0.0, 1.0
+        for frame in range(lengths[item]):
+            now, step, peak = frame & 1, (frame - 1) * varies, -1e300
             for state in range(states):
-                before[state] = scores[state]
-                peak = max(peak, scores[state])
+                peak = max(peak, emission[item, state, frame])
+            # Rescaling takes a logarithm, so it waits until it is needed.
+            rescale = 1.0 if 1e-30 < total < 1e30 else 1 / max(total, 1e-300)
+            log_scale += peak if rescale == 1 else peak - np.log(rescale)
+            total = 0.0
             for state in range(states):
-                scaled[state] = 1.0 if before[state] == peak else np.exp(before[state] - peak)
-            for state in range(states):
-                total = 0.0
-                for origin in range(states):
-                    total += scaled[origin] * moves[item, origin, state, step]
-                if 1e-200 < total < 1e200:
-                    arriving = np.log(total) + peak
-                else:
-                    # The quick sum is out of range when only a long shot reaches this state.
-                    arriving = -np.inf
-                    for origin in range(states):
-                        move = transition[item, origin, state, step]
-                        arriving = np.logaddexp(arriving, before[origin] + move)
-                scores[state] = arriving + emission[item, state, frame]
-        totals[item] = -np.inf
-        for score in scores:
-            totals[item] = np.logaddexp(totals[item], score)
+                arriving = 0.0 if frame else initial[item, state]
+                for origin in range(states if frame else 0):
+                    arriving += alpha[1 - now, origin] * moves[item, origin, state, step]
+                score = emission[item, state, frame] - peak
+                alpha[now, state] = arriving * rescale * (np.exp(score) if score else 1.0)
+                total += alpha[now, state]
+                if alpha[now, state] < 1e-200 and arriving > 0 and score > -np.inf:
+                    log_scale = np.nan
+        totals[item] = np.log(total) + log_scale
     return totals
 
 

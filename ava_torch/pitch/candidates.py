@@ -15,14 +15,15 @@ _COUNT = 4
 # pYIN puts a prior on YIN's threshold. Here the threshold sits above the frame's deepest dip, by a
 # Gamma(2) amount whose scale grows with that dip's own noise. A fixed prior takes a strong second
 # harmonic for the pitch in a clean recording, and a subharmonic in a reverberant one.
-_THRESHOLD_SCALE = 0.024
+_THRESHOLD_SCALE = 0.004
+_THRESHOLD_PER_NOISE = 0.3
 # A frame is voiced with probability (1 - deepest dip) to this power.
 _VOICING_POWER = 8
 # Two overlapping notes share a long period, so long periods are a little less likely.
-_PERIOD_POWER = -0.3
+_PERIOD_POWER = -0.4
 # The share of its probability that a dip keeps when an earlier one is as deep. It lets
 # continuity choose the octave.
-_LATER_DIP = 0.05
+_LATER_DIP = 0.12
 _BANDS_PER_OCTAVE = 4
 _ENERGY_BLOCK = 16
 
@@ -125,7 +126,8 @@ def _weigh(
     depth = (at - (before - after) * shift / 4).clamp(0, 0.99).where(is_dip, 0.99)
     deepest = depth.amin(-1, keepdim=True)
     # The last term allows for the parabola, which misses the bottom of a dip at a short lag.
-    above = (depth - deepest) / (_THRESHOLD_SCALE + deepest + 1 / period.square())
+    scale = _THRESHOLD_SCALE + _THRESHOLD_PER_NOISE * deepest.sqrt() + 1 / period.square()
+    above = (depth - deepest) / scale
     passes = torch.exp(-above) * (1 + above) * is_dip
     earlier = pad(passes.cummax(-1).values, (1, -1))
     probability = (passes - earlier).clamp(min=0) + _LATER_DIP * passes

@@ -70,5 +70,6 @@ def _frames_of(example: Example) -> Frames:
         portamento.fill_(NONE)
         for start, stop in zip(*curve.frames_of(example.portamenti), strict=True):
             portamento[start:stop] = UP if glide[start:stop].sum() >= 0 else DOWN
-    fields = (pitch_midi.float(), voiced, vibrato, portamento)
-    return Frames(*(pad(field, (0, _GAP_FRAMES)) for field in fields))
+    rest = (0, _GAP_FRAMES)
+    labels = (pad(states, rest, value=UNLABELLED) for states in (vibrato, portamento))
+    return Frames(pad(pitch_midi.float(), rest), pad(voiced, rest), *labels)

@@ -28,3 +28,6 @@ class Schedule:
         """A short warm-up, then half a cosine down to zero."""
         progress = (step + 0.5) / self.steps
         return min(progress / 0.03, 1.0) * (1 + math.cos(math.pi * progress)) / 2
+
+
+FINE_TUNING = Schedule(steps=300, learning_rate=5e-4)

@@ -33,7 +33,7 @@ class _Phrase:
         self.times_s = np.arange(0, self.edges_s[-1], HOP_S)
         self.pitch_midi = np.full_like(self.times_s, random.uniform(55, 75))
         self.voiced = np.ones_like(self.times_s, dtype=bool)
-        self.extent_st = self.log_uniform(0.05, 1.5)
+        self.extent_st = self.log_uniform(0.06, 1.5)
         self.rate_hz = random.uniform(3, 4.5) if random.random() < 0.25 else random.uniform(4.5, 8)
         self.vibratos: list[Span] = []
         self.portamenti: list[Span] = []
@@ -43,9 +43,10 @@ class _Phrase:
         room_s = np.minimum(np.diff(edges_s)[:-1], np.diff(edges_s)[1:])
         taken_s = [0, *map(self.change_note, edges_s[1:-1], room_s), 0]
         for start_s, end_s in zip((edges_s + taken_s)[:-1], (edges_s - taken_s)[1:], strict=True):
-            ornament = self.random.choice(4, p=(0.25, 0.45, 0.18, 0.12))
-            if ornament and end_s - start_s > 0.3:
-                (self.add_vibrato, self.add_trill, self.add_tremolo)[ornament - 1](start_s, end_s)
+            ornaments = (self.add_vibrato, self.add_trill, self.add_tremolo, self.add_tremor)
+            choice = self.random.choice(5, p=(0.42, 0.16, 0.12, 0.15, 0.15))
+            if choice < len(ornaments) and end_s - start_s > 0.3:
+                ornaments[choice](start_s, end_s)
         jitter_st = min(self.log_uniform(0.001, 0.03), self.extent_st / 8)
         drift_st = self.log_uniform(0.005, 0.06) + self.extent_st / 6
         pitch_midi = self.pitch_midi + jitter_st * self.wander(40) + drift_st * self.wander(1.5)
@@ -108,6 +109,13 @@ class _Phrase:
         wave = 0.2 * self.wander(45) - turns * unevenness * np.exp(0.3 * self.wander(12))
         inside = (self.times_s > start_s) & (self.times_s < end_s)
         self.pitch_midi += self.log_uniform(0.06, 0.5) * wave * inside
+
+    def add_tremor(self, start_s: float, end_s: float) -> None:
+        """The slight, uneven wobble of a note that is meant to be straight."""
+        phase = self.phase(self.random.uniform(4, 9), start_s, unsteadiness=0.2)
+        inside = (self.times_s > start_s) & (self.times_s < end_s)
+        wave = np.sin(phase) * np.exp(0.4 * self.wander(4))
+        self.pitch_midi += self.log_uniform(0.008, 0.028) * wave * inside
 
     def phase(self, rate_hz: float, start_s: float, unsteadiness: float) -> Floats:
         """The phase of an oscillation, zero at ``start_s``."""

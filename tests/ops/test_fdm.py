@@ -90,6 +90,15 @@ def test_agrees_with_the_original_ava(data):
     assert np.mean(np.abs(ours.numpy() - rate_hz)[inside & np.isfinite(rate_hz)] < 0.1) > 0.97
 
 
+@pytest.mark.parametrize("samples", [11, 21, 24])
+def test_the_compiled_loop_equals_the_tensor_path(samples):
+    noise = torch.randn(300, samples, generator=torch.Generator().manual_seed(0)).double()
+    frames = torch.cat([noise, noise.cumsum(-1), damped(samples, (6, 2, 1, 0)) + noise / 20])
+    compiled = fdm(frames, HOP_S, tolerance=0.2)
+    by_tensors = fdm(frames.requires_grad_(), HOP_S, tolerance=0.2)
+    torch.testing.assert_close(compiled, by_tensors, atol=1e-4, rtol=1e-4)
+
+
 @pytest.mark.parametrize("basis_size", [2, 4])
 def test_gradients_match_finite_differences(basis_size):
     modes = [(6.0, 1.0, 0.5, 0.3), (15.0, -1.0, 0.3, 1.0)][: basis_size // 2]
@@ -111,6 +120,7 @@ def test_degenerate_frames_give_finite_values_and_gradients(basis_size, dtype):
     sum(field.sum() for field in modes[:4]).backward()
     assert all(field.isfinite().all() for field in modes)
     assert frames.grad.isfinite().all()
+    assert all(x.isfinite().all() for x in fdm(frames.detach(), HOP_S, basis_size=basis_size))
 
 
 def test_a_frame_too_short_for_the_basis_is_explained():

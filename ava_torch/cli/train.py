@@ -1,0 +1,82 @@
+"""``ava train``: fine-tune the detector on your own labels, or train a new one."""
+
+import argparse
+import sys
+from dataclasses import fields, replace
+from pathlib import Path
+
+from ava_torch.cli import reading
+from ava_torch.core.device import DEVICES, choose_device
+from ava_torch.core.errors import UsageError, file_error
+from ava_torch.io.atomic import refuse_overwrite
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="folders or files: recordings or pitch tables with labels named after them "
+        "(take.wav, take_vibratos.csv), and corrected analyses",
+    )
+    add("-o", "--output", type=Path, required=True, metavar="OUT.safetensors")
+    start = parser.add_mutually_exclusive_group().add_argument
+    start("--checkpoint", type=Path, metavar="FILE", help="fine-tune this, not the shipped weights")
+    start("--from-scratch", action="store_true", help="start from random weights")
+    add("--kind", choices=("vibrato", "portamento"), help="what labels mark, if they do not say")
+    add("--steps", type=int, metavar="N", help="batches to train on")
+    add("--batch-size", type=int, metavar="N", help="excerpts of 4.5 s for each process")
+    add("--learning-rate", type=float, metavar="X")
+    add("--seed", type=int, metavar="N")
+    add("--device", choices=DEVICES, default="auto")
+    add("--processes", type=int, default=1, metavar="N", help="train under DDP (default: 1)")
+    reading.add_arguments(parser, labels=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.output.suffix != ".safetensors":
+        raise UsageError(f"{args.output}: the output's name must end in .safetensors.")
+    if args.processes < 1:
+        raise UsageError("--processes must be at least 1.")
+    from ava_torch.detector import load_detector
+    from ava_torch.training import Schedule, train
+    from ava_torch.training.card import write_card
+    from ava_torch.training.folder import collect_examples
+    from ava_torch.training.rehearsal import with_rehearsal
+    from ava_torch.training.schedule import FINE_TUNING
+
+    given = {
+        f.name: value for f in fields(Schedule) if (value := vars(args).get(f.name)) is not None
+    }
+    schedule = replace(Schedule() if args.from_scratch else FINE_TUNING, **given)
+    device = choose_device(args.device)
+    start = None if args.from_scratch else load_detector(args.checkpoint)
+
+    collection = collect_examples(args.inputs, args.kind, reading.from_arguments(args))
+    for remark in collection.remarks:
+        print(f"ava: {remark}", file=sys.stderr)
+    examples = list(collection.examples.values())
+    voiced_s = sum(example.voiced_s for example in examples)
+    if not voiced_s:
+        remedy = "Put labels beside each recording, as in take.wav and take_vibratos.csv"
+        raise file_error(args.inputs[0], "has no labelled pitch to train on", remedy)
+    card = args.output.with_name(f"{args.output.name}.md")
+    for output in (args.output, card):
+        refuse_overwrite(output, [*collection.files, *filter(None, [args.checkpoint])])
+
+    print(f"Training on {voiced_s:.0f} s of pitch from {len(examples)} file(s).", flush=True)
+    detector = train(
+        with_rehearsal(examples, start, schedule.seed),
+        args.output,
+        start=start,
+        schedule=schedule,
+        accelerator=device.type,
+        processes=args.processes,
+        show_progress=sys.stderr.isatty(),
+    )
+    origin = "random weights" if args.from_scratch else args.checkpoint or "the shipped detector"
+    write_card(card, detector, collection.examples, schedule, str(origin))
+    print(f"Wrote {args.output} and its card, {card.name}. Give it to `ava analyze --checkpoint`.")
+    return 0

@@ -1,0 +1,123 @@
+"""A user's own labelled recordings, pitch tables and corrected analyses, as training examples."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ava_torch.analysis.inputs import load_curve
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.records import Region, Span
+from ava_torch.corpus.provenance import read_saved
+from ava_torch.io.discover import Input, find_inputs
+from ava_torch.io.kinds import Kind
+from ava_torch.io.labels import labelled_kinds, read_labels
+from ava_torch.io.naming import names_a_recording, recording_name
+from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
+from ava_torch.training.examples import Example
+
+# Tony leaves unvoiced rows out, so a table may end before its last label does.
+_TABLE_OVERHANG_S = 0.5
+
+
+class Collection(NamedTuple):
+    """The examples, each under the file that gave its curve; every file seen; what was left out."""
+
+    examples: dict[Path, Example]
+    files: list[Path]
+    remarks: list[str]
+
+
+def collect_examples(
+    paths: Sequence[Path], kind: str | None = None, reading: ReadOptions = DEFAULT_OPTIONS
+) -> Collection:
+    """Pair each recording or pitch table with the label files named after it, and add analyses.
+
+    Args:
+        kind: What labels mark when neither they nor their file's name say.
+
+    Raises:
+        AvaError: Listing every file that is at fault.
+    """
+    if missing := [path for path in paths if not path.exists()]:
+        raise file_error(missing[0], "no such file or folder", "Check the name")
+    kinds = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.LABELS, Kind.OTHER)
+    found = [item for item in find_inputs(paths, reading, kinds=kinds) if names_a_recording(item)]
+    curves = [item for item in found if item.kind in kinds[:2]]
+    labels = [item for item in found if item.kind in kinds[2:]]
+    analyses = [
+        i.path for i in find_inputs(paths, kinds=[Kind.ANALYSIS]) if i.kind == Kind.ANALYSIS
+    ]
+
+    examples, faults = {}, []
+    paired = _pair(curves, labels)
+    for item, label_files in paired.items():
+        try:
+            examples[item.path] = _labelled(item, label_files, kind, reading)
+        except AvaError as error:
+            faults.append(str(error))
+    corrected, uncorrected = {}, {}
+    for path in analyses:
+        try:
+            example, edited = _analysed(path)
+            (corrected if edited else uncorrected)[path] = example
+        except AvaError as error:
+            faults.append(str(error))
+    if faults:
+        raise AvaError("\n".join(dict.fromkeys(faults)))
+
+    used = {path for label_files in paired.values() for path in label_files}
+    lone = [item.path for item in labels if item.kind == Kind.LABELS and item.path not in used]
+    remarks = [f"{path}: left out, as no recording has its name." for path in lone]
+    if not analyses:
+        remarks += [f"{i.path}: left out, as it has no labels." for i in curves if i not in paired]
+    examples |= corrected
+    # A detector learns nothing from its own guesses, so they count only if there is nothing else.
+    fate = "left out, as" if examples else "used, although"
+    remarks += [f"{path}: {fate} nobody has corrected it." for path in uncorrected]
+    return Collection(examples or uncorrected, [item.path for item in found] + analyses, remarks)
+
+
+def _pair(curves: list[Input], labels: list[Input]) -> dict[Input, list[Path]]:
+    """Labels go with the curves of their name, and if several folders have one, their own."""
+    namesakes = defaultdict(list)
+    for item in curves:
+        namesakes[recording_name(item).name].append(item)
+    paired = defaultdict(list)
+    for label in labels:
+        partners = namesakes[recording_name(label).name]
+        if len({item.path.parent for item in partners}) > 1:
+            partners = [item for item in partners if item.path.parent == label.path.parent]
+        for item in partners:
+            paired[item].append(label.path)
+    return dict(paired)
+
+
+def _labelled(
+    item: Input, label_files: list[Path], unnamed_kind: str | None, reading: ReadOptions
+) -> Example:
+    curve = load_curve(item.path, reading=reading)
+    overhang_s = _TABLE_OVERHANG_S if item.kind == Kind.PITCH_TABLE else 0
+    within = Span(curve.start_s, curve.end_s + overhang_s)
+    events: dict[str, tuple[Region, ...]] = {}
+    for path in label_files:
+        for kind in labelled_kinds(path, reading) or (unnamed_kind,):
+            if kind is None:
+                remedy = "Add _vibratos or _portamenti to its name, or give --kind"
+                raise file_error(path, "does not say what it marks", remedy)
+            regions = read_labels(path, kind, reading, within=within)
+            if events.setdefault(kind, regions) is not regions:
+                cause = f"is a second file of {kind} labels for {item.path.name}"
+                raise file_error(path, cause, "Move one away")
+    return Example(curve, events.get("vibrato"), events.get("portamento"))
+
+
+def _analysed(path: Path) -> tuple[Example, bool]:
+    """An analysis as its own labels, and whether a person has corrected it."""
+    saved = read_saved(path)
+    analysis, curve = saved.analysis, saved.analysis.pitch
+    for event in (*analysis.vibratos, *analysis.portamenti):
+        if event.end_s <= curve.start_s or event.start_s >= curve.end_s:
+            cause = f"the event at {event.start_s:g} s lies outside the pitch curve"
+            raise file_error(path, cause, "Correct or remove it")
+    return Example(curve, analysis.vibratos, analysis.portamenti), saved.edited

@@ -1,0 +1,32 @@
+"""Keeping a detector from forgetting what a user's labels do not mention."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ava_torch.detector.inference import detect
+from ava_torch.detector.network import Detector
+from ava_torch.training.examples import Example
+from ava_torch.training.synthetic import synthetic_examples
+
+_PHRASES = 150
+_SYNTHETIC_SHARE = 0.15
+
+
+def with_rehearsal(examples: Sequence[Example], start: Detector | None, seed: int) -> list[Example]:
+    """The examples, plus synthetic phrases that keep trills and plain note changes out.
+
+    The two kinds share one network, so fine-tuning on one alone would let the other drift. A kind
+    that no example labels is therefore held to what ``start`` finds.
+    """
+    examples = list(examples)
+    for kind in ("vibratos", "portamenti"):
+        if start is not None and all(getattr(example, kind) is None for example in examples):
+            found = detect([example.curve for example in examples], start)
+            pairs = zip(examples, found, strict=True)
+            examples = [replace(e, **{kind: getattr(regions, kind)}) for e, regions in pairs]
+    synthetic = synthetic_examples(_PHRASES, seed)
+    real_s, invented_s = (
+        sum(e.voiced_s * e.weight for e in group) for group in (examples, synthetic)
+    )
+    weight = _SYNTHETIC_SHARE / (1 - _SYNTHETIC_SHARE) * real_s / invented_s
+    return examples + [replace(example, weight=weight) for example in synthetic]
