@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from ava_torch.cli.terminal import printable
 from ava_torch.core.errors import AvaError, UsageError, file_error
 from ava_torch.io.options import EXPORT_FORMATS
 
@@ -56,9 +57,8 @@ def run(args: argparse.Namespace) -> int:
             stem = args.output / name.removesuffix(ANALYSIS_SUFFIX)
             written = export_analysis(read_analysis(path), stem, args.format or EXPORT_FORMATS)
         except AvaError as error:
-            print(f"ava: {error}", file=sys.stderr)
+            print(f"ava: {printable(error)}", file=sys.stderr)
             status = 1
         else:
-            # The stray bytes of a name that is not Unicode cannot be printed as they are.
-            print("\n".join(map(str, written)).encode(errors="backslashreplace").decode())
+            print("\n".join(map(printable, written)))
     return status

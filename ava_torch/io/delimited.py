@@ -192,7 +192,7 @@ def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
             line = line.strip() if separator == " " else line
             yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         else:
-            yield line.split(None if separator == " " else separator)
+            yield line.split(None if separator == " " else separator, MAX_COLUMNS)
 
 
 def _find_separator(lines: Sequence[str]) -> str:
@@ -214,7 +214,7 @@ def _find_header(above: Sequence[Sequence[str]], separator: str, width: int) -> 
     for row in reversed(above[-20:]):
         names = [cell.strip().lstrip("#%").strip() for cell in row]
         if separator == " ":
-            names = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", " ".join(names))
+            names = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", " ".join(names)[:2000])
             if len(names) > width + 1:
                 continue
         if sum(map(bool, names)) < 2:

@@ -5,17 +5,19 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kinds_of
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.text import PathLike
+from ava_torch.io.text import PathLike, parse_json, read_head
 
 PERFORMANCES = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.ANALYSIS)
 
 # What `ava analyze` and `ava export` add to the full name of a recording.
 _DERIVED = re.compile(r"(.+?)(\.(part|hand)\d+)?\.(ava\.json|pitch\.csv|PitchTier|jams)")
+_MADE_FROM = re.compile(rb'"input":\s*("(?:[^"\\]|\\.)*")')
 _SYSTEM_FOLDERS = ("__MACOSX", "$RECYCLE.BIN", "System Volume Information", "@eaDir")
 
 
@@ -27,6 +29,13 @@ class Input(NamedTuple):
     kind: Kind
 
 
+class _Group(NamedTuple):
+    """The inputs from one argument, and the names of the folders above them."""
+
+    above: tuple[str, ...]
+    inputs: list[Input]
+
+
 def find_inputs(
     paths: Iterable[PathLike],
     options: ReadOptions = DEFAULT_OPTIONS,
@@ -35,45 +44,65 @@ def find_inputs(
     exclude: Iterable[PathLike] = (),
     prefer_saved: bool = False,
 ) -> list[Input]:
-    """Each named file, and the files of these kinds at any depth of each named folder, once.
+    """Each named file, and the files of these kinds at any depth of each named folder.
 
     A named file is returned whatever it is, even if missing, so that its failure is its own. In a
     folder, hidden files are passed over, as are our own outputs for a recording that is there too.
+    A JAMS file with a curve and labels comes once as each, if both kinds are wanted.
 
     Args:
         exclude: Files and sub-folders to pass over, such as the output folder.
         prefer_saved: Take a recording's saved analyses in place of the recording.
     """
-    excluded = {os.path.realpath(path) for path in exclude}
-    seen: set[str] = set()
+    excluded = {_real(path) for path in exclude}
+    seen: set[Path] = set()
     groups = []
     for path in map(Path, paths):
-        if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises for a name that is too long.
-            files = _walk(path, excluded | {os.path.realpath(path)})
-            found = [Input(f, f.relative_to(path).as_posix(), kind_of(f, options)) for f in files]
-            found = _without_derived([item for item in found if item.kind in kinds], prefer_saved)
-            root = path
+        if _is_folder(path):
+            found = [
+                Input(file, file.relative_to(path).as_posix(), kind)
+                for file in _walk(path, excluded | {_real(path)})
+                for kind in kinds_of(file, options)
+                if kind in kinds
+            ]
+            root, found = path, _without_derived(found, prefer_saved)
         else:
-            found, root = [Input(path, path.name, kind_of(path, options))], path.parent
-        # By the place of a link and not of its target: two links to one take are two inputs.
-        places = [os.path.join(os.path.realpath(i.path.parent), i.path.name) for i in found]  # noqa: PTH118
-        new = [item for item, place in zip(found, places, strict=True) if place not in seen]
-        groups.append(_Group(Path(os.path.abspath(root)).parts[1:], new))  # noqa: PTH100
-        seen.update(places)
+            held = kinds_of(path, options)
+            wanted = [kind for kind in held if kind in kinds] or held[:1]
+            root, found = path.parent, [Input(path, path.name, kind) for kind in wanted]
+        new = [item for item in found if _place(item.path) not in seen]
+        seen.update(_place(item.path) for item in new)
+        groups.append(_Group(_real(root).parts[1:], new))
     return _named_apart(groups)
 
 
-def _walk(folder: Path, closed: set[str]) -> Iterator[Path]:
+def _real(path: PathLike) -> Path:
+    """Unlike ``Path.resolve``, this bears a link that leads to itself."""
+    return Path(os.path.realpath(path))
+
+
+def _place(path: Path) -> Path:
+    """Where a file is, and not what it links to: two links to one take are two inputs."""
+    return _real(path.parent) / path.name
+
+
+def _is_folder(path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_dir()
+    return False
+
+
+def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
     """In order of name. Links are followed, but never into a folder that is ``closed``."""
     try:
         entries = sorted(folder.iterdir())
     except OSError:
         return
     for path in entries:
-        real = os.path.realpath(path)
+        real = _real(path)
         if path.name.startswith((".", "~$")) or path.name in _SYSTEM_FOLDERS or real in closed:
             continue
-        if path.is_dir():
+        if _is_folder(path):
             yield from _walk(path, closed | {real})
         else:
             yield path
@@ -81,35 +110,31 @@ def _walk(folder: Path, closed: set[str]) -> Iterator[Path]:
 
 def _without_derived(found: list[Input], prefer_saved: bool) -> list[Input]:
     """Keep one of a recording and what we made from it, so that no performance counts twice."""
-    origins = {item: match[1] for item in found if (match := _DERIVED.fullmatch(item.name))}
+    performances = [item for item in found if item.kind in PERFORMANCES]
+    origins = {item: match[1] for item in performances if (match := _DERIVED.fullmatch(item.name))}
     saved = {origin for item, origin in origins.items() if item.kind == Kind.ANALYSIS}
-    # Outputs mirror the sub-folders of their inputs, below a folder of their own.
-    recordings = {item.name for item in found if item not in origins}
-
-    def among(origin: str, names: set[str]) -> set[str]:
+    by_name = {item.name: item for item in performances if item not in origins}
+    by_place = {_real(item.path): item for item in by_name.values()}
+    dropped = set()
+    for item, origin in origins.items():
+        # Outputs mirror the sub-folders of their inputs, below a folder of their own.
         parts = origin.split("/")
-        tails = ("/".join(parts[skip:]) for skip in range(len(parts)))
-        return names.intersection(tails)
-
-    replaced = {name for origin in saved for name in among(origin, recordings)}
-    kept = []
-    for item in found:
-        if item not in origins:
-            drop = prefer_saved and item.name in replaced
-        elif item.kind == Kind.ANALYSIS:
-            drop = not prefer_saved and bool(among(origins[item], recordings))
-        else:
-            drop = bool(among(origins[item], recordings) or among(origins[item], saved))
-        if not drop:
-            kept.append(item)
-    return kept
+        names = ["/".join(parts[skip:]) for skip in range(len(parts))]
+        recording = next((by_name[name] for name in names if name in by_name), None)
+        if item.kind == Kind.ANALYSIS:
+            if recording := by_place.get(_made_from(item.path), recording):
+                dropped.add(recording if prefer_saved else item)
+        elif recording or saved.intersection(names):
+            dropped.add(item)
+    return [item for item in found if item not in dropped]
 
 
-class _Group(NamedTuple):
-    """The inputs from one argument, and the names of the folders above them."""
-
-    above: tuple[str, ...]
-    inputs: list[Input]
+def _made_from(analysis: Path) -> Path:
+    """The input that an analysis names in its provenance, or else the analysis itself."""
+    with suppress(ValueError):
+        if match := _MADE_FROM.search(read_head(analysis, 8192)):
+            return _real(_real(analysis.parent) / parse_json(match[1], analysis))
+    return analysis
 
 
 def _key(name: str) -> str:

@@ -20,10 +20,6 @@ _FIELDS = ("time", "duration", "value", "confidence")
 _CURVES = ("pitch_contour", "pitch_hz", "pitch_midi")
 
 
-def is_json(text: str) -> bool:
-    return text[:1000].lstrip().startswith("{")
-
-
 @contextmanager
 def _annotations(text: str, path: PathLike) -> Iterator[list[dict[str, Any]]]:
     """Yield the annotations, and blame the file for any that is not built as the schema says."""

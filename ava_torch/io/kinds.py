@@ -11,8 +11,8 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.io.delimited import Table, parse_table
 from ava_torch.io.limits import MAX_HOP_S, MAX_TEXT_BYTES
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions, column_roles
-from ava_torch.io.signatures import is_media, is_midi
-from ava_torch.io.text import PathLike, guess_encoding, marked_encoding, read_head, tidy
+from ava_torch.io.signatures import is_json, is_media, is_midi, is_svl
+from ava_torch.io.text import PathLike, guess_encoding, marked_encoding, read_head, read_text, tidy
 
 ANALYSIS_SUFFIX = ".ava.json"
 
@@ -20,7 +20,7 @@ _HEAD_BYTES = 16_384
 _MEDIA_SUFFIX = re.compile(
     r"\.(wave?|w64|aif[fc]?|flac|mp[234]|og[ga]|opus|m4[abv]|aac|caf|wma|mov|mk[av]|webm|avi|m2?ts)"
 )
-_NO_INPUT_SUFFIX = re.compile(r"\.(cue|html?|log|m3u8?|md|pdf|py|rtf|svg|xml)")
+_NO_INPUT_SUFFIX = re.compile(r"\.(cue|html?|log|m3u8?|md|pdf|py|rtf|svg)")
 
 
 class Kind(StrEnum):
@@ -53,6 +53,16 @@ def kind_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
     return Kind.MIDI if suffix in (".mid", ".midi") else Kind.OTHER
 
 
+def kinds_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> tuple[Kind, ...]:
+    """The same, and also labels for a JAMS file that has them beside its curve."""
+    kind = kind_of(path, options)
+    with suppress(AvaError):
+        is_jams = kind == Kind.PITCH_TABLE and is_json(_text_of(read_head(path, 1000), options))
+        if is_jams and re.search(r'"namespace"\s*:\s*"(segment|tag)_', read_text(path)):
+            return kind, Kind.LABELS
+    return (kind,)
+
+
 def input_kind(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
     """Which reader to give a file that was named as a performance: audio, table or analysis.
 
@@ -81,8 +91,12 @@ def _text_of(head: bytes, options: ReadOptions) -> str:
 
 def _kind_of_text(path: PathLike, head: bytes, options: ReadOptions) -> Kind | None:
     text = _text_of(head, options)
-    if text.lstrip().startswith(("{", "[")):
+    if is_json(text):
         return _kind_of_json(path, options)
+    if is_svl(text):
+        if 'dimensions="2"' not in text:
+            return Kind.LABELS
+        return Kind.PITCH_TABLE if 'units="Hz"' in text else None
     if "ooTextFile" in text[:40] or head.startswith(b"ooBinaryFile"):
         praat = {"PitchTier": Kind.PITCH_TABLE, "TextGrid": Kind.LABELS}
         return next((kind for name, kind in praat.items() if name in text[:100]), None)

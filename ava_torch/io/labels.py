@@ -7,12 +7,13 @@ from pathlib import Path
 
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.records import Region, Span
-from ava_torch.io import jams, praat
+from ava_torch.io import jams, praat, svl
 from ava_torch.io.delimited import parse_table
 from ava_torch.io.label_table import table_marks
 from ava_torch.io.limits import MAX_TIME_S
 from ava_torch.io.marks import Mark, Marks
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
+from ava_torch.io.signatures import is_json, is_svl
 from ava_torch.io.text import PathLike, decode, quoted, read_bytes
 
 KINDS = ("vibrato", "portamento")
@@ -70,13 +71,15 @@ def _read_marks(path: PathLike, options: ReadOptions) -> Marks:
     text = decode(data, path, options.encoding)
     if praat.object_class(text):
         return praat.textgrid_marks(text, path)
-    if jams.is_json(text):
+    if is_json(text):
         return jams.jams_marks(text, path)
+    if is_svl(text):
+        return svl.svl_marks(text, path)
     table = parse_table(text, path)
     if (
         not table.rows
         and not (table.named("start") or table.named("time"))
-        and re.search(r"(?m)^\s*[^\s#,;\"]", text)
+        and re.search(r"(?m)^[ \t]*[^\s#,;\"]", text)
     ):
         raise file_error(path, "holds no times", "Give a start and an end on each line", line=1)
     return table_marks(table, options)

@@ -8,11 +8,11 @@ from ava_torch.io.kinds import Kind
 
 # What files add to the name of their recording: suffixes, and a word for what they hold.
 _ADDITIONS = re.compile(
-    r"(\.(ava|json|csv|tsv|txt|lab|jams|textgrid|pitchtier|wav|flac|mp[34]|ogg|opus|m4a|aiff?)"
+    r"(\.(ava|json|csv|tsv|txt|lab|svl|tony|jams|textgrid|pitchtier|wav|flac|mp[34]|ogg|opus|m4a|aiff?)"
     r"|(^|[-_. ])(vibratos?|portament(os?|i)|labels?|annotations?(-new)?|pitch(track)?|yin|f0))+$",
     re.IGNORECASE,
 )
-_LABEL_SUFFIXES = (".csv", ".tsv", ".txt", ".lab", ".jams", ".textgrid")
+_LABEL_SUFFIXES = (".csv", ".tsv", ".txt", ".lab", ".svl", ".jams", ".textgrid")
 
 
 def recording_name(item: Input) -> PurePosixPath:

@@ -1,4 +1,4 @@
-"""Pitch curves as text: the tables of any tracker, Praat's PitchTier, and JAMS."""
+"""Pitch curves as text: the tables of any tracker, Praat's PitchTier, JAMS and SVL."""
 
 import numpy as np
 import torch
@@ -6,10 +6,11 @@ import torch
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import file_error
 from ava_torch.core.units import midi_to_hz
-from ava_torch.io import jams, praat
+from ava_torch.io import jams, praat, svl
 from ava_torch.io.delimited import Floats, Table, parse_table
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions, column_roles
 from ava_torch.io.points import Points, curve_of
+from ava_torch.io.signatures import is_json, is_svl
 from ava_torch.io.text import PathLike, decode, quoted, read_bytes, write_text
 
 _NAME_COLUMNS = "Name the columns in order, as in --pitch-columns time,pitch"
@@ -31,8 +32,10 @@ def read_pitch_table(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> 
         raise file_error(path, "is empty", "Export it again")
     if praat.object_class(text):
         points = praat.pitch_points(text, path)
-    elif jams.is_json(text):
+    elif is_json(text):
         points = jams.pitch_points(text, path, options)
+    elif is_svl(text):
+        points = svl.pitch_points(text, path)
     else:
         points = _table_points(parse_table(text, path), options)
     return curve_of(points, keep_filler=options.keep_filler)
@@ -56,10 +59,11 @@ def _table_points(table: Table, options: ReadOptions) -> Points:
     if list(table.header) == _PESTO_HEADER and options.time_unit is None and len(times_s) > 1:
         # PESTO writes milliseconds under the header that CREPE uses for seconds.
         times_s /= 1000 if 1 <= times_s[1] - times_s[0] <= 50 else 1
-    if "confidence" in roles:
-        f0_hz[_confidences(table, roles["confidence"]) < options.min_confidence] = 0
+    # A tracker's own decision goes before a threshold of ours.
     if "voiced" in roles:
         f0_hz[table.numbers(roles["voiced"]) < 0.5] = 0
+    elif "confidence" in roles:
+        f0_hz[_confidences(table, roles["confidence"]) < options.min_confidence] = 0
     return Points(table.path, times_s, f0_hz, table.lines)
 
 
@@ -104,6 +108,9 @@ def _refuse_unnamed(table: Table, time: int, pitch: int, extra: int) -> None:
 
 def _frequencies(table: Table, column: int, options: ReadOptions) -> Floats:
     values = table.numbers(column)
+    if not (table.unit(column) or options.pitch_unit) and _may_be_midi(table, column, values):
+        cause = f"the values under {quoted(table.header[column])} could be Hz or MIDI numbers"
+        raise file_error(table.path, cause, "Pass --pitch-unit hz or --pitch-unit midi")
     unit = table.unit(column) or options.pitch_unit or "hz"
     if unit == "semitones" and options.pitch_unit == "midi":
         unit = "midi"
@@ -114,6 +121,12 @@ def _frequencies(table: Table, column: int, options: ReadOptions) -> Floats:
         remedy = "Export them in Hz, or pass --pitch-unit midi if the semitones are MIDI numbers"
         raise file_error(table.path, cause, remedy)
     return values * (1000 if unit == "khz" else 1)
+
+
+def _may_be_midi(table: Table, column: int, values: Floats) -> bool:
+    """Whether a column is only called pitch, and never goes above the piano's top key."""
+    is_vague = column < len(table.header) and table.header[column].strip().lower() == "pitch"
+    return is_vague and bool(np.any(values > 0) and not np.any(values > 108))
 
 
 def _confidences(table: Table, column: int) -> Floats:

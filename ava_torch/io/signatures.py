@@ -1,4 +1,4 @@
-"""Tell binary formats by their first bytes."""
+"""Tell formats by how they begin."""
 
 import re
 
@@ -29,3 +29,12 @@ def is_media(head: bytes) -> bool:
 
 def is_midi(head: bytes) -> bool:
     return bool(_MIDI.match(head))
+
+
+def is_json(text: str) -> bool:
+    return text[:1000].lstrip().startswith("{")
+
+
+def is_svl(text: str) -> bool:
+    """A layer of Sonic Visualiser or Tony."""
+    return text[:1000].lstrip().startswith("<") and "<sv>" in text[:1000]

@@ -2,6 +2,7 @@
 
 import io
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,12 +28,11 @@ EDITS = st.lists(
 
 @pytest.fixture(scope="module")
 def samples(analysis, tmp_path_factory):
-    from dataclasses import replace
-
     short = replace(analysis, pitch=analysis.pitch.crop(290, 305))
     paths = export_analysis(short, tmp_path_factory.mktemp("samples") / "a")
     crepe = b"time,midi,confidence\n0.00,60.1,0.9\n0.01,60.2,0.1\n0.02,60.3,1\n"
-    return [analysis_to_json(short).encode(), crepe, *(path.read_bytes() for path in paths)]
+    layer = b'<sv><model sampleRate="8000" type="sparse" dimensions="2"/><point frame="80"/></sv>'
+    return [analysis_to_json(short).encode(), crepe, layer, *(path.read_bytes() for path in paths)]
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ def read_in_every_way(path):
 
 
 @settings(max_examples=400)
-@given(st.integers(0, 12), EDITS)
+@given(st.integers(0, 13), EDITS)
 def test_damaged_text(samples, path, sample, edits):
     path.write_bytes(damage(samples[sample], edits))
     read_in_every_way(path)

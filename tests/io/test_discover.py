@@ -1,6 +1,7 @@
 import argparse
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -57,6 +58,21 @@ def test_a_folder_gives_its_performances_and_nothing_else(analysis, tmp_path):
         "out/A.WAV.part1.ava.json",
         "out/elsewhere.wav.ava.json",
     ]
+
+
+def test_an_analysis_is_matched_to_its_recording_by_its_provenance(analysis, tmp_path):
+    record(tmp_path / "erhu/take.wav")
+    made = replace(analysis, provenance={"input": "../erhu/take.wav"})
+    write_analysis(tmp_path / "results/take.wav.ava.json", made)
+    assert names(tmp_path) == ["erhu/take.wav"]
+    assert names(tmp_path, prefer_saved=True) == ["results/take.wav.ava.json"]
+
+
+def test_jams_is_a_curve_or_labels_as_wanted(analysis, tmp_path):
+    [path] = export_analysis(analysis, tmp_path / "take.wav", "jams")
+    for kinds in ([Kind.LABELS], [Kind.PITCH_TABLE], [Kind.PITCH_TABLE, Kind.LABELS]):
+        for argument in (path, tmp_path):
+            assert [item.kind for item in find_inputs([argument], kinds=kinds)] == kinds
 
 
 def test_names_that_clash_get_their_folders(tmp_path):

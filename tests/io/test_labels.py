@@ -49,6 +49,9 @@ FORMS = {
     "sonic visualiser, end": "TIME,VALUE,ENDTIME,LABEL\n" + rows("{s},4,{e}\n"),
     "named in another order": "End (ms);Start (ms)\n" + rows("{e}e3;{s}e3\n"),
     "thousands": "start_ms\tend_ms\n500\t1,250\n2,000\t2,500\n4,250\t5,500\n6,000\t6,750",
+    "layer file": '<sv><data><model sampleRate="100" type="sparse" dimensions="3"/><dataset>'
+    + rows('<point frame="{s}e2" duration="{d}e2" value="1" label="New Region"/>')
+    + "</dataset></data></sv>",
     "audacity": rows("{s}\t{e}\t\n"),
     "audacity, numbered": rows("{s}\t{e}\t1\n"),
     "audacity, frequencies": rows("{s}\t{e}\twide one\n\\\t200.5\t900.5\n"),

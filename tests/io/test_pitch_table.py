@@ -62,9 +62,14 @@ FORMS = {
     "praat listing": "Time_s   F0_Hz\n" + rows("{t:.6f}   {f}\n", "{t:.6f}   --undefined--\n"),
     "sonic annotator": '"a, b.wav"' + rows(",{t:.9f},{f}\n"),
     "sonic visualiser": "TIME,VALUE,LABEL\n" + PLAIN,
+    "layer file": '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE sonic-visualiser>\n<sv><data>'
+    '<model sampleRate="1000" type="sparse" dimensions="2" units="Hz"/><dataset>'
+    + rows('<point frame="{ms:.0f}" value="{f}" label=""/>', "")
+    + "</dataset></data></sv>",
     "crepe": "time,frequency,confidence\n" + CONFIDENT,
     "pesto": "time,frequency,confidence\n" + rows("{ms:.3f},{f},0.9\n", "{ms:.3f},97.1,0.01\n"),
-    "pandas": ",time,f0,voiced_flag\n" + rows("{i},{t:.2f},{f},True\n", "{i},{t:.2f},99,False\n"),
+    "pandas": ",time,f0,voiced_flag,voiced_prob\n"
+    + rows("{i},{t:.2f},{f},True,0.3\n", "{i},{t:.2f},99,False,0.1\n"),
     "comma and space": PLAIN.replace(",", ", "),
     "total": '"a.wav"' + rows(",{t:.2f},{f}\n") + "Total,137.7,900\n",
     "tabs": PLAIN.replace(",", "\t"),
@@ -117,8 +122,9 @@ def test_every_form_is_found_and_gives_the_same_curve(read, form):
             {"pitch_columns": "time,_,pitch"},
         ),
         ("time,pitch_st\n" + rows("{t:.2f},{midi}\n"), "--pitch-unit midi", {"pitch_unit": "midi"}),
+        ("time,pitch\n" + rows("{t:.2f},{midi}\n"), "--pitch-unit midi", {"pitch_unit": "midi"}),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_an_ambiguous_table_names_the_option_that_settles_it(read, text, flag, options):
     with pytest.raises(AvaError, match=flag):
