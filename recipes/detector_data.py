@@ -1,4 +1,4 @@
-"""What the detector is trained on: the labelled sets, as given and as our own tracker hears them."""
+"""What the detector is trained on: the labelled sets, as given and as our tracker hears them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -39,7 +39,7 @@ class Split(NamedTuple):
 
 
 def blocked(everything: Sequence[Recording], fold: int, folds: int = 3) -> Split:
-    """Hold out a third of each Moon performance, a Jingju singer and a third of Excerpts' players."""
+    """Hold out a Jingju singer, and a third of Excerpts' players and of each Moon performance."""
     split = _by_performer([r for r in everything if r.source != "moon"], fold, folds)
     for item in (r for r in everything if r.source == "moon"):
         before, held, after = (

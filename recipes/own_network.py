@@ -1,7 +1,7 @@
 """A network of your own that learns through the FDM, HMM and logistic layers.
 
-It sees a vibrato and a slide under a hum, and learns a filter that cleans the curve. It is never shown
-a clean curve: all it is told is the vibrato's rate, where the slide is, and the slide's interval.
+It sees a vibrato and a slide under a hum, and learns a filter that cleans the curve. It never
+sees a clean curve: it is told only the vibrato's rate, where the slide is, and its interval.
 """
 
 from typing import NamedTuple

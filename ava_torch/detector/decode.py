@@ -24,7 +24,7 @@ class Rule(NamedTuple):
     least_travel_st: float
 
 
-RULES = (Rule(0.45, 1.0, 0.2, 0.1), Rule(0.35, 0.5, 0.06, 0.3))
+RULES = (Rule(0.5, 1.0, 0.2, 0.1), Rule(0.35, 0.5, 0.06, 0.3))
 """For vibrato and portamento, in the order of `Emissions`."""
 
 
@@ -38,8 +38,9 @@ class Path(NamedTuple):
 def decode(detector: Detector, emissions: Emissions, lengths: Tensor) -> list[Path]:
     """The path of each chain, in the order of `Emissions`."""
     paths = []
+    if sequential := detector.architecture.hmm:
+        emissions = detector.as_evidence(emissions)
     for chain, emission, rule in zip(detector.chains, emissions, RULES, strict=True):
-        sequential = detector.architecture.hmm
         posterior = chain.posteriors(emission, lengths) if sequential else emission.softmax(1)
         gain = torch.cat((torch.full_like(posterior[:, :1], rule.threshold), posterior[:, 1:]), 1)
         # Viterbi runs over the posteriors. Over the emissions it would miss a likely event whose

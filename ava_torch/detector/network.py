@@ -56,11 +56,20 @@ class Detector(nn.Module):
         self.exit = nn.Conv2d(width, 5, 1)
         self.vibrato_chain = HMM(_sticky(2))
         self.portamento_chain = HMM(_sticky(3))
+        self.log_evidence = nn.Parameter(torch.full((2,), -1.5))
 
     @property
     def chains(self) -> tuple[HMM, HMM]:
         """In the order of `Emissions`."""
         return self.vibrato_chain, self.portamento_chain
+
+    def as_evidence(self, emissions: Emissions) -> Emissions:
+        """Scores for the chains, which count each frame as a fresh witness.
+
+        Neighbouring frames saw much the same, so a learned factor discounts them. Without it every
+        posterior would be 0 or 1.
+        """
+        return Emissions(*map(torch.mul, emissions, self.log_evidence.exp()))
 
     def forward(
         self, pitch_midi: Tensor, voiced: Tensor, lengths: Tensor | None = None

@@ -56,7 +56,8 @@ def collect_examples(
             examples[item.path] = _labelled(item, label_files, kind, reading)
         except AvaError as error:
             faults.append(str(error))
-    corrected, uncorrected = {}, {}
+    corrected: dict[Path, Example] = {}
+    uncorrected: dict[Path, Example] = {}
     for path in analyses:
         try:
             example, edited = _analysed(path)

@@ -65,12 +65,13 @@ def detector_loss(detector: Detector, batch: Frames) -> Tensor:
     emissions = detector(batch.pitch_midi, batch.voiced)
     labels = (batch.vibrato, batch.portamento)
     total = batch.pitch_midi.new_zeros(())
-    for chain, emission, label in zip(detector.chains, emissions, labels, strict=True):
+    kinds = zip(detector.chains, emissions, detector.as_evidence(emissions), labels, strict=True)
+    for chain, emission, evidence, label in kinds:
         total = total + cross_entropy(emission, label, ignore_index=UNLABELLED, reduction="sum")
         if detector.architecture.hmm:
             states = torch.arange(emission.shape[1], device=label.device)[:, None]
             allowed = (label[:, None] == states) | (label[:, None] == UNLABELLED)
-            total = total + chain.loss(emission, allowed).sum()
+            total = total + chain.loss(evidence, allowed).sum()
     return total / batch.voiced.numel()
 
 

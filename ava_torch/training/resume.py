@@ -58,7 +58,12 @@ class Progress(lightning.Callback):
                 trainer.optimizers[0].state[weight] = state | {"step": state["step"].cpu()}
 
     def on_train_batch_end(
-        self, trainer: lightning.Trainer, task: lightning.LightningModule, *_: Any, **__: Any
+        self,
+        trainer: lightning.Trainer,
+        task: lightning.LightningModule,
+        _loss: Any,
+        _batch: Any,
+        _index: int,
     ) -> None:
         if trainer.global_step % _EVERY_STEPS or not trainer.is_global_zero:
             return
