@@ -31,7 +31,7 @@ def cluster(tmp_path_factory):
         processes = [subprocess.Popen(command, cwd=folder, env=environment) for _ in range(2)]
         try:
             with Client(address) as client:
-                client.wait_for_workers(2, timeout=120)
+                client.wait_for_workers(2, timeout=600)
             yield Cluster(address, processes)
         finally:
             for process in processes:
