@@ -1,8 +1,8 @@
 """How well the papers' methods detect and measure: ``python -m recipes.method_accuracy``.
 
 Fitted models are scored on performers that they were not fitted on. Thresholds were chosen on
-Huang and Pardue, on every second Excerpt and on every third Jingju recording; the columns marked
-"untouched" hold the rest.
+Huang and Pardue, every second Excerpt, every third Jingju recording and two of the four marked
+passages; the columns marked "untouched" hold the rest.
 """
 
 from collections.abc import Callable, Sequence
@@ -112,15 +112,16 @@ def _parameter_table(bayes: Detector) -> None:
     }
     rows = []
     for name, regions in sources.items():
-        by_peaks = by_fdm = ParameterAccuracy()
+        by_peaks, by_fdm = [], []
         for passage in passages:
             found = measure(passage.curve, Regions(tuple(regions(passage)))).vibratos
             as_fdm = [replace(v, rate_hz=v.fdm_rate_hz, extent_st=v.fdm_extent_st) for v in found]
-            by_peaks += parameter_accuracy(marked_vibratos(passage), found)
-            by_fdm += parameter_accuracy(marked_vibratos(passage), as_fdm)
-        cells = (f"{accuracy.rate:.3f} / {accuracy.extent:.3f}" for accuracy in (by_peaks, by_fdm))
-        rows.append((name, len(by_peaks.rates), *cells))
-    print_table(("Regions", "Matched", "Rate / extent accuracy, peaks and troughs", "FDM"), rows)
+            by_peaks.append(parameter_accuracy(marked_vibratos(passage), found))
+            by_fdm.append(parameter_accuracy(marked_vibratos(passage), as_fdm))
+        pooled = [sum(part, ParameterAccuracy()) for part in (by_peaks, by_peaks[1::2], by_fdm)]
+        cells = (f"{accuracy.rate:.3f} / {accuracy.extent:.3f}" for accuracy in pooled)
+        rows.append((name, len(pooled[0].rates), *cells))
+    print_table(("Regions", "Matched", "Peaks and troughs", "untouched", "FDM"), rows)
 
 
 def main() -> None:

@@ -53,12 +53,17 @@ def vibratos_by(decision: Decision, curve: PitchCurve) -> tuple[Region, ...]:
     return regions_of(timeline, *detect_vibratos(timeline, decision))[0]
 
 
-def flattened(recording: Labelled, vibratos: Sequence[Region] | None = None) -> Timeline:
-    """A recording without the given vibratos, or without those that the default tree finds."""
+def flattened(recording: Labelled) -> Timeline:
+    """A recording without the vibratos that the default tree finds."""
     timeline = Timeline.join([recording.curve])
-    if vibratos is None:
-        return flatten(timeline, detect_vibratos(timeline, DEFAULT_TREE).runs)
-    return flatten(timeline, timeline.locate([vibratos]))
+    return flatten(timeline, detect_vibratos(timeline, DEFAULT_TREE).runs)
+
+
+def flat_timeline(recordings: Sequence[Labelled]) -> Timeline:
+    """Recordings of one hop as the pipeline fits them, given their labels."""
+    timeline = Timeline.join([r.curve for r in recordings])
+    flat = flatten(timeline, timeline.locate([r.vibratos or () for r in recordings]))
+    return flat.bridged(flat.locate([r.portamenti or () for r in recordings]))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

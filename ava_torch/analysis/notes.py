@@ -18,12 +18,13 @@ from ava_torch.core.timeline import Timeline
 
 _MIN_NOTE_S = 0.065
 # A frame counts for half when the pitch within this reach of it spans this much.
-_STEADY_REACH_S = 0.015
+_STEADY_REACH_S = 0.012
 _STEADY_SPAN_ST = 0.3
 # What two neighbours need to stay apart: steady time each, an interval, and Ward's product of both.
 _MIN_STEADY_S = 0.025
 _MIN_INTERVAL_ST = 0.6
-_MIN_COST = 0.025
+_MIN_COST = 0.02
+_HALF_CYCLE_S = 0.13
 _DIP_REACH_S = 0.1
 _DIP_DB = 6.0
 
@@ -37,12 +38,18 @@ class _Pieces(NamedTuple):
     pitch_midi: Tensor
 
 
-def find_notes(flat: Timeline, vibratos: Runs, portamenti: Runs) -> list[tuple[Note, ...]]:
-    """Each curve's notes. They fill every phrase that is long enough to hold one."""
+def find_notes(
+    flat: Timeline, swing_st: Tensor, vibratos: Runs, portamenti: Runs
+) -> list[tuple[Note, ...]]:
+    """Each curve's notes. They fill every phrase that is long enough to hold one.
+
+    ``swing_st`` is the vibrato that was taken out of ``flat``.
+    """
     phrases = flat.phrases
     phrases = select(phrases, (phrases.stop - phrases.start) * flat.hop_s >= _MIN_NOTE_S)
     sounding = cover(phrases, flat.frames)
-    weight_s = _weigh_slides(flat, flat.hop_s * _steadiness(flat), portamenti)
+    passing = torch.cat((_mid_slide(flat, portamenti), _last_swings(flat, swing_st, vibratos)))
+    weight_s = flat.hop_s * _steadiness(flat).index_fill(0, passing, 0).clamp(min=1e-3)
 
     quarters = (4 * flat.pitch_midi).round()
     seeds = split_runs(sounding, quarters != shifted(quarters, -1))
@@ -67,18 +74,29 @@ def _steadiness(flat: Timeline) -> Tensor:
     reach = flat.count(_STEADY_REACH_S)
     highest = _nearby_max(flat.pitch_midi.where(flat.voiced, -1e4), reach)
     lowest = -_nearby_max((-flat.pitch_midi).where(flat.voiced, -1e4), reach)
-    return (1 / (1 + ((highest - lowest) / _STEADY_SPAN_ST) ** 2)).clamp(min=1e-3)
+    return 1 / (1 + ((highest - lowest) / _STEADY_SPAN_ST) ** 2)
 
 
-def _weigh_slides(flat: Timeline, weight_s: Tensor, portamenti: Runs) -> Tensor:
-    """Let the middle of a slide count for little however slow it is, and its ends for a note."""
+def _mid_slide(flat: Timeline, portamenti: Runs) -> Tensor:
+    """The frames on the way between a slide's two ends, which hold no note however slow it is."""
     slides = select(portamenti, portamenti.stop > portamenti.start)
     frames, owner = spread(slides)
     first, last = flat.pitch_midi[slides.start], flat.pitch_midi[slides.stop - 1]
     margin_st = (flat.pitch_midi[frames] - first[owner]) * (last - first).sign()[owner]
     margin_st = margin_st.minimum((last - first).abs()[owner] - margin_st)
-    passing = frames[margin_st > _STEADY_SPAN_ST]
-    return weight_s.index_fill(0, passing, 1e-3 * flat.hop_s)
+    return frames[margin_st > _STEADY_SPAN_ST]
+
+
+def _last_swings(flat: Timeline, swing_st: Tensor, vibratos: Runs) -> Tensor:
+    """The frames about a vibrato's ends that may be a half cycle which its region left out."""
+    reach = flat.count(_HALF_CYCLE_S)
+    start, stop = select(vibratos, vibratos.stop - vibratos.start > reach)
+    ends = torch.cat((start, stop - 1))
+    inner = torch.cat((start + reach // 2, stop - 1 - reach // 2))
+    extent_st = _nearby_max(swing_st.abs(), reach)[inner]
+    frames, end = spread(Runs((ends - reach).clamp(min=0), ends + reach + 1))
+    off_centre_st = (flat.pitch_midi[frames] - flat.pitch_midi[inner][end]).abs()
+    return frames[(off_centre_st > _STEADY_SPAN_ST) & (off_centre_st < 1.3 * extent_st[end])]
 
 
 def _pool(weight: Tensor, values: Tensor, owner: Tensor) -> tuple[Tensor, Tensor]:

@@ -45,7 +45,6 @@ def measure(curve: PitchCurve, regions: Regions) -> Analysis:
     return measure_curves([curve], [regions])[0]
 
 
-@torch.no_grad()
 def measure_curves(curves: Sequence[PitchCurve], regions: Sequence[Regions]) -> list[Analysis]:
     """`measure` for many curves at once."""
     if len(curves) != len(regions):
@@ -71,14 +70,16 @@ def _timelines(curves: Sequence[PitchCurve]) -> Iterator[tuple[list[int], Timeli
             yield group, Timeline.join([curves[index] for index in group])
 
 
+@torch.inference_mode()
 def _measure(timeline: Timeline, regions: Sequence[Regions]) -> list[Analysis]:
     vibratos = [_in_order(found.vibratos) for found in regions]
     portamenti = [_in_order(found.portamenti) for found in regions]
     vibrato_runs, portamento_runs = timeline.locate(vibratos), timeline.locate(portamenti)
-    flat = flatten(timeline, vibrato_runs).bridged(portamento_runs)
+    flat = flatten(timeline, vibrato_runs)
+    swing_st, flat = timeline.pitch_midi - flat.pitch_midi, flat.bridged(portamento_runs)
     parts = zip(
         timeline.curves,
-        find_notes(flat, vibrato_runs, portamento_runs),
+        find_notes(flat, swing_st, vibrato_runs, portamento_runs),
         measure_vibratos(timeline, vibratos),
         measure_portamenti(flat, portamenti),
         strict=True,

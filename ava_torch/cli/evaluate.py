@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ava_torch.cli import reading
+from ava_torch.cli.terminal import print_table, printable
 from ava_torch.core.errors import AvaError, UsageError, file_error
 
 if TYPE_CHECKING:
@@ -74,13 +75,13 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         refuse_overwrite(args.output, (i.path for p in pairs for i in (*p.reference, *p.estimate)))
     for path in unpaired:
-        print(f"ava: {path} has no partner and is left out.", file=sys.stderr)
+        print(printable(f"ava: {path} has no partner and is left out."), file=sys.stderr)
     scored = {}
     for pair in pairs:
         try:
             scored[pair.name] = _score(pair, args)
         except AvaError as error:
-            print(f"ava: {error}", file=sys.stderr)
+            print(printable(f"ava: {error}"), file=sys.stderr)
     if not scored:
         return 1
 
@@ -120,13 +121,12 @@ def _score(pair: Pair, args: argparse.Namespace) -> dict[str, Evaluation]:
 
 def _print_summary(pooled: dict[str, Evaluation], recordings: list[int]) -> None:
     columns = [evaluation.as_row() for evaluation in pooled.values()]
-    lines = [("", list(pooled)), ("Recordings", [str(count) for count in recordings])]
+    lines = [["", *pooled], ["Recordings", *map(str, recordings)]]
     for key, title in _TITLES.items():
         values = [column[key] for column in columns]
         if any(value is not None for value in values):
-            lines.append((title, [_cell(value) for value in values]))
-    for title, cells in lines:
-        print(f"{title:<17}" + "".join(f"{cell:>12}" for cell in cells))
+            lines.append([title, *map(_cell, values)])
+    print_table(lines)
 
 
 def _cell(value: float | None) -> str:

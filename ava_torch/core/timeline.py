@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import UsageError
 from ava_torch.core.masks import Runs, runs_of
 from ava_torch.core.records import Span
 from ava_torch.core.repair import bridge, dropouts_of, gaps_of, leaps_of, undo_slips
@@ -47,7 +48,7 @@ class Timeline:
     def join(cls, curves: Sequence[PitchCurve]) -> Self:
         """Join one or more curves that share their hop, device and dtype."""
         if any(curve.f0_hz.ndim != 1 for curve in curves):
-            raise ValueError("expected single curves, (frames,): pass a batch row by row")
+            raise UsageError("a curve to analyse must be (frames,). Pass a batch row by row.")
         hop_s = curves[0].hop_s
         rest = int(_REST_S / hop_s) + 2
         f0_hz = torch.cat([pad(curve.f0_hz.detach(), (0, rest)) for curve in curves])

@@ -57,20 +57,25 @@ def relative_energy_db(flat: Timeline, bucket: Bucket) -> Tensor:
     return level_db - masked_median(level_db, bucket.mask)[:, None]
 
 
+def decode_states(
+    model: GmmHmm, log_emission: Tensor, hop_s: float, lengths: Tensor | None = None
+) -> Tensor:
+    """1 on the frames of a portamento and 0 elsewhere, ``(rows, frames)``."""
+    dwell_s = log_emission.new_tensor(model.dwell_s)
+    stay = torch.exp(-hop_s / dwell_s)
+    transition = stay.diag() + (1 - stay).diag().flip(-1)
+    # A second of curve is as much evidence at any hop.
+    return viterbi(log_emission * (hop_s / HOP_S), transition.log(), dwell_s.log(), lengths)
+
+
 def detect_by_gmm(flat: Timeline, model: GmmHmm) -> Runs:
     """Decode portamento and its absence, and part the slides where their direction turns."""
-    leave = 1 - torch.exp(-flat.hop_s / flat.pitch_midi.new_tensor(model.dwell_s))
-    transition = torch.stack((1 - leave, leave), -1)
-    transition = torch.stack((transition[0], transition[1].flip(0))).log()
-    initial = flat.pitch_midi.new_tensor(model.dwell_s).log()
 
     def decode(bucket: Bucket) -> Tensor:
         velocity = pitch_velocity(flat, bucket)
         emission = model.velocity.log_density(velocity)
         if model.energy is not None:
             emission = emission + model.energy.log_density(relative_energy_db(flat, bucket))
-        # A second of curve is as much evidence at any hop.
-        states = viterbi(emission * (flat.hop_s / HOP_S), transition, initial, bucket.lengths)
-        return states * velocity.sign().long()
+        return decode_states(model, emission, flat.hop_s, bucket.lengths) * velocity.sign().long()
 
     return decode_slides(flat, decode)

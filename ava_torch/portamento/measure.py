@@ -39,7 +39,8 @@ def _fit(flat: Timeline, bucket: Bucket) -> list[dict[str, object]]:
     """The fields of `Portamento` that can be measured, for each row."""
     pitch_midi = flat.pitch_midi[bucket.frames]
     steps = torch.arange(pitch_midi.shape[-1], dtype=pitch_midi.dtype, device=pitch_midi.device)
-    fit = fit_logistic(flat.hop_s * steps, pitch_midi, bucket.mask & flat.tracked[bucket.frames])
+    heard = bucket.mask & flat.tracked[bucket.frames]
+    fit = fit_logistic(flat.hop_s * steps, pitch_midi, heard)
     curve, measures = fit.parameters, logistic_measures(fit.parameters)
     rising = curve.slope > 0
     columns = {

@@ -6,14 +6,15 @@ import torch
 from torch import Tensor
 
 from ava_torch.core.masks import length_mask
-from ava_torch.core.segments import interpolate, masked_median
+from ava_torch.core.segments import interpolate
 from ava_torch.vibrato.spectrum import RATE_RANGE_HZ, fft_size, spectral_peak
 
 MIN_DURATION_S = 0.1
 """A shorter stretch holds no vibrato to speak of."""
 
 _PHASES = 12
-_STEP_S = 0.015
+_STEP_S = 0.022
+_MELODY_EXTENTS = 2.5
 
 
 class Centre(NamedTuple):
@@ -35,7 +36,7 @@ def find_centre(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> Centre:
     median over a cycle keeps steps and slides, but leaves a ripple. So the line is the mean
     wherever that stays close to the median.
     """
-    rate_hz, extent_st = _rough_oscillation(pitch_st, lengths, hop_s)
+    rate_hz = _rough_rate(pitch_st, lengths, hop_s)
     rows, frames = pitch_st.shape
     last = (lengths[:, None] - 1).to(pitch_st.dtype)
     period = (1 / (rate_hz[:, None] * hop_s)).minimum(last)
@@ -48,23 +49,29 @@ def find_centre(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> Centre:
     positions = middle[..., None] + period[..., None] * phases
     cycles = interpolate(pitch_st, positions.flatten(1)).view(rows, -1, _PHASES)
     median = cycles.sort(-1).values[..., _PHASES // 2 - 1 : _PHASES // 2 + 1].mean(-1)
-    slack_st = extent_st[:, None] / 3
-    line = median + (cycles.mean(-1) - median).clamp(-slack_st, slack_st)
+    extent_st = _rough_extent((cycles - median[..., None]).abs(), grid[::step] <= last)
+    line = median + (cycles.mean(-1) - median).clamp(-extent_st / 3, extent_st / 3)
     line = interpolate(line, (grid[:frames] / step).expand(rows, -1))
 
     # What strays far beyond the vibrato's own extent is melody, and belongs to the line.
-    limit_st = 2.5 * extent_st[:, None]
     swing_st = pitch_st - line
-    return Centre(line + swing_st * (swing_st.abs() / limit_st - 1).clamp(0, 1), rate_hz)
+    melody_st = swing_st * (swing_st.abs() / (_MELODY_EXTENTS * extent_st) - 1).clamp(0, 1)
+    return Centre(line + melody_st, rate_hz)
 
 
-def _rough_oscillation(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> tuple[Tensor, Tensor]:
-    """Rate and extent from the pitch's velocity, in which a change of note is a brief outlier."""
+def _rough_extent(deviation_st: Tensor, real: Tensor) -> Tensor:
+    """The extent of the wider cycles, ``(rows, 1)``, from deviations ``(rows, cycles, phases)``."""
+    extents_st = (deviation_st.mean(-1) * torch.pi / 2).where(real, torch.inf).sort(-1).values
+    upper_quartile = 3 * (real.sum(-1, keepdim=True) - 1) // 4
+    return extents_st.gather(-1, upper_quartile).clamp(min=1e-3)
+
+
+def _rough_rate(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> Tensor:
+    """The rate of the pitch's velocity, in which a change of note is a brief outlier."""
     velocity = pitch_st.diff()
-    mask = length_mask(lengths - 1, velocity.shape[-1])
-    limit = 3 * masked_median(velocity.abs(), mask)[:, None] + 0.5 * hop_s
+    mask, count = length_mask(lengths - 1, velocity.shape[-1]), lengths[:, None] - 1
+    limit = 2.5 * (velocity.abs() * mask).sum(-1, keepdim=True) / count
     velocity = velocity.clamp(-limit, limit) * mask
-    count = lengths[:, None] - 1
     velocity = (velocity - velocity.sum(-1, keepdim=True) / count) * mask
 
     size = fft_size(4 * pitch_st.shape[-1])
@@ -72,7 +79,4 @@ def _rough_oscillation(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> tuple
     spectrum = torch.fft.rfft(velocity, size)[:, : int(RATE_RANGE_HZ[1] / bin_hz) + 2].abs()
     # Halfway back from velocity to pitch: the one favours jitter and the other drift.
     tilt = torch.arange(spectrum.shape[-1], device=spectrum.device).clamp(min=1).rsqrt()
-    rate_hz = spectral_peak(spectrum * tilt, bin_hz, RATE_RANGE_HZ).frequency_hz
-    rate_hz = rate_hz.clamp(*RATE_RANGE_HZ)
-    speed = (2 * velocity.square().sum(-1) / count[:, 0]).sqrt()
-    return rate_hz, (speed / (2 * torch.pi * rate_hz * hop_s)).clamp(min=1e-3)
+    return spectral_peak(spectrum * tilt, bin_hz, RATE_RANGE_HZ).frequency_hz.clamp(*RATE_RANGE_HZ)

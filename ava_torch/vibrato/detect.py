@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ava_torch.core.masks import Runs
 from ava_torch.core.segments import (
     Bucket,
     interpolate,
     map_runs,
+    masked_median,
     moving_mean,
     run_sums,
     select,
@@ -25,7 +27,9 @@ WINDOW_S = 0.125
 STEP_S = WINDOW_S / 4
 MIN_VIBRATO_S = 0.25
 _SMOOTHING_REACH_S = 0.023
-_VOTE_REACH_S = STEP_S
+# How many windows to each side share a vote, and how many set the usual extent.
+_VOTERS = 1
+_NEIGHBOURS = 5
 _MIN_EVIDENCE_S = 0.2
 
 Decision = Callable[[Oscillation], Tensor]
@@ -81,6 +85,12 @@ def _support(timeline: Timeline, decide: Decision, bucket: Bucket) -> Tensor:
     modes = oscillations(timeline, bucket)
     step = timeline.count(STEP_S)
     real = modes.centre < bucket.lengths[:, None]
-    votes = moving_mean(decide(modes), real, round(_VOTE_REACH_S / (step * timeline.hop_s)))
+    votes = moving_mean(decide(modes) * ~_stands_out(modes), real, _VOTERS)
     frames = torch.arange(bucket.frames.shape[-1], dtype=votes.dtype, device=votes.device)
     return interpolate(votes, (frames / step).expand(len(votes), -1))
+
+
+def _stands_out(modes: Oscillation) -> Tensor:
+    """A change of note looks like half a cycle, but one far wider than those around it."""
+    around = pad(modes.extent_st, (_NEIGHBOURS, _NEIGHBOURS)).unfold(-1, 2 * _NEIGHBOURS + 1, 1)
+    return modes.extent_st > 2 * masked_median(around, around > 0) + 0.02

@@ -28,6 +28,7 @@ from ava_torch.vibrato.statistics import modulation_statistics
 
 _ENVELOPE_STEP_S = 0.05
 _FDM_WINDOW_S = 0.125
+_MIN_TURN_ST = 0.005
 
 
 def measure_vibratos(
@@ -76,12 +77,15 @@ def _measure(timeline: Timeline, bucket: Bucket, regions: Runs) -> list[dict[str
     }
     rows = torch.stack(list(columns.values()), -1).tolist()
     envelopes = _sample_envelopes(waveform.envelope_st, bucket, regions, hop_s)
+    steps_st = pitch_st.diff()
+    turns = steps_st.clamp(min=0).sum(-1).minimum(-steps_st.clamp(max=0).sum(-1)) > _MIN_TURN_ST
+    oscillates = (turns & (cycles.number > 0)).tolist()
     return [
         {name: value for name, value in zip(columns, row, strict=True) if value > 0}
         | {"envelope_st": envelope, "envelope_humps": count_humps(envelope)}
-        if half_cycles
+        if measurable
         else {}
-        for row, envelope, half_cycles in zip(rows, envelopes, cycles.number.tolist(), strict=True)
+        for row, envelope, measurable in zip(rows, envelopes, oscillates, strict=True)
     ]
 
 
@@ -97,7 +101,8 @@ def _by_fdm(swing_st: Tensor, lengths: Tensor, hop_s: float) -> tuple[Tensor, Te
     inside = last < lengths[:, None]
     rate_hz, extent_st = swing_st.new_zeros(2, *inside.shape)
     if inside.any():
-        modes = fdm(windows[inside], hop_s, fmax_hz=min(20, 0.5 / hop_s), basis_size=2)
+        fmax_hz = min(RATE_RANGE_HZ[1], 0.5 / hop_s)
+        modes = fdm(windows[inside], hop_s, fmax_hz=fmax_hz, basis_size=2, iterations=2)
         rate_hz[inside] = modes.frequency_hz[:, 0] * modes.accepted[:, 0]
         extent_st[inside] = modes.amplitude[:, 0]
     found = (rate_hz >= RATE_RANGE_HZ[0]) & (rate_hz <= RATE_RANGE_HZ[1])
