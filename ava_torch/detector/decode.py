@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ava_torch.detector.network import Detector, Emissions
+from ava_torch.detector.network import Detector, Findings
 from ava_torch.ops.hmm import viterbi
 
 
@@ -25,7 +25,7 @@ class Rule(NamedTuple):
 
 
 RULES = (Rule(0.5, 1.0, 0.2, 0.1), Rule(0.35, 0.5, 0.06, 0.3))
-"""For vibrato and portamento, in the order of `Emissions`."""
+"""For vibrato and portamento, in the order of `Findings`."""
 
 
 class Path(NamedTuple):
@@ -35,15 +35,16 @@ class Path(NamedTuple):
     probability: Tensor
 
 
-def decode(detector: Detector, emissions: Emissions, lengths: Tensor) -> list[Path]:
-    """The path of each chain, in the order of `Emissions`."""
+def decode(detector: Detector, findings: Findings, lengths: Tensor) -> list[Path]:
+    """The path of each chain, in the order of `Findings`."""
     paths = []
-    if sequential := detector.architecture.hmm:
-        emissions = detector.as_evidence(emissions)
-    for chain, emission, rule in zip(detector.chains, emissions, RULES, strict=True):
-        posterior = chain.posteriors(emission, lengths) if sequential else emission.softmax(1)
+    sequential = detector.architecture.hmm
+    for chain, evidence, rule in zip(detector.chains, findings, RULES, strict=True):
+        posterior = (
+            chain.posteriors(evidence, lengths) if sequential else evidence.states.softmax(1)
+        )
         gain = torch.cat((torch.full_like(posterior[:, :1], rule.threshold), posterior[:, 1:]), 1)
-        # Viterbi runs over the posteriors. Over the emissions it would miss a likely event whose
+        # Viterbi runs over the posteriors. Over the raw scores it would miss a likely event whose
         # probability is spread thinly over many possible boundaries.
         switch = torch.eye(gain.shape[1], dtype=gain.dtype, device=gain.device) - 1
         switch = switch * (rule.cost / 2)

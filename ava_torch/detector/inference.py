@@ -72,7 +72,7 @@ def _decode_all(detector: Detector, pieces: list[_Piece]) -> list[list[Path]]:
     """The paths of each piece, on the CPU. Pieces of like length share a batch."""
     sizes = [len(piece.contour.voiced) for piece in pieces]
     waiting = sorted(range(len(pieces)), key=sizes.__getitem__)
-    weight: Tensor = detector.exit.weight
+    weight: Tensor = detector.entry.weight
     budget = _CPU_BATCH_FRAMES if weight.is_cpu else _DEVICE_BATCH_FRAMES
     results = {}
     while waiting:

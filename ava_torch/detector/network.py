@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from ava_torch.core.masks import hold_over_gaps, length_mask
 from ava_torch.detector import features
-from ava_torch.ops.hmm import HMM
+from ava_torch.detector.chain import Chain, Evidence
 
 NONE, UP, DOWN = 0, 1, 2
 """The portamento states. Two directions keep a slide apart from the one that turns back from it."""
@@ -31,15 +31,15 @@ class Architecture:
     hmm: bool = True
 
 
-class Emissions(NamedTuple):
-    """Scores ``(batch, states, frames)``: off and on for vibrato; none, up and down for slides."""
+class Findings(NamedTuple):
+    """The evidence on each kind. Vibrato is off or on; a portamento is none, up or down."""
 
-    vibrato: Tensor
-    portamento: Tensor
+    vibrato: Evidence
+    portamento: Evidence
 
 
 class Detector(nn.Module):
-    """Dilated convolutions over a curve's motion, and an `HMM` for each kind of event."""
+    """Dilated convolutions over a curve's motion, and a `Chain` for each kind of event."""
 
     def __init__(self, architecture: Architecture | None = None) -> None:
         super().__init__()
@@ -53,27 +53,17 @@ class Detector(nn.Module):
         )
         self.entry = nn.Conv2d(inputs, width, (1, 3), padding=(0, 1))
         self.blocks = nn.ModuleList(_block(width, dilation) for dilation in architecture.dilations)
-        self.exit = nn.Conv2d(width, 5, 1)
-        self.vibrato_chain = HMM(_sticky(2))
-        self.portamento_chain = HMM(_sticky(3))
-        self.log_evidence = nn.Parameter(torch.full((2,), -1.5))
+        self.vibrato = Chain(width, 2)
+        self.portamento = Chain(width, 3)
 
     @property
-    def chains(self) -> tuple[HMM, HMM]:
-        """In the order of `Emissions`."""
-        return self.vibrato_chain, self.portamento_chain
-
-    def as_evidence(self, emissions: Emissions) -> Emissions:
-        """Scores for the chains, which count each frame as a fresh witness.
-
-        Neighbouring frames saw much the same, so a learned factor discounts them. Without it every
-        posterior would be 0 or 1.
-        """
-        return Emissions(*map(torch.mul, emissions, self.log_evidence.exp()))
+    def chains(self) -> tuple[Chain, Chain]:
+        """In the order of `Findings`."""
+        return self.vibrato, self.portamento
 
     def forward(
         self, pitch_midi: Tensor, voiced: Tensor, lengths: Tensor | None = None
-    ) -> Emissions:
+    ) -> Findings:
         """Score ``(batch, frames)`` curves whose hop is 512/44100 s. Padding has no effect."""
         real = None if lengths is None else length_mask(lengths, voiced.shape[-1])[:, None]
         voiced = voiced if real is None else voiced & real[:, 0]
@@ -92,7 +82,7 @@ class Detector(nn.Module):
         hidden = self.entry(hidden.contiguous(memory_format=torch.channels_last))
         for block in self.blocks:
             hidden = hidden + block(unpadded(hidden))
-        return Emissions(*self.exit(hidden)[:, :, 0].contiguous().split((2, 3), 1))
+        return Findings(self.vibrato(hidden), self.portamento(hidden))
 
 
 def _block(width: int, dilation: int) -> nn.Module:
@@ -102,7 +92,3 @@ def _block(width: int, dilation: int) -> nn.Module:
     norm = nn.BatchNorm2d(width)
     nn.init.constant_(norm.weight, 0.5)
     return nn.Sequential(convolution, norm, nn.ReLU(inplace=True))
-
-
-def _sticky(states: int) -> Tensor:
-    return torch.full((states, states), 0.02).fill_diagonal_(1 - 0.02 * (states - 1))

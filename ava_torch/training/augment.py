@@ -7,10 +7,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ava_torch.core.units import HOP_S
+from ava_torch.detector.chain import UNLABELLED
 from ava_torch.detector.features import motion_of
 from ava_torch.detector.grid import FRAME_S, Contour, sample
 from ava_torch.detector.network import DOWN, NONE, UP
-from ava_torch.training.examples import UNLABELLED, Frames
+from ava_torch.training.examples import Frames
 
 _FRAMES = 384
 

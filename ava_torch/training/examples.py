@@ -12,11 +12,11 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.masks import hold_over_gaps
 from ava_torch.core.records import Span
 from ava_torch.core.units import HOP_S
+from ava_torch.detector.chain import UNLABELLED
 from ava_torch.detector.features import motion_of
 from ava_torch.detector.grid import regrid
 from ava_torch.detector.network import DOWN, NONE, UP
 
-UNLABELLED = -1
 _GAP_FRAMES = 100
 
 

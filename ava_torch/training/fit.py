@@ -49,7 +49,7 @@ def train(
     data = DetectorData(examples, schedule)
     run = hashlib.sha256(repr((schedule, detector.architecture, processes)).encode())
     # The labels and their voicing identify the data; pitch may differ in its last bits by machine.
-    for field in (*data.frames[1:], detector.exit.weight.detach().cpu()):
+    for field in (*data.frames[1:], detector.entry.weight.detach().cpu()):
         run.update(field.numpy().tobytes())
     progress = Progress(Path(f"{output}.progress"), run.hexdigest())
     data.first_step = progress.first_step

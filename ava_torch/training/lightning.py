@@ -7,14 +7,17 @@ import lightning
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import cross_entropy
 from torch.utils.data import DataLoader, Dataset
 
 from ava_torch.core.errors import AvaError
+from ava_torch.detector.chain import frame_loss
 from ava_torch.detector.network import Detector
 from ava_torch.training.augment import draw_batch
-from ava_torch.training.examples import UNLABELLED, Example, Frames, string_together
+from ava_torch.training.examples import Example, Frames, string_together
 from ava_torch.training.schedule import Schedule
+
+# The sequence loss arises at boundaries alone, so it needs a weight to match the frames' loss.
+_SEQUENCE_WEIGHT = 2.0
 
 
 class DetectorTask(lightning.LightningModule):
@@ -62,16 +65,13 @@ class DetectorTask(lightning.LightningModule):
 
 def detector_loss(detector: Detector, batch: Frames) -> Tensor:
     """The loss per frame, summed over the two kinds. Unlabelled frames add nothing."""
-    emissions = detector(batch.pitch_midi, batch.voiced)
-    labels = (batch.vibrato, batch.portamento)
+    findings = detector(batch.pitch_midi, batch.voiced)
+    states = (batch.vibrato, batch.portamento)
     total = batch.pitch_midi.new_zeros(())
-    kinds = zip(detector.chains, emissions, detector.as_evidence(emissions), labels, strict=True)
-    for chain, emission, evidence, label in kinds:
-        total = total + cross_entropy(emission, label, ignore_index=UNLABELLED, reduction="sum")
+    for chain, evidence, labels in zip(detector.chains, findings, states, strict=True):
+        total = total + frame_loss(evidence, labels)
         if detector.architecture.hmm:
-            states = torch.arange(emission.shape[1], device=label.device)[:, None]
-            allowed = (label[:, None] == states) | (label[:, None] == UNLABELLED)
-            total = total + chain.loss(evidence, allowed).sum()
+            total = total + _SEQUENCE_WEIGHT * chain.sequence_loss(evidence, labels)
     return total / batch.voiced.numel()
 
 

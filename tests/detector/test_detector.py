@@ -74,8 +74,8 @@ def test_padding_has_no_effect_and_gradients_reach_the_curve():
     detector = load_detector()
     pitch_midi, voiced = regrid(played(vibrato(6, 0.4)), 2 * HOP_S)
     pitch_midi.requires_grad_()
-    alone = detector(pitch_midi[None, :150], voiced[None, :150]).vibrato
-    padded = detector(pitch_midi[None], voiced[None], torch.tensor([150])).vibrato[..., :150]
+    alone = detector(pitch_midi[None, :150], voiced[None, :150]).vibrato.states
+    padded = detector(pitch_midi[None], voiced[None], torch.tensor([150])).vibrato.states[..., :150]
     torch.testing.assert_close(padded, alone, atol=1e-3, rtol=0)
     padded.sum().backward()
     assert pitch_midi.grad.isfinite().all()

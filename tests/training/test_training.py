@@ -35,7 +35,7 @@ def test_a_kind_without_labels_teaches_nothing_but_an_empty_one_does():
         detector = Detector(TINY)
         batch = first_batch([replace(e, portamenti=labels) for e in EXAMPLES], 4)
         detector_loss(detector, batch).backward()
-        assert (detector.exit.bias.grad[2:].abs().max() > 1e-6) == learns
+        assert (detector.portamento.exit.bias.grad.abs().max() > 1e-6) == learns
 
 
 def test_augmented_slides_still_go_the_way_of_their_labels():
