@@ -85,6 +85,9 @@ class _Phrase:
             return
         phase = self.phase(rate_hz, start_s, unsteadiness=0.07)
         wave = np.sin(phase) + self.random.uniform(0, 0.15) * np.sin(2 * phase + self.angle())
+        if self.extent_st < 0.7 and self.random.random() < 0.35:
+            # Pressing the string, as on the erhu, only raises the pitch, and in peaks.
+            wave = 2 * ((1 - np.cos(phase)) / 2) ** self.random.uniform(0.8, 1.8) - 0.3
         inside_s = np.minimum(self.times_s - start_s, end_s - self.times_s)
         envelope = np.clip(inside_s / self.log_uniform(0.02, 0.12), 0, 1)
         self.pitch_midi += self.extent_st * envelope * np.exp(0.22 * self.wander(2.5)) * wave
@@ -96,10 +99,12 @@ class _Phrase:
         start_s += (end_s - start_s) * self.random.uniform(0, 0.3)
         phase = self.phase(rate_hz, start_s, unsteadiness=0.06)
         cycles = np.floor(np.interp(end_s, self.times_s, phase) / (2 * np.pi))
-        sharpness = self.log_uniform(2, 8)
+        interval_st = self.random.choice((1, 2, 2, 3))
+        # A rounded trill of a semitone could not be told from a vibrato.
+        sharpness = self.log_uniform(4 if interval_st == 1 else 2, 8)
         wave = np.tanh(sharpness * (self.random.uniform(-0.35, 0.25) - np.cos(phase)))
         wave = (wave - wave.min()) / np.ptp(wave) * (phase > 0) * (phase < 2 * np.pi * cycles)
-        self.pitch_midi += self.random.choice((1, 2, 2, 3)) * self.log_uniform(0.9, 1.15) * wave
+        self.pitch_midi += interval_st * self.log_uniform(0.9, 1.15) * wave
 
     def add_tremolo(self, start_s: float, end_s: float) -> None:
         """Each turn of the bow disturbs the pitch for a moment, by a different amount."""
