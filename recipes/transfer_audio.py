@@ -12,6 +12,7 @@ import torch
 from ava_torch import Analysis, PitchCurve, analyze
 from ava_torch.io.audio import read_audio
 from ava_torch.synthesis import MelDistance, repitch
+from ava_torch.synthesis.outline import outline
 from ava_torch.transfer import load_style, restyle
 from recipes.datasets import data_root
 from recipes.judge import pitch_error, praat_curve, psola
@@ -39,11 +40,16 @@ def restyle_row(path: Path) -> str:
 
 
 def extents_st(curve: PitchCurve, analysis: Analysis) -> list[float]:
-    """In each vibrato, the amplitude of a sinusoid as strong as all that moves at 4 to 9 Hz."""
+    """In each vibrato, the amplitude of a sinusoid as strong as all that moves at 4 to 9 Hz.
+
+    A vibrato is measured note by note, or the steps between the notes would count as part of it.
+    """
+    shakes = [shake for note in outline(analysis) for shake in note.shakes]
     extents = []
-    for start, stop in zip(*curve.frames_of(analysis.vibratos), strict=True):
-        pitch_midi = curve.midi[start:stop].double().numpy()
+    for start, stop in zip(*curve.frames_of(shakes), strict=True):
+        pitch_midi, voiced = curve.midi[start:stop].numpy(), curve.voiced[start:stop].numpy()
         steps = np.arange(len(pitch_midi))
+        pitch_midi = np.interp(steps, steps[voiced], pitch_midi[voiced])
         window = np.hanning(len(steps))
         pitch_st = pitch_midi - np.polyval(np.polyfit(steps, pitch_midi, 1, w=window), steps)
         power = np.abs(np.fft.rfft(pitch_st * window, 4096)) ** 2

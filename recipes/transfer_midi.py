@@ -36,7 +36,9 @@ def main() -> None:
         for seed in seeds:
             strokes = play_score(score, style, seed=seed)
             with tempfile.TemporaryDirectory() as folder:
-                write_strokes(path := Path(folder, "out.mid"), score, strokes, program=STEADY_PROGRAM)
+                write_strokes(
+                    path := Path(folder, "out.mid"), score, strokes, program=STEADY_PROGRAM
+                )
                 sound = fluidsynth(path, SAMPLE_RATE)
             heard = analyze(sound, sample_rate=SAMPLE_RATE)
             vibrato, slide = style.vibrato.parameters, style.portamento.parameters

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from ava_torch.io.midi_bends import Stroke
 
 SAMPLE_RATE = 44100
-STEADY_PROGRAM = 64
-"""General MIDI's soprano saxophone, from 0. Its violin tends to have a vibrato of its own."""
+STEADY_PROGRAM = 79
+"""General MIDI's ocarina, from 0. Its violin tends to have a vibrato of its own."""
 
 _MIDI_SUFFIXES = (".mid", ".midi")
 _AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".mp3")
@@ -85,7 +85,7 @@ def load_analysis(path: Path, args: argparse.Namespace) -> Analysis:
     if input_kind(path, options) == Kind.ANALYSIS:
         analysis = read_analysis(path)
     else:
-        curve = load_curve(path, device=choose_device(args.device), options=options)
+        curve = load_curve(path, device=choose_device(args.device), reading=options)
         analysis = replace(analyze_curves([curve])[0], source=path.name)
     if not analysis.notes:
         raise file_error(path, "no pitch was found in it", "Use a recording of a pitched melody")

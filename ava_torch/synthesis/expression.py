@@ -17,7 +17,7 @@ VIBRATO_KNOT_S = 0.125
 DRIFT_KNOT_S = 0.3
 """The spacing of the drift's spline, which keeps it under 2 Hz."""
 
-_FADE_S = 0.05  # Whatever its phase, a vibrato starts and stops without a jump.
+_FADE_S = 0.035  # Whatever its phase, a vibrato starts and stops without a jump.
 _REACH = 3  # A transition is heard this many notes away on either side.
 
 

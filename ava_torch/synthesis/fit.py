@@ -19,7 +19,7 @@ from ava_torch.synthesis.playing import Glide, Shake, build_expression, frame_ti
 
 _LEARNING_RATE = 0.15
 _TOLERANCE_ST = 0.05  # Smaller errors count by their square, larger ones by their size.
-_MARGIN_S = 0.05  # A vibrato is already under way where its region starts.
+_MARGIN_S = 0.04  # A vibrato is already under way where its region starts.
 _MIN_PIECE_S = 0.04
 _SMOOTHNESS = 0.01
 

@@ -4,7 +4,7 @@ The recording is read at a varying speed, which leaves its waveform whole. Let `
 count the cycles of the two curves up to time ``t``. Reading at ``S⁻¹(T(t) - k)`` gives exactly the
 wanted pitch for any whole number ``k``. So ``k`` is free to keep the reading near ``t``, and where
 it changes, two copies of the sound that are in phase are cross-faded. A vibrato gains and loses
-about a millisecond, and needs no splice at all.
+about a millisecond, and needs no splice at all. A filter then undoes the shift of the formants.
 """
 
 from functools import cache
@@ -19,6 +19,7 @@ from torch.nn.functional import pad
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError
 from ava_torch.core.masks import hold_over_gaps
+from ava_torch.synthesis.formants import restore_formants, window_samples
 from ava_torch.synthesis.smoothing import smooth
 
 _STEP_S = 0.0015  # The reading's speed changes this often.
@@ -60,7 +61,13 @@ def repitch(samples: Tensor, sample_rate: int, source: PitchCurve, target: Pitch
         _read_block(padded, sample_rate, plan, np.arange(at, min(at + _BLOCK_SAMPLES, length)))
         for at in range(0, length, _BLOCK_SAMPLES)
     ]
-    return torch.cat(blocks, -1)
+    hop = window_samples(sample_rate) // 2
+    frames_s = np.arange(length // hop + 2) * hop / sample_rate
+    f0_hz, shift_st = (
+        torch.from_numpy(np.interp(frames_s, plan.times_s, values)).to(samples)
+        for values in (np.gradient(plan.target, _STEP_S), plan.shift_st)
+    )
+    return restore_formants(torch.cat(blocks, -1), sample_rate, f0_hz, shift_st)
 
 
 def _plan(source: PitchCurve, target: PitchCurve, duration_s: float) -> _Plan:
@@ -73,7 +80,10 @@ def _plan(source: PitchCurve, target: PitchCurve, duration_s: float) -> _Plan:
     after = np.searchsorted(edges_s, times_s)
     rest_s = np.minimum(edges_s[after] - times_s, times_s - edges_s[after - 1]) - source.hop_s / 2
     fade = 1 - (rest_s / _RELEASE_S).clip(0, 1)
-    shift = fade * np.interp(times_s, frames_s[sounding], shift_st[sounding].numpy())
+    # A rest takes the shift of the nearer note.
+    held = np.flatnonzero(sounding)
+    nearest = held[np.searchsorted((held[1:] + held[:-1]) / 2, np.arange(source.frames))]
+    shift = fade * np.interp(times_s, frames_s, shift_st.numpy()[nearest])
     pitch = np.interp(times_s, frames_s, source.midi.detach().double().numpy())
     f0_hz = 440 * np.exp2((pitch - 69) / 12)
     cycles = _integral(f0_hz)
@@ -132,7 +142,7 @@ def _interpolate(padded: Tensor, position: NDArray[np.float64], band: NDArray[np
     rows, starts = (torch.from_numpy(x).to(padded.device) for x in (band * _PHASES + phase, sample))
     low, high = int(sample.min()), int(sample.max()) + _TAPS
     windows = padded[..., low:high].unfold(-1, _TAPS, 1).index_select(-2, starts - low)
-    return (windows * kernels.index_select(0, rows)).sum(-1)
+    return torch.linalg.vecdot(windows, kernels.index_select(0, rows))
 
 
 @cache

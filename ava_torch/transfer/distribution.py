@@ -4,14 +4,14 @@ This is a Gaussian copula. The percentiles ignore the wild values that every ana
 of, and no draw falls outside them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Self
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Column = NDArray[np.float64]
 
@@ -46,11 +46,18 @@ class Distribution:
         return self.percentiles[name][len(PERCENTILES) // 2]
 
     def sample(
-        self, count: int, rng: np.random.Generator, **given: Sequence[float] | Column
+        self,
+        count: int,
+        rng: np.random.Generator,
+        given: Mapping[str, ArrayLike],
+        *,
+        evenly: Collection[str] = (),
     ) -> list[dict[str, float]]:
-        """Draw the other variables for ``count`` events of which some are known.
+        """Draw the other variables for ``count`` events of which some are given.
 
-        The draws are stratified, so that even a short melody has the style's medians.
+        Args:
+            evenly: Variables whose draws should have their percentiles whatever is given, the more
+                nearly the more there are. A quick tune thus keeps its player's rate and extent.
         """
         names = list(self.percentiles)
         known = [names.index(name) for name in given]
@@ -62,23 +69,24 @@ class Distribution:
         mixing = axes * np.sqrt(spreads.clip(min=0)) @ axes.T
 
         known_scores = np.array([self._scores(name, values) for name, values in given.items()])
-        noise = np.array([_normal(_stratified(count, rng)) for _ in free])
+        noise = rng.standard_normal((len(free), count))
         scores = gain @ known_scores.reshape(len(known), count) + mixing @ noise
+        # Iman and Conover's step: keep the order of the draws, and spread their values evenly.
+        even = _normal((scores.argsort().argsort() + rng.random(scores.shape)) / max(count, 1))
+        pull = np.array([names[index] in evenly for index in free]) * count / (count + _DOUBT / 2)
+        scores += pull[:, None] * (even - scores)
         columns = {
             names[index]: np.interp(row, _SCORES, self.percentiles[names[index]]).tolist()
             for index, row in zip(free, scores, strict=True)
         }
         return [{name: column[i] for name, column in columns.items()} for i in range(count)]
 
-    def _scores(self, name: str, values: Sequence[float] | Column) -> Column:
+    def _scores(self, name: str, values: ArrayLike) -> Column:
         """Where values stand in a variable's distribution; in the middle of any that are equal."""
         levels, which = np.unique(self.percentiles[name], return_inverse=True)
-        return np.interp(values, levels, np.bincount(which, _SCORES) / np.bincount(which))
-
-
-def _stratified(count: int, rng: np.random.Generator) -> Column:
-    """Uniform draws, one from each of ``count`` equal parts of the range, in random order."""
-    return (rng.permutation(count) + rng.random(count)) / max(count, 1)
+        return np.interp(
+            np.asarray(values, float), levels, np.bincount(which, _SCORES) / np.bincount(which)
+        )
 
 
 def _normal(probabilities: Column) -> Column:

@@ -21,6 +21,7 @@ _VIBRATO_PRIOR = (0.02, 0.2, 0.6, 0.85, 0.95)
 _SLIDE_PRIOR = (0.1, 0.2, 0.3, 0.4, 0.25, 0.2, 0.2, 0.25, 0.4, 0.3, 0.2, 0.1)
 _REST_PRIOR = (0.1, 0.2, 0.25, 0.25, 0.25)
 _PRIOR_EVENTS = 2
+_MIN_SLIDE_S = 0.1  # A pitch tracker's window makes even a clean step last nearly this long.
 _LONG_S = 0.6
 _MAX_REACH_ST = 5.0
 _MAX_DRIFT_ST = 0.1
@@ -69,13 +70,12 @@ def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
             elif (
                 MIN_SLIDE_ST <= abs(rise_st := note.pitch_midi - before.pitch_midi) <= MAX_SLIDE_ST
             ):
-                portamento.add(rise_st, _slide(note.glide, rise_st))
+                facts = {"interval_st": abs(rise_st), "direction": np.sign(rise_st)}
+                portamento.add(rise_st, _slide(note.glide, abs(rise_st), **facts))
             if not after or not after.legato:
                 fall.add(length_s, _rest_slide(note.fall))
         layers = take_apart(analysis, notes)
         drifts.append(layers.drift_st[layers.steady])
-    for tally in (portamento, scoop, fall):
-        _speeds_to_durations(tally.events)
     drift_st = torch.cat(drifts).abs().median().nan_to_num(0) / 0.674  # A normal's RMS, robustly.
     return Style(
         name=name,
@@ -127,24 +127,15 @@ def _vibrato(note: PlayedNote, vibratos: Sequence[Vibrato]) -> dict[str, float] 
     }
 
 
-def _slide(glide: Glide | None, rise_st: float) -> dict[str, float] | None:
+def _slide(glide: Glide | None, size_st: float, **facts: float) -> dict[str, float] | None:
     if not glide or not glide.is_slide:
         return None
-    size = {"interval_st": abs(rise_st), "direction": np.sign(rise_st)}
-    return size | {"speed": glide.speed, "asymmetry": glide.asymmetry}
+    (duration_s,) = durations_s([size_st], [glide.speed], [glide.asymmetry])
+    shape = {"duration_s": min(duration_s, 5.0), "asymmetry": glide.asymmetry}
+    return facts | shape if duration_s >= _MIN_SLIDE_S else None
 
 
 def _rest_slide(glide: Glide | None) -> dict[str, float] | None:
     if not glide or abs(glide.reach_st) > _MAX_REACH_ST:
         return None
-    place = {"reach_st": glide.reach_st, "halfway_s": glide.halfway_s}
-    return place | {"speed": glide.speed, "asymmetry": glide.asymmetry}
-
-
-def _speeds_to_durations(events: list[dict[str, float]]) -> None:
-    """A style speaks of durations, as an analysis does."""
-    sizes_st = [event.get("interval_st") or abs(event["reach_st"]) for event in events]
-    speeds = [event.pop("speed") for event in events]
-    found = durations_s(sizes_st, speeds, [event["asymmetry"] for event in events])
-    for event, duration_s in zip(events, found, strict=True):
-        event["duration_s"] = min(max(duration_s, 0.02), 5.0)
+    return _slide(glide, abs(glide.reach_st), reach_st=glide.reach_st, halfway_s=glide.halfway_s)

@@ -60,7 +60,8 @@ def perform(
     played = draw_shakes(draw_glides(notes, style, rngs[0], may_slide), style, rngs[1])
     pairs = align_notes(model, notes)
     played = copy_playing(played, model, pairs, may_slide)
-    return Performance(fit_glides([scaled(note, amounts) for note in played]), len(pairs))
+    # However large the amount, every note is reached.
+    return Performance(fit_glides([scaled(note, amounts) for note in played], 0.5), len(pairs))
 
 
 def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:

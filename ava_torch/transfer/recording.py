@@ -1,15 +1,16 @@
 """The pitch that a recording would have had in another style."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import torch
 from torch import Tensor
+from torch.nn.functional import max_pool1d
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
+from ava_torch.core.masks import runs_of
 from ava_torch.core.records import Analysis, Span
-from ava_torch.synthesis.expression import smoothstep
+from ava_torch.core.segments import cover, run_sums, select
 from ava_torch.synthesis.outline import outline
 from ava_torch.synthesis.playing import QUICK, PlayedNote
 from ava_torch.synthesis.smoothing import smooth
@@ -18,7 +19,8 @@ from ava_torch.transfer.layers import Layers, draw, take_apart
 from ava_torch.transfer.perform import Amounts, check_options, generators, perform, scaled
 from ava_torch.transfer.style import Style
 
-_STRAY_ST = 1.5
+_ORNAMENT_ST, _SLIP_ST = 1.0, 4.0  # From a held note, and from one that is starting or ending.
+_TRANSITION_S = 0.03
 _BLEND_S = 0.008
 
 
@@ -64,14 +66,15 @@ def restyle(
     drawn = draw([_joined(note) for note in notes], curve)
 
     swing_st = _own_swing(analysis, layers, pitch_midi)
-    line_midi = pitch_midi - swing_st
-    if portamento:
-        stray_st = line_midi - layers.melody_midi - layers.drift_st
-        kept = min(amount, 1) if style is None else 0
-        line_midi = line_midi + drawn.melody_midi - layers.melody_midi - (1 - kept) * stray_st
+    shift_st = torch.zeros_like(swing_st)
     if vibrato:
-        swing_st = amount * swing_st if style is None else drawn.vibrato_st
-    shift_st = (line_midi + swing_st - pitch_midi) * _trust(analysis, own, layers)
+        shift_st += (amount * swing_st if style is None else drawn.vibrato_st) - swing_st
+    if portamento:
+        # The curve model misses some of how the recording moves. That goes with its transitions.
+        missed_st = pitch_midi - swing_st - layers.melody_midi - layers.drift_st
+        removed = (1 - _ornaments(analysis, layers)) * (max(1 - amount, 0) if style is None else 1)
+        shift_st += drawn.melody_midi - layers.melody_midi - removed * missed_st
+    shift_st *= curve.mask_of(own)
     f0_hz = analysis.pitch.f0_hz
     return replace(analysis.pitch, f0_hz=f0_hz * torch.exp2(shift_st / 12).to(f0_hz))
 
@@ -92,12 +95,23 @@ def _own_swing(analysis: Analysis, layers: Layers, pitch_midi: Tensor) -> Tensor
     return pitch_midi - line_midi
 
 
-def _trust(analysis: Analysis, notes: Sequence[PlayedNote], layers: Layers) -> Tensor:
-    """1 where the pitch is what the notes lead one to expect, and 0 where it is best left alone.
+def _ornaments(analysis: Analysis, layers: Layers) -> Tensor:
+    """1 where the pitch leaves the notes for a moment, and 0 elsewhere.
 
-    Far from the notes, the tracker has slipped an octave or caught another string, or there is an
-    ornament that the notes lack. To pull any of these onto the note would be heard as a fault.
+    That is a trill or a grace note too short to be a note, another string, or a slip of the
+    tracker. To pull any of these onto the note would be heard as a fault.
     """
     curve = analysis.pitch.to("cpu")
-    stray_st = (layers.flat_midi - layers.melody_midi).abs()
-    return curve.mask_of(notes) * smoothstep(2 - stray_st / _STRAY_ST)
+    reach = round(_TRANSITION_S / curve.hop_s)
+    highest, lowest = (
+        sign * max_pool1d(sign * layers.melody_midi[None], 2 * reach + 1, 1, reach)[0]
+        for sign in (1, -1)
+    )
+    away_st = (layers.flat_midi - layers.flat_midi.clamp(lowest, highest)).abs() * curve.voiced
+    edges_s = [edge_s for note in analysis.notes for edge_s in (note.start_s, note.end_s)]
+    edges = [Span(edge_s - 2 * _TRANSITION_S, edge_s + 2 * _TRANSITION_S) for edge_s in edges_s]
+    moving = curve.mask_of([*edges, *analysis.portamenti])
+    far = away_st > torch.where(moving, _SLIP_ST, _ORNAMENT_ST)
+    away = runs_of(away_st > _ORNAMENT_ST / 5)
+    kept = cover(select(away, run_sums(far.float(), away) > 0), curve.frames)
+    return (2 * smooth(kept.float(), _BLEND_S / curve.hop_s)).clamp(0, 1).maximum(kept)

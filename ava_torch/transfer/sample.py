@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ava_torch.synthesis.expression import VIBRATO_KNOT_S
 from ava_torch.synthesis.playing import Glide, PlayedNote, Shake
@@ -14,7 +15,8 @@ from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, fitted, sides_
 from ava_torch.transfer.style import Habit, Style
 
 _MIN_SLIDING_NOTE_S = 0.08
-_MIN_CYCLES = 1.5
+_USUAL_SHARE = 0.3  # Of a note. Three in four of the slides labelled in Moon take less.
+_MIN_CYCLES = 2
 _MAX_DELAY, _MAX_EARLY_END = 0.5, 0.25  # Of the note's length.
 
 
@@ -34,21 +36,23 @@ def draw_glides(
         joinable &= (sizes_st >= MIN_SLIDE_ST) & (sizes_st <= MAX_SLIDE_ST)
         chosen = _choose(habit, rises_st, joinable, rng)
         given = {"interval_st": sizes_st[chosen], "direction": np.sign(rises_st[chosen])}
-        events = habit.parameters.sample(len(chosen), rng, **given)
+        events = habit.parameters.sample(len(chosen), rng, given, evenly=["duration_s"])
         for i, glide in zip(chosen, _glides(events, sizes_st[chosen].tolist()), strict=True):
             played[i] = replace(played[i], glide=glide)
     edges = (("glide", style.scoop, ~legato), ("fall", style.fall, ~np.append(legato[1:], False)))
     for edge, habit, beside_rest in edges:
         if habit:
             chosen = _choose(habit, lengths_s, able & beside_rest, rng)
-            events = habit.parameters.sample(len(chosen), rng)
+            events = habit.parameters.sample(len(chosen), rng, {})
             glides = _glides(events, [abs(event["reach_st"]) for event in events])
             for i, glide in zip(chosen, glides, strict=True):
                 played[i] = replace(played[i], **{edge: glide})  # type: ignore[arg-type]
-    return fit_glides(played)
+    return fit_glides(played, _USUAL_SHARE)
 
 
-def _choose(habit: Habit, occasions: Column, possible: Column, rng: Generator) -> list[int]:
+def _choose(
+    habit: Habit, occasions: Column, possible: NDArray[np.bool_], rng: Generator
+) -> list[int]:
     """The notes on which the habit shows."""
     index = np.flatnonzero(possible)
     chance = np.interp(occasions[index], list(habit.chance), list(habit.chance.values()))
@@ -70,14 +74,14 @@ def _glides(events: list[dict[str, float]], sizes_st: list[float]) -> list[Glide
     ]
 
 
-def fit_glides(notes: Sequence[PlayedNote]) -> list[PlayedNote]:
-    """Hasten each slide that would take more than half of a note, so that every note is heard."""
+def fit_glides(notes: Sequence[PlayedNote], share: float) -> list[PlayedNote]:
+    """Hasten each slide that would take more than this share of a note at either end."""
     played = []
     for before, note in zip([notes[0], *notes], notes, strict=False):
         glide, fall = note.glide, note.fall
-        room_s = max((note.end_s - note.start_s) / 2, 1e-3)
+        room_s = max(share * (note.end_s - note.start_s), 1e-3)
         if glide and note.legato:
-            before_s = max(note.start_s - (before.start_s + before.end_s) / 2, 1e-3)
+            before_s = max(share * (note.start_s - before.start_s), 1e-3)
             glide = fitted(glide, note.pitch_midi > before.pitch_midi, before_s, room_s)
         elif glide:
             glide = fitted(glide, glide.reach_st < 0, math.inf, room_s)
@@ -93,14 +97,15 @@ def draw_shakes(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> li
     if not (habit := style.vibrato):
         return played
     lengths_s = np.array([note.end_s - note.start_s for note in notes])
-    chosen = _choose(habit, lengths_s, lengths_s > 0, rng)
-    events = habit.parameters.sample(len(chosen), rng, note_s=lengths_s[chosen])
+    steady_s = np.array([_steady_time(notes, i) for i in range(len(notes))])
+    has_room = np.diff(steady_s)[:, 0] * habit.parameters.median("rate_hz") >= _MIN_CYCLES
+    chosen = _choose(habit, lengths_s, has_room, rng)
+    given = {"note_s": lengths_s[chosen]}
+    events = habit.parameters.sample(len(chosen), rng, given, evenly=["rate_hz", "extent_st"])
     for i, event in zip(chosen, events, strict=True):
         note, from_below = notes[i], _comes_from_below(notes, i)
-        first_s, last_s = _steady_time(notes, i)
-        shortest_s = _MIN_CYCLES / event["rate_hz"]
-        if last_s - first_s < shortest_s:
-            continue
+        first_s, last_s = steady_s[i]
+        shortest_s = min(_MIN_CYCLES / event["rate_hz"], last_s - first_s)
         start_s = note.start_s + min(event["delay_s"], _MAX_DELAY * lengths_s[i])
         start_s = min(max(start_s, first_s), last_s - shortest_s)
         end_s = note.end_s - min(event["early_end_s"], _MAX_EARLY_END * lengths_s[i])
@@ -143,12 +148,17 @@ def _shake(
     envelope = first + (last - first) * along + 3 * (2 - first - last) * along * (1 - along)
     extents = (envelope + event["extent_irregularity"] * _wander(knots, rng)).clip(min=0.05)
     rates = 1 + event["rate_change"] * (along - 0.5)
-    rates = (rates + event["rate_irregularity"] * _wander(knots, rng)).clip(min=0.5)
+    rates += event["rate_irregularity"] * _wander(knots, rng)
+    rates_hz = event["rate_hz"] * rates.clip(min=0.5)
+    # It ends as it passes through the note. Cut off in mid-swing, it would twitch.
+    half_cycles = np.append(0, VIBRATO_KNOT_S * (rates_hz[1:] + rates_hz[:-1]).cumsum())
+    knots_s = start_s + VIBRATO_KNOT_S * np.arange(knots)
+    whole = math.floor(np.interp(end_s, knots_s, half_cycles) + 0.2)
     return Shake(
         start_s,
-        end_s,
+        min(float(np.interp(whole, half_cycles, knots_s)), end_s),
         extent_st=tuple((event["extent_st"] * extents).tolist()),
-        rate_hz=tuple((event["rate_hz"] * rates).tolist()),
+        rate_hz=tuple(rates_hz.tolist()),
         phase=phase,
     )
 
