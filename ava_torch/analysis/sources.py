@@ -1,4 +1,4 @@
-"""What may accompany a recording: its score, and its picture. One input then gives several analyses."""
+"""A recording's score and its picture, with which one input may give several analyses."""
 
 from __future__ import annotations
 

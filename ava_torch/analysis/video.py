@@ -15,7 +15,7 @@ from ava_torch.analysis.score import PlayedPart, analyze_parts, hear_parts
 from ava_torch.analysis.sources import Result, Sources
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import file_error
-from ava_torch.core.records import Analysis, Regions, Span, Vibrato
+from ava_torch.core.records import Analysis, Note, Regions, Span, Vibrato
 from ava_torch.core.settings import Settings
 from ava_torch.core.units import HOP_S
 from ava_torch.io.audio import AudioStream, open_audio
@@ -28,7 +28,7 @@ from ava_torch.video.detect import (
     find_vibratos,
     judge_notes,
 )
-from ava_torch.video.extent import scale_motion
+from ava_torch.video.extent import MIN_CORRELATION, scale_motion
 from ava_torch.video.frames import open_video
 from ava_torch.video.hand import HandTrack, track_hands
 from ava_torch.video.listen import follow_hand
@@ -37,10 +37,9 @@ from ava_torch.video.svm import shipped_svm
 
 _LOG = logging.getLogger(__name__)
 
-# Below this correlation the pitch does not follow the hand, and gives it no scale.
-_MIN_CORRELATION = 0.5
 _MUTED_RMS = 1e-4
-_REST = 0.02
+_REST = 0.02  # of the loudest moment
+_BREAK_S = 0.3
 
 
 def analyze_video(
@@ -89,15 +88,37 @@ def without_score(
 
     sounding = curve.energy > _REST * curve.energy.max()
     (heard,) = analyze_curves([follow_hand(curve, audio, motion, vibratos)], settings)
-    scaled = []
+    notes, scaled = _joined(heard.notes), []
     for vibrato in vibratos:
-        pieces = [_scaled(motion, heard.pitch, piece) for piece in _cut(vibrato, heard.notes)]
+        pieces = [_scaled(motion, heard.pitch, p, _beyond_chance(p)) for p in _cut(vibrato, notes)]
         start, stop = curve.frames_of([vibrato])
+        in_rest = sounding[start:stop].float().mean() < 0.5
         if followed := [piece for piece in pieces if piece.extent_st is not None]:
             scaled += followed
-        elif not sounding[start:stop].float().mean() < 0.5:  # a hand may well shake in a rest
+        elif not in_rest:  # where a hand may well go on shaking
             scaled.append(vibrato)
     return Result(_with_vibratos(heard, scaled), track)
+
+
+def _joined(notes: Sequence[Note]) -> list[Note]:
+    """Join the notes of one pitch that a moment of another instrument broke apart."""
+    joined: list[Note] = []
+    for note in notes:
+        if note.end_s - note.start_s < _BREAK_S / 2:
+            continue
+        last = joined[-1] if joined else None
+        is_near = last and note.start_s - last.end_s < _BREAK_S
+        if last and is_near and abs((note.pitch_midi - last.pitch_midi + 6) % 12 - 6) < 0.4:
+            joined[-1] = replace(last, end_s=note.end_s)
+        else:
+            joined.append(note)
+    return joined
+
+
+def _beyond_chance(vibrato: Vibrato) -> float:
+    """The correlation to ask of a pitch that may be anyone's: two cycles fit any vibrato."""
+    cycles = (vibrato.rate_hz or 0) * (vibrato.end_s - vibrato.start_s)
+    return max(MIN_CORRELATION, 1 - cycles / 15)
 
 
 def _with_score(
@@ -116,7 +137,7 @@ def _with_score(
         track, motion, part = tracks[hand], motions[hand], parts[index]
         if not track.seen.any():
             continue
-        if len(parts) > 1 and agreement[hand, index] < _MIN_CORRELATION**2:
+        if len(parts) > 1 and agreement[hand, index] < MIN_CORRELATION**2:
             _LOG.warning(
                 "%s: no part follows hand %d, which is left out.", track.video.path, hand + 1
             )
@@ -145,15 +166,17 @@ def _cut(vibrato: Vibrato, notes: Sequence[Span]) -> list[Vibrato]:
     return [replace(vibrato, start_s=a, end_s=b) for a, b in spans if b - a >= MIN_DURATION_S]
 
 
-def _scaled(motion: Motion, curve: PitchCurve, vibrato: Vibrato) -> Vibrato:
+def _scaled(
+    motion: Motion, curve: PitchCurve, vibrato: Vibrato, least: float = MIN_CORRELATION
+) -> Vibrato:
     fit = scale_motion(motion, curve, vibrato)
-    if fit is None or fit.correlation < _MIN_CORRELATION:
+    if fit is None or fit.correlation < least:
         return vibrato
     return replace(vibrato, rate_hz=fit.rate_hz, extent_st=fit.extent_st)
 
 
 def _with_vibratos(heard: Analysis, seen: Sequence[Vibrato]) -> Analysis:
-    """Rate and extent are the hand's. The other measures are the pitch's, if it follows the hand."""
+    """Rate and extent are the hand's. Other measures are the pitch's, if it follows the hand."""
     measured = measure(heard.pitch, Regions(tuple(seen), heard.portamenti))
     vibratos = tuple(
         ours

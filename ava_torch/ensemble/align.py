@@ -18,9 +18,10 @@ _EDGE_FRAMES = 4
 _SKETCH_FRAMES = 600
 _MIN_SOUND_S = 0.25
 _MIN_HEARD = 0.8
+_SURELY_HEARD = 0.93  # the best of many transpositions may pass the lower bar by chance
 # Baroque and high pitch are tunings. Anything further is a score in the wrong key or octave.
 _TUNINGS_ST = (0, -1, 1)
-_TRANSPOSITIONS_ST = tuple(shift for shift in range(-12, 13) if shift not in _TUNINGS_ST)
+_TRANSPOSITIONS_ST = tuple(shift for shift in range(-12, 10) if shift not in _TUNINGS_ST)
 
 
 class ScoreMismatch(AvaError):
@@ -54,7 +55,7 @@ def align_score(waveform: Tensor, sample_rate: float, parts: Sequence[Sequence[N
     if alignment.heard >= _MIN_HEARD:
         return alignment
     shift_st = _best_shift(chroma, parts, _TRANSPOSITIONS_ST)
-    if _align(chroma, parts, shift_st).heard >= _MIN_HEARD:
+    if _align(chroma, parts, shift_st).heard >= _SURELY_HEARD:
         side = "higher" if shift_st > 0 else "lower"
         raise ScoreMismatch(f"the recording sounds {abs(shift_st)} semitones {side}")
     raise ScoreMismatch(f"only {alignment.heard:.0%} of the notes are heard in their order")
@@ -103,7 +104,7 @@ def _align(chroma: Chroma, parts: Sequence[Sequence[Note]], shift_st: int) -> Al
 def _heard_share(
     chroma: Chroma, keys: Sequence[int], written: NDArray[Any], played: NDArray[Any]
 ) -> float:
-    """Warping makes any score fit, by squeezing out some notes and stretching others over strangers.
+    """Warping makes any score fit, by squeezing some notes out and stretching others.
 
     So a note counts only if its pitch sounds for a fair part of its written length, and for most
     of the sound that it was laid over.

@@ -48,7 +48,7 @@ class Chroma(NamedTuple):
         return self.features[:, -1] > 0.5
 
     def holds(self, key: int, start: int, stop: int) -> NDArray[Any]:
-        """In which of these frames a note stands out: its fundamental, or its next two harmonics."""
+        """The frames in which a note stands out: its fundamental, or its next two harmonics."""
         columns = 12 + np.clip(key + np.array([0, 12, 19]), 0, _KEYS - 1)
         first, second, third = (self.features[start:stop, columns] > _STANDS_OUT).T
         return first | (second & third & (key < _WEAK_FUNDAMENTAL_MIDI))
@@ -97,7 +97,7 @@ def _harmonic_keys(key: int) -> NDArray[Any]:
 
 
 def _features(keys: NDArray[Any]) -> NDArray[Any]:
-    """Unit vectors of chroma and of keys, each less its surroundings so that noise matches nothing."""
+    """Unit vectors of chroma and of keys, less their surroundings: noise matches nothing."""
     # High partials are mostly high harmonics, which lie between the semitones.
     keys = keys / (1 + np.exp((np.arange(_KEYS, dtype=keys.dtype) - 98) / 4))
     classes, keys = np.sqrt(keys.reshape(len(keys), -1, 12).sum(1)), np.sqrt(keys)

@@ -57,7 +57,7 @@ def _relative_steps(flow: Array, window: int) -> Array:
 
 
 def find_cuts(change: Array) -> Array:
-    """True where a picture changes far more than those around it do. ``change`` is ``(frames,)``."""
+    """True where a picture changes far more than those around it do."""
     # The second largest, which is the long step of a converted video if the largest is a cut.
     around = rank_filter(change, -2, size=9, mode="constant")
     return change > np.maximum(_CUT_RATIO * around, _MIN_CUT_LEVELS)

@@ -1,11 +1,11 @@
 """Where a hand plays vibrato, and how fast."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import find_objects, gaussian_filter1d, label
+from scipy.ndimage import find_objects, gaussian_filter1d, label, median_filter
 from scipy.special import expit
 
 from ava_torch.core.records import Span, Vibrato
@@ -23,18 +23,13 @@ _STRIDE = 6
 _BATCH = 1024
 _MIN_PEAK = 0.6
 _MIN_SWING = 0.004  # in sizes of the hand: a third of a millimetre
-_MIN_HALF_CYCLES = 4
+_NEIGHBOURS = 9
+_RATE_STEP = 0.18  # as the logarithm of a ratio
+_FAINT = 0.15
 
 Judge = Callable[[Array, Array], Array]
 """Displacements ``(segments, samples)`` and velocities ``(segments, 2, samples)`` to a confidence
 for each segment, which is 0 if it has no vibrato."""
-
-
-class Swing(NamedTuple):
-    """The mean rate of a stretch of motion, and half its mean distance from peak to trough."""
-
-    rate_hz: float
-    amplitude: float
 
 
 def by_autocorrelation(displacement: Array, velocity: Array) -> Array:
@@ -64,11 +59,12 @@ def find_vibratos(motion: Motion, judge: Judge = by_autocorrelation) -> list[Vib
     for start in np.flatnonzero(confidence):
         window = belief[start * _STRIDE :][:size]
         np.maximum(window, confidence[start], out=window)
-    return [
+    found = [
         vibrato
         for (samples,) in find_objects(label(belief)[0])
-        for vibrato in _even_stretches(motion, samples, float(belief[samples].mean()))
+        for vibrato in _even_stretches(motion, samples, float(belief[samples].mean()), fewest=5)
     ]
+    return _without_tremors(motion, found)
 
 
 def judge_notes(
@@ -89,18 +85,32 @@ def judge_notes(
             rate_hz = float(np.average([part.rate_hz or 0 for part in parts], weights=lengths_s))
             span = parts[0].start_s, parts[-1].end_s
             found.append(Vibrato(*span, confidence=confidence, rate_hz=rate_hz))
-    return found
+    return _without_tremors(motion, found)
 
 
-def swing_of(motion: Motion, span: Span) -> Swing | None:
-    """The rate and size of the motion in a span, if it holds a whole cycle."""
+def rate_of(motion: Motion, span: Span) -> float | None:
+    """The rate of the motion in a span, if it holds a whole cycle."""
     turns_s, half_swings = _half_cycles(motion, motion.samples_of(span))
-    if len(half_swings) < 2:
-        return None
     durations_s = np.diff(turns_s)
-    if not (even := _are_even(durations_s, half_swings)).any():
+    if len(half_swings) < 2 or (even := _are_even(durations_s, half_swings)).sum() < 2:
         return None
-    return Swing(float(0.5 / durations_s[even].mean()), float(half_swings[even].mean()))
+    return _rate(durations_s[even])
+
+
+def _rate(durations_s: Array) -> float:
+    """From the middle half of the cycles by length: a hand starts and stops more slowly."""
+    cycles_s = np.sort(durations_s[1:] + durations_s[:-1])
+    ends = len(cycles_s) // 4
+    return float(1 / cycles_s[ends : len(cycles_s) - ends].mean())
+
+
+def _without_tremors(motion: Motion, found: list[Vibrato]) -> list[Vibrato]:
+    """A hand is never still. What is faint beside its own usual vibrato is not vibrato."""
+    if not found:
+        return found
+    sizes = np.array([motion.displacement[motion.samples_of(v)].std() for v in found])
+    usual = np.average(sizes, weights=[vibrato.end_s - vibrato.start_s for vibrato in found])
+    return list(compress(found, sizes > _FAINT * usual))
 
 
 def _half_cycles(motion: Motion, samples: slice) -> tuple[Array, Array]:
@@ -112,23 +122,44 @@ def _half_cycles(motion: Motion, samples: slice) -> tuple[Array, Array]:
 
 
 def _are_even(durations_s: Array, half_swings: Array) -> Array:
-    """Which half cycles are like the others. A shift is longer, and a dying shake is smaller."""
-    stretch = durations_s / np.median(durations_s)
+    """Which half cycles are like those near them. A shift is longer, a dying shake smaller."""
+    stretch = durations_s / median_filter(durations_s, _NEIGHBOURS, mode="mirror")
     least = max(_MIN_SWING, 0.2 * np.median(half_swings))
     return (stretch > 0.5) & (stretch < 1.7) & (half_swings > least)
 
 
 def _even_stretches(
-    motion: Motion, samples: slice, confidence: float, fewest: int = _MIN_HALF_CYCLES
+    motion: Motion, samples: slice, confidence: float, fewest: int
 ) -> Iterator[Vibrato]:
+    """Runs of at least ``fewest`` even half cycles, at one rate each."""
     turns_s, half_swings = _half_cycles(motion, samples)
     if len(half_swings) < fewest:
         return
+    durations_s = np.diff(turns_s)
     first_s, last_s = motion.start_s + HOP_S * np.array([samples.start, samples.stop])
-    for (run,) in find_objects(label(_are_even(np.diff(turns_s), half_swings))[0]):
-        count, start_s, end_s = run.stop - run.start, turns_s[run.start], turns_s[run.stop]
-        rate_hz = float(count / 2 / (end_s - start_s))
-        if count >= fewest and RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
-            # The motion sets out a quarter of a cycle before its first turn.
-            span = max(start_s - 0.25 / rate_hz, first_s), min(end_s + 0.25 / rate_hz, last_s)
-            yield Vibrato(*map(float, span), confidence=confidence, rate_hz=rate_hz)
+    # A stretch reaches halfway to the turn before it and to the one after.
+    edges_s = np.concatenate([[first_s], turns_s[:-1] + durations_s / 2, [last_s]])
+    for (run,) in find_objects(label(_are_even(durations_s, half_swings))[0]):
+        for start, stop in _at_one_rate(durations_s, run.start, run.stop):
+            rate_hz = _rate(durations_s[start:stop]) if stop - start >= fewest else 0.0
+            if RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
+                start_s = float(max(turns_s[start] - 0.25 / rate_hz, edges_s[start]))
+                end_s = float(min(turns_s[stop] + 0.25 / rate_hz, edges_s[stop + 1]))
+                yield Vibrato(start_s, end_s, confidence=confidence, rate_hz=rate_hz)
+
+
+def _at_one_rate(durations_s: Array, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """Split half cycles where the rate steps: a hand may shake on from one note into the next."""
+    count, side = stop - start, _NEIGHBOURS + 1
+    if count > 2 * side:
+        before = np.arange(side, count - side + 1)
+        total = durations_s[start:stop].cumsum()
+        step = np.log(
+            total[before - 1] / before * (count - before) / (total[-1] - total[before - 1])
+        )
+        best = (step**2 * before * (count - before)).argmax()
+        if abs(step[best]) > _RATE_STEP:
+            yield from _at_one_rate(durations_s, start, start + before[best])
+            yield from _at_one_rate(durations_s, start + before[best] + 1, stop)
+            return
+    yield start, stop

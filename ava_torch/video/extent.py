@@ -1,18 +1,25 @@
 """A vibrato's extent, from scaling the hand's motion to the pitch (Li et al. 2017, eq. 4)."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Span
-from ava_torch.video.detect import MIN_DURATION_S, swing_of
+from ava_torch.video.detect import rate_of
+from ava_torch.video.frames import Array
 from ava_torch.video.motion import Motion
+
+MIN_CORRELATION = 0.5
+"""Below this the pitch does not follow the hand, and gives it no scale."""
 
 # Picture and sound are often a frame or two apart.
 _LAGS_S = np.linspace(-0.08, 0.08, 33)
+_MIN_PITCH_S = 0.2
 _STRAY_ST = 1.5
+_WINDOW_CYCLES = 3
 
 
 class Scaling(NamedTuple):
@@ -30,30 +37,54 @@ class Scaling(NamedTuple):
     extent_st: float
 
 
+class _Fit(NamedTuple):
+    gain_st: float
+    lag_s: float
+    correlation: float
+    extent_st: float
+
+
 def scale_motion(motion: Motion, curve: PitchCurve, span: Span) -> Scaling | None:
     """Least squares, so that whatever else disturbs the pitch leaves the extent unbiased.
 
-    ``None`` if the span has too little pitch or no motion.
+    The paper fits a note at once. A hand's swing and its pitch's do not keep one ratio or one lag
+    for that long, which makes such an extent too small: here it is the median of fits over a few
+    cycles each. ``None`` if the span has too little pitch or no motion.
     """
-    start, stop = map(int, curve.frames_of([span]))
-    piece = curve.crop(start, stop).to("cpu")
+    piece = curve.crop(*map(int, curve.frames_of([span]))).to("cpu")
     usable, pitch_midi = piece.voiced.numpy(), piece.midi.numpy()
-    swing = swing_of(motion, span)
-    if swing is None or usable.sum() * curve.hop_s < MIN_DURATION_S * 2 / 3:
+    rate_hz = rate_of(motion, span)
+    if rate_hz is None or usable.sum() * curve.hop_s < _MIN_PITCH_S:
         return None
-    # A median over two cycles follows drift and changes of note, but not the vibrato.
-    centre_midi = median_filter(pitch_midi, round(2 / swing.rate_hz / curve.hop_s), mode="reflect")
-    usable &= np.abs(pitch_midi - centre_midi) < _STRAY_ST
-    deviation_st = (pitch_midi - centre_midi)[usable]
+    cycle = round(1 / rate_hz / curve.hop_s)
+    # The median follows drift and changes of note; the mean takes out the vibrato that it kept.
+    deviation_st = pitch_midi - uniform_filter1d(median_filter(pitch_midi, 2 * cycle), cycle)
+    usable &= np.abs(deviation_st) < _STRAY_ST
+    if not usable.any():
+        return None
 
     near = motion.samples_of(Span(span.start_s + _LAGS_S[0], span.end_s + _LAGS_S[-1]))
     times_s = piece.times_s.numpy()[usable] - _LAGS_S[:, None]
     moved = np.interp(times_s, motion.times_of(near), motion.displacement[near])
-    moved -= moved.mean(1, keepdims=True)
-    power = np.square(moved).sum(1) + 1e-12
-    gain_st = moved @ deviation_st / power
-    correlation = np.abs(gain_st) * np.sqrt(power / (np.square(deviation_st).sum() + 1e-12))
-    best = correlation.argmax()
-    gain = float(gain_st[best])
-    extent_st = abs(gain) * swing.amplitude
-    return Scaling(gain, float(_LAGS_S[best]), float(correlation[best]), swing.rate_hz, extent_st)
+    deviation_st = deviation_st[usable]
+    whole = _fit(moved, deviation_st)
+    windows = max(1, len(deviation_st) // (_WINDOW_CYCLES * cycle))
+    edges = np.linspace(0, len(deviation_st), windows + 1).astype(int)
+    fits = [_fit(moved[:, a:b], deviation_st[a:b]) for a, b in pairwise(edges)]
+    extents_st = [fit.extent_st for fit in fits if fit.correlation >= MIN_CORRELATION]
+    extent_st = float(np.median(extents_st)) if extents_st else whole.extent_st
+    return Scaling(whole.gain_st, whole.lag_s, whole.correlation, rate_hz, extent_st)
+
+
+def _fit(moved: Array, deviation_st: Array) -> _Fit:
+    """The best of the displacements ``(lags, frames)``."""
+    moved = moved - moved.mean(1, keepdims=True)
+    deviation_st = deviation_st - deviation_st.mean()
+    power = np.square(moved).mean(1) + 1e-15
+    gain_st = (moved * deviation_st).mean(1) / power
+    explained_st = np.abs(gain_st) * np.sqrt(power)  # as a root mean square
+    best = explained_st.argmax()
+    correlation = explained_st[best] / (deviation_st.std() + 1e-9)
+    return _Fit(
+        *map(float, (gain_st[best], _LAGS_S[best], correlation, 2**0.5 * explained_st[best]))
+    )

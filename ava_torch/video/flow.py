@@ -13,8 +13,9 @@ CELL_PX = 8
 """The side of a cell of a coarse field, in pixels of the working picture."""
 
 _WORKING_AREA_PX = (320 * 240, 640 * 360)
-_PATCH_PX = 64
+_PATCH_PX = 48
 _PATCH_MARGIN = 1.5
+_LONG_STEP = 0.03  # of the box
 
 
 class Field(NamedTuple):
@@ -67,18 +68,27 @@ class BoxFlow:
 
     def __call__(self, before: Array, after: Array, box: Box) -> Array:
         """``(2,)``: right and down, in the pictures' pixels."""
-        cv2 = opencv()
         size = (round(box.width * _PATCH_MARGIN), round(box.height * _PATCH_MARGIN))
-        centre = np.clip(box.centre, 0, np.array(before.shape[::-1]) - 1).round().tolist()
-        shrinking = cv2.INTER_AREA if min(size) > _PATCH_PX else cv2.INTER_LINEAR
-        patches = [
-            cv2.resize(
-                cv2.getRectSubPix(picture, size, centre), (_PATCH_PX,) * 2, interpolation=shrinking
-            )
-            for picture in (before, after)
-        ]
-        flow = self._estimator.calc(*patches, None)
-        return np.tensordot(self._weight, flow, 2) * size / _PATCH_PX
+        last = np.array(before.shape[::-1]) - 1
+        centre = np.clip(box.centre, 0, last).round()
+        patch = _patch(before, centre, size)
+        step = self._step(patch, _patch(after, centre, size)) * size
+        if np.abs(step).max() < _LONG_STEP * box.size:
+            return step
+        # The flow falls short of a long step, so the rest is measured from where it led.
+        moved = np.clip(centre + step.round(), 0, last)
+        return moved - centre + self._step(patch, _patch(after, moved, size)) * size
+
+    def _step(self, before: Array, after: Array) -> Array:
+        flow = self._estimator.calc(before, after, None)
+        return np.tensordot(self._weight, flow, 2) / _PATCH_PX
+
+
+def _patch(picture: Array, centre: Array, size: tuple[int, int]) -> Array:
+    cv2 = opencv()
+    method = cv2.INTER_AREA if min(size) > _PATCH_PX else cv2.INTER_LINEAR
+    patch = cv2.getRectSubPix(picture, size, centre.tolist())
+    return cv2.resize(patch, (_PATCH_PX, _PATCH_PX), interpolation=method)
 
 
 def _estimator(finest_level: int) -> Any:

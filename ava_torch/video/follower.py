@@ -27,7 +27,7 @@ class _Look(NamedTuple):
 
 @dataclass
 class Follower:
-    """The box rides on the flow. Sightings of vibrato undo its drift, and between them its looks do.
+    """The box rides on the flow. Sightings undo its drift, and between them the hand's looks.
 
     Attributes:
         home: The box that the user gave. Such a hand heeds only the sightings near it.

@@ -1,4 +1,4 @@
-"""Pick a player out of a mixture without a score: theirs are the partials that move with the hand."""
+"""Pick a player out of a mixture without a score, by the partials that move with the hand."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,15 +21,15 @@ from ava_torch.ensemble.salience import (
 )
 from ava_torch.ensemble.spectrum import Spectrum, frame_hop_s, frames_of, partials_of, spectrum_of
 from ava_torch.io.audio import AudioStream
+from ava_torch.video.extent import MIN_CORRELATION, scale_motion
 from ava_torch.video.frames import Array
 from ava_torch.video.motion import Motion
 
 _STRINGS_MIDI = (28, 100)
 _LONGEST_S = 8.0
 _CONTEXT_S = 0.1
-_COHERENCE_S = 0.4  # the standard deviation of the window
+_COHERENCE_S = 0.6  # the standard deviation of the window
 _NOTE_S = 0.08
-_SAME_ST = 0.05
 
 
 def follow_hand(
@@ -49,11 +49,23 @@ def follow_hand(
         start, stop = 2 * piece.start, min(2 * piece.stop, curve.frames)
         ours = moved.crop(start - 2 * first // hop, stop - 2 * first // hop).to(f0_hz.device)
         theirs = curve.crop(start, start + ours.frames)
-        # A solo is better left as it is; so is its octave, which the tracker knows better.
-        same = theirs.voiced & (((ours.midi - theirs.midi + 6) % 12 - 6).abs() < _SAME_ST)
-        if (same & ours.voiced).sum() < 0.75 * ours.voiced.sum():
+        if _follows_better(motion, ours, theirs):
             f0_hz[start : start + ours.frames] = ours.f0_hz
     return replace(curve, f0_hz=f0_hz)
+
+
+def _follows_better(motion: Motion, ours: PitchCurve, theirs: PitchCurve) -> bool:
+    """Only clearly better will do, since the tracker is the finer on a solo.
+
+    On a duet it may find a common undertone, which moves with the hand, but less far.
+    """
+    span = Span(ours.start_s, ours.end_s)
+    new, old = (scale_motion(motion, curve, span) for curve in (ours, theirs))
+    if new is None or new.correlation < MIN_CORRELATION:
+        return False
+    if old is None or theirs.voiced.sum() < 0.8 * ours.voiced.sum():
+        return True
+    return old.correlation < new.correlation - 0.15 or old.extent_st < 0.8 * new.extent_st
 
 
 def _pieces(span: Span, hop_s: float) -> list[slice]:

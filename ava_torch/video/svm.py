@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ava_torch.core.fitted import read_fitted
 from ava_torch.ensemble.periodicity import RATE_RANGE_HZ, autocorrelation, is_peak
@@ -14,6 +15,7 @@ NAME = "hand-svm"
 
 _RATE_HZ = 30  # the paper's frame rate, so that the features mean the same for any video
 _LAGS = 10
+_STILL = 0.1  # the flow's noise in the band, so that a stiller axis is no stranger
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +31,6 @@ class HandSvm:
 
     def margin(self, features: Array) -> Array:
         """Positive for vibrato: ``(segments, 8)`` to ``(segments,)``."""
-        from scipy.spatial.distance import cdist
-
         distance = cdist((features - self.mean) / self.scale, self.support, "sqeuclidean")
         return np.exp(-self.gamma * distance) @ self.weights + self.bias
 
@@ -55,7 +55,7 @@ def svm_features(velocity: Array) -> Array:
     in_band = (RATE_RANGE_HZ[0] <= rates_hz) & (rates_hz <= RATE_RANGE_HZ[1])
     band = np.abs(np.fft.rfft(velocity))[..., in_band].sum(-1) / frames
     peaks = is_peak(lagged[..., : _LAGS + 2]).sum(-1)
-    return np.hstack([_crossings(velocity), _crossings(lagged), np.log(band + 1e-3), peaks])
+    return np.hstack([_crossings(velocity), _crossings(lagged), np.log(band + _STILL), peaks])
 
 
 def _crossings(values: Array) -> Array:
