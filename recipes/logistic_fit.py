@@ -26,7 +26,7 @@ _RUNAWAY_ST = 2.0
 def points_of(flat: Timeline, runs: Runs) -> list[tuple[Array, Array]]:
     """The times from the start, and the pitches, that the pipeline fits for each run."""
     points = []
-    for start, stop in zip(*longest_overlap(runs, flat.phrases), strict=True):
+    for start, stop in zip(*longest_overlap(runs, flat.unbroken), strict=True):
         frames = flat.tracked[start:stop].nonzero()[:, 0]
         pitch_midi = flat.pitch_midi[start + frames]
         points.append((frames.numpy() * flat.hop_s, pitch_midi.double().numpy()))

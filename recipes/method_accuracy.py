@@ -40,18 +40,22 @@ _FAMILIES = {
 
 
 def marked_vibratos(passage: Passage) -> list[Vibrato]:
-    """Rate and extent from the marked peaks and troughs, by thesis eq. 3.1 and 3.2."""
-    times_s, pitch_midi = passage.curve.times_s.numpy(), passage.curve.midi.numpy()
-    return [
-        Vibrato(
-            region.start_s,
-            region.end_s,
-            rate_hz=float(np.mean(0.5 / np.diff(marks_s))),
-            extent_st=float(np.mean(np.abs(np.diff(np.interp(marks_s, times_s, pitch_midi)))) / 2),
-        )
-        for region, marks_s in zip(passage.vibratos, passage.extrema_s, strict=True)
-        if len(marks_s) > 1
-    ]
+    """Rate and extent from the marked peaks and troughs, by thesis eq. 3.1 and 3.2.
+
+    Only times are marked. The pitches come from the curve, so a half cycle in which the curve has
+    none counts for the rate alone.
+    """
+    curve = passage.curve
+    times_s, pitch_midi = curve.times_s.numpy(), curve.midi.where(curve.voiced, np.nan).numpy()
+    vibratos = []
+    for region, marks_s in zip(passage.vibratos, passage.extrema_s, strict=True):
+        if len(marks_s) > 1:
+            extents_st = np.abs(np.diff(np.interp(marks_s, times_s, pitch_midi))) / 2
+            extent_st = None if np.isnan(extents_st).all() else float(np.nanmean(extents_st))
+            rate_hz = float(np.mean(0.5 / np.diff(marks_s)))
+            span = region.start_s, region.end_s
+            vibratos.append(Vibrato(*span, rate_hz=rate_hz, extent_st=extent_st))
+    return vibratos
 
 
 def _scores(recordings: Sequence[Labelled], kind: str, detect: Detector) -> Pooled:

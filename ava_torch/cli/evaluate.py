@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _KINDS = ("vibrato", "portamento")
 _POOLED = "(all)"
+_MAX_LISTED = 5
 _TITLES = {
     "labelled": "Labelled",
     "detected": "Detected",
@@ -74,8 +75,10 @@ def run(args: argparse.Namespace) -> int:
     pairs, unpaired = pair_files(args.reference, args.estimate, options)
     if args.output:
         refuse_overwrite(args.output, (i.path for p in pairs for i in (*p.reference, *p.estimate)))
-    for path in unpaired:
+    for path in unpaired[:_MAX_LISTED]:
         print(printable(f"ava: {path} has no partner and is left out."), file=sys.stderr)
+    if len(unpaired) > _MAX_LISTED:
+        print(f"ava: so are {len(unpaired) - _MAX_LISTED} more.", file=sys.stderr)
     scored = {}
     for pair in pairs:
         try:

@@ -70,11 +70,11 @@ def detect_by_rules(flat: Timeline) -> Runs:
 
 
 def keep_slides(timeline: Timeline, runs: Runs) -> tuple[Runs, Tensor]:
-    """Each run cut back to one phrase, and whether the pitch really glides in it.
+    """Each run cut back to one unbroken stretch, and whether the pitch really glides in it.
 
     A rest, a leap or an octave slip changes the pitch without passing through the pitches between.
     """
-    runs = longest_overlap(runs, timeline.bridged(runs).phrases)
+    runs = longest_overlap(runs, timeline.bridged(runs).unbroken)
     step_st = _steps(timeline).abs() * (timeline.tracked & shifted(timeline.tracked, -1))
     glide_st = run_sums(step_st * (step_st <= _MAX_GLIDE_ST_PER_S * timeline.hop_s), runs)
     return runs, glide_st >= _MIN_GLIDE_ST

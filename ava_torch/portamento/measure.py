@@ -21,15 +21,15 @@ def measure_portamenti(
 ) -> list[tuple[Portamento, ...]]:
     """Fit the logistic curve to each curve's regions, on a timeline without vibrato.
 
-    A region that holds a rest is fitted on its longest voiced stretch. With too few frames, or a
-    pitch that does not move, every measure is ``None``.
+    A region that holds a rest or a leap is fitted on its longest unbroken stretch. With too few
+    frames, or a pitch that does not move, every measure is ``None``.
     """
     portamenti = [
         Portamento(r.start_s, r.end_s, confidence=r.confidence, edited=r.edited)
         for r in chain.from_iterable(regions)
     ]
     runs = flat.locate(regions)
-    for bucket in buckets(longest_overlap(runs, flat.phrases), min_frames=_MIN_FRAMES):
+    for bucket in buckets(longest_overlap(runs, flat.unbroken), min_frames=_MIN_FRAMES):
         for index, fields in zip(bucket.members.tolist(), _fit(flat, bucket), strict=True):
             portamenti[index] = replace(portamenti[index], **fields)
     return flat.deal(portamenti, runs)
