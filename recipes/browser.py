@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from playwright.sync_api import Browser, sync_playwright
 
-from ava_torch.editor.server import create_server, listen, url_of
+from ava_torch.editor.server import Server, listen, url_of
 from ava_torch.editor.workspace import Workspace
 
 LAPTOP = {"width": 1366, "height": 720}
@@ -26,7 +26,7 @@ _QUIET = (
 def serving(workspace: Workspace) -> Iterator[str]:
     """Serve on a free port, and yield the address."""
     with listen(0) as listener:
-        server = create_server(workspace, listener)
+        server = Server(workspace, listener)
         thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
         thread.start()
         try:

@@ -38,7 +38,7 @@ def main() -> None:
             page.wait_for_timeout(1000)  # For the pitch axis to come to rest.
             image = Image.open(BytesIO(page.screenshot()))
     PICTURE.parent.mkdir(parents=True, exist_ok=True)
-    image.save(PICTURE, optimize=True)
+    image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(PICTURE, optimize=True)
     print(f"Wrote {PICTURE.name}, {PICTURE.stat().st_size // 1000} kB.")
 
 

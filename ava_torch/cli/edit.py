@@ -41,12 +41,12 @@ def run(args: argparse.Namespace) -> int:
     options = reading.from_arguments(args)
     for module in ("starlette", "uvicorn"):
         import_extra(module, "editor")
-    from ava_torch.editor.server import create_server, listen, url_of
+    from ava_torch.editor.server import Server, listen, url_of
     from ava_torch.editor.workspace import Workspace
 
     workspace = Workspace(args.output, args.input, reading=options)
     with listen(args.port) as listener:
-        server, url = create_server(workspace, listener), url_of(listener)
+        server, url = Server(workspace, listener), url_of(listener)
         print(f"The editor is at {url}")
         print(f"New work is saved in {printable(args.output)}. Ctrl+C stops it.", flush=True)
         if not args.no_browser:

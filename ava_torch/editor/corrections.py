@@ -48,14 +48,14 @@ def correct(analysis: Analysis, correction: Correction) -> Analysis:
     """The analysis with one correction made, and measured again."""
     kind, before, after = correction.kind, correction.before, correction.after
     events = events_of(analysis, kind)
-    old = before and _event_at(events, before, kind)
+    old = _event_at(events, before, kind) if before else None
     regions = [event for event in events if event is not old]
     if old and after == before:
         kept = replace(old, edited=True)
         return replace(_with(analysis, kind, [*regions, kept]), edited=True)
     if after:
         after = _within(after, analysis.pitch, kind)
-        new = Region(after.start_s, after.end_s, confidence=old and old.confidence, edited=True)
+        new = replace(_bare(after), confidence=old.confidence if old else None, edited=True)
         regions = [new, *_give_way(regions, [new])]
     gone = [_bare(event) for event in events if event is old or (after and _shared_s(event, after))]
     dismissed = [*events_of(analysis.dismissed, kind), *gone]

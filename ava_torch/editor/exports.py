@@ -32,8 +32,13 @@ def _analysis(document: Document, stem: Path) -> Path:
 
 def _table(table: str, document: Document, stem: Path) -> Path:
     analysis = document.analysis
-    events = {"vibratos": analysis.vibratos, "portamenti": analysis.portamenti}
-    write_tables(stem.parent, [Outcome(name=stem.name, status=Status.EDITED, **events)])
+    outcome = Outcome(
+        name=stem.name,
+        status=Status.EDITED,
+        vibratos=analysis.vibratos,
+        portamenti=analysis.portamenti,
+    )
+    write_tables(stem.parent, [outcome])
     return (stem.parent / f"{table}.csv").rename(f"{stem}.{table}.csv")
 
 

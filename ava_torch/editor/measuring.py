@@ -1,4 +1,4 @@
-"""Measuring again after a correction, in a time that does not grow with the recording."""
+"""Measuring again after a correction, only as far as the correction can reach."""
 
 import math
 from collections.abc import Sequence

@@ -2,6 +2,7 @@
 
 import os
 import socket
+from types import FrameType
 
 import uvicorn
 
@@ -29,15 +30,17 @@ def url_of(listener: socket.socket) -> str:
     return f"http://{ADDRESS}:{listener.getsockname()[1]}/"
 
 
-def create_server(workspace: Workspace, listener: socket.socket) -> uvicorn.Server:
-    """A server for ``listener``. Start it with ``run([listener])``."""
-    config = uvicorn.Config(
-        create_app(workspace, listener.getsockname()[1]),
-        lifespan="off",
-        log_level="warning",
-        proxy_headers=False,
-        # A paused player holds its connection open, and must not keep Ctrl+C waiting.
-        timeout_graceful_shutdown=1,
-        ws="none",
-    )
-    return uvicorn.Server(config)
+class Server(uvicorn.Server):
+    """The editor's server for a listening socket. Start it with ``run([listener])``."""
+
+    def __init__(self, workspace: Workspace, listener: socket.socket) -> None:
+        app = create_app(workspace, listener.getsockname()[1])
+        super().__init__(
+            uvicorn.Config(app, lifespan="off", log_level="warning", proxy_headers=False, ws="none")
+        )
+        self.workspace = workspace
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """On Ctrl+C, corrections under way are still saved, but a long analysis is given up."""
+        self.workspace.closing = True
+        super().handle_exit(sig, frame)

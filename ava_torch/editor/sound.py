@@ -24,7 +24,7 @@ MAX_SAMPLES = 2**29
 _SYNTHESIS_RATE = 22_050
 _FADE_S = 0.005
 _RUN_UP_S = 0.5
-_SHOWN_DB = 50.0
+_SHOWN_DB = 42.0
 
 Report = Callable[[float | None], None]
 

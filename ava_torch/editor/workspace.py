@@ -28,7 +28,7 @@ from ava_torch.editor.sound import Report, Sound
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.audio import open_audio
 from ava_torch.io.discover import Input, find_inputs
-from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind, kind_of
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.pitch_table import read_pitch_table
 
@@ -62,6 +62,7 @@ class Workspace:
         self.settings = settings or Settings()
         self.reading = reading
         self.progress = Progress()
+        self.closing = False
         self.first = target if target and not os.path.isdir(target) else None  # noqa: PTH112
         if self.first:
             self._check(self.first)
@@ -99,7 +100,14 @@ class Workspace:
 
     def open_upload(self, path: Path) -> Document:
         with self.working():
-            return self._open_input(path, path.name, input_kind(path, self.reading), uploaded=True)
+            kind = input_kind(path, self.reading)
+            try:
+                return self._open_input(path, path.name, kind, uploaded=True)
+            except AvaError:
+                if kind_of(path, self.reading) != Kind.LABELS:
+                    raise
+                remedy = "Open their recording, then choose Detect and Import labels"
+                raise file_error(path, "looks like labels, not a pitch curve", remedy) from None
 
     def attach(self, document: Document, upload: Path) -> None:
         """Give its recording to an analysis that has none, such as that of a pitch table."""
@@ -137,6 +145,8 @@ class Workspace:
         """Tell the page what is being done. The result tells it how far that has got."""
 
         def report(fraction: float | None) -> None:
+            if self.closing:
+                raise AvaError("the editor was stopped before this was done.")
             self.progress = Progress(stage, fraction)
 
         report(None)

@@ -7,8 +7,8 @@ from torch import Tensor
 
 from ava_torch.core.units import midi_to_hz
 
-_PERIODS = 24  # In a window, at the middle pitch: a line is then about a semitone wide.
-_WINDOW_RANGE_S = (0.02, 0.09)
+_PERIODS = 36  # In a window, at the middle pitch: a line is then about a semitone wide.
+_WINDOW_RANGE_S = (0.02, 0.08)
 _PADDING = 4
 
 

@@ -68,6 +68,7 @@ def test_no_file_is_served_that_was_not_opened(client, take):
         ("empty.wav", b"", "empty.wav: is empty"),
         ("noise.mp3", bytes(range(256)) * 9, "noise.mp3: "),
         ("notes.csv", b"some,words\n", "notes.csv"),
+        ("marks.txt", b"1.0\t2.0\tvibrato\n4.0\t4.5\tvibrato\n", "Import labels"),
         ("cut.ava.json", b'{"format": "ava-analysis", "ver', "is not valid JSON"),
         ("new.ava.json", b'{"format": "ava-analysis", "version": 99}', "Upgrade"),
     ],

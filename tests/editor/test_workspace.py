@@ -152,6 +152,14 @@ def test_a_change_that_cannot_be_saved_does_not_count(corrected, monkeypatch):
         assert (len(corrected.analysis.vibratos), len(corrected.past)) == (3, 1)
 
 
+def test_stopping_gives_up_an_analysis_and_writes_nothing(workspace, take, results):
+    stopped = workspace(take)
+    stopped.closing = True
+    with pytest.raises(AvaError, match="stopped"):
+        stopped.open(take, take.name)
+    assert not results.exists()
+
+
 def test_a_folder_lists_each_performance_once(corrected, workspace, take, tmp_path):
     (tmp_path / "more").mkdir()
     shutil.copyfile(take, tmp_path / "more" / os.fsdecode(b"caf\xe9.wav"))

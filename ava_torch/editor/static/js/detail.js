@@ -62,8 +62,7 @@ function drawVibrato(event) {
       })
       .filter(([, midi]) => Number.isFinite(midi));
   plot.trace([...side(1), ...side(-1).reverse()]);
-  plot.context.fillStyle = faded(colours.vibrato, 0.13);
-  plot.context.fill();
+  plot.fillPath(faded(colours.vibrato, 0.13));
   for (const sign of [1, -1]) plot.line(side(sign), colours.vibrato, 1.5);
   drawCurve(plot, flat, colours.wave, 1.2, [4, 3]);
   drawCurve(plot, pitch, colours.ink, 1.6);

@@ -88,7 +88,7 @@ export function drawCurve(plot, values, colour, width, dash) {
       if (values[i] < low) low = values[i];
       if (values[i] > high) high = values[i];
     }
-    if (low <= high) plot.fill(colour, x, plot.y(high) - 0.5, 1, plot.y(low) - plot.y(high) + 1);
+    if (low <= high) plot.bar(x, low, high, colour);
   }
 }
 

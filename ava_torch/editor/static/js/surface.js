@@ -22,7 +22,7 @@ export const faded = (colour, opacity) =>
     .toString(16)
     .padStart(2, "0");
 
-export const FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
+const FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
 
 /**
  * Call `draw(context, width, height)` when one of the state's `keys` changes, at most once a frame.
@@ -58,6 +58,7 @@ export class Plot {
   /** `box` is in pixels, `span` runs across it, and `range`, {low, high}, up it. */
   constructor(context, box, span, range) {
     Object.assign(this, { context, span, range }, box);
+    this.scale = context.getTransform().a;
     this.width = box.right - box.left;
     this.height = box.bottom - box.top;
   }
@@ -87,6 +88,18 @@ export class Plot {
   fill(colour, x, y, width, height) {
     this.context.fillStyle = colour;
     this.context.fillRect(x, y, width, height);
+  }
+
+  /** A column on whole pixels of the screen, so that neighbours show no seam. */
+  bar(x, low, high, colour) {
+    const { scale } = this;
+    const [left, right] = [Math.round(x * scale) / scale, Math.round((x + 1) * scale) / scale];
+    this.fill(colour, left, this.y(high) - 0.5, right - left, this.y(low) - this.y(high) + 1);
+  }
+
+  fillPath(colour) {
+    this.context.fillStyle = colour;
+    this.context.fill();
   }
 
   shade(span, colour) {
@@ -125,7 +138,6 @@ export class Plot {
   dot(time_s, value, colour, radius) {
     this.context.beginPath();
     this.context.arc(this.x(time_s), this.y(value), radius, 0, 2 * Math.PI);
-    this.context.fillStyle = colour;
-    this.context.fill();
+    this.fillPath(colour);
   }
 }

@@ -12,7 +12,7 @@ import {
 } from "./drawing.js";
 import { KINDS, currentKind } from "./kinds.js";
 import { events, selected } from "./selection.js";
-import { middle, overlap } from "./spans.js";
+import { middle, overlap, same } from "./spans.js";
 import { drawSpectrogram } from "./spectrogram.js";
 import { state } from "./store.js";
 import { Plot, colours, faded, surface } from "./surface.js";
@@ -41,9 +41,10 @@ function glide() {
 
 function drawEvents(plot, kind) {
   const colour = colours[kind.name];
+  const dragged = state.draft?.before;
   const active = kind === currentKind();
   for (const event of events(kind)) {
-    if (!overlap(event, plot.span) || event === state.draft?.before) continue;
+    if (!overlap(event, plot.span) || (dragged && same(event, dragged))) continue;
     const [x, width] = [plot.x(event.start_s), plot.x(event.end_s) - plot.x(event.start_s)];
     plot.shade(event, faded(colour, 0.13));
     // A solid cap marks the events that a person has checked.

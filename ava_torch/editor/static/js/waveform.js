@@ -31,6 +31,6 @@ export function drawWaveform(plot, levels) {
       low = Math.min(low, pairs[2 * i]);
       high = Math.max(high, pairs[2 * i + 1]);
     }
-    plot.fill(colours.wave, x, plot.y(high) - 0.5, 1, plot.y(low) - plot.y(high) + 1);
+    plot.bar(x, low, high, colours.wave);
   }
 }
