@@ -14,7 +14,8 @@ from pathlib import Path
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import file_error
-from ava_torch.core.records import Region
+from ava_torch.core.records import Region, Span
+from ava_torch.io.audio import open_audio
 from ava_torch.io.delimited import parse_table
 from ava_torch.io.labels import read_labels
 from ava_torch.io.options import ReadOptions
@@ -102,19 +103,25 @@ def excerpts() -> list[Labelled]:
     recordings = []
     for path in _find("vibrato_dataset", "Areas_only/**/*-Yin.csv"):
         name = path.name.removesuffix("-Yin.csv")
+        curve = read_pitch_table(path)
         if regions := sorted(path.parent.glob(f"{name}-Annotation*.csv")):
             performer, vibratos = name.split("_")[-1], read_labels(regions[-1], "vibrato", _TONY)
         elif (points := path.with_name(f"{name}.txt")).exists():
-            performer, vibratos = name, read_labels(points, "vibrato")
+            # A vibrato that is never turned off lasts to the end of the recording.
+            end_s = open_audio(audio[name]).duration_s if name in audio else None
+            whole = None if end_s is None else Span(0, end_s)
+            performer, vibratos = name, read_labels(points, "vibrato", within=whole)
         else:
             continue
-        curve = read_pitch_table(path)
         recordings.append(Labelled(name, performer, curve, audio.get(name), vibratos, None))
     return recordings
 
 
 def half_cycles() -> list[Passage]:
-    """The passages whose peaks and troughs are marked, and whose place in Moon is known."""
+    """The passages whose peaks and troughs are marked, and whose place in Moon is known.
+
+    ``half_cycle_offsets.csv`` gives each place as ``excerpt,performance,offset_s``.
+    """
     curves = {recording.performer: recording.curve for recording in moon()}
     passages = []
     for row in csv.DictReader(read_text(data_root() / "half_cycle_offsets.csv").splitlines()):

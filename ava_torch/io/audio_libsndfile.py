@@ -63,7 +63,8 @@ def _blocks(path: Path, promised: int | None) -> Iterator[Samples]:
         with _open(path) as file:
             # NumPy converts 16-bit samples twice as fast as libsndfile does.
             dtype, scale = ("int16", 2**-15) if file.subtype == "PCM_16" else ("float32", 1)
-            while len(block := file.read(BLOCK_SAMPLES, dtype=dtype, always_2d=True)):
+            # Reading past the stored length would take a tag at the end of a FLAC for damage.
+            while len(block := file.read(min(BLOCK_SAMPLES, file.frames - length), dtype, True)):
                 length += len(block)
                 samples = np.ascontiguousarray(block.T, np.float32)
                 yield samples if scale == 1 else np.multiply(samples, scale, out=samples)

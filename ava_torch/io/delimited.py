@@ -149,10 +149,19 @@ def _data_range(rows: Sequence[Sequence[str]], separator: str) -> tuple[int, int
     last = len(rows)
     while last and _SUMMARY.fullmatch(rows[last - 1][0].strip(" :")):
         last -= 1
-    first = next((index for index in range(last) if _is_data(rows[index])), last)
+    # Above a sure header, even rows of numbers are notes about the recording.
+    top = next((index for index in range(min(last, 20)) if _is_header(rows[index])), 0)
+    first = next((index for index in range(top, last) if _is_data(rows[index])), last)
     while 0 < first < last and separator != " " and _is_mistyped(rows[first - 1], rows[first]):
         first -= 1
     return first, last
+
+
+def _is_header(row: Sequence[str]) -> bool:
+    if _is_comment(row) or any(map(is_number, row)):
+        return False
+    roles = {describe(cell).role for cell in row}
+    return bool(roles & {"time", "start"} and roles & {"pitch", "value", "end", "duration"})
 
 
 def _is_comment(row: Sequence[str]) -> bool:
@@ -175,10 +184,8 @@ def _is_data(row: Sequence[str]) -> bool:
 
 def _is_mistyped(row: Sequence[str], like: Sequence[str]) -> bool:
     """A first row with a bad cell is to be reported, and must not pass for a title."""
-    is_header = describe(row[0]).role in ("time", "start")
-    return (
-        len(row) == len(like) and any(map(is_number, row)) and not (is_header or _is_comment(row))
-    )
+    is_name = _is_comment(row) or describe(row[0]).role in ("time", "start")
+    return len(row) == len(like) and any(map(is_number, row)) and not is_name
 
 
 def _sample(items: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
@@ -196,16 +203,17 @@ def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
 
 
 def _find_separator(lines: Sequence[str]) -> str:
-    """The one that leaves most rows with two numbers, or else with one."""
+    """The one that leaves most rows with two numbers; on a tie, those that start with them."""
     filled = [line for line in lines if line and line[0] != "#"]
     sample = [line[:1000] for line in filled[:: len(filled) // 100 + 1]]
 
-    def numbers(separator: str) -> int:
-        rows = _split(sample, separator)
-        return sum(min(2, sum(map(is_number, row))) for row in rows if len(row) > 1)
+    def numbers(separator: str) -> tuple[int, int]:
+        rows = [list(map(is_number, row)) for row in _split(sample, separator) if len(row) > 1]
+        return sum(min(2, sum(row)) for row in rows), sum(row[0] and row[1] for row in rows)
 
     # Tabs are white space too, so spaces stand in wherever a file mixes the two.
-    return max(_SEPARATORS, key=numbers) if any(map(numbers, _SEPARATORS)) else ","
+    scores = {separator: numbers(separator) for separator in _SEPARATORS}
+    return max(scores, key=scores.__getitem__) if max(scores.values())[0] else ","
 
 
 def _find_header(above: Sequence[Sequence[str]], separator: str, width: int) -> list[str]:

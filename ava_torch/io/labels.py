@@ -125,9 +125,12 @@ def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> l
 def _pair_points(marks: Sequence[Mark], path: PathLike, within: Span | None) -> list[Mark]:
     """Turn points such as ``vib_on`` and ``vib_off`` into the regions between them."""
     paired, opened = [], None
+    has_points = any(mark.end_s == mark.start_s for mark in marks)
     for mark in sorted(marks, key=lambda mark: mark.start_s):
         text = mark.text.lower()[-100:]
-        if mark.end_s != mark.start_s:
+        # Among points, an "on" or "off" that has a length was dragged by accident.
+        is_switch = has_points and (_ON.fullmatch(text) or _OFF.fullmatch(text))
+        if mark.end_s != mark.start_s and not is_switch:
             paired.append(mark)
         elif _OFF.fullmatch(text):
             # An "off" with nothing open states how a recording begins.

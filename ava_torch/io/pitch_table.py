@@ -70,7 +70,8 @@ def _table_points(table: Table, options: ReadOptions) -> Points:
 def _find_roles(table: Table) -> dict[str, int]:
     """Columns by their names or else by position: the first with numbers, and the one after it."""
     times, pitches = table.named("time"), table.named("pitch") or table.named("value")
-    if not times and table.named("start") and (table.named("end") or table.named("duration")):
+    has_spans = table.named("start") and (table.named("end") or table.named("duration"))
+    if (has_spans and not times) or table.rows[-1][0] == "\\":  # The latter is Audacity's.
         raise file_error(table.path, "holds notes or labels", "Give the pitch track instead")
     if len(pitches) > 1:
         pitches = [column for column in pitches if table.unit(column) == "hz"] or pitches

@@ -40,7 +40,8 @@ class Points:
 
 def curve_of(points: Points, *, keep_filler: bool = False) -> PitchCurve:
     """Check the points, fit their grid, and leave every frame without a pitch unvoiced."""
-    _check_values(points)
+    _check_times(points)
+    _check_pitches(points)
     f0_hz = np.where(points.f0_hz > 0, points.f0_hz, 0)
     rows, strays = _in_order(points)
     times_s = points.times_s[rows]
@@ -76,20 +77,28 @@ def _curve(f0_hz: Floats, hop_s: float, start_s: float) -> PitchCurve:
     return PitchCurve(torch.from_numpy(f0_hz.astype(np.float32)), float(hop_s), float(start_s))
 
 
-def _check_values(points: Points) -> None:
-    times_s, f0_hz = points.times_s, points.f0_hz
-    if (bad := ~(np.abs(times_s) <= limits.MAX_TIME_S)).any():
-        time_s = times_s[bad.argmax()]
+def _check_times(points: Points) -> None:
+    if (bad := ~(np.abs(points.times_s) <= limits.MAX_TIME_S)).any():
+        time_s = points.times_s[bad.argmax()]
         beyond = f"the time {time_s:g} s is beyond the limit of {limits.MAX_TIME_S:,.0f} s"
         cause = "the time is missing" if np.isnan(time_s) else beyond
         raise points.error(bad.argmax(), cause, "Correct or remove the row")
-    if (bad := (f0_hz > limits.MAX_PITCH_HZ) | ((f0_hz > 0) & (f0_hz < limits.MIN_PITCH_HZ))).any():
-        raise points.error(
-            bad.argmax(),
-            f"{f0_hz[bad.argmax()]:g} Hz is not a pitch, which lies from "
-            f"{limits.MIN_PITCH_HZ:g} to {limits.MAX_PITCH_HZ:g} Hz",
-            "Correct the row, or say what the table holds with --pitch-columns and --pitch-unit",
-        )
+
+
+def _check_pitches(points: Points) -> None:
+    f0_hz, steps_s = points.f0_hz, np.diff(points.times_s)
+    bad = (f0_hz > limits.MAX_PITCH_HZ) | ((f0_hz > 0) & (f0_hz < limits.MIN_PITCH_HZ))
+    if not bad.any():
+        return
+    if len(steps_s) and np.all(steps_s > 0):
+        # In a file of labels, the cause that helps is that the rows are far apart.
+        _check_spacing(points, np.arange(len(f0_hz)))
+    raise points.error(
+        bad.argmax(),
+        f"{f0_hz[bad.argmax()]:g} Hz is not a pitch, which lies from "
+        f"{limits.MIN_PITCH_HZ:g} to {limits.MAX_PITCH_HZ:g} Hz",
+        "Correct the row, or say what the table holds with --pitch-columns and --pitch-unit",
+    )
 
 
 def _in_order(points: Points) -> tuple[np.ndarray, np.ndarray]:

@@ -90,7 +90,7 @@ class _Tokens:
 
 def pitch_points(text: str, path: PathLike) -> Points:
     if (found := object_class(text)) != "PitchTier":
-        remedy = "In Praat, convert a Pitch with 'Down to PitchTier' and save that"
+        remedy = "Give the recording, or save its Pitch from Praat with 'Down to PitchTier'"
         raise file_error(path, f"is a Praat {found}, not a PitchTier", remedy)
     tokens = _Tokens(text, path)
     tokens.domain()

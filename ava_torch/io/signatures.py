@@ -12,7 +12,7 @@ _FFMPEG = re.compile(
     rb"|\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]"
     # Photographs share the container of M4A and MP4.
     rb"|\0...(ftyp(?!hei|hev|mif1|msf1|avi[fs]|crx)|moov|mdat|wide)"
-    rb"|\x1aE\xdf\xa3|RIFF....AVI |0&\xb2u|#!AMR|wvpk|MAC [\x80-\xff]|FLV\1|\0\0\1\xba",
+    rb"|\x1aE\xdf\xa3|RIFF....AVI |0&\xb2u|#!AMR|wvpk|MAC [\x80-\xff]|FLV\1|\0\0\1\xba|G@[\0\x11]",
     re.DOTALL,
 )
 _MIDI = re.compile(rb"MThd|RIFF....RMID", re.DOTALL)

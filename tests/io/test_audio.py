@@ -106,6 +106,15 @@ def test_a_change_of_rate_on_the_way_is_an_error(tmp_path):
         read_audio(tmp_path / "take.mp3")
 
 
+@pytest.mark.parametrize("suffix", ["flac", "ogg", "mp3"])
+def test_tags_at_either_end_are_no_damage(tmp_path, suffix):
+    soundfile.write(path := tmp_path / f"take.{suffix}", sweep(), RATE)
+    content = path.read_bytes()
+    for tagged in (b"ID3\3\0\0\0\0\0\x20" + bytes(32) + content, content + b"TAG" + b"a" * 125):
+        path.write_bytes(tagged)
+        assert error_of(read_audio(path).mono(), sweep()[:15000]) < 0.03
+
+
 def test_files_that_do_not_store_their_length(tmp_path):
     soundfile.write(flac := tmp_path / "a.flac", sweep(), RATE)
     flac.write_bytes(flac.read_bytes()[:22] + bytes(4) + flac.read_bytes()[26:])

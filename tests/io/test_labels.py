@@ -56,8 +56,11 @@ FORMS = {
     "audacity, numbered": rows("{s}\t{e}\t1\n"),
     "audacity, frequencies": rows("{s}\t{e}\twide one\n\\\t200.5\t900.5\n"),
     "audacity, points": POINTS,
+    "audacity, a dragged point": POINTS.replace("1,25\tvib_off", "1,3\tvib_off"),
     "both kinds": rows("{s}\t{e}\tVibrato 2\n") + "1\t2.1\tslide\n7\t8\tno vibrato\n8\t9\ttrill\n",
     "both kinds, commas": rows("{s},{e},vibrato\n{s},{e}1,portamento\n"),
+    "numbers in the text": rows("{s},587.4,{d},0.787402,vibrato 6.4 Hz 0.18 st\n"),
+    "our own table": "source,start_s,end_s,duration_s\n" + rows("01 Take.wav,{s},{e},0.1\n"),
     "chinese": (rows("{s}\t{e}\t揉弦\n") + "1\t2\t滑音\n").encode("gbk"),
     "out of order": rows("{s},{e},{d}\n", SPANS[::-1]),
     "textgrid": textgrid(

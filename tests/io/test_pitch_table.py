@@ -77,6 +77,7 @@ FORMS = {
     "decimal commas and spaces": PLAIN.replace(",", " ").replace(".", ","),
     "quoted decimal commas": rows('"{t:.2f}";"{f}"\n').replace(".", ",").replace(";", ","),
     "title and blank rows": "Take 3, erhu\n\ntime,Hz\n,\n" + PLAIN.replace("\n", "\n\n"),
+    "numbers above the header": "Range,40,4000\n2024,take\ntime,Hz\n" + PLAIN,
     "numpy comment": "# time f0\n" + rows("{t:.18e} {f:.18e}\n"),
     "other order": "Frequency (Hz),level,Time (s)\n" + rows("{f},3,{t:.2f}\n"),
     "milliseconds": "Time (ms) Pitch (Hz)\n" + rows("{ms:.0f} {f}\n"),
@@ -162,12 +163,13 @@ def test_impossible_options_are_wrong_usage(options):
         (rows("{t:.3f},{f}\n{t:.3f},220\n"), "line 2: the time 2 s is repeated"),
         (rows("{t:.2f},{f}\n").replace(".", ","), "take.csv"),
         ("1.0,220,0.5\n2.0,247,0.4\n", "not notes or labels"),
+        ("1.0,1.5,0.5\n2.0,2.4,0.4\n", "not notes or labels"),
         ("time,cents\n" + PLAIN, "are in cents"),
         ("frame,f0\n" + rows("{i},{f}\n"), "are in frames"),
         ('"ooTextFile"\n"PitchTier"\n0 1 999999999999\n0.1 440\n', "line 4: the file is cut short"),
         (jams_of("pitch_contour", [{"time": 0}]), "schema"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_a_bad_table_is_refused_with_its_cause(read, content, message):
     with pytest.raises(AvaError, match=message):
