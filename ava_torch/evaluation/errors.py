@@ -15,7 +15,7 @@ from ava_torch.evaluation.scores import (
     share,
 )
 
-# Molina et al. ask for this much overlap, so that brushing a neighbour is no split or merge.
+# Asking for this much overlap keeps a brush with a neighbour from being a split or a merge.
 _MIN_OVERLAP = 0.4
 
 

@@ -13,7 +13,7 @@ RATE_RANGE_HZ = (2.0, 14.0)
 class Peak(NamedTuple):
     """The highest local maximum of each row: its bin ``(..., 1)``, and the rest ``(...)``."""
 
-    index: Tensor
+    position: Tensor
     frequency_hz: Tensor
     found: Tensor
 

@@ -81,7 +81,7 @@ def modulation_statistics(
     density = 2 * torch.fft.rfft(unbiased, size).real - unbiased[..., :1]
     density = density[..., : int(2 * rate_range_hz[1] / bin_hz) + 3]
     peak = spectral_peak(density, bin_hz, rate_range_hz)
-    width_hz = bin_hz * _width_at_half_height(density, peak.index)
+    width_hz = bin_hz * _width_at_half_height(density, peak.position)
     return ModulationStatistics(
         mean=mean[..., 0],
         deviation=(unbiased[..., 0].clamp(min=torch.finfo(track.dtype).tiny)).sqrt(),
