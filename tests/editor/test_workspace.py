@@ -69,7 +69,7 @@ def test_style_compare_and_train_read_the_folder_as_it_is(workspace, take, resul
     assert main(["compare", *groups, f"--output={report}", "--workers=1", "--quiet"]) == 0
     rows = csv.DictReader((report / "groups.csv").read_text().splitlines())
     row = next(row for row in rows if row["group"] == "corrected")
-    assert (row["players"], row["count"]) == ("1", "3")
+    assert (row["players"], row["n"]) == ("1", "3")
 
     (example,) = collect_examples([results]).examples.values()
     assert len(example.vibratos) == 3
