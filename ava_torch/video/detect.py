@@ -140,7 +140,9 @@ def _even_stretches(
     # A stretch reaches halfway to the turn before it and to the one after.
     edges_s = np.concatenate([[first_s], turns_s[:-1] + durations_s / 2, [last_s]])
     for (run,) in find_objects(label(_are_even(durations_s, half_swings))[0]):
-        for start, stop in _at_one_rate(durations_s, run.start, run.stop):
+        # A hand winds up before the note and runs down after it.
+        full = run.start + np.flatnonzero(half_swings[run] > 0.4 * np.median(half_swings[run]))
+        for start, stop in _at_one_rate(durations_s, full[0], full[-1] + 1):
             rate_hz = _rate(durations_s[start:stop]) if stop - start >= fewest else 0.0
             if RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
                 start_s = float(max(turns_s[start] - 0.25 / rate_hz, edges_s[start]))
