@@ -10,7 +10,7 @@ from ava_torch.core.errors import UsageError
 class Schedule:
     """A run of ``steps`` batches of ``batch_size`` curves for each process, 4.5 s each."""
 
-    steps: int = 3000
+    steps: int = 2000
     batch_size: int = 16
     learning_rate: float = 5e-3
     weight_decay: float = 0.05
