@@ -17,6 +17,7 @@ from ava_torch.transfer import load_style, restyle
 from recipes.datasets import data_root
 from recipes.judge import pitch_error, praat_curve, psola
 
+FLOAT32_DB = -144  # The finest error that the samples could show.
 STEM = "bach10/01-AchGottundHerr-violin.wav"
 RESTYLED = (STEM, "violin/violin-B3.wav", "violin/thais.wav", "violin/小提琴.mp3")
 FLATTENED = (STEM, "erhu/techniques/vibrato_late_01.wav")
@@ -35,7 +36,7 @@ def restyle_row(path: Path) -> str:
     return (
         f"| `{path.name}` | {pitch_error(ours, rate, aimed)} | {pitch_error(theirs, rate, aimed)} "
         f"| {distance(ours, mono):.2f} | {distance(theirs, mono):.2f} "
-        f"| {20 * torch.log10(residue.double().norm() / mono.norm()):.0f} | {speed:.0f} |"
+        f"| {max(20 * torch.log10(residue.norm() / mono.norm()), FLOAT32_DB):.0f} | {speed:.0f} |"
     )
 
 

@@ -1,6 +1,7 @@
 """Styles on Yueding, played by FluidSynth: is it the pitch aimed for, and is it the style?
 
 Praat judges the pitch. The default analysis of the sound is then set beside the style's medians.
+Errors are those of the worst seed; the other columns give the median and the range over the seeds.
 """
 
 import argparse
@@ -8,47 +9,49 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
 from ava_torch import analyze
 from ava_torch.cli.rendering import STEADY_PROGRAM
-from ava_torch.io.midi import read_midi
+from ava_torch.io.midi import Score, read_midi
 from ava_torch.io.midi_writer import write_strokes
-from ava_torch.transfer import load_style, play_score, strokes_to_curve
+from ava_torch.transfer import Style, load_style, play_score, strokes_to_curve
 from recipes.datasets import data_root
-from recipes.judge import fluidsynth, pitch_error
+from recipes.judge import Cents, fluidsynth, pitch_error
 
 SAMPLE_RATE = 44100
 
 
-def beside(found: list[float | None], own: float) -> str:
-    value = median(filter(None, found))
-    return f"{value:.2f} ({value / own - 1:+.0%})"
+def judge(score: Score, style: Style, seed: int) -> list[float]:
+    """Praat's two errors, then by what share the three medians miss the style's."""
+    strokes = play_score(score, style, seed=seed)
+    with tempfile.TemporaryDirectory() as folder:
+        write_strokes(path := Path(folder, "out.mid"), score, strokes, program=STEADY_PROGRAM)
+        sound = fluidsynth(path, SAMPLE_RATE)
+    heard = analyze(sound, sample_rate=SAMPLE_RATE)
+    measures = (
+        (heard.vibratos, style.vibrato, "rate_hz"),
+        (heard.vibratos, style.vibrato, "extent_st"),
+        (heard.portamenti, style.portamento, "duration_s"),
+    )
+    misses = [
+        median(filter(None, (getattr(e, name) for e in events))) / habit.parameters.median(name) - 1
+        for events, habit, name in measures
+    ]
+    return [*pitch_error(sound, SAMPLE_RATE, strokes_to_curve(strokes)), *misses]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="how many, from 0")
+    parser.add_argument("--seeds", type=int, default=5, help="how many, from 0")
     seeds = range(parser.parse_args().seeds)
     score = read_midi(data_root() / "midi" / "Yueding.mid")
-    print("| Style | Seed | Error (cents), median / 90th | Rate (Hz) | Extent (st) | Slide (s) |")
-    print("|---|---|---|---|---|---|")
+    print("| Style | Error (cents), median / 90th | Rate | Extent | Slide duration |")
+    print("|---|---|---|---|---|")
     for name in ("erhu", "violin"):
-        style = load_style(name)
-        for seed in seeds:
-            strokes = play_score(score, style, seed=seed)
-            with tempfile.TemporaryDirectory() as folder:
-                write_strokes(
-                    path := Path(folder, "out.mid"), score, strokes, program=STEADY_PROGRAM
-                )
-                sound = fluidsynth(path, SAMPLE_RATE)
-            heard = analyze(sound, sample_rate=SAMPLE_RATE)
-            vibrato, slide = style.vibrato.parameters, style.portamento.parameters
-            cells = (
-                pitch_error(sound, SAMPLE_RATE, strokes_to_curve(strokes)),
-                beside([v.rate_hz for v in heard.vibratos], vibrato.median("rate_hz")),
-                beside([v.extent_st for v in heard.vibratos], vibrato.median("extent_st")),
-                beside([p.duration_s for p in heard.portamenti], slide.median("duration_s")),
-            )
-            print(f"| `{name}` | {seed} |", *(f"{cell} |" for cell in cells))
+        rows = np.array([judge(score, load_style(name), seed) for seed in seeds])
+        misses = (f"{np.median(x):+.0%} ({x.min():+.0%} to {x.max():+.0%}) |" for x in rows.T[2:])
+        print(f"| `{name}` | {Cents(*rows[:, :2].max(0))} |", *misses)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from ava_torch.cli import rendering
+from ava_torch.cli.terminal import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,5 +26,5 @@ def run(args: argparse.Namespace) -> int:
     rendering.write_curve(args, fit.curve, analysis)
     if args.curve:
         write_pitch_table(args.curve, fit.curve)
-    print(f"Wrote {args.output}. Median error of the fit: {fit.median_error_cents:.1f} cents.")
+    print(printable(f"Wrote {args.output}. Median error: {fit.median_error_cents:.1f} cents."))
     return 0

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ava_torch.cli import reading, rendering
+from ava_torch.cli.terminal import printable
 from ava_torch.core.errors import AvaError, UsageError, file_error
 from ava_torch.io.atomic import refuse_overwrite
 
@@ -43,11 +44,12 @@ def run(args: argparse.Namespace) -> int:
         try:
             analyses.append(rendering.load_analysis(path, args))
         except AvaError as error:
-            print(f"ava: {error}", file=sys.stderr)
+            print(printable(f"ava: {error}"), file=sys.stderr)
     if analyses:
         style = learn_style(analyses, args.output.stem.removesuffix(".style"))
         write_style(args.output, style)
-        print(f"Wrote {args.output}.\n{describe(style)}")
+        for line in (f"Wrote {args.output}.", *_medians(style)):
+            print(printable(line))
     return int(len(analyses) < len(paths))
 
 
@@ -61,8 +63,7 @@ def performances(inputs: Sequence[Path], args: argparse.Namespace) -> list[Path]
     return [item.path for item in found]
 
 
-def describe(style: Style) -> str:
-    """The medians of a style, in two lines."""
+def _medians(style: Style) -> list[str]:
     vibrato = slides = "none found"
     if style.vibrato:
         found = style.vibrato.parameters
@@ -73,4 +74,4 @@ def describe(style: Style) -> str:
         found = style.portamento.parameters
         slides = f"{found.count} found, {found.median('interval_st'):.1f} semitones"
         slides += f" in {found.median('duration_s'):.2f} s"
-    return f"  vibratos: {vibrato}\n  slides between notes: {slides}"
+    return [f"  vibratos: {vibrato}", f"  slides between notes: {slides}"]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ava_torch.cli import reading, rendering
 from ava_torch.cli.style import performances
+from ava_torch.cli.terminal import printable
 from ava_torch.core.errors import UsageError
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         aimed = _onto_performance(args, style, options, is_recording=kind == Kind.AUDIO)
     if args.curve:
         write_pitch_table(args.curve, aimed)
-    print(f"Wrote {args.output}" + f" and {args.curve}" * bool(args.curve) + ".")
+    print(printable(f"Wrote {args.output}" + f" and {args.curve}" * bool(args.curve) + "."))
     return 0
 
 

@@ -1,7 +1,7 @@
 """A MIDI file as parts and notes: in seconds, at the pitch that sounds."""
 
 from collections import defaultdict, deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
 from typing import NamedTuple
@@ -11,20 +11,13 @@ from numpy.typing import NDArray
 
 from ava_torch.core.errors import file_error
 from ava_torch.core.records import Note
+from ava_torch.io import midi_controls as cc
 from ava_torch.io import midi_file as smf
 from ava_torch.io.midi_clock import track_clocks
 from ava_torch.io.midi_file import Event, MidiFile, read_midi_file
 
 MAX_DURATION_S = 6 * 3600
 DRUM_CHANNEL = 9
-
-DATA_ENTRY, DATA_ENTRY_FINE, SUSTAIN = 6, 38, 64
-NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
-ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
-BEND_RANGE, FINE_TUNING, COARSE_TUNING, MPE_ZONE = (0, 0), (0, 1), (0, 2), (0, 6)
-NO_PARAMETER = (127, 127)
-MPE_RANGE_ST = 48
-BEND_CENTRE = 8192
 
 
 class Bend(NamedTuple):
@@ -109,61 +102,11 @@ class _Press:
     pedal_s: float = 0.0
 
 
-@dataclass
-class ChannelState:
-    """What a synthesiser remembers of one channel."""
-
-    program: int = 0
-    wheel: int = 0
-    pedal: bool = False
-    selected: tuple[int, int] = NO_PARAMETER
-    parameters: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
-
-    @property
-    def bend_st(self) -> float:
-        semitones, cents = self.parameters.get(BEND_RANGE, (2, 0))
-        return self.wheel / BEND_CENTRE * (semitones + cents / 100)
-
-    @property
-    def tuning_st(self) -> float:
-        high, low = self.parameters.get(FINE_TUNING, (64, 0))
-        coarse, _ = self.parameters.get(COARSE_TUNING, (64, 0))
-        return coarse - 64 + _centred(high, low) / BEND_CENTRE
-
-    def receive(self, event: Event) -> None:
-        if event.kind == smf.PROGRAM:
-            self.program = event.data[1]
-        elif event.kind == smf.BEND:
-            self.wheel = _centred(event.data[2], event.data[1])
-        elif event.kind == smf.CONTROL:
-            self._control(event.data[1], event.data[2])
-
-    def _control(self, number: int, value: int) -> None:
-        if number == RPN:
-            self.selected = (value, self.selected[1])
-        elif number == RPN_FINE:
-            self.selected = (self.selected[0], value)
-        elif number in (NRPN, NRPN_FINE):
-            self.selected = NO_PARAMETER
-        elif number == DATA_ENTRY:
-            self.parameters[self.selected] = (value, 0)
-        elif number == DATA_ENTRY_FINE and self.selected in self.parameters:
-            self.parameters[self.selected] = (self.parameters[self.selected][0], value)
-        elif number == SUSTAIN:
-            self.pedal = value >= 64
-        elif number == RESET_CONTROLLERS:
-            self.wheel, self.pedal, self.selected = 0, False, NO_PARAMETER
-
-
-def _centred(high: int, low: int) -> int:
-    return (high << 7 | low) - BEND_CENTRE
-
-
 class _Channel:
     """Follows one channel through a file, whichever tracks address it."""
 
     def __init__(self) -> None:
-        self.state = ChannelState()
+        self.state = cc.ChannelState()
         self.bends = [Bend(0.0, 0.0)]
         self.presses: list[_Press] = []
         self.down: dict[tuple[int, int], deque[_Press]] = defaultdict(deque)
@@ -182,7 +125,7 @@ class _Channel:
         elif event.kind in (smf.NOTE_ON, smf.NOTE_OFF):
             if waiting := self.down[track, event.data[1]]:
                 self._release(waiting.popleft(), time_s)
-        elif event.kind == smf.CONTROL and event.data[1] in (ALL_SOUND_OFF, ALL_NOTES_OFF):
+        elif event.kind == smf.CONTROL and event.data[1] in (cc.ALL_SOUND_OFF, cc.ALL_NOTES_OFF):
             for waiting in self.down.values():
                 while waiting:
                     self._release(waiting.popleft(), time_s)
@@ -263,13 +206,16 @@ def _play(file: MidiFile, times_s: list[list[float]]) -> dict[tuple[int, int], _
         if event.channel is not None:
             channel = channels[ports[track], event.channel]
             channel.receive(event, track, time_s, fine_st + coarse_st)
-            if zone := channel.state.parameters.pop(MPE_ZONE, None):
+            if zone := channel.state.parameters.pop(cc.MPE_ZONE, None):
                 members = {0: range(1, 16), 15: range(14, -1, -1)}.get(event.channel, range(0))
                 for member in members[: zone[0]]:
-                    channels[ports[track], member].state.parameters[BEND_RANGE] = (MPE_RANGE_ST, 0)
+                    channels[ports[track], member].state.parameters[cc.BEND_RANGE] = (
+                        cc.MPE_RANGE_ST,
+                        0,
+                    )
         elif event.data.startswith(b"\xf0\x7f") and len(event.data) >= 7:
             if event.data[3:5] == b"\x04\x03":
-                fine_st = _centred(event.data[6], event.data[5]) / BEND_CENTRE
+                fine_st = cc.centred(event.data[6], event.data[5]) / cc.BEND_CENTRE
             elif event.data[3:5] == b"\x04\x04":
                 coarse_st = event.data[6] - 64
     return channels

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ava_torch.io import midi
+from ava_torch.io import midi_controls as cc
 from ava_torch.io import midi_file as smf
 from ava_torch.io.midi import MidiNote, Score
 from ava_torch.io.midi_channels import RELEASE_S, UNHEARD_ST
@@ -41,7 +41,7 @@ class Stroke:
     def bends_st(self) -> NDArray[np.float64]:
         return self.pitch_midi - self.notes[0].key - self.notes[0].tuning_st
 
-    def pitch_at(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    def pitch_at(self, times_s: NDArray[np.floating]) -> NDArray[np.float64]:
         """The pitch at any times; outside the stroke, that of its nearer end."""
         middles_s = self.start_s + (np.arange(len(self.pitch_midi)) + 0.5) * self.step_s
         return np.interp(times_s, middles_s, self.pitch_midi)
@@ -80,25 +80,25 @@ def _bends(stroke: Stroke, clock: Clock, until_s: float, range_st: int) -> list[
     edges_s = np.append(clock.seconds(ticks), until_s)
     key_midi = stroke.notes[0].key + stroke.notes[0].tuning_st
     bends_st = stroke.pitch_at((edges_s[:-1] + edges_s[1:]) / 2) - key_midi
-    values = np.rint(bends_st / range_st * midi.BEND_CENTRE).clip(-8192, 8191).astype(int)
+    values = np.rint(bends_st / range_st * cc.BEND_CENTRE).clip(-8192, 8191).astype(int)
     changes = np.append(True, np.diff(values) != 0)
     return list(zip(ticks[changes].tolist(), values[changes].tolist(), strict=True))
 
 
 def _wheel(channel: int, value: int) -> bytes:
-    high, low = divmod(value + midi.BEND_CENTRE, 128)
+    high, low = divmod(value + cc.BEND_CENTRE, 128)
     return bytes([smf.BEND | channel, low, high])
 
 
 def set_parameter(channel: int, number: tuple[int, int], value: int) -> list[bytes]:
     """Select a registered parameter, set it, and select none again."""
     controls = (
-        midi.RPN,
-        midi.RPN_FINE,
-        midi.DATA_ENTRY,
-        midi.DATA_ENTRY_FINE,
-        midi.RPN,
-        midi.RPN_FINE,
+        cc.RPN,
+        cc.RPN_FINE,
+        cc.DATA_ENTRY,
+        cc.DATA_ENTRY_FINE,
+        cc.RPN,
+        cc.RPN_FINE,
     )
-    values = (*number, value, 0, *midi.NO_PARAMETER)
+    values = (*number, value, 0, *cc.NO_PARAMETER)
     return [bytes([smf.CONTROL | channel, *pair]) for pair in zip(controls, values, strict=True)]

@@ -12,8 +12,9 @@ import numpy as np
 
 from ava_torch.core.errors import file_error
 from ava_torch.io import midi
+from ava_torch.io import midi_controls as cc
 from ava_torch.io import midi_file as smf
-from ava_torch.io.midi import ChannelState, Score
+from ava_torch.io.midi import Score
 from ava_torch.io.midi_bends import Stroke, set_parameter, stroke_events
 from ava_torch.io.midi_channels import (
     NoChannelError,
@@ -105,7 +106,7 @@ class _PortWriter:
     ) -> None:
         self.clocks, self.mpe, self.program = track_clocks(file), mpe, program
         widest_st = max(np.abs(stroke.bends_st).max() for stroke in strokes)
-        ranges_st = [r for r in _RANGES_ST if r > widest_st and (r >= midi.MPE_RANGE_ST or not mpe)]
+        ranges_st = [r for r in _RANGES_ST if r > widest_st and (r >= cc.MPE_RANGE_ST or not mpe)]
         self.range_st = min(ranges_st, default=_RANGES_ST[-1])
 
         replaced = {(note.track, note.channel) for stroke in strokes for note in stroke.notes}
@@ -139,16 +140,16 @@ class _PortWriter:
 
     def _setup(self, home: int) -> Iterator[_Placed]:
         """What a channel is told, less its notes and all that moves their pitch as they sound."""
-        state = ChannelState()
+        state = cc.ChannelState()
         for placed in sorted(self.events.get(home, ()), key=lambda p: p.event.tick):
             event = placed.event
             state.receive(event)
             control = event.data[1] if event.kind == smf.CONTROL else None
-            is_entry = control in (midi.DATA_ENTRY, midi.DATA_ENTRY_FINE)
+            is_entry = control in (cc.DATA_ENTRY, cc.DATA_ENTRY_FINE)
             if not (
                 event.kind in (smf.NOTE_ON, smf.NOTE_OFF, smf.BEND)
                 or control in _RIVAL_CONTROLS
-                or (is_entry and state.selected in (midi.BEND_RANGE, midi.MPE_ZONE))
+                or (is_entry and state.selected in (cc.BEND_RANGE, cc.MPE_ZONE))
                 or (self.program is not None and (event.kind == smf.PROGRAM or control in (0, 32)))
             ):
                 yield placed
@@ -157,7 +158,7 @@ class _PortWriter:
         """All but the strokes: the channels left alone, and the set-up of those taken over."""
         if self.mpe:
             track = min(strokes[0].notes[0].track for strokes in self.strokes.values())
-            zone = set_parameter(0, midi.MPE_ZONE, max(self.strokes))
+            zone = set_parameter(0, cc.MPE_ZONE, max(self.strokes))
             yield from (_Placed(track, _NOTE_OFFS, Event(0, data)) for data in zone)
         for channel, events in self.events.items():
             if self.mpe and channel == 0 and not any(p.event.kind == smf.NOTE_ON for p in events):
@@ -172,7 +173,7 @@ class _PortWriter:
             first = strokes[0]
             track = first.notes[0].track
             tick = int(self.clocks[track].nearest_ticks(first.start_s))
-            opening = set_parameter(channel, midi.BEND_RANGE, self.range_st)
+            opening = set_parameter(channel, cc.BEND_RANGE, self.range_st)
             if self.program is not None:
                 opening.append(bytes([smf.PROGRAM | channel, self.program]))
             yield from (_Placed(track, _NEW, Event(tick, data)) for data in opening)

@@ -38,7 +38,7 @@ class Timbre:
     """
 
     harmonics: int = 32
-    rolloff: float = 1.0
+    rolloff: float = 1.2
     cutoff_hz: float = 4500.0
     resonances: tuple[Resonance, ...] = (
         Resonance(290, 4, 0.4),

@@ -32,14 +32,17 @@ class MelDistance(nn.Module):
                 "torch: install both from one index, with `pip install torch torchaudio`."
             ) from error
         sizes = [2 * round(window_s * sample_rate / 2) for window_s in windows_s]
+        # A window that hung over an end would see the phase there, and so would every gradient.
         self.spectrograms = nn.ModuleList(
-            MelSpectrogram(sample_rate, size, hop_length=size // 4, n_mels=min(size // 12, 128))
-            for size in sizes
+            MelSpectrogram(
+                sample_rate, n, hop_length=n // 4, n_mels=min(n // 12, 128), center=False
+            )
+            for n in sizes
         )
         self.floor = 10 ** (-floor_db / 10)
 
     def forward(self, audio: Tensor, reference: Tensor) -> Tensor:
-        """``(..., samples)`` twice to ``(...)``."""
+        """``(..., samples)`` twice, no shorter than the longest window, to ``(...)``."""
         total = audio.new_zeros(audio.shape[:-1])
         for spectrogram in self.spectrograms:
             ours, theirs = spectrogram(audio), spectrogram(reference)

@@ -1,5 +1,7 @@
 """Learn a player's style, and put it onto a score or a recording."""
 
+from ava_torch.io.midi import read_midi
+from ava_torch.io.midi_writer import write_strokes
 from ava_torch.transfer.learn import learn_style
 from ava_torch.transfer.recording import restyle
 from ava_torch.transfer.score import play_score
@@ -13,8 +15,10 @@ __all__ = [
     "learn_style",
     "load_style",
     "play_score",
+    "read_midi",
     "restyle",
     "strokes_to_audio",
     "strokes_to_curve",
+    "write_strokes",
     "write_style",
 ]

@@ -90,7 +90,7 @@ def _lines(parts: Sequence[Part]) -> list[list[MidiNote]]:
     One instrument on one track is one player, on however many channels. So are tracks of one
     instrument that take turns, as those of a transcription with a track for each bend do.
     """
-    by_track = defaultdict(list)
+    by_track: dict[tuple[int, int, int], list[MidiNote]] = defaultdict(list)
     for part in parts:
         by_track[part.port, part.program, part.track] += part.notes
     lines: dict[tuple[int, int], list[list[MidiNote]]] = defaultdict(list)

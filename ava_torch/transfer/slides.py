@@ -12,7 +12,7 @@ from ava_torch.synthesis.playing import Glide
 MIN_SLIDE_ST, MAX_SLIDE_ST = 0.5, 12.5
 
 _SETTLED = 0.05  # With this much of its interval left, a slide is as good as over.
-_SPEEDS = (4.0, 1000.0)
+_SLOWEST, _FASTEST = 4.0, 1000.0
 
 
 def durations_s(
@@ -32,7 +32,7 @@ def speeds_for(
         torch.tensor(x).float()[:, None] for x in (sizes_st, wanted_s, asymmetries)
     )
     # A very slow slide is never steep enough to count, so two speeds fit: take the higher.
-    speeds = torch.linspace(*map(math.log, reversed(_SPEEDS)), 256).exp()
+    speeds = torch.linspace(math.log(_FASTEST), math.log(_SLOWEST), 256).exp()
     lasts_s = _durations_s(size_st, speeds, asymmetry)
     reached = lasts_s >= duration_s.minimum(0.9 * lasts_s.amax(-1, keepdim=True))
     return speeds[reached.int().argmax(-1)].tolist()

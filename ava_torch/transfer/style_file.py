@@ -17,7 +17,7 @@ STYLE_NAMES = ("erhu", "violin", "laosheng", "zhengdan")
 FORMAT, VERSION = "ava-style", 1
 
 # Each habit's parameters, and the values that can be played.
-_GLIDE = {"duration_s": (0.005, 20), "asymmetry": (0.01, 100)}
+_GLIDE = {"duration_s": (0.005, 20.0), "asymmetry": (0.01, 100.0)}
 _REST_GLIDE = {"reach_st": (-24, 24), "halfway_s": (-20, 20), **_GLIDE}
 _PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
     "vibrato": {
