@@ -16,15 +16,20 @@ class Rule(NamedTuple):
         threshold: The probability above which a frame adds to an event's gain.
         cost: The gain that an event must earn, and that a gap must save to split one.
         shortest_s, least_travel_st: Shorter events are dropped, and those that move less.
+        within_note: Whether a change of note ends an event.
     """
 
     threshold: float
     cost: float
     shortest_s: float
     least_travel_st: float
+    within_note: bool
 
 
-RULES = (Rule(0.5, 1.0, 0.2, 0.1), Rule(0.35, 0.5, 0.06, 0.3))
+RULES = (
+    Rule(threshold=0.5, cost=1.0, shortest_s=0.2, least_travel_st=0.1, within_note=True),
+    Rule(threshold=0.35, cost=0.5, shortest_s=0.06, least_travel_st=0.3, within_note=False),
+)
 """For vibrato and portamento, in the order of `Findings`."""
 
 

@@ -34,6 +34,14 @@ def test_slow_tiny_and_wide_vibratos_are_found_at_any_hop(rate_hz, extent_st, ho
     assert not found.portamenti
 
 
+def test_a_change_of_note_ends_a_vibrato_and_an_octave_slip_does_not():
+    def count(step):
+        return len(detect([played(lambda t: vibrato(6, 0.4)(t) + step(t))])[0].vibratos)
+
+    assert count(lambda t: 3.0 * (t > 1.75)) == 2
+    assert count(lambda t: 12.0 * (t > 1.6) * (t < 1.9)) == 1
+
+
 def test_a_slide_there_and_back_is_two_portamenti():
     (found,) = detect(
         [played(lambda t: 4 * (torch.sigmoid(25 * (t - 1)) - torch.sigmoid(25 * (t - 1.3))))]
