@@ -92,9 +92,9 @@ def _align(chroma: Chroma, parts: Sequence[Sequence[Note]], shift_st: int) -> Al
     played = path[np.searchsorted(path[:, 0], written), 1]
 
     tuning_st = shift_st + chroma.tuning_st
-    spans_s = iter(((played - 0.5).clip(min=0) * chroma.hop_s).tolist())
+    starts_s, ends_s = map(iter, ((played.T - 0.5).clip(min=0) * chroma.hop_s).tolist())
     aligned = tuple(
-        tuple(Note(*next(spans_s), pitch_midi=note.pitch_midi + tuning_st) for note in part)
+        tuple(Note(next(starts_s), next(ends_s), note.pitch_midi + tuning_st) for note in part)
         for part in parts
     )
     keys = [round(note.pitch_midi) + shift_st for note in notes]

@@ -24,7 +24,8 @@ def warping_path(a: NDArray[Any], b: NDArray[Any], max_frames: int = MAX_FRAMES)
     last = np.array([len(a), len(b)]) - 1
     coarse = _POOL * warping_path(pooled(a, _POOL), pooled(b, _POOL), max_frames) + _POOL // 2
     coarse = np.vstack([np.minimum(coarse, last), last])
-    sections, start = [], np.zeros(2, dtype=int)
+    sections: list[NDArray[Any]] = []
+    start = np.zeros(2, dtype=int)
     while True:
         aim = np.maximum(coarse[(coarse - start).max(1) < max_frames][-1], start)
         path = start + _exact_path(a[start[0] : aim[0] + 1], b[start[1] : aim[1] + 1])

@@ -32,6 +32,12 @@ class Box(NamedTuple):
         down = abs(y - other_y) / (self.height + other.height)
         return 2 * max(across, down)
 
+    def within(self, width: float, height: float) -> "Box":
+        """The part of the box that lies in a picture of this size."""
+        x, y = max(0, self.x), max(0, self.y)
+        right, bottom = min(width, self.x + self.width), min(height, self.y + self.height)
+        return Box(x, y, right - x, bottom - y)
+
     def __str__(self) -> str:
         """As ``--hand`` takes it."""
         return ",".join(f"{value:.0f}" for value in self)

@@ -99,7 +99,7 @@ def _refuse_rivals(video: Video, sightings: Sequence[Sighting]) -> None:
         and second.box.distance(first.box) > 1.5
     ]
     if len(rivals) > max(2, len(looks) / 5):
-        left, right = rivals[0]
+        left, right = (box.within(video.width, video.height) for box in rivals[0])
         cause = f"more than one hand seems to play vibrato, near {left} and {right}"
         raise file_error(video.path, cause, "Give --hand X,Y,W,H once for each player")
 

@@ -61,12 +61,9 @@ def survey_video(video: Video) -> Survey:
     """Read a video once, holding a few seconds of coarse flow at a time."""
     step, reach = round(_STEP_S * video.rate_hz), round(_WINDOW_S / 2 * video.rate_hz)
     cell = np.divide((video.width, video.height), grid_of(video))
-    times_s, cuts, camera, change = (
-        [[next(video.frames()).time_s]],
-        [[True]],
-        [np.zeros((1, 2))],
-        [],
-    )
+    # The first frame has no field, and starts a shot.
+    times_s, cuts = [np.array([next(video.frames()).time_s])], [np.array([True])]
+    camera, change = [np.zeros((1, 2))], []
     sightings: list[Sighting] = []
     for first, fields, core in _blocks(coarse_fields(video), video.rate_hz):
         stamps_s, flow, moved, changed = map(np.array, zip(*fields, strict=True))
@@ -79,8 +76,11 @@ def survey_video(video: Video) -> Survey:
             near = near[(shot[near] == shot[at]) & ~cut[near]]
             if len(near) > 1.3 * reach:
                 paths = _follow_cells(flow[near], at + 1 - near[0])
-                strength, rate_hz = _oscillation(paths, taken_s[near[0] - 1 : near[-1] + 1])
-                sightings += _patches(strength, rate_hz, first + at + 1, cell)
+                window_s = taken_s[near[0] - 1 : near[-1] + 1]
+                strength, rate_hz = _oscillation(paths, window_s)
+                # Where the picture is plain the flow misses a shaking camera, and so undoes it.
+                shake, _ = _oscillation(moved[near, None, None], window_s)
+                sightings += _patches(strength - 1.2 * shake, rate_hz, first + at + 1, cell)
         times_s.append(taken_s[core])
         cuts.append(cut[core])
         camera.append(moved[core] * cell / CELL_PX)
@@ -110,7 +110,9 @@ def _follow_cells(flow: Array, origin: int) -> Array:
     for frames, sign in ((range(origin, len(flow)), 1), (range(origin - 1, -1, -1), -1)):
         place = home.copy()
         for frame in frames:
-            steps[frame] = cv2.remap(flow[frame], place, None, cv2.INTER_LINEAR)
+            steps[frame] = cv2.remap(
+                flow[frame], place, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+            )
             place += sign * steps[frame] / CELL_PX
     return steps
 

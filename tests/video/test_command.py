@@ -111,8 +111,8 @@ def test_two_players_without_boxes_are_not_mixed_up(folder, analyze, capsys):
     assert "--hand X,Y,W,H once for each player" in " ".join(capsys.readouterr().err.split())
 
 
-def test_a_bow_in_a_converted_video_is_no_vibrato(tmp_path, caplog):
-    scene = replace(SOLO, players=[Player([Played(0, 3, 69)])], sway=1)
+def test_a_bow_and_a_shaking_camera_in_a_converted_video_are_no_vibrato(tmp_path, caplog):
+    scene = replace(SOLO, players=[Player([Played(0, 3, 69)])], sway=1, shake=0.03)
     (result,) = Sources(video=True).analyze(scene.write(tmp_path / "plain.mp4"))
     assert result.analysis.vibratos == ()
     assert "no hand is seen" in caplog.text
