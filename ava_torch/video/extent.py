@@ -18,7 +18,7 @@ MIN_CORRELATION = 0.5
 # Picture and sound are often a frame or two apart.
 _LAGS_S = np.linspace(-0.08, 0.08, 33)
 _MIN_PITCH_S = 0.2
-_STRAY_ST = 1.5
+_STRAY = 4.0  # times the median deviation; a sinusoid reaches 1.4
 _WINDOW_CYCLES = 3
 
 
@@ -59,9 +59,8 @@ def scale_motion(motion: Motion, curve: PitchCurve, span: Span) -> Scaling | Non
     cycle = round(1 / rate_hz / curve.hop_s)
     # The median follows drift and changes of note; the mean takes out the vibrato that it kept.
     deviation_st = pitch_midi - uniform_filter1d(median_filter(pitch_midi, 2 * cycle), cycle)
-    usable &= np.abs(deviation_st) < _STRAY_ST
-    if not usable.any():
-        return None
+    # A few frames on another player's note would outweigh a narrow vibrato.
+    usable &= np.abs(deviation_st) <= _STRAY * np.median(np.abs(deviation_st[usable]))
 
     near = motion.samples_of(Span(span.start_s + _LAGS_S[0], span.end_s + _LAGS_S[-1]))
     times_s = piece.times_s.numpy()[usable] - _LAGS_S[:, None]
