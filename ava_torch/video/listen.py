@@ -55,9 +55,9 @@ def follow_hand(
 
 
 def _follows_better(motion: Motion, ours: PitchCurve, theirs: PitchCurve) -> bool:
-    """Only clearly better will do, since the tracker is the finer on a solo.
+    """On the same note only clearly better will do, since the tracker is the finer on a solo.
 
-    On a duet it may find a common undertone, which moves with the hand, but less far.
+    On a duet it may find a common undertone, which moves with the hand but is nobody's pitch.
     """
     span = Span(ours.start_s, ours.end_s)
     new, old = (scale_motion(motion, curve, span) for curve in (ours, theirs))
@@ -65,7 +65,10 @@ def _follows_better(motion: Motion, ours: PitchCurve, theirs: PitchCurve) -> boo
         return False
     if old is None or theirs.voiced.sum() < 0.8 * ours.voiced.sum():
         return True
-    return old.correlation < new.correlation - 0.15 or old.extent_st < 0.8 * new.extent_st
+    apart_st = (ours.midi - theirs.midi)[ours.voiced].abs()
+    same_note = (apart_st.minimum((apart_st - 12).abs()) < 0.5).float().mean() > 0.5
+    margin = 0.15 if same_note else -0.05
+    return old.correlation < new.correlation - margin or old.extent_st < 0.8 * new.extent_st
 
 
 def _pieces(span: Span, hop_s: float) -> list[slice]:

@@ -82,6 +82,7 @@ def test_the_hand_is_heard_through_a_louder_player(tmp_path):
     sway = 0.4 * 38.4 * np.array([np.sin(2.1), 0.5 * np.sin(3.3)])  # a second in
     assert (x, y) == pytest.approx(np.array([272, 72]) + sway, abs=10)
     pitch, hand = (line.get_xydata() for line in close_up.lines)
+    assert np.nanmedian(pitch[:, 1]) == pytest.approx(74, abs=0.1)
     assert np.nanmedian(np.abs(np.interp(pitch[:, 0], *hand.T) - pitch[:, 1])) < 0.04
 
 
