@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 Array = NDArray[Any]
-_compiled = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+_compiled = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
+)
 
 
 def search_on_cpu(
@@ -37,21 +39,26 @@ def _search(
     found = np.empty((3, 2, len(frames)))
     basis, filtered, u = np.empty((2, half)), np.empty((2, half + 2)), np.empty((3, 3))
     starts = (cmath.exp(1j * grid), cmath.exp(-1j * grid))
+    largest, first_basis = math.exp(2 * limit), np.empty((2, half))
+    for mode in range(2):
+        _fill_basis(first_basis, mode, starts[mode])
     for frame in range(len(frames)):
-        for mode in range(2):
-            _fill_basis(basis[mode], starts[mode])
         for iteration in range(iterations):
-            _fill_matrices(u, filtered, basis, frames[frame])
+            _fill_matrices(u, filtered, basis if iteration else first_basis, frames[frame])
             roots = _roots(u, eps)
+            error = 1.0
             for mode in range(2):
                 root = roots[mode]
-                growth = math.log(max(_square(root), eps)) / 2
-                error = _error(u, root) if abs(growth) < limit else 1.0
+                size = max(_square(root), eps)
+                if root.imag >= 0:  # The second of a conjugate pair has the error of the first.
+                    error = _error(u, root) if 1 / largest < size < largest else 1.0
                 if iteration < iterations - 1:
-                    _fill_basis(basis[mode], root if error < tolerance else starts[mode])
+                    _fill_basis(basis, mode, root if error < tolerance else starts[mode])
                 else:
-                    found[0, mode, frame] = cmath.phase(root) if _square(root) > eps**2 else 0
-                    found[1, mode, frame] = min(max(growth, -limit), limit)
+                    found[0, mode, frame] = (
+                        math.atan2(root.imag, root.real) if _square(root) > eps**2 else 0
+                    )
+                    found[1, mode, frame] = min(max(math.log(size) / 2, -limit), limit)
                     found[2, mode, frame] = error
     return found
 
@@ -62,20 +69,25 @@ def _square(z: complex) -> float:
 
 
 @_compiled
-def _fill_basis(row: Array, root: complex) -> None:
+def _fill_basis(basis: Array, mode: int, root: complex) -> None:
     """``cos + sin`` of the root's powers, counted from the middle and scaled to unit length."""
-    turn = root / max(_square(root), 1e-30)
-    power = 1 / cmath.sqrt(turn) if len(row) % 2 == 0 and turn != 0 else 1 + 0j
-    for _ in range((len(row) - 1) // 2):
+    half = basis.shape[1]
+    size = max(_square(root), 1e-30)
+    turn = complex(root.real / size, root.imag / size)
+    power = 1 + 0j
+    if half % 2 == 0:
+        # Half a step back. Only the direction matters, which is that of the bisector.
+        power = root.conjugate() + math.sqrt(size) if root.imag or root.real > 0 else -1j
+    for _ in range((half - 1) // 2):
         power *= root.conjugate()
     energy = 1e-300
-    for n in range(len(row)):
-        row[n] = power.real + power.imag
-        energy += row[n] * row[n]
+    for n in range(half):
+        basis[mode, n] = value = power.real + power.imag
+        energy += value * value
         power *= turn
     scale = 1 / math.sqrt(energy)
-    for n in range(len(row)):
-        row[n] *= scale
+    for n in range(half):
+        basis[mode, n] *= scale
 
 
 @_compiled

@@ -12,12 +12,16 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 Array = NDArray[Any]
+_MOST_UNROLLED = 5
 
 
 def viterbi_on_cpu(
     emission: Tensor, transition: Tensor, initial: Tensor, lengths: Tensor | None
 ) -> Tensor:
-    return torch.from_numpy(_decode(*_arrays(emission, transition, initial, lengths)))
+    # A tuple's length is part of its type, so the loops over a few states are compiled unrolled.
+    states = emission.shape[1]
+    unrolled = (0,) * (states if states <= _MOST_UNROLLED else 0)
+    return torch.from_numpy(_decode(*_arrays(emission, transition, initial, lengths), unrolled))
 
 
 def log_likelihood_on_cpu(
@@ -74,8 +78,11 @@ def _forward(emission: Array, moves: Array, initial: Array, lengths: Array) -> A
 
 
 @numba.njit(cache=True, nogil=True)
-def _decode(emission: Array, transition: Array, initial: Array, lengths: Array) -> Array:
+def _decode(
+    emission: Array, transition: Array, initial: Array, lengths: Array, unrolled: tuple[int, ...]
+) -> Array:
     batch, states, frames = emission.shape
+    states = len(unrolled) or states
     paths = np.zeros((batch, frames), np.int64)
     came_from = np.empty((frames, states), np.int32)
     scores = np.empty((2, states), np.float64)

@@ -45,6 +45,12 @@ def test_agrees_with_listing_every_path(seed, states, frames, forbid, draws):
     assert not hmm_posteriors(*model)[..., length:].any()
 
 
+def test_the_compiled_loop_equals_the_scan_for_many_states():
+    model = *random(0, (3, 7, 50), (3, 7, 7), (3, 7)), torch.tensor([50, 0, 21])
+    assert torch.equal(viterbi(*model), viterbi_by_scan(*model))
+    torch.testing.assert_close(hmm_log_likelihood(*model), log_likelihood_by_scan(*model))
+
+
 def test_agrees_with_hmmlearn_on_a_long_sequence_in_float32(device):
     peer = GaussianHMM(3, random_state=0)
     peer.startprob_ = np.array([0.5, 0.5, 0.0])
