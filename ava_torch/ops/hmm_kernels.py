@@ -21,7 +21,8 @@ def viterbi_on_cpu(
     # A tuple's length is part of its type, so the loops over a few states are compiled unrolled.
     states = emission.shape[1]
     unrolled = (0,) * (states if states <= _MOST_UNROLLED else 0)
-    return torch.from_numpy(_decode(*_arrays(emission, transition, initial, lengths), unrolled))
+    scores, moves, start, frames = _arrays(emission, transition, initial, lengths)
+    return torch.from_numpy(_decode(scores, moves, start, frames, unrolled))
 
 
 def log_likelihood_on_cpu(
