@@ -106,16 +106,29 @@ def _habit(document: dict[str, Any], habit: str) -> Habit:
     ranges = _PARAMETERS[habit]
     if set(correlation) != set(ranges):
         raise _InvalidError(f"the {habit}'s correlations must be those of {', '.join(ranges)}")
-    # The correlations' rows name their columns too, so their order counts.
+    rows = _in_column_order(
+        {name: _row(correlation, name, len(ranges), -1, 1) for name in correlation}, habit
+    )
     distribution = Distribution(
         int(_number(parameters, "count", 0, 1e12)),
-        {name: _row(percentiles, name, len(PERCENTILES), *ranges[name]) for name in correlation},
-        {name: _row(correlation, name, len(ranges), -1, 1) for name in correlation},
+        {name: _row(percentiles, name, len(PERCENTILES), *ranges[name]) for name in rows},
+        rows,
     )
-    for index, (name, row) in enumerate(distribution.correlation.items()):
-        if row[index] != 1:
-            raise _InvalidError(f"the {habit}'s correlations are out of order at {name!r}")
     return Habit(chance, distribution)
+
+
+def _in_column_order(
+    rows: dict[str, tuple[float, ...]], habit: str
+) -> dict[str, tuple[float, ...]]:
+    """The rows name the columns too. Tools that sort keys move them, but each has its own 1."""
+    ordered: dict[str, tuple[float, ...]] = {}
+    for column in range(len(rows)):
+        name = next((n for n, row in rows.items() if row[column] == 1 and n not in ordered), None)
+        if name is None:
+            cause = f"no row has its 1 in column {column + 1}"
+            raise _InvalidError(f"the {habit}'s correlations are out of order: {cause}")
+        ordered[name] = rows[name]
+    return ordered
 
 
 def _table(document: dict[str, Any], key: str) -> dict[str, Any]:

@@ -101,3 +101,9 @@ def test_alignment_bears_another_key_and_tempo_and_extra_notes():
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_another_melody_in_the_same_scale_is_not_aligned(seed):
     assert align_notes(notes(tune(0)), notes(tune(seed))) == {}
+
+
+def test_a_style_survives_having_its_keys_sorted(tmp_path):
+    document = json.loads(shipped_path("erhu.style.json").read_text())
+    (path := tmp_path / "sorted.style.json").write_text(json.dumps(document, sort_keys=True))
+    assert repr(load_style(path)) == repr(load_style("erhu"))
