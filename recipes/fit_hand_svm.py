@@ -24,7 +24,7 @@ from recipes.scoring import print_table, write_fitted
 from recipes.video_real import CLIPS, Clip, tracked
 
 _STEP_S = 0.25
-_COPIES = 6
+_COPIES = 10
 
 
 class Windows(NamedTuple):
@@ -55,7 +55,7 @@ def windows_of(clip: Clip, copies: int = 0) -> list[Windows]:
     rng, count = np.random.default_rng(0), int(usable.sum())
     changes = [(1.0, 1.0)] + [
         (
-            np.exp(rng.uniform(-0.3, 0.35, (count, 1))),
+            np.exp(rng.uniform(-0.55, 0.35, (count, 1))),
             np.exp(rng.uniform(-0.7, 0.5, (count, 1)) + 2j * np.pi * rng.random((count, 1))),
         )
         for _ in range(copies)
