@@ -140,7 +140,8 @@ def write_video(
 ) -> Path:
     """Encode grey pictures, and mono sound at ``SAMPLE_RATE``, as a camera would: with loss."""
     with av.open(str(path), "w") as container:
-        options = {"preset": "veryfast", "threads": "1"}
+        # With its macroblock tree, x264 writes different pictures from run to run.
+        options = {"preset": "veryfast", "threads": "1", "x264-params": "mbtree=0"}
         video = container.add_stream("libx264", Fraction(rate_hz).limit_denominator(1001), options)
         audio = None if sound is None else container.add_stream("aac", SAMPLE_RATE, layout="mono")
         for index, picture in enumerate(pictures):
