@@ -23,7 +23,7 @@ from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.pitch_table import read_pitch_table
 from ava_torch.io.text import PathLike
 from ava_torch.pitch import track_pitch, track_stream
-from ava_torch.pitch.tracker import as_float as as_float
+from ava_torch.pitch.tracker import as_float
 
 
 def analyze(

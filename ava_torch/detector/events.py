@@ -5,18 +5,17 @@ import numpy as np
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Region
 from ava_torch.detector.decode import Path, Rule
-from ava_torch.detector.features import motion_of
-from ava_torch.detector.grid import FRAME_S, Contour
+from ava_torch.detector.features import Motion
+from ava_torch.detector.grid import FRAME_S
 
 # More than the widest vibrato moves in a frame, and across a dropout.
 _NEW_NOTE_GLIDE_ST = 1.2
 _NEW_NOTE_JUMP_ST = 1.5
 
 
-def events_of(path: Path, contour: Contour, curve: PitchCurve, rule: Rule) -> tuple[Region, ...]:
+def events_of(path: Path, motion: Motion, curve: PitchCurve, rule: Rule) -> tuple[Region, ...]:
     """Each run of a state other than 0. Its confidence is that state's mean probability."""
     state, probability = (field.numpy() for field in path)
-    motion = motion_of(contour.pitch_midi[None], contour.voiced[None])
     glide, jump = (field[0].cpu().numpy() for field in motion)
     if rule.within_note:
         beyond_octaves = np.abs(jump - 12 * (jump / 12).round())

@@ -9,10 +9,11 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Region, Regions
+from ava_torch.core.records import Regions
 from ava_torch.detector.checkpoint import cached_detector
-from ava_torch.detector.decode import RULES, Path, Rule, decode
+from ava_torch.detector.decode import RULES, Path, decode
 from ava_torch.detector.events import events_of
+from ava_torch.detector.features import motion_of
 from ava_torch.detector.grid import FRAME_S, Contour, regrid
 from ava_torch.detector.network import Detector
 
@@ -47,17 +48,20 @@ def detect(
     decoded: dict[int, list[list[Path]]] = {i: [] for i in contours}
     for piece, paths in zip(pieces, _decode_all(checkpoint, pieces), strict=True):
         decoded[piece.curve].append(paths)
-
-    def found(i: int, parts: Sequence[Path], rule: Rule) -> tuple[Region, ...]:
-        path = Path(*(torch.cat(field) for field in zip(*parts, strict=True)))
-        return events_of(path, contours[i], curves[i], rule)
-
     return [
-        Regions(*map(found, (i, i), zip(*decoded[i], strict=True), RULES))
-        if i in decoded
-        else Regions()
-        for i in range(len(curves))
+        _regions(curve, contours[i], decoded[i]) if i in decoded else Regions()
+        for i, curve in enumerate(curves)
     ]
+
+
+def _regions(curve: PitchCurve, contour: Contour, pieces: list[list[Path]]) -> Regions:
+    """Join each chain's path over a curve's pieces, and read the events off it."""
+    motion = motion_of(contour.pitch_midi[None], contour.voiced[None])
+    events = []
+    for parts, rule in zip(zip(*pieces, strict=True), RULES, strict=True):
+        path = Path(*(torch.cat(field) for field in zip(*parts, strict=True)))
+        events.append(events_of(path, motion, curve, rule))
+    return Regions(*events)
 
 
 def _cut(curve: int, contour: Contour) -> Iterator[_Piece]:

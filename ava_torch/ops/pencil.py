@@ -63,7 +63,7 @@ def _eigensolve(u0: Tensor, u1: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     eps = torch.finfo(u0.dtype).eps
     u0, u1 = u0.movedim(-1, 0), u1.movedim(-1, 0)
     with torch.no_grad():
-        inverse = torch.linalg.pinv(u0, rtol=10 * len(u0.mT[0]) * eps, hermitian=True)
+        inverse = torch.linalg.pinv(u0, rtol=10 * u0.shape[-1] * eps, hermitian=True)
         values, vectors = torch.linalg.eig(inverse @ u1)
     # Eigenvector gradients blow up near equal eigenvalues. First-order perturbation theory needs
     # none: du = b (dU1 - u dU0) b / (b U0 b).
