@@ -303,6 +303,9 @@ def test_a_change_that_does_not_arrive_is_taken_back(start, workspace, take):
     editor = start(workspace(take))
     editor.press("2")
     editor.page.route("**/api/**", lambda route: route.abort())
+    # Chromium may let a first request slip past a new route, and the change must not be that one.
+    refused = "fetch('/api/none').then(() => false, () => true)"
+    assert any(editor.page.evaluate(refused) for _ in range(100))
     editor.press("Delete")
     expect(editor.page.locator("#saved")).to_have_text("The last change was not saved")
     expect(editor.rows).to_have_count(4)
