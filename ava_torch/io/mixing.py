@@ -8,7 +8,8 @@ from torch import Tensor
 from ava_torch.io.decoder import BLOCK_SAMPLES
 
 _SILENT = 1e-6  # Of the loudest channel's power: 60 dB down.
-_OPPOSED = -0.5  # Correlation with the loudest channel.
+_AS_LOUD = 0.9
+_OPPOSED = -0.5  # Correlation with the leading channel.
 _PROBES = 4000  # So many samples of a block tell how its channels relate.
 
 
@@ -39,9 +40,15 @@ def mix_blocks(blocks: Iterable[Tensor]) -> Iterator[Tensor]:
 
 def _weights(covariance: Tensor) -> Tensor:
     power = covariance.diagonal()
-    with_loudest = covariance.index_select(0, power.argmax()[None])[0]
-    opposed = with_loudest < _OPPOSED * power.sqrt() * power.max().sqrt()
-    # The first channel keeps its sign, whichever is the loudest at the moment.
-    sign = torch.where(opposed == opposed[0], 1.0, -1.0)
     heard = power >= _SILENT * power.max()
+    # Among equally strong channels the first leads, or rounding would choose.
+    leader = _first(power >= _AS_LOUD * power.max())
+    with_leader = covariance.index_select(0, leader)[0]
+    opposed = with_leader < _OPPOSED * power.sqrt() * power.index_select(0, leader).sqrt()
+    # The first channel that sounds keeps its sign, whichever leads at the moment.
+    sign = torch.where(opposed == opposed.index_select(0, _first(heard)), 1.0, -1.0)
     return sign * heard / heard.sum()
+
+
+def _first(mask: Tensor) -> Tensor:
+    return mask.to(torch.uint8).argmax()[None]

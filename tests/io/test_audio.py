@@ -136,6 +136,14 @@ def test_the_mix_survives_silent_and_opposed_channels(gains, gain, device):
     torch.testing.assert_close(mix_down(1e-6 * samples) * 1e6, gain * tone)
 
 
+@pytest.mark.parametrize("excess", [-1e-4, 1e-4])
+@pytest.mark.parametrize("first_gain", [0, 0.5])
+def test_rounding_does_not_choose_the_polarity_of_equal_channels(excess, first_gain):
+    tone, other = torch.randn(2, 9000, generator=torch.Generator().manual_seed(0))
+    mixed = mix_down(torch.stack((first_gain * other, tone, -(1 + excess) * tone)))
+    assert mixed @ tone / (tone @ tone) > 0.6
+
+
 def test_unrelated_channels_are_averaged_whatever_their_offsets():
     samples = torch.randn(2, 9000, generator=torch.Generator().manual_seed(0))
     samples += torch.tensor([[5], [-5]])
