@@ -6,15 +6,16 @@ Names load on first use, so that importing the package, and ``ava --help``, do n
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from ava_torch.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ava_torch.analysis import analyze
     from ava_torch.analysis.sources import Sources
     from ava_torch.core.curve import PitchCurve
     from ava_torch.core.errors import AvaError
-    from ava_torch.core.records import Analysis, Note, Portamento, Region, Regions, Span, Vibrato
+    from ava_torch.core.records import Analysis, Note, Portamento, Region, Regions, Vibrato
     from ava_torch.core.settings import Settings
+    from ava_torch.core.span import Span
     from ava_torch.io.options import ReadOptions
     from ava_torch.pitch import track_pitch
 
@@ -35,11 +36,16 @@ __all__ = [
     "track_pitch",
 ]
 
+_PACKAGES = (
+    *("analysis", "corpus", "detector", "ensemble", "evaluation", "io", "ops", "pitch", "plot"),
+    *("portamento", "synthesis", "training", "transfer", "vibrato"),
+)
 _HOMES = {
     "AvaError": "core.errors",
     "PitchCurve": "core.curve",
     "ReadOptions": "io.options",
     "Settings": "core.settings",
+    "Span": "core.span",
     "Sources": "analysis.sources",
     "analyze": "analysis",
     "track_pitch": "pitch",
@@ -47,6 +53,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'core.records')}"), name)

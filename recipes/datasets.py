@@ -14,12 +14,13 @@ from pathlib import Path
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import file_error
-from ava_torch.core.records import Region, Span
-from ava_torch.io.audio import open_audio
-from ava_torch.io.delimited import parse_table
-from ava_torch.io.labels import read_labels
+from ava_torch.core.records import Region
+from ava_torch.core.span import Span
+from ava_torch.io.annotations.labels import read_labels
+from ava_torch.io.audio.files import open_audio
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.pitch_table import read_pitch_table
+from ava_torch.io.tables.delimited import parse_table
 from ava_torch.io.text import read_text
 
 _AVA = ReadOptions(label_columns="start,end")

@@ -34,14 +34,14 @@ class Player:
     Attributes:
         place: The hand's home, as shares of the picture's width and height.
         angle_deg: The direction of the neck.
-        swing: How far the hand moves for each semitone, in sizes of the hand.
+        travel: How far the hand moves for each semitone, in sizes of the hand.
         lag_s: How much later the sound is than the picture.
     """
 
     notes: Sequence[Played]
     place: tuple[float, float] = (0.7, 0.5)
     angle_deg: float = 15.0
-    swing: float = 0.25
+    travel: float = 0.25
     lag_s: float = 0.02
 
     def wobble_st(self, times_s: Array) -> Array:
@@ -125,7 +125,7 @@ class Scene:
         bow = -1.7 + 1.1j * (1 + np.sin(2 * np.pi * 0.6 * time_s))
         line(bow, bow - 3j, 0.06, 235)
         line(bow, bow - 0.2, 0.6, 205)  # the bow's hand
-        hand = player.swing * player.wobble_st(np.array([time_s + player.lag_s]))[0]
+        hand = player.travel * player.wobble_st(np.array([time_s + player.lag_s]))[0]
         line(hand + 0.1j, hand + 0.25j, 0.7, 200)
         for finger in (-0.3, -0.1, 0.1, 0.3):
             line(hand + finger, hand + 1.2 * finger - 0.4j, 0.1, 225)

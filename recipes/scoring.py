@@ -10,9 +10,10 @@ from ava_torch.analysis import load_curve
 from ava_torch.analysis.detection import regions_of
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.fitted import VERSION
-from ava_torch.core.records import Region, Span
+from ava_torch.core.records import Region
 from ava_torch.core.settings import PRESETS
 from ava_torch.core.shipped import shipped_path
+from ava_torch.core.span import Span
 from ava_torch.core.timeline import Timeline
 from ava_torch.evaluation import Scores, frame_scores, note_scores
 from ava_torch.io.atomic import atomic_path

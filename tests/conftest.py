@@ -33,6 +33,12 @@ def program():
     return lambda name: shutil.which(name) or _absent(f"{name} is not installed")
 
 
+@pytest.fixture(scope="session")
+def fake_gpu():
+    """Where to put fake tensors. A build of torch for the CPU alone cannot even pretend CUDA."""
+    return "cuda" if torch.backends.cuda.is_built() else "meta"
+
+
 @pytest.fixture(params=DEVICES)
 def device(request):
     """Each device that this machine has."""

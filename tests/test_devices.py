@@ -66,19 +66,19 @@ STAGES = LAYERS | {
 }
 
 
-def launches(stage, batch, frames):
-    with FakeTensorMode(), torch.no_grad():
-        pitch = torch.empty(batch, frames, device="cuda")
+def launches(stage, batch, frames, gpu):
+    with FakeTensorMode(allow_non_fake_inputs=gpu == "meta"), torch.no_grad():
+        pitch = torch.empty(batch, frames, device=gpu)
         with Kernels() as kernels:
             outputs = STAGES[stage](pitch)
-    assert all(x.is_cuda for x in tree_leaves(outputs))
+    assert all(x.device.type == gpu for x in tree_leaves(outputs))
     return kernels.counts.total()
 
 
 @pytest.mark.parametrize("stage", STAGES)
-def test_launches_ignore_the_batch_and_grow_with_the_logarithm_of_the_length(stage):
-    short, long = launches(stage, 2, 64), launches(stage, 2, 4096)
-    assert launches(stage, 300, 64) == short
+def test_launches_ignore_the_batch_and_grow_with_the_logarithm_of_the_length(stage, fake_gpu):
+    short, long = launches(stage, 2, 64, fake_gpu), launches(stage, 2, 4096, fake_gpu)
+    assert launches(stage, 300, 64, fake_gpu) == short
     # 64 is 2 to the 6 and 4096 its square, so a logarithm at most doubles.
     assert long <= 2 * short
 

@@ -14,7 +14,7 @@ from ava_torch.io import Audio, export_analysis, read_analysis, read_audio, writ
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [
     ROOT / "README.md",
-    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/**/*.md")),
     *sorted(ROOT.glob("checkpoints/*.md")),
 ]
 TAKES = ["take1.wav", "more.flac", "recordings/erhu/a.wav", "recordings/violin/b.wav"]
@@ -71,7 +71,9 @@ def test_examples_run(page, files, tmp_path, monkeypatch):
 def test_links_and_recipes_exist(page):
     text = page.read_text("utf-8")
     targets = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
-    targets += [ROOT / "recipes" / f"{name}.py" for name in re.findall(r"-m recipes\.(\w+)", text)]
+    targets += [
+        ROOT / f"{m.replace('.', '/')}.py" for m in re.findall(r"-m (recipes[\w.]*\w)", text)
+    ]
     assert [target for target in targets if not target.exists()] == []
     assert not re.search(r"^ava ", "".join(blocks(page, "")), re.M), "mark the block as sh"
 

@@ -39,16 +39,18 @@ class _Pieces(NamedTuple):
 
 
 def find_notes(
-    flat: Timeline, swing_st: Tensor, vibratos: Runs, portamenti: Runs
+    flat: Timeline, modulation_st: Tensor, vibratos: Runs, portamenti: Runs
 ) -> list[tuple[Note, ...]]:
     """Each curve's notes. They fill every phrase that is long enough to hold one.
 
-    ``swing_st`` is the vibrato that was taken out of ``flat``.
+    ``modulation_st`` is the vibrato that was taken out of ``flat``.
     """
     phrases = flat.phrases
     phrases = select(phrases, (phrases.stop - phrases.start) * flat.hop_s >= _MIN_NOTE_S)
     sounding = cover(phrases, flat.frames)
-    passing = torch.cat((_mid_slide(flat, portamenti), _last_swings(flat, swing_st, vibratos)))
+    passing = torch.cat(
+        (_mid_slide(flat, portamenti), _stray_half_cycles(flat, modulation_st, vibratos))
+    )
     weight_s = flat.hop_s * _steadiness(flat).index_fill(0, passing, 0).clamp(min=1e-3)
 
     quarters = (4 * flat.pitch_midi).round()
@@ -87,13 +89,13 @@ def _mid_slide(flat: Timeline, portamenti: Runs) -> Tensor:
     return frames[margin_st > _STEADY_SPAN_ST]
 
 
-def _last_swings(flat: Timeline, swing_st: Tensor, vibratos: Runs) -> Tensor:
+def _stray_half_cycles(flat: Timeline, modulation_st: Tensor, vibratos: Runs) -> Tensor:
     """The frames about a vibrato's ends that may be a half cycle which its region left out."""
     reach = flat.count(_HALF_CYCLE_S)
     start, stop = select(vibratos, vibratos.stop - vibratos.start > reach)
     ends = torch.cat((start, stop - 1))
     inner = torch.cat((start + reach // 2, stop - 1 - reach // 2))
-    extent_st = _nearby_max(swing_st.abs(), reach)[inner]
+    extent_st = _nearby_max(modulation_st.abs(), reach)[inner]
     frames, end = spread(Runs((ends - reach).clamp(min=0), ends + reach + 1))
     off_centre_st = (flat.pitch_midi[frames] - flat.pitch_midi[inner][end]).abs()
     return frames[(off_centre_st > _STEADY_SPAN_ST) & (off_centre_st < 1.3 * extent_st[end])]

@@ -25,7 +25,20 @@ _GROUP_FRAMES = 2**18
 def analyze_curves(
     curves: Sequence[PitchCurve], settings: Settings | None = None
 ) -> list[Analysis]:
-    """Analyse many curves at once, each on its own device and as if it were alone."""
+    """Analyse many curves at once, each on its own device and as if it were alone.
+
+    Args:
+        curves: Each ``(frames,)``, at any hop.
+        settings: The methods of detection; by default the learned ones.
+
+    Returns:
+        An analysis for each curve, in their order.
+
+    Examples:
+        >>> plain, erhu = analyze_curves([load_curve("plain.wav"), load_curve("erhu.wav")])
+        >>> len(plain.vibratos), len(erhu.vibratos) > 10
+        (0, True)
+    """
     settings = settings or Settings()
     analyses = {}
     for indices, timeline in _timelines(curves):
@@ -41,12 +54,40 @@ def measure(curve: PitchCurve, regions: Regions) -> Analysis:
     Every region comes back, in order of time, with its times, ``confidence`` and ``edited``.
     Regions may be tiny, unvoiced, overlapping or off the curve: what cannot be measured is
     ``None``.
+
+    Args:
+        curve: ``(frames,)``.
+        regions: Where the vibratos and portamenti are, in seconds on the curve's clock.
+
+    Returns:
+        An analysis of the curve with just those events.
+
+    Examples:
+        >>> pitch_midi = 69 + 0.3 * torch.sin(2 * torch.pi * 6 * torch.arange(200) / 100)
+        >>> curve = PitchCurve.from_midi(pitch_midi, pitch_midi > 0, hop_s=0.01)
+        >>> (vibrato,) = measure(curve, Regions(vibratos=(Region(0.5, 1.5),))).vibratos
+        >>> round(vibrato.rate_hz, 1), round(vibrato.extent_st, 2)
+        (6.0, 0.3)
     """
     return measure_curves([curve], [regions])[0]
 
 
 def measure_curves(curves: Sequence[PitchCurve], regions: Sequence[Regions]) -> list[Analysis]:
-    """`measure` for many curves at once."""
+    """`measure` for many curves at once.
+
+    Args:
+        curves: Each ``(frames,)``, at any hop.
+        regions: Those of each curve, in seconds on its clock.
+
+    Returns:
+        An analysis for each curve, in their order.
+
+    Examples:
+        >>> curves = [load_curve("plain.wav"), load_curve("erhu.wav")]
+        >>> marked = Regions(vibratos=(Region(0.2, 0.8),))
+        >>> [len(found.vibratos) for found in measure_curves(curves, [Regions(), marked])]
+        [0, 1]
+    """
     if len(curves) != len(regions):
         raise ValueError(f"got {len(curves)} curves but regions for {len(regions)}")
     analyses: dict[int, Analysis] = {}
@@ -76,10 +117,10 @@ def _measure(timeline: Timeline, regions: Sequence[Regions]) -> list[Analysis]:
     portamenti = [_in_order(found.portamenti) for found in regions]
     vibrato_runs, portamento_runs = timeline.locate(vibratos), timeline.locate(portamenti)
     flat = flatten(timeline, vibrato_runs)
-    swing_st, flat = timeline.pitch_midi - flat.pitch_midi, flat.bridged(portamento_runs)
+    modulation_st, flat = timeline.pitch_midi - flat.pitch_midi, flat.bridged(portamento_runs)
     parts = zip(
         timeline.curves,
-        find_notes(flat, swing_st, vibrato_runs, portamento_runs),
+        find_notes(flat, modulation_st, vibrato_runs, portamento_runs),
         measure_vibratos(timeline, vibratos),
         measure_portamenti(flat, portamenti),
         strict=True,

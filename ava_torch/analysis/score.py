@@ -14,9 +14,9 @@ from ava_torch.ensemble.align import ScoreMismatch, align_score
 from ava_torch.ensemble.baselines import detect_per_note
 from ava_torch.ensemble.guide import split_voices
 from ava_torch.ensemble.track import track_parts
-from ava_torch.io.audio import open_audio
+from ava_torch.io.audio.files import open_audio
 from ava_torch.io.kinds import Kind, input_kind
-from ava_torch.io.midi import Part, read_midi
+from ava_torch.io.midi.score import Part, read_midi
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.text import PathLike
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ava_torch.core.errors import UsageError
+from ava_torch.analysis.result import Result
+from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.settings import Settings
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.text import read_bytes
@@ -16,18 +17,8 @@ from ava_torch.video.box import Box
 if TYPE_CHECKING:
     import torch
 
-    from ava_torch.core.records import Analysis
-    from ava_torch.video.hand import HandTrack
 
 _VIDEO_SUFFIXES = {".avi", ".flv", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".mts", ".webm"}
-
-
-@dataclass(frozen=True)
-class Result:
-    """The analysis of one player, and the track of their hand if it was used."""
-
-    analysis: Analysis
-    hand: HandTrack | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,11 +95,22 @@ class Sources:
     ) -> list[Result]:
         """The results of one recording or video, in the order of `suffixes`."""
         settings = settings or Settings()
-        if self.score and not self.video:
+        parts, heard = [], []
+        if self.video:
+            from ava_torch.video.frames import open_video
+
+            video = open_video(Path(path))
+            if self.score and not video.has_sound:
+                raise file_error(path, "has no sound to align the score to", "Leave out --score")
+        if self.score:
             from ava_torch.analysis.score import analyze_parts, hear_parts
 
             parts = hear_parts(path, self.score, device, reading)
-            return list(map(Result, analyze_parts(parts, settings, self.note_detector)))
+            heard = analyze_parts(parts, settings, self.note_detector)
+        if not self.video:
+            return list(map(Result, heard))
+        from ava_torch.analysis.load import Loader
         from ava_torch.analysis.video import analyze_video
 
-        return analyze_video(Path(path), self, settings, device, reading)
+        loader = Loader(settings=settings, reading=reading, device=device)
+        return analyze_video(video, self.hands, self.motion_detector, loader, parts, heard)

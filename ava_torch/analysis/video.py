@@ -4,22 +4,21 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import torch
 
-from ava_torch.analysis.inputs import load_curve
+from ava_torch.analysis.load import Loader
 from ava_torch.analysis.pipeline import analyze_curves, measure
-from ava_torch.analysis.score import PlayedPart, analyze_parts, hear_parts
-from ava_torch.analysis.sources import Result, Sources
+from ava_torch.analysis.result import Result
+from ava_torch.analysis.score import PlayedPart
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.errors import file_error
-from ava_torch.core.records import Analysis, Note, Regions, Span, Vibrato
+from ava_torch.core.records import Analysis, Note, Regions, Vibrato
 from ava_torch.core.settings import Settings
+from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
-from ava_torch.io.audio import AudioStream, open_audio
-from ava_torch.io.options import ReadOptions
+from ava_torch.io.audio.files import AudioStream, open_audio
+from ava_torch.video.box import Box
 from ava_torch.video.detect import (
     MIN_DURATION_S,
     Judge,
@@ -29,7 +28,7 @@ from ava_torch.video.detect import (
     judge_notes,
 )
 from ava_torch.video.extent import MIN_CORRELATION, scale_motion
-from ava_torch.video.frames import open_video
+from ava_torch.video.frames import Video
 from ava_torch.video.hand import HandTrack, track_hands
 from ava_torch.video.listen import follow_hand
 from ava_torch.video.motion import Motion, fine_motion
@@ -43,36 +42,30 @@ _BREAK_S = 0.3
 
 
 def analyze_video(
-    path: Path,
-    sources: Sources,
-    settings: Settings,
-    device: torch.device | str,
-    reading: ReadOptions,
+    video: Video,
+    hands: Sequence[Box],
+    motion_detector: str,
+    loader: Loader,
+    parts: Sequence[PlayedPart],
+    heard: Sequence[Analysis],
 ) -> list[Result]:
-    """A result for each hand or, with a score, for each part."""
-    video = open_video(path)
-    parts = None
-    if sources.score:
-        if not video.has_sound:
-            raise file_error(path, "has no sound to align the score to", "Leave out --score")
-        parts = hear_parts(path, sources.score, device, reading)
-    tracks = track_hands(video, sources.hands)
+    """A result for each hand or, given a score's parts and what was heard of them, each part."""
+    path, settings = video.path, loader.chosen
+    tracks = track_hands(video, hands)
     if not any(track.seen.any() for track in tracks):
         _LOG.warning("%s: no hand is seen to play vibrato. If one does, give --hand X,Y,W,H.", path)
-    judge = by_svm(shipped_svm()) if sources.motion_detector == "svm" else by_autocorrelation
+    judge = by_svm(shipped_svm()) if motion_detector == "svm" else by_autocorrelation
 
-    if parts is not None:
-        results = _with_score(
-            tracks, parts, analyze_parts(parts, settings, sources.note_detector), judge
-        )
+    if parts:
+        results = _with_score(tracks, parts, heard, judge)
     else:
-        audio = open_audio(path, reading) if video.has_sound else None
+        audio = open_audio(path, loader.reading) if video.has_sound else None
         silence = torch.zeros(math.ceil(tracks[0].times_s[-1] / HOP_S) + 1)
-        curve = load_curve(path, settings, device, reading) if audio else PitchCurve(silence, HOP_S)
+        curve = loader.curve(path) if audio else PitchCurve(silence, HOP_S)
         if len(tracks) > 1:  # one pitch for several players belongs to none of them
             curve = replace(curve, f0_hz=torch.zeros_like(curve.f0_hz))
         results = [without_score(track, curve, audio, settings, judge) for track in tracks]
-    return [_described(result, tracks, sources) for result in results]
+    return [_described(result, tracks, motion_detector) for result in results]
 
 
 def without_score(
@@ -95,7 +88,7 @@ def without_score(
         in_rest = sounding[start:stop].float().mean() < 0.5
         if followed := [piece for piece in pieces if piece.extent_st is not None]:
             scaled += followed
-        elif not in_rest:  # where a hand may well go on shaking
+        elif not in_rest:  # where a hand may well go on moving
             scaled.append(vibrato)
     return Result(_with_vibratos(heard, scaled), track)
 
@@ -187,7 +180,7 @@ def _with_vibratos(heard: Analysis, seen: Sequence[Vibrato]) -> Analysis:
     return replace(measured, vibratos=vibratos, settings=heard.settings)
 
 
-def _described(result: Result, tracks: list[HandTrack], sources: Sources) -> Result:
+def _described(result: Result, tracks: list[HandTrack], motion_detector: str) -> Result:
     """Say in the settings which hand it was, and where it was first seen."""
     if (track := result.hand) is None:
         return result
@@ -195,7 +188,7 @@ def _described(result: Result, tracks: list[HandTrack], sources: Sources) -> Res
     facts = {
         "hand": tracks.index(track) + 1,
         "hand_box": first[0] if first else None,
-        "motion_detector": sources.motion_detector,
+        "motion_detector": motion_detector,
     }
     analysis = replace(result.analysis, settings=result.analysis.settings | facts)
     return replace(result, analysis=analysis)

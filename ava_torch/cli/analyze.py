@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 from ava_torch.cli import running, sources
 from ava_torch.cli.terminal import clock, print_table, printable
+from ava_torch.core.events import EVENT_KINDS
+from ava_torch.io.options import RESULTS
 
 if TYPE_CHECKING:
     from ava_torch.corpus.jobs import Outcome, Pictures
@@ -41,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         type=Path,
-        default=Path("ava-results"),
+        default=RESULTS,
         metavar="DIR",
         help="the folder for the results (default: %(default)s)",
     )
@@ -122,7 +124,7 @@ def _print_results(outcomes: Sequence[Outcome], output: Path, pictures: Pictures
     )
     paths = [outcome.path for outcome in outcomes if outcome.path]
     result = paths[0] if len(paths) == 1 else output / "*.ava.json"
-    files = [result, output / "vibratos.csv", output / "portamenti.csv"]
+    files = [result, *(output / f"{kind.plural}.csv" for kind in EVENT_KINDS.values())]
     if pictures:
         files.insert(1, pictures.beside(result))
     print(f"{tally}. Results:", *map(printable, files), sep="\n  ", flush=True)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ava_torch.cli import running
-from ava_torch.cli.terminal import print_table, printable
-from ava_torch.core.errors import AvaError, UsageError
+from ava_torch.cli import analysing, running
+from ava_torch.cli.terminal import print_table, printable, tell
+from ava_torch.core.errors import AvaError
 
 if TYPE_CHECKING:
     from ava_torch.core.records import Analysis
@@ -41,26 +40,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ava_torch.corpus.comparison import TABLE_NAMES, compare_players
+    from ava_torch.corpus.comparison import TABLES, compare_players
     from ava_torch.corpus.groups import find_members, name_groups
-    from ava_torch.io.atomic import refuse_overwrite
+    from ava_torch.io.guard import guard_folder, guard_outputs, guard_own, guard_table
     from ava_torch.plot.report import write_report
 
     report = args.output if args.output.suffix == ".html" else args.output / "report.html"
-    if (folder := report.parent).is_file():
-        raise UsageError(f"{folder} is a file. Name a folder for the output.")
-    options = running.from_arguments(args)
-    members = list(find_members(name_groups(args.groups), folder / "analyses", options["reading"]))
-    outputs = [report, *(folder / name for name in TABLE_NAMES)]
-    for output in outputs:
-        refuse_overwrite(output, (member.input.path for member in members))
+    guard_folder(folder := report.parent)
+    groups = name_groups(args.groups)
+    places = [report, folder / "analyses", *(path for paths in groups.values() for path in paths)]
+    members = list(find_members(groups, folder / "analyses", analysing.loader_from(args, places)))
+    outputs = [report, *(folder / name for name in TABLES)]
+    guard_outputs(outputs, (member.input.path for member in members))
+    for name, header in TABLES.items():
+        guard_table(folder / name, header)
+    if report != args.output:
+        guard_own(report, lambda head: b'content="ava-torch' in head)
 
     problems: list[str] = []
     try:
-        comparison = compare_players(_players(members, folder / "analyses", args, problems))
+        comparison = compare_players(_players(members, folder / "analyses", places, args, problems))
     finally:
         for problem in problems:
-            print(f"ava: {printable(problem)}", file=sys.stderr)
+            tell(problem)
     remarks = [f"Left out: {problem}" for problem in problems[:_MOST_REMARKS]]
     remarks += [f"{len(problems)} files were left out in all."] * (len(problems) > _MOST_REMARKS)
     comparison.write_tables(folder)
@@ -72,7 +74,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _players(
-    members: Sequence[Member], cache: Path, args: argparse.Namespace, problems: list[str]
+    members: Sequence[Member],
+    cache: Path,
+    places: Sequence[Path],
+    args: argparse.Namespace,
+    problems: list[str],
 ) -> Groups:
     """Analyse what has no analysis yet, and pool each player's. Failures go to ``problems``."""
     from ava_torch.corpus.players import pool_player
@@ -83,7 +89,8 @@ def _players(
     options = running.from_arguments(args)
     fresh = [m.input for m in members if m.input.kind != Kind.ANALYSIS or options["settings"]]
     with running.progress_bar(quiet=args.quiet) as progress:
-        outcomes = {o.name: o for o in analyze_corpus(fresh, cache, progress=progress, **options)}
+        found = analyze_corpus(fresh, cache, progress=progress, look_in=places, **options)
+    outcomes = {outcome.name: outcome for outcome in found}
     running.report_problems([outcome for outcome in outcomes.values() if outcome.path])
 
     def analyses(own: Sequence[Member]) -> Iterator[Analysis]:

@@ -2,11 +2,12 @@
 
 import argparse
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from ava_torch.cli import rendering
 from ava_torch.cli.main import main
 
 _SEED = 0
+_FILES = ("plain.wav", "erhu.mid", "erhu.wav", "transfer.png")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,21 +37,26 @@ def run(args: argparse.Namespace) -> int:
 
 def render_melody(folder: Path) -> None:
     """Write both renderings as MIDI and as sound, and the picture of them."""
-    from ava_torch.io.midi import read_midi
-    from ava_torch.io.midi_bends import blank_score
-    from ava_torch.io.midi_writer import write_strokes
+    from ava_torch.io.guard import guard_folder, guard_own
+    from ava_torch.io.midi.bends import blank_score
     from ava_torch.plot.transfer import plot_transfer
-    from ava_torch.transfer import load_style, play_score, strokes_to_audio, strokes_to_curve
+    from ava_torch.transfer import load_style, play_score, read_midi
     from ava_torch.transfer.jasmine import jasmine_flower
+    from ava_torch.transfer.render import STEADY_PROGRAM, PlayedScore, write_played
 
-    plain = jasmine_flower()
-    write_strokes(folder / "plain.mid", blank_score(rendering.STEADY_PROGRAM), plain)
-    score = read_midi(folder / "plain.mid")
-    played = play_score(score, load_style("erhu"), seed=_SEED)
-    write_strokes(folder / "erhu.mid", score, played)
-    for name, strokes in (("plain", plain), ("erhu", played)):
-        samples = strokes_to_audio(strokes, rendering.SAMPLE_RATE)
-        rendering.write_synthesised(folder / f"{name}.wav", samples)
+    guard_folder(folder)
+    plain = PlayedScore(blank_score(STEADY_PROGRAM), jasmine_flower())
+    with TemporaryDirectory() as scratch:
+        write_played(written := Path(scratch, "plain.mid"), plain)
+        score, melody = read_midi(written), written.read_bytes()
+    # Where the demo's melody lies, the other files of its names are an earlier demo's too.
+    guard_own(folder / "plain.mid", melody.startswith)
+    for name in () if (folder / "plain.mid").exists() else _FILES:
+        guard_own(folder / name, lambda _: False)
+
+    erhu = PlayedScore(score, play_score(score, load_style("erhu"), seed=_SEED))
+    for name, played in (("plain", plain), ("erhu", erhu)):
+        for suffix in (".mid", ".wav"):
+            write_played(folder / f"{name}{suffix}", played)
     titles = ("Mo Li Hua, as written", "With the vibrato and slides learned from two erhu players")
-    curves = strokes_to_curve(plain), strokes_to_curve(played)
-    plot_transfer(*curves, folder / "transfer.png", titles=titles)
+    plot_transfer(plain.curve, erhu.curve, folder / "transfer.png", titles=titles)

@@ -6,9 +6,10 @@ import webbrowser
 from contextlib import suppress
 from pathlib import Path
 
-from ava_torch.cli import reading
+from ava_torch.cli import analysing
 from ava_torch.cli.terminal import printable
 from ava_torch.core.errors import UsageError, import_extra
+from ava_torch.io.options import RESULTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,27 +25,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         type=Path,
-        default=Path("ava-results"),
+        default=RESULTS,
         metavar="DIR",
         help="where work is saved, and found again (default: %(default)s)",
     )
     add("--port", type=int, metavar="N", help="(default: 8765 if it is free; 0 takes any)")
     add("--no-browser", action="store_true", help="only print the address")
-    reading.add_arguments(parser)
+    analysing.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.port is not None and not 0 <= args.port <= 65535:
         raise UsageError(f"--port must be from 0 to 65535, and is {args.port}.")
-    if args.output.is_file():
-        raise UsageError(f"-o takes a folder, and {args.output} is a file.")
-    options = reading.from_arguments(args)
     for module in ("starlette", "uvicorn"):
         import_extra(module, "editor")
     from ava_torch.editor.server import Server, listen, url_of
     from ava_torch.editor.workspace import Workspace
+    from ava_torch.io.guard import guard_folder
 
-    workspace = Workspace(args.output, args.input, reading=options)
+    guard_folder(args.output)
+    loader = analysing.loader_from(args, [])
+    workspace = Workspace(args.output, args.input, loader)
     with listen(args.port) as listener:
         server, url = Server(workspace, listener), url_of(listener)
         print(f"The editor is at {url}")

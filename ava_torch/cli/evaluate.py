@@ -5,19 +5,18 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ava_torch.cli import reading
-from ava_torch.cli.terminal import print_table, printable
+from ava_torch.cli.terminal import print_table, tell
 from ava_torch.core.errors import AvaError, UsageError, file_error
+from ava_torch.core.events import EVENT_KINDS
 
 if TYPE_CHECKING:
     from ava_torch.evaluation import Evaluation
     from ava_torch.evaluation.files import Pair
 
-_KINDS = ("vibrato", "portamento")
 _POOLED = "(all)"
 _MAX_LISTED = 5
 _TITLES = {
@@ -47,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("estimate", type=Path, help="the detections, likewise; folders are paired by file name")
     add(
         "--kind",
-        choices=_KINDS,
+        choices=EVENT_KINDS,
         help="score only this kind, and take labels that do not say for it (otherwise: vibrato)",
     )
     add(
@@ -69,26 +68,25 @@ def run(args: argparse.Namespace) -> int:
 
     from ava_torch.evaluation import Evaluation
     from ava_torch.evaluation.files import pair_files
-    from ava_torch.io.atomic import refuse_overwrite
-    from ava_torch.io.tables import write_table
+    from ava_torch.io.guard import guard_outputs
+    from ava_torch.io.tables.writer import write_table
 
     pairs, unpaired = pair_files(args.reference, args.estimate, options)
-    if args.output:
-        refuse_overwrite(args.output, (i.path for p in pairs for i in (*p.reference, *p.estimate)))
+    guard_outputs([args.output], (i.path for p in pairs for i in (*p.reference, *p.estimate)))
     for path in unpaired[:_MAX_LISTED]:
-        print(printable(f"ava: {path} has no partner and is left out."), file=sys.stderr)
+        tell(f"{path} has no partner and is left out.")
     if len(unpaired) > _MAX_LISTED:
-        print(f"ava: so are {len(unpaired) - _MAX_LISTED} more.", file=sys.stderr)
+        tell(f"so are {len(unpaired) - _MAX_LISTED} more.")
     scored = {}
     for pair in pairs:
         try:
             scored[pair.name] = _score(pair, args)
         except AvaError as error:
-            print(printable(f"ava: {error}"), file=sys.stderr)
+            tell(error)
     if not scored:
         return 1
 
-    by_kind = {kind: [s[kind] for s in scored.values() if kind in s] for kind in _KINDS}
+    by_kind = {kind: [s[kind] for s in scored.values() if kind in s] for kind in EVENT_KINDS}
     pooled = {kind: sum(found, Evaluation()) for kind, found in by_kind.items() if found}
     rows = [
         {"recording": name, "kind": kind, **evaluation.as_row()}
@@ -112,7 +110,7 @@ def _score(pair: Pair, args: argparse.Namespace) -> dict[str, Evaluation]:
     options, unnamed = reading.from_arguments(args), args.kind or "vibrato"
     labels = read_events(pair.reference, unnamed, options)
     detections = read_events(pair.estimate, unnamed, options)
-    kinds = [k for k in _KINDS if k in labels and k in detections and args.kind in (None, k)]
+    kinds = [k for k in EVENT_KINDS if k in labels and k in detections and args.kind in (None, k)]
     if not kinds:
         cause = (
             f"marks {' and '.join(labels)}, but {pair.estimate[0].path} "

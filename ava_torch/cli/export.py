@@ -1,10 +1,9 @@
 """``ava export``: saved analyses as labels and tables for other programs."""
 
 import argparse
-import sys
 from pathlib import Path
 
-from ava_torch.cli.terminal import printable
+from ava_torch.cli.terminal import printable, tell
 from ava_torch.core.errors import AvaError, UsageError, file_error
 from ava_torch.io.options import EXPORT_FORMATS
 
@@ -40,11 +39,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ava_torch.io.analysis import read_analysis
     from ava_torch.io.discover import find_inputs
-    from ava_torch.io.export import export_analysis
+    from ava_torch.io.export import export_files
+    from ava_torch.io.guard import guard_folder, guard_outputs
     from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 
     if args.output.suffix.lower() in (".txt", ".csv", ".textgrid", ".pitchtier", ".jams"):
         raise UsageError(f"-o takes a folder, not {args.output}. Choose the files with --format.")
+    guard_folder(args.output)
     inputs = find_inputs(args.inputs, kinds=[Kind.ANALYSIS])
     if not inputs:
         remedy = "Name the folder that `ava analyze` wrote into"
@@ -55,10 +56,13 @@ def run(args: argparse.Namespace) -> int:
             if kind in (Kind.AUDIO, Kind.PITCH_TABLE) and path.exists():
                 raise file_error(path, "is not a saved analysis", "Run `ava analyze` on it first")
             stem = args.output / name.removesuffix(ANALYSIS_SUFFIX)
-            written = export_analysis(read_analysis(path), stem, args.format or EXPORT_FORMATS)
+            files = export_files(read_analysis(path), stem, args.format or EXPORT_FORMATS)
+            guard_outputs(files, [path])
+            for file, write in files.items():
+                write(file)
         except AvaError as error:
-            print(f"ava: {printable(error)}", file=sys.stderr)
+            tell(error)
             status = 1
         else:
-            print("\n".join(map(printable, written)))
+            print("\n".join(map(printable, files)))
     return status

@@ -9,8 +9,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ava_torch import __version__
+from ava_torch.cli.terminal import remarks_shown
 from ava_torch.core.errors import AvaError, UsageError
+from ava_torch.core.version import __version__
 
 _COMMANDS = {
     "analyze": "find and measure the vibratos and portamenti of recordings",
@@ -45,7 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run ``ava``. The status is 0 if all was done, 1 if an input failed, 2 for wrong usage."""
     args = _parse(sys.argv[1:] if argv is None else argv)
     try:
-        return args.run(args)
+        with remarks_shown():
+            return args.run(args)
     except AvaError as error:
         print(f"ava: {error}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ava_torch.cli import rendering
+from ava_torch.cli import analysing, rendering
 from ava_torch.cli.terminal import printable
 
 
@@ -11,20 +11,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input", type=Path, metavar="INPUT", help="a recording, a pitch table or an analysis"
     )
-    rendering.add_output_arguments(parser)
-    rendering.add_input_arguments(parser)
+    rendering.add_arguments(parser)
+    analysing.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     rendering.check_outputs(args, [args.input])
 
-    from ava_torch.io.pitch_table import write_pitch_table
     from ava_torch.synthesis import fit_expression
+    from ava_torch.transfer.render import PlayedCurve
 
-    analysis = rendering.load_analysis(args.input, args)
+    analysis = analysing.melody(analysing.loader_from(args, [args.output]), args.input)
     fit = fit_expression(analysis)
-    rendering.write_curve(args, fit.curve, analysis)
-    if args.curve:
-        write_pitch_table(args.curve, fit.curve)
+    rendering.write(args, PlayedCurve(analysis, fit.curve))
     print(printable(f"Wrote {args.output}. Median error: {fit.median_error_cents:.1f} cents."))
     return 0

@@ -6,13 +6,10 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from ava_torch.cli import reading
-from ava_torch.cli.terminal import clock, printable
-from ava_torch.core.device import DEVICES
-from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS, Settings
+from ava_torch.cli import analysing, reading
+from ava_torch.cli.terminal import clock, tell
 
 if TYPE_CHECKING:
     from ava_torch.corpus.jobs import Outcome
@@ -22,50 +19,22 @@ _LOG_EVERY_S = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each field of ``Settings``, and those for running and reading."""
-    add, default = parser.add_argument_group("how to analyse").add_argument, Settings()
-    pair: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
-    add("--vibrato", choices=VIBRATO_METHODS, help=f"the detector (default: {default.vibrato})")
-    add(
-        "--portamento",
-        choices=PORTAMENTO_METHODS,
-        help=f"the detector (default: {default.portamento})",
-    )
-    add("--checkpoint", metavar="FILE", help="weights from `ava train`, for the learned detectors")
-    for flag, end, hz in (
-        ("fmin", "lowest", default.fmin_hz),
-        ("fmax", "highest", default.fmax_hz),
-    ):
-        words = f"the {end} pitch to track (default: {hz:g})"
-        add(f"--{flag}", dest=f"{flag}_hz", type=float, metavar="HZ", help=words)
-    add("--preset", choices=PRESETS, help="the ranges that --vibrato tree accepts")
-    add("--rate-range", dest="rate_range_hz", **pair, help="in Hz, in place of the preset's")
-    add("--extent-range", dest="extent_range_st", **pair, help="in semitones, likewise")
-    add(
-        "--gmm-energy",
-        action="store_true",
-        default=None,
-        help="let --portamento gmm listen to the energy too",
-    )
-
+    analysing.add_arguments(parser)
     add = parser.add_argument_group("where to run").add_argument
-    add("--device", default="auto", metavar="D", help=f"{', '.join(DEVICES)} (default: auto)")
     add("--workers", type=int, metavar="N", help="processes to use (default: one for each core)")
     add("--batch-size", type=int, metavar="N", help="files at once; halves if memory runs out")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--force", action="store_true", help="redo finished files, but never edited ones")
     add("-q", "--quiet", action="store_true", help="print only problems")
-    reading.add_arguments(parser)
 
 
 def from_arguments(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of ``analyze_corpus``. ``settings`` is ``None`` if no flag chose any."""
-    names = (field.name for field in fields(Settings))
-    chosen = {name: value for name in names if (value := getattr(args, name)) is not None}
+    """The keywords of ``analyze_corpus``."""
+    names = ("device", "workers", "batch_size", "scheduler", "force", "ignore_corrections")
     return {
-        "settings": Settings(**chosen) if chosen else None,
+        "settings": analysing.settings_from(args),
         "reading": reading.from_arguments(args),
-        **{n: getattr(args, n) for n in ("device", "workers", "batch_size", "scheduler", "force")},
+        **{name: getattr(args, name) for name in names},
     }
 
 
@@ -115,4 +84,4 @@ def report_problems(outcomes: Sequence[Outcome]) -> None:
     """Print each failure and warning."""
     for outcome in outcomes:
         if outcome.message:
-            print(f"ava: {printable(outcome.message)}", file=sys.stderr)
+            tell(outcome.message)

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ava_torch.cli import reading, rendering
-from ava_torch.cli.terminal import printable
-from ava_torch.core.errors import AvaError, UsageError, file_error
-from ava_torch.io.atomic import refuse_overwrite
+from ava_torch.cli import analysing
+from ava_torch.cli.terminal import printable, tell
+from ava_torch.core.errors import AvaError, UsageError
 
 if TYPE_CHECKING:
     from ava_torch.transfer.style import Style
@@ -27,40 +24,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="recordings, tables, analyses, folders",
     )
     add("-o", "--output", type=Path, required=True, metavar="NAME.style.json", help="the style")
-    rendering.add_input_arguments(parser)
+    analysing.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    refuse_overwrite(args.output, args.inputs)
-    if args.output.suffix.lower() != ".json":
-        raise UsageError(f"{args.output}: a style is JSON. End its name in .style.json.")
-
+    from ava_torch.io.guard import guard_outputs
     from ava_torch.transfer import learn_style, write_style
 
-    paths = performances(args.inputs, args)
-    refuse_overwrite(args.output, paths)
+    guard_outputs([args.output], args.inputs)
+    if args.output.suffix.lower() != ".json":
+        raise UsageError(f"{args.output}: a style is JSON. End its name in .style.json.")
+    loader = analysing.loader_from(args, [args.output, *args.inputs])
+    paths = analysing.performances(loader, args.inputs)
+    guard_outputs([args.output], paths)
     analyses = []
-    for path in paths:
-        try:
-            analyses.append(rendering.load_analysis(path, args))
-        except AvaError as error:
-            print(printable(f"ava: {error}"), file=sys.stderr)
+    for found in analysing.melodies(loader, paths):
+        if isinstance(found, AvaError):
+            tell(found)
+        else:
+            analyses.append(found)
     if analyses:
         style = learn_style(analyses, args.output.stem.removesuffix(".style"))
         write_style(args.output, style)
         for line in (f"Wrote {args.output}.", *_medians(style)):
             print(printable(line))
     return int(len(analyses) < len(paths))
-
-
-def performances(inputs: Sequence[Path], args: argparse.Namespace) -> list[Path]:
-    """The files to learn from. A saved analysis, with its corrections, beats its recording."""
-    from ava_torch.io.discover import find_inputs
-
-    if not (found := find_inputs(inputs, reading.from_arguments(args), prefer_saved=True)):
-        cause = "holds no recording, pitch table or analysis"
-        raise file_error(inputs[0], cause, "Choose another folder")
-    return [item.path for item in found]
 
 
 def _medians(style: Style) -> list[str]:

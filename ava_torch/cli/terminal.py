@@ -1,8 +1,10 @@
 """Plain text for a terminal, in which a file's name is never markup or a control code."""
 
+import logging
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 
 def printable(text: object) -> str:
@@ -10,6 +12,30 @@ def printable(text: object) -> str:
     spelt = (ascii(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in str(text))
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return "".join(spelt).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def tell(remark: object) -> None:
+    """Print a problem or a warning."""
+    print(f"ava: {printable(remark)}", file=sys.stderr)
+
+
+class _Teller(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+@contextmanager
+def remarks_shown() -> Iterator[None]:
+    """Print what the library logs as the command's own words."""
+    logger, handler = logging.getLogger("ava_torch"), _Teller(logging.WARNING)
+    if not any(
+        isinstance(other, _Teller) for other in logger.handlers
+    ):  # One command runs another.
+        logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

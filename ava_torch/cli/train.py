@@ -5,10 +5,11 @@ import sys
 from dataclasses import fields, replace
 from pathlib import Path
 
-from ava_torch.cli import reading
-from ava_torch.core.device import DEVICES, choose_device
+from ava_torch.cli import analysing
+from ava_torch.cli.terminal import tell
+from ava_torch.core.device import choose_device
 from ava_torch.core.errors import UsageError, file_error
-from ava_torch.io.atomic import refuse_overwrite
+from ava_torch.core.events import EVENT_KINDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,14 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     start = parser.add_mutually_exclusive_group().add_argument
     start("--checkpoint", type=Path, metavar="FILE", help="fine-tune this, not the shipped weights")
     start("--from-scratch", action="store_true", help="start from random weights")
-    add("--kind", choices=("vibrato", "portamento"), help="what labels mark, if they do not say")
+    add("--kind", choices=EVENT_KINDS, help="what labels mark, if they do not say")
     add("--steps", type=int, metavar="N", help="batches to train on")
     add("--batch-size", type=int, metavar="N", help="excerpts of 4.5 s for each process")
     add("--learning-rate", type=float, metavar="X")
     add("--seed", type=int, metavar="N")
-    add("--device", choices=DEVICES, default="auto")
     add("--processes", type=int, default=1, metavar="N", help="train under DDP (default: 1)")
-    reading.add_arguments(parser, labels=True)
+    analysing.add_arguments(parser, detecting=False)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
     if args.processes < 1:
         raise UsageError("--processes must be at least 1.")
     from ava_torch.detector import load_detector
+    from ava_torch.io.guard import guard_outputs
     from ava_torch.training import Schedule, train
     from ava_torch.training.card import write_card
     from ava_torch.training.folder import collect_examples
@@ -52,19 +53,19 @@ def run(args: argparse.Namespace) -> int:
     }
     schedule = replace(Schedule() if args.from_scratch else FINE_TUNING, **given)
     device = choose_device(args.device)
+    loader = analysing.loader_from(args, [args.output, *args.inputs])
     start = None if args.from_scratch else load_detector(args.checkpoint)
 
-    collection = collect_examples(args.inputs, args.kind, reading.from_arguments(args))
+    collection = collect_examples(args.inputs, args.kind, loader)
     for remark in collection.remarks:
-        print(f"ava: {remark}", file=sys.stderr)
+        tell(remark)
     examples = list(collection.examples.values())
     voiced_s = sum(example.voiced_s for example in examples)
     if not voiced_s:
         remedy = "Put labels beside each recording, as in take.wav and take_vibratos.csv"
         raise file_error(args.inputs[0], "has no labelled pitch to train on", remedy)
     card = args.output.with_name(f"{args.output.name}.md")
-    for output in (args.output, card):
-        refuse_overwrite(output, [*collection.files, *filter(None, [args.checkpoint])])
+    guard_outputs([args.output, card], [*collection.files, args.checkpoint])
 
     print(f"Training on {voiced_s:.0f} s of pitch from {len(examples)} file(s).", flush=True)
     detector = train(

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ava_torch.core.masks import Runs, hold_over_gaps
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.core.units import hz_to_midi, midi_to_hz
 
 

@@ -5,16 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from ava_torch.core.span import Span
+
 if TYPE_CHECKING:
     from ava_torch.core.curve import PitchCurve
-
-
-@dataclass(frozen=True)
-class Span:
-    """The time from ``start_s`` up to ``end_s``."""
-
-    start_s: float
-    end_s: float
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from torch.nn.functional import pad
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError
 from ava_torch.core.masks import Runs, runs_of
-from ava_torch.core.records import Span
 from ava_torch.core.repair import bridge, dropouts_of, gaps_of, leaps_of, undo_slips
 from ava_torch.core.segments import cover, select, split_runs
+from ava_torch.core.span import Span
 from ava_torch.core.units import hz_to_midi
 
 _REST_S = 0.15

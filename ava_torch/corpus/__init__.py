@@ -1,7 +1,18 @@
 """Many recordings: analysing them all, and comparing groups of them."""
 
-from ava_torch.corpus.comparison import Comparison, Finding, compare
-from ava_torch.corpus.jobs import Outcome
-from ava_torch.corpus.run import analyze_corpus
+from ava_torch.corpus.comparison import Comparison, Finding, MainFindings, compare
+from ava_torch.corpus.jobs import Outcome, Status
+from ava_torch.corpus.run import Progress, analyze_corpus
+from ava_torch.corpus.statistics import Description
 
-__all__ = ["Comparison", "Finding", "Outcome", "analyze_corpus", "compare"]
+__all__ = [
+    "Comparison",
+    "Description",
+    "Finding",
+    "MainFindings",
+    "Outcome",
+    "Progress",
+    "Status",
+    "analyze_corpus",
+    "compare",
+]

@@ -25,7 +25,7 @@ from ava_torch.corpus.players import (
     pooled,
 )
 from ava_torch.corpus.statistics import Description, Verdict, describe
-from ava_torch.io.tables import write_table
+from ava_torch.io.tables.writer import write_table
 
 Group = Iterable[Analysis] | Mapping[str, Iterable[Analysis]]
 Groups = dict[str, tuple[Player, ...]]
@@ -36,7 +36,6 @@ PLAYER_SUMMARIES = {
 }
 """The figures that stand for a player, when players are the sample."""
 
-TABLE_NAMES = ("groups.csv", "players.csv", "tests.csv")
 _EFFECTS = {"KS": "Cliff's delta", "ANOVA": "eta squared", "Pearson": "r"}
 
 
@@ -66,6 +65,14 @@ class Finding:
     p_holm: float | None = None
     effect_name: str
     effect: float | None
+
+
+TABLES = {
+    "groups.csv": ["group", "players", "measure", *Description._fields],
+    "players.csv": ["group", "player", "recordings", "sounding_s", "measure", *Description._fields],
+    "tests.csv": [field.name for field in fields(Finding)],
+}
+"""The header of each table."""
 
 
 class MainFindings(NamedTuple):
@@ -103,38 +110,38 @@ class Comparison:
 
     def write_tables(self, folder: str | PathLike[str]) -> None:
         """Write ``groups.csv``, ``players.csv`` and ``tests.csv``."""
-        groups_csv, players_csv, tests_csv = (Path(folder) / name for name in TABLE_NAMES)
-        write_table(
-            groups_csv,
-            ["group", "players", "measure", *Description._fields],
-            (
-                [group, len(players), measure.name, *describe(pooled(players, measure))]
-                for group, players in self.groups.items()
-                for measure in MEASURES
-            ),
+        groups = self.groups.items()
+        by_group = (
+            [group, len(players), measure.name, *describe(pooled(players, measure))]
+            for group, players in groups
+            for measure in MEASURES
         )
-        write_table(
-            players_csv,
-            ["group", "player", "recordings", "sounding_s", "measure", *Description._fields],
-            (
-                [group, p.name, p.recordings, p.sounding_s, m.name, *describe(p.values(m))]
-                for group, players in self.groups.items()
-                for p in players
-                for m in MEASURES
-            ),
+        by_player = (
+            [group, p.name, p.recordings, p.sounding_s, m.name, *describe(p.values(m))]
+            for group, players in groups
+            for p in players
+            for m in MEASURES
         )
-        write_table(
-            tests_csv,
-            [field.name for field in fields(Finding)],
-            ([_cell(value) for value in astuple(finding)] for finding in self.findings),
-        )
+        tests = ([_cell(value) for value in astuple(finding)] for finding in self.findings)
+        bodies: list[Iterable[Iterable[object]]] = [by_group, by_player, tests]
+        for (name, header), rows in zip(TABLES.items(), bodies, strict=True):
+            write_table(Path(folder, name), header, rows)
 
 
 def compare(groups: Mapping[str, Group]) -> Comparison:
     """Describe two or more groups and test their differences.
 
-    A group maps each player's name to their analyses. Given as a plain list of analyses, it
-    counts each of them as one player.
+    Args:
+        groups: By name, either each player's analyses by the player's name, or a plain list
+            of analyses, each of which then counts as one player.
+
+    Returns:
+        The players, and every test between the groups.
+
+    Examples:
+        >>> comparison = compare({name: [analyze(f"{name}.wav")] for name in ("plain", "erhu")})
+        >>> comparison.describe("vibrato_rate_hz", "erhu").median > 5
+        True
     """
     return compare_players({name: tuple(_players(name, group)) for name, group in groups.items()})
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ava_torch.analysis.load import Loader
 from ava_torch.core.errors import UsageError, file_error
-from ava_torch.io.discover import Input, find_inputs
+from ava_torch.io.discover import Input
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
-from ava_torch.io.options import ReadOptions
 
 
 class Member(NamedTuple):
@@ -39,14 +39,11 @@ def name_groups(arguments: Sequence[str]) -> dict[str, list[Path]]:
 
 
 def find_members(
-    groups: Mapping[str, Sequence[Path]], output: Path, reading: ReadOptions
+    groups: Mapping[str, Sequence[Path]], output: Path, loader: Loader
 ) -> Iterator[Member]:
-    """Each sub-folder of a named folder is one player, and so is each loose file.
-
-    A saved analysis stands in for its recording, as it may hold corrections.
-    """
+    """Each sub-folder of a named folder is one player, and so is each loose file."""
     for group, paths in groups.items():
-        found = find_inputs(paths, reading, exclude=[output], prefer_saved=True)
+        found = loader.performances(paths, exclude=[output])
         if not found:
             remedy = "Give a folder of recordings, pitch tables or saved analyses"
             raise file_error(paths[0], "holds nothing to compare", remedy)

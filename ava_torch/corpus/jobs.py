@@ -17,7 +17,8 @@ from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.options import ReadOptions
 
 if TYPE_CHECKING:
-    from ava_torch.analysis.sources import Result, Sources
+    from ava_torch.analysis.result import Result
+    from ava_torch.analysis.sources import Sources
 
 
 class Status(StrEnum):
@@ -36,8 +37,8 @@ class Outcome:
     Attributes:
         name: The input's name, which no other input of the run has.
         part: Such as ``part1``, when an input gives several analyses.
-        status: ``analysed``; ``skipped``, as it was done already; ``edited`` by a person, and so
-            left alone; or ``failed``.
+        status: ``analysed``; ``skipped``, as it was done already; ``edited`` by a person, here or
+            elsewhere, and so taken as it is; or ``failed``.
         path: The analysis file.
         message: Why it failed, or in what way it may not be what was asked for.
         vibratos: Without their envelopes, so that a large corpus fits in memory.
@@ -106,13 +107,18 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """An input. The survey fills in its digest and duration, and settles its kind."""
+    """An input. The survey settles its kind, and fills in the rest.
+
+    Attributes:
+        related: The saved analyses, anywhere, that may hold its corrections.
+    """
 
     path: Path
     name: str
     kind: Kind
     targets: tuple[Target, ...]
     digest: str = ""
+    related: tuple[Path, ...] = ()
     duration_s: float = 0.0
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Analysis, Portamento, Vibrato
 
 Values = NDArray[np.float64]
 
-EVENTS = ("vibrato", "portamento")
 PITCH_EDGES_MIDI = np.linspace(0, 128, 128 * 20 + 1)
 """Bins of five cents."""
 
@@ -102,7 +102,7 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
     recordings = vibratos = portamenti = 0
     detectors = set()
     for analysis in analyses:
-        detectors.add(" / ".join(str(analysis.settings.get(e, "labels")) for e in EVENTS))
+        detectors.add(" / ".join(str(analysis.settings.get(e, "labels")) for e in EVENT_KINDS))
         recordings += 1
         vibratos += len(analysis.vibratos)
         portamenti += len(analysis.portamenti)
@@ -110,8 +110,7 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
         pitch_midi = curve.midi[curve.voiced].detach().numpy()
         pitch_s += np.histogram(pitch_midi, PITCH_EDGES_MIDI)[0] * curve.hop_s
         for measure in MEASURES:
-            events = analysis.vibratos if measure.event == "vibrato" else analysis.portamenti
-            values[measure] += map(measure.of, events)
+            values[measure] += map(measure.of, EVENT_KINDS[measure.event].of(analysis))
     events_by_measure = {measure: np.array(v, dtype=float) for measure, v in values.items()}
     return Player(
         group,

@@ -4,32 +4,33 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from ava_torch.analysis.load import with_checked_weights
 from ava_torch.core.device import choose_device
 from ava_torch.core.errors import UsageError, file_error
-from ava_torch.core.records import Portamento, Vibrato
 from ava_torch.core.settings import Settings
 from ava_torch.corpus.batching import run_batches
 from ava_torch.corpus.jobs import Job, Outcome, Pictures, Plan, Status, Target, failure_of
-from ava_torch.corpus.provenance import method_digest
-from ava_torch.corpus.survey import survey
+from ava_torch.corpus.survey import Step, identify, survey, take_step
+from ava_torch.corpus.tables import guard_event_tables, write_event_tables
 from ava_torch.corpus.work import work
 from ava_torch.corpus.workers import Workers, cluster_workers, count_cores, local_workers
-from ava_torch.io.atomic import refuse_overwrite
 from ava_torch.io.discover import Input, find_inputs
+from ava_torch.io.guard import guard_folder
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
-from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.tables import write_table
+from ava_torch.io.options import DEFAULT_OPTIONS, RESULTS, ReadOptions
+from ava_torch.io.paths import is_folder, real_path
+from ava_torch.io.provenance import method_digest
+from ava_torch.io.results import Results, analyses_in
 from ava_torch.io.text import PathLike
 
 if TYPE_CHECKING:
     from ava_torch.analysis.sources import Sources
 
-_TABLES = {"vibratos": Vibrato, "portamenti": Portamento}
 _BATCH_SIZE = 64
 _S_PER_FILE = 5.0  # With the batch size, this bounds the audio in a batch.
 
@@ -45,7 +46,7 @@ class Progress(NamedTuple):
 
 def analyze_corpus(
     inputs: PathLike | Iterable[PathLike | Input],
-    output: PathLike = "ava-results",
+    output: PathLike = RESULTS,
     *,
     settings: Settings | None = None,
     reading: ReadOptions = DEFAULT_OPTIONS,
@@ -57,37 +58,54 @@ def analyze_corpus(
     progress: Callable[[Progress], None] = lambda _: None,
     sources: Sources | None = None,
     pictures: Pictures | None = None,
+    ignore_corrections: bool = False,
+    look_in: Iterable[PathLike] = (),
 ) -> list[Outcome]:
-    """Do what ``ava analyze`` does, and return the outcomes in the order of the inputs.
-
-    An input that fails is an outcome, not an exception.
+    """Do what ``ava analyze`` does. An input that fails is an outcome, not an exception.
 
     Args:
         inputs: Recordings, pitch tables, saved analyses, or folders of them.
         output: The folder for the analyses, ``vibratos.csv`` and ``portamenti.csv``.
         settings: Without them, saved analyses keep their events and the rest get the defaults.
+        reading: How to read a file that does not say, such as which channel to take.
+        device: ``auto``, ``cpu``, ``cuda``, ``cuda:N`` or ``mps``.
         workers: How many processes to use; by default one for each core.
         batch_size: The most files in a batch; fewer if they are longer than five seconds.
         scheduler: The address of a Dask scheduler whose workers see the same files.
         force: Analyse again what is already done, unless a person has edited it.
-        sources, pictures: How the command passes on ``--score``, ``--video`` and ``--plot``.
+        progress: Called whenever the run has advanced.
+        sources: A score or the video, as with ``--score`` and ``--video``.
+        pictures: How the command passes on ``--plot``.
+        ignore_corrections: Whether to pass over corrected analyses that lie elsewhere than at
+            an input's own result.
+        look_in: More folders in which to look for them, besides the inputs', the output and
+            ``ava-results``.
+
+    Returns:
+        An outcome for each analysis or failure, in the order of the inputs.
+
+    Examples:
+        >>> (outcome,) = analyze_corpus("erhu.wav", "results", workers=1)
+        >>> outcome.name, str(outcome.status), outcome.path.name
+        ('erhu.wav', 'analysed', 'erhu.wav.ava.json')
     """
     for what, number in (("workers", workers), ("files in a batch", batch_size)):
         if number is not None and number < 1:
             raise UsageError(f"the number of {what} must be at least 1, not {number}.")
     if workers is not None and scheduler is not None:
         raise UsageError("a cluster has its own workers. Leave out --workers or --scheduler.")
-    if (output := Path(output)).is_file():
-        raise UsageError(f"{output} is a file. Name a folder for the output.")
-    found, outcomes = _find(inputs, output, reading, sources)
-    for table in _TABLES:
-        refuse_overwrite(output / f"{table}.csv", (item.path for item in found))
+    guard_folder(output := Path(output))
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    found, outcomes = _find(given, output, reading, sources)
+    guard_event_tables(output)
+    places = [output, *look_in, *(item for item in given if not isinstance(item, Input))]
     if scheduler is not None:  # Its workers have other working folders.
         found = [item._replace(path=item.path.absolute()) for item in found]
-        output = output.absolute()
+        output, places = output.absolute(), [real_path(place) for place in (RESULTS, *places)]
+    results = None if ignore_corrections else Results(places)
     suffixes = sources.suffixes() if sources else [""]
     jobs = [_job(item, output, suffixes) for item in found]
-    chosen = _checked(settings or Settings())
+    chosen = with_checked_weights(settings or Settings())
     plan = Plan(
         settings=chosen,
         reading=reading,
@@ -105,7 +123,7 @@ def analyze_corpus(
         place = cluster_workers(scheduler)
     with place as pool:
         # First a survey, so that batches can go by length, and the time left by what remains.
-        waiting, settled = _survey_all(pool, plan, jobs, progress)
+        waiting, settled = _survey_all(pool, plan, jobs, results, progress)
         outcomes += [
             *settled,
             *_analyse_all(pool, plan, waiting, batch_size or _BATCH_SIZE, progress),
@@ -113,33 +131,22 @@ def analyze_corpus(
     order = {job.name: index for index, job in enumerate(jobs)}
     outcomes.sort(key=lambda outcome: order.get(outcome.name, -1))
     if any(outcome.status != Status.FAILED for outcome in outcomes):
-        write_tables(output, outcomes)
+        write_event_tables(output, outcomes)
     return outcomes
 
 
-def _checked(settings: Settings) -> Settings:
-    """Refuse bad weights once, and not once for every file."""
-    if settings.checkpoint is None:
-        return settings
-    from ava_torch.detector.checkpoint import load_detector
-
-    load_detector(settings.checkpoint)
-    return replace(settings, checkpoint=str(Path(settings.checkpoint).absolute()))
-
-
 def _find(
-    inputs: PathLike | Iterable[PathLike | Input],
+    given: Sequence[PathLike | Input],
     output: Path,
     reading: ReadOptions,
     sources: Sources | None,
 ) -> tuple[list[Input], list[Outcome]]:
     """The files to analyse, and a failure for each folder that has none."""
-    given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     paths = [Path(item) for item in given if not isinstance(item, Input)]
     found = find_inputs(paths, reading, exclude=[output, *(sources.files if sources else ())])
     if sources:
         found = [item for item in found if item.path in paths or sources.accepts(item.path)]
-    fruitful = {f.resolve() for f in {folder for item in found for folder in item.path.parents}}
+    fruitful = set(map(real_path, {folder for item in found for folder in item.path.parents}))
     remedy = "Give a folder of recordings, pitch tables or saved analyses"
     barren = [
         Outcome(
@@ -148,7 +155,7 @@ def _find(
             message=str(file_error(path, "holds nothing to analyse", remedy)),
         )
         for path in paths
-        if os.path.isdir(path) and path.resolve() not in fruitful  # noqa: PTH112 - Never raises.
+        if is_folder(path) and real_path(path) not in fruitful and not any(analyses_in(path))
     ]
     return found + [item for item in given if isinstance(item, Input)], barren
 
@@ -160,22 +167,35 @@ def _job(item: Input, output: Path, suffixes: Sequence[str]) -> Job:
 
 
 def _survey_all(
-    workers: Workers, plan: Plan, jobs: Sequence[Job], progress: Callable[[Progress], None]
+    workers: Workers,
+    plan: Plan,
+    jobs: Sequence[Job],
+    results: Results | None,
+    progress: Callable[[Progress], None],
 ) -> tuple[dict[str, Job], list[Outcome]]:
     """The jobs that remain, by name and in their order, and the outcomes of the others."""
-    waiting, settled = {}, []
+    settled: list[Outcome] = []
+    steps_done = 0
+
+    def remaining_after(step: Step, waiting: Sequence[Job], size: int) -> list[Job]:
+        nonlocal steps_done
+        task, left = partial(take_step, step, plan), {}
+        for found in run_batches(workers, task, waiting, give_up=failure_of, batch_size=size):
+            if isinstance(found, Job):
+                left[found.name] = found
+            else:
+                settled.extend(found)
+            steps_done += 1
+            progress(Progress("checking", steps_done // 2, len(jobs), steps_done / 2 / len(jobs)))
+        return [left[job.name] for job in waiting if job.name in left]
+
     progress(Progress("checking", 0, len(jobs), 0))
-    size = 1 if plan.pictures else _BATCH_SIZE  # It redraws old pictures, which takes a while.
-    surveyed = run_batches(
-        workers, partial(survey, plan), jobs, give_up=failure_of, batch_size=size
-    )
-    for count, found in enumerate(surveyed, 1):
-        if isinstance(found, Job):
-            waiting[found.name] = found
-        else:
-            settled += found
-        progress(Progress("checking", count, len(jobs), count / len(jobs)))
-    return {job.name: waiting[job.name] for job in jobs if job.name in waiting}, settled
+    waiting = remaining_after(identify, jobs, _BATCH_SIZE)
+    if results:
+        waiting = [replace(job, related=results.about(job.path, job.digest)) for job in waiting]
+    # The survey redraws old pictures, which takes a while.
+    waiting = remaining_after(survey, waiting, 1 if plan.pictures else _BATCH_SIZE)
+    return {job.name: job for job in waiting}, settled
 
 
 def _analyse_all(
@@ -208,16 +228,3 @@ def _analyse_all(
         count += 1
         done_s += waiting[outcomes[0].name].duration_s
         advance(0)
-
-
-def write_tables(output: Path, outcomes: Sequence[Outcome]) -> None:
-    """Write ``vibratos.csv`` and ``portamenti.csv``, with a row for each event."""
-    for table, record in _TABLES.items():
-        names = [field.name for field in fields(record) if field.name != "envelope_st"]
-        names.sort(key=lambda name: name in ("confidence", "edited"))
-        rows = (
-            [outcome.name, outcome.part, *(getattr(event, name) for name in names)]
-            for outcome in outcomes
-            for event in getattr(outcome, table)
-        )
-        write_table(output / f"{table}.csv", ["source", "part", *names], rows)

@@ -1,64 +1,94 @@
 """Before any analysis: what is done, what a person has edited, and how long the rest is."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
-from ava_torch.corpus.provenance import Saved, file_digest, read_saved
-from ava_torch.io.audio import open_audio
+from ava_torch.io.analysis import read_analysis
+from ava_torch.io.audio.files import open_audio
 from ava_torch.io.discover import PERFORMANCES
 from ava_torch.io.kinds import Kind, input_kind
+from ava_torch.io.paths import is_file, is_same, real_path
+from ava_torch.io.provenance import Saved, file_digest, provenance_of, read_saved, write_sealed
+from ava_torch.io.results import Correction, find_correction
 
 _TEXT_BYTES_PER_S = 3000  # About 17 bytes a frame, in a table or an analysis.
 _UNKNOWN_S = 600.0  # Long enough to be read block by block.
 
 
-def survey(plan: Plan, jobs: list[Job]) -> list[Job | list[Outcome]]:
-    """For each job, its outcomes if nothing is left to compute, or else the job, ready to run."""
+Step = Callable[[Plan, Job], Job | list[Outcome]]
+
+
+def take_step(step: Step, plan: Plan, jobs: list[Job]) -> list[Job | list[Outcome]]:
+    """For each job, its outcomes if nothing is left to do, or else the job for the next step."""
     found: list[Job | list[Outcome]] = []
     for job in jobs:
         try:
-            found.append(_survey_one(plan, job))
+            found.append(step(plan, job))
         except AvaError as error:
             found.append(failure_of(job, error))
     return found
 
 
-def standing(plan: Plan, job: Job, target: Target) -> Outcome | None:
-    """The outcome of a target that need not or must not be written; otherwise ``None``."""
-    if (saved := _previous(target.path)) is None:
-        return None
-    provenance = saved.analysis.provenance
+def identify(plan: Plan, job: Job) -> Job:
+    job = replace(job, digest=file_digest(job.path))
+    if job.kind not in PERFORMANCES and not plan.sources:
+        job = replace(job, kind=input_kind(job.path, plan.reading))
+    return job
+
+
+def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
+    """The outcome of a target that need not or must not be computed; otherwise ``None``."""
+    saved = _previous(target.path)
+    provenance = saved.analysis.provenance if saved else {}
     same_input = provenance.get("input_sha256") == job.digest
     current = same_input and provenance.get("method_sha256") == plan.method_of(job)
-    message = ""
-    if job.path.samefile(target.path):
-        status = Status.EDITED if saved.edited else Status.SKIPPED
+    corrected, message = correction_of(job, target)
+    if saved and is_same(job.path, target.path):
+        status, message = Status.EDITED if saved.edited else Status.SKIPPED, ""
         if plan.redetect and provenance.get("method_sha256") != plan.method:
-            message = "is an input, so it keeps its own settings. Choose another output folder."
-    elif not same_input and (owner := _other_owner(plan, job, target, saved)):
+            message = f"{target.path} is an input, so it keeps its own settings. "
+            message += "Choose another output folder."
+    elif saved and not same_input and (owner := _other_owner(plan, job, target, saved)):
         cause = f"its result {target.path} belongs to {owner}"
         raise file_error(job.path, cause, "Name both in one run, or choose another output folder")
-    elif _is_precious(job, saved):
-        status = Status.EDITED
-        if not current:
-            message = "keeps its edits, though made from another input or with other settings."
-    elif current and not plan.force and not _needs_sources_to_draw(plan, target):
+    elif corrected and (not saved or not _is_precious(job, saved) or (saved.sealed and same_input)):
+        saved, status = _copy(corrected, job, target, saved), Status.EDITED
+    elif saved and _is_precious(job, saved):
+        status, message = Status.EDITED, f"{target.path} keeps its edits"
+        message += "" if current else ", though made from another input or with other settings"
+        message += f". The later ones in {corrected} are not used." if corrected else "."
+    elif saved and current and not plan.force and not _needs_sources_to_draw(plan, target):
         status = Status.SKIPPED
     else:
         return None
     if plan.pictures and _is_older(plan.pictures.beside(target.path), target.path):
         plan.pictures.draw(job, target, saved.analysis)
-    return outcome_of(job, target, saved.analysis, status, message and f"{target.path} {message}")
+    return outcome_of(job, target, saved.analysis, status, message)
 
 
-def _survey_one(plan: Plan, job: Job) -> Job | list[Outcome]:
-    job = replace(job, digest=file_digest(job.path))
-    if job.kind not in PERFORMANCES and not plan.sources:
-        job = replace(job, kind=input_kind(job.path, plan.reading))
-    outcomes = [standing(plan, job, target) for target in job.targets]
+def correction_of(job: Job, target: Target) -> Correction:
+    """The corrected analysis that lies anywhere but at the target."""
+    found = find_correction(job.path, job.related, job.digest, target.part)
+    return Correction() if found.path and is_same(found.path, target.path) else found
+
+
+def _copy(corrected: Path, job: Job, target: Target, previous: Saved | None) -> Saved:
+    """A sealed copy, which follows its original until someone edits the copy itself."""
+    provenance = provenance_of(job.path, target.path, job.digest, file_digest(corrected))
+    if previous and provenance.items() <= previous.analysis.provenance.items():
+        return previous
+    original = read_analysis(corrected)
+    analysis = replace(original, source=job.name, edited=True, provenance=provenance)
+    write_sealed(target.path, analysis)
+    return Saved(analysis, sealed=True)
+
+
+def survey(plan: Plan, job: Job) -> Job | list[Outcome]:
+    outcomes = [existing_outcome(plan, job, target) for target in job.targets]
     if all(outcomes):
         return list(filter(None, outcomes))
     if plan.sources:
@@ -71,7 +101,7 @@ def _survey_one(plan: Plan, job: Job) -> Job | list[Outcome]:
 
 
 def _previous(path: Path) -> Saved | None:
-    if not os.path.isfile(path) or not path.stat().st_size:  # noqa: PTH113 - Never raises.
+    if not is_file(path) or not path.stat().st_size:
         return None
     try:
         return read_saved(path)
@@ -95,9 +125,8 @@ def _other_owner(plan: Plan, job: Job, target: Target, saved: Saved) -> Path | N
     if plan.force and not _is_precious(job, saved):
         return None
     made_from = str(saved.analysis.provenance.get("input", ""))
-    owner = Path(os.path.normpath(target.path.parent.resolve() / made_from))
-    is_there = os.path.isfile(owner)  # noqa: PTH113
-    return owner if is_there and not owner.samefile(job.path) else None
+    owner = Path(os.path.normpath(real_path(target.path.parent) / made_from))
+    return owner if is_file(owner) and not is_same(owner, job.path) else None
 
 
 def _needs_sources_to_draw(plan: Plan, target: Target) -> bool:

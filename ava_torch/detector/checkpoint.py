@@ -21,7 +21,17 @@ _REMEDY = "Give a .safetensors file written by `ava train`"
 
 
 def save_detector(detector: Detector, path: str | PathLike[str]) -> None:
-    """Write the weights, with what is needed to rebuild the network."""
+    """Write the weights, with what is needed to rebuild the network.
+
+    Args:
+        detector: On any device.
+        path: The ``.safetensors`` file, which is replaced atomically.
+
+    Examples:
+        >>> save_detector(Detector(Architecture(channels=8)), "small.safetensors")
+        >>> load_detector("small.safetensors").architecture.channels
+        8
+    """
     metadata = {
         "format": _FORMAT,
         "version": str(_VERSION),
@@ -32,7 +42,19 @@ def save_detector(detector: Detector, path: str | PathLike[str]) -> None:
 
 
 def load_detector(path: str | PathLike[str] | None = None) -> Detector:
-    """The detector in a file, or the shipped one, on the CPU and in evaluation mode."""
+    """Open a detector. Nothing is unpickled.
+
+    Args:
+        path: A ``.safetensors`` file from `save_detector` or ``ava train``; by default the
+            shipped one.
+
+    Returns:
+        The network, on the CPU and in evaluation mode.
+
+    Examples:
+        >>> load_detector().architecture.channels
+        48
+    """
     path = _located(path)
     try:
         with safetensors.safe_open(path, "pt") as file:

@@ -34,10 +34,19 @@ class _Piece(NamedTuple):
 def detect(
     curves: Sequence[PitchCurve], checkpoint: Detector | str | PathLike[str] | None = None
 ) -> list[Regions]:
-    """The vibratos and portamenti of each curve, with confidences, found on the curves' device.
+    """Find vibratos and portamenti with the learned detector, on the curves' device.
 
     Args:
+        curves: Each ``(frames,)``, at any hop.
         checkpoint: A file of weights or a detector in evaluation mode; by default the shipped one.
+
+    Returns:
+        The regions of each curve, in seconds on its clock, with confidences from 0 to 1.
+
+    Examples:
+        >>> (regions,) = detect([ava_torch.analysis.load_curve("erhu.wav")])
+        >>> len(regions.vibratos) > 10
+        True
     """
     if not curves:
         return []

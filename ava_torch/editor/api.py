@@ -8,11 +8,13 @@ from starlette.exceptions import HTTPException
 from starlette.responses import FileResponse, Response
 
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.records import Span
+from ava_torch.core.events import EVENT_KINDS, EventKind
+from ava_torch.core.settings import Settings
+from ava_torch.core.span import Span
 from ava_torch.editor import calls, restyling, views
 from ava_torch.editor.calls import Call
-from ava_torch.editor.corrections import PLURALS, Correction, correct, relabel
-from ava_torch.editor.detecting import changed_settings, redetected, track
+from ava_torch.editor.corrections import Correction, correct, relabel
+from ava_torch.editor.detecting import changed_settings, redetected
 from ava_torch.editor.document import Document
 from ava_torch.editor.exports import EXPORTS
 from ava_torch.editor.sound import Sound, playable
@@ -20,10 +22,10 @@ from ava_torch.editor.storage import safe_name
 from ava_torch.editor.suggestions import suggest
 from ava_torch.editor.views import Json, describe
 from ava_torch.editor.workspace import Workspace
-from ava_torch.io.audio import write_audio
-from ava_torch.io.labels import read_labels
-from ava_torch.io.pitch_table import write_pitch_table
+from ava_torch.io.annotations.labels import read_labels
+from ava_torch.io.audio.files import write_audio
 from ava_torch.transfer.perform import MAX_AMOUNT
+from ava_torch.transfer.render import PlayedCurve, write_played
 
 _NOT_OPEN = "That file is not open. Choose it under Open."
 
@@ -86,13 +88,13 @@ class Api:
         spans = call.span_or_none("before"), call.span_or_none("after")
         if not any(spans):
             raise AvaError("a correction needs a span before it, after it, or both.")
-        document, edit = self._document(call), Correction(call.choice("kind", PLURALS), *spans)
+        document, edit = self._document(call), Correction(_kind(call).name, *spans)
         document.change(edit.name, lambda analysis: correct(analysis, edit), edit)
         return describe(document)
 
     def suggestion(self, call: Call) -> Json:
         analysis = self._document(call).analysis
-        return asdict(suggest(analysis, call.choice("kind", PLURALS), call.span()))
+        return asdict(suggest(analysis, _kind(call), call.span()))
 
     def undo(self, call: Call) -> Json:
         undone = (document := self._document(call)).travel(back=True)
@@ -103,31 +105,34 @@ class Api:
         return describe(document, redone)
 
     def detect(self, call: Call) -> Json:
-        document, kind = self._document(call), call.choice("kind", PLURALS)
-        settings = changed_settings(document.analysis, call.part("settings").raw)
-        document.change(f"detecting {PLURALS[kind]}", lambda a: redetected(a, settings, [kind]))
+        document, kind = self._document(call), _kind(call)
+        settings = self._settings(document, call)
+        document.change(f"detecting {kind.plural}", lambda a: redetected(a, settings, [kind]))
         return describe(document)
 
     def track(self, call: Call) -> Json:
         document = self._document(call)
         if not (document.recording and views.is_plain(document.analysis)):
             raise AvaError("only the pitch of a solo recording can be tracked again.")
-        settings = changed_settings(document.analysis, call.part("settings").raw)
+        settings = self._settings(document, call)
         with self.workspace.working():
-            curve = track(document.sound(), settings, self.workspace.stage("Following the pitch"))
+            loader, sound = replace(self.workspace.loader, settings=settings), document.sound()
+            curve = loader.curve(sound.waveform, self.workspace.listening(sound)).to("cpu")
             self.workspace.stage("Finding vibratos and portamenti")
             document.change(
                 "tracking the pitch",
-                lambda a: redetected(replace(a, pitch=curve), settings, PLURALS),
+                lambda a: redetected(replace(a, pitch=curve), settings, EVENT_KINDS.values()),
             )
         return describe(document)
 
     def import_labels(self, call: Call) -> Json:
-        document, kind = self._document(call), call.choice("kind", PLURALS)
+        document, kind = self._document(call), _kind(call)
         curve = document.analysis.pitch
         whole = Span(curve.start_s, curve.end_s)
-        if not (labels := read_labels(call.upload, kind, self.workspace.reading, within=whole)):
-            raise file_error(call.upload, f"labels no {PLURALS[kind]}", "Choose another file")
+        if not (
+            labels := read_labels(call.upload, kind.name, self.workspace.reading, within=whole)
+        ):
+            raise file_error(call.upload, f"labels no {kind.plural}", "Choose another file")
         document.change("importing labels", lambda analysis: relabel(analysis, kind, labels))
         return describe(document)
 
@@ -149,17 +154,21 @@ class Api:
         stem = _stem(
             call, document, f" as {choice.offer.name}" if choice.offer.style else " scaled"
         )
-        if call.choice("what", ("audio", "curve")) == "audio":
-            write_audio(path := Path(f"{stem}.wav"), restyling.transferred_audio(document, choice))
-        else:
-            curve = restyling.aimed_curve(document.analysis, choice)
-            write_pitch_table(path := Path(f"{stem}.csv"), curve)
+        suffix = ".wav" if call.choice("what", ("audio", "curve")) == "audio" else ".csv"
+        aimed = restyling.aimed_curve(analysis := document.analysis, choice)
+        write_played(
+            path := Path(f"{stem}{suffix}"), PlayedCurve(analysis, aimed, document.recording)
+        )
         return path
 
     def _document(self, call: Call) -> Document:
         if (document := self.workspace.document(call.raw["id"])) is None:
             raise HTTPException(404, _NOT_OPEN)
         return document
+
+    def _settings(self, document: Document, call: Call) -> Settings:
+        checkpoint = self.workspace.loader.chosen.checkpoint
+        return changed_settings(document.analysis, call.part("settings").raw, checkpoint)
 
     def _styles(self) -> list[Json]:
         return [{"key": key, "name": offer.name} for key, offer in self.offers.items()]
@@ -172,6 +181,10 @@ class Api:
             vibrato=call.flag("vibrato"),
             portamento=call.flag("portamento"),
         )
+
+
+def _kind(call: Call) -> EventKind:
+    return EVENT_KINDS[call.choice("kind", EVENT_KINDS)]
 
 
 def _stem(call: Call, document: Document, ending: str = "") -> Path:

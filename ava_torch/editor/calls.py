@@ -19,7 +19,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
 from ava_torch.core.errors import AvaError, UsageError
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.editor.storage import safe_name
 from ava_torch.editor.views import shown
 from ava_torch.io.limits import MAX_TIME_S

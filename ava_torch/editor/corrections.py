@@ -5,20 +5,16 @@ Events of one kind never overlap: the span that a person sets takes its room fro
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
-from ava_torch.core.records import Analysis, Region, Regions, Span
+from ava_torch.core.events import EVENT_KINDS, EventKind
+from ava_torch.core.records import Analysis, Region
+from ava_torch.core.span import Span
 from ava_torch.editor.measuring import remeasured
-
-Kind = Literal["vibrato", "portamento"]
-PLURALS: dict[Kind, str] = {"vibrato": "vibratos", "portamento": "portamenti"}
 
 SHORTEST_S = 0.02
 _SAME_S = 1e-3
-
-_Holder = TypeVar("_Holder", Analysis, Regions)
 
 
 @dataclass(frozen=True)
@@ -29,7 +25,7 @@ class Correction:
     confirms one.
     """
 
-    kind: Kind
+    kind: str
     before: Span | None
     after: Span | None
 
@@ -40,52 +36,43 @@ class Correction:
         return f"{'keeping' if self.before == self.after else 'moving'} a {self.kind}"
 
 
-def events_of(holder: Analysis | Regions, kind: Kind) -> tuple[Region, ...]:
-    return getattr(holder, PLURALS[kind])
-
-
 def correct(analysis: Analysis, correction: Correction) -> Analysis:
     """The analysis with one correction made, and measured again."""
-    kind, before, after = correction.kind, correction.before, correction.after
-    events = events_of(analysis, kind)
+    kind, before, after = EVENT_KINDS[correction.kind], correction.before, correction.after
+    events = kind.of(analysis)
     old = _event_at(events, before, kind) if before else None
     regions = [event for event in events if event is not old]
     if old and after == before:
         kept = replace(old, edited=True)
-        return replace(_with(analysis, kind, [*regions, kept]), edited=True)
+        return replace(kind.put(analysis, [*regions, kept]), edited=True)
     if after:
         after = _within(after, analysis.pitch, kind)
         new = replace(_bare(after), confidence=old.confidence if old else None, edited=True)
         regions = [new, *_give_way(regions, [new])]
     gone = [_bare(event) for event in events if event is old or (after and _shared_s(event, after))]
-    dismissed = [*events_of(analysis.dismissed, kind), *gone]
+    dismissed = [*kind.of(analysis.dismissed), *gone]
     # What was only nudged or trimmed, or has been drawn again, is not dismissed.
     dismissed = [span for span in dismissed if not _matches(span, regions)]
-    analysis = replace(analysis, dismissed=_with(analysis.dismissed, kind, dismissed), edited=True)
-    return remeasured(_with(analysis, kind, regions), [*gone, *filter(None, [after])])
+    analysis = replace(analysis, dismissed=kind.put(analysis.dismissed, dismissed), edited=True)
+    return remeasured(kind.put(analysis, regions), [*gone, *filter(None, [after])])
 
 
-def merge(analysis: Analysis, kind: Kind, found: Iterable[Region]) -> Analysis:
+def merge(analysis: Analysis, kind: EventKind, found: Iterable[Region]) -> Analysis:
     """Take ``found`` for the events of one kind, except where a person has decided otherwise.
 
     The result is not yet measured.
     """
-    kept = [event for event in events_of(analysis, kind) if event.edited]
-    decided = [*kept, *events_of(analysis.dismissed, kind)]
+    kept = [event for event in kind.of(analysis) if event.edited]
+    decided = [*kept, *kind.of(analysis.dismissed)]
     fresh = [region for region in found if not _matches(region, decided, mutual=True)]
-    return _with(analysis, kind, [*kept, *_give_way(fresh, decided)])
+    return kind.put(analysis, [*kept, *_give_way(fresh, decided)])
 
 
-def relabel(analysis: Analysis, kind: Kind, labels: Iterable[Span]) -> Analysis:
+def relabel(analysis: Analysis, kind: EventKind, labels: Iterable[Span]) -> Analysis:
     """Replace all events of one kind by a person's labels, which count as checked."""
     regions = [Region(label.start_s, label.end_s, edited=True) for label in labels]
-    analysis = replace(analysis, dismissed=_with(analysis.dismissed, kind, ()), edited=True)
-    return remeasured(_with(analysis, kind, regions))
-
-
-def _with(holder: _Holder, kind: Kind, regions: Iterable[Region]) -> _Holder:
-    ordered = tuple(sorted(regions, key=lambda region: region.start_s))
-    return replace(holder, **{PLURALS[kind]: ordered})  # type: ignore[arg-type]
+    analysis = replace(analysis, dismissed=kind.put(analysis.dismissed, ()), edited=True)
+    return remeasured(kind.put(analysis, regions))
 
 
 def _bare(span: Span) -> Region:
@@ -123,15 +110,19 @@ def _give_way(regions: Iterable[Region], others: Sequence[Span]) -> list[Region]
     return left
 
 
-def _event_at(events: Iterable[Region], span: Span, kind: Kind) -> Region:
+def _event_at(events: Iterable[Region], span: Span, kind: EventKind) -> Region:
     for event in events:
         if max(abs(event.start_s - span.start_s), abs(event.end_s - span.end_s)) < _SAME_S:
             return event
-    raise AvaError(f"that {kind} has been changed meanwhile. The page now shows what is saved.")
+    raise AvaError(
+        f"that {kind.name} has been changed meanwhile. The page now shows what is saved."
+    )
 
 
-def _within(span: Span, curve: PitchCurve, kind: Kind) -> Span:
+def _within(span: Span, curve: PitchCurve, kind: EventKind) -> Span:
     inside = Span(max(span.start_s, curve.start_s), min(span.end_s, curve.end_s))
     if not _length_s(inside) >= SHORTEST_S:
-        raise AvaError(f"a {kind} must cover {SHORTEST_S * 1000:.0f} ms of the recording or more.")
+        raise AvaError(
+            f"a {kind.name} must cover {SHORTEST_S * 1000:.0f} ms of the recording or more."
+        )
     return inside

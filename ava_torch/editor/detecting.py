@@ -6,15 +6,13 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from ava_torch.analysis.detection import find_regions
-from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError
+from ava_torch.core.events import PORTAMENTO, EventKind
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import Settings
 from ava_torch.core.timeline import Timeline
-from ava_torch.editor.corrections import Kind, events_of, merge
+from ava_torch.editor.corrections import merge
 from ava_torch.editor.measuring import remeasured
-from ava_torch.editor.sound import Report, Sound
-from ava_torch.pitch import track_stream
 
 _NAMES = {field.name for field in fields(Settings)}
 
@@ -27,11 +25,14 @@ def settings_of(analysis: Analysis) -> Settings:
         return Settings()
 
 
-def changed_settings(analysis: Analysis, changes: Mapping[str, Any]) -> Settings:
-    # The page never names a file: only the analysis itself can bring a checkpoint.
+def changed_settings(
+    analysis: Analysis, changes: Mapping[str, Any], checkpoint: str | None = None
+) -> Settings:
+    # The page never names a file: only the command or the analysis can bring a checkpoint.
     if unknown := changes.keys() - (_NAMES - {"checkpoint"}):
         raise UsageError(f"unknown setting {min(unknown)!r}.")
     chosen = {**asdict(settings_of(analysis)), **changes}
+    chosen["checkpoint"] = checkpoint or chosen["checkpoint"]
     match chosen["extent_range_st"]:
         case [lowest, None]:  # JSON has no infinity.
             chosen["extent_range_st"] = (lowest, math.inf)
@@ -40,17 +41,12 @@ def changed_settings(analysis: Analysis, changes: Mapping[str, Any]) -> Settings
     return Settings(**chosen)
 
 
-def track(sound: Sound, settings: Settings, report: Report) -> PitchCurve:
-    limits = {"fmin_hz": settings.fmin_hz, "fmax_hz": settings.fmax_hz}
-    return track_stream(sound.blocks(report), sound.sample_rate, device="cpu", **limits)
-
-
-def redetected(analysis: Analysis, settings: Settings, kinds: Iterable[Kind]) -> Analysis:
+def redetected(analysis: Analysis, settings: Settings, kinds: Iterable[EventKind]) -> Analysis:
     """Detect these kinds again. What a person kept, drew, moved or deleted stays so."""
     timeline = Timeline.join([analysis.pitch])
     for kind in kinds:
         # Slides are sought on the curve without the vibratos as they now stand.
-        vibratos = [analysis.vibratos] if kind == "portamento" else None
+        vibratos = [analysis.vibratos] if kind is PORTAMENTO else None
         (found,) = find_regions(timeline, settings, vibratos)
-        analysis = merge(analysis, kind, events_of(found, kind))
+        analysis = merge(analysis, kind, kind.of(found))
     return remeasured(replace(analysis, settings=analysis.settings | asdict(settings), edited=True))

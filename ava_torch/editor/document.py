@@ -14,13 +14,14 @@ from ava_torch.editor.corrections import Correction
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
+from ava_torch.io.paths import real_path
 
 _HISTORY = 500
 
 
 def id_of(path: Path) -> str:
     """What the page calls a file. It is the same in every run, and is not a path."""
-    return hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
+    return hashlib.sha256(os.fsencode(real_path(path))).hexdigest()[:16]
 
 
 @dataclass(frozen=True)

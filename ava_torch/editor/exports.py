@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError
+from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.corpus.jobs import Outcome, Status
-from ava_torch.corpus.run import write_tables
+from ava_torch.corpus.tables import write_event_table
 from ava_torch.editor.document import Document
 from ava_torch.io.analysis import write_analysis
 from ava_torch.io.export import export_analysis
@@ -30,7 +31,7 @@ def _analysis(document: Document, stem: Path) -> Path:
     return path
 
 
-def _table(table: str, document: Document, stem: Path) -> Path:
+def _table(kind: EventKind, document: Document, stem: Path) -> Path:
     analysis = document.analysis
     outcome = Outcome(
         name=stem.name,
@@ -38,8 +39,8 @@ def _table(table: str, document: Document, stem: Path) -> Path:
         vibratos=analysis.vibratos,
         portamenti=analysis.portamenti,
     )
-    write_tables(stem.parent, [outcome])
-    return (stem.parent / f"{table}.csv").rename(f"{stem}.{table}.csv")
+    write_event_table(path := Path(f"{stem}.{kind.plural}.csv"), kind, [outcome])
+    return path
 
 
 def _one_format(name: str, document: Document, stem: Path) -> Path:
@@ -56,7 +57,7 @@ def _picture(document: Document, stem: Path) -> Path:
 def _everything(document: Document, stem: Path) -> Path:
     files = [
         _analysis(document, stem),
-        *(_table(table, document, stem) for table in ("vibratos", "portamenti")),
+        *(_table(kind, document, stem) for kind in EVENT_KINDS.values()),
         *export_analysis(document.analysis, stem, EXPORT_FORMATS),
     ]
     with zipfile.ZipFile(path := Path(f"{stem}.zip"), "w", zipfile.ZIP_DEFLATED) as archive:
@@ -73,14 +74,14 @@ def _recording(document: Document, stem: Path) -> Path:
 
 EXPORTS = {
     "analysis": Export("Analysis", "Everything, to open again or train on (JSON)", _analysis),
-    "vibratos": Export(
-        "Vibrato parameters", "A row for each, for a spreadsheet (CSV)", partial(_table, "vibratos")
-    ),
-    "portamenti": Export(
-        "Portamento parameters",
-        "A row for each, for a spreadsheet (CSV)",
-        partial(_table, "portamenti"),
-    ),
+    **{
+        kind.plural: Export(
+            f"{name.capitalize()} parameters",
+            "A row for each, for a spreadsheet (CSV)",
+            partial(_table, kind),
+        )
+        for name, kind in EVENT_KINDS.items()
+    },
     "curve": Export("Pitch curve", "Time and frequency (CSV)", partial(_one_format, "curve")),
     "audacity": Export("Labels for Audacity", "A label track", partial(_one_format, "audacity")),
     "textgrid": Export("Labels for Praat", "A TextGrid", partial(_one_format, "textgrid")),

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from ava_torch.analysis import measure
 from ava_torch.core.masks import runs_of
-from ava_torch.core.records import Analysis, Regions, Span
+from ava_torch.core.records import Analysis, Regions
+from ava_torch.core.span import Span
 
 # No stage of the analysis looks across a rest of half this length.
 _REST_S = 0.3

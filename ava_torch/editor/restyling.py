@@ -1,19 +1,17 @@
 """The Transfer view's side of the server: styles on offer, and what they make of a document."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Analysis, Span
-from ava_torch.corpus.provenance import file_digest
+from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
 from ava_torch.editor.document import Document
 from ava_torch.editor.sound import Sound, playable
 from ava_torch.editor.workspace import Workspace
-from ava_torch.io.analysis import read_analysis
-from ava_torch.io.audio import Audio, read_audio
-from ava_torch.io.kinds import Kind, input_kind
-from ava_torch.synthesis import repitch
+from ava_torch.io.audio.files import Audio
+from ava_torch.io.provenance import file_digest
 from ava_torch.transfer import STYLE_NAMES, Style, learn_style, load_style, restyle
 from ava_torch.transfer.style_file import is_style_file
 
@@ -47,10 +45,9 @@ def offer_from(path: Path, workspace: Workspace) -> tuple[str, Offer]:
     with workspace.working():
         if is_style_file(path):
             style = load_style(path)
-        elif input_kind(path, workspace.reading) == Kind.ANALYSIS:
-            style = learn_style([read_analysis(path)])
         else:
-            style = learn_style([workspace.analyse(path)[0]])
+            source = workspace.corrected(path) or path
+            style = learn_style([workspace.analyse(source)[0]])
     return file_digest(path)[:16], Offer(path.name.removesuffix(".style.json"), style)
 
 
@@ -74,13 +71,3 @@ def both_versions(document: Document, choice: Choice, span: Span) -> Audio:
         sound = document.sound()
         return playable(sound.cut(span), sound.repitched(*curves, span))
     return playable(*(Sound.of_curve(curve, span) for curve in curves))
-
-
-def transferred_audio(document: Document, choice: Choice) -> Audio:
-    """The whole recording with all its channels, as ``ava transfer`` would write it."""
-    analysis = document.analysis
-    aimed = aimed_curve(analysis, choice)
-    if document.recording is None:
-        return playable(Sound.of_curve(aimed, Span(aimed.start_s, aimed.end_s)))
-    audio = read_audio(document.recording, document.reading)
-    return replace(audio, samples=repitch(audio.samples, audio.sample_rate, analysis.pitch, aimed))

@@ -1,6 +1,6 @@
 """What the page plays and draws of a recording."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -9,10 +9,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ava_torch.analysis.load import Waveform
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.records import Span
-from ava_torch.io.audio import Audio, open_audio
+from ava_torch.core.span import Span
+from ava_torch.io.audio.files import Audio, open_audio
 from ava_torch.io.options import ReadOptions
 from ava_torch.pitch.spectrogram import pitch_spectrogram
 from ava_torch.synthesis import repitch, synthesize
@@ -61,11 +62,9 @@ class Sound:
     def duration_s(self) -> float:
         return len(self.samples) / self.sample_rate
 
-    def blocks(self, report: Report) -> Iterator[Tensor]:
-        blocks = self.samples.split(2**17)
-        for index, block in enumerate(blocks):
-            report(index / len(blocks))
-            yield block
+    @property
+    def waveform(self) -> Waveform:
+        return Waveform(self.samples, self.sample_rate)
 
     def cut(self, span: Span) -> Self:
         times_s = (span.start_s - self.start_s, span.end_s - self.start_s)

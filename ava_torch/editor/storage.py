@@ -8,24 +8,23 @@ import filecmp
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
-from ava_torch.corpus.provenance import file_digest, provenance_of
 from ava_torch.io.atomic import atomic_path
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
-from ava_torch.io.text import read_head
+from ava_torch.io.provenance import file_digest, provenance_of
+from ava_torch.io.results import origin_of
 
 PATH_KEYS = ("recording", "input")
 """Where a provenance names a file. Each has a digest beside it."""
 
 # Hidden, so that commands that read the folder take each performance once, with its corrections.
 _UPLOADS = ".recordings"
-_HEAD_BYTES = 8192  # Settings, provenance and "edited" come first in an analysis.
 _LONGEST_NAME_BYTES = 200
 _FORBIDDEN = re.compile(r'[\x00-\x1f/\\:*?"<>|]' if os.name == "nt" else r"[\x00-\x1f/\\]")
 
@@ -36,25 +35,13 @@ def safe_name(name: str) -> str:
     return name.encode(errors="replace")[-_LONGEST_NAME_BYTES:].decode(errors="ignore").lstrip(".")
 
 
-def analyses_in(folder: Path) -> Iterator[Path]:
-    for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        for name in sorted(names):
-            if name.endswith(ANALYSIS_SUFFIX) and not name.startswith("."):
-                yield Path(parent, name)
-
-
 def made_from(digest: str, name: str, candidates: Iterable[Path]) -> Path | None:
-    """The analysis of the input with this digest: a corrected one first, then one of its name."""
-    ranks = {}
-    for path in candidates:
-        with suppress(AvaError):
-            head = read_head(path, _HEAD_BYTES)
-            # One part of an ensemble, or one hand of a video, is not the analysis of the whole.
-            if digest.encode() in head and not re.search(r"\.(part|hand)\d+\.ava", path.name):
-                edited = bool(re.search(rb'(?m)^ ?"edited": true', head))
-                ranks[path] = (edited, path.name == Path(name).name + ANALYSIS_SUFFIX)
-    return max(ranks, key=ranks.__getitem__, default=None)
+    """An analysis of the whole of the input with this digest, by preference one of its name."""
+    origins = {path: origin_of(path) for path in candidates}
+    found = [
+        path for path, origin in origins.items() if digest in origin.digests and not origin.part
+    ]
+    return max(found, key=lambda path: path.name == Path(name).name + ANALYSIS_SUFFIX, default=None)
 
 
 def copy_of(upload: Path, candidates: Iterable[Path]) -> Path | None:

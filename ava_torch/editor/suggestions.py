@@ -1,19 +1,21 @@
 """Proposing an event's edges, so that a correction takes one click or one key."""
 
 from ava_torch.core.errors import AvaError
-from ava_torch.core.records import Analysis, Span
-from ava_torch.editor.corrections import SHORTEST_S, Kind
+from ava_torch.core.events import PORTAMENTO, EventKind
+from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
+from ava_torch.editor.corrections import SHORTEST_S
 from ava_torch.portamento import flatten_vibratos
 from ava_torch.portamento.edges import slide_around
 
 CLICK_REACH_S = 0.1
 
 
-def suggest(analysis: Analysis, kind: Kind, rough: Span) -> Span:
+def suggest(analysis: Analysis, kind: EventKind, rough: Span) -> Span:
     """The edges of an event about ``rough``, which has no length if it comes from a click."""
-    span = _slide(analysis, rough) if kind == "portamento" else _held_note(analysis, rough.start_s)
+    span = _slide(analysis, rough) if kind is PORTAMENTO else _held_note(analysis, rough.start_s)
     if span is None or span.end_s - span.start_s < SHORTEST_S:
-        what = "slide" if kind == "portamento" else "held note"
+        what = "slide" if kind is PORTAMENTO else "held note"
         raise AvaError(f"there is no {what} here. Drag to set the edges yourself.")
     return span
 

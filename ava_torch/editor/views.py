@@ -8,6 +8,7 @@ from typing import Any
 import torch
 
 from ava_torch.core.curve import PitchCurve
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS
 from ava_torch.editor.corrections import SHORTEST_S, Correction
@@ -17,6 +18,7 @@ from ava_torch.editor.exports import EXPORTS
 from ava_torch.editor.sound import PEAK_HOP
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+from ava_torch.io.paths import real_path
 from ava_torch.portamento import flatten_vibratos
 
 Json = dict[str, Any]
@@ -86,8 +88,7 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
             "low_midi": min(pitches_midi, default=None),
             "high_midi": max(pitches_midi, default=None),
         },
-        "vibratos": analysis.vibratos,
-        "portamenti": analysis.portamenti,
+        **{kind.plural: kind.of(analysis) for kind in EVENT_KINDS.values()},
         "undo": document.past[-1].name if document.past else "",
         "redo": document.future[-1].name if document.future else "",
         "focus": focus,
@@ -122,5 +123,5 @@ def _curves_version(analysis: Analysis) -> str:
 
 
 def _short(path: Path) -> Path:
-    path = path.resolve()
+    path = real_path(path)
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -3,6 +3,7 @@
 The page names a file only by an id from `Workspace.entries`, never by a path.
 """
 
+import logging
 import os
 import threading
 from collections.abc import Iterator
@@ -10,28 +11,29 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ava_torch.analysis import analyze_curves
+from ava_torch.analysis.load import Heard, Loader
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
-from ava_torch.core.settings import Settings
-from ava_torch.corpus.provenance import (
+from ava_torch.editor import storage
+from ava_torch.editor.document import Document, id_of
+from ava_torch.editor.sound import Report, Sound
+from ava_torch.io.analysis import read_analysis, write_analysis
+from ava_torch.io.audio.files import open_audio
+from ava_torch.io.discover import Input, find_inputs
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind, kind_of
+from ava_torch.io.options import DEFAULT_OPTIONS
+from ava_torch.io.paths import is_file, is_folder
+from ava_torch.io.pitch_table import read_pitch_table
+from ava_torch.io.provenance import (
     file_digest,
     method_digest,
     provenance_of,
     read_saved,
     write_sealed,
 )
-from ava_torch.editor import storage
-from ava_torch.editor.detecting import track
-from ava_torch.editor.document import Document, id_of
-from ava_torch.editor.sound import Report, Sound
-from ava_torch.io.analysis import read_analysis, write_analysis
-from ava_torch.io.audio import open_audio
-from ava_torch.io.discover import Input, find_inputs
-from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind, kind_of
-from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.pitch_table import read_pitch_table
+from ava_torch.io.results import Results, analyses_in
 
+_LOG = logging.getLogger(__name__)
 _OVERHANG_S = 1.0  # A table may run a little past the end of its recording.
 
 
@@ -47,26 +49,26 @@ class Workspace:
     Args:
         folder: Where new analyses go, and where earlier ones are looked for.
         target: The file or the folder that the user named, if any.
-        settings: For the inputs that have no analysis yet.
+        loader: For the inputs that have no analysis yet, or none by its settings.
     """
 
     def __init__(
         self,
         folder: Path,
         target: Path | None = None,
-        *,
-        settings: Settings | None = None,
-        reading: ReadOptions = DEFAULT_OPTIONS,
+        loader: Loader | None = None,
     ) -> None:
         self.folder = folder
-        self.settings = settings or Settings()
-        self.reading = reading
+        loader = loader or Loader(results=Results())
+        # Corrections are saved while it runs, so they are looked for anew each time.
+        self._places = [folder, target or folder] if loader.results else None
+        self.loader, self.reading = replace(loader, results=None), loader.reading
         self.progress = Progress()
         self.closing = False
-        self.first = target if target and not os.path.isdir(target) else None  # noqa: PTH112
+        self.first = target if target and not is_folder(target) else None
         if self.first:
             self._check(self.first)
-        self._inputs = find_inputs([target] if target else [], reading, exclude=[folder])
+        self._inputs = find_inputs([target] if target else [], self.reading, exclude=[folder])
         self._documents: dict[str, Document] = {}
         self._busy = threading.RLock()
 
@@ -75,11 +77,11 @@ class Workspace:
         beside = [
             Input(path, entry.name + ANALYSIS_SUFFIX, Kind.ANALYSIS)
             for entry in self._inputs
-            if os.path.isfile(path := _beside(entry.path))  # noqa: PTH113 - Never raises.
+            if is_file(path := _beside(entry.path))
         ]
         saved = [
             Input(path, path.relative_to(self.folder).as_posix(), Kind.ANALYSIS)
-            for path in storage.analyses_in(self.folder)
+            for path in analyses_in(self.folder)
         ]
         return {id_of(entry.path): entry for entry in (*self._inputs, *beside, *saved)}
 
@@ -121,16 +123,24 @@ class Workspace:
             document.attach(recording, sound)
 
     def analyse(self, path: Path) -> tuple[Analysis, Sound | None]:
-        """Analyse a recording or a pitch table. The sound comes too, so as to decode it once."""
-        sound = None
-        if input_kind(path, self.reading) == Kind.AUDIO:
-            sound = Sound.read(path, self.reading, self.stage("Reading the audio"))
-            curve = track(sound, self.settings, self.stage("Following the pitch"))
-        else:
-            self.stage("Reading the table")
-            curve = read_pitch_table(path, self.reading)
-        self.stage("Finding vibratos and portamenti")
-        return replace(analyze_curves([curve], self.settings)[0], source=path.name), sound
+        """Analyse any performance. A recording's sound comes too, so as to decode it once."""
+        if input_kind(path, self.reading) != Kind.AUDIO:
+            self.stage("Finding vibratos and portamenti")
+            return self.loader.analysis(path), None
+        sound = Sound.read(path, self.reading, self.stage("Reading the audio"))
+        analysis = self.loader.analysis(sound.waveform, self.listening(sound))
+        return replace(analysis, source=path.name), sound
+
+    def listening(self, sound: Sound) -> Heard:
+        """What tells the page how much of a sound has been tracked."""
+        report, heard_s = self.stage("Following the pitch"), 0.0
+
+        def advance(block_s: float) -> None:
+            nonlocal heard_s
+            heard_s += block_s
+            report(heard_s / sound.duration_s)
+
+        return advance
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -162,15 +172,15 @@ class Workspace:
 
     def _open_input(self, path: Path, name: str, kind: Kind, *, uploaded: bool) -> Document:
         digest = file_digest(path)
-        earlier = [*storage.analyses_in(self.folder), _beside(path)]
+        earlier = [*analyses_in(self.folder), _beside(path)]
         if kind == Kind.ANALYSIS and uploaded:
             result = storage.copy_of(path, earlier)
         else:
-            result = storage.made_from(digest, name, earlier)
+            result = self.corrected(path) or storage.made_from(digest, name, earlier)
         if kind == Kind.ANALYSIS:
             return self._load(result or self._adopt(path, name, digest, uploaded=uploaded))
 
-        method = method_digest(self.settings, self.reading)
+        method = method_digest(self.loader.chosen, self.reading)
         analysis = sound = None
         if result is None or self._is_outdated(result, method):
             analysis, sound = self.analyse(path)
@@ -184,9 +194,18 @@ class Workspace:
             write_sealed(result, replace(analysis, provenance=provenance))
         return self._load(result, path if kind == Kind.AUDIO else None, sound)
 
+    def corrected(self, path: Path) -> Path | None:
+        """The analysis of a file that a person has corrected, wherever it was saved."""
+        if self._places is None:
+            return None
+        found = Results(self._places).correction(path)
+        if found.remark:
+            _LOG.warning(found.remark)
+        return found.path
+
     def _is_outdated(self, result: Path, method: str) -> bool:
         """Whether flags ask for the input to be read anew, and no one's work would be lost."""
-        if self.reading == DEFAULT_OPTIONS:
+        if self.reading == DEFAULT_OPTIONS and not self.loader.settings:
             return False
         saved = read_saved(result)
         made_by = saved.analysis.provenance.get("method_sha256")

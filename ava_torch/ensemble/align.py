@@ -44,7 +44,26 @@ class Alignment:
 
 
 def align_score(waveform: Tensor, sample_rate: float, parts: Sequence[Sequence[Note]]) -> Alignment:
-    """Align the notes of each part to a mono ``(samples,)`` recording of the whole score."""
+    """Find when, and in what tuning, the notes of a score are played.
+
+    Args:
+        waveform: ``(samples,)``, a recording of the whole score.
+        sample_rate: In Hz.
+        parts: The notes of each part, in seconds at any tempo.
+
+    Returns:
+        The same notes on the recording's clock.
+
+    Raises:
+        AvaError: If the recording is not a performance of the score.
+
+    Examples:
+        >>> audio = ava_torch.io.read_audio("plain.wav")
+        >>> score = ava_torch.transfer.read_midi("plain.mid")
+        >>> alignment = align_score(audio.mono(), audio.sample_rate, [score.parts[0].notes])
+        >>> abs(alignment.parts[0][5].start_s - score.parts[0].notes[5].start_s) < 0.1
+        True
+    """
     chroma = recording_chroma(waveform, sample_rate)
     if chroma.sounding.sum() * chroma.hop_s < _MIN_SOUND_S:
         raise ScoreMismatch("the recording is silent or too short")

@@ -27,9 +27,21 @@ _SILENCE = 0.01
 def track_parts(
     waveform: Tensor, sample_rate: float, parts: Sequence[Sequence[Note]]
 ) -> list[PitchCurve]:
-    """A curve for each part of a mono ``(samples,)`` mixture, given its notes as they were played.
+    """Track the pitch of each part of a mixture. Of a part with chords, the top line is tracked.
 
-    Of a part with chords the top line is tracked. The curves carry no gradients.
+    Args:
+        waveform: ``(samples,)``.
+        sample_rate: In Hz.
+        parts: The notes of each part as they were played, such as an `Alignment`'s.
+
+    Returns:
+        A curve ``(frames,)`` for each part, without gradients.
+
+    Examples:
+        >>> audio = ava_torch.io.read_audio("plain.wav")
+        >>> (curve,) = track_parts(audio.mono(), audio.sample_rate, [[Note(0, 0.8, 66)]])
+        >>> round(float(curve.midi[curve.voiced].median()))
+        66
     """
     frames = frames_of(waveform, sample_rate)
     hop_s = frame_hop_s(sample_rate)

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.evaluation.scores import (
     OFFSET_RATIO,
     TOLERANCE_S,
@@ -61,7 +61,20 @@ class ErrorTypes:
 def error_types(
     reference: Sequence[Span], estimate: Sequence[Span], *, tolerance_s: float = TOLERANCE_S
 ) -> ErrorTypes:
-    """Sort the errors of ``note_scores`` into the six types."""
+    """Sort the errors of ``note_scores`` into the six types.
+
+    Args:
+        reference: The labels of one recording, in seconds.
+        estimate: Its detections.
+        tolerance_s: How far a start or an end may be off.
+
+    Returns:
+        How many events show each type.
+
+    Examples:
+        >>> error_types([Span(0, 2)], [Span(0, 0.9), Span(1.1, 2)]).split
+        1
+    """
     labels, detections = intervals_of(reference), intervals_of(estimate)
     label_s, detection_s = np.diff(labels), np.diff(detections).T
     shared_s = overlaps_s(reference, estimate)

@@ -7,11 +7,12 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from ava_torch.core.errors import file_error
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Region
 from ava_torch.io.analysis import read_analysis
+from ava_torch.io.annotations.labels import labelled_kinds, read_labels
 from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind
-from ava_torch.io.labels import KINDS, labelled_kinds, read_labels
 from ava_torch.io.naming import names_a_recording, recording_name
 from ava_torch.io.options import ReadOptions
 
@@ -80,7 +81,7 @@ def _events_in(
 ) -> dict[str, tuple[Region, ...]]:
     if item.kind == Kind.ANALYSIS:
         analysis = read_analysis(item.path)
-        return dict(zip(KINDS, (analysis.vibratos, analysis.portamenti), strict=True))
+        return {name: kind.of(analysis) for name, kind in EVENT_KINDS.items()}
     if item.kind in _NOT_LABELS:
         remedy = "Give labels, or the result of `ava analyze`"
         raise file_error(item.path, f"is {_NOT_LABELS[item.kind]}", remedy)

@@ -38,6 +38,17 @@ def parameter_accuracy(
     A detection stands for a label if half of it lies in the label, or if it merges that label with
     others, covering half of each. Several detections of one label are averaged. Labels and
     detections without a partner are left out.
+
+    Args:
+        reference: The true vibratos of one recording.
+        estimate: Those that were detected and measured.
+
+    Returns:
+        The accuracy, from 0 to 1, of each label that was found.
+
+    Examples:
+        >>> parameter_accuracy([Vibrato(0, 1, rate_hz=8)], [Vibrato(0, 1, rate_hz=6)]).rate
+        0.75
     """
     shared_s = overlaps_s(reference, estimate)
     inside = shared_s >= np.diff(intervals_of(estimate)).T / 2

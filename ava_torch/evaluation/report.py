@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ava_torch.core.records import Span, Vibrato
+from ava_torch.core.records import Vibrato
+from ava_torch.core.span import Span
 from ava_torch.evaluation.errors import ErrorTypes, error_types
 from ava_torch.evaluation.parameters import ParameterAccuracy, parameter_accuracy
 from ava_torch.evaluation.scores import TOLERANCE_S, Scores, frame_scores, note_scores
@@ -44,7 +45,20 @@ class Evaluation:
 def evaluate(
     reference: Sequence[Span], estimate: Sequence[Span], *, tolerance_s: float = TOLERANCE_S
 ) -> Evaluation:
-    """Score the detections of one recording. Rate and extent need a `Vibrato` on both sides."""
+    """Score the detections of one recording. Rate and extent need a `Vibrato` on both sides.
+
+    Args:
+        reference: The labels of one recording, in seconds.
+        estimate: Its detections.
+        tolerance_s: How far a start or an end may be off.
+
+    Returns:
+        The scores by frames and by events, the errors by type, and the measures' accuracy.
+
+    Examples:
+        >>> evaluate([Span(0, 1), Span(2, 3)], [Span(0.05, 1)]).notes.recall
+        0.5
+    """
     return Evaluation(
         frame_scores(reference, estimate),
         note_scores(reference, estimate, tolerance_s=tolerance_s),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
 
 TOLERANCE_S = 0.1
@@ -74,7 +74,20 @@ def _frames_covered(spans: Sequence[Span], hop_s: float) -> int:
 def frame_scores(
     reference: Sequence[Span], estimate: Sequence[Span], *, hop_s: float = HOP_S
 ) -> Scores:
-    """Compare frame by frame, on a grid of ``hop_s``. Spans may overlap and come in any order."""
+    """Compare frame by frame. Spans may overlap and come in any order.
+
+    Args:
+        reference: The labels of one recording, in seconds.
+        estimate: Its detections.
+        hop_s: The time between frames.
+
+    Returns:
+        The counts of frames, with their precision, recall and F.
+
+    Examples:
+        >>> frame_scores([Span(0, 1)], [Span(0.5, 2)], hop_s=0.1)
+        Scores(hits=5, false_alarms=10, misses=5)
+    """
     labelled, detected = _frames_covered(reference, hop_s), _frames_covered(estimate, hop_s)
     hits = labelled + detected - _frames_covered([*reference, *estimate], hop_s)
     return Scores(hits, detected - hits, labelled - hits)
@@ -110,9 +123,19 @@ def note_scores(
 ) -> Scores:
     """Compare whole events, the papers' "note level".
 
-    A detection is right if it starts within ``tolerance_s`` of a label, and ends within
-    ``tolerance_s`` or ``offset_ratio`` of the label's duration, whichever is longer. With
-    ``offset_ratio=None`` the ends are ignored.
+    Args:
+        reference: The labels of one recording, in seconds.
+        estimate: Its detections.
+        tolerance_s: How far a start or an end may be off.
+        offset_ratio: An end may also be off by this share of the label's duration. With
+            ``None`` the ends are ignored.
+
+    Returns:
+        The counts of events, with their precision, recall and F.
+
+    Examples:
+        >>> note_scores([Span(0, 1)], [Span(0.05, 1.15), Span(2, 3)])
+        Scores(hits=1, false_alarms=1, misses=0)
     """
     hits = len(match_events(reference, estimate, tolerance_s, offset_ratio))
     return Scores(hits, len(estimate) - hits, len(reference) - hits)

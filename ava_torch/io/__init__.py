@@ -1,4 +1,4 @@
-"""Readers and writers, one module per file format.
+"""Readers and writers, a folder for each family of formats.
 
 Names load on first use, since the command line needs some of the modules before it needs torch.
 """
@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ava_torch.io.analysis import read_analysis, write_analysis
-    from ava_torch.io.audio import Audio, read_audio, write_audio
+    from ava_torch.io.annotations.labels import read_labels
+    from ava_torch.io.audio.files import Audio, read_audio, write_audio
     from ava_torch.io.export import export_analysis
-    from ava_torch.io.labels import read_labels
     from ava_torch.io.pitch_table import read_pitch_table, write_pitch_table
 
 __all__ = [
@@ -27,9 +27,9 @@ __all__ = [
 
 _HOMES = {
     "analysis": ("read_analysis", "write_analysis"),
-    "audio": ("Audio", "read_audio", "write_audio"),
+    "audio.files": ("Audio", "read_audio", "write_audio"),
     "export": ("export_analysis",),
-    "labels": ("read_labels",),
+    "annotations.labels": ("read_labels",),
     "pitch_table": ("read_pitch_table", "write_pitch_table"),
 }
 

@@ -12,7 +12,9 @@ from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.records import Analysis, Note, Portamento, Region, Regions, Span, Vibrato
+from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.records import Analysis, Note, Region, Regions
+from ava_torch.core.span import Span
 from ava_torch.io import limits
 from ava_torch.io.text import PathLike, parse_json, quoted, read_text, write_text
 
@@ -23,11 +25,34 @@ _Event = TypeVar("_Event", bound=Span)
 
 
 def write_analysis(path: PathLike, analysis: Analysis) -> None:
+    """Save an analysis as JSON, which keeps all of it.
+
+    Args:
+        path: The file, by custom ``NAME.ava.json``, which is replaced atomically.
+        analysis: On any device.
+
+    Examples:
+        >>> analysis = analyze("erhu.wav")
+        >>> write_analysis("copy.ava.json", analysis)
+        >>> read_analysis("copy.ava.json").vibratos == analysis.vibratos
+        True
+    """
     write_text(path, analysis_to_json(analysis))
 
 
 def read_analysis(path: PathLike) -> Analysis:
-    """Open a saved analysis. Keys that this version does not know are passed over."""
+    """Open a saved analysis. Keys that this version does not know are passed over.
+
+    Args:
+        path: An ``.ava.json`` file.
+
+    Returns:
+        The analysis, on the CPU.
+
+    Examples:
+        >>> read_analysis("erhu.wav.ava.json").source
+        'erhu.wav'
+    """
     return analysis_from_json(read_text(path), path)
 
 
@@ -37,6 +62,7 @@ def analysis_to_json(analysis: Analysis) -> str:
     pitch = {"start_s": curve.start_s, "hop_s": curve.hop_s, "f0_hz": _array(curve.f0_hz)}
     if curve.energy is not None:
         pitch["energy"] = _array(curve.energy)
+    kinds = EVENT_KINDS.values()
     members = {
         "format": _dump(FORMAT),
         "version": _dump(VERSION),
@@ -45,8 +71,7 @@ def analysis_to_json(analysis: Analysis) -> str:
         "provenance": _dump(analysis.provenance),
         "edited": _dump(analysis.edited),
         "notes": _dump_lines(analysis.notes),
-        "vibratos": _dump_lines(analysis.vibratos),
-        "portamenti": _dump_lines(analysis.portamenti),
+        **{kind.plural: _dump_lines(kind.of(analysis)) for kind in kinds},
         "dismissed": _dump(analysis.dismissed),
         "pitch": _dump(pitch),
     }
@@ -90,19 +115,17 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
     try:
         if (version := _number(document.get("version"), "version", low=1)) > VERSION:
             raise _too_new(path, version)
-        dismissed = _optional(document, "dismissed", dict)
+        kinds, dismissed = EVENT_KINDS.values(), _optional(document, "dismissed", dict)
+        events: dict[str, Any] = {k.plural: _events(k.record, document, k.plural) for k in kinds}
         return Analysis(
             pitch=_curve(_typed(document.get("pitch"), dict, "pitch")),
             source=_optional(document, "source", str),
             settings=_optional(document, "settings", dict),
             notes=_events(Note, document, "notes"),
-            vibratos=_events(Vibrato, document, "vibratos"),
-            portamenti=_events(Portamento, document, "portamenti"),
             edited=_optional(document, "edited", bool),
-            dismissed=Regions(
-                _events(Region, dismissed, "vibratos"), _events(Region, dismissed, "portamenti")
-            ),
+            dismissed=Regions(*(_events(Region, dismissed, kind.plural) for kind in kinds)),
             provenance=_optional(document, "provenance", dict),
+            **events,
         )
     except _MalformedError as error:
         raise file_error(path, str(error), "Correct it, or analyse the recording again") from None

@@ -2,17 +2,11 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ava_torch.core.errors import file_error
-
-
-def refuse_overwrite(output: Path, inputs: Iterable[Path]) -> None:
-    """Raise if ``output`` is one of ``inputs``, under whatever name."""
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise file_error(output, "the output would replace an input", "Choose another name")
 
 
 @contextmanager

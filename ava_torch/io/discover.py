@@ -1,23 +1,25 @@
 """Find the performances among the files and folders that a user names."""
 
-import os
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ava_torch.core.errors import AvaError
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kinds_of
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.text import PathLike, parse_json, read_head
+from ava_torch.io.paths import is_file, is_folder, real_path
+from ava_torch.io.provenance import file_digest, read_saved
+from ava_torch.io.results import origin_of
+from ava_torch.io.text import PathLike
 
 PERFORMANCES = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.ANALYSIS)
 
 # What `ava analyze` and `ava export` add to the full name of a recording.
 _DERIVED = re.compile(r"(.+?)(\.(part|hand)\d+)?\.(ava\.json|pitch\.csv|PitchTier|jams)")
-_MADE_FROM = re.compile(rb'"input":\s*("(?:[^"\\]|\\.)*")')
 _SYSTEM_FOLDERS = ("__MACOSX", "$RECYCLE.BIN", "System Volume Information", "@eaDir")
 
 
@@ -42,26 +44,27 @@ def find_inputs(
     *,
     kinds: Collection[Kind] = PERFORMANCES,
     exclude: Iterable[PathLike] = (),
-    prefer_saved: bool = False,
+    prefer_saved: Callable[[Path], bool] = lambda _: False,
 ) -> list[Input]:
     """Each named file, and the files of these kinds at any depth of each named folder.
 
     A named file is returned whatever it is, even if missing, so that its failure is its own. In a
-    folder, hidden files are passed over, as are our own outputs for a recording that is there too.
+    folder, hidden files are passed over. A recording and our own outputs for it count once.
     A JAMS file with a curve and labels comes once as each, if both kinds are wanted.
 
     Args:
         exclude: Files and sub-folders to pass over, such as the output folder.
-        prefer_saved: Take a recording's saved analyses in place of the recording.
+        prefer_saved: Whether to take a recording's saved analyses in its place.
     """
-    excluded = {_real(path) for path in exclude}
+    excluded = {real_path(path) for path in exclude}
     seen: set[Path] = set()
     groups = []
-    for path in map(Path, paths):
-        if _is_folder(path):
+    named = [Path(path) for path in paths]
+    for path in named:
+        if is_folder(path):
             found = [
                 Input(file, file.relative_to(path).as_posix(), kind)
-                for file in _walk(path, excluded | {_real(path)})
+                for file in _walk(path, excluded | {real_path(path)})
                 for kind in kinds_of(file, options)
                 if kind in kinds
             ]
@@ -72,24 +75,15 @@ def find_inputs(
             root, found = path.parent, [Input(path, path.name, kind) for kind in wanted]
         new = [item for item in found if _place(item.path) not in seen]
         seen.update(_place(item.path) for item in new)
-        groups.append(_Group(_real(root).parts[1:], new))
-    return _named_apart(groups)
-
-
-def _real(path: PathLike) -> Path:
-    """Unlike ``Path.resolve``, this bears a link that leads to itself."""
-    return Path(os.path.realpath(path))
+        groups.append(_Group(real_path(root).parts[1:], new))
+    dropped = _repeated([item for group in groups for item in group.inputs], {*named}, prefer_saved)
+    kept = [_Group(above, [i for i in inputs if i not in dropped]) for above, inputs in groups]
+    return _named_apart(kept)
 
 
 def _place(path: Path) -> Path:
     """Where a file is, and not what it links to: two links to one take are two inputs."""
-    return _real(path.parent) / path.name
-
-
-def _is_folder(path: Path) -> bool:
-    with suppress(OSError):
-        return path.is_dir()
-    return False
+    return real_path(path.parent) / path.name
 
 
 def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
@@ -99,42 +93,68 @@ def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
     except OSError:
         return
     for path in entries:
-        real = _real(path)
+        real = real_path(path)
         if path.name.startswith((".", "~$")) or path.name in _SYSTEM_FOLDERS or real in closed:
             continue
-        if _is_folder(path):
+        if is_folder(path):
             yield from _walk(path, closed | {real})
         else:
             yield path
 
 
-def _without_derived(found: list[Input], prefer_saved: bool) -> list[Input]:
-    """Keep one of a recording and what we made from it, so that no performance counts twice."""
+def _without_derived(found: list[Input], prefer_saved: Callable[[Path], bool]) -> list[Input]:
+    """Keep one of a recording and what is named after it, so that no performance counts twice."""
     performances = [item for item in found if item.kind in PERFORMANCES]
     origins = {item: match[1] for item in performances if (match := _DERIVED.fullmatch(item.name))}
     saved = {origin for item, origin in origins.items() if item.kind == Kind.ANALYSIS}
     by_name = {item.name: item for item in performances if item not in origins}
-    by_place = {_real(item.path): item for item in by_name.values()}
     dropped = set()
     for item, origin in origins.items():
         # Outputs mirror the sub-folders of their inputs, below a folder of their own.
         parts = origin.split("/")
         names = ["/".join(parts[skip:]) for skip in range(len(parts))]
         recording = next((by_name[name] for name in names if name in by_name), None)
-        if item.kind == Kind.ANALYSIS:
-            if recording := by_place.get(_made_from(item.path), recording):
-                dropped.add(recording if prefer_saved else item)
-        elif recording or saved.intersection(names):
-            dropped.add(item)
+        if item.kind != Kind.ANALYSIS:
+            if recording or saved.intersection(names):
+                dropped.add(item)
+        elif recording and not origin_of(item.path).digests:
+            dropped.add(recording if prefer_saved(recording.path) else item)
     return [item for item in found if item not in dropped]
 
 
-def _made_from(analysis: Path) -> Path:
-    """The input that an analysis names in its provenance, or else the analysis itself."""
-    with suppress(ValueError):
-        if match := _MADE_FROM.search(read_head(analysis, 8192)):
-            return _real(_real(analysis.parent) / parse_json(match[1], analysis))
-    return analysis
+def _repeated(
+    found: list[Input], named: Collection[Path], prefer_saved: Callable[[Path], bool]
+) -> set[Input]:
+    """What to drop so that a recording and its saved analyses count once, whatever their names."""
+    analyses = {item: origin_of(item.path) for item in found if item.kind == Kind.ANALYSIS}
+    recordings = [item for item in found if item.kind in (Kind.AUDIO, Kind.PITCH_TABLE)]
+    known: dict[Path | str, Input] = {real_path(item.path): item for item in recordings}
+    if any(known.keys().isdisjoint(origin.paths) for origin in analyses.values()):
+        for item in recordings:
+            with suppress(AvaError):
+                known[file_digest(item.path)] = item
+    dropped, twins = set(), defaultdict(list)
+    for item, (digests, paths, part) in analyses.items():
+        recording = next((known[key] for key in (*paths, *digests) if key in known), None)
+        if recording and not prefer_saved(recording.path):
+            dropped.add(item)
+            continue
+        dropped |= {recording} if recording else set()
+        if digests and item.path not in named:
+            # Equal files in two places are two takes, but a file that has moved is one.
+            twins[digests[0], part, next(filter(is_file, paths), None)].append(item)
+    for group in (group for group in twins.values() if len(group) > 1):
+        dropped |= set(group) - {max(group, key=_precedence)}
+    return dropped
+
+
+def _precedence(analysis: Input) -> tuple[int, int]:
+    """A person's own file, a copy of one, and then the latest. One that is broken must be heard."""
+    try:
+        saved = read_saved(analysis.path)
+    except AvaError:
+        return 3, 0
+    return saved.edited * (2 - saved.sealed), analysis.path.stat().st_mtime_ns
 
 
 def _key(name: str) -> str:

@@ -6,14 +6,16 @@ from functools import partial
 from pathlib import Path
 
 from ava_torch.core.errors import UsageError
-from ava_torch.core.records import Analysis, Portamento, Region, Span, Vibrato
+from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.records import Analysis, Portamento, Region, Vibrato
+from ava_torch.core.span import Span
 from ava_torch.core.units import midi_to_hz, note_name
-from ava_torch.io import jams, praat
-from ava_torch.io.label_table import TONY_LEVEL
-from ava_torch.io.marks import Mark, Marks
+from ava_torch.io.annotations import jams, praat
+from ava_torch.io.annotations.label_table import TONY_LEVEL
+from ava_torch.io.annotations.marks import Mark, Marks
 from ava_torch.io.options import EXPORT_FORMATS
 from ava_torch.io.pitch_table import write_pitch_table
-from ava_torch.io.tables import write_table
+from ava_torch.io.tables.writer import write_table
 from ava_torch.io.text import PathLike, write_text
 
 _VIBRATO_PARAMETERS = ("rate_hz", "extent_st", "sinusoid_similarity")
@@ -29,22 +31,38 @@ _PORTAMENTO_PARAMETERS = (
 def export_analysis(
     analysis: Analysis, stem: PathLike, formats: str | Iterable[str] = EXPORT_FORMATS
 ) -> list[Path]:
-    """Write files whose names begin with ``stem``, and return their paths.
+    """Write an analysis as labels and tables for other programs.
 
     Args:
-        stem: Such as ``out/take1.wav``, for ``out/take1.wav.TextGrid``.
+        analysis: What to write.
+        stem: How the files' names begin, such as ``out/take1.wav`` for ``out/take1.wav.TextGrid``.
         formats: From ``audacity``, ``tony``, ``textgrid``, ``jams``, ``ava``, ``curve`` and
             ``pitchtier``.
+
+    Returns:
+        The paths of the files.
+
+    Examples:
+        >>> [path.name for path in export_analysis(analyze("erhu.wav"), "out/erhu", "textgrid")]
+        ['erhu.TextGrid']
     """
+    files = export_files(analysis, stem, formats)
+    for path, write in files.items():
+        write(path)
+    return list(files)
+
+
+def export_files(
+    analysis: Analysis, stem: PathLike, formats: str | Iterable[str]
+) -> dict[Path, Callable[[Path], None]]:
+    """Each file that `export_analysis` writes, and what writes it."""
     writers = _writers(analysis)
     chosen: dict[Path, Callable[[Path], None]] = {}
     for name in [formats] if isinstance(formats, str) else formats:
         if name not in writers:
             raise UsageError(f"unknown format {name!r}. Choose from {', '.join(EXPORT_FORMATS)}.")
         chosen |= {Path(os.fspath(stem) + ending): write for ending, write in writers[name].items()}
-    for path, write in chosen.items():
-        write(path)
-    return list(chosen)
+    return chosen
 
 
 def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]:
@@ -57,19 +75,19 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
     )
     events = Marks(
         [
-            Mark(region.start_s, region.end_s, kind, kind, confidence=region.confidence)
-            for kind, regions in (("vibrato", vibratos), ("portamento", portamenti))
-            for region in regions
+            Mark(region.start_s, region.end_s, name, name, confidence=region.confidence)
+            for name, kind in EVENT_KINDS.items()
+            for region in kind.of(analysis)
         ],
-        ["vibrato", "portamento"],
+        list(EVENT_KINDS),
     )
     notes = [Mark(n.start_s, n.end_s, note_name(n.pitch_midi), "notes") for n in analysis.notes]
     tiers = Marks(events.marks + notes, [*events.tiers, "notes"])
     return {
         "audacity": {".labels.txt": partial(_write_audacity, [*vibratos, *portamenti])},
         "tony": {
-            ".vibratos.tony.csv": partial(_write_tony, analysis, vibratos),
-            ".portamenti.tony.csv": partial(_write_tony, analysis, portamenti),
+            f".{kind.plural}.tony.csv": partial(_write_tony, analysis, kind.of(analysis))
+            for kind in EVENT_KINDS.values()
         },
         "textgrid": {".TextGrid": lambda path: praat.write_textgrid(path, tiers, domain)},
         "jams": {".jams": lambda path: jams.write_jams(path, analysis, events, domain)},

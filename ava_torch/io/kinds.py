@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.io.delimited import Table, parse_table
 from ava_torch.io.limits import MAX_HOP_S, MAX_TEXT_BYTES
-from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions, column_roles
+from ava_torch.io.options import DEFAULT_OPTIONS, MIDI_SUFFIXES, ReadOptions, column_roles
 from ava_torch.io.signatures import is_json, is_media, is_midi, is_svl
+from ava_torch.io.tables.delimited import Table, parse_table
 from ava_torch.io.text import PathLike, guess_encoding, marked_encoding, read_head, read_text, tidy
 
 ANALYSIS_SUFFIX = ".ava.json"
@@ -50,7 +50,7 @@ def kind_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
         return Kind.ANALYSIS
     if _MEDIA_SUFFIX.fullmatch(suffix):
         return Kind.AUDIO
-    return Kind.MIDI if suffix in (".mid", ".midi") else Kind.OTHER
+    return Kind.MIDI if suffix in MIDI_SUFFIXES else Kind.OTHER
 
 
 def kinds_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> tuple[Kind, ...]:

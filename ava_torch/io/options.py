@@ -1,9 +1,16 @@
 """What settles a file that could be read in more than one way. It does not import torch."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from ava_torch.core.errors import UsageError
 
+RESULTS = Path("ava-results")
+"""Where analyses go by default, and so where corrections are always looked for."""
+
+MIDI_SUFFIXES = (".mid", ".midi")
+AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".mp3")
+"""Those that can be written."""
 TIME_UNITS = ("s", "ms")
 PITCH_UNITS = ("hz", "midi")
 EXPORT_FORMATS = ("audacity", "tony", "textgrid", "jams", "ava", "curve", "pitchtier")

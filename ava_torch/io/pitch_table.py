@@ -6,11 +6,11 @@ import torch
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import file_error
 from ava_torch.core.units import midi_to_hz
-from ava_torch.io import jams, praat, svl
-from ava_torch.io.delimited import Floats, Table, parse_table
+from ava_torch.io.annotations import jams, praat, svl
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions, column_roles
-from ava_torch.io.points import Points, curve_of
 from ava_torch.io.signatures import is_json, is_svl
+from ava_torch.io.tables.delimited import Floats, Table, parse_table
+from ava_torch.io.tables.points import Points, curve_of
 from ava_torch.io.text import PathLike, decode, quoted, read_bytes, write_text
 
 _NAME_COLUMNS = "Name the columns in order, as in --pitch-columns time,pitch"
@@ -18,11 +18,23 @@ _PESTO_HEADER = ["time", "frequency", "confidence"]
 
 
 def read_pitch_table(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> PitchCurve:
-    """The curve in a file, on its own clock and hop.
+    """Read the pitch curve that another program wrote.
+
+    Args:
+        path: A table of times and pitches, or a Praat, JAMS or Sonic Visualiser file.
+        options: The encoding, units and columns, where the file does not say.
+
+    Returns:
+        The curve ``(frames,)``, on its own clock and hop.
 
     Raises:
         AvaError: If the file is no pitch curve, or can be read in two ways that ``options`` does
             not decide between.
+
+    Examples:
+        >>> _ = Path("f0.csv").write_text("time,frequency\\n0,440\\n0.01,441\\n0.02,0\\n")
+        >>> read_pitch_table("f0.csv").voiced.tolist()
+        [True, True, False]
     """
     data = read_bytes(path)
     if praat.is_binary(data):
@@ -42,7 +54,17 @@ def read_pitch_table(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> 
 
 
 def write_pitch_table(path: PathLike, curve: PitchCurve) -> None:
-    """Write ``time_s,f0_hz``, with 0 where the curve is unvoiced."""
+    """Write ``time_s,f0_hz``, with 0 where the curve is unvoiced.
+
+    Args:
+        path: The CSV file, which is replaced atomically.
+        curve: ``(frames,)``.
+
+    Examples:
+        >>> write_pitch_table("f0.csv", PitchCurve(torch.tensor([440.0, 0.0]), hop_s=0.01))
+        >>> Path("f0.csv").read_text().split()
+        ['time_s,f0_hz', '0.000000000,440', '0.010000000,0']
+    """
     rows = zip(curve.times_s.tolist(), curve.f0_hz.tolist(), strict=True)
     write_text(path, "time_s,f0_hz\n" + "".join(f"{t:.9f},{f0:.7g}\n" for t, f0 in rows))
 

@@ -57,12 +57,22 @@ def fdm(
         frames: ``(..., samples)``. An offset counts as a mode: subtract the mean first, or leave
             it room with an odd ``basis_size``.
         hop_s: Time between samples.
-        fmin_hz, fmax_hz: The band in which the search starts. Modes may end outside it.
+        fmin_hz: The bottom of the band in which the search starts. Modes may end outside it.
+        fmax_hz: Its top.
         basis_size: The number of modes, both signs counted. The default is the paper's count for
             each sign, and at least one. Size 2 has a closed form; larger ones need
             ``torch.linalg.eig`` and do best in float64.
         iterations: How often to solve, each time in the basis of the modes last accepted.
         tolerance: The largest ``error`` that is accepted.
+
+    Returns:
+        The modes, each field ``(..., basis_size)``.
+
+    Examples:
+        >>> frame = 0.4 * torch.cos(2 * torch.pi * 6.5 * 0.0058 * torch.arange(21))
+        >>> modes = fdm(frame, hop_s=0.0058)
+        >>> f"{modes.frequency_hz[0]:.1f} Hz, {modes.amplitude[0]:.2f}"
+        '6.5 Hz, 0.40'
     """
     samples = frames.shape[-1]
     largest = (samples - 1) // 2

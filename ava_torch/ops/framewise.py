@@ -44,7 +44,22 @@ def framewise_fdm(
 
     Args:
         pitch_midi: ``(..., frames)``. Rate, extent and damping carry gradients back to it.
+        hop_s: Time between frames.
         lengths: ``(...)``, the frames of each curve that are not padding.
+        window_s: The length of a window.
+        step_s: Time between windows.
+        fmin_hz: The lowest rate that counts.
+        fmax_hz: The highest.
+        basis_size: See `fdm`.
+        iterations: See `fdm`.
+
+    Returns:
+        The strongest oscillation, each field ``(..., windows)``.
+
+    Examples:
+        >>> pitch_midi = 69 + 0.4 * torch.sin(2 * torch.pi * 8 * 0.005 * torch.arange(200))
+        >>> round(float(framewise_fdm(pitch_midi, hop_s=0.005).rate_hz.median()))
+        8
     """
     reach = max(2, int(window_s / hop_s / 2))
     step = max(1, round((window_s / 4 if step_s is None else step_s) / hop_s))

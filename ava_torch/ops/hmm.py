@@ -2,12 +2,6 @@
 
 The three functions take the same arguments. Scores need not be normalised, so they serve a
 conditional random field as well, and ``-inf`` forbids a state or a move.
-
-Args:
-    log_emission: ``(batch, states, frames)``.
-    log_transition: ``(from, to)``, ``(batch, from, to)``, or ``(batch, from, to, frames - 1)``.
-    log_initial: ``(states,)`` or ``(batch, states)``.
-    lengths: ``(batch,)``, the frames of each sequence that are not padding.
 """
 
 from collections.abc import Callable
@@ -32,7 +26,23 @@ def hmm_log_likelihood(
     log_initial: Tensor,
     lengths: Tensor | None = None,
 ) -> Tensor:
-    """The forward algorithm: the log of the summed score of all paths, ``(batch,)``."""
+    """The forward algorithm.
+
+    Args:
+        log_emission: ``(batch, states, frames)``, the score of each state at each frame.
+        log_transition: ``(from, to)``, ``(batch, from, to)``, or ``(batch, from, to, frames - 1)``.
+        log_initial: ``(states,)`` or ``(batch, states)``.
+        lengths: ``(batch,)``, the frames of each sequence that are not padding.
+
+    Returns:
+        The log of the summed score of all paths, ``(batch,)``, with gradients.
+
+    Examples:
+        >>> emission = torch.tensor([[[0.9, 0.8, 0.1], [0.1, 0.2, 0.9]]]).log()
+        >>> transition, initial = torch.full((2, 2), 0.5).log(), torch.full((2,), 0.5).log()
+        >>> round(float(hmm_log_likelihood(emission, transition, initial).exp()), 3)
+        0.125
+    """
     scores = (log_emission, log_transition, log_initial)
     if suits_kernel(*scores):
         from ava_torch.ops.hmm_kernels import log_likelihood_on_cpu
@@ -68,7 +78,23 @@ def hmm_posteriors(
     log_initial: Tensor,
     lengths: Tensor | None = None,
 ) -> Tensor:
-    """The probability of each state at each frame, ``(batch, states, frames)``; 0 in padding."""
+    """The forward–backward algorithm.
+
+    Args:
+        log_emission: ``(batch, states, frames)``, the score of each state at each frame.
+        log_transition: ``(from, to)``, ``(batch, from, to)``, or ``(batch, from, to, frames - 1)``.
+        log_initial: ``(states,)`` or ``(batch, states)``.
+        lengths: ``(batch,)``, the frames of each sequence that are not padding.
+
+    Returns:
+        The probability of each state, shaped like ``log_emission``, with gradients; 0 in padding.
+
+    Examples:
+        >>> emission = torch.tensor([[[0.9, 0.8, 0.1], [0.1, 0.2, 0.9]]]).log()
+        >>> transition, initial = torch.full((2, 2), 0.5).log(), torch.full((2,), 0.5).log()
+        >>> hmm_posteriors(emission, transition, initial)[0, 1].round(decimals=2)
+        tensor([0.1000, 0.2000, 0.9000])
+    """
     first, steps, valid = _chain(log_emission, log_transition, log_initial, lengths)
     forward = _messages(first, steps, _log_sum)
     backward = _messages(torch.zeros_like(first), steps.transpose(1, 2).flip(-1), _log_sum)
@@ -82,7 +108,23 @@ def viterbi(
     log_initial: Tensor,
     lengths: Tensor | None = None,
 ) -> Tensor:
-    """The states of the best path, ``(batch, frames)``; 0 in padding."""
+    """The best path.
+
+    Args:
+        log_emission: ``(batch, states, frames)``, the score of each state at each frame.
+        log_transition: ``(from, to)``, ``(batch, from, to)``, or ``(batch, from, to, frames - 1)``.
+        log_initial: ``(states,)`` or ``(batch, states)``.
+        lengths: ``(batch,)``, the frames of each sequence that are not padding.
+
+    Returns:
+        Its states, ``(batch, frames)``; 0 in padding.
+
+    Examples:
+        >>> emission = torch.tensor([[[0.9, 0.8, 0.1], [0.1, 0.2, 0.9]]]).log()
+        >>> transition, initial = torch.full((2, 2), 0.5).log(), torch.full((2,), 0.5).log()
+        >>> viterbi(emission, transition, initial)
+        tensor([[0, 0, 1]])
+    """
     if not suits_kernel(log_emission):
         return viterbi_by_scan(log_emission, log_transition, log_initial, lengths)
     from ava_torch.ops.hmm_kernels import viterbi_on_cpu

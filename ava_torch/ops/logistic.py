@@ -38,7 +38,20 @@ class LogisticMeasures(NamedTuple):
 
 
 def logistic_curve(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
-    """The pitch at ``times_s`` ``(..., frames)`` of curves whose parameters are ``(...)``."""
+    """Draw logistic transitions, with gradients to the times and to every parameter.
+
+    Args:
+        times_s: ``(frames,)`` or ``(..., frames)``.
+        parameters: Each ``(...)``.
+
+    Returns:
+        The pitch in MIDI numbers, ``(..., frames)``.
+
+    Examples:
+        >>> slide = LogisticParameters(*torch.tensor([60, 64, 50, 1, 1.0]))
+        >>> logistic_curve(torch.tensor([0, 1, 2.0]), slide)
+        tensor([60., 62., 64.])
+    """
     lower, upper, slope, midpoint_s, asymmetry = (x[..., None] for x in parameters)
     # In the log domain no slope or asymmetry overflows.
     rise = torch.exp(logsigmoid(slope * (times_s - midpoint_s)) / asymmetry)
@@ -46,7 +59,19 @@ def logistic_curve(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
 
 
 def logistic_measures(parameters: LogisticParameters) -> LogisticMeasures:
-    """Measure curves. Every field carries gradients."""
+    """Measure logistic transitions.
+
+    Args:
+        parameters: Each ``(...)``.
+
+    Returns:
+        The five measures, each ``(...)`` and with gradients.
+
+    Examples:
+        >>> slide = LogisticParameters(*torch.tensor([60, 64, 50, 1, 1.0]))
+        >>> round(float(logistic_measures(slide).duration_s), 2)
+        0.22
+    """
     slope, asymmetry = parameters.slope, parameters.asymmetry
     interval_st = (parameters.upper_midi - parameters.lower_midi).abs()
     speed = slope.abs().clamp(min=1e-6)

@@ -38,7 +38,17 @@ def fit_logistic(
     Args:
         times_s: ``(frames,)`` or ``(..., frames)``. In float32, count from the transition's start.
         pitch_midi: ``(..., frames)``.
-        mask: False on padding and on any other frame to leave out.
+        mask: Shaped like the pitch; false on padding and on any other frame to leave out.
+        iterations: The steps that every row takes.
+
+    Returns:
+        The parameters and the error in semitones, each ``(...)``.
+
+    Examples:
+        >>> times_s = torch.linspace(0, 0.5, 86)
+        >>> fit = fit_logistic(times_s, 60 + 3 * torch.sigmoid(30 * (times_s - 0.25)))
+        >>> round(float(fit.parameters.slope))
+        30
     """
     shape, frames = pitch_midi.shape[:-1], pitch_midi.shape[-1]
     mask = torch.ones_like(pitch_midi, dtype=torch.bool) if mask is None else mask

@@ -36,7 +36,9 @@ class _Frames(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Tracker:
+class Tracker:
+    """A tracker for one sample rate and range, for audio in blocks or in clips."""
+
     sample_rate: float
     fmin_hz: float
     fmax_hz: float
@@ -81,6 +83,18 @@ class _Tracker:
             parts.append([field[:, keep].reshape(*shape, -1) for field in frames])
         return self.curve(_Frames(*(torch.cat(field, -1) for field in zip(*parts, strict=True))))
 
+    def many(self, waveforms: list[Tensor]) -> list[PitchCurve]:
+        """Track ``(samples,)`` waveforms of any lengths, in batches."""
+        short = [i for i, w in enumerate(waveforms) if 0 < len(w) <= _SEGMENT_FRAMES * self.hop]
+        curves = {}
+        for group in _groups(short, waveforms, self.hop):
+            batch = pad_sequence([_centred(waveforms[i]) for i in group], batch_first=True)
+            samples = [len(waveforms[i]) for i in group]
+            frames = self.segment(batch, torch.tensor(samples, device=batch.device))
+            for i, size, *fields in zip(group, samples, *frames, strict=True):
+                curves[i] = self.curve(_Frames(*(x[: math.ceil(size / self.hop)] for x in fields)))
+        return [curves.get(i) or self.stream([w]) for i, w in enumerate(waveforms)]
+
     def curve(self, frames: _Frames) -> PitchCurve:
         audible = frames.energy > _SILENCE * frames.energy.amax(-1, keepdim=True)
         return PitchCurve(frames.f0_hz * audible, self.hop / self.sample_rate, energy=frames.energy)
@@ -93,9 +107,21 @@ def track_pitch(
     fmin_hz: float = FMIN_HZ,
     fmax_hz: float = FMAX_HZ,
 ) -> PitchCurve:
-    """The pitch, voicing and energy of a monophonic ``(samples,)`` or ``(batch, samples)``.
+    """Track the pitch, voicing and energy of a recording, on its device and without gradients.
 
-    The work is done on the waveform's device. The curve carries no gradients.
+    Args:
+        waveform: ``(samples,)`` or ``(batch, samples)``. Integers are scaled to [-1, 1].
+        sample_rate: In Hz, from 2 kHz to 1 MHz.
+        fmin_hz: The lowest pitch to look for, from 20 Hz.
+        fmax_hz: The highest, up to 4500 Hz.
+
+    Returns:
+        The curve, ``(frames,)`` or ``(batch, frames)``, with a frame about every 5.8 ms.
+
+    Examples:
+        >>> tone = torch.sin(2 * torch.pi * 440 * torch.arange(8000) / 16000)
+        >>> round(float(track_pitch(tone, 16000).f0_hz.median()))
+        440
     """
     waveform = as_float(waveform)
     if waveform.ndim not in (1, 2) or (waveform.ndim == 2 and len(waveform) > waveform.shape[1]):
@@ -103,7 +129,7 @@ def track_pitch(
             f"the waveform must be (samples,) or (batch, samples), not {tuple(waveform.shape)}. "
             "Mix its channels down, or put time last."
         )
-    return _Tracker(sample_rate, fmin_hz, fmax_hz).stream([waveform])
+    return Tracker(sample_rate, fmin_hz, fmax_hz).stream([waveform])
 
 
 def track_stream(
@@ -114,8 +140,24 @@ def track_stream(
     fmin_hz: float = FMIN_HZ,
     fmax_hz: float = FMAX_HZ,
 ) -> PitchCurve:
-    """`track_pitch` of a recording that comes in mono blocks of any size, in bounded memory."""
-    tracker = _Tracker(sample_rate, fmin_hz, fmax_hz)
+    """`track_pitch` of a recording that comes in mono blocks of any size, in bounded memory.
+
+    Args:
+        blocks: Consecutive pieces, each ``(samples,)``.
+        sample_rate: In Hz.
+        device: Where to compute.
+        fmin_hz: The lowest pitch to look for, from 20 Hz.
+        fmax_hz: The highest, up to 4500 Hz.
+
+    Returns:
+        The curve of the whole, ``(frames,)``.
+
+    Examples:
+        >>> tone = torch.sin(2 * torch.pi * 440 * torch.arange(8000) / 16000)
+        >>> round(float(track_stream(tone.split(1000), 16000).f0_hz.median()))
+        440
+    """
+    tracker = Tracker(sample_rate, fmin_hz, fmax_hz)
     return tracker.stream(as_float(block).to(device) for block in blocks)
 
 
@@ -126,20 +168,24 @@ def track_many(
     fmin_hz: float = FMIN_HZ,
     fmax_hz: float = FMAX_HZ,
 ) -> list[PitchCurve]:
-    """`track_pitch` of each ``(samples,)`` waveform, batched. Like lengths waste the least."""
-    tracker = _Tracker(sample_rate, fmin_hz, fmax_hz)
-    waveforms = [as_float(waveform) for waveform in waveforms]
-    short = [i for i, w in enumerate(waveforms) if 0 < len(w) <= _SEGMENT_FRAMES * tracker.hop]
-    curves = {}
-    for group in _groups(short, waveforms, tracker.hop):
-        batch = pad_sequence([_centred(waveforms[i]) for i in group], batch_first=True)
-        samples = [len(waveforms[i]) for i in group]
-        frames = tracker.segment(batch, torch.tensor(samples, device=batch.device))
-        for i, size, *fields in zip(group, samples, *frames, strict=True):
-            curves[i] = tracker.curve(
-                _Frames(*(x[: math.ceil(size / tracker.hop)] for x in fields))
-            )
-    return [curves.get(i) or tracker.stream([w]) for i, w in enumerate(waveforms)]
+    """`track_pitch` of waveforms of different lengths, batched. Like lengths waste the least.
+
+    Args:
+        waveforms: Each ``(samples,)``, all on one device.
+        sample_rate: In Hz, the same for all.
+        fmin_hz: The lowest pitch to look for, from 20 Hz.
+        fmax_hz: The highest, up to 4500 Hz.
+
+    Returns:
+        A curve ``(frames,)`` for each, in their order.
+
+    Examples:
+        >>> angle = 2 * torch.pi * torch.arange(6000) / 8000
+        >>> tones = [torch.sin(220 * angle), torch.sin(330 * angle[:4000])]
+        >>> [round(float(curve.f0_hz.median())) for curve in track_many(tones, 8000)]
+        [220, 330]
+    """
+    return Tracker(sample_rate, fmin_hz, fmax_hz).many([as_float(w) for w in waveforms])
 
 
 def _groups(indices: list[int], waveforms: list[Tensor], hop: int) -> Iterator[list[int]]:

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ava_torch.core.records import Analysis, Span
+from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
 from ava_torch.plot.curve import draw_analysis, legend_handles, name_pitches, shade
 from ava_torch.plot.theme import INK, MUTED, PORTAMENTO, VIBRATO, new_figure, save_figure, theme
 
@@ -28,6 +29,18 @@ def plot_analysis(
 
     Up to 80 s are drawn in full. A longer recording gets an overview, and its most
     ornamented passage enlarged.
+
+    Args:
+        analysis: What to draw.
+        path: Where to save it, if anywhere.
+        title: In place of the analysis's ``source``.
+
+    Returns:
+        A matplotlib figure, 7.2 inches wide.
+
+    Examples:
+        >>> plot_analysis(analyze("erhu.wav"), "erhu.pdf", title="Jasmine").get_suptitle()
+        'Jasmine'
     """
     whole = Span(analysis.pitch.start_s, analysis.pitch.end_s)
     rows = max(1, math.ceil((whole.end_s - whole.start_s) / _ROW_S - 0.1))

@@ -13,7 +13,8 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from numpy.typing import NDArray
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Analysis, Portamento, Span, Vibrato
+from ava_torch.core.records import Analysis, Portamento, Vibrato
+from ava_torch.core.span import Span
 from ava_torch.core.units import note_name
 from ava_torch.ops.logistic import LogisticParameters, logistic_curve
 from ava_torch.plot.theme import INK, PORTAMENTO, VIBRATO

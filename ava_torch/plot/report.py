@@ -8,9 +8,10 @@ from os import PathLike
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
-from ava_torch import __version__
+from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.version import __version__
 from ava_torch.corpus.comparison import Comparison
-from ava_torch.corpus.players import EVENTS, MEASURES, pooled
+from ava_torch.corpus.players import MEASURES, pooled
 from ava_torch.corpus.statistics import describe
 from ava_torch.io.atomic import atomic_path
 from ava_torch.plot import comparison as figures
@@ -20,12 +21,28 @@ from ava_torch.plot.theme import render_figure, theme
 def write_report(
     comparison: Comparison, path: str | PathLike[str], *, remarks: Sequence[str] = ()
 ) -> None:
-    """Write the tables, figures and tests of a comparison, with ``remarks`` at the top."""
+    """Write the tables, figures and tests of a comparison as one HTML page.
+
+    Args:
+        comparison: From `ava_torch.corpus.compare`.
+        path: The file, which is replaced atomically.
+        remarks: Plain text to show at the top.
+
+    Examples:
+        >>> groups = {name: [analyze(f"{name}.wav")] for name in ("plain", "erhu")}
+        >>> write_report(ava_torch.corpus.compare(groups), "report.html", remarks=["A first look"])
+        >>> "A first look" in Path("report.html").read_text("utf-8")
+        True
+    """
     groups = comparison.groups
     with theme():
         pictures = {
-            "envelopes": {event: _svg(figures.plot_envelopes(groups, event)) for event in EVENTS},
-            "boxes": {event: _svg(figures.plot_player_boxes(groups, event)) for event in EVENTS},
+            "envelopes": {
+                event: _svg(figures.plot_envelopes(groups, event)) for event in EVENT_KINDS
+            },
+            "boxes": {
+                event: _svg(figures.plot_player_boxes(groups, event)) for event in EVENT_KINDS
+            },
             "group_boxes": _svg(figures.plot_group_boxes(groups)),
             "pitch": _svg(figures.plot_pitch_histograms(groups)),
         }

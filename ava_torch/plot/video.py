@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from ava_torch.analysis.sources import Result
+from ava_torch.analysis.result import Result
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Analysis, Span, Vibrato
+from ava_torch.core.records import Analysis, Vibrato
+from ava_torch.core.span import Span
 from ava_torch.plot.curve import draw_analysis, draw_curve, shade
 from ava_torch.plot.theme import MUTED, SERIES, VIBRATO, new_figure, save_figure, theme
 from ava_torch.video.extent import scale_motion

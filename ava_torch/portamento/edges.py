@@ -5,7 +5,7 @@ from torch.nn.functional import avg_pool1d
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.masks import runs_of
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.core.timeline import Timeline
 from ava_torch.ops.logistic import MOVING_ST_PER_S
 

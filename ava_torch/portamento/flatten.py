@@ -7,8 +7,8 @@ from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.masks import Runs
-from ava_torch.core.records import Span
 from ava_torch.core.segments import Bucket, cover, map_runs, select, split_runs
+from ava_torch.core.span import Span
 from ava_torch.core.timeline import Timeline
 from ava_torch.core.units import midi_to_hz
 from ava_torch.vibrato.centre import MIN_DURATION_S, find_centre
@@ -17,9 +17,22 @@ _FADE_S = 0.03
 
 
 def flatten_vibratos(curve: PitchCurve, vibratos: Sequence[Span]) -> PitchCurve:
-    """The curve with each vibrato replaced by the pitch that it swings about.
+    """The curve with each vibrato replaced by the pitch that it oscillates about.
 
     Slides and changes of note inside a vibrato are kept, and all other frames are untouched.
+
+    Args:
+        curve: ``(frames,)``.
+        vibratos: Where they are, in seconds on the curve's clock.
+
+    Returns:
+        A curve on the same grid.
+
+    Examples:
+        >>> pitch_midi = 69 + 0.5 * torch.sin(2 * torch.pi * 6 * torch.arange(200) / 100)
+        >>> curve = PitchCurve.from_midi(pitch_midi, pitch_midi > 0, hop_s=0.01)
+        >>> float(flatten_vibratos(curve, [Span(0, 2)]).midi.std()) < 0.02
+        True
     """
     timeline = Timeline.join([curve])
     flat = flatten(timeline, timeline.locate([vibratos]))
@@ -36,7 +49,7 @@ def flatten(timeline: Timeline, vibratos: Runs) -> Timeline:
         pitch_midi = timeline.pitch_midi[bucket.frames]
         first = pitch_midi[:, :1]
         line = first + find_centre(pitch_midi - first, bucket.lengths, timeline.hop_s).line_st
-        # Fading in and out leaves no step where the curve goes on from the middle of a swing.
+        # Fading in and out leaves no step where the curve goes on from the middle of a cycle.
         start, stop = bucket.frames[:, :1], bucket.frames[:, -1:] + 1
         since = (bucket.frames - start + 1).where(timeline.voiced[start - 1], fade)
         until = (stop - bucket.frames).where(timeline.voiced[stop], fade)

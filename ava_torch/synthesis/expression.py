@@ -93,10 +93,22 @@ class Rendering(NamedTuple):
 
 
 def render(expression: Expression, times_s: Tensor) -> Rendering:
-    """The curve at ``times_s``, which is ``(frames,)`` or ``(..., frames)``.
+    """Draw the pitch curve of an expression.
 
     The pitch carries gradients to every parameter but the notes' ``end_s``. The cost is linear in
     the frames and does not depend on the number of notes.
+
+    Args:
+        expression: With any leading axes ``(...)``.
+        times_s: ``(frames,)`` or ``(..., frames)``.
+
+    Returns:
+        The pitch in MIDI numbers and where a note sounds, each ``(..., frames)``.
+
+    Examples:
+        >>> expression = fit_expression(analyze("plain.wav"), steps=10).expression
+        >>> render(expression, torch.tensor([0.3, 0.5])).pitch_midi.round()
+        tensor([66., 66.])
     """
     times_s = times_s.expand(*expression.drift_st.shape[:-1], -1)
     notes = render_melody(expression.melody, times_s)

@@ -10,12 +10,17 @@ from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
-from ava_torch.core.records import Analysis, Note, Span
-from ava_torch.portamento.flatten import flatten_vibratos
-from ava_torch.synthesis.expression import Expression, render
+from ava_torch.core.records import Analysis, Note
+from ava_torch.core.span import Span
+from ava_torch.synthesis.controls import Transition, build_expression, frame_times_s
+from ava_torch.synthesis.decomposition import (
+    Decomposition,
+    overlapping,
+    transition_of,
+    with_transitions,
+)
+from ava_torch.synthesis.expression import Expression, Vibratos, render
 from ava_torch.synthesis.model import CurveModel
-from ava_torch.synthesis.outline import Swing, glide_of, outline_glides, overlapping
-from ava_torch.synthesis.playing import Glide, Shake, build_expression, frame_times_s
 
 _LEARNING_RATE = 0.15
 _TOLERANCE_ST = 0.05  # Smaller errors count by their square, larger ones by their size.
@@ -34,7 +39,19 @@ class Fit:
 
 
 def fit_expression(analysis: Analysis, *, steps: int = 100) -> Fit:
-    """Adjust the analysis's notes, slides and vibratos, and a drift, until they draw its curve."""
+    """Adjust the analysis's notes, slides and vibratos, and a drift, until they draw its curve.
+
+    Args:
+        analysis: The starting point, which must have notes.
+        steps: Of Adam, on the absolute error in pitch.
+
+    Returns:
+        The parameters, their curve on the analysis's grid, and its error in cents.
+
+    Examples:
+        >>> fit_expression(analyze("erhu.wav")).median_error_cents < 5
+        True
+    """
     if not analysis.notes:
         raise AvaError("the analysis has no notes to fit. Use a recording with a pitched melody.")
     curve = analysis.pitch
@@ -65,10 +82,9 @@ def _optimise(model: CurveModel, times_s: Tensor, pitch_midi: Tensor, steps: int
 
 
 def _first_guess(analysis: Analysis) -> Expression:
-    curve = analysis.pitch.to("cpu")
-    flat = flatten_vibratos(curve, analysis.vibratos)
-    flat_midi = flat.midi
-    notes = outline_glides(list(_pieces(analysis, flat)), analysis.portamenti)
+    parts = Decomposition(analysis)
+    curve, flat, flat_midi = parts.curve, parts.flat, parts.flat.midi
+    notes = with_transitions(list(_pieces(analysis, flat)), analysis.portamenti)
     start, stop = curve.frames_of(notes)
     edges_midi = zip(
         flat_midi[start.clamp(max=curve.frames - 1)].tolist(),
@@ -77,12 +93,13 @@ def _first_guess(analysis: Analysis) -> Expression:
     )
     for index, (note, (first_midi, last_midi)) in enumerate(zip(notes, edges_midi, strict=True)):
         # Every note beside a rest may bend, whether or not a portamento was found there.
-        glide = note.glide or Glide(speed=60, reach_st=2 * (first_midi - note.pitch_midi))
-        fall = note.fall or Glide(speed=60, reach_st=2 * (last_midi - note.pitch_midi))
+        transition = note.transition or Transition(
+            speed=60, reach_st=2 * (first_midi - note.pitch_midi)
+        )
+        fall = note.fall or Transition(speed=60, reach_st=2 * (last_midi - note.pitch_midi))
         is_last = index + 1 == len(notes) or not notes[index + 1].legato
-        notes[index] = replace(note, glide=glide, fall=fall if is_last else None)
-    shakes = tuple(_shakes(analysis, Swing(curve, curve.midi - flat_midi)))
-    notes[0] = replace(notes[0], shakes=shakes)
+        notes[index] = replace(note, transition=transition, fall=fall if is_last else None)
+    notes[0] = replace(notes[0], vibratos=tuple(_vibratos(parts)))
     return build_expression(notes, curve.start_s)
 
 
@@ -92,10 +109,10 @@ def _pieces(analysis: Analysis, flat: PitchCurve) -> Iterator[Note]:
     for note in analysis.notes:
         cuts_s = [note.start_s]
         for slide in overlapping(analysis.portamenti, note):
-            glide = glide_of(slide)
+            transition = transition_of(slide)
             inside = note.start_s < slide.start_s and slide.end_s < note.end_s
-            if glide and inside and glide.halfway_s - cuts_s[-1] >= _MIN_PIECE_S:
-                cuts_s.append(glide.halfway_s)
+            if transition and inside and transition.halfway_s - cuts_s[-1] >= _MIN_PIECE_S:
+                cuts_s.append(transition.halfway_s)
         if len(cuts_s) == 1:
             yield note
             continue
@@ -105,13 +122,13 @@ def _pieces(analysis: Analysis, flat: PitchCurve) -> Iterator[Note]:
                 yield Note(span.start_s, span.end_s, float(flat_midi[start:stop].median()))
 
 
-def _shakes(analysis: Analysis, swing: Swing) -> Iterator[Shake]:
-    vibratos = [vibrato for vibrato in analysis.vibratos if vibrato.rate_hz]
+def _vibratos(parts: Decomposition) -> Iterator[Vibratos]:
+    vibratos = [vibrato for vibrato in parts.analysis.vibratos if vibrato.rate_hz]
     free_s = -math.inf
     for index, vibrato in enumerate(vibratos):
         next_s = vibratos[index + 1].start_s if index + 1 < len(vibratos) else math.inf
         start_s = max(vibrato.start_s - _MARGIN_S, free_s)
         end_s = min(vibrato.end_s + _MARGIN_S, (vibrato.end_s + next_s) / 2)
         if end_s > start_s:
-            yield swing.shake(Span(start_s, end_s), vibrato.rate_hz or 0.0)
+            yield parts.vibrato(Span(start_s, end_s), vibrato.rate_hz or 0.0)
             free_s = end_s

@@ -79,6 +79,17 @@ def harmonic_tone(
     Args:
         pitch_midi: ``(..., frames)``; the first frame falls on the first sample.
         level: ``(..., frames)``, the RMS amplitude.
+        hop_s: Time between frames.
+        sample_rate: In Hz.
+        timbre: The levels of the harmonics.
+
+    Returns:
+        The samples, ``(..., samples)``.
+
+    Examples:
+        >>> tone = harmonic_tone(torch.full((100,), 69.0), torch.full((100,), 0.1), 0.01, 16000)
+        >>> len(tone), round(float(tone.std()), 2)
+        (16000, 0.1)
     """
     frames, hop = pitch_midi.shape[-1], hop_s * sample_rate
     samples = round(frames * hop)
@@ -138,7 +149,20 @@ def _between_frames(values: Tensor, position: Tensor) -> Tensor:
 
 
 def synthesize(curve: PitchCurve, sample_rate: int, timbre: Timbre = BOWED) -> Tensor:
-    """Play a curve from its ``start_s`` on, as loud as its ``energy`` says if it has one."""
+    """Play a curve from its ``start_s`` on, as loud as its ``energy`` says if it has one.
+
+    Args:
+        curve: ``(frames,)`` or ``(batch, frames)``.
+        sample_rate: In Hz.
+        timbre: The levels of the harmonics.
+
+    Returns:
+        The samples, ``(samples,)`` or ``(batch, samples)``, silent where the curve is unvoiced.
+
+    Examples:
+        >>> synthesize(PitchCurve(torch.full((50,), 440.0), hop_s=0.01), 8000).shape
+        torch.Size([4000])
+    """
     voiced = curve.voiced
     level = _LEVEL if curve.energy is None else hold_over_gaps(curve.energy, voiced)
     # Fading inside each note leaves the rests silent, and the held pitch's jumps unheard.

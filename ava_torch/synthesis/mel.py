@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor, nn
-
-from ava_torch.core.errors import AvaError
 
 
 class MelDistance(nn.Module):
@@ -24,21 +23,8 @@ class MelDistance(nn.Module):
         floor_db: float = 80.0,
     ) -> None:
         super().__init__()
-        try:
-            from torchaudio.transforms import MelSpectrogram
-        except (ImportError, OSError, RuntimeError) as error:
-            raise AvaError(
-                f"torchaudio cannot be imported ({error}). It has to be built for the installed "
-                "torch: install both from one index, with `pip install torch torchaudio`."
-            ) from error
         sizes = [2 * round(window_s * sample_rate / 2) for window_s in windows_s]
-        # A window that hung over an end would see the phase there, and so would every gradient.
-        self.spectrograms = nn.ModuleList(
-            MelSpectrogram(
-                sample_rate, n, hop_length=n // 4, n_mels=min(n // 12, 128), center=False
-            )
-            for n in sizes
-        )
+        self.spectrograms = nn.ModuleList(_MelSpectrogram(sample_rate, size) for size in sizes)
         self.floor = 10 ** (-floor_db / 10)
 
     def forward(self, audio: Tensor, reference: Tensor) -> Tensor:
@@ -51,3 +37,21 @@ class MelDistance(nn.Module):
                 (-2, -1)
             )
         return total / len(self.spectrograms)
+
+
+class _MelSpectrogram(nn.Module):
+    window: Tensor
+    bands: Tensor
+
+    def __init__(self, sample_rate: int, size: int) -> None:
+        super().__init__()
+        from librosa.filters import mel
+
+        bands = mel(sr=sample_rate, n_fft=size, n_mels=min(size // 12, 128), htk=True, norm=None)
+        self.register_buffer("window", torch.hann_window(size), persistent=False)
+        self.register_buffer("bands", torch.from_numpy(bands), persistent=False)
+
+    def forward(self, audio: Tensor) -> Tensor:
+        # A window that hung over an end would see the phase there, and so would every gradient.
+        frames = audio.unfold(-1, len(self.window), len(self.window) // 4) * self.window
+        return torch.view_as_real(torch.fft.rfft(frames)).square().sum(-1) @ self.bands.T.to(audio)

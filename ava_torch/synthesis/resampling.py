@@ -43,11 +43,26 @@ class _Plan(NamedTuple):
 
 
 def repitch(samples: Tensor, sample_rate: int, source: PitchCurve, target: PitchCurve) -> Tensor:
-    """Give audio ``(..., samples)``, whose pitch is ``source``, the pitch ``target``.
+    """Move a recording from one pitch curve to another, and keep all else.
 
-    The curves share one grid, on a clock that is 0 at the first sample. Where either is unvoiced
-    the sound keeps its pitch, and no shift exceeds an octave. All channels are read alike, so the
-    stereo image stays. Gradients reach the samples but not the curves.
+    Where either curve is unvoiced the sound keeps its pitch, and no shift exceeds an octave. All
+    channels are read alike, so the stereo image stays.
+
+    Args:
+        samples: ``(..., samples)``. Gradients reach these, but not the curves.
+        sample_rate: In Hz.
+        source: The pitch that it has, ``(frames,)``, on a clock that is 0 at the first sample.
+        target: The pitch that it should have, on the same grid.
+
+    Returns:
+        Samples of the same shape.
+
+    Examples:
+        >>> tone = torch.sin(2 * torch.pi * 440 * torch.arange(8000) / 16000)
+        >>> source = track_pitch(tone, 16000)
+        >>> target = PitchCurve(1.05 * source.f0_hz, source.hop_s)
+        >>> round(float(track_pitch(repitch(tone, 16000, source, target), 16000).f0_hz.median()))
+        462
     """
     grids = [(curve.f0_hz.shape, curve.hop_s, curve.start_s) for curve in (source, target)]
     if grids[0] != grids[1] or source.f0_hz.ndim != 1:

@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from ava_torch import __version__
+from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.version import __version__
 from ava_torch.detector.inference import detect
 from ava_torch.detector.network import Detector
 from ava_torch.evaluation import frame_scores
@@ -35,9 +36,9 @@ def write_card(
     ]
     for (source, example), regions in zip(examples.items(), found, strict=True):
         cells = [_plain(source.name), f"{example.voiced_s:.0f}"]
-        for kind in ("vibratos", "portamenti"):
-            labels = getattr(example, kind)
-            scores = frame_scores(labels or (), getattr(regions, kind))
+        for kind in EVENT_KINDS.values():
+            labels = kind.of(example)
+            scores = frame_scores(labels or (), kind.of(regions))
             cells += ["not labelled" if labels is None else str(len(labels))]
             cells += [f"{scores.f_measure:.2f}" if labels else ""]
         lines.append(f"| {' | '.join(cells)} |")

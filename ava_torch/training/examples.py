@@ -10,7 +10,7 @@ from torch.nn.functional import pad
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.masks import hold_over_gaps
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
 from ava_torch.detector.chain import UNLABELLED
 from ava_torch.detector.features import motion_of

@@ -38,9 +38,22 @@ def train(
     carries on from there and gives the same weights.
 
     Args:
+        examples: Curves and their labels.
+        output: The ``.safetensors`` file to write.
         start: A detector to fine-tune, which is not changed, or the architecture of a new one.
+        schedule: How long and how hard to train.
         accelerator: ``cpu``, ``cuda`` or ``mps``.
         processes: With more than one, train under DDP. Each process draws its own batches.
+        show_progress: Whether to draw a bar in the terminal.
+
+    Returns:
+        The trained network, in evaluation mode.
+
+    Examples:
+        >>> analysis = analyze("erhu.wav")
+        >>> example = Example(analysis.pitch, analysis.vibratos, portamenti=None)
+        >>> train([example], "mine.safetensors", schedule=Schedule(steps=2)).training
+        False
     """
     schedule = schedule or Schedule()
     with torch.random.fork_rng(devices=[]):

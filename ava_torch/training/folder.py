@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ava_torch.analysis.inputs import load_curve
+from ava_torch.analysis.load import Loader
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.records import Region, Span
-from ava_torch.corpus.provenance import read_saved
+from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.records import Region
+from ava_torch.core.span import Span
+from ava_torch.io.annotations.labels import labelled_kinds, read_labels
 from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind
-from ava_torch.io.labels import labelled_kinds, read_labels
 from ava_torch.io.naming import names_a_recording, recording_name
-from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
+from ava_torch.io.paths import real_path
+from ava_torch.io.provenance import read_saved
+from ava_torch.io.results import origin_of
 from ava_torch.training.examples import Example
 
 # Tony leaves unvoiced rows out, so a table may end before its last label does.
@@ -29,7 +33,7 @@ class Collection(NamedTuple):
 
 
 def collect_examples(
-    paths: Sequence[Path], kind: str | None = None, reading: ReadOptions = DEFAULT_OPTIONS
+    paths: Sequence[Path], kind: str | None = None, loader: Loader | None = None
 ) -> Collection:
     """Pair each recording or pitch table with the label files named after it, and add analyses.
 
@@ -41,6 +45,8 @@ def collect_examples(
     """
     if missing := [path for path in paths if not path.exists()]:
         raise file_error(missing[0], "no such file or folder", "Check the name")
+    loader = loader or Loader()
+    reading = loader.reading
     kinds = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.LABELS, Kind.OTHER)
     found = [item for item in find_inputs(paths, reading, kinds=kinds) if names_a_recording(item)]
     curves = [item for item in found if item.kind in kinds[:2]]
@@ -49,11 +55,18 @@ def collect_examples(
         i.path for i in find_inputs(paths, kinds=[Kind.ANALYSIS]) if i.kind == Kind.ANALYSIS
     ]
 
+    corrections = {i.path: loader.results.correction(i.path) for i in curves if loader.results}
+    stand_ins = {real_path(c.path): source for source, c in corrections.items() if c.path}
+    # An analysis of a corrected recording counts only if it is the one that holds the corrections.
+    outranked = {real_path(source) for source in stand_ins.values()}
+    analyses = [path for path in analyses if outranked.isdisjoint(origin_of(path).paths)]
+    analyses = [*{real_path(p): p for p in (*stand_ins, *analyses)}.values()]
+
     examples, faults = {}, []
     paired = _pair(curves, labels)
     for item, label_files in paired.items():
         try:
-            examples[item.path] = _labelled(item, label_files, kind, reading)
+            examples[item.path] = _labelled(item, label_files, kind, replace(loader, results=None))
         except AvaError as error:
             faults.append(str(error))
     corrected: dict[Path, Example] = {}
@@ -69,14 +82,26 @@ def collect_examples(
 
     used = {path for label_files in paired.values() for path in label_files}
     lone = [item.path for item in labels if item.kind == Kind.LABELS and item.path not in used]
-    remarks = [f"{path}: left out, as no recording has its name." for path in lone]
+    remarks = [found.remark for found in corrections.values() if found.remark]
+    remarks += [f"{path}: left out, as no recording has its name." for path in lone]
     if not analyses:
         remarks += [f"{i.path}: left out, as it has no labels." for i in curves if i not in paired]
-    examples |= corrected
+    for path, example in corrected.items():
+        if (source := stand_ins.get(path)) and (labelled := examples.pop(source, None)):
+            remarks.append(f"{source}: its label files go before the corrections of their kind.")
+            example = _overlaid(example, labelled)
+        examples[path] = example
     # A detector learns nothing from its own guesses, so they count only if there is nothing else.
     fate = "left out, as" if examples else "used, although"
     remarks += [f"{path}: {fate} nobody has corrected it." for path in uncorrected]
     return Collection(examples or uncorrected, [item.path for item in found] + analyses, remarks)
+
+
+def _overlaid(example: Example, labelled: Example) -> Example:
+    for kind in EVENT_KINDS.values():
+        if (events := kind.of(labelled)) is not None:
+            example = kind.put(example, events)
+    return example
 
 
 def _pair(curves: list[Input], labels: list[Input]) -> dict[Input, list[Path]]:
@@ -95,9 +120,9 @@ def _pair(curves: list[Input], labels: list[Input]) -> dict[Input, list[Path]]:
 
 
 def _labelled(
-    item: Input, label_files: list[Path], unnamed_kind: str | None, reading: ReadOptions
+    item: Input, label_files: list[Path], unnamed_kind: str | None, loader: Loader
 ) -> Example:
-    curve = load_curve(item.path, reading=reading)
+    curve, reading = loader.curve(item.path), loader.reading
     overhang_s = _TABLE_OVERHANG_S if item.kind == Kind.PITCH_TABLE else 0
     within = Span(curve.start_s, curve.end_s + overhang_s)
     events: dict[str, tuple[Region, ...]] = {}

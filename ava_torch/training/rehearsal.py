@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.detector.inference import detect
 from ava_torch.detector.network import Detector
 from ava_torch.training.examples import Example
@@ -19,11 +20,11 @@ def with_rehearsal(examples: Sequence[Example], start: Detector | None, seed: in
     that no example labels is therefore held to what ``start`` finds.
     """
     examples = list(examples)
-    for kind in ("vibratos", "portamenti"):
-        if start is not None and all(getattr(example, kind) is None for example in examples):
+    for kind in EVENT_KINDS.values():
+        if start is not None and all(kind.of(example) is None for example in examples):
             found = detect([example.curve for example in examples], start)
             pairs = zip(examples, found, strict=True)
-            examples = [replace(e, **{kind: getattr(regions, kind)}) for e, regions in pairs]
+            examples = [kind.put(e, kind.of(regions)) for e, regions in pairs]
     synthetic = synthetic_examples(_PHRASES, seed)
     real_s, invented_s = (
         sum(e.voiced_s * e.weight for e in group) for group in (examples, synthetic)

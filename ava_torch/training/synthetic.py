@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
 from ava_torch.training.examples import Example
 

@@ -1,17 +1,25 @@
 """Learn a player's style, and put it onto a score or a recording."""
 
-from ava_torch.io.midi import read_midi
-from ava_torch.io.midi_writer import write_strokes
+from ava_torch.io.midi.bends import BentNote
+from ava_torch.io.midi.score import MidiNote, Part, Score, read_midi
+from ava_torch.io.midi.writer import write_strokes
+from ava_torch.transfer.bent_notes import strokes_to_audio, strokes_to_curve
+from ava_torch.transfer.distribution import Distribution
 from ava_torch.transfer.learn import learn_style
 from ava_torch.transfer.recording import restyle
 from ava_torch.transfer.score import play_score
-from ava_torch.transfer.strokes import strokes_to_audio, strokes_to_curve
-from ava_torch.transfer.style import Style
+from ava_torch.transfer.style import Style, Technique
 from ava_torch.transfer.style_file import STYLE_NAMES, load_style, write_style
 
 __all__ = [
     "STYLE_NAMES",
+    "BentNote",
+    "Distribution",
+    "MidiNote",
+    "Part",
+    "Score",
     "Style",
+    "Technique",
     "learn_style",
     "load_style",
     "play_score",

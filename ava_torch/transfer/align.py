@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ava_torch.core.records import Note
-from ava_torch.synthesis.expression import VIBRATO_KNOT_S
-from ava_torch.synthesis.playing import PlayedNote, Shake
+from ava_torch.core.span import Span
+from ava_torch.synthesis.controls import PlayedNote, one_vibrato, span_of
+from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos
 
 NOT_THE_SAME_MELODY = (
     "the two do not play the same melody, so their notes cannot be paired. "
@@ -106,29 +107,27 @@ def copy_playing(
     played = list(notes)
     for t, s in pairs.items():
         note, partner = notes[t], model[s]
-        shakes = tuple(_moved(shake, partner, note) for shake in partner.shakes)
+        vibratos = tuple(_moved(vibrato, partner, note) for vibrato in partner.vibratos)
         # A slide is copied where it has the same thing on its far side: that note, or a rest.
         same_way_in = note.legato == partner.legato and (not note.legato or t - 1 in pairs)
-        slide = partner.glide if partner.glide and partner.glide.is_slide else None
+        slide = partner.transition if partner.transition and partner.transition.is_slide else None
         before_rest = t + 1 == len(notes) or not notes[t + 1].legato
         played[t] = replace(
             note,
-            glide=slide if same_way_in and may_slide[t] else None,
+            transition=slide if same_way_in and may_slide[t] else None,
             fall=partner.fall if before_rest and may_slide[t] else None,
-            shakes=shakes if note.end_s > note.start_s else (),
+            vibratos=vibratos if note.end_s > note.start_s else (),
         )
     return played
 
 
-def _moved(shake: Shake, old: Note, new: Note) -> Shake:
+def _moved(vibrato: Vibratos, old: Note, new: Note) -> Vibratos:
     """The vibrato over the same part of another note. Its shape stretches and its rate does not."""
     stretch = max(new.end_s - new.start_s, 1e-3) / (old.end_s - old.start_s)
-    start_s, end_s = (
-        new.start_s + (t - old.start_s) * stretch for t in (shake.start_s, shake.end_s)
-    )
+    start_s, end_s = (new.start_s + (t - old.start_s) * stretch for t in astuple(span_of(vibrato)))
     knots = np.arange(math.ceil((end_s - start_s) / VIBRATO_KNOT_S) + 1) / stretch
     extent_st, rate_hz = (
-        tuple(np.interp(knots, np.arange(len(values)), values).tolist())
-        for values in (shake.extent_st, shake.rate_hz)
+        np.interp(knots, np.arange(len(values)), values)
+        for values in (vibrato.extent_st, vibrato.rate_hz)
     )
-    return Shake(start_s, end_s, extent_st=extent_st, rate_hz=rate_hz, phase=shake.phase)
+    return one_vibrato(Span(start_s, end_s), extent_st, rate_hz, float(vibrato.phase))

@@ -1,7 +1,7 @@
 """*Mo Li Hua* (Jasmine Flower), a traditional melody of Jiangsu, to try styles on."""
 
-from ava_torch.io.midi import MidiNote
-from ava_torch.io.midi_bends import Stroke
+from ava_torch.io.midi.bends import BentNote
+from ava_torch.io.midi.score import MidiNote
 from ava_torch.transfer.score import as_written
 
 _BEAT_S = 60 / 66
@@ -11,9 +11,9 @@ _PHRASES = ("3-356ii6" + "5-565---", "5-5-5-35" + "6-6-5---", "3-235-32" + "1-12
 _BREATH_S, _BOW_CHANGE_S = 0.3, 0.03
 
 
-def jasmine_flower() -> list[Stroke]:
+def jasmine_flower() -> list[BentNote]:
     """Three phrases of plain notes."""
-    strokes, onset = [], 0
+    bent_notes, onset = [], 0
     for phrase in _PHRASES:
         places = [place for place, sign in enumerate(phrase) if sign != "-"]
         for place, until in zip(places, [*places[1:], len(phrase)], strict=True):
@@ -21,8 +21,8 @@ def jasmine_flower() -> list[Stroke]:
             gap_s = _BREATH_S if until == len(phrase) else _BOW_CHANGE_S
             start_s, end_s = ((onset + x) * _BEAT_S / 2 for x in (place, until))
             velocity = 70 + 2 * (key - 62)
-            strokes.append(
+            bent_notes.append(
                 as_written(MidiNote(start_s, end_s - gap_s, key, key=key, velocity=velocity))
             )
         onset += len(phrase)
-    return strokes
+    return bent_notes

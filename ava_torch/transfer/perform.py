@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ava_torch.core.errors import UsageError
-from ava_torch.synthesis.playing import QUICK, Glide, PlayedNote
+from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition
 from ava_torch.transfer.align import align_notes, copy_playing
-from ava_torch.transfer.sample import draw_glides, draw_shakes, fit_glides
+from ava_torch.transfer.sample import draw_transitions, draw_vibratos, fit_transitions
 from ava_torch.transfer.style import Style
 
 MAX_AMOUNT = 5.0
@@ -57,26 +57,25 @@ def perform(
     same performance.
     """
     may_slide = may_slide or [True] * len(notes)
-    played = draw_shakes(draw_glides(notes, style, rngs[0], may_slide), style, rngs[1])
+    played = draw_vibratos(draw_transitions(notes, style, rngs[0], may_slide), style, rngs[1])
     pairs = align_notes(model, notes)
     played = copy_playing(played, model, pairs, may_slide)
     # However large the amount, every note is reached.
-    return Performance(fit_glides([scaled(note, amounts) for note in played], 0.5), len(pairs))
+    return Performance(fit_transitions([scaled(note, amounts) for note in played], 0.5), len(pairs))
 
 
 def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
     """The note with more or less of its expression."""
 
-    def scale(glide: Glide | None) -> Glide | None:
-        if not glide or not glide.is_slide:
-            return glide
-        if amounts.portamento * QUICK.speed <= min(glide.speed, QUICK.speed / 2):
+    def scale(transition: Transition | None) -> Transition | None:
+        if not transition or not transition.is_slide:
+            return transition
+        if amounts.portamento * QUICK.speed <= min(transition.speed, QUICK.speed / 2):
             return None  # No slower than a finger falls: no longer a slide.
-        reach_st = glide.reach_st * min(amounts.portamento, 1)
-        return replace(glide.stretched(amounts.portamento), reach_st=reach_st)
+        reach_st = transition.reach_st * min(amounts.portamento, 1)
+        return replace(transition.stretched(amounts.portamento), reach_st=reach_st)
 
-    shakes = tuple(
-        replace(shake, extent_st=tuple(amounts.vibrato * extent for extent in shake.extent_st))
-        for shake in note.shakes
+    vibratos = tuple(v._replace(extent_st=amounts.vibrato * v.extent_st) for v in note.vibratos)
+    return replace(
+        note, transition=scale(note.transition), fall=scale(note.fall), vibratos=vibratos
     )
-    return replace(note, glide=scale(note.glide), fall=scale(note.fall), shakes=shakes)

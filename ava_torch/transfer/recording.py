@@ -9,13 +9,14 @@ from torch.nn.functional import max_pool1d
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import runs_of
-from ava_torch.core.records import Analysis, Span
+from ava_torch.core.records import Analysis
 from ava_torch.core.segments import cover, run_sums, select
-from ava_torch.synthesis.outline import outline
-from ava_torch.synthesis.playing import QUICK, PlayedNote
+from ava_torch.core.span import Span
+from ava_torch.synthesis.controls import QUICK, PlayedNote, build_expression, frame_times_s
+from ava_torch.synthesis.decomposition import Decomposition
+from ava_torch.synthesis.expression import render_melody, render_vibratos
 from ava_torch.synthesis.smoothing import smooth
 from ava_torch.transfer.align import NOT_THE_SAME_MELODY
-from ava_torch.transfer.layers import Layers, draw, take_apart
 from ava_torch.transfer.perform import Amounts, check_options, generators, perform, scaled
 from ava_torch.transfer.style import Style
 
@@ -34,46 +35,60 @@ def restyle(
     portamento: bool = True,
     note_for_note: Analysis | None = None,
 ) -> PitchCurve:
-    """The curve to aim for, on the analysis's own grid. `ava_torch.synthesis.repitch` plays it.
+    """The pitch that a recording would have had in another style.
 
     The notes keep their times, their tuning and their slow drift.
 
     Args:
-        style: Replaces the recording's vibrato and transitions. ``None`` scales its own.
-        amount: 0 gives plain notes, 1 the style as it is, and more exaggerates it.
-        vibrato, portamento: If false, that side of the recording stays as it was played.
+        analysis: Of the recording.
+        style: Replaces its vibrato and transitions. ``None`` scales its own.
+        amount: 0 gives plain notes, 1 the style as it is, and up to 5 exaggerates it.
+        seed: Which performance. It makes the same choices at every amount.
+        vibrato: If false, the vibrato stays as it was played.
+        portamento: If false, so do the transitions.
         note_for_note: Another performance of the same melody, to copy wherever the notes match.
+
+    Returns:
+        The curve to aim for, on the analysis's own grid. `ava_torch.synthesis.repitch` plays it.
+
+    Examples:
+        >>> aimed = restyle(analyze("plain.wav"), load_style("erhu"))
+        >>> len(analyze(aimed).vibratos) > 10
+        True
     """
     check_options(amount, seed)
     if not analysis.notes:
         raise AvaError("the analysis has no notes to restyle. Use a recording of a melody.")
     if not (vibrato or portamento) or (style is None and amount == 1):
         return analysis.pitch
-    curve = analysis.pitch.to("cpu")
-    own = outline(analysis)
-    layers = take_apart(analysis, own)
+    parts = Decomposition(analysis)
+    curve, own = parts.curve, parts.notes
     amounts = Amounts(amount * vibrato, amount * portamento)
     pitch_midi = curve.midi.float()
     if style is None:
         notes = [scaled(note, amounts) for note in own]
     else:
-        plain = [replace(note, glide=None, fall=None, shakes=()) for note in own]
-        model = outline(note_for_note) if note_for_note else ()
+        plain = [replace(note, transition=None, fall=None, vibratos=()) for note in own]
+        model = Decomposition(note_for_note).notes if note_for_note else ()
         performance = perform(plain, style, amounts, generators(seed), model=model)
         if note_for_note and not performance.copied:
             raise AvaError(NOT_THE_SAME_MELODY)
         notes = performance.notes
-    drawn = draw([_joined(note) for note in notes], curve)
+    melody, vibratos, _ = build_expression([_joined(note) for note in notes], curve.start_s)
+    times_s = frame_times_s(curve).float()
 
-    swing_st = _own_swing(analysis, layers, pitch_midi)
-    shift_st = torch.zeros_like(swing_st)
+    vibrato_st = pitch_midi - _centre_line(parts)
+    shift_st = torch.zeros_like(vibrato_st)
     if vibrato:
-        shift_st += (amount * swing_st if style is None else drawn.vibrato_st) - swing_st
+        wanted_st = amount * vibrato_st if style is None else render_vibratos(vibratos, times_s)
+        shift_st += wanted_st - vibrato_st
     if portamento:
         # The curve model misses some of how the recording moves. That goes with its transitions.
-        missed_st = pitch_midi - swing_st - layers.melody_midi - layers.drift_st
-        removed = (1 - _ornaments(analysis, layers)) * (max(1 - amount, 0) if style is None else 1)
-        shift_st += drawn.melody_midi - layers.melody_midi - removed * missed_st
+        missed_st = pitch_midi - vibrato_st - parts.melody_midi - parts.drift_st
+        removed = (1 - _ornaments(parts)) * (max(1 - amount, 0) if style is None else 1)
+        shift_st += (
+            render_melody(melody, times_s).pitch_midi - parts.melody_midi - removed * missed_st
+        )
     shift_st *= curve.mask_of(own)
     f0_hz = analysis.pitch.f0_hz
     return replace(analysis.pitch, f0_hz=f0_hz * torch.exp2(shift_st / 12).to(f0_hz))
@@ -81,33 +96,31 @@ def restyle(
 
 def _joined(note: PlayedNote) -> PlayedNote:
     """No finger changes note in no time."""
-    return replace(note, glide=QUICK) if note.legato and not note.glide else note
+    return replace(note, transition=QUICK) if note.legato and not note.transition else note
 
 
-def _own_swing(analysis: Analysis, layers: Layers, pitch_midi: Tensor) -> Tensor:
-    """The recording's vibrato: in a held note, all that is faster than its drift."""
-    curve = analysis.pitch.to("cpu")
-    margins = [Span(v.start_s - 0.1, v.end_s + 0.1) for v in analysis.vibratos]
-    held = smooth((layers.steady & curve.mask_of(margins)).float(), _BLEND_S / curve.hop_s)
-    line_midi = layers.flat_midi.lerp(
-        layers.melody_midi + layers.drift_st, (2 * held - 1).clamp(min=0)
-    )
-    return pitch_midi - line_midi
+def _centre_line(parts: Decomposition) -> Tensor:
+    """The pitch without vibrato, which in a held note is all that is faster than its drift."""
+    curve = parts.curve
+    margins = [Span(v.start_s - 0.1, v.end_s + 0.1) for v in parts.analysis.vibratos]
+    held = smooth((parts.steady & curve.mask_of(margins)).float(), _BLEND_S / curve.hop_s)
+    line_midi = parts.melody_midi + parts.drift_st
+    return parts.flat.midi.float().lerp(line_midi, (2 * held - 1).clamp(min=0))
 
 
-def _ornaments(analysis: Analysis, layers: Layers) -> Tensor:
+def _ornaments(parts: Decomposition) -> Tensor:
     """1 where the pitch leaves the notes for a moment, and 0 elsewhere.
 
     That is a trill or a grace note too short to be a note, another string, or a slip of the
     tracker. To pull any of these onto the note would be heard as a fault.
     """
-    curve = analysis.pitch.to("cpu")
+    analysis, curve, flat_midi = parts.analysis, parts.curve, parts.flat.midi.float()
     reach = round(_TRANSITION_S / curve.hop_s)
     highest, lowest = (
-        sign * max_pool1d(sign * layers.melody_midi[None], 2 * reach + 1, 1, reach)[0]
+        sign * max_pool1d(sign * parts.melody_midi[None], 2 * reach + 1, 1, reach)[0]
         for sign in (1, -1)
     )
-    away_st = (layers.flat_midi - layers.flat_midi.clamp(lowest, highest)).abs() * curve.voiced
+    away_st = (flat_midi - flat_midi.clamp(lowest, highest)).abs() * curve.voiced
     edges_s = [edge_s for note in analysis.notes for edge_s in (note.start_s, note.end_s)]
     edges = [Span(edge_s - 2 * _TRANSITION_S, edge_s + 2 * _TRANSITION_S) for edge_s in edges_s]
     moving = curve.mask_of([*edges, *analysis.portamenti])

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ava_torch.synthesis.expression import VIBRATO_KNOT_S
-from ava_torch.synthesis.playing import Glide, PlayedNote, Shake
+from ava_torch.core.span import Span
+from ava_torch.synthesis.controls import PlayedNote, Transition, one_vibrato
+from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos
 from ava_torch.transfer.distribution import Column
 from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, fitted, sides_s, speeds_for
-from ava_torch.transfer.style import Habit, Style
+from ava_torch.transfer.style import Style, Technique
 
 _MIN_SLIDING_NOTE_S = 0.08
 _USUAL_SHARE = 0.3  # Of a note. Three in four of the slides labelled in Moon take less.
@@ -20,7 +21,7 @@ _MIN_CYCLES = 2
 _MAX_DELAY, _MAX_EARLY_END = 0.5, 0.25  # Of the note's length.
 
 
-def draw_glides(
+def draw_transitions(
     notes: Sequence[PlayedNote], style: Style, rng: Generator, may_slide: Sequence[bool]
 ) -> list[PlayedNote]:
     """The notes with the style's slides between them, out of rests and into rests."""
@@ -31,40 +32,45 @@ def draw_glides(
     rises_st = np.diff([note.pitch_midi for note in notes], prepend=notes[0].pitch_midi)
     sizes_st = np.abs(rises_st)
 
-    if habit := style.portamento:
+    if technique := style.portamento:
         joinable = legato & able & np.roll(able, 1)
         joinable &= (sizes_st >= MIN_SLIDE_ST) & (sizes_st <= MAX_SLIDE_ST)
-        chosen = _choose(habit, rises_st, joinable, rng)
+        chosen = _choose(technique, rises_st, joinable, rng)
         given = {"interval_st": sizes_st[chosen], "direction": np.sign(rises_st[chosen])}
-        events = habit.parameters.sample(len(chosen), rng, given, evenly=["duration_s"])
-        for i, glide in zip(chosen, _glides(events, sizes_st[chosen].tolist()), strict=True):
-            played[i] = replace(played[i], glide=glide)
-    edges = (("glide", style.scoop, ~legato), ("fall", style.fall, ~np.append(legato[1:], False)))
-    for edge, habit, beside_rest in edges:
-        if habit:
-            chosen = _choose(habit, lengths_s, able & beside_rest, rng)
-            events = habit.parameters.sample(len(chosen), rng, {})
-            glides = _glides(events, [abs(event["reach_st"]) for event in events])
-            for i, glide in zip(chosen, glides, strict=True):
-                played[i] = replace(played[i], **{edge: glide})  # type: ignore[arg-type]
-    return fit_glides(played, _USUAL_SHARE)
+        events = technique.parameters.sample(len(chosen), rng, given, evenly=["duration_s"])
+        for i, transition in zip(
+            chosen, _transitions(events, sizes_st[chosen].tolist()), strict=True
+        ):
+            played[i] = replace(played[i], transition=transition)
+    edges = (
+        ("transition", style.scoop, ~legato),
+        ("fall", style.fall, ~np.append(legato[1:], False)),
+    )
+    for edge, technique, beside_rest in edges:
+        if technique:
+            chosen = _choose(technique, lengths_s, able & beside_rest, rng)
+            events = technique.parameters.sample(len(chosen), rng, {})
+            transitions = _transitions(events, [abs(event["reach_st"]) for event in events])
+            for i, transition in zip(chosen, transitions, strict=True):
+                played[i] = replace(played[i], **{edge: transition})  # type: ignore[arg-type]
+    return fit_transitions(played, _USUAL_SHARE)
 
 
 def _choose(
-    habit: Habit, occasions: Column, possible: NDArray[np.bool_], rng: Generator
+    technique: Technique, occasions: Column, possible: NDArray[np.bool_], rng: Generator
 ) -> list[int]:
-    """The notes on which the habit shows."""
+    """The notes on which the technique shows."""
     index = np.flatnonzero(possible)
-    chance = np.interp(occasions[index], list(habit.chance), list(habit.chance.values()))
+    chance = np.interp(occasions[index], list(technique.chance), list(technique.chance.values()))
     # Evenly spread thresholds give a short melody its fair share, and a lone note what is likelier.
     thresholds = (rng.permutation(len(index)) + 0.5) / max(len(index), 1)
     return index[thresholds < chance].tolist()
 
 
-def _glides(events: list[dict[str, float]], sizes_st: list[float]) -> list[Glide]:
+def _transitions(events: list[dict[str, float]], sizes_st: list[float]) -> list[Transition]:
     durations_s, shapes = ([e[name] for e in events] for name in ("duration_s", "asymmetry"))
     return [
-        Glide(
+        Transition(
             speed=speed,
             asymmetry=event["asymmetry"],
             halfway_s=event.get("halfway_s", 0.0),
@@ -74,34 +80,34 @@ def _glides(events: list[dict[str, float]], sizes_st: list[float]) -> list[Glide
     ]
 
 
-def fit_glides(notes: Sequence[PlayedNote], share: float) -> list[PlayedNote]:
+def fit_transitions(notes: Sequence[PlayedNote], share: float) -> list[PlayedNote]:
     """Hasten each slide that would take more than this share of a note at either end."""
     played = []
     for before, note in zip([notes[0], *notes], notes, strict=False):
-        glide, fall = note.glide, note.fall
+        transition, fall = note.transition, note.fall
         room_s = max(share * (note.end_s - note.start_s), 1e-3)
-        if glide and note.legato:
+        if transition and note.legato:
             before_s = max(share * (note.start_s - before.start_s), 1e-3)
-            glide = fitted(glide, note.pitch_midi > before.pitch_midi, before_s, room_s)
-        elif glide:
-            glide = fitted(glide, glide.reach_st < 0, math.inf, room_s)
+            transition = fitted(transition, note.pitch_midi > before.pitch_midi, before_s, room_s)
+        elif transition:
+            transition = fitted(transition, transition.reach_st < 0, math.inf, room_s)
         if fall:
             fall = fitted(fall, fall.reach_st > 0, room_s, math.inf)
-        played.append(replace(note, glide=glide, fall=fall))
+        played.append(replace(note, transition=transition, fall=fall))
     return played
 
 
-def draw_shakes(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> list[PlayedNote]:
+def draw_vibratos(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> list[PlayedNote]:
     """The notes with the style's vibrato, in the time that their slides leave."""
     played = list(notes)
-    if not (habit := style.vibrato):
+    if not (technique := style.vibrato):
         return played
     lengths_s = np.array([note.end_s - note.start_s for note in notes])
     steady_s = np.array([_steady_time(notes, i) for i in range(len(notes))])
-    has_room = np.diff(steady_s)[:, 0] * habit.parameters.median("rate_hz") >= _MIN_CYCLES
-    chosen = _choose(habit, lengths_s, has_room, rng)
+    has_room = np.diff(steady_s)[:, 0] * technique.parameters.median("rate_hz") >= _MIN_CYCLES
+    chosen = _choose(technique, lengths_s, has_room, rng)
     given = {"note_s": lengths_s[chosen]}
-    events = habit.parameters.sample(len(chosen), rng, given, evenly=["rate_hz", "extent_st"])
+    events = technique.parameters.sample(len(chosen), rng, given, evenly=["rate_hz", "extent_st"])
     for i, event in zip(chosen, events, strict=True):
         note, from_below = notes[i], _comes_from_below(notes, i)
         first_s, last_s = steady_s[i]
@@ -111,8 +117,8 @@ def draw_shakes(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> li
         end_s = note.end_s - min(event["early_end_s"], _MAX_EARLY_END * lengths_s[i])
         end_s = max(min(end_s, last_s), start_s + shortest_s)
         # The hand carries on the way it came.
-        shake = _shake(float(start_s), float(end_s), 0.0 if from_below else math.pi, event, rng)
-        played[i] = replace(note, shakes=(shake,))
+        vibrato = _vibrato(float(start_s), float(end_s), 0.0 if from_below else math.pi, event, rng)
+        played[i] = replace(note, vibratos=(vibrato,))
     return played
 
 
@@ -120,27 +126,29 @@ def _comes_from_below(notes: Sequence[PlayedNote], index: int) -> bool:
     note = notes[index]
     if note.legato:
         return note.pitch_midi > notes[index - 1].pitch_midi
-    return not note.glide or note.glide.reach_st < 0
+    return not note.transition or note.transition.reach_st < 0
 
 
 def _steady_time(notes: Sequence[PlayedNote], index: int) -> tuple[float, float]:
     """From the middle of a note's arrival to the middle of its departure."""
     note = notes[index]
     first_s, last_s = note.start_s, note.end_s
-    if note.glide:
-        first_s += note.glide.halfway_s + sides_s(note.glide, _comes_from_below(notes, index))[1]
+    if note.transition:
+        first_s += (
+            note.transition.halfway_s + sides_s(note.transition, _comes_from_below(notes, index))[1]
+        )
     after = notes[index + 1] if index + 1 < len(notes) else None
-    if after and after.legato and after.glide:
-        lead_s, _ = sides_s(after.glide, after.pitch_midi > note.pitch_midi)
-        last_s = after.start_s + after.glide.halfway_s - lead_s
+    if after and after.legato and after.transition:
+        lead_s, _ = sides_s(after.transition, after.pitch_midi > note.pitch_midi)
+        last_s = after.start_s + after.transition.halfway_s - lead_s
     elif note.fall:
         last_s += note.fall.halfway_s - sides_s(note.fall, note.fall.reach_st > 0)[0]
     return max(first_s, note.start_s), min(last_s, note.end_s)
 
 
-def _shake(
+def _vibrato(
     start_s: float, end_s: float, phase: float, event: dict[str, float], rng: Generator
-) -> Shake:
+) -> Vibratos:
     knots = math.ceil((end_s - start_s) / VIBRATO_KNOT_S) + 1
     along = (np.arange(knots) * VIBRATO_KNOT_S / (end_s - start_s)).clip(max=1)
     first, last = event["start_level"], event["end_level"]
@@ -150,17 +158,12 @@ def _shake(
     rates = 1 + event["rate_change"] * (along - 0.5)
     rates += event["rate_irregularity"] * _wander(knots, rng)
     rates_hz = event["rate_hz"] * rates.clip(min=0.5)
-    # It ends as it passes through the note. Cut off in mid-swing, it would twitch.
+    # It ends as it passes through the note. Cut off in mid-cycle, it would twitch.
     half_cycles = np.append(0, VIBRATO_KNOT_S * (rates_hz[1:] + rates_hz[:-1]).cumsum())
     knots_s = start_s + VIBRATO_KNOT_S * np.arange(knots)
     whole = math.floor(np.interp(end_s, knots_s, half_cycles) + 0.2)
-    return Shake(
-        start_s,
-        min(float(np.interp(whole, half_cycles, knots_s)), end_s),
-        extent_st=tuple((event["extent_st"] * extents).tolist()),
-        rate_hz=tuple(rates_hz.tolist()),
-        phase=phase,
-    )
+    span = Span(start_s, min(float(np.interp(whole, half_cycles, knots_s)), end_s))
+    return one_vibrato(span, event["extent_st"] * extents, rates_hz, phase)
 
 
 def _wander(count: int, rng: Generator) -> Column:

@@ -13,17 +13,17 @@ from numpy.typing import NDArray
 from ava_torch.core.errors import AvaError, UsageError
 from ava_torch.core.records import Analysis
 from ava_torch.core.units import HOP_S
-from ava_torch.io.midi import MidiNote, Part, Score
-from ava_torch.io.midi_bends import Stroke
+from ava_torch.io.midi.bends import BentNote
+from ava_torch.io.midi.score import MidiNote, Part, Score
+from ava_torch.synthesis.controls import PlayedNote, build_expression
+from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.expression import render
-from ava_torch.synthesis.outline import outline
-from ava_torch.synthesis.playing import PlayedNote, build_expression
 from ava_torch.transfer.align import NOT_THE_SAME_MELODY
 from ava_torch.transfer.perform import Amounts, check_options, generators, perform
 from ava_torch.transfer.style import Style
 
 MAX_REACH_ST = 10.0
-"""How far slides may take a stroke from its key. With a vibrato, that is within an octave."""
+"""How far slides may take a bent note from its key. With a vibrato, that is within an octave."""
 
 # Notation programs end a note 5% early, and players overlap theirs a little.
 _LEGATO_GAP_S, _LEGATO_GAP = 0.06, 0.12
@@ -42,21 +42,36 @@ def play_score(
     portamento: bool = True,
     note_for_note: Analysis | None = None,
     tracks: Collection[int] | None = None,
-) -> list[Stroke]:
-    """The strokes that play the score, by start. The options are those of `restyle`.
+) -> list[BentNote]:
+    """Play a score in a style.
 
     Chords get vibrato and no slides. A note that the file already bends to another pitch keeps
     that bend, and gets nothing more.
 
     Args:
+        score: From `read_midi`.
+        style: How to play it.
+        amount: 0 gives plain notes, 1 the style as it is, and up to 5 exaggerates it.
+        seed: Which performance. It makes the same choices at every amount.
+        vibrato: Whether to add vibrato.
+        portamento: Whether to add slides.
+        note_for_note: A performance of the same melody, to copy wherever the notes match.
         tracks: The tracks to play, counted from 0; by default all. Drums are never played.
+
+    Returns:
+        A bent note for each attack, in order of start.
+
+    Examples:
+        >>> played = play_score(read_midi("plain.mid"), load_style("erhu"))
+        >>> any(len(bent.notes) > 1 for bent in played)  # A slide joins two notes.
+        True
     """
     check_options(amount, seed)
     amounts = Amounts(amount * vibrato, amount * portamento)
-    model = outline(note_for_note) if note_for_note else ()
-    strokes, copied = [], 0
+    model = Decomposition(note_for_note).notes if note_for_note else ()
+    bent_notes, copied = [], 0
     for number, line in enumerate(_lines(_chosen(score, tracks))):
-        strokes += [as_written(note) for note in line if _is_grace(note)]
+        bent_notes += [as_written(note) for note in line if _is_grace(note)]
         if not (notes := [note for note in line if not _is_grace(note)]):
             continue
         written = [_is_bent(note) for note in notes]
@@ -67,13 +82,15 @@ def play_score(
         copied += performance.copied
         for chain in _chains(performance.notes, [note.key + note.tuning_st for note in notes]):
             if written[chain.start]:
-                strokes.append(as_written(notes[chain.start]))
+                bent_notes.append(as_written(notes[chain.start]))
             else:
                 drift_st = style.drift_st * min(amounts.vibrato, 1)
-                strokes.append(_stroke(notes[chain], performance.notes[chain], drift_st, rngs[2]))
+                bent_notes.append(
+                    _bent_note(notes[chain], performance.notes[chain], drift_st, rngs[2])
+                )
     if note_for_note and not copied:
         raise AvaError(NOT_THE_SAME_MELODY)
-    return sorted(strokes, key=lambda stroke: stroke.start_s)
+    return sorted(bent_notes, key=lambda bent: bent.start_s)
 
 
 def _chosen(score: Score, tracks: Collection[int] | None) -> list[Part]:
@@ -143,15 +160,15 @@ def _is_bent(note: MidiNote) -> bool:
 
 
 def step_middles_s(length_s: float) -> NDArray[np.float64]:
-    """The times, from its start, at which a stroke of this length holds its pitch."""
+    """The times, from its start, at which a bent note of this length holds its pitch."""
     steps = max(math.ceil(length_s / HOP_S), 1)
     return (np.arange(steps) + 0.5) * length_s / steps
 
 
-def as_written(note: MidiNote) -> Stroke:
+def as_written(note: MidiNote) -> BentNote:
     """The note with the bends that it has, and no others."""
     times_s = note.start_s + step_middles_s(note.end_s - note.start_s)
-    return Stroke((note,), note.sounding_midi(times_s))
+    return BentNote((note,), note.sounding_midi(times_s))
 
 
 def _chains(notes: Sequence[PlayedNote], keys_midi: Sequence[float]) -> list[slice]:
@@ -159,22 +176,22 @@ def _chains(notes: Sequence[PlayedNote], keys_midi: Sequence[float]) -> list[sli
     starts = [0]
     for index, note in enumerate(notes[1:], 1):
         reach_st = abs(note.pitch_midi - keys_midi[starts[-1]])
-        if not (note.legato and note.glide) or reach_st > MAX_REACH_ST:
+        if not (note.legato and note.transition) or reach_st > MAX_REACH_ST:
             starts.append(index)
     return [slice(*edges) for edges in pairwise([*starts, len(notes)])]
 
 
-def _stroke(
+def _bent_note(
     written: Sequence[MidiNote],
     played: Sequence[PlayedNote],
     drift_st: float,
     rng: np.random.Generator,
-) -> Stroke:
+) -> BentNote:
     first, *rest = played
-    first = replace(first, legato=False, glide=None) if first.legato else first
+    first = replace(first, legato=False, transition=None) if first.legato else first
     expression = build_expression([first, *rest], first.start_s)
     # The spline averages its knots, which leaves 0.7 of their spread.
     knots = torch.from_numpy(rng.standard_normal(len(expression.drift_st)).clip(-2, 2)).float()
     expression = expression._replace(drift_st=drift_st / 0.7 * knots)
     times_s = torch.from_numpy(step_middles_s(played[-1].end_s - first.start_s)).float()
-    return Stroke(tuple(written), render(expression, times_s).pitch_midi.double().numpy())
+    return BentNote(tuple(written), render(expression, times_s).pitch_midi.double().numpy())

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ava_torch.ops.logistic import LogisticParameters, logistic_measures
-from ava_torch.synthesis.playing import Glide
+from ava_torch.synthesis.controls import Transition
 
 MIN_SLIDE_ST, MAX_SLIDE_ST = 0.5, 12.5
 
@@ -43,18 +43,23 @@ def _durations_s(size_st: Tensor, speed: Tensor, asymmetry: Tensor) -> Tensor:
     return logistic_measures(LogisticParameters(zero, size_st, speed, zero, asymmetry)).duration_s
 
 
-def sides_s(glide: Glide, rising: bool) -> tuple[float, float]:
-    """How long a glide takes before its halfway point, and after it."""
+def sides_s(transition: Transition, rising: bool) -> tuple[float, float]:
+    """How long a transition takes before its halfway point, and after it."""
 
     def z(height: float) -> float:
-        return -math.log(math.expm1(-glide.asymmetry * math.log(height)))
+        return -math.log(math.expm1(-transition.asymmetry * math.log(height)))
 
-    below, above = (z(0.5) - z(_SETTLED)) / glide.speed, (z(1 - _SETTLED) - z(0.5)) / glide.speed
+    below, above = (
+        (z(0.5) - z(_SETTLED)) / transition.speed,
+        (z(1 - _SETTLED) - z(0.5)) / transition.speed,
+    )
     return (below, above) if rising else (above, below)
 
 
-def fitted(glide: Glide, rising: bool, before_s: float, after_s: float) -> Glide:
-    """The glide, hastened if need be to stay within these times before and after its edge."""
-    lead_s, tail_s = sides_s(glide, rising)
-    excess = max((lead_s - glide.halfway_s) / before_s, (tail_s + glide.halfway_s) / after_s)
-    return glide.stretched(1 / excess) if excess > 1 else glide
+def fitted(transition: Transition, rising: bool, before_s: float, after_s: float) -> Transition:
+    """The transition, hastened if need be to stay within these times before and after its edge."""
+    lead_s, tail_s = sides_s(transition, rising)
+    excess = max(
+        (lead_s - transition.halfway_s) / before_s, (tail_s + transition.halfway_s) / after_s
+    )
+    return transition.stretched(1 / excess) if excess > 1 else transition

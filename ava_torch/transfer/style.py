@@ -1,4 +1,4 @@
-"""A player's habits: when they shake and slide, and how."""
+"""A player's style: when they use vibrato and slides, and how."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ INTERVALS_ST = (-12.0, -7.0, -5.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 5.0, 7.0, 12
 
 
 @dataclass(frozen=True)
-class Habit:
+class Technique:
     """How often something is done, and how.
 
     Attributes:
@@ -25,7 +25,7 @@ class Habit:
 
 @dataclass(frozen=True, kw_only=True)
 class Style:
-    """What a player does with notes. A habit that they never showed is ``None``.
+    """What a player does with notes. A technique that they never showed is ``None``.
 
     docs/transfer.md defines the parameters of each.
 
@@ -38,8 +38,8 @@ class Style:
     name: str = ""
     sources: tuple[str, ...] = ()
     credit: str = ""
-    vibrato: Habit | None = None
-    portamento: Habit | None = None
-    scoop: Habit | None = None
-    fall: Habit | None = None
+    vibrato: Technique | None = None
+    portamento: Technique | None = None
+    scoop: Technique | None = None
+    fall: Technique | None = None
     drift_st: float = 0.0

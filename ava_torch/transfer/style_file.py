@@ -11,14 +11,14 @@ from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.text import parse_json, read_head, read_text, write_text
 from ava_torch.transfer.distribution import PERCENTILES, Distribution
-from ava_torch.transfer.style import Habit, Style
+from ava_torch.transfer.style import Style, Technique
 
 STYLE_NAMES = ("erhu", "violin", "laosheng", "zhengdan")
 FORMAT, VERSION = "ava-style", 1
 
-# Each habit's parameters, and the values that can be played.
-_GLIDE = {"duration_s": (0.005, 20.0), "asymmetry": (0.01, 100.0)}
-_REST_GLIDE = {"reach_st": (-24, 24), "halfway_s": (-20, 20), **_GLIDE}
+# Each technique's parameters, and the values that can be played.
+_SLIDE = {"duration_s": (0.005, 20.0), "asymmetry": (0.01, 100.0)}
+_REST_SLIDE = {"reach_st": (-24, 24), "halfway_s": (-20, 20), **_SLIDE}
 _PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
     "vibrato": {
         "note_s": (0, 1e5),
@@ -32,9 +32,9 @@ _PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
         "extent_irregularity": (0, 2),
         "rate_irregularity": (0, 2),
     },
-    "portamento": {"interval_st": (0, 128), "direction": (-1, 1), **_GLIDE},
-    "scoop": _REST_GLIDE,
-    "fall": _REST_GLIDE,
+    "portamento": {"interval_st": (0, 128), "direction": (-1, 1), **_SLIDE},
+    "scoop": _REST_SLIDE,
+    "fall": _REST_SLIDE,
 }
 
 
@@ -43,7 +43,17 @@ class _InvalidError(Exception):
 
 
 def write_style(path: str | PathLike[str], style: Style) -> None:
-    """Write a style, with each list of numbers on one line."""
+    """Write a style, with each list of numbers on one line.
+
+    Args:
+        path: The file, by custom ``NAME.style.json``, which is replaced atomically.
+        style: What to write.
+
+    Examples:
+        >>> write_style("copy.style.json", load_style("violin"))
+        >>> load_style("copy.style.json") == load_style("violin")
+        True
+    """
     document = {"format": FORMAT, "version": VERSION, "percentiles": PERCENTILES, **asdict(style)}
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
     text = re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
@@ -51,7 +61,18 @@ def write_style(path: str | PathLike[str], style: Style) -> None:
 
 
 def load_style(name_or_path: str | PathLike[str]) -> Style:
-    """One of `STYLE_NAMES`, or a style file."""
+    """Open a style.
+
+    Args:
+        name_or_path: One of `STYLE_NAMES`, or a style file.
+
+    Returns:
+        The style.
+
+    Examples:
+        >>> load_style("erhu").vibrato.parameters.median("extent_st") > 0.5
+        True
+    """
     if name_or_path in STYLE_NAMES:
         return load_style(shipped_path(f"{name_or_path}.style.json"))
     path = Path(name_or_path)
@@ -80,8 +101,8 @@ def is_style_file(path: Path) -> bool:
 
 
 def _style(document: dict[str, Any]) -> Style:
-    habits = {
-        name: _habit(_table(document, name), name)
+    techniques = {
+        name: _technique(_table(document, name), name)
         for name in _PARAMETERS
         if document.get(name) is not None
     }
@@ -91,34 +112,34 @@ def _style(document: dict[str, Any]) -> Style:
         sources=tuple(map(str, sources)) if isinstance(sources, list) else (),
         credit=str(document.get("credit", "")),
         drift_st=_number(document, "drift_st", 0, 1),
-        **habits,
+        **techniques,
     )
 
 
-def _habit(document: dict[str, Any], habit: str) -> Habit:
+def _technique(document: dict[str, Any], technique: str) -> Technique:
     chances = _table(document, "chance")
     if not chances or not all(re.fullmatch(r"-?\d{1,6}(\.\d+)?", key) for key in chances):
-        raise _InvalidError(f"the {habit}'s chances must be listed by number")
+        raise _InvalidError(f"the {technique}'s chances must be listed by number")
     chance = {float(key): _number(chances, key, 0, 1) for key in sorted(chances, key=float)}
 
     parameters = _table(document, "parameters")
     percentiles, correlation = _table(parameters, "percentiles"), _table(parameters, "correlation")
-    ranges = _PARAMETERS[habit]
+    ranges = _PARAMETERS[technique]
     if set(correlation) != set(ranges):
-        raise _InvalidError(f"the {habit}'s correlations must be those of {', '.join(ranges)}")
+        raise _InvalidError(f"the {technique}'s correlations must be those of {', '.join(ranges)}")
     rows = _in_column_order(
-        {name: _row(correlation, name, len(ranges), -1, 1) for name in correlation}, habit
+        {name: _row(correlation, name, len(ranges), -1, 1) for name in correlation}, technique
     )
     distribution = Distribution(
         int(_number(parameters, "count", 0, 1e12)),
         {name: _row(percentiles, name, len(PERCENTILES), *ranges[name]) for name in rows},
         rows,
     )
-    return Habit(chance, distribution)
+    return Technique(chance, distribution)
 
 
 def _in_column_order(
-    rows: dict[str, tuple[float, ...]], habit: str
+    rows: dict[str, tuple[float, ...]], technique: str
 ) -> dict[str, tuple[float, ...]]:
     """The rows name the columns too. Tools that sort keys move them, but each has its own 1."""
     ordered: dict[str, tuple[float, ...]] = {}
@@ -126,7 +147,7 @@ def _in_column_order(
         name = next((n for n, row in rows.items() if row[column] == 1 and n not in ordered), None)
         if name is None:
             cause = f"no row has its 1 in column {column + 1}"
-            raise _InvalidError(f"the {habit}'s correlations are out of order: {cause}")
+            raise _InvalidError(f"the {technique}'s correlations are out of order: {cause}")
         ordered[name] = rows[name]
     return ordered
 

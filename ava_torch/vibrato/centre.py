@@ -1,4 +1,4 @@
-"""The pitch that a vibrato swings about."""
+"""The pitch that a vibrato oscillates about."""
 
 from typing import NamedTuple
 
@@ -54,8 +54,10 @@ def find_centre(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> Centre:
     line = interpolate(line, (grid[:frames] / step).expand(rows, -1))
 
     # What strays far beyond the vibrato's own extent is melody, and belongs to the line.
-    swing_st = pitch_st - line
-    melody_st = swing_st * (swing_st.abs() / (_MELODY_EXTENTS * extent_st) - 1).clamp(0, 1)
+    modulation_st = pitch_st - line
+    melody_st = modulation_st * (modulation_st.abs() / (_MELODY_EXTENTS * extent_st) - 1).clamp(
+        0, 1
+    )
     return Centre(line + melody_st, rate_hz)
 
 

@@ -58,17 +58,17 @@ def _measure(timeline: Timeline, bucket: Bucket, regions: Runs) -> list[dict[str
     pitch_st = timeline.pitch_midi[bucket.frames]
     pitch_st = pitch_st - pitch_st[:, :1]
     centre = find_centre(pitch_st, lengths, hop_s)
-    swing_st = (pitch_st - centre.line_st) * mask
-    waveform = analyse_waveform(swing_st, lengths, centre.rate_hz, hop_s)
+    modulation_st = (pitch_st - centre.line_st) * mask
+    waveform = analyse_waveform(modulation_st, lengths, centre.rate_hz, hop_s)
     smooth_st = centre.line_st + waveform.smooth_st
     cycles = measure_half_cycles(smooth_st, waveform.phase, mask, hop_s)
     # Width is a ratio of frequencies, so any unit of frequency will do.
     statistics = modulation_statistics(torch.exp2(pitch_st / 12), hop_s, lengths=lengths)
-    fdm_rate_hz, fdm_extent_st = _by_fdm(swing_st, lengths, hop_s)
+    fdm_rate_hz, fdm_extent_st = _by_fdm(modulation_st, lengths, hop_s)
     columns = {
         "rate_hz": cycles.rate_hz,
         "extent_st": cycles.extent_st,
-        "sinusoid_similarity": sinusoid_similarity(swing_st, mask, hop_s),
+        "sinusoid_similarity": sinusoid_similarity(modulation_st, mask, hop_s),
         "width_cents": statistics.width_cents,
         "spectral_rate_hz": statistics.rate_hz,
         "stability_s": statistics.stability_s,
@@ -89,17 +89,17 @@ def _measure(timeline: Timeline, bucket: Bucket, regions: Runs) -> list[dict[str
     ]
 
 
-def _by_fdm(swing_st: Tensor, lengths: Tensor, hop_s: float) -> tuple[Tensor, Tensor]:
+def _by_fdm(modulation_st: Tensor, lengths: Tensor, hop_s: float) -> tuple[Tensor, Tensor]:
     """The median rate and extent of half-overlapping windows; NaN if none has a mode.
 
     The windows keep their means: less than a cycle of a sinusoid has one, and losing it would bias
     both measures. The centre line has been taken out instead.
     """
-    reach = min(max(2, int(_FDM_WINDOW_S / 2 / hop_s)), (swing_st.shape[-1] - 1) // 2)
-    windows = swing_st.unfold(-1, 2 * reach + 1, reach)
+    reach = min(max(2, int(_FDM_WINDOW_S / 2 / hop_s)), (modulation_st.shape[-1] - 1) // 2)
+    windows = modulation_st.unfold(-1, 2 * reach + 1, reach)
     last = reach * (torch.arange(windows.shape[1], device=lengths.device) + 2)
     inside = last < lengths[:, None]
-    rate_hz, extent_st = swing_st.new_zeros(2, *inside.shape)
+    rate_hz, extent_st = modulation_st.new_zeros(2, *inside.shape)
     if inside.any():
         fmax_hz = min(RATE_RANGE_HZ[1], 0.5 / hop_s)
         modes = fdm(windows[inside], hop_s, fmax_hz=fmax_hz, basis_size=2, iterations=2)

@@ -23,12 +23,16 @@ class Waveform(NamedTuple):
     envelope_st: Tensor
 
 
-def analyse_waveform(swing_st: Tensor, lengths: Tensor, rate_hz: Tensor, hop_s: float) -> Waveform:
-    """Filter rows that swing about zero, with bands that follow each row's rate."""
-    frames = swing_st.shape[-1]
+def analyse_waveform(
+    modulation_st: Tensor, lengths: Tensor, rate_hz: Tensor, hop_s: float
+) -> Waveform:
+    """Filter rows that oscillate about zero, with bands that follow each row's rate."""
+    frames = modulation_st.shape[-1]
     size, row = 2 * frames, slice(frames // 2, frames // 2 + frames)
     steps = torch.arange(size, device=lengths.device) - row.start
-    spectrum = torch.fft.rfft(_continue_cycles(swing_st, lengths, 1 / (rate_hz * hop_s), steps))
+    spectrum = torch.fft.rfft(
+        _continue_cycles(modulation_st, lengths, 1 / (rate_hz * hop_s), steps)
+    )
     harmonic = torch.fft.rfftfreq(size, hop_s, device=lengths.device) / rate_hz[:, None]
     overtones = spectrum * ((4 - harmonic) / 2).clamp(0, 1)
     fundamental = spectrum * (4 * harmonic - 1).clamp(0, 1) * (4 - 2 * harmonic).clamp(0, 1)
@@ -42,28 +46,30 @@ def analyse_waveform(swing_st: Tensor, lengths: Tensor, rate_hz: Tensor, hop_s: 
     )
 
 
-def _continue_cycles(swing_st: Tensor, lengths: Tensor, period: Tensor, steps: Tensor) -> Tensor:
+def _continue_cycles(
+    modulation_st: Tensor, lengths: Tensor, period: Tensor, steps: Tensor
+) -> Tensor:
     """Rows at ``steps``, their outer cycles repeating and fading: a filter rings at a cut."""
     period = period[:, None]
     before, after = (-steps).clamp(min=0), (steps - lengths[:, None] + 1).clamp(min=0)
     positions = steps + period * ((before / period).ceil() - (after / period).ceil())
     fade = (2 - (before + after) / period).clamp(0, 1)
-    return interpolate(swing_st, positions) * fade
+    return interpolate(modulation_st, positions) * fade
 
 
-def sinusoid_similarity(swing_st: Tensor, mask: Tensor, hop_s: float) -> Tensor:
+def sinusoid_similarity(modulation_st: Tensor, mask: Tensor, hop_s: float) -> Tensor:
     """The correlation with the sinusoid at the spectrum's peak, at the best phase."""
-    frames = swing_st.shape[-1]
+    frames = modulation_st.shape[-1]
     size = fft_size(4 * frames)
     bin_hz = 1 / (size * hop_s)
-    spectrum = torch.fft.rfft(swing_st, size)[:, : int(RATE_RANGE_HZ[1] / bin_hz) + 2].abs()
+    spectrum = torch.fft.rfft(modulation_st, size)[:, : int(RATE_RANGE_HZ[1] / bin_hz) + 2].abs()
     rate_hz = spectral_peak(spectrum, bin_hz, RATE_RANGE_HZ).frequency_hz
     # About the row's middle the cosine and the sine are orthogonal, so their shares add.
     steps = torch.arange(frames, device=mask.device) - (mask.sum(-1, keepdim=True) - 1) / 2
     angle = 2 * torch.pi * hop_s * rate_hz[:, None] * steps
     waves = torch.stack((angle.cos(), angle.sin())) * mask
-    explained = (waves * swing_st).sum(-1).square() / waves.square().sum(-1).clamp(min=1e-6)
-    return (explained.sum(0) / swing_st.square().sum(-1).clamp(min=1e-12)).sqrt().clamp(max=1)
+    explained = (waves * modulation_st).sum(-1).square() / waves.square().sum(-1).clamp(min=1e-6)
+    return (explained.sum(0) / modulation_st.square().sum(-1).clamp(min=1e-12)).sqrt().clamp(max=1)
 
 
 def count_humps(envelope_st: Sequence[float]) -> int:

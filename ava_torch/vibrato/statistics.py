@@ -51,12 +51,21 @@ def modulation_statistics(
 
     Args:
         track: ``(..., frames)``.
+        hop_s: Time between frames.
         lengths: ``(...)``, the frames of each track that are not padding.
         max_lag_s: Where the unbiased autocorrelation is cut, if the track is at least a third
             longer. A perfectly steady vibrato has a stability of 1.66 times the lag, so to compare
             notes of different lengths, choose one that the shortest of them reaches.
-        rate_range_hz: Where to look for the rate. Amplitude and centroid often swing most at a
+        rate_range_hz: Where to look for the rate. Amplitude and centroid often vary most at a
             multiple of it, so narrow this around the pitch's rate.
+
+    Returns:
+        The mean, deviation, rate and stability, each ``(...)``.
+
+    Examples:
+        >>> f0_hz = 440 + 5 * torch.sin(2 * torch.pi * 6 * torch.arange(300) / 100)
+        >>> round(float(modulation_statistics(f0_hz, hop_s=0.01).rate_hz), 1)
+        6.0
     """
     frames = track.shape[-1]
     if frames == 0:

@@ -17,9 +17,20 @@ class TimbreTracks(NamedTuple):
 
 
 def timbre_tracks(waveform: Tensor, sample_rate: float, *, window_s: float = 0.046) -> TimbreTracks:
-    """The tracks of notes ``(..., samples)``, ready for `modulation_statistics`.
+    """Follow the amplitude and the spectral centroid of notes, for `modulation_statistics`.
 
-    The window should hold three periods of the pitch, or the tracks will ripple with it.
+    Args:
+        waveform: ``(..., samples)``.
+        sample_rate: In Hz.
+        window_s: It should hold three periods of the pitch, or the tracks will ripple with it.
+
+    Returns:
+        Both tracks, ``(..., frames)``, and their hop.
+
+    Examples:
+        >>> tone = torch.sin(2 * torch.pi * 1000 * torch.arange(8000) / 16000)
+        >>> round(float(timbre_tracks(tone, 16000).amplitude.median()), 2)
+        0.71
     """
     hop, size = max(1, round(HOP_S * sample_rate)), max(2, round(window_s * sample_rate))
     window = torch.hann_window(size, dtype=waveform.dtype, device=waveform.device)

@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import find_objects, gaussian_filter1d, label, median_filter
 from scipy.special import expit
 
-from ava_torch.core.records import Span, Vibrato
+from ava_torch.core.records import Vibrato
+from ava_torch.core.span import Span
 from ava_torch.ensemble.periodicity import RATE_RANGE_HZ, autocorrelation_peak, is_peak
 from ava_torch.video.frames import Array
 from ava_torch.video.motion import HOP_S, Motion
@@ -22,7 +23,7 @@ MIN_DURATION_S = 0.3
 _STRIDE = 6
 _BATCH = 1024
 _MIN_PEAK = 0.6
-_MIN_SWING = 0.004  # in sizes of the hand: a third of a millimetre
+_MIN_AMPLITUDE = 0.004  # in sizes of the hand: a third of a millimetre
 _NEIGHBOURS = 9
 _RATE_STEP = 0.18  # as the logarithm of a ratio
 _FAINT = 0.15
@@ -90,9 +91,9 @@ def judge_notes(
 
 def rate_of(motion: Motion, span: Span) -> float | None:
     """The rate of the motion in a span, if it holds a whole cycle."""
-    turns_s, half_swings = _half_cycles(motion, motion.samples_of(span))
+    turns_s, amplitudes = _half_cycles(motion, motion.samples_of(span))
     durations_s = np.diff(turns_s)
-    if len(half_swings) < 2 or (even := _are_even(durations_s, half_swings)).sum() < 2:
+    if len(amplitudes) < 2 or (even := _are_even(durations_s, amplitudes)).sum() < 2:
         return None
     return _rate(durations_s[even])
 
@@ -121,27 +122,27 @@ def _half_cycles(motion: Motion, samples: slice) -> tuple[Array, Array]:
     return motion.start_s + HOP_S * (samples.start + turns), np.abs(np.diff(position[turns])) / 2
 
 
-def _are_even(durations_s: Array, half_swings: Array) -> Array:
-    """Which half cycles are like those near them. A shift is longer, a dying shake smaller."""
+def _are_even(durations_s: Array, amplitudes: Array) -> Array:
+    """Which half cycles are like those near them. A shift is longer, a dying vibrato smaller."""
     stretch = durations_s / median_filter(durations_s, _NEIGHBOURS, mode="mirror")
-    least = max(_MIN_SWING, 0.2 * np.median(half_swings))
-    return (stretch > 0.5) & (stretch < 1.7) & (half_swings > least)
+    least = max(_MIN_AMPLITUDE, 0.2 * np.median(amplitudes))
+    return (stretch > 0.5) & (stretch < 1.7) & (amplitudes > least)
 
 
 def _even_stretches(
     motion: Motion, samples: slice, confidence: float, fewest: int
 ) -> Iterator[Vibrato]:
     """Runs of at least ``fewest`` even half cycles, at one rate each."""
-    turns_s, half_swings = _half_cycles(motion, samples)
-    if len(half_swings) < fewest:
+    turns_s, amplitudes = _half_cycles(motion, samples)
+    if len(amplitudes) < fewest:
         return
     durations_s = np.diff(turns_s)
     first_s, last_s = motion.start_s + HOP_S * np.array([samples.start, samples.stop])
     # A stretch reaches halfway to the turn before it and to the one after.
     edges_s = np.concatenate([[first_s], turns_s[:-1] + durations_s / 2, [last_s]])
-    for (run,) in find_objects(label(_are_even(durations_s, half_swings))[0]):
+    for (run,) in find_objects(label(_are_even(durations_s, amplitudes))[0]):
         # A hand winds up before the note and runs down after it.
-        full = run.start + np.flatnonzero(half_swings[run] > 0.4 * np.median(half_swings[run]))
+        full = run.start + np.flatnonzero(amplitudes[run] > 0.4 * np.median(amplitudes[run]))
         for start, stop in _at_one_rate(durations_s, full[0], full[-1] + 1):
             rate_hz = _rate(durations_s[start:stop]) if stop - start >= fewest else 0.0
             if RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
@@ -151,7 +152,7 @@ def _even_stretches(
 
 
 def _at_one_rate(durations_s: Array, start: int, stop: int) -> Iterator[tuple[int, int]]:
-    """Split half cycles where the rate steps: a hand may shake on from one note into the next."""
+    """Split half cycles where the rate steps: a vibrato may run on from one note into the next."""
     count, side = stop - start, _NEIGHBOURS + 1
     if count > 2 * side:
         before = np.arange(side, count - side + 1)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.video.detect import rate_of
 from ava_torch.video.frames import Array
 from ava_torch.video.motion import Motion
@@ -47,7 +47,7 @@ class _Fit(NamedTuple):
 def scale_motion(motion: Motion, curve: PitchCurve, span: Span) -> Scaling | None:
     """Least squares, so that whatever else disturbs the pitch leaves the extent unbiased.
 
-    The paper fits a note at once. A hand's swing and its pitch's do not keep one ratio or one lag
+    The paper fits a note at once. A hand and its pitch do not keep one ratio or one lag
     for that long, which makes such an extent too small: here it is the median of fits over a few
     cycles each. ``None`` if the span has too little pitch or no motion.
     """

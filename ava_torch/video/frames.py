@@ -103,7 +103,7 @@ def require_frame_rate(path: Path, rate_hz: float) -> None:
 @contextmanager
 def _container(path: Path) -> Iterator[Any]:
     av = import_extra("av", "video")
-    from ava_torch.io.audio_ffmpeg import open_container
+    from ava_torch.io.audio.ffmpeg import open_container
 
     try:
         with open_container(path) as container:

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.ensemble.salience import (
     STEP_ST,
     best_path,
@@ -20,7 +20,7 @@ from ava_torch.ensemble.salience import (
     refine_pitch,
 )
 from ava_torch.ensemble.spectrum import Spectrum, frame_hop_s, frames_of, partials_of, spectrum_of
-from ava_torch.io.audio import AudioStream
+from ava_torch.io.audio.files import AudioStream
 from ava_torch.video.extent import MIN_CORRELATION, scale_motion
 from ava_torch.video.frames import Array
 from ava_torch.video.motion import Motion

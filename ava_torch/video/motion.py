@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.video.frames import Array
 from ava_torch.video.hand import HandTrack
 

@@ -15,9 +15,9 @@ from scipy.ndimage import label, median_filter
 
 from ava_torch.ensemble.periodicity import RATE_RANGE_HZ
 from ava_torch.video.box import Box
-from ava_torch.video.cadence import capture_times, find_cuts, repeated_share
 from ava_torch.video.flow import CELL_PX, Field, coarse_fields, grid_of
 from ava_torch.video.frames import Array, Video, opencv, require_frame_rate
+from ava_torch.video.timing import capture_times, find_cuts, repeated_share
 
 _BLOCK_S = 8.0
 _MARGIN_S = 1.5
@@ -79,8 +79,8 @@ def survey_video(video: Video) -> Survey:
                 window_s = taken_s[near[0] - 1 : near[-1] + 1]
                 strength, rate_hz = _oscillation(paths, window_s)
                 # Where the picture is plain the flow misses a shaking camera, and so undoes it.
-                shake, _ = _oscillation(moved[near, None, None], window_s)
-                sightings += _patches(strength - 1.2 * shake, rate_hz, first + at + 1, cell)
+                jitter, _ = _oscillation(moved[near, None, None], window_s)
+                sightings += _patches(strength - 1.2 * jitter, rate_hz, first + at + 1, cell)
         times_s.append(taken_s[core])
         cuts.append(cut[core])
         camera.append(moved[core] * cell / CELL_PX)

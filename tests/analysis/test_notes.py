@@ -11,7 +11,7 @@ from ava_torch import PitchCurve, Region, Settings
 from ava_torch.analysis import analyze_curves, measure
 from ava_torch.core.records import Regions
 from ava_torch.core.units import HOP_S
-from recipes.note_accuracy import bach10, f_measure, vocadito
+from recipes.evaluate.notes import bach10, f_measure, vocadito
 
 TIMES_S = HOP_S * torch.arange(400)
 END_S = 400 * HOP_S

@@ -7,11 +7,11 @@ import pytest
 import soundfile
 
 from ava_torch.cli.main import main
-from ava_torch.io.midi import read_midi
+from ava_torch.io.midi.score import read_midi
 from ava_torch.io.pitch_table import read_pitch_table
 from ava_torch.transfer import load_style
+from ava_torch.transfer.bent_notes import strokes_to_curve
 from ava_torch.transfer.score import as_written
-from ava_torch.transfer.strokes import strokes_to_curve
 
 
 def ava(*args):

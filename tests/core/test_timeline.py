@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.core.timeline import Timeline
 
 HOP_S = 0.005

@@ -13,8 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ava_torch
+from ava_torch.analysis import load
 from ava_torch.core.device import choose_device, is_out_of_memory
-from ava_torch.corpus import analyze_corpus, run, work
+from ava_torch.corpus import analyze_corpus, run
 from ava_torch.corpus.batching import run_batches
 from ava_torch.corpus.workers import local_workers
 
@@ -114,12 +115,12 @@ def test_a_long_file_that_is_read_ahead_equals_the_plain_analysis(here, record):
 
 
 def test_a_run_survives_little_memory_and_reports_its_progress(mixed, monkeypatch):
-    def little_memory(curves, settings, real=work.analyze_curves):
+    def little_memory(curves, settings, real=load.analyze_curves):
         if len(curves) > 2:
             raise MemoryError
         return real(curves, settings)
 
-    monkeypatch.setattr(work, "analyze_curves", little_memory)
+    monkeypatch.setattr(load, "analyze_curves", little_memory)
     steps = []
     outcomes = analyze_corpus(mixed, workers=1, progress=steps.append)
     assert [(o.name, o.status) for o in outcomes] == [(f"{n}.wav", "analysed") for n in range(6)]

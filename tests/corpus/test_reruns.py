@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from ava_torch import AvaError, Settings
-from ava_torch.corpus import analyze_corpus, work
+from ava_torch.analysis import load
+from ava_torch.corpus import analyze_corpus
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
 
@@ -48,7 +49,7 @@ def test_a_second_run_skips_and_writes_the_same_tables(take, monkeypatch):
     before = table.read_bytes(), RESULT.stat().st_mtime_ns
     table.unlink()
     take.touch()
-    monkeypatch.delattr(work, "analyze_curves")
+    monkeypatch.delattr(load, "analyze_curves")
     assert status() == "skipped"
     assert (table.read_bytes(), RESULT.stat().st_mtime_ns) == before
 

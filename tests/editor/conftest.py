@@ -4,11 +4,13 @@ import httpx
 import pytest
 import torch
 
+from ava_torch.analysis.load import Loader
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.settings import Settings
 from ava_torch.core.units import HOP_S
 from ava_torch.editor.workspace import Workspace
-from ava_torch.io.audio import Audio, write_audio
+from ava_torch.io.audio.files import Audio, write_audio
+from ava_torch.io.results import Results
 from ava_torch.synthesis import synthesize
 from recipes.browser import serving
 
@@ -19,8 +21,8 @@ def phrase():
     times_s = torch.arange(round(10 / HOP_S)) * HOP_S % 5
 
     def vibrato(start_s, end_s, rate_hz, extent_st):
-        swing = extent_st * torch.sin(2 * torch.pi * rate_hz * (times_s - start_s))
-        return swing * ((times_s > start_s) & (times_s < end_s))
+        modulation = extent_st * torch.sin(2 * torch.pi * rate_hz * (times_s - start_s))
+        return modulation * ((times_s > start_s) & (times_s < end_s))
 
     slide = 3 * torch.sigmoid(35 * (times_s - 2))
     pitch_midi = 69 + slide + vibrato(0.6, 1.6, 6, 0.4) + vibrato(2.6, 3.6, 5, 0.25)
@@ -49,7 +51,11 @@ def results(tmp_path):
 def workspace(results):
     """Start a run of the editor. The papers' methods keep these tests apart from the weights."""
     settings = Settings(vibrato="tree", portamento="rules")
-    return lambda target=None, **options: Workspace(results, target, settings=settings, **options)
+
+    def start(target=None, **options):
+        return Workspace(results, target, Loader(settings=settings, results=Results(), **options))
+
+    return start
 
 
 @pytest.fixture

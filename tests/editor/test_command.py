@@ -58,7 +58,7 @@ def test_it_listens_on_loopback_and_gives_way_on_a_taken_port(monkeypatch, capsy
         ("missing.wav", 1, "no such file"),
         ("empty.wav", 1, "is empty"),
         ("--port=70000", 2, "--port"),
-        ("--output=empty.wav", 2, "takes a folder"),
+        ("--output=empty.wav", 2, "Name a folder"),
     ],
 )
 def test_bad_arguments_end_in_the_terminal(argument, status, words, tmp_path, monkeypatch, capsys):

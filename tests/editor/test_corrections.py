@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 
 from ava_torch.analysis import measure
 from ava_torch.core.errors import AvaError
-from ava_torch.core.records import Region, Regions, Span
+from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, VIBRATO
+from ava_torch.core.records import Region, Regions
 from ava_torch.core.settings import Settings
-from ava_torch.editor.corrections import PLURALS, Correction, correct, events_of, merge
+from ava_torch.core.span import Span
+from ava_torch.editor.corrections import Correction, correct, merge
 from ava_torch.editor.detecting import redetected
 from ava_torch.editor.suggestions import suggest
 
@@ -65,23 +67,26 @@ def test_impossible_corrections_are_refused(analysis, before, after, words):
 def test_corrections_outlast_any_detector(analysis):
     for before, after in [(Span(0.6, 1.6), None), (Span(2.6, 3.6), Span(2.8, 3.4))]:
         analysis = correct(analysis, Correction("vibrato", before, after))
-    deaf = redetected(analysis, replace(TREE, rate_range_hz=(12, 14)), ["vibrato"])
+    deaf = redetected(analysis, replace(TREE, rate_range_hz=(12, 14)), [VIBRATO])
     assert spans(deaf.vibratos) == [(2.8, 3.4)]
     assert deaf.portamenti[1].start_s == 6.85
 
-    again = redetected(deaf, TREE, PLURALS)
+    again = redetected(deaf, TREE, EVENT_KINDS.values())
     assert spans(again.vibratos[:1]) == [(2.8, 3.4)]
     assert [round(vibrato.rate_hz) for vibrato in again.vibratos] == [5, 6, 5]
 
 
 def test_a_detection_that_only_touches_a_correction_is_trimmed(analysis):
     analysis = correct(analysis, Correction("vibrato", Span(0.6, 1.6), Span(0.6, 1.6)))
-    merged = merge(analysis, "vibrato", [Region(1.5, 3.0)])
+    merged = merge(analysis, VIBRATO, [Region(1.5, 3.0)])
     assert spans(merged.vibratos) == [(0.6, 1.6), (1.6, 3.0)]
 
 
 _EDITS = st.tuples(
-    st.sampled_from([*PLURALS]), st.integers(-2, 3), st.floats(-0.1, 9.8), st.floats(0.15, 2)
+    st.sampled_from([*EVENT_KINDS]),
+    st.integers(-2, 3),
+    st.floats(-0.1, 9.8),
+    st.floats(0.15, 2),
 )
 
 
@@ -89,13 +94,15 @@ _EDITS = st.tuples(
 @given(st.lists(_EDITS, min_size=1, max_size=3))
 def test_measuring_a_passage_equals_measuring_everything(analysis, edits):
     for kind, index, start_s, length_s in edits:
-        before = next(iter(events_of(analysis, kind)[index:][:1]), None) if index >= 0 else None
+        before = (
+            next(iter(EVENT_KINDS[kind].of(analysis)[index:][:1]), None) if index >= 0 else None
+        )
         after = None if before and index % 2 else Span(start_s, start_s + length_s)
         analysis = correct(analysis, Correction(kind, before, after))
     whole = measure(analysis.pitch, Regions(analysis.vibratos, analysis.portamenti))
     assert [astuple(n) for n in analysis.notes] == [pytest.approx(astuple(n)) for n in whole.notes]
     for kind, field in (("vibrato", "rate_hz"), ("portamento", "rmse_st")):
-        mine, theirs = events_of(analysis, kind), events_of(whole, kind)
+        mine, theirs = EVENT_KINDS[kind].of(analysis), EVENT_KINDS[kind].of(whole)
         assert all(first.end_s <= second.start_s for first, second in pairwise(mine))
         expected = [pytest.approx(getattr(event, field), abs=1e-3) for event in theirs]
         assert [getattr(event, field) for event in mine] == expected
@@ -104,19 +111,15 @@ def test_measuring_a_passage_equals_measuring_everything(analysis, edits):
 @pytest.mark.parametrize("rough", [Span(2.03, 2.03), Span(1.95, 2.04), Span(1.7, 2.4)])
 def test_proposed_edges_are_where_the_logistic_passes_the_thesis_speed(analysis, rough):
     # 3 * 35 * s(z) * s(-z) = 0.861 at z = ±4.787, which is 0.137 s from the middle.
-    assert astuple(suggest(analysis, "portamento", rough)) == pytest.approx(
-        (1.863, 2.137), abs=0.015
-    )
+    assert astuple(suggest(analysis, PORTAMENTO, rough)) == pytest.approx((1.863, 2.137), abs=0.015)
 
 
 def test_a_click_proposes_a_vibrato_between_the_slide_and_the_rest(analysis):
     analysis = correct(analysis, Correction("vibrato", Span(2.6, 3.6), None))
-    assert astuple(suggest(analysis, "vibrato", Span(3, 3))) == pytest.approx((2.15, 4.5), abs=0.01)
+    assert astuple(suggest(analysis, VIBRATO, Span(3, 3))) == pytest.approx((2.15, 4.5), abs=0.01)
 
 
-@pytest.mark.parametrize(
-    ("kind", "time_s"), [("portamento", 4.1), ("portamento", 5), ("vibrato", 5)]
-)
+@pytest.mark.parametrize(("kind", "time_s"), [(PORTAMENTO, 4.1), (PORTAMENTO, 5), (VIBRATO, 5)])
 def test_nothing_is_proposed_on_a_plain_note_or_in_a_rest(analysis, kind, time_s):
     with pytest.raises(AvaError, match="there is no"):
         suggest(analysis, kind, Span(time_s, time_s))

@@ -13,7 +13,7 @@ from ava_torch.editor.corrections import Correction, correct
 from ava_torch.editor.document import id_of
 from ava_torch.editor.storage import safe_name
 from ava_torch.io.analysis import read_analysis, write_analysis
-from ava_torch.io.audio import read_audio, write_audio
+from ava_torch.io.audio.files import read_audio, write_audio
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.pitch_table import write_pitch_table
 from ava_torch.training.folder import collect_examples

@@ -70,7 +70,7 @@ def test_the_quartet(data):
     from ava_torch.analysis import analyze
     from ava_torch.analysis.sources import Sources
     from ava_torch.evaluation import frame_scores
-    from recipes.ensemble import PIECE, within_25_cents
+    from recipes.evaluate.ensemble import PIECE, within_25_cents
 
     results = Sources(score=data / f"{PIECE}.mid").analyze(data / f"{PIECE}.wav")
     assert min(within_25_cents(r.analysis.pitch, i) for i, r in enumerate(results)) > 0.9

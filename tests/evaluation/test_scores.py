@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ava_torch.core.records import Span, Vibrato
+from ava_torch.core.records import Vibrato
+from ava_torch.core.span import Span
 from ava_torch.evaluation import (
     ErrorTypes,
     Evaluation,

@@ -9,9 +9,9 @@ import torch
 
 from ava_torch import AvaError
 from ava_torch.io import Audio, read_audio, write_audio
-from ava_torch.io.audio import open_audio
-from ava_torch.io.decoder import BLOCK_SAMPLES
-from ava_torch.io.mixing import mix_down
+from ava_torch.io.audio.decoder import BLOCK_SAMPLES
+from ava_torch.io.audio.files import open_audio
+from ava_torch.io.audio.mixing import mix_down
 from ava_torch.io.options import ReadOptions
 
 RATE = 16000

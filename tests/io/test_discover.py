@@ -13,7 +13,7 @@ from ava_torch.io import export_analysis, write_analysis
 from ava_torch.io.discover import find_inputs
 from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.options import ReadOptions
-from ava_torch.io.tables import write_table
+from ava_torch.io.tables.writer import write_table
 
 CURVE = "".join(f"{i / 100},440\n" for i in range(30))
 
@@ -53,7 +53,7 @@ def test_a_folder_gives_its_performances_and_nothing_else(analysis, tmp_path):
     rest = ["b/no suffix", "bad cell.csv", "broken.mp3", "curve.txt"]
     assert names(tmp_path) == ["A.WAV", *rest, "out/elsewhere.wav.ava.json"]
     assert names(tmp_path, exclude=[tmp_path / "out"]) == ["A.WAV", *rest]
-    assert names(tmp_path, prefer_saved=True) == [
+    assert names(tmp_path, prefer_saved=lambda _: True) == [
         *rest,
         "out/A.WAV.part1.ava.json",
         "out/elsewhere.wav.ava.json",
@@ -65,7 +65,7 @@ def test_an_analysis_is_matched_to_its_recording_by_its_provenance(analysis, tmp
     made = replace(analysis, provenance={"input": "../erhu/take.wav"})
     write_analysis(tmp_path / "results/take.wav.ava.json", made)
     assert names(tmp_path) == ["erhu/take.wav"]
-    assert names(tmp_path, prefer_saved=True) == ["results/take.wav.ava.json"]
+    assert names(tmp_path, prefer_saved=lambda _: True) == ["results/take.wav.ava.json"]
 
 
 def test_jams_is_a_curve_or_labels_as_wanted(analysis, tmp_path):

@@ -8,7 +8,7 @@ import torch
 from ava_torch import Analysis, PitchCurve, Vibrato
 from ava_torch.cli.main import main
 from ava_torch.io import export_analysis, read_labels, read_pitch_table, write_analysis
-from ava_torch.io.tables import write_table
+from ava_torch.io.tables.writer import write_table
 
 
 @pytest.fixture(scope="module")

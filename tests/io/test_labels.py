@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ava_torch import AvaError
-from ava_torch.core.records import Span
+from ava_torch.core.span import Span
 from ava_torch.io import read_labels
-from ava_torch.io.labels import labelled_kinds
+from ava_torch.io.annotations.labels import labelled_kinds
 from ava_torch.io.options import ReadOptions
 
 SPANS = [(0.5, 1.25), (2.0, 2.5), (4.25, 5.5), (6.0, 6.75)]

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ava_torch import AvaError
-from ava_torch.io.midi import read_midi
-from ava_torch.io.midi_file import MAX_BYTES, read_midi_file, write_midi_file
+from ava_torch.io.midi.score import read_midi
+from ava_torch.io.midi.smf import MAX_BYTES, read_midi_file, write_midi_file
 
 NOTE = "00 90 3c 50  60 80 3c 40"  # Middle C for one beat, which is half a second.
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from ava_torch import AvaError, track_pitch
 from ava_torch.pitch import track_many, track_stream
+from recipes.evaluate.pitch import depth_kept, references
 from recipes.peers import our_pitch
-from recipes.pitch_accuracy import depth_kept, references
 
 
 def tone(f0_hz, sample_rate, harmonics=(1, 0.5, 0.3, 0.2)):

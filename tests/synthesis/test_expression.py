@@ -9,20 +9,25 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map
 
+from ava_torch import Span
 from ava_torch.synthesis import CurveModel, harmonic_tone, render
-from ava_torch.synthesis.playing import Glide, PlayedNote, Shake, build_expression
+from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression, one_vibrato
 
 TIMES_S = torch.arange(600) * 0.005 + 0.0012
 
 
 def phrase(extent_st=0.5):
-    shake = Shake(0.3, 0.9, extent_st=(0.5 * extent_st, extent_st), rate_hz=(5.0, 6.0), phase=0.4)
-    slide = Glide(speed=40, asymmetry=2, halfway_s=0.02)
+    vibrato = one_vibrato(
+        Span(0.3, 0.9), extent_st=(0.5 * extent_st, extent_st), rate_hz=(5.0, 6.0), phase=0.4
+    )
+    slide = Transition(speed=40, asymmetry=2, halfway_s=0.02)
     return build_expression(
         [
-            PlayedNote(0.1, 1, 60, glide=Glide(speed=50, reach_st=-2), shakes=(shake,)),
-            PlayedNote(1, 2, 65, legato=True, glide=slide),
-            PlayedNote(2.2, 2.8, 62, fall=Glide(speed=50, reach_st=-1)),
+            PlayedNote(
+                0.1, 1, 60, transition=Transition(speed=50, reach_st=-2), vibratos=(vibrato,)
+            ),
+            PlayedNote(1, 2, 65, legato=True, transition=slide),
+            PlayedNote(2.2, 2.8, 62, fall=Transition(speed=50, reach_st=-1)),
         ]
     )
 
@@ -35,8 +40,11 @@ def test_without_extents_the_notes_are_plain():
 
 @given(st.floats(-12, 12), st.floats(10, 300), st.floats(0.1, 5), st.floats(-0.05, 0.05))
 def test_a_transition_is_the_thesis_curve(interval_st, speed, asymmetry, halfway_s):
-    glide = Glide(speed=speed, asymmetry=asymmetry, halfway_s=halfway_s)
-    notes = [PlayedNote(0, 1.5, 60), PlayedNote(1.5, 3, 60 + interval_st, legato=True, glide=glide)]
+    transition = Transition(speed=speed, asymmetry=asymmetry, halfway_s=halfway_s)
+    notes = [
+        PlayedNote(0, 1.5, 60),
+        PlayedNote(1.5, 3, 60 + interval_st, legato=True, transition=transition),
+    ]
     slope = math.copysign(speed, interval_st)
     # With M at the halfway point, A is whatever makes the curve half way there.
     since_s = TIMES_S.double().numpy() - 1.5 - halfway_s
@@ -46,20 +54,20 @@ def test_a_transition_is_the_thesis_curve(interval_st, speed, asymmetry, halfway
 
 
 def test_slides_run_on_through_short_notes():
-    slow = Glide(speed=20)
-    notes = [PlayedNote(0, 1, 60), PlayedNote(1, 1.05, 62, legato=True, glide=slow)]
-    notes.append(PlayedNote(1.05, 3, 65, legato=True, glide=slow))
+    slow = Transition(speed=20)
+    notes = [PlayedNote(0, 1, 60), PlayedNote(1, 1.05, 62, legato=True, transition=slow)]
+    notes.append(PlayedNote(1.05, 3, 65, legato=True, transition=slow))
     expected = 60 + 2 * (20 * (TIMES_S - 1)).sigmoid() + 3 * (20 * (TIMES_S - 1.05)).sigmoid()
     assert torch.allclose(render(build_expression(notes), TIMES_S).pitch_midi, expected, atol=1e-4)
 
 
 def test_a_vibrato_integrates_its_rate():
     rates_hz, extents_st = (4.0, 7.0, 5.0, 6.0), (0.1, 0.6, 0.3)
-    shake = Shake(0.5, 2, extent_st=extents_st, rate_hz=rates_hz, phase=1.0)
+    vibrato = one_vibrato(Span(0.5, 2), extent_st=extents_st, rate_hz=rates_hz, phase=1.0)
     since_s = np.arange(0, 1.4, 1e-5)
     rate_hz, extent_st = (np.interp(since_s * 8, range(len(x)), x) for x in (rates_hz, extents_st))
     expected = 60 + extent_st * np.sin(1 + 2 * np.pi * rate_hz.cumsum() * 1e-5)
-    expression = build_expression([PlayedNote(0, 3, 60, shakes=(shake,))])
+    expression = build_expression([PlayedNote(0, 3, 60, vibratos=(vibrato,))])
     found = render(expression, torch.tensor(0.5 + since_s[5000::500]).float()).pitch_midi
     assert found == pytest.approx(expected[5000::500], abs=1e-3)
 
@@ -103,19 +111,21 @@ class Recorder(TorchDispatchMode):
         return result
 
 
-def test_rendering_stays_on_a_gpu_at_a_fixed_number_of_kernels():
+def test_rendering_stays_on_a_gpu_at_a_fixed_number_of_kernels(fake_gpu):
     real, counts = phrase(), set()
     with FakeTensorMode():
         for batch, frames in ((2, 100), (64, 100_000)):
             fake = tree_map(
-                lambda x, batch=batch: torch.empty(batch, *x.shape, dtype=x.dtype, device="cuda"),
+                lambda x, batch=batch: torch.empty(batch, *x.shape, dtype=x.dtype, device=fake_gpu),
                 real,
             )
             with Recorder() as recorder:
-                pitch_midi = render(fake, torch.empty(frames, device="cuda")).pitch_midi
+                pitch_midi = render(fake, torch.empty(frames, device=fake_gpu)).pitch_midi
                 counts.add(len(recorder.results))
                 harmonic_tone(pitch_midi[:, :50], pitch_midi[:, :50], 0.01, 16000)
-            assert all(x.is_cuda and x.dtype != torch.float64 for x in recorder.results)
+            assert all(
+                x.device.type == fake_gpu and x.dtype != torch.float64 for x in recorder.results
+            )
     assert len(counts) == 1
 
 

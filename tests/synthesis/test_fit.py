@@ -11,8 +11,8 @@ from recipes.judge import summarise
 
 def test_the_fit_finds_what_drew_the_curve_and_nothing_else(device):
     t = torch.arange(600) * 0.005
-    swing = 0.6 * torch.sin(2 * torch.pi * 6 * (t - 0.25)) * ((t > 0.25) & (t < 1.25))
-    clean = 60 + swing + 4 * (25 * (t - 1.7)).sigmoid()
+    modulation = 0.6 * torch.sin(2 * torch.pi * 6 * (t - 0.25)) * ((t > 0.25) & (t < 1.25))
+    clean = 60 + modulation + 4 * (25 * (t - 1.7)).sigmoid()
     noise = 0.05 * torch.randn(600, generator=torch.Generator().manual_seed(0))
     curve = PitchCurve.from_midi(clean + noise, t >= 0, 0.005, start_s=300).to(device)
     fit = fit_expression(

@@ -1,10 +1,11 @@
-import sys
 from fractions import Fraction
 
+import numpy as np
 import pytest
 import torch
+from librosa.feature import melspectrogram
 
-from ava_torch import AvaError, PitchCurve
+from ava_torch import PitchCurve, Span
 from ava_torch.synthesis import (
     CurveModel,
     HarmonicSynth,
@@ -14,8 +15,8 @@ from ava_torch.synthesis import (
     render,
     synthesize,
 )
+from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression, one_vibrato
 from ava_torch.synthesis.harmonic import Oscillator
-from ava_torch.synthesis.playing import Glide, PlayedNote, Shake, build_expression
 
 
 @pytest.mark.parametrize("pitch_midi", [45.3, 88.3, 105.3])
@@ -60,10 +61,10 @@ def test_gradients():
 
 def test_a_loss_on_audio_recovers_a_vibrato_and_a_slide():
     def phrase(rate_hz, extent_st, speed, halfway_s):
-        shake = Shake(0.05, 0.55, extent_st=(extent_st,), rate_hz=(rate_hz,))
-        glide = Glide(speed=speed, halfway_s=halfway_s)
-        second = PlayedNote(0.75, 1, 72, legato=True, glide=glide)
-        return build_expression([PlayedNote(0, 0.75, 69, shakes=(shake,)), second])
+        vibrato = one_vibrato(Span(0.05, 0.55), extent_st=(extent_st,), rate_hz=(rate_hz,))
+        transition = Transition(speed=speed, halfway_s=halfway_s)
+        second = PlayedNote(0.75, 1, 72, legato=True, transition=transition)
+        return build_expression([PlayedNote(0, 0.75, 69, vibratos=(vibrato,)), second])
 
     times_s, level = torch.arange(200) * 0.005, torch.full((200,), 0.1)
     synth = HarmonicSynth(0.005, 8000, Timbre(harmonics=6))
@@ -89,7 +90,12 @@ def test_mel_distance_is_in_decibels():
     assert MelDistance(8000)(10 * noise, noise).tolist() == pytest.approx([20, 20], abs=0.01)
 
 
-def test_a_broken_torchaudio_is_explained(monkeypatch):
-    monkeypatch.setitem(sys.modules, "torchaudio.transforms", None)
-    with pytest.raises(AvaError, match="built for the installed torch"):
-        MelDistance(8000)
+def test_mel_distance_is_that_of_librosas_spectrograms():
+    audio, reference = torch.randn(2, 4000, generator=torch.Generator().manual_seed(0))
+    options = {"n_fft": 368, "hop_length": 92, "n_mels": 30, "center": False, "htk": True}
+    ours, theirs = (
+        10 * np.log10(melspectrogram(y=x.numpy(), sr=8000, norm=None, **options))
+        for x in (audio, reference)
+    )
+    distance = MelDistance(8000, windows_s=[0.046])(audio, reference)
+    assert distance == pytest.approx(np.abs(ours - theirs).mean(), rel=1e-3)

@@ -7,11 +7,11 @@ import torch
 from ava_torch import AvaError, PitchCurve, Region, analyze
 from ava_torch.analysis import measure
 from ava_torch.core.records import Regions
-from ava_torch.io.audio import read_audio
+from ava_torch.io.audio.files import read_audio
 from ava_torch.synthesis import MelDistance, repitch
 from ava_torch.transfer import learn_style, restyle
+from recipes.evaluate.transfer_audio import FLATTENED, RESTYLED, extents_st
 from recipes.judge import pitch_error, praat_curve, psola
-from recipes.transfer_audio import FLATTENED, RESTYLED, extents_st
 
 KEYS = (60, 63, 65, 62, 67, 64)
 

@@ -8,10 +8,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from ava_torch import AvaError, analyze
-from ava_torch.cli.rendering import STEADY_PROGRAM
-from ava_torch.io.midi import read_midi
-from ava_torch.io.midi_writer import write_strokes
+from ava_torch.io.midi.score import read_midi
+from ava_torch.io.midi.writer import write_strokes
 from ava_torch.transfer import play_score, strokes_to_audio, strokes_to_curve
+from ava_torch.transfer.render import STEADY_PROGRAM
 from recipes.judge import fluidsynth, pitch_error
 
 KEYS = [62, 65, 67, 70, 67, 64, 62, 59, 62, 65]

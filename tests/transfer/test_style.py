@@ -51,7 +51,7 @@ def test_shipped_styles_round_trip(name, tmp_path):
     assert path.read_bytes() == shipped_path(f"{name}.style.json").read_bytes()
 
 
-def test_the_erhu_shakes_three_times_as_wide_as_the_violin(erhu):
+def test_the_erhus_vibrato_is_three_times_as_wide_as_the_violins(erhu):
     wide, narrow = (s.vibrato.parameters.median("extent_st") for s in (erhu, load_style("violin")))
     assert wide > 3 * narrow
 

@@ -6,9 +6,9 @@ import torch
 from ava_torch import PitchCurve, analyze
 from ava_torch.core.settings import PRESETS
 from ava_torch.core.units import HOP_S
-from recipes import fit_bayes
 from recipes.datasets import moon
 from recipes.scoring import pool, vibratos_by
+from recipes.train import bayes
 
 
 def found_in(rate_hz, extent_st, hop_s=HOP_S, melody=torch.zeros_like, **settings):
@@ -57,7 +57,7 @@ def test_a_scale_is_no_vibrato(method):
 
 def test_bayes_on_performers_it_was_not_fitted_on(data):
     performances = moon()
-    rule = fit_bayes.fit(performances[:2])
+    rule = bayes.fit(performances[:2])
     scores = pool((r.vibratos, vibratos_by(rule, r.curve)) for r in performances[2:])
     assert scores.frames.f_measure >= 0.8
     assert scores.notes.f_measure >= 0.6

@@ -12,7 +12,7 @@ from ava_torch.core.units import HOP_S
 from ava_torch.evaluation import ParameterAccuracy, parameter_accuracy
 from ava_torch.vibrato.shape import count_humps
 from recipes.datasets import half_cycles
-from recipes.method_accuracy import marked_vibratos
+from recipes.evaluate.methods import marked_vibratos
 
 
 def sine(times_s, rate_hz=6.0, phase=0.0):

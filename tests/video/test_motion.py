@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from sklearn.svm import SVC
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Span
-from ava_torch.video.cadence import capture_times, find_cuts
+from ava_torch.core.span import Span
 from ava_torch.video.detect import by_autocorrelation, by_svm, find_vibratos, judge_notes
 from ava_torch.video.extent import scale_motion
 from ava_torch.video.frames import Video
@@ -19,6 +18,7 @@ from ava_torch.video.hand import HandTrack
 from ava_torch.video.listen import _excerpts
 from ava_torch.video.motion import fine_motion
 from ava_torch.video.svm import HandSvm, shipped_svm, svm_features
+from ava_torch.video.timing import capture_times, find_cuts
 
 TIMES_S = np.arange(180) / 30
 

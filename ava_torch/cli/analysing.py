@@ -1,0 +1,105 @@
+"""The flags of every command that analyses: how, where, and whether to take corrections."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ava_torch.cli import reading
+from ava_torch.core.device import DEVICES, choose_device
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS, Settings
+
+if TYPE_CHECKING:
+    from ava_torch.analysis.load import Loader
+    from ava_torch.core.records import Analysis
+
+_BATCH_SIZE = 16
+
+
+def add_arguments(parser: argparse.ArgumentParser, *, detecting: bool = True) -> None:
+    """Add a flag for each field of ``Settings``; without ``detecting``, for the pitch alone."""
+    add, default = parser.add_argument_group("how to analyse").add_argument, Settings()
+    for flag, end, hz in (
+        ("fmin", "lowest", default.fmin_hz),
+        ("fmax", "highest", default.fmax_hz),
+    ):
+        words = f"the {end} pitch to track (default: {hz:g})"
+        add(f"--{flag}", dest=f"{flag}_hz", type=float, metavar="HZ", help=words)
+    add("--device", default="auto", metavar="D", help=f"{', '.join(DEVICES)} (default: auto)")
+    add(
+        "--ignore-corrections",
+        action="store_true",
+        help="do not look for a recording's corrected analysis",
+    )
+    reading.add_arguments(parser, labels=not detecting)
+    if not detecting:
+        return
+    pair: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
+    add("--vibrato", choices=VIBRATO_METHODS, help=f"the detector (default: {default.vibrato})")
+    add(
+        "--portamento",
+        choices=PORTAMENTO_METHODS,
+        help=f"the detector (default: {default.portamento})",
+    )
+    add("--checkpoint", metavar="FILE", help="weights from `ava train`, for the learned detectors")
+    add("--preset", choices=PRESETS, help="the ranges that --vibrato tree accepts")
+    add("--rate-range", dest="rate_range_hz", **pair, help="in Hz, in place of the preset's")
+    add("--extent-range", dest="extent_range_st", **pair, help="in semitones, likewise")
+    add(
+        "--gmm-energy",
+        action="store_true",
+        default=None,
+        help="let --portamento gmm listen to the energy too",
+    )
+
+
+def settings_from(args: argparse.Namespace) -> Settings | None:
+    """``None`` if no flag chose any."""
+    names = (field.name for field in fields(Settings))
+    chosen = {name: value for name in names if (value := vars(args).get(name)) is not None}
+    return Settings(**chosen) if chosen else None
+
+
+def loader_from(args: argparse.Namespace, places: Iterable[Path]) -> Loader:
+    """A loader that looks for corrections in these places too."""
+    settings, options = settings_from(args), reading.from_arguments(args)
+
+    from ava_torch.analysis.load import Loader, with_checked_weights
+    from ava_torch.io.results import Results
+
+    return Loader(
+        settings=settings and with_checked_weights(settings),
+        reading=options,
+        device=choose_device(args.device),
+        results=None if args.ignore_corrections else Results(places),
+    )
+
+
+def performances(loader: Loader, paths: Sequence[Path]) -> list[Path]:
+    """The files to learn a style from."""
+    if not (found := loader.performances(paths)):
+        cause = "holds no recording, pitch table or analysis"
+        raise file_error(paths[0], cause, "Choose another folder")
+    return [item.path for item in found]
+
+
+def melodies(loader: Loader, paths: Sequence[Path]) -> Iterator[Analysis | AvaError]:
+    """The analysis of each file, which has notes, or else what is wrong with the file."""
+    for start in range(0, len(paths), _BATCH_SIZE):
+        batch = paths[start : start + _BATCH_SIZE]
+        for path, found in zip(batch, loader.analyses(batch), strict=True):
+            if isinstance(found, AvaError) or found.notes:
+                yield found
+            else:
+                remedy = "Use a recording of a pitched melody"
+                yield file_error(path, "no pitch was found in it", remedy)
+
+
+def melody(loader: Loader, path: Path) -> Analysis:
+    if isinstance(found := next(melodies(loader, [path])), AvaError):
+        raise found
+    return found

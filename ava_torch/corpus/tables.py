@@ -1,0 +1,60 @@
+"""A run's tables, ``vibratos.csv`` and ``portamenti.csv``, with a row for each event."""
+
+import csv
+import logging
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from ava_torch.core.events import EVENT_KINDS, EventKind
+from ava_torch.corpus.jobs import Outcome
+from ava_torch.io.guard import guard_table
+from ava_torch.io.paths import is_file
+from ava_torch.io.tables.writer import write_table
+
+_LOG = logging.getLogger(__name__)
+
+
+def table_path(folder: Path, kind: EventKind) -> Path:
+    return folder / f"{kind.plural}.csv"
+
+
+def guard_event_tables(folder: Path) -> None:
+    for kind in EVENT_KINDS.values():
+        guard_table(table_path(folder, kind), _header(kind))
+
+
+def write_event_tables(folder: Path, outcomes: Sequence[Outcome]) -> None:
+    """Replace both tables, and say so if that drops the rows of other recordings."""
+    guard_event_tables(folder)
+    dropped = set()
+    for kind in EVENT_KINDS.values():
+        dropped |= _sources_in(path := table_path(folder, kind))
+        write_event_table(path, kind, outcomes)
+    if dropped := dropped - {outcome.name.lstrip("'") for outcome in outcomes}:
+        _LOG.warning(
+            f"the tables now hold this run alone, without {len(dropped)} earlier recording(s). "
+            f"To get them all, run `ava analyze {shlex.quote(str(folder))} "
+            f"-o {shlex.quote(str(folder))}`."
+        )
+
+
+def write_event_table(path: Path, kind: EventKind, outcomes: Sequence[Outcome]) -> None:
+    columns = kind.columns
+    rows = (
+        [outcome.name, outcome.part, *(getattr(event, name) for name in columns)]
+        for outcome in outcomes
+        for event in kind.of(outcome)
+    )
+    write_table(path, _header(kind), rows)
+
+
+def _header(kind: EventKind) -> list[str]:
+    return ["source", "part", *kind.columns]
+
+
+def _sources_in(table: Path) -> set[str]:
+    if not is_file(table):
+        return set()
+    with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        return {(row.get("source") or "").lstrip("'") for row in csv.DictReader(file)} - {""}

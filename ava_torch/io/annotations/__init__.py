@@ -1,0 +1,1 @@
+"""Labels, and other programs' annotation formats."""

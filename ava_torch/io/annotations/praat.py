@@ -1,0 +1,180 @@
+"""Praat's PitchTier and TextGrid.
+
+Its long and short text forms hold the same numbers and quoted strings in the same order. All else
+is comment, so one tokeniser reads both, and the spreadsheet form of a PitchTier as well.
+"""
+
+import re
+import struct
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.span import Span
+from ava_torch.io.annotations.marks import Mark, Marks
+from ava_torch.io.tables.points import Points
+from ava_torch.io.text import PathLike, quoted, write_text
+
+_CLASS = re.compile(r'\s*(?:File type = )?"ooTextFile(?: short)?"\s*(?:Object class = )?"(\w+)')
+_TOKEN = re.compile(r'"((?:[^"]|"")*+)"|![^\n]*|([^\s="]+)')
+_BINARY = b"ooBinaryFile"
+_BINARY_PITCH_TIER = _BINARY + b"\x09PitchTier"
+_SAVE_AGAIN = "Save it again from Praat"
+
+
+def object_class(text: str) -> str | None:
+    """What a Praat text file holds, such as ``TextGrid``; ``None`` for any other text."""
+    return match[1] if (match := _CLASS.match(text)) else None
+
+
+def is_binary(data: bytes) -> bool:
+    return data.startswith(_BINARY)
+
+
+class _Tokens:
+    """The numbers and strings of a file, after its type and class."""
+
+    def __init__(self, text: str, path: PathLike) -> None:
+        self.path, self.line = path, 1
+        self._tokens = self._scan(text)
+        self.string()
+        self.string()
+
+    def _scan(self, text: str) -> Iterator[str | float]:
+        position = 0
+        for match in _TOKEN.finditer(text):
+            self.line += text.count("\n", position, match.start())
+            position = match.start()
+            if match[1] is not None:
+                yield match[1].replace('""', '"')
+            elif match[2] in ("--undefined--", "<absent>"):
+                yield np.nan if match[2] == "--undefined--" else 0.0
+            elif match[2] and match[2][0] in "0123456789+-.":
+                try:
+                    yield float(match[2].replace(",", "."))
+                except ValueError:
+                    raise self.error(f"{quoted(match[2])} is not a number") from None
+
+    def _next(self) -> str | float:
+        if (token := next(self._tokens, None)) is None:
+            raise self.error("the file is cut short")
+        return token
+
+    def number(self) -> float:
+        if isinstance(token := self._next(), str):
+            raise self.error(f"{quoted(token)} stands where a number belongs")
+        return token
+
+    def count(self) -> int:
+        if (count := self.number()) < 0 or not count.is_integer():
+            raise self.error(f"{count:g} stands where a count belongs")
+        return int(count)
+
+    def string(self) -> str:
+        if not isinstance(token := self._next(), str):
+            raise self.error(f"{token:g} stands where a text belongs")
+        return token
+
+    def domain(self) -> Span:
+        return Span(self.number(), self.number())
+
+    def finish(self) -> None:
+        if next(self._tokens, None) is not None:
+            raise self.error("there are more entries than the file declares")
+
+    def error(self, cause: str) -> AvaError:
+        return file_error(self.path, cause, _SAVE_AGAIN, line=self.line)
+
+
+def pitch_points(text: str, path: PathLike) -> Points:
+    if (found := object_class(text)) != "PitchTier":
+        remedy = "Give the recording, or save its Pitch from Praat with 'Down to PitchTier'"
+        raise file_error(path, f"is a Praat {found}, not a PitchTier", remedy)
+    tokens = _Tokens(text, path)
+    tokens.domain()
+    rows = [(tokens.number(), tokens.number(), tokens.line) for _ in range(tokens.count())]
+    tokens.finish()
+    times_s, f0_hz, lines = np.array(rows).reshape(-1, 3).T
+    return Points(path, times_s, f0_hz, lines.astype(int).tolist(), drawn=True)
+
+
+def binary_pitch_points(data: bytes, path: PathLike) -> Points:
+    if not data.startswith(_BINARY_PITCH_TIER):
+        raise file_error(path, "is a binary Praat file but no PitchTier", "Save it as a text file")
+    body = data[len(_BINARY_PITCH_TIER) + 16 :]
+    if len(body) < 4 or len(body) != 4 + 16 * struct.unpack_from(">i", body)[0]:
+        raise file_error(path, "the file is cut short", _SAVE_AGAIN)
+    times_s, f0_hz = np.frombuffer(body, ">f8", offset=4).astype(np.float64).reshape(-1, 2).T
+    return Points(path, times_s, f0_hz, drawn=True)
+
+
+def textgrid_marks(text: str, path: PathLike) -> Marks:
+    """The points, and the intervals that have a text."""
+    if (found := object_class(text)) != "TextGrid":
+        raise file_error(path, f"is a Praat {found}, not a TextGrid", "Give a file of labels")
+    tokens = _Tokens(text, path)
+    tokens.domain()
+    marks, tiers = [], []
+    for _ in range(tokens.count()):
+        has_intervals, tier = tokens.string() == "IntervalTier", tokens.string()
+        tiers.append(tier)
+        tokens.domain()
+        for _ in range(tokens.count()):
+            start_s, line = tokens.number(), tokens.line
+            end_s = tokens.number() if has_intervals else start_s
+            if label := tokens.string().strip():
+                marks.append(Mark(start_s, end_s, label, tier, line))
+    tokens.finish()
+    return Marks(marks, tiers)
+
+
+def write_pitch_tier(path: PathLike, curve: PitchCurve, domain: Span) -> None:
+    """Write the voiced frames."""
+    voiced = curve.voiced.cpu()
+    points = zip(curve.times_s[voiced].tolist(), curve.f0_hz.cpu()[voiced].tolist(), strict=True)
+    lines = _opening("PitchTier", domain)
+    lines.append(f"points: size = {int(voiced.sum())}")
+    for number, (time_s, f0_hz) in enumerate(points, 1):
+        lines.append(f"points [{number}]:\n    number = {time_s:.9f}\n    value = {f0_hz:.7g}")
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def write_textgrid(path: PathLike, labels: Marks, domain: Span) -> None:
+    """Write an interval tier for each tier, in the long form, which other programs read too."""
+    lines = _opening("TextGrid", domain)
+    lines += ["tiers? <exists>", f"size = {len(labels.tiers)}", "item []:"]
+    for number, tier in enumerate(labels.tiers, 1):
+        intervals = _tile([mark for mark in labels.marks if mark.tier == tier], domain)
+        lines.append(f"    item [{number}]:")
+        body = ['class = "IntervalTier"', f"name = {_string(tier)}", *_domain(domain)]
+        body.append(f"intervals: size = {len(intervals)}")
+        for index, mark in enumerate(intervals, 1):
+            fields = [*_domain(mark), f"text = {_string(mark.text)}"]
+            body += [f"intervals [{index}]:", *(f"    {field}" for field in fields)]
+        lines += [f"        {line}" for line in body]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _tile(marks: Sequence[Mark], domain: Span) -> list[Mark]:
+    """Praat's intervals cover the domain exactly: fill the gaps, and trim any overlap."""
+    tiles, reached_s = [], round(domain.start_s, 9)
+    for mark in [*sorted(marks, key=lambda m: m.start_s), Mark(domain.end_s, domain.end_s)]:
+        for tile in (Mark(reached_s, mark.start_s), mark):
+            if (end_s := round(tile.end_s, 9)) > reached_s:
+                tiles.append(tile._replace(start_s=reached_s, end_s=end_s))
+                reached_s = end_s
+    return tiles
+
+
+def _opening(name: str, domain: Span) -> list[str]:
+    return ['File type = "ooTextFile"', f'Object class = "{name}"', "", *_domain(domain)]
+
+
+def _domain(span: Span | Mark) -> list[str]:
+    return [f"xmin = {span.start_s:.9f}", f"xmax = {span.end_s:.9f}"]
+
+
+def _string(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'

@@ -1,0 +1,1 @@
+"""Recordings: decoding, mixing and writing."""

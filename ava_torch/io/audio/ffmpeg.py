@@ -1,0 +1,132 @@
+"""Decode MP3, M4A and the sound of a video with FFmpeg, through PyAV."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from ava_torch.core.errors import file_error
+from ava_torch.io.audio.decoder import BLOCK_SAMPLES, Decoder, Samples, cut_short, damaged
+from ava_torch.io.limits import MAX_DURATION_S
+from ava_torch.io.text import PathLike, read_head
+
+# FFmpeg also opens playlists, which lead to other files and to the network.
+_FORMATS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
+)
+_MAX_LOST_S = 0.5
+
+
+def open_container(path: PathLike) -> InputContainer:
+    """Open a local media file, whatever its name looks like."""
+    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "file"}
+    return av.open(f"file:{Path(path).absolute()}", options=options, metadata_errors="ignore")
+
+
+def probe(path: PathLike) -> Decoder | None:
+    """A decoder for the first sound track, or ``None`` if FFmpeg cannot open the file."""
+    try:
+        with open_container(path) as container:
+            if not container.streams.audio:
+                raise file_error(path, "has no sound track", "Give a recording with sound")
+            stream = container.streams.audio[0]
+            if stream.codec_context is None or not stream.rate or not stream.channels:
+                return None
+            rate, channels = stream.rate, stream.channels
+            if stream.duration and stream.time_base:
+                length = int(stream.duration * stream.time_base * rate)
+            else:
+                length = (container.duration or 0) * rate // av.time_base
+            promised = length if _length_is_stored(path, container) else 0
+    except av.FFmpegError:
+        return None
+    return Decoder(rate, channels, "PCM_16", length or None, lambda: _blocks(path, promised))
+
+
+def _length_is_stored(path: PathLike, container: InputContainer) -> bool:
+    """Elsewhere it is an estimate from the bit rate, or the length of the picture."""
+    name = container.format.name
+    if name == "mp3":
+        head = read_head(path, 10)
+        tag = sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:])) if b"ID3" in head else 0
+        frame = read_head(path, tag + 60)[tag:]
+        return b"Xing" in frame or b"Info" in frame
+    return name.startswith("mov") or (name.startswith("matroska") and len(container.streams) == 1)
+
+
+def _blocks(path: PathLike, promised: int) -> Iterator[Samples]:
+    length = 0
+    try:
+        with open_container(path) as container:
+            rate = container.streams.audio[0].rate
+            for block in _decode(path, container):
+                length += block.shape[1]
+                yield block
+    except av.FFmpegError as error:
+        raise damaged(path, error.strerror or "cannot be decoded") from error
+    # Encoders pad both ends, and headers differ in whether they count that.
+    if length < promised - max(0.1 * rate, 4096):
+        raise cut_short(path)
+
+
+def _decode(path: PathLike, container: InputContainer) -> Iterator[Samples]:
+    stream = container.streams.audio[0]
+    to_float = av.AudioResampler("fltp", stream.layout, stream.rate)
+    # Gathering frames inside FFmpeg saves a conversion to NumPy for every few milliseconds.
+    queue = av.AudioFifo()
+    for frame in _frames(path, container):
+        if not queue.samples_written:
+            yield from _lead_in(container, frame)
+        frame.pts = None
+        try:
+            queue.write(frame)
+        except ValueError:
+            cause = "changes its sample rate or its channels on the way"
+            raise file_error(path, cause, "Save it as WAV from an audio editor") from None
+        while queue.samples >= BLOCK_SAMPLES:
+            yield from map(_planes, to_float.resample(queue.read(BLOCK_SAMPLES)))
+    if queue.samples:
+        yield from map(_planes, to_float.resample(queue.read()))
+
+
+def _frames(path: PathLike, container: InputContainer) -> Iterator[av.AudioFrame]:
+    """Packets that cannot be decoded become silence, so that what follows keeps its time."""
+    stream = container.streams.audio[0]
+    started, lost_s, pending_s = False, 0.0, 0.0
+    for packet in container.demux(stream):
+        try:
+            frames = stream.decode(packet)
+        except av.InvalidDataError:
+            # Tags before or after the sound fail too, and are no loss.
+            pending_s += started * float((packet.duration or 0) * packet.time_base)
+            continue
+        if frames and pending_s:
+            if (lost_s := lost_s + pending_s) > _MAX_LOST_S:
+                raise damaged(path, f"over {_MAX_LOST_S} s cannot be decoded")
+            yield _silence(frames[0], round(pending_s * frames[0].rate) or 1)
+            pending_s = 0
+        started |= bool(frames)
+        yield from frames
+
+
+def _lead_in(container: InputContainer, first: av.AudioFrame) -> Iterator[Samples]:
+    """Silence for as long as the sound of a video starts after its picture."""
+    if not any(video.average_rate and video.frames != 1 for video in container.streams.video):
+        return
+    delay_s = min((first.time or 0) - (container.start_time or 0) / av.time_base, MAX_DURATION_S)
+    for left in range(round(delay_s * first.rate), 0, -BLOCK_SAMPLES):
+        yield np.zeros((first.layout.nb_channels, min(left, BLOCK_SAMPLES)), np.float32)
+
+
+def _silence(like: av.AudioFrame, samples: int) -> av.AudioFrame:
+    frame = av.AudioFrame(like.format.name, like.layout.name, samples)
+    frame.rate, frame.time_base = like.rate, like.time_base
+    for plane in frame.planes:
+        plane.update(bytes(plane.buffer_size))
+    return frame
+
+
+def _planes(frame: av.AudioFrame) -> Samples:
+    return np.asarray(frame.to_ndarray(), np.float32)

@@ -1,0 +1,74 @@
+"""Decode WAV, AIFF, FLAC, Ogg and their kin with libsndfile."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from ava_torch.io.audio.decoder import BLOCK_SAMPLES, Decoder, Samples, cut_short, damaged
+from ava_torch.io.text import PathLike
+
+_UNKNOWN_LENGTH = 2**62
+_SHORT_CHUNK = re.compile(
+    r"^\s*(?:data|SSND|Data Size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE
+)
+# What programs that write to a pipe put in place of a size that they cannot yet know.
+_OPEN_ENDED_BYTES = 0x7F000000
+
+
+class _Forward(soundfile.SoundFile):
+    """Reads straight on. Otherwise soundfile seeks after each read, which needs a stored length."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+@contextmanager
+def _open(path: PathLike) -> Iterator[_Forward]:
+    """By descriptor: soundfile would judge a name by its suffix, and fail on one not in Unicode."""
+    with Path(path).open("rb") as raw, _Forward(os.dup(raw.fileno())) as file:
+        yield file
+
+
+def probe(path: PathLike) -> Decoder | None:
+    """A decoder for the file, or ``None`` if libsndfile finds no samples in it."""
+    try:
+        with _open(path) as file:
+            rate, channels, subtype = file.samplerate, file.channels, file.subtype
+            length, log = file.frames, file.extra_info
+    except soundfile.LibsndfileError:
+        return None
+    if _is_truncated(log):
+        raise cut_short(path)
+    if length == 0:
+        return None
+    known = length if length < _UNKNOWN_LENGTH else None
+    return Decoder(rate, channels, subtype, known, lambda: _blocks(Path(path), known))
+
+
+def _is_truncated(log: str) -> bool:
+    """libsndfile reads what is there, and tells only its log that more was promised."""
+    if sizes := _SHORT_CHUNK.search(log):
+        return int(sizes[2]) + 8 < int(sizes[1]) < _OPEN_ENDED_BYTES
+    return "Junk after the last page" in log and "end-of-stream" in log.lower()
+
+
+def _blocks(path: Path, promised: int | None) -> Iterator[Samples]:
+    length = 0
+    try:
+        with _open(path) as file:
+            # NumPy converts 16-bit samples twice as fast as libsndfile does.
+            dtype, scale = ("int16", 2**-15) if file.subtype == "PCM_16" else ("float32", 1)
+            # Reading past the stored length would take a tag at the end of a FLAC for damage.
+            while len(block := file.read(min(BLOCK_SAMPLES, file.frames - length), dtype, True)):
+                length += len(block)
+                samples = np.ascontiguousarray(block.T, np.float32)
+                yield samples if scale == 1 else np.multiply(samples, scale, out=samples)
+            if promised is not None and length < promised - file.samplerate // 20:
+                raise cut_short(path)
+    except soundfile.LibsndfileError as error:
+        raise damaged(path, error.error_string) from error

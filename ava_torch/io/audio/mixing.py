@@ -1,0 +1,54 @@
+"""Mix channels to one without losing the sound."""
+
+from collections.abc import Iterable, Iterator
+
+import torch
+from torch import Tensor
+
+from ava_torch.io.audio.decoder import BLOCK_SAMPLES
+
+_SILENT = 1e-6  # Of the loudest channel's power: 60 dB down.
+_AS_LOUD = 0.9
+_OPPOSED = -0.5  # Correlation with the leading channel.
+_PROBES = 4000  # So many samples of a block tell how its channels relate.
+
+
+def mix_down(samples: Tensor) -> Tensor:
+    """``(channels, samples)`` to ``(samples,)``: the mean, but for two faults of wiring.
+
+    A channel in opposite phase is inverted, since it would cancel the others, and a silent one is
+    left out.
+    """
+    if samples.shape[-1] == 0:
+        return samples.sum(0)
+    return torch.cat(list(mix_blocks(samples.split(BLOCK_SAMPLES, -1))))
+
+
+def mix_blocks(blocks: Iterable[Tensor]) -> Iterator[Tensor]:
+    """The same for a stream, by what has been heard so far."""
+    covariance: Tensor | float = 0.0
+    for block in blocks:
+        if len(block) == 1:
+            yield block[0]
+            continue
+        block = block if block.is_floating_point() else block.float()
+        sample = block.detach()[:, :: block.shape[1] // _PROBES | 1].float()
+        sample = sample - sample.mean(-1, keepdim=True)
+        covariance = total = covariance + sample @ sample.T
+        yield _weights(total).to(block.dtype) @ block
+
+
+def _weights(covariance: Tensor) -> Tensor:
+    power = covariance.diagonal()
+    heard = power >= _SILENT * power.max()
+    # Among equally strong channels the first leads, or rounding would choose.
+    leader = _first(power >= _AS_LOUD * power.max())
+    with_leader = covariance.index_select(0, leader)[0]
+    opposed = with_leader < _OPPOSED * power.sqrt() * power.index_select(0, leader).sqrt()
+    # The first channel that sounds keeps its sign, whichever leads at the moment.
+    sign = torch.where(opposed == opposed.index_select(0, _first(heard)), 1.0, -1.0)
+    return sign * heard / heard.sum()
+
+
+def _first(mask: Tensor) -> Tensor:
+    return mask.to(torch.uint8).argmax()[None]

@@ -1,0 +1,80 @@
+"""What an output may never replace. Every command asks here before it does any work."""
+
+import errno
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from ava_torch.core.errors import UsageError, file_error
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
+from ava_torch.io.paths import is_file, is_folder, is_same, real_path
+from ava_torch.io.provenance import file_digest
+from ava_torch.io.results import origin_of
+from ava_torch.io.text import PathLike, read_head
+
+
+def guard_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | None]) -> None:
+    """Refuse an output that is an input, the recording behind an input, or a saved analysis."""
+    sources = [Path(path) for path in inputs if path]
+    for output in filter(None, outputs):
+        _check_way_to(output)
+        if is_folder(output):
+            raise file_error(output, "is a folder", "Name a file for the output")
+        if not is_file(existing := real_path(output)):
+            continue
+        if any(is_same(existing, source) for source in sources):
+            cause = "the output would replace an input"
+        elif kind_of(existing) == Kind.ANALYSIS:
+            cause = "the output would replace a saved analysis"
+        elif analysis := _analysis_of(existing, sources):
+            cause = f"the output would replace what {analysis} was made from"
+        else:
+            continue
+        raise file_error(output, cause, "Choose another name")
+
+
+def guard_folder(folder: Path) -> None:
+    """Refuse what could not hold outputs."""
+    _check_way_to(folder)
+    if is_file(real_path(folder)):
+        raise UsageError(f"{folder} is a file. Name a folder for the output.")
+
+
+def guard_own(output: Path, is_ours: Callable[[bytes], bool]) -> None:
+    """A file whose name the user did not choose is replaced only if its head shows it as ours."""
+    _check_way_to(output)
+    if is_file(existing := real_path(output)) and not is_ours(read_head(existing, 2**16)):
+        cause = "is not as ava-torch wrote it, and would be replaced"
+        raise file_error(output, cause, "Move it, or choose another output folder")
+
+
+def guard_table(output: Path, header: Sequence[str]) -> None:
+    """`guard_own` for a table. An older version's has fewer columns, but starts alike."""
+
+    def is_ours(head: bytes) -> bool:
+        line = head.decode("utf-8-sig", "replace").partition("\n")[0].strip()
+        columns = line.split(",")
+        return not head or (columns[:3] == [*header[:3]] and {*columns} <= {*header})
+
+    guard_own(output, is_ours)
+
+
+def _check_way_to(path: Path) -> None:
+    try:
+        os.stat(path)  # noqa: PTH116
+    except OSError as error:
+        if error.errno in (errno.ELOOP, errno.ENAMETOOLONG):
+            cause = f"cannot be written ({error.strerror})"
+            raise file_error(path, cause, "Choose another name") from None
+
+
+def _analysis_of(file: Path, sources: Iterable[Path]) -> Path | None:
+    """The source that is an analysis of this file, even if either has moved."""
+    analyses = [s for s in sources if s.suffix.lower() == ".json"]
+    digest = file_digest(file) if analyses else ""
+    for analysis in analyses:
+        digests, paths, _ = origin_of(analysis)
+        namesake = analysis.with_name(analysis.name.removesuffix(ANALYSIS_SUFFIX))
+        if digest in digests or any(is_same(file, path) for path in (*paths, namesake)):
+            return analysis
+    return None

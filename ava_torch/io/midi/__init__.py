@@ -1,0 +1,1 @@
+"""MIDI files: as events, as notes, and played along pitch curves."""

@@ -1,0 +1,210 @@
+"""Write a score again with some of its notes played along pitch curves."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
+
+from ava_torch.core.errors import file_error
+from ava_torch.io.midi import controls as cc
+from ava_torch.io.midi import smf
+from ava_torch.io.midi.bends import BentNote, bent_note_events, set_parameter
+from ava_torch.io.midi.channels import (
+    NoChannelError,
+    Request,
+    allocate,
+)
+from ava_torch.io.midi.clock import track_clocks
+from ava_torch.io.midi.score import DRUM_CHANNEL, Score, track_port
+from ava_torch.io.midi.smf import Event, MidiFile, write_midi_file
+
+_RANGES_ST = (2, 12, 24, 48, 96)  # The first that suffices: many synthesisers stop at 12 or 24.
+_LONGEST_TICK_S = 0.012
+# The modulation wheel and the portamento switches would add the synthesiser's own expression.
+_RIVAL_CONTROLS = (1, 33, 65, 84)
+# The order within a tick: a channel is cleared, then set up, then played.
+_NOTE_OFFS, _KEPT, _NEW = range(3)
+
+
+class _Placed(NamedTuple):
+    track: int
+    order: int
+    event: Event
+
+
+def write_strokes(
+    path: str | PathLike[str],
+    score: Score,
+    strokes: Sequence[BentNote],
+    *,
+    mpe: bool = False,
+    program: int | None = None,
+) -> int:
+    """Write ``score`` with the bent notes in place of the parts that their notes come from.
+
+    Args:
+        path: The MIDI file, which is replaced atomically.
+        score: From `read_midi`.
+        strokes: From `play_score`.
+        mpe: Declare an MPE lower zone, and give every note a member channel in turn.
+        program: The instrument for the bent notes, from 0, in place of the file's.
+
+    Returns:
+        How many bent notes had to share a channel with a note that was still down.
+
+    Examples:
+        >>> score = read_midi("plain.mid")
+        >>> write_strokes("played.mid", score, play_score(score, load_style("erhu")), mpe=True)
+        0
+    """
+    file = _with_fine_ticks(score.file)
+    by_port = defaultdict(list)
+    ports = [track_port(track) for track in file.tracks]
+    for bent in sorted(strokes, key=lambda bent: (bent.start_s, bent.end_s)):
+        by_port[ports[bent.notes[0].track]].append(bent)
+    placed = [
+        _Placed(number, _KEPT, event)
+        for number, track in enumerate(file.tracks)
+        for event in track
+        if event.channel is None or ports[number] not in by_port
+    ]
+    shared = 0
+    for port, played in by_port.items():
+        tracks = [number for number in range(len(ports)) if ports[number] == port]
+        try:
+            writer = _PortWriter(file, tracks, played, mpe, program)
+        except NoChannelError:
+            cause = "the notes need a channel of their own to be bent, and all sixteen are in use"
+            raise file_error(path, cause, "Choose every track that shares their channel") from None
+        placed += [*writer.controls(), *writer.notes()]
+        shared += writer.shared()
+    rewritten: list[list[Event]] = [[] for _ in file.tracks]
+    for track, _, event in sorted(placed, key=lambda p: (p.event.tick, p.order)):
+        rewritten[track].append(event)
+    write_midi_file(path, replace(file, tracks=tuple(map(tuple, rewritten))))
+    return shared
+
+
+def _with_fine_ticks(file: MidiFile) -> MidiFile:
+    """The same music with more ticks to the beat, if its own are too coarse to draw a vibrato."""
+    tick_s = max(float(np.median(clock.tick_s)) for clock in track_clocks(file))
+    if file.division < 0 or tick_s <= _LONGEST_TICK_S:
+        return file
+    factor = min(math.ceil(2 * tick_s / _LONGEST_TICK_S), 0x7FFF // file.division)
+    tracks = tuple(tuple(Event(e.tick * factor, e.data) for e in track) for track in file.tracks)
+    return MidiFile(file.format, file.division * factor, tracks)
+
+
+class _PortWriter:
+    """Shares out the sixteen channels of one port, and yields their events."""
+
+    def __init__(
+        self,
+        file: MidiFile,
+        tracks: list[int],
+        bent_notes: list[BentNote],
+        mpe: bool,
+        program: int | None,
+    ) -> None:
+        self.clocks, self.mpe, self.program = track_clocks(file), mpe, program
+        widest_st = max(np.abs(bent.bends_st).max() for bent in bent_notes)
+        ranges_st = [r for r in _RANGES_ST if r > widest_st and (r >= cc.MPE_RANGE_ST or not mpe)]
+        self.range_st = min(ranges_st, default=_RANGES_ST[-1])
+
+        replaced = {(note.track, note.channel) for bent in bent_notes for note in bent.notes}
+        self.events: dict[int, list[_Placed]] = defaultdict(list)
+        for track in tracks:
+            for event in file.tracks[track]:
+                is_note = event.kind in (smf.NOTE_ON, smf.NOTE_OFF)
+                if event.channel is not None and not (
+                    is_note and (track, event.channel) in replaced
+                ):
+                    self.events[event.channel].append(_Placed(track, _KEPT, event))
+        taken = {DRUM_CHANNEL} | ({0} if mpe else set())
+        taken |= {
+            c for c, row in self.events.items() if any(p.event.kind == smf.NOTE_ON for p in row)
+        }
+        homes = sorted({channel for _, channel in replaced})
+        self.owned = [home for home in homes if home not in taken]
+        self.setups = {home: list(self._setup(home)) for home in homes}
+        spare = sorted(set(range(16)) - taken - set(homes), key=lambda c: (c in self.events, c))
+        allocation = allocate(
+            [_request(bent) for bent in bent_notes],
+            {h: frozenset(_moved(p, 0).event for p in setup) for h, setup in self.setups.items()},
+            self.owned,
+            spare,
+            rotate=mpe,
+        )
+        self.copies = allocation.copies | {home: home for home in self.owned}
+        self.bent_notes: dict[int, list[BentNote]] = defaultdict(list)
+        for bent, channel in zip(bent_notes, allocation.channels, strict=True):
+            self.bent_notes[channel].append(bent)
+
+    def _setup(self, home: int) -> Iterator[_Placed]:
+        """What a channel is told, less its notes and all that moves their pitch as they sound."""
+        state = cc.ChannelState()
+        for placed in sorted(self.events.get(home, ()), key=lambda p: p.event.tick):
+            event = placed.event
+            state.receive(event)
+            control = event.data[1] if event.kind == smf.CONTROL else None
+            is_entry = control in (cc.DATA_ENTRY, cc.DATA_ENTRY_FINE)
+            if not (
+                event.kind in (smf.NOTE_ON, smf.NOTE_OFF, smf.BEND)
+                or control in _RIVAL_CONTROLS
+                or (is_entry and state.selected in (cc.BEND_RANGE, cc.MPE_ZONE))
+                or (self.program is not None and (event.kind == smf.PROGRAM or control in (0, 32)))
+            ):
+                yield placed
+
+    def controls(self) -> Iterator[_Placed]:
+        """All but the bent notes: the channels left alone, and the set-up of those taken over."""
+        if self.mpe:
+            track = min(bent_notes[0].notes[0].track for bent_notes in self.bent_notes.values())
+            zone = set_parameter(0, cc.MPE_ZONE, max(self.bent_notes))
+            yield from (_Placed(track, _NOTE_OFFS, Event(0, data)) for data in zone)
+        for channel, events in self.events.items():
+            if self.mpe and channel == 0 and not any(p.event.kind == smf.NOTE_ON for p in events):
+                yield from self._setup(0)  # A bend on the master channel would move every member.
+            elif channel not in self.copies:
+                yield from events
+        for channel, home in self.copies.items():
+            yield from (_moved(placed, channel) for placed in self.setups[home])
+
+    def notes(self) -> Iterator[_Placed]:
+        for channel, bent_notes in self.bent_notes.items():
+            first = bent_notes[0]
+            track = first.notes[0].track
+            tick = int(self.clocks[track].nearest_ticks(first.start_s))
+            opening = set_parameter(channel, cc.BEND_RANGE, self.range_st)
+            if self.program is not None:
+                opening.append(bytes([smf.PROGRAM | channel, self.program]))
+            yield from (_Placed(track, _NEW, Event(tick, data)) for data in opening)
+            starts_s = [bent.start_s for bent in bent_notes[1:]]
+            for bent, next_s in zip(bent_notes, [*starts_s, math.inf], strict=True):
+                track = bent.notes[0].track
+                events = bent_note_events(bent, channel, self.clocks[track], self.range_st, next_s)
+                for event in events:
+                    ends = event.kind == smf.NOTE_OFF and event.tick > events[0].tick
+                    yield _Placed(track, _NOTE_OFFS if ends else _NEW, event)
+
+    def shared(self) -> int:
+        return sum(
+            later.start_s < earlier.end_s
+            for bent_notes in self.bent_notes.values()
+            for earlier, later in pairwise(bent_notes)
+        )
+
+
+def _request(bent: BentNote) -> Request:
+    end_s = bent.end_s + bent.notes[-1].pedal_s
+    return Request(bent.notes[0].channel, bent.start_s, end_s, *bent.bends_st[[0, -1]])
+
+
+def _moved(placed: _Placed, channel: int) -> _Placed:
+    tick, data = placed.event
+    return placed._replace(event=Event(tick, bytes([data[0] & 0xF0 | channel]) + data[1:]))

@@ -1,0 +1,25 @@
+"""Questions about paths that never raise: not for a loop of links, nor for too long a name."""
+
+import os
+from pathlib import Path
+
+from ava_torch.io.text import PathLike
+
+
+def real_path(path: PathLike) -> Path:
+    """Absolute, without links and ``..``, whether or not it exists."""
+    return Path(os.path.realpath(path))
+
+
+def is_file(path: PathLike) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def is_folder(path: PathLike) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112
+
+
+def is_same(first: PathLike, second: PathLike) -> bool:
+    """Whether two names lead to one place: by a link, another spelling or another letter case."""
+    first, second = real_path(first), real_path(second)
+    return first == second or (is_file(first) and is_file(second) and first.samefile(second))

@@ -1,0 +1,101 @@
+"""What a result was made from, and whether anyone has touched it since."""
+
+import hashlib
+import json
+import os
+import re
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ava_torch.core.errors import file_error
+from ava_torch.core.records import Analysis
+from ava_torch.core.settings import Settings
+from ava_torch.core.shipped import shipped_path
+from ava_torch.core.version import __version__
+from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
+from ava_torch.io.paths import real_path
+from ava_torch.io.text import decode, read_bytes, read_head, write_text
+
+_SEAL = re.compile(rb'"seal":"([0-9a-f]{64})"')
+_BLANK = "0" * 64
+_LAYOUT = b" \t\r\n"
+
+
+class Saved(NamedTuple):
+    """An analysis on disk, and whether it is just as a run wrote it."""
+
+    analysis: Analysis
+    sealed: bool
+
+    @property
+    def edited(self) -> bool:
+        """In the editor, or by hand since it was sealed."""
+        return self.analysis.edited or ("seal" in self.analysis.provenance and not self.sealed)
+
+
+def read_saved(path: Path) -> Saved:
+    from ava_torch.io.analysis import analysis_from_json  # Finding files needs no torch.
+
+    data = read_bytes(path)
+    return Saved(analysis_from_json(decode(data, path), path), _is_sealed(data))
+
+
+def file_digest(path: str | os.PathLike[str]) -> str:
+    """The SHA-256 of a file. Dates would mislead: copying changes them, and editing may not."""
+    read_head(path, 0)  # For its errors, and so as never to wait on a pipe.
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise file_error(path, f"cannot be read ({error.strerror})", "Check its disk") from error
+
+
+def method_digest(
+    settings: Settings, reading: ReadOptions = DEFAULT_OPTIONS, more: object = None
+) -> str:
+    """Equal for two runs that would make the same of one file. Weights count by their content."""
+    chosen = asdict(settings)
+    if "learned" in (settings.vibrato, settings.portamento):
+        weights = settings.checkpoint or shipped_path("detector.safetensors")
+        chosen["checkpoint"] = file_digest(weights)
+    method = json.dumps([__version__, chosen, asdict(reading), more], sort_keys=True)
+    return hashlib.sha256(method.encode()).hexdigest()
+
+
+def provenance_of(source: Path, result: Path, source_digest: str, method: str) -> dict[str, Any]:
+    """What to keep in ``result``. The input's path is relative, so that both can move together."""
+    source = real_path(source.parent) / source.name
+    try:
+        path = Path(os.path.relpath(source, real_path(result.parent)))
+    except ValueError:  # On another drive.
+        path = source
+    return {
+        "ava_version": __version__,
+        "input": path.as_posix(),
+        "input_sha256": source_digest,
+        "method_sha256": method,
+    }
+
+
+def write_sealed(path: Path, analysis: Analysis) -> None:
+    """Write a computed analysis with a digest of its own text, which any later change breaks."""
+    from ava_torch.io.analysis import analysis_to_json
+
+    text = analysis_to_json(replace(analysis, provenance={**analysis.provenance, "seal": _BLANK}))
+    seal = _digest(text.encode("utf-8", "backslashreplace").translate(None, _LAYOUT))
+    write_text(path, re.sub(f'("seal": ?"){_BLANK}', rf"\g<1>{seal}", text, count=1))
+
+
+def _is_sealed(data: bytes) -> bool:
+    """Whether this is still what ``write_sealed`` wrote, but for indentation and line ends."""
+    data = data.translate(None, _LAYOUT)
+    if (seal := _SEAL.search(data)) is None:
+        return False
+    return (
+        _digest(data[: seal.start(1)] + _BLANK.encode() + data[seal.end(1) :]) == seal[1].decode()
+    )
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

@@ -1,0 +1,175 @@
+"""An analysis read back as controls: its notes, their transitions and vibratos, and a drift."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ava_torch.core.records import Analysis, Note, Portamento
+from ava_torch.core.span import Span
+from ava_torch.portamento.flatten import flatten_vibratos
+from ava_torch.synthesis.controls import (
+    QUICK,
+    PlayedNote,
+    Transition,
+    build_expression,
+    frame_times_s,
+    one_vibrato,
+)
+from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos, halfway_lead, render_melody
+from ava_torch.synthesis.smoothing import smooth
+
+_MIN_VIBRATO_S = 0.15  # Less of a vibrato than this does not count as a note's own.
+_DRIFT_SIGMA_S = 0.1  # Passes 2 Hz by half, and nothing of a vibrato.
+_STEADY_ST = 0.5
+_ATTACK_S = 0.03
+_LEGATO_GAP_S = 0.05
+_SLACK_S = 0.04  # How far outside a portamento the change of note that it makes may be placed.
+_EDGE_S = 0.1  # How far from a rest a slide into or out of it may stop.
+
+_Event = TypeVar("_Event", bound=Span)
+
+
+class Decomposition:
+    """A recording's pitch in parts that can be swapped one by one. Each is computed when asked for.
+
+    Attributes:
+        curve: The pitch, on the CPU, as is every part.
+        flat: The same without the vibratos that the analysis found.
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+        self.curve = curve = analysis.pitch.to("cpu")
+        self.flat = flatten_vibratos(curve, analysis.vibratos)
+        self._times_s = curve.times_s.numpy()
+        self._modulation_st = (
+            ((curve.midi - self.flat.midi) * curve.voiced).detach().double().numpy()
+        )
+
+    @cached_property
+    def notes(self) -> list[PlayedNote]:
+        """The analysis's notes. A vibrato that runs through several is divided among them."""
+        notes = with_transitions(self.analysis.notes, self.analysis.portamenti)
+        for index, note in enumerate(notes):
+            own, free_s = [], note.start_s
+            for vibrato in overlapping(self.analysis.vibratos, note):
+                span = Span(max(vibrato.start_s, free_s), min(vibrato.end_s, note.end_s))
+                if vibrato.rate_hz and span.end_s - span.start_s >= _MIN_VIBRATO_S:
+                    own.append(self.vibrato(span, vibrato.rate_hz))
+                    free_s = span.end_s
+            notes[index] = replace(note, vibratos=tuple(own))
+        return notes
+
+    @cached_property
+    def melody_midi(self) -> Tensor:
+        """The notes and their transitions, as the curve model draws them."""
+        melody = build_expression(self.notes, self.curve.start_s).melody
+        return render_melody(melody, frame_times_s(self.curve).float()).pitch_midi
+
+    @cached_property
+    def steady(self) -> Tensor:
+        """Where a note is held."""
+        middles = [
+            Span(n.start_s + _ATTACK_S, max(n.end_s, n.start_s + 2 * _ATTACK_S) - _ATTACK_S)
+            for n in self.notes
+        ]
+        held = self.curve.mask_of(middles) & ~self.curve.mask_of(self.analysis.portamenti)
+        return self.curve.voiced & held & ((self.flat.midi - self.melody_midi).abs() < _STEADY_ST)
+
+    @cached_property
+    def drift_st(self) -> Tensor:
+        """How the held notes wander from the melody. Far from any, it returns to 0."""
+        away_st = (self.flat.midi.float() - self.melody_midi) * self.steady
+        return smooth(away_st, _DRIFT_SIGMA_S / self.curve.hop_s, self.steady + 0.01)
+
+    def vibrato(self, span: Span, rate_hz: float) -> Vibratos:
+        """The extents, rates and phase of a span, demodulated at about ``rate_hz``."""
+        first, last = np.searchsorted(self._times_s, (span.start_s, span.end_s))
+        since_s = self._times_s[first:last] - span.start_s
+        if len(since_s) < 2:
+            return one_vibrato(span, [0], [rate_hz])
+        carrier = math.tau * rate_hz * since_s
+        mixed = 2j * self._modulation_st[first:last] * np.exp(-1j * carrier)
+        slow = _local_mean(mixed, 0.35 / (rate_hz * self.curve.hop_s))
+        knots = math.ceil((span.end_s - span.start_s) / VIBRATO_KNOT_S) + 1
+        extents_st = np.interp(VIBRATO_KNOT_S * np.arange(knots), since_s, np.abs(slow))
+        # Each knot's rate is the mean around it, so that the rates add up to the phase again.
+        around_s = VIBRATO_KNOT_S * (np.arange(knots + 1) - 0.5)
+        lead = np.interp(around_s, since_s, np.unwrap(np.angle(slow)))
+        rates_hz = rate_hz + np.diff(lead) / (math.tau * VIBRATO_KNOT_S)
+        return one_vibrato(span, extents_st, rates_hz, float(lead[:2].mean()))
+
+
+def with_transitions(notes: Sequence[Note], portamenti: Sequence[Portamento]) -> list[PlayedNote]:
+    """The notes with their transitions alone. Each portamento goes to one edge at most."""
+    played = []
+    for index, note in enumerate(notes):
+        legato = index > 0 and note.start_s - notes[index - 1].end_s <= _LEGATO_GAP_S
+        transition = QUICK if legato else None
+        played.append(
+            PlayedNote(
+                note.start_s, note.end_s, note.pitch_midi, legato=legato, transition=transition
+            )
+        )
+    for slide in portamenti:
+        if not (shape := transition_of(slide)):
+            continue
+        rise_st = (slide.to_midi or 0.0) - (slide.from_midi or 0.0)
+        near = range(*_overlap(notes, Span(slide.start_s - _SLACK_S, slide.end_s + _SLACK_S)))
+        joins = [
+            i
+            for i in near[1:]
+            if played[i].transition is QUICK
+            and rise_st * (notes[i].pitch_midi - notes[i - 1].pitch_midi) > 0
+        ]
+        if joins:
+            i = min(joins, key=lambda i: abs(notes[i].start_s - shape.halfway_s))
+            played[i] = replace(played[i], transition=_from(shape, notes[i].start_s, 0.0))
+            continue
+        for i in near:
+            note, is_last = played[i], i + 1 == len(notes) or not played[i + 1].legato
+            if not note.transition and abs(slide.start_s - note.start_s) <= _EDGE_S:
+                played[i] = replace(note, transition=_from(shape, note.start_s, -rise_st))
+                break
+            if is_last and not note.fall and abs(slide.end_s - note.end_s) <= _EDGE_S:
+                played[i] = replace(note, fall=_from(shape, note.end_s, rise_st))
+                break
+    return played
+
+
+def transition_of(slide: Portamento) -> Transition | None:
+    """A portamento's shape, with ``halfway_s`` on the input's clock; None if it has none."""
+    if not slide.slope or not slide.asymmetry or slide.midpoint_s is None:
+        return None
+    lead_s = float(halfway_lead(torch.tensor(slide.asymmetry, dtype=torch.float64))) / slide.slope
+    halfway_s = min(max(slide.midpoint_s - lead_s, slide.start_s), slide.end_s)
+    return Transition(speed=abs(slide.slope), asymmetry=slide.asymmetry, halfway_s=halfway_s)
+
+
+def _from(shape: Transition, edge_s: float, reach_st: float) -> Transition:
+    return replace(shape, halfway_s=shape.halfway_s - edge_s, reach_st=reach_st)
+
+
+def overlapping(events: Sequence[_Event], span: Span) -> Sequence[_Event]:
+    """Those of the events, which are in order, that share some time with the span."""
+    return events[slice(*_overlap(events, span))]
+
+
+def _overlap(events: Sequence[Span], span: Span) -> tuple[int, int]:
+    first = bisect_right(events, span.start_s, key=lambda event: event.end_s)
+    return first, bisect_left(events, span.end_s, key=lambda event: event.start_s)
+
+
+def _local_mean(values: NDArray[np.complex128], sigma: float) -> NDArray[np.complex128]:
+    reach = math.ceil(3 * sigma)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    total, mass = (np.convolve(x, kernel)[reach:-reach] for x in (values, np.ones(len(values))))
+    return total / mass

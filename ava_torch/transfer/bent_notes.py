@@ -1,0 +1,146 @@
+"""Bent notes as sound and as one curve, and a curve as bent notes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.records import Note
+from ava_torch.core.segments import run_sums
+from ava_torch.core.units import HOP_S
+from ava_torch.io.midi.bends import BentNote
+from ava_torch.io.midi.score import MidiNote
+from ava_torch.synthesis.harmonic import harmonic_tone, synthesize
+from ava_torch.transfer.score import MAX_REACH_ST, step_middles_s
+from ava_torch.transfer.slides import MIN_SLIDE_ST
+
+_ATTACK_S, _RELEASE_S = 0.04, 0.05
+_SWELL = 0.2  # A bow starts and ends a long note more softly than it plays the middle.
+_LOUDEST_RMS, _PEAK = 0.25, 0.95
+_SLIDE_S = 0.05  # A change of note that would take this long at its fastest is heard as a slide.
+_MAX_LEAD_S = 3600
+
+
+def strokes_to_audio(
+    strokes: Sequence[BentNote], sample_rate: int, duration_s: float = 0
+) -> Tensor:
+    """Play bent notes on the built-in synthesiser.
+
+    Args:
+        strokes: From `play_score`.
+        sample_rate: In Hz.
+        duration_s: The least that the sound lasts.
+
+    Returns:
+        The samples from time 0, ``(samples,)``, within full scale.
+
+    Examples:
+        >>> played = play_score(read_midi("plain.mid"), load_style("erhu"))
+        >>> strokes_to_audio(played[:2], 8000, duration_s=10).shape
+        torch.Size([80000])
+    """
+    end_s = max(duration_s, *(bent.end_s + _RELEASE_S for bent in strokes))
+    audio = torch.zeros(math.ceil(end_s * sample_rate))
+    for bent in strokes:
+        first = round(bent.start_s * sample_rate)
+        times_s = np.arange(first / sample_rate, bent.end_s + _RELEASE_S, HOP_S)
+        controls = (bent.pitch_at(times_s), _level(bent, times_s))
+        pitch_midi, level = (torch.from_numpy(control).float() for control in controls)
+        tone = harmonic_tone(pitch_midi, level, HOP_S, sample_rate)[: len(audio) - first]
+        audio[first : first + len(tone)] += tone
+    return _within_full_scale(audio)
+
+
+def _level(bent: BentNote, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The bow: each note's velocity in turn, under one attack, one swell and one release."""
+    middles_s = [(note.start_s + note.end_s) / 2 for note in bent.notes]
+    velocity = np.interp(times_s, middles_s, [note.velocity for note in bent.notes]) / 127
+    length_s = bent.end_s - bent.start_s
+    along = (times_s - times_s[0]) / (times_s[-1] - times_s[0])
+    swell = 1 - _SWELL * min(length_s, 2) * (1 - np.sin(np.pi * along**0.8))
+    edges = ((times_s - times_s[0]) / _ATTACK_S, (times_s[-1] - times_s) / (_RELEASE_S * 1.2))
+    attack, release = (np.sin(np.pi / 2 * edge.clip(0, 1)) ** 2 for edge in edges)
+    return _LOUDEST_RMS * velocity**1.5 * swell * attack * release
+
+
+def strokes_to_curve(strokes: Sequence[BentNote], duration_s: float = 0) -> PitchCurve:
+    """The highest pitch that sounds at each time.
+
+    Args:
+        strokes: From `play_score`.
+        duration_s: The least that the curve lasts.
+
+    Returns:
+        The curve ``(frames,)``, from time 0.
+
+    Examples:
+        >>> played = play_score(read_midi("plain.mid"), load_style("erhu"), amount=0)
+        >>> float(strokes_to_curve(played).midi[50].round())
+        66.0
+    """
+    frames = math.ceil(max(duration_s, *(bent.end_s for bent in strokes)) / HOP_S) + 1
+    pitch_midi = np.full(frames, -np.inf)
+    for bent in strokes:
+        index = np.arange(math.ceil(bent.start_s / HOP_S), math.ceil(bent.end_s / HOP_S))
+        pitch_midi[index] = np.maximum(pitch_midi[index], bent.pitch_at(index * HOP_S))
+    highest = torch.from_numpy(pitch_midi).float()
+    return PitchCurve.from_midi(highest, highest.isfinite(), HOP_S)
+
+
+def curve_to_bent_notes(curve: PitchCurve, notes: Sequence[Note]) -> list[BentNote]:
+    """A curve and its notes as bent notes: each note is attacked, unless the curve slides to it."""
+    curve = curve.to("cpu")
+    notes = [note for note in notes if note.end_s > 0]
+    frames_s, pitch_midi = curve.times_s.numpy(), curve.midi.detach().numpy()
+
+    def frames(start_s: float, end_s: float) -> slice:
+        return slice(*np.searchsorted(frames_s, np.array([start_s, end_s]) - curve.hop_s / 4))
+
+    def slides(before: Note, note: Note) -> bool:
+        around = pitch_midi[frames(note.start_s - _SLIDE_S, note.start_s + _SLIDE_S)]
+        fastest = np.abs(np.diff(around)).max(initial=0) / curve.hop_s
+        interval_st = abs(note.pitch_midi - before.pitch_midi)
+        touches = note.start_s - before.end_s < curve.hop_s / 2
+        return touches and interval_st >= max(fastest * _SLIDE_S, MIN_SLIDE_ST)
+
+    chains: list[list[MidiNote]] = []
+    for note, velocity in zip(notes, _velocities(curve, notes), strict=True):
+        key, start_s = min(max(round(note.pitch_midi), 0), 127), max(note.start_s, 0)
+        written = MidiNote(start_s, note.end_s, note.pitch_midi, key=key, velocity=velocity)
+        if chains and abs(key - chains[-1][0].key) <= MAX_REACH_ST and slides(chains[-1][-1], note):
+            chains[-1].append(written)
+        else:
+            chains.append([written])
+    bent_notes = []
+    for chain in chains:
+        own = frames(chain[0].start_s, chain[-1].end_s)
+        times_s = chain[0].start_s + step_middles_s(chain[-1].end_s - chain[0].start_s)
+        if own.stop > own.start:
+            bent_notes.append(
+                BentNote(tuple(chain), np.interp(times_s, frames_s[own], pitch_midi[own]))
+            )
+    return bent_notes
+
+
+def curve_to_audio(curve: PitchCurve, sample_rate: int) -> Tensor:
+    """Play a curve on the built-in synthesiser, on its own clock unless that starts hours late."""
+    lead = round(curve.start_s * sample_rate) if abs(curve.start_s) < _MAX_LEAD_S else 0
+    return _within_full_scale(pad(synthesize(curve, sample_rate), (lead, 0)))
+
+
+def _within_full_scale(audio: Tensor) -> Tensor:
+    return audio / (audio.abs().max() / _PEAK).clamp(min=1)
+
+
+def _velocities(curve: PitchCurve, notes: Sequence[Note]) -> list[int]:
+    """By General MIDI's square law, with the loudest note at 110."""
+    if curve.energy is None:
+        return [80] * len(notes)
+    runs = curve.frames_of(notes)
+    level = run_sums(curve.energy, runs) / (runs.stop - runs.start).clamp(min=1)
+    return (110 * (level / level.max().clamp(min=1e-9)).sqrt()).round().clamp(min=1).int().tolist()

@@ -1,0 +1,135 @@
+"""The speed of each tensor stage on real material, beside a peer in the same run."""
+
+import argparse
+import shutil
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import librosa
+import numpy as np
+import torch
+from hmmlearn.base import BaseHMM
+
+from ava_torch import ops, track_pitch
+from ava_torch.analysis import analyze_curves, measure
+from ava_torch.cli.terminal import print_table
+from ava_torch.core.device import choose_device
+from ava_torch.core.units import HOP_S
+from ava_torch.detector import detect
+from recipes.benchmarks.corpus import SAMPLE_RATE, real_audio
+from recipes.datasets import moon
+from recipes.peers import librosa_pitch, praat_pitch
+
+_REAL_TIME, _FRAMES = "× real time", "frames/s"
+
+
+class Row(NamedTuple):
+    stage: str
+    unit: str
+    ours: float
+    peer_name: str = ""
+    peer: float | None = None
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best wall-clock time, which leaves out loading and compiling."""
+    times_s = []
+    for _ in range(repeats):
+        start_s = time.perf_counter()
+        work()
+        if torch.cuda.is_available() or torch.mps.is_available():
+            (torch.cuda if torch.cuda.is_available() else torch.mps).synchronize()
+        times_s.append(time.perf_counter() - start_s)
+    return min(times_s)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    yield
+    torch.set_num_threads(threads)
+
+
+def analysis_rows(device: torch.device) -> Iterator[Row]:
+    """The peers are linear in time, so they get a part of the ten minutes."""
+    audio = np.resize(real_audio(), 600 * SAMPLE_RATE)
+    waveform = torch.from_numpy(audio).to(device)
+    ours = 600 / seconds(lambda: track_pitch(waveform, SAMPLE_RATE))
+    praat = 60 / seconds(lambda: praat_pitch(audio[: 60 * SAMPLE_RATE], SAMPLE_RATE), 2)
+    yield Row("Pitch", _REAL_TIME, ours, "Praat", praat)
+    librosa_pitch(audio[:8192], SAMPLE_RATE)
+    pyin = 10 / seconds(lambda: librosa_pitch(audio[: 10 * SAMPLE_RATE], SAMPLE_RATE), 1)
+    yield Row("Pitch", _REAL_TIME, ours, f"librosa {librosa.__version__}", pyin)
+
+    curve = track_pitch(waveform, SAMPLE_RATE)
+    yield Row("Detector", _REAL_TIME, 600 / seconds(lambda: detect([curve])))
+    (regions,) = detect([curve])
+    yield Row("Measures and notes", _REAL_TIME, 600 / seconds(lambda: measure(curve, regions)))
+    whole_s = seconds(lambda: analyze_curves([track_pitch(waveform, SAMPLE_RATE)]))
+    yield Row("Whole analysis", _REAL_TIME, 600 / whole_s, "Praat's pitch alone", praat)
+
+
+def fdm_row(device: torch.device) -> Row:
+    """The paper's settings: 21 samples, two modes, four iterations."""
+    windows = torch.cat([item.curve.midi for item in moon()]).unfold(0, 21, 1)
+    windows = (windows - windows.mean(-1, keepdim=True)).to(device)
+    with one_core():
+        row = Row("FDM, one core", _FRAMES, len(windows) / seconds(lambda: ops.fdm(windows, HOP_S)))
+    if not shutil.which("harminv"):
+        return row
+    texts = [
+        " ".join(map(str, window)) for window in windows[windows.std(-1) > 0.05][:200].tolist()
+    ]
+    command = ["harminv", "-t", str(HOP_S), "-f", "2", "2-20"]
+
+    def harminv() -> None:
+        for text in texts:
+            subprocess.run(command, input=text, text=True, capture_output=True, check=True)
+
+    return row._replace(
+        peer_name="harminv, a process a frame", peer=len(texts) / seconds(harminv, 1)
+    )
+
+
+class _GivenScores(BaseHMM):
+    """hmmlearn with its emission scores ready, so that only the recursions are timed."""
+
+    def _compute_log_likelihood(self, scores: np.ndarray) -> np.ndarray:
+        return scores
+
+
+def hmm_rows(device: torch.device) -> Iterator[Row]:
+    """Down, steady and up over Moon's pitch steps, as 160 sequences of 1,000 frames."""
+    steps = torch.cat([item.curve.midi for item in moon()]).diff()[:160_000].view(160, 1, -1)
+    emission = -((steps.clamp(-1, 1) - torch.tensor([[-0.1], [0], [0.1]])) / 0.1).square() / 2
+    transition, initial = torch.full((3, 3), 0.05).fill_diagonal_(0.9), torch.full((3,), 1 / 3)
+    peer = _GivenScores(3)
+    peer.transmat_, peer.startprob_ = transition.double().numpy(), initial.double().numpy()
+    given = emission.mT.flatten(0, 1).double().numpy(), [1000] * 160
+    model = [x.to(device) for x in (emission, transition.log(), initial.log())]
+    for name, ours, theirs in (
+        ("HMM forward", lambda: ops.hmm_log_likelihood(*model), lambda: peer.score(*given)),
+        ("HMM Viterbi", lambda: ops.viterbi(*model), lambda: peer.decode(*given)),
+    ):
+        frames = steps.numel()
+        yield Row(name, _FRAMES, frames / seconds(ours, 9), "hmmlearn", frames / seconds(theirs, 9))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--device", default="cpu", metavar="D")
+    device = choose_device(parser.parse_args().device)
+    table = [["Stage", "ava-torch", "", "Peer", "", "Ratio"]]
+    for row in (*analysis_rows(device), fdm_row(device), *hmm_rows(device)):
+        peer = (f"{row.peer:,.1f}", f"{row.ours / row.peer:,.1f}") if row.peer else ("", "")
+        table.append([row.stage, f"{row.ours:,.0f}", row.unit, row.peer_name, *peer])
+    print_table(table)
+    print(f"Device {device}, {torch.get_num_threads()} threads, torch {torch.__version__}.")
+
+
+if __name__ == "__main__":
+    main()
