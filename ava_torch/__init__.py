@@ -13,7 +13,15 @@ if TYPE_CHECKING:
     from ava_torch.analysis.sources import Sources
     from ava_torch.core.curve import PitchCurve
     from ava_torch.core.errors import AvaError
-    from ava_torch.core.records import Analysis, Note, Portamento, Region, Regions, Vibrato
+    from ava_torch.core.records import (
+        Analysis,
+        AnalysisWarning,
+        Note,
+        Portamento,
+        Region,
+        Regions,
+        Vibrato,
+    )
     from ava_torch.core.settings import Settings
     from ava_torch.core.span import Span
     from ava_torch.io.options import ReadOptions
@@ -21,6 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "AnalysisWarning",
     "AvaError",
     "Note",
     "PitchCurve",

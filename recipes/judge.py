@@ -68,9 +68,10 @@ def psola(mono: Tensor, sample_rate: int, aimed: PitchCurve) -> Tensor:
     return torch.from_numpy(result.values[0]).float()
 
 
-def fluidsynth(midi: Path, sample_rate: int = 44100) -> Tensor:
+def fluidsynth(midi: Path, sample_rate: int = 44100, font: Path = SOUNDFONT) -> Tensor:
     """The file as FluidSynth plays it without reverb or chorus, in mono."""
     wav = midi.with_suffix(".fluidsynth.wav")
     options = ["-niq", "-R", "0", "-C", "0", "-g", "1", "-r", str(sample_rate), "-F", str(wav)]
-    subprocess.run(["fluidsynth", *options, SOUNDFONT, midi], check=True, capture_output=True)
+    options += ["-O", "float", "-o", "synth.dynamic-sample-loading=1"]
+    subprocess.run(["fluidsynth", *options, font, midi], check=True, capture_output=True)
     return torch.from_numpy(soundfile.read(wav, dtype="float32")[0]).mean(-1)

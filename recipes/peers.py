@@ -1,8 +1,10 @@
 """Our pitch tracker and its peers behind one signature, at the same hop and range."""
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
 from ava_torch import track_pitch
@@ -17,8 +19,8 @@ class Track(NamedTuple):
     f0_hz: NDArray[np.float64]
 
 
-def our_pitch(samples: NDArray[np.float32], sample_rate: int) -> Track:
-    curve = track_pitch(samples, sample_rate)
+def our_pitch(samples: NDArray[np.float32], sample_rate: int, tracker: str = "auto") -> Track:
+    curve = track_pitch(samples, sample_rate, tracker=tracker)
     return Track(curve.times_s.numpy(), curve.f0_hz.double().numpy())
 
 
@@ -46,3 +48,16 @@ def librosa_pitch(samples: NDArray[np.float32], sample_rate: int) -> Track:
         samples, fmin=FMIN_HZ, fmax=FMAX_HZ, sr=sample_rate, hop_length=hop, frame_length=10 * hop
     )
     return Track(np.arange(len(f0_hz)) * hop / sample_rate, np.nan_to_num(f0_hz))
+
+
+def swift_pitch(samples: NDArray[np.float32], sample_rate: int) -> Track:
+    """At its own hop and range, voiced where its documentation says."""
+    found = _swift().detect(samples, sample_rate)
+    return Track(found.timestamps, found.pitch_hz * (found.confidence >= 0.5))
+
+
+@cache
+def _swift() -> Any:
+    from swift_f0 import SwiftF0
+
+    return SwiftF0(threads=torch.get_num_threads(), spin=False)

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, compress
+from itertools import chain, compress, pairwise
 
+import torch
 from torch import Tensor
 
+from ava_torch.analysis.notes import find_notes
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Region, Regions
-from ava_torch.core.segments import select
+from ava_torch.core.segments import run_sums, select
 from ava_torch.core.settings import Settings
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.detect import detect_by_rules, keep_slides
@@ -17,6 +19,9 @@ from ava_torch.portamento.flatten import flatten
 from ava_torch.portamento.gmm import detect_by_gmm, shipped_model
 from ava_torch.vibrato.bayes import shipped_rule
 from ava_torch.vibrato.detect import decision_tree, detect_vibratos
+
+_HELD_S = 0.2  # Less of a note than this holds no vibrato of its own.
+_LOOSE_S = 0.08
 
 
 def find_regions(
@@ -29,6 +34,7 @@ def find_regions(
 
         learned = detect(timeline.curves, settings.checkpoint)
 
+    given = vibratos is not None
     if vibratos is None and settings.vibrato == "learned":
         vibratos = [found.vibratos for found in learned]
     elif vibratos is None:
@@ -41,7 +47,53 @@ def find_regions(
     else:
         flat = flatten(timeline, timeline.locate(vibratos))
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))
-    return [Regions(*pair) for pair in zip(vibratos, portamenti, strict=True)]
+    if not given:
+        vibratos = _believed(timeline, _within_notes(timeline, vibratos, portamenti))
+    pairs = zip(vibratos, _believed(timeline, portamenti), strict=True)
+    return [Regions(*pair) for pair in pairs]
+
+
+def _within_notes(
+    timeline: Timeline, vibratos: Sequence[Sequence[Region]], portamenti: Sequence[Sequence[Region]]
+) -> list[tuple[Region, ...]]:
+    """Cut each vibrato where one held note gives way to another, or to itself again."""
+    runs = timeline.locate(vibratos)
+    _, (notes, pitch_midi) = find_notes(timeline, runs, timeline.locate(portamenti))
+    held = (notes.stop - notes.start) * timeline.hop_s >= _HELD_S
+    notes, pitch_midi = select(notes, held), pitch_midi[held]
+    step_st = pitch_midi.diff().abs()
+    slipped = (step_st > 6) & ((step_st - 12 * (step_st / 12).round()).abs() < 0.5)
+    cuts = torch.cat((notes.stop[:-1][~slipped], notes.start[1:][~slipped])).unique()
+
+    # A few frames of the next note are a loose edge, and no reason to move it.
+    first = torch.searchsorted(cuts, runs.start + timeline.count(_LOOSE_S)).tolist()
+    last = torch.searchsorted(cuts, runs.stop - timeline.count(_LOOSE_S)).tolist()
+    cuts_s, inner = timeline.times_s(cuts).tolist(), iter(zip(first, last, strict=True))
+
+    def pieces(region: Region) -> list[Region]:
+        if not (inside_s := cuts_s[slice(*next(inner))]):
+            return [region]
+        spans = pairwise([region.start_s, *inside_s, region.end_s])
+        return [replace(region, start_s=a, end_s=b) for a, b in spans if b - a >= _HELD_S]
+
+    return [tuple(piece for region in own for piece in pieces(region)) for own in vibratos]
+
+
+def _believed(timeline: Timeline, regions: Sequence[Sequence[Region]]) -> list[tuple[Region, ...]]:
+    """An event is no surer than the pitch that it was found in."""
+    believed = []
+    for curve, own in zip(timeline.curves, regions, strict=True):
+        if curve.confidence is not None and own:
+            runs = curve.frames_of(own)
+            sure = run_sums(curve.confidence.cpu(), runs) / (runs.stop - runs.start).clamp(min=1)
+            own = [
+                region
+                if region.confidence is None
+                else replace(region, confidence=round(region.confidence * s, 3))
+                for region, s in zip(own, sure.tolist(), strict=True)
+            ]
+        believed.append(tuple(own))
+    return believed
 
 
 def regions_of(

@@ -59,6 +59,12 @@ class Waveform(NamedTuple):
 Source = PathLike | Waveform | PitchCurve
 
 
+class _Bare(NamedTuple):
+    """An analysis whose events are still to be found."""
+
+    analysis: Analysis
+
+
 @dataclass(frozen=True, kw_only=True)
 class Loader:
     """How to turn sources into analyses.
@@ -90,20 +96,24 @@ class Loader:
     ) -> list[Analysis | AvaError]:
         """Analyse the sources as one batch. One that cannot be read gives its error."""
         found = self._tracked(sources, heard)
-        curves = {i: item for i, item in enumerate(found) if isinstance(item, PitchCurve)}
+        waiting = {i: item.analysis for i, item in enumerate(found) if isinstance(item, _Bare)}
         with turn_on(self.device):
-            new = dict(zip(curves, analyze_curves([*curves.values()], self.chosen), strict=True))
-        return [
-            replace(new[i], source=_name(sources[i])) if isinstance(item, PitchCurve) else item
-            for i, item in enumerate(found)
-        ]
+            detected = analyze_curves([bare.pitch for bare in waiting.values()], self.chosen)
+        new = {
+            i: replace(analysis.with_pitch_of(bare), source=_name(sources[i]))
+            for (i, bare), analysis in zip(waiting.items(), detected, strict=True)
+        }
+        return [new[i] if isinstance(item, _Bare) else item for i, item in enumerate(found)]
 
-    def curve(self, source: Source, heard: Heard | None = None) -> PitchCurve:
-        """The pitch alone."""
+    def tracked(self, source: Source, heard: Heard | None = None) -> Analysis:
+        """The pitch and what its tracker said of it. No events are looked for."""
         (found,) = self._tracked([source], heard)
         if isinstance(found, AvaError):
             raise found
-        return found.pitch if isinstance(found, Analysis) else found
+        return found.analysis if isinstance(found, _Bare) else found
+
+    def curve(self, source: Source) -> PitchCurve:
+        return self.tracked(source).pitch
 
     def performances(self, paths: Iterable[PathLike], exclude: Iterable[Path] = ()) -> list[Input]:
         """Each performance in these files and folders once, by its saved analysis if it has one.
@@ -118,21 +128,22 @@ class Loader:
 
     def _tracked(
         self, sources: Sequence[Source], heard: Heard | None
-    ) -> list[Analysis | PitchCurve | AvaError]:
+    ) -> list[Analysis | _Bare | AvaError]:
         """Each source's curve, or its analysis if that is to be kept as it is."""
-        found: dict[int, Analysis | PitchCurve | AvaError] = {}
+        found: dict[int, Analysis | _Bare | AvaError] = {}
         clips: dict[float, dict[int, Tensor]] = defaultdict(dict)
         for index, source in enumerate(sources):
             try:
                 item = self._open(source)
-                if isinstance(item, Analysis | PitchCurve):
+                if isinstance(item, Analysis | _Bare):
                     found[index] = item
                 elif item.duration_s is not None and item.duration_s <= _LONGEST_CLIP_S:
                     clips[item.sample_rate][index] = torch.cat(list(item.blocks()))
                 else:
                     blocks = (block.to(self.device) for block in _read_ahead(item, heard))
+                    tracker = self._tracker(item.sample_rate)
                     with turn_on(self.device):
-                        found[index] = self._tracker(item.sample_rate).stream(blocks)
+                        found[index] = _Bare(tracker.analysis(tracker.stream(blocks)))
             except UsageError:
                 raise
             except AvaError as error:
@@ -140,18 +151,21 @@ class Loader:
         with turn_on(self.device):
             for sample_rate, waveforms in clips.items():
                 batch = [waveform.to(self.device) for waveform in waveforms.values()]
-                found.update(zip(waveforms, self._tracker(sample_rate).many(batch), strict=True))
+                tracker = self._tracker(sample_rate)
+                for index, frames in zip(waveforms, tracker.many(batch), strict=True):
+                    found[index] = _Bare(tracker.analysis(frames))
         return [found[index] for index in range(len(sources))]
 
     def _tracker(self, sample_rate: float) -> Tracker:
         """Every recording's pitch comes from here."""
-        return Tracker(sample_rate, self.chosen.fmin_hz, self.chosen.fmax_hz)
+        chosen = self.chosen
+        return Tracker(sample_rate, chosen.fmin_hz, chosen.fmax_hz, chosen.tracker, judging=True)
 
-    def _open(self, source: Source) -> Analysis | PitchCurve | AudioStream | Waveform:
+    def _open(self, source: Source) -> Analysis | _Bare | AudioStream | Waveform:
         if isinstance(source, Waveform):
             return source
         if isinstance(source, PitchCurve):
-            return source.to(self.device) if self.device else source
+            return _Bare(Analysis(pitch=source.to(self.device) if self.device else source))
         kind = input_kind(path := Path(source), self.reading)
         if self.results:
             corrected, remark = self.results.correction(path)
@@ -162,13 +176,12 @@ class Loader:
         if kind == Kind.AUDIO:
             return open_audio(path, self.reading)
         if kind == Kind.PITCH_TABLE:
-            return read_pitch_table(path, self.reading).to(self.device or "cpu")
+            return self._open(read_pitch_table(path, self.reading))
         saved = read_saved(path)
-        analysis, curve = saved.analysis, saved.analysis.pitch.to(self.device or "cpu")
+        curve = saved.analysis.pitch.to(self.device or "cpu")
+        analysis = replace(saved.analysis, pitch=curve, edited=saved.edited)
         is_bare = not (analysis.settings or analysis.vibratos or analysis.portamenti)
-        if (self.settings or is_bare) and not saved.edited:
-            return curve
-        return replace(analysis, pitch=curve, edited=saved.edited)
+        return _Bare(analysis) if (self.settings or is_bare) and not saved.edited else analysis
 
 
 def analyze(

@@ -13,8 +13,9 @@ from torch.nn.functional import max_pool1d
 
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Note
-from ava_torch.core.segments import cover, select, shifted, split_runs, spread
+from ava_torch.core.segments import cover, select, shifted, split_runs, spread, window_sums
 from ava_torch.core.timeline import Timeline
+from ava_torch.portamento.flatten import flatten
 
 _MIN_NOTE_S = 0.065
 # A frame counts for half when the pitch within this reach of it spans this much.
@@ -26,7 +27,24 @@ _MIN_INTERVAL_ST = 0.6
 _MIN_COST = 0.02
 _HALF_CYCLE_S = 0.13
 _DIP_REACH_S = 0.1
-_DIP_DB = 6.0
+# How deep a dip repeats a note: by itself, in a vibrato, and whatever its shape and neighbours.
+_DIP_DB, _DIP_IN_VIBRATO_DB, _GAP_DB = 6.0, 9.0, 18.0
+# A vibrato in loudness has a dip every cycle, each like the next and as wide as the swell between.
+_CYCLE_REACH_S = 0.32
+_UNLIKE_DB = 5.0
+_NARROW = 0.63
+
+
+class Notes(NamedTuple):
+    """All the notes of a timeline, in order."""
+
+    runs: Runs
+    pitch_midi: Tensor
+
+    def records(self, timeline: Timeline) -> list[tuple[Note, ...]]:
+        """Each curve's own."""
+        pairs = zip(timeline.edges_s(self.runs), self.pitch_midi.tolist(), strict=True)
+        return timeline.deal((Note(*edges_s, pitch) for edges_s, pitch in pairs), self.runs)
 
 
 class _Pieces(NamedTuple):
@@ -38,13 +56,10 @@ class _Pieces(NamedTuple):
     pitch_midi: Tensor
 
 
-def find_notes(
-    flat: Timeline, modulation_st: Tensor, vibratos: Runs, portamenti: Runs
-) -> list[tuple[Note, ...]]:
-    """Each curve's notes. They fill every phrase that is long enough to hold one.
-
-    ``modulation_st`` is the vibrato that was taken out of ``flat``.
-    """
+def find_notes(timeline: Timeline, vibratos: Runs, portamenti: Runs) -> tuple[Timeline, Notes]:
+    """The curve without its vibratos, and the notes, which fill every phrase that can hold one."""
+    flat = flatten(timeline, vibratos)
+    modulation_st, flat = timeline.pitch_midi - flat.pitch_midi, flat.bridged(portamenti)
     phrases = flat.phrases
     phrases = select(phrases, (phrases.stop - phrases.start) * flat.hop_s >= _MIN_NOTE_S)
     sounding = cover(phrases, flat.frames)
@@ -60,11 +75,9 @@ def find_notes(
     pieces = _Pieces(seeds.start, opens, *_pool(weight_s[frames], flat.pitch_midi[frames], owner))
     onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)
 
-    busy = cover(vibratos, flat.frames) | cover(portamenti, flat.frames)
-    notes = split_runs(sounding, onsets | (_repetitions(flat, onsets | ~sounding) & ~busy))
-    pitches_midi = _centre_pitches(flat.pitch_midi, weight_s, notes).tolist()
-    edges_s = flat.edges_s(notes)
-    return flat.deal((Note(*e, p) for e, p in zip(edges_s, pitches_midi, strict=True)), notes)
+    repeated = _repetitions(flat, onsets | ~sounding, cover(vibratos, flat.frames))
+    notes = split_runs(sounding, onsets | (repeated & ~cover(portamenti, flat.frames)))
+    return flat, Notes(notes, _centre_pitches(flat.pitch_midi, weight_s, notes))
 
 
 def _nearby_max(values: Tensor, reach: int) -> Tensor:
@@ -128,15 +141,25 @@ def _merge(pieces: _Pieces) -> _Pieces:
         pieces = _Pieces(pieces.start[kept], pieces.opens[kept], *pooled)
 
 
-def _repetitions(flat: Timeline, edges: Tensor) -> Tensor:
+def _repetitions(flat: Timeline, edges: Tensor, vibrating: Tensor) -> Tensor:
     """The frames, away from any edge, at which the energy dips and recovers."""
-    reach = flat.count(_DIP_REACH_S)
-    energy = flat.energy
+    reach, energy = flat.count(_DIP_REACH_S), flat.energy
     loudest = _nearby_max(energy, reach // 2)
     flanks = shifted(loudest, -(reach // 2)).minimum(shifted(loudest, reach // 2))
-    lowest = (energy <= -_nearby_max(-energy, reach)) & (energy < shifted(energy, -1))
+    lowest = (energy <= -_nearby_max(-energy, reach // 2)) & (energy < shifted(energy, -1))
+    depth_db = 20 * (flanks / energy.clamp(min=1e-20)).clamp(min=1).log10() * (lowest & flat.voiced)
+
+    near = flat.count(_CYCLE_REACH_S) // 2
+    around = _nearby_max(depth_db, near - 1)
+    neighbour_db = shifted(around, near).maximum(shifted(around, -near))
+    alone = neighbour_db < (depth_db - _UNLIKE_DB).clamp(max=0.6 * depth_db)
+    mean = window_sums(energy, reach) / (2 * reach + 1)
+    narrow = mean - energy > _NARROW * (flanks - energy)
+    in_vibrato = alone & (depth_db > _DIP_IN_VIBRATO_DB)
+    outside = (depth_db > _DIP_DB) & (alone | narrow | (depth_db > _GAP_DB))
+    deepest = depth_db >= _nearby_max(depth_db, reach)
     clear = _nearby_max(edges.to(energy.dtype), reach) == 0
-    return lowest & clear & (flanks > energy * 10 ** (_DIP_DB / 20))
+    return in_vibrato.where(vibrating, outside) & deepest & clear
 
 
 def _centre_pitches(pitch_midi: Tensor, weight_s: Tensor, notes: Runs) -> Tensor:

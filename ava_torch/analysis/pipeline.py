@@ -13,7 +13,6 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis, Region, Regions
 from ava_torch.core.settings import Settings
 from ava_torch.core.timeline import Timeline
-from ava_torch.portamento.flatten import flatten
 from ava_torch.portamento.measure import measure_portamenti
 from ava_torch.vibrato.measure import measure_vibratos
 
@@ -115,12 +114,10 @@ def _timelines(curves: Sequence[PitchCurve]) -> Iterator[tuple[list[int], Timeli
 def _measure(timeline: Timeline, regions: Sequence[Regions]) -> list[Analysis]:
     vibratos = [_in_order(found.vibratos) for found in regions]
     portamenti = [_in_order(found.portamenti) for found in regions]
-    vibrato_runs, portamento_runs = timeline.locate(vibratos), timeline.locate(portamenti)
-    flat = flatten(timeline, vibrato_runs)
-    modulation_st, flat = timeline.pitch_midi - flat.pitch_midi, flat.bridged(portamento_runs)
+    flat, notes = find_notes(timeline, timeline.locate(vibratos), timeline.locate(portamenti))
     parts = zip(
         timeline.curves,
-        find_notes(flat, modulation_st, vibrato_runs, portamento_runs),
+        notes.records(timeline),
         measure_vibratos(timeline, vibratos),
         measure_portamenti(flat, portamenti),
         strict=True,

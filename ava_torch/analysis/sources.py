@@ -26,7 +26,7 @@ class Sources:
     """How to use a score or the video, or both.
 
     Attributes:
-        score: A MIDI file of what is played. It need not be aligned.
+        score: A MIDI or MusicXML file of what is played. It need not be aligned.
         video: Whether to take vibrato from the left hand's motion.
         hands: Each player's left hand in the first frame; by default one hand is looked for.
         note_detector: ``autocorrelation`` or ``spectral``: judge each written note's pitch by that

@@ -61,7 +61,9 @@ def analyze_video(
     else:
         audio = open_audio(path, loader.reading) if video.has_sound else None
         silence = torch.zeros(math.ceil(tracks[0].times_s[-1] / HOP_S) + 1)
-        curve = loader.curve(path) if audio else PitchCurve(silence, HOP_S)
+        # A hand is matched with the common undertone of a duet too, which only pYIN gives.
+        by_pyin = replace(loader, settings=replace(settings, tracker="pyin"))
+        curve = by_pyin.curve(path) if audio else PitchCurve(silence, HOP_S)
         if len(tracks) > 1:  # one pitch for several players belongs to none of them
             curve = replace(curve, f0_hz=torch.zeros_like(curve.f0_hz))
         results = [without_score(track, curve, audio, settings, judge) for track in tracks]

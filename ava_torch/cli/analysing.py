@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ava_torch.cli import reading
+from ava_torch.cli.terminal import tell
 from ava_torch.core.device import DEVICES, choose_device
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS, Settings
+from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, TRACKERS, VIBRATO_METHODS, Settings
+from ava_torch.core.wording import summarise
 
 if TYPE_CHECKING:
-    from ava_torch.analysis.load import Loader
+    from ava_torch.analysis.load import Heard, Loader
     from ava_torch.core.records import Analysis
 
 _BATCH_SIZE = 16
@@ -23,6 +25,12 @@ _BATCH_SIZE = 16
 def add_arguments(parser: argparse.ArgumentParser, *, detecting: bool = True) -> None:
     """Add a flag for each field of ``Settings``; without ``detecting``, for the pitch alone."""
     add, default = parser.add_argument_group("how to analyse").add_argument, Settings()
+    add(
+        "--tracker",
+        choices=TRACKERS,
+        help="pyin for one clean line, melody for a soloist with accompaniment, a hall or noise "
+        f"(default: {default.tracker}, which chooses)",
+    )
     for flag, end, hz in (
         ("fmin", "lowest", default.fmin_hz),
         ("fmax", "highest", default.fmax_hz),
@@ -87,19 +95,25 @@ def performances(loader: Loader, paths: Sequence[Path]) -> list[Path]:
     return [item.path for item in found]
 
 
-def melodies(loader: Loader, paths: Sequence[Path]) -> Iterator[Analysis | AvaError]:
+def melodies(
+    loader: Loader, paths: Sequence[Path], heard: Heard | None = None
+) -> Iterator[Analysis | AvaError]:
     """The analysis of each file, which has notes, or else what is wrong with the file."""
     for start in range(0, len(paths), _BATCH_SIZE):
         batch = paths[start : start + _BATCH_SIZE]
-        for path, found in zip(batch, loader.analyses(batch), strict=True):
-            if isinstance(found, AvaError) or found.notes:
+        for path, found in zip(batch, loader.analyses(batch, heard), strict=True):
+            if isinstance(found, AvaError):
+                yield found
+            elif found.notes:
+                for sentence in summarise(found.warnings):
+                    tell(f"{path}, {sentence}")
                 yield found
             else:
                 remedy = "Use a recording of a pitched melody"
                 yield file_error(path, "no pitch was found in it", remedy)
 
 
-def melody(loader: Loader, path: Path) -> Analysis:
-    if isinstance(found := next(melodies(loader, [path])), AvaError):
+def melody(loader: Loader, path: Path, heard: Heard | None = None) -> Analysis:
+    if isinstance(found := next(melodies(loader, [path], heard)), AvaError):
         raise found
     return found

@@ -10,8 +10,9 @@ from statistics import median
 from typing import TYPE_CHECKING
 
 from ava_torch.cli import running, sources
-from ava_torch.cli.terminal import clock, print_table, printable
+from ava_torch.cli.terminal import print_table, printable
 from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.wording import clock
 from ava_torch.io.options import RESULTS
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import webbrowser
 from contextlib import suppress
 from pathlib import Path
 
-from ava_torch.cli import analysing
+from ava_torch.cli import analysing, rendering
 from ava_torch.cli.terminal import printable
 from ava_torch.core.errors import UsageError, import_extra
 from ava_torch.io.options import RESULTS
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--port", type=int, metavar="N", help="(default: 8765 if it is free; 0 takes any)")
     add("--no-browser", action="store_true", help="only print the address")
+    rendering.add_instrument(parser, "play transfers on this")
     analysing.add_arguments(parser)
 
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
 
     guard_folder(args.output)
     loader = analysing.loader_from(args, [])
-    workspace = Workspace(args.output, args.input, loader)
+    workspace = Workspace(args.output, args.input, loader, args.instrument or "")
     with listen(args.port) as listener:
         server, url = Server(workspace, listener), url_of(listener)
         print(f"The editor is at {url}")

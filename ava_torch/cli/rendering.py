@@ -1,16 +1,22 @@
-"""What ``ava resynth`` and ``ava transfer`` share: the flags for their outputs."""
+"""What ``ava resynth`` and ``ava transfer`` share: their input and their outputs."""
 
 from __future__ import annotations
 
 import argparse
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ava_torch.core.errors import UsageError
-from ava_torch.io.options import AUDIO_SUFFIXES, MIDI_SUFFIXES
+from ava_torch.cli import analysing
+from ava_torch.core.errors import UsageError, file_error
+from ava_torch.io.limits import MAX_RENDERED_S
+from ava_torch.io.options import AUDIO_SUFFIXES, INSTRUMENT_NAMES, MIDI_SUFFIXES
 
 if TYPE_CHECKING:
+    from ava_torch.analysis.load import Loader
+    from ava_torch.cli.progress import Show
+    from ava_torch.core.records import Analysis
     from ava_torch.transfer.render import Played
 
 
@@ -25,8 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a .mid file with pitch bends, a .wav file (or .flac, ...), or the curve as .csv",
     )
     add("--curve", type=Path, metavar="CURVE.csv", help="also write the curve that was aimed for")
+    add_instrument(parser, "play sound on this, and not by bending the recording")
     add("--mpe", action="store_true", help="write MIDI as MPE, with a channel for every note")
     add("--program", type=int, metavar="N", help="play MIDI on General MIDI instrument 1 to 128")
+
+
+def add_instrument(parser: argparse.ArgumentParser, purpose: str) -> None:
+    choices = f"{', '.join(INSTRUMENT_NAMES)}, or a file from `ava instrument`"
+    parser.add_argument("--instrument", metavar="NAME|FILE", help=f"{purpose}: {choices}")
 
 
 def check_outputs(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
@@ -36,6 +48,8 @@ def check_outputs(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
         raise UsageError(f"{args.output}: unknown kind of output. End it in .mid, .wav or .csv.")
     if suffix not in MIDI_SUFFIXES and (args.mpe or args.program is not None):
         raise UsageError("--mpe and --program are for MIDI. End the output in .mid, or drop them.")
+    if args.instrument and suffix not in AUDIO_SUFFIXES:
+        raise UsageError("--instrument is for sound. End the output in .wav, or drop it.")
     if args.program is not None and not 1 <= args.program <= 128:
         raise UsageError(f"--program must be from 1 to 128, and is {args.program}.")
 
@@ -44,14 +58,37 @@ def check_outputs(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
 
     if args.curve and is_same(args.curve, args.output):
         raise UsageError("--curve names the output itself. Give it a name of its own.")
-    guard_outputs([args.output, args.curve], [*inputs, args.checkpoint])
+    guard_outputs([args.output, args.curve], [*inputs, args.checkpoint, args.instrument])
 
 
-def write(args: argparse.Namespace, played: Played) -> None:
+def analyse(loader: Loader, path: Path, show: Show) -> Analysis:
+    """The analysis of what is to be rendered, unless its header shows that it is too long."""
+    from ava_torch.io.audio.files import open_audio
+    from ava_torch.io.kinds import Kind, kind_of
+
+    duration_s, heard_s = 0.0, 0.0
+    if kind_of(path, loader.reading) == Kind.AUDIO:
+        duration_s = open_audio(path, loader.reading).duration_s or 0.0
+
+    def advance(block_s: float) -> None:
+        nonlocal heard_s
+        heard_s += block_s
+        if max(duration_s, heard_s) > MAX_RENDERED_S:
+            cause = f"is longer than the {MAX_RENDERED_S // 3600} hours that can be rendered"
+            raise file_error(path, cause, "Split it")
+        show("Analysing", heard_s / max(duration_s, heard_s, 1))
+
+    advance(0)
+    return analysing.melody(loader, path, advance)
+
+
+def write(args: argparse.Namespace, played: Played, show: Show) -> None:
     from ava_torch.io.pitch_table import write_pitch_table
     from ava_torch.transfer.render import write_played
 
     program = None if args.program is None else args.program - 1
-    write_played(args.output, played, mpe=args.mpe, program=program)
+    write_played(
+        args.output, played, mpe=args.mpe, program=program, progress=partial(show, "Rendering")
+    )
     if args.curve:
         write_pitch_table(args.curve, played.curve)

@@ -1,9 +1,11 @@
 """``ava resynth``: fit the curve model to a recording, and render the fit."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from ava_torch.cli import analysing, rendering
+from ava_torch.cli.progress import progress_bar
 from ava_torch.cli.terminal import printable
 
 
@@ -18,11 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     rendering.check_outputs(args, [args.input])
 
-    from ava_torch.synthesis import fit_expression
+    from ava_torch.synthesis import fit_expression, load_instrument
     from ava_torch.transfer.render import PlayedCurve
 
-    analysis = analysing.melody(analysing.loader_from(args, [args.output]), args.input)
-    fit = fit_expression(analysis)
-    rendering.write(args, PlayedCurve(analysis, fit.curve))
+    instrument = load_instrument(args.instrument or "plain")
+    with progress_bar() as show:
+        analysis = rendering.analyse(analysing.loader_from(args, [args.output]), args.input, show)
+        fit = fit_expression(analysis, progress=partial(show, "Fitting"))
+        rendering.write(args, PlayedCurve(analysis, fit.curve, instrument=instrument), show)
     print(printable(f"Wrote {args.output}. Median error: {fit.median_error_cents:.1f} cents."))
     return 0

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from ava_torch.cli import analysing, reading
-from ava_torch.cli.terminal import clock, tell
+from ava_torch.cli import analysing, progress, reading
+from ava_torch.cli.terminal import tell
+from ava_torch.core.wording import summarise
 
 if TYPE_CHECKING:
     from ava_torch.corpus.jobs import Outcome
     from ava_torch.corpus.run import Progress
 
-_LOG_EVERY_S = 30
+_MOST_WARNED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,48 +40,20 @@ def from_arguments(args: argparse.Namespace) -> dict[str, Any]:
 
 @contextmanager
 def progress_bar(*, quiet: bool) -> Iterator[Callable[[Progress], None]]:
-    """A bar with the time left on a terminal; in a log, a line now and then."""
-    from rich.console import Console
-    from rich.progress import BarColumn, TimeElapsedColumn, TimeRemainingColumn
-    from rich.progress import Progress as Bar
-
-    console = Console(stderr=True)
-    # Forked workers write to the real streams: they must not inherit a lock of the bar's.
-    bar = Bar(
-        "{task.description}",
-        BarColumn(),
-        "{task.fields[files]}",
-        TimeElapsedColumn(),
-        "gone,",
-        TimeRemainingColumn(),
-        "left",
-        console=console,
-        speed_estimate_period=600,
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-        disable=quiet or not console.is_interactive,
-    )
-    task, logged_s = bar.add_task("Looking for files", total=None, files=""), 0.0
-
-    def show(progress: Progress) -> None:
-        nonlocal logged_s
-        stage, files = progress.stage.capitalize(), f"{progress.files_done}/{progress.files} files"
-        if stage != bar.tasks[0].description:
-            bar.reset(task, total=1, description=stage, files=files)
-            logged_s = 0.0
-        bar.update(task, completed=progress.fraction, files=files)
-        gone_s, left_s = bar.tasks[0].elapsed or 0, bar.tasks[0].time_remaining
-        if bar.disable and not quiet and left_s and gone_s - logged_s >= _LOG_EVERY_S:
-            print(f"{stage}: {files}, {clock(left_s)} left", file=sys.stderr)
-            logged_s = gone_s
-
-    with bar:
-        yield show
+    with progress.progress_bar(quiet=quiet) as show:
+        yield lambda p: show(p.stage.capitalize(), p.fraction, f"{p.files_done}/{p.files} files")
 
 
 def report_problems(outcomes: Sequence[Outcome]) -> None:
-    """Print each failure and warning."""
+    """Print each failure and remark, and the warnings of the first few recordings that have any."""
+    warned = [outcome for outcome in outcomes if outcome.warnings]
+    for outcome in warned[:_MOST_WARNED]:
+        for sentence in summarise(outcome.warnings):
+            tell(f"{outcome.name}, {sentence}")
+    if len(warned) > _MOST_WARNED:
+        tell(
+            f"{len(warned) - _MOST_WARNED} more recordings have warnings, which their results hold."
+        )
     for outcome in outcomes:
         if outcome.message:
             tell(outcome.message)

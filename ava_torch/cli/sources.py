@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--score",
         type=Path,
-        metavar="SCORE.mid",
-        help="align this score to the recording, and analyse each of its parts",
+        metavar="SCORE",
+        help="align this MIDI or MusicXML score to the recording, and analyse each of its parts",
     )
     group.add_argument(
         "--note-detector",

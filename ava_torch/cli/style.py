@@ -62,4 +62,11 @@ def _medians(style: Style) -> list[str]:
         found = style.portamento.parameters
         slides = f"{found.count} found, {found.median('interval_st'):.1f} semitones"
         slides += f" in {found.median('duration_s'):.2f} s"
-    return [f"  vibratos: {vibrato}", f"  slides between notes: {slides}"]
+    dynamics = "none, as they need audio"
+    if style.dynamics:
+        dynamics = f"from {style.dynamics['note'].count} notes"
+    return [
+        f"  vibratos: {vibrato}",
+        f"  slides between notes: {slides}",
+        f"  dynamics: {dynamics}",
+    ]

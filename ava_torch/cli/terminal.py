@@ -48,10 +48,3 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         others = (gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))
         print("  ".join([row[0] + gaps[0], *others]).rstrip())
-
-
-def clock(duration_s: float) -> str:
-    """``1:04`` or ``2:01:04``."""
-    minutes, seconds = divmod(round(duration_s), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"

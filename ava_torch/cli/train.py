@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     detector = train(
         with_rehearsal(examples, start, schedule.seed),
         args.output,
-        start=start,
+        start=start or load_detector().architecture,
         schedule=schedule,
         accelerator=device.type,
         processes=args.processes,

@@ -1,4 +1,4 @@
-"""``ava transfer``: put a style onto a MIDI file or a recording."""
+"""``ava transfer``: put a style onto a score or a recording."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ava_torch.cli import analysing, rendering
-from ava_torch.cli.terminal import printable
+from ava_torch.cli.progress import progress_bar
+from ava_torch.cli.terminal import printable, tell
 from ava_torch.core.errors import UsageError
 from ava_torch.core.events import EVENT_KINDS
 
@@ -21,7 +22,12 @@ _OWN = "own"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("target", type=Path, metavar="TARGET", help="a MIDI file, recording, table or analysis")
+    add(
+        "target",
+        type=Path,
+        metavar="TARGET",
+        help="a MIDI or MusicXML score, a recording, table or analysis",
+    )
     add(
         "--style",
         required=True,
@@ -40,6 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for side in EVENT_KINDS:
         add(f"--no-{side}", action="store_true", help=f"add no {side}; a recording keeps its own")
     add(
+        "--dynamics",
+        action=argparse.BooleanOptionalAction,
+        help="give notes the style's loudness too (default: for a score, but not for a recording)",
+    )
+    add(
         "--note-for-note",
         action="store_true",
         help="--style is a performance of the same melody: copy how it plays each note",
@@ -49,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         action="append",
         metavar="N",
-        help="restyle only this MIDI track, from 1; may be repeated (default: all but drums)",
+        help="restyle only this track or part, from 1; may be repeated (default: all but drums)",
     )
     rendering.add_arguments(parser)
     analysing.add_arguments(parser)
@@ -59,7 +70,8 @@ def run(args: argparse.Namespace) -> int:
     rendering.check_outputs(args, [args.target, Path(args.style)])
 
     from ava_torch.io.kinds import Kind, kind_of
-    from ava_torch.io.midi.score import read_midi
+    from ava_torch.io.scores import read_score
+    from ava_torch.synthesis import load_instrument
     from ava_torch.transfer import play_score, restyle
     from ava_torch.transfer.perform import check_options
     from ava_torch.transfer.render import Played, PlayedCurve, PlayedScore
@@ -67,8 +79,8 @@ def run(args: argparse.Namespace) -> int:
     check_options(args.amount, args.seed)
     loader = analysing.loader_from(args, [args.output, Path(args.style)])
     kind = kind_of(args.target, loader.reading)
-    if args.track and kind != Kind.MIDI:
-        raise UsageError(f"--track chooses among the tracks of a MIDI file; {args.target} is none.")
+    if args.track and kind != Kind.SCORE:
+        raise UsageError(f"--track chooses among the tracks of a score; {args.target} is none.")
     style, model = _style(args, loader)
     options: dict[str, Any] = {
         "amount": args.amount,
@@ -76,18 +88,27 @@ def run(args: argparse.Namespace) -> int:
         "vibrato": not args.no_vibrato,
         "portamento": not args.no_portamento,
         "note_for_note": model,
+        "dynamics": kind == Kind.SCORE if args.dynamics is None else args.dynamics,
     }
+    if args.dynamics and style and not style.dynamics:
+        tell(f"the style {args.style} has no dynamics. `ava style` learns them from audio.")
+    own_instrument = style.instrument if style and kind == Kind.SCORE else ""
+    instrument = load_instrument(args.instrument or own_instrument or "plain")
     played: Played
-    if kind != Kind.MIDI:
-        analysis = analysing.melody(loader, args.target)
-        recording = args.target if kind == Kind.AUDIO else None
-        played = PlayedCurve(analysis, restyle(analysis, style, **options), recording)
-    elif style is None:
-        raise UsageError(f"--style {_OWN} is for recordings. Choose a style for the MIDI file.")
-    else:
-        score, tracks = read_midi(args.target), {number - 1 for number in args.track or ()}
-        played = PlayedScore(score, play_score(score, style, tracks=tracks, **options))
-    rendering.write(args, played)
+    with progress_bar() as show:
+        if kind != Kind.SCORE:
+            analysis = rendering.analyse(loader, args.target, show)
+            recording = args.target if kind == Kind.AUDIO and not args.instrument else None
+            played = PlayedCurve(
+                analysis, restyle(analysis, style, **options), recording, instrument
+            )
+        elif style is None:
+            raise UsageError(f"--style {_OWN} is for recordings. Choose a style for the score.")
+        else:
+            score, tracks = read_score(args.target), {number - 1 for number in args.track or ()}
+            bent_notes = play_score(score, style, tracks=tracks, **options)
+            played = PlayedScore(score, bent_notes, instrument)
+        rendering.write(args, played, show)
     print(printable(f"Wrote {args.output}" + f" and {args.curve}" * bool(args.curve) + "."))
     return 0
 

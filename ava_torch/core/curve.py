@@ -1,6 +1,6 @@
 """The pitch curve, which every analysis starts from and every synthesis ends in."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -22,13 +22,15 @@ class PitchCurve:
         f0_hz: ``(frames,)``, or ``(batch, frames)`` for a batch of waveforms; 0 where unvoiced.
         hop_s: Time between frames.
         start_s: Time of the first frame, on the input's own clock.
-        energy: RMS amplitude of the audio around each frame, if the curve came from audio.
+        energy: RMS amplitude of the line around each frame, if the curve came from audio.
+        confidence: The chance that each frame's pitch is right, if the melody tracker gave it.
     """
 
     f0_hz: Tensor
     hop_s: float
     start_s: float = 0.0
     energy: Tensor | None = None
+    confidence: Tensor | None = None
 
     @classmethod
     def from_midi(
@@ -82,13 +84,12 @@ class PitchCurve:
 
     def crop(self, start: int, stop: int) -> Self:
         """Frames ``start <= i < stop``, on the same clock."""
-        return replace(
-            self,
-            f0_hz=self.f0_hz[..., start:stop],
-            start_s=self.start_s + start * self.hop_s,
-            energy=None if self.energy is None else self.energy[..., start:stop],
-        )
+        cropped = self._map(lambda values: values[..., start:stop])
+        return replace(cropped, start_s=self.start_s + start * self.hop_s)
 
     def to(self, device: torch.device | str) -> Self:
-        energy = None if self.energy is None else self.energy.to(device)
-        return replace(self, f0_hz=self.f0_hz.to(device), energy=energy)
+        return self._map(lambda values: values.to(device))
+
+    def _map(self, change: Callable[[Tensor], Tensor]) -> Self:
+        energy, confidence = (x if x is None else change(x) for x in (self.energy, self.confidence))
+        return replace(self, f0_hz=change(self.f0_hz), energy=energy, confidence=confidence)

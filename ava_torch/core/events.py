@@ -8,6 +8,7 @@ from ava_torch.core.records import Portamento, Region, Vibrato
 from ava_torch.core.span import Span
 
 _Holder = TypeVar("_Holder")
+_LAST = ("confidence", "edited", "amplitude_db")
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class EventKind:
     def columns(self) -> list[str]:
         """The record's fields that go into a table: times, measures, and how sure they are."""
         names = [field.name for field in fields(self.record) if field.name != "envelope_st"]
-        return sorted(names, key=lambda name: name in ("confidence", "edited"))
+        # Scripts count columns, so one that was added later goes after all the others.
+        return sorted(names, key=lambda name: _LAST.index(name) if name in _LAST else -1)
 
     def of(self, holder: object) -> Any:
         """These events of an analysis, or of any record that has both kinds."""

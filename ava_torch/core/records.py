@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from ava_torch.core.span import Span
@@ -23,7 +23,7 @@ class Region(Span):
     """Where a vibrato or a portamento is, as detected or labelled.
 
     Attributes:
-        confidence: The detector's belief in the event, from 0 to 1, if it gives one.
+        confidence: The belief in the event and in its pitch, from 0 to 1, if a detector gave one.
         edited: Whether a person drew, moved or confirmed it.
     """
 
@@ -42,6 +42,7 @@ class Vibrato(Region):
         envelope_st: The extent at evenly spaced times from start to end.
         envelope_humps: The number of maxima of the envelope.
         width_cents, spectral_rate_hz, stability_s: Smith and Bocko's width, rate and stability.
+        amplitude_db: Its depth in loudness, if the curve came from audio.
     """
 
     rate_hz: float | None = None
@@ -54,6 +55,7 @@ class Vibrato(Region):
     fdm_rate_hz: float | None = None
     fdm_extent_st: float | None = None
     envelope_st: tuple[float, ...] = ()
+    amplitude_db: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +89,20 @@ class Portamento(Region):
     asymmetry: float | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class AnalysisWarning(Span):
+    """A passage in which the results should not be trusted without a look.
+
+    Attributes:
+        code: ``accompaniment``, ``reverberation``, ``two_lines``, ``pitch_range``, ``unpitched``
+            or ``not_one_line``.
+        message: What is wrong, and what to do about it.
+    """
+
+    code: str
+    message: str
+
+
 @dataclass(frozen=True)
 class Regions:
     """The vibratos and portamenti of one recording, before they are measured."""
@@ -104,6 +120,8 @@ class Analysis:
         settings: How it was analysed, as plain JSON values.
         edited: Whether a person has corrected it.
         dismissed: Detections that a person deleted, which a new run must not bring back.
+        tracker: What gave the curve: ``pyin``, ``melody`` or ``pyin+melody``; empty if not known.
+        accompaniment_db: The usual level of other instruments against the line, by ``melody``.
         provenance: What identifies the input and the run, so that finished work can be skipped.
     """
 
@@ -116,3 +134,16 @@ class Analysis:
     edited: bool = False
     dismissed: Regions = Regions()
     provenance: dict[str, Any] = field(default_factory=dict)
+    tracker: str = ""
+    accompaniment_db: float | None = None
+    warnings: tuple[AnalysisWarning, ...] = ()
+
+    def with_pitch_of(self, tracked: Analysis) -> Analysis:
+        """With another's curve, and all that its tracker said of it."""
+        return replace(
+            self,
+            pitch=tracked.pitch,
+            tracker=tracked.tracker,
+            accompaniment_db=tracked.accompaniment_db,
+            warnings=tracked.warnings,
+        )

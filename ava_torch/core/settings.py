@@ -10,6 +10,7 @@ from ava_torch.core.errors import UsageError
 
 VIBRATO_METHODS = ("learned", "tree", "bayes")
 PORTAMENTO_METHODS = ("learned", "rules", "gmm")
+TRACKERS = ("auto", "pyin", "melody")
 FMIN_HZ = 40.0
 FMAX_HZ = 4000.0
 # Wider than any vibrato, and finite so that it can be stored as JSON.
@@ -40,6 +41,8 @@ class Settings:
         vibrato: One of ``learned``, ``tree`` and ``bayes``.
         portamento: One of ``learned``, ``rules`` and ``gmm``.
         checkpoint: Weights for the learned methods, in place of the shipped ones.
+        tracker: ``pyin`` for one clean line, ``melody`` for the leading line of anything else, or
+            ``auto`` to choose between them.
         fmin_hz, fmax_hz: The range of the pitch tracker.
         preset: The tree's ranges: ``default``, ``erhu``, ``violin``, ``voice`` or ``winds``.
         rate_range_hz, extent_range_st: Lowest and highest for the tree, in place of the preset's.
@@ -49,6 +52,7 @@ class Settings:
     vibrato: str = "learned"
     portamento: str = "learned"
     checkpoint: str | None = None
+    tracker: str = "auto"
     fmin_hz: float = FMIN_HZ
     fmax_hz: float = FMAX_HZ
     preset: str = "default"
@@ -82,6 +86,7 @@ class Settings:
         for what, value, choices in (
             ("vibrato method", self.vibrato, VIBRATO_METHODS),
             ("portamento method", self.portamento, PORTAMENTO_METHODS),
+            ("tracker", self.tracker, TRACKERS),
             ("preset", self.preset, tuple(PRESETS)),
         ):
             if value not in choices:

@@ -6,6 +6,9 @@ from torch import Tensor
 HOP_S = 256 / 44100
 """The papers' frame step, about 5.8 ms."""
 
+ENERGY_WINDOW_S = 8 * HOP_S
+"""The time over which a curve's energy is taken."""
+
 _NOTE_NAMES = ("C", "C♯", "D", "E♭", "E", "F", "F♯", "G", "A♭", "A", "B♭", "B")
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ava_torch.core.device import is_out_of_memory
 from ava_torch.core.errors import AvaError, UsageError, file_error
-from ava_torch.core.records import Analysis, Portamento, Vibrato
+from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
 from ava_torch.core.settings import Settings
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
@@ -52,6 +52,7 @@ class Outcome:
     duration_s: float = 0.0
     vibratos: tuple[Vibrato, ...] = ()
     portamenti: tuple[Portamento, ...] = ()
+    warnings: tuple[AnalysisWarning, ...] = ()
 
     def load(self) -> Analysis:
         """Read the whole analysis. For an input that failed, raise its error."""
@@ -134,6 +135,7 @@ def outcome_of(
         duration_s=analysis.pitch.end_s - analysis.pitch.start_s,
         vibratos=tuple(replace(vibrato, envelope_st=()) for vibrato in analysis.vibratos),
         portamenti=analysis.portamenti,
+        warnings=analysis.warnings,
     )
 
 

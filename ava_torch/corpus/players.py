@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Analysis, Portamento, Vibrato
+from ava_torch.core.wording import summarise
 
 Values = NDArray[np.float64]
 
@@ -74,6 +75,7 @@ class Player:
         detectors: The methods that found the events, as ``vibrato / portamento``.
         events: For each measure, a value per event; NaN where it could not be measured.
         pitch_s: The time spent in each bin of ``PITCH_EDGES_MIDI``.
+        warnings: A sentence for each kind of warning of each recording.
     """
 
     group: str
@@ -84,6 +86,7 @@ class Player:
     detectors: frozenset[str]
     events: dict[Measure, Values]
     pitch_s: Values
+    warnings: tuple[str, ...] = ()
 
     @property
     def sounding_s(self) -> float:
@@ -100,9 +103,12 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
     values: dict[Measure, list[float]] = {measure: [] for measure in MEASURES}
     pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
     recordings = vibratos = portamenti = 0
-    detectors = set()
+    detectors, warnings = set(), []
     for analysis in analyses:
         detectors.add(" / ".join(str(analysis.settings.get(e, "labels")) for e in EVENT_KINDS))
+        warnings += [
+            f"{analysis.source or name}, {words}" for words in summarise(analysis.warnings)
+        ]
         recordings += 1
         vibratos += len(analysis.vibratos)
         portamenti += len(analysis.portamenti)
@@ -121,6 +127,7 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
         frozenset(detectors),
         events_by_measure,
         pitch_s,
+        tuple(warnings),
     )
 
 

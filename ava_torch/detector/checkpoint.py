@@ -1,4 +1,4 @@
-"""Detectors as safetensors files, which hold numbers and text and can run no code."""
+"""Detectors as files."""
 
 import json
 from dataclasses import asdict
@@ -6,18 +6,16 @@ from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
-import safetensors
-import safetensors.torch
 import torch
+from torch import Tensor
 
 from ava_torch.core.errors import file_error
 from ava_torch.core.shipped import shipped_path
 from ava_torch.detector.network import Architecture, Detector
-from ava_torch.io.atomic import atomic_path
+from ava_torch.io.paths import is_file
+from ava_torch.io.weights import WeightsFormat
 
-_FORMAT = "ava-detector"
-_VERSION = 1
-_REMEDY = "Give a .safetensors file written by `ava train`"
+FORMAT = WeightsFormat("detector", 2, "Give a .safetensors file written by `ava train`")
 
 
 def save_detector(detector: Detector, path: str | PathLike[str]) -> None:
@@ -32,13 +30,7 @@ def save_detector(detector: Detector, path: str | PathLike[str]) -> None:
         >>> load_detector("small.safetensors").architecture.channels
         8
     """
-    metadata = {
-        "format": _FORMAT,
-        "version": str(_VERSION),
-        "architecture": json.dumps(asdict(detector.architecture)),
-    }
-    with atomic_path(path) as partial:
-        partial.write_bytes(safetensors.torch.save(detector.state_dict(), metadata))
+    FORMAT.write(path, detector, architecture=json.dumps(asdict(detector.architecture)))
 
 
 def load_detector(path: str | PathLike[str] | None = None) -> Detector:
@@ -55,32 +47,17 @@ def load_detector(path: str | PathLike[str] | None = None) -> Detector:
         >>> load_detector().architecture.channels
         48
     """
-    path = _located(path)
-    try:
-        with safetensors.safe_open(path, "pt") as file:
-            metadata = file.metadata() or {}
-        weights = safetensors.torch.load(path.read_bytes())
-    except (safetensors.SafetensorError, OSError) as error:
-        raise file_error(path, "is not a readable safetensors file", _REMEDY) from error
-    if (kind := metadata.get("format")) != _FORMAT:
-        raise file_error(path, f"is not a detector, but {kind or 'another model'!r}", _REMEDY)
-    if (version := metadata.get("version")) != str(_VERSION):
-        raise file_error(path, f"has the unknown format version {version}", "Upgrade ava-torch")
-    try:
-        fields = json.loads(metadata["architecture"])
-        architecture = Architecture(**{**fields, "dilations": tuple(fields["dilations"])})
-        # A described network far larger than the file must be refused before it is allocated.
-        size = architecture.channels**2 * len(architecture.dilations)
-        if size > sum(weight.numel() for weight in weights.values()):
-            raise ValueError("too few weights")
-        with torch.random.fork_rng(devices=[]):
-            detector = Detector(architecture)
-        detector.load_state_dict(weights)
-    except (KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise file_error(path, "its weights do not fit the network it names", _REMEDY) from error
-    if not all(weight.isfinite().all() for weight in weights.values()):
-        raise file_error(path, "has weights that are not numbers", "Train it again")
-    return detector.eval()
+    return FORMAT.read(_located(path), _described)
+
+
+def _described(metadata: dict[str, str], weights: dict[str, Tensor]) -> Detector:
+    fields = json.loads(metadata["architecture"])
+    architecture = Architecture(**{**fields, "dilations": tuple(fields["dilations"])})
+    # A described network far larger than the file must be refused before it is allocated.
+    size = architecture.channels**2 * len(architecture.dilations)
+    if size > sum(weight.numel() for weight in weights.values()):
+        raise ValueError("too few weights")
+    return Detector(architecture)
 
 
 def cached_detector(path: str | PathLike[str] | None, device: torch.device) -> Detector:
@@ -96,6 +73,6 @@ def _load_once(path: Path, _modified_ns: int, device: torch.device) -> Detector:
 
 def _located(path: str | PathLike[str] | None) -> Path:
     path = shipped_path("detector.safetensors") if path is None else Path(path)
-    if not path.is_file():
-        raise file_error(path, "no such file", _REMEDY)
+    if not is_file(path):
+        raise file_error(path, "no such file", FORMAT.remedy)
     return path

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ava_torch.detector.network import Detector, Findings
+from ava_torch.detector.network import Architecture, Detector, Findings
 from ava_torch.ops.hmm import viterbi
 
 
@@ -16,21 +16,27 @@ class Rule(NamedTuple):
         threshold: The probability above which a frame adds to an event's gain.
         cost: The gain that an event must earn, and that a gap must save to split one.
         shortest_s, least_travel_st: Shorter events are dropped, and those that move less.
-        within_note: Whether a change of note ends an event.
+        new_note_st: A glide of this much in one frame is a change of note, and ends an event.
     """
 
     threshold: float
     cost: float
     shortest_s: float
     least_travel_st: float
-    within_note: bool
+    new_note_st: float | None
 
 
 RULES = (
-    Rule(threshold=0.5, cost=1.0, shortest_s=0.2, least_travel_st=0.1, within_note=True),
-    Rule(threshold=0.35, cost=0.5, shortest_s=0.06, least_travel_st=0.3, within_note=False),
+    Rule(threshold=0.5, cost=1.0, shortest_s=0.2, least_travel_st=0.1, new_note_st=1.2),
+    Rule(threshold=0.35, cost=0.5, shortest_s=0.06, least_travel_st=0.3, new_note_st=None),
 )
 """For vibrato and portamento, in the order of `Findings`."""
+
+
+def rules_of(architecture: Architecture) -> tuple[Rule, Rule]:
+    """A network that sees the notes was also shown vibratos wide enough to move faster."""
+    vibrato, portamento = RULES
+    return vibrato._replace(new_note_st=2.0) if architecture.notes else vibrato, portamento
 
 
 class Path(NamedTuple):

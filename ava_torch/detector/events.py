@@ -8,20 +8,16 @@ from ava_torch.detector.decode import Path, Rule
 from ava_torch.detector.features import Motion
 from ava_torch.detector.grid import FRAME_S
 
-# More than the widest vibrato moves in a frame, and across a dropout.
-_NEW_NOTE_GLIDE_ST = 1.2
-_NEW_NOTE_JUMP_ST = 1.5
+_NEW_NOTE_JUMP_ST = 1.5  # More than a vibrato moves across a dropout.
 
 
 def events_of(path: Path, motion: Motion, curve: PitchCurve, rule: Rule) -> tuple[Region, ...]:
     """Each run of a state other than 0. Its confidence is that state's mean probability."""
     state, probability = (field.numpy() for field in path)
     glide, jump = (field[0].cpu().numpy() for field in motion)
-    if rule.within_note:
+    if rule.new_note_st:
         beyond_octaves = np.abs(jump - 12 * (jump / 12).round())
-        state = state * (
-            (np.abs(glide) < _NEW_NOTE_GLIDE_ST) & (beyond_octaves < _NEW_NOTE_JUMP_ST)
-        )
+        state = state * ((np.abs(glide) < rule.new_note_st) & (beyond_octaves < _NEW_NOTE_JUMP_ST))
     start = np.flatnonzero(np.diff(state, prepend=-1))
     frames = np.diff(start, append=len(state))
     confidence = np.add.reduceat(probability, start) / frames

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import conv1d, pad
+from torch.nn.functional import conv1d, max_pool1d, pad
 
 from ava_torch.detector.grid import FRAME_S, LEAP_ST
 from ava_torch.ops.framewise import framewise_fdm
@@ -17,6 +17,12 @@ _FDM_STEP = 4
 _TEMPLATE_SLOPES = (10.0, 18.0, 30.0, 50.0, 90.0, 200.0)
 _TEMPLATE_REACH = 14
 
+_LEVEL_SCALES = (0.02, 0.12)  # In nepers a frame.
+_LEVEL_REACH = 30
+_NOTE_REACHES = (14, 30)  # A cycle of a quick vibrato and two of a slow one.
+
+LOUDNESS_CHANNELS = len(_LEVEL_SCALES) + 2
+NOTE_CHANNELS = 3 * len(_NOTE_REACHES)
 STEP_CHANNELS = len(_STEP_SCALES_ST) + 4
 FDM_CHANNELS = 5 * len(_FDM_WINDOWS_S)
 
@@ -50,13 +56,44 @@ def step_features(motion: Motion, voiced: Tensor) -> Tensor:
     return torch.stack([*squashed, motion.glide, *jumps, voiced.to(motion.glide.dtype)], 1)
 
 
+def loudness_features(energy: Tensor, voiced: Tensor) -> Tensor:
+    """``(batch, LOUDNESS_CHANNELS, frames)``; all 0 for a curve that has no energy."""
+    heard = voiced & (energy > 0)
+    level = energy.where(heard, 1e-20).log()
+    step = pad(level.diff() * (heard[:, 1:] & heard[:, :-1]), (1, 0))
+    loudest = max_pool1d(level[:, None], 2 * _LEVEL_REACH + 1, 1, _LEVEL_REACH)[:, 0]
+    swells = [torch.tanh(step / scale) for scale in _LEVEL_SCALES]
+    return torch.stack([*swells, torch.tanh(level - loudest) * heard, heard.to(step.dtype)], 1)
+
+
+def note_features(motion: Motion) -> Tensor:
+    """How the centre pitch differs between before and after each frame, which a vibrato leaves
+    alone and a new note does not; and how far the pitch is from it. ``(batch, channels, frames)``.
+    """
+    folded = motion.jump - 12 * (motion.jump / 12).round()
+    steps, features = (motion.glide + folded)[:, None], []
+    for reach in _NOTE_REACHES:
+        # Triangles over the steps are boxes over the pitch, with no running sum to lose precision.
+        offset = torch.arange(-reach, reach + 1, dtype=steps.dtype, device=steps.device) / reach
+        triangle = 1 - offset.abs()
+        kernels = torch.stack((triangle, -(offset - 1e-3).sign() * triangle / 2))[:, None]
+        change_st, away_st = conv1d(steps, kernels, padding=reach).unbind(1)
+        features += [torch.tanh(change_st.abs()), torch.tanh(away_st / 0.1), torch.tanh(away_st)]
+    return torch.stack(features, 1)
+
+
 def fdm_features(motion: Motion) -> Tensor:
     """The strongest oscillation at two window lengths, ``(batch, FDM_CHANNELS, frames)``."""
     melody = motion.glide.cumsum(-1)
     features = []
     for window_s in _FDM_WINDOWS_S:
         mode = framewise_fdm(
-            melody, FRAME_S, window_s=window_s, step_s=_FDM_STEP * FRAME_S, basis_size=2
+            melody,
+            FRAME_S,
+            window_s=window_s,
+            step_s=_FDM_STEP * FRAME_S,
+            basis_size=2,
+            detrend="mean",
         )
         # The modes of a flat line are rounding noise, which must not reach the network.
         trust = torch.tanh(mode.extent_st / 0.01).square()

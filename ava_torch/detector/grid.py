@@ -17,10 +17,11 @@ LEAP_ST = 4.0
 
 
 class Contour(NamedTuple):
-    """Finite pitch and its voicing, ``(..., frames)``."""
+    """Finite pitch, its voicing, and its energy or else 0; ``(..., frames)``."""
 
     pitch_midi: Tensor
     voiced: Tensor
+    energy: Tensor
 
 
 def sample(contour: Contour, frame: Tensor, fraction: Tensor) -> Contour:
@@ -31,7 +32,8 @@ def sample(contour: Contour, frame: Tensor, fraction: Tensor) -> Contour:
     was, will_be = (contour.voiced.gather(-1, index) for index in (frame, following))
     joined = was & will_be & ((after - before).abs() < LEAP_ST)
     pitch_midi = before.lerp(after, fraction.where(joined, fraction.round()))
-    return Contour(pitch_midi, was.where(fraction <= 0.5, will_be))
+    energy = contour.energy.gather(-1, frame).lerp(contour.energy.gather(-1, following), fraction)
+    return Contour(pitch_midi, was.where(fraction <= 0.5, will_be), energy)
 
 
 def regrid(curve: PitchCurve, hop_s: float) -> Contour:
@@ -39,4 +41,5 @@ def regrid(curve: PitchCurve, hop_s: float) -> Contour:
     frames = math.floor((curve.frames - 1) * curve.hop_s / hop_s + 1e-3) + 1
     position = torch.arange(frames, dtype=torch.float64) * (hop_s / curve.hop_s)
     frame, fraction = position.long().to(curve.f0_hz.device), position.frac().to(curve.f0_hz)
-    return sample(Contour(curve.midi, curve.voiced), frame, fraction)
+    energy = torch.zeros_like(curve.f0_hz) if curve.energy is None else curve.energy.to(curve.f0_hz)
+    return sample(Contour(curve.midi, curve.voiced, energy), frame, fraction)

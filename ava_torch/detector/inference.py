@@ -11,7 +11,7 @@ from torch.nn.utils.rnn import pad_sequence
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Regions
 from ava_torch.detector.checkpoint import cached_detector
-from ava_torch.detector.decode import RULES, Path, decode
+from ava_torch.detector.decode import Path, Rule, decode, rules_of
 from ava_torch.detector.events import events_of
 from ava_torch.detector.features import motion_of
 from ava_torch.detector.grid import FRAME_S, Contour, regrid
@@ -57,17 +57,20 @@ def detect(
     decoded: dict[int, list[list[Path]]] = {i: [] for i in contours}
     for piece, paths in zip(pieces, _decode_all(checkpoint, pieces), strict=True):
         decoded[piece.curve].append(paths)
+    rules = rules_of(checkpoint.architecture)
     return [
-        _regions(curve, contours[i], decoded[i]) if i in decoded else Regions()
+        _regions(curve, contours[i], decoded[i], rules) if i in decoded else Regions()
         for i, curve in enumerate(curves)
     ]
 
 
-def _regions(curve: PitchCurve, contour: Contour, pieces: list[list[Path]]) -> Regions:
+def _regions(
+    curve: PitchCurve, contour: Contour, pieces: list[list[Path]], rules: Sequence[Rule]
+) -> Regions:
     """Join each chain's path over a curve's pieces, and read the events off it."""
     motion = motion_of(contour.pitch_midi[None], contour.voiced[None])
     events = []
-    for parts, rule in zip(zip(*pieces, strict=True), RULES, strict=True):
+    for parts, rule in zip(zip(*pieces, strict=True), rules, strict=True):
         path = Path(*(torch.cat(field) for field in zip(*parts, strict=True)))
         events.append(events_of(path, motion, curve, rule))
     return Regions(*events)
@@ -77,7 +80,7 @@ def _cut(curve: int, contour: Contour) -> Iterator[_Piece]:
     for start in range(0, len(contour.voiced), _PIECE):
         lead = min(start, _CONTEXT)
         seen = slice(start - lead, start + _PIECE + _CONTEXT)
-        part = Contour(contour.pitch_midi[seen], contour.voiced[seen])
+        part = Contour(*(field[seen] for field in contour))
         yield _Piece(curve, part, slice(lead, min(lead + _PIECE, len(part.voiced))))
 
 
@@ -91,12 +94,13 @@ def _decode_all(detector: Detector, pieces: list[_Piece]) -> list[list[Path]]:
     while waiting:
         count = budget // sizes[waiting[-1]]
         batch, waiting = waiting[-count:], waiting[:-count]
-        pitch_midi, voiced = (
+        pitch_midi, voiced, energy = (
             pad_sequence(list(field), batch_first=True)
             for field in zip(*(pieces[i].contour for i in batch), strict=True)
         )
         lengths = torch.tensor([sizes[i] for i in batch], device=voiced.device)
-        paths = decode(detector, detector(pitch_midi.to(weight.dtype), voiced, lengths), lengths)
+        findings = detector(pitch_midi.to(weight.dtype), voiced, lengths, energy.to(weight.dtype))
+        paths = decode(detector, findings, lengths)
         paths = [Path(state.cpu(), probability.cpu()) for state, probability in paths]
         for row, i in enumerate(batch):
             results[i] = [Path(*(field[row, pieces[i].keep] for field in path)) for path in paths]

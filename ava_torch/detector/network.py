@@ -22,6 +22,8 @@ class Architecture:
         fdm: Add frame-wise FDM features to the learned ones.
         logistic: Add learnable logistic templates.
         hmm: Train with the forward algorithm and decode with Viterbi, not frame by frame.
+        loudness: Listen to the energy too, where a curve has one.
+        notes: Add features that mark the boundaries of notes.
     """
 
     channels: int = 48
@@ -29,6 +31,8 @@ class Architecture:
     fdm: bool = True
     logistic: bool = True
     hmm: bool = True
+    loudness: bool = False
+    notes: bool = False
 
 
 class Findings(NamedTuple):
@@ -50,6 +54,8 @@ class Detector(nn.Module):
             features.STEP_CHANNELS
             + architecture.fdm * features.FDM_CHANNELS
             + architecture.logistic * features.LogisticTemplates.channels
+            + architecture.loudness * features.LOUDNESS_CHANNELS
+            + architecture.notes * features.NOTE_CHANNELS
         )
         self.entry = nn.Conv2d(inputs, width, (1, 3), padding=(0, 1))
         self.blocks = nn.ModuleList(_block(width, dilation) for dilation in architecture.dilations)
@@ -62,9 +68,16 @@ class Detector(nn.Module):
         return self.vibrato, self.portamento
 
     def forward(
-        self, pitch_midi: Tensor, voiced: Tensor, lengths: Tensor | None = None
+        self,
+        pitch_midi: Tensor,
+        voiced: Tensor,
+        lengths: Tensor | None = None,
+        energy: Tensor | None = None,
     ) -> Findings:
-        """Score ``(batch, frames)`` curves whose hop is 512/44100 s. Padding has no effect."""
+        """Score ``(batch, frames)`` curves whose hop is 512/44100 s. Padding has no effect.
+
+        ``energy`` is the RMS amplitude, and 0 throughout a curve that has none.
+        """
         real = None if lengths is None else length_mask(lengths, voiced.shape[-1])[:, None]
         voiced = voiced if real is None else voiced & real[:, 0]
         motion = features.motion_of(hold_over_gaps(pitch_midi, voiced), voiced)
@@ -73,6 +86,11 @@ class Detector(nn.Module):
             inputs.append(features.fdm_features(motion))
         if self.templates is not None:
             inputs.append(self.templates(motion))
+        if self.architecture.loudness:
+            energy = torch.zeros_like(pitch_midi) if energy is None else energy
+            inputs.append(features.loudness_features(energy, voiced))
+        if self.architecture.notes:
+            inputs.append(features.note_features(motion))
 
         def unpadded(hidden: Tensor) -> Tensor:
             return hidden if real is None else hidden * real[:, None]

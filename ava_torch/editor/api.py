@@ -24,8 +24,9 @@ from ava_torch.editor.views import Json, describe
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.annotations.labels import read_labels
 from ava_torch.io.audio.files import write_audio
+from ava_torch.io.options import INSTRUMENT_NAMES
 from ava_torch.transfer.perform import MAX_AMOUNT
-from ava_torch.transfer.render import PlayedCurve, write_played
+from ava_torch.transfer.render import write_played
 
 _NOT_OPEN = "That file is not open. Choose it under Open."
 
@@ -36,10 +37,15 @@ class Api:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.offers = restyling.shipped_offers()
+        # The page knows them by their titles, since it never names a file.
+        sources = filter(None, (*INSTRUMENT_NAMES, workspace.instrument))
+        self.instruments = {views.instrument_title(source): source for source in sources}
 
     def overview(self, _: Call) -> Json:
         extras = {"styles": self._styles(), "upload_bytes": calls.UPLOAD_BYTES}
-        return views.describe_workspace(self.workspace) | extras
+        first = self.workspace.instrument and views.instrument_title(self.workspace.instrument)
+        instruments = {"instruments": list(self.instruments), "instrument": first}
+        return views.describe_workspace(self.workspace) | extras | instruments
 
     def progress(self, _: Call) -> Json:
         return asdict(self.workspace.progress)
@@ -117,11 +123,12 @@ class Api:
         settings = self._settings(document, call)
         with self.workspace.working():
             loader, sound = replace(self.workspace.loader, settings=settings), document.sound()
-            curve = loader.curve(sound.waveform, self.workspace.listening(sound)).to("cpu")
+            tracked = loader.tracked(sound.waveform, self.workspace.listening(sound))
+            tracked = replace(tracked, pitch=tracked.pitch.to("cpu"))
             self.workspace.stage("Finding vibratos and portamenti")
             document.change(
                 "tracking the pitch",
-                lambda a: redetected(replace(a, pitch=curve), settings, EVENT_KINDS.values()),
+                lambda a: redetected(a.with_pitch_of(tracked), settings, EVENT_KINDS.values()),
             )
         return describe(document)
 
@@ -155,10 +162,7 @@ class Api:
             call, document, f" as {choice.offer.name}" if choice.offer.style else " scaled"
         )
         suffix = ".wav" if call.choice("what", ("audio", "curve")) == "audio" else ".csv"
-        aimed = restyling.aimed_curve(analysis := document.analysis, choice)
-        write_played(
-            path := Path(f"{stem}{suffix}"), PlayedCurve(analysis, aimed, document.recording)
-        )
+        write_played(path := Path(f"{stem}{suffix}"), restyling.played(document, choice))
         return path
 
     def _document(self, call: Call) -> Document:
@@ -180,6 +184,10 @@ class Api:
             seed=int(call.number("seed", 0, 2**32)),
             vibrato=call.flag("vibrato"),
             portamento=call.flag("portamento"),
+            dynamics="dynamics" in call.raw and call.flag("dynamics"),
+            instrument=self.instruments[call.choice("instrument", self.instruments)]
+            if call.raw.get("instrument")
+            else "",
         )
 
 

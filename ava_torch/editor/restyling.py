@@ -12,7 +12,9 @@ from ava_torch.editor.sound import Sound, playable
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.audio.files import Audio
 from ava_torch.io.provenance import file_digest
+from ava_torch.synthesis import load_instrument
 from ava_torch.transfer import STYLE_NAMES, Style, learn_style, load_style, restyle
+from ava_torch.transfer.render import PlayedCurve
 from ava_torch.transfer.style_file import is_style_file
 
 
@@ -26,13 +28,15 @@ class Offer:
 
 @dataclass(frozen=True)
 class Choice:
-    """The controls of the Transfer view, as `restyle` takes them."""
+    """The controls of the Transfer view, as `restyle` takes them, and what plays the result."""
 
     offer: Offer
     amount: float
     seed: int
     vibrato: bool
     portamento: bool
+    dynamics: bool
+    instrument: str
 
 
 def shipped_offers() -> dict[str, Offer]:
@@ -60,14 +64,25 @@ def aimed_curve(analysis: Analysis, choice: Choice) -> PitchCurve:
         seed=choice.seed,
         vibrato=choice.vibrato,
         portamento=choice.portamento,
+        dynamics=choice.dynamics,
     )
+
+
+def played(document: Document, choice: Choice) -> PlayedCurve:
+    """Without an instrument, the recording itself is bent, if there is one."""
+    analysis, recording = document.analysis, None if choice.instrument else document.recording
+    instrument = load_instrument(choice.instrument or "plain")
+    return PlayedCurve(analysis, aimed_curve(analysis, choice), recording, instrument)
 
 
 def both_versions(document: Document, choice: Choice, span: Span) -> Audio:
     """A passage as it was played in one channel, and transferred in the other."""
-    analysis = document.analysis
-    curves = analysis.pitch, aimed_curve(analysis, choice)
-    if document.recording:
-        sound = document.sound()
-        return playable(sound.cut(span), sound.repitched(*curves, span))
-    return playable(*(Sound.of_curve(curve, span) for curve in curves))
+    source, new = document.analysis.pitch, played(document, choice)
+    if document.recording is None:
+        return playable(*(Sound.of_curve(c, span, new.instrument) for c in (source, new.curve)))
+    sound = document.sound()
+    if new.recording:
+        return playable(sound.cut(span), sound.changed(source, new.curve, span))
+    return playable(
+        sound.cut(span), Sound.of_curve(new.curve, span, new.instrument, sound.sample_rate)
+    )

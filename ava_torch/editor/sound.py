@@ -16,7 +16,9 @@ from ava_torch.core.span import Span
 from ava_torch.io.audio.files import Audio, open_audio
 from ava_torch.io.options import ReadOptions
 from ava_torch.pitch.spectrogram import pitch_spectrogram
-from ava_torch.synthesis import repitch, synthesize
+from ava_torch.synthesis import Instrument
+from ava_torch.transfer.bent_notes import curve_blocks
+from ava_torch.transfer.render import changed
 
 PEAK_HOP = 64
 MAX_SAMPLES = 2**29
@@ -51,12 +53,19 @@ class Sound:
         return cls(torch.cat(blocks), stream.sample_rate)
 
     @classmethod
-    def of_curve(cls, curve: PitchCurve, span: Span) -> Self:
+    def of_curve(
+        cls,
+        curve: PitchCurve,
+        span: Span,
+        instrument: Instrument | None = None,
+        rate: int = _SYNTHESIS_RATE,
+    ) -> Self:
         """A tone that follows the curve, for an analysis without its recording."""
         piece = _crop(curve, _widened(span))
         if not piece.frames:
             raise AvaError("there is nothing to play here.")
-        return cls(synthesize(piece, _SYNTHESIS_RATE), _SYNTHESIS_RATE, piece.start_s).cut(span)
+        samples = torch.cat(list(curve_blocks(replace(piece, start_s=0), rate, instrument)))
+        return cls(samples, rate, piece.start_s).cut(span)
 
     @property
     def duration_s(self) -> float:
@@ -72,14 +81,14 @@ class Sound:
         start_s = self.start_s + start / self.sample_rate
         return replace(self, samples=self.samples[start:stop], start_s=start_s)
 
-    def repitched(self, source: PitchCurve, target: PitchCurve, span: Span) -> Self:
-        """The span with the pitch ``target``, worked out from that much of the recording alone."""
+    def changed(self, source: PitchCurve, target: PitchCurve, span: Span) -> Self:
+        """The span with the curve ``target``, worked out from that much of the recording alone."""
         wide = _widened(span)
         piece = self.cut(wide)
         source, target = (_crop(curve, wide) for curve in (source, target))
         source, target = (replace(c, start_s=c.start_s - piece.start_s) for c in (source, target))
-        samples = repitch(piece.samples, self.sample_rate, source, target)
-        return replace(piece, samples=samples).cut(span)
+        blocks = changed([piece.samples], self.sample_rate, source, target, len(piece.samples))
+        return replace(piece, samples=torch.cat(list(blocks))).cut(span)
 
     def peaks(self) -> bytes:
         """The lowest and highest of every `PEAK_HOP` samples, as signed bytes at full scale."""
@@ -107,7 +116,10 @@ def _crop(curve: PitchCurve, span: Span) -> PitchCurve:
 
 def playable(*channels: Sound) -> Audio:
     """The sounds side by side, faded at both ends so that a loop does not click."""
-    samples = torch.stack([sound.samples for sound in channels])
+    length = len(channels[0].samples)
+    samples = torch.stack(
+        [pad(sound.samples, (0, length - len(sound.samples))) for sound in channels]
+    )
     rate = channels[0].sample_rate
     if count := min(round(_FADE_S * rate), samples.shape[-1] // 2):
         samples[:, :count] *= torch.linspace(0, 1, count)

@@ -20,6 +20,7 @@ from ava_torch.editor.workspace import Workspace
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.paths import real_path
 from ava_torch.portamento import flatten_vibratos
+from ava_torch.transfer.render import is_accompanied
 
 Json = dict[str, Any]
 
@@ -33,6 +34,10 @@ def shown(text: object) -> str:
 
 def name_of(document: Document) -> str:
     return shown(document.path.name.removesuffix(ANALYSIS_SUFFIX))
+
+
+def instrument_title(name_or_path: str) -> str:
+    return shown(Path(name_or_path).name.removesuffix(".safetensors").removesuffix(".instrument"))
 
 
 def describe_workspace(workspace: Workspace) -> Json:
@@ -89,6 +94,9 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
             "high_midi": max(pitches_midi, default=None),
         },
         **{kind.plural: kind.of(analysis) for kind in EVENT_KINDS.values()},
+        "tracker": analysis.tracker,
+        "warnings": analysis.warnings,
+        "accompanied": bool(document.recording) and is_accompanied(analysis),
         "undo": document.past[-1].name if document.past else "",
         "redo": document.future[-1].name if document.future else "",
         "focus": focus,

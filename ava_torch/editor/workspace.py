@@ -32,6 +32,7 @@ from ava_torch.io.provenance import (
     write_sealed,
 )
 from ava_torch.io.results import Results, analyses_in
+from ava_torch.synthesis import load_instrument
 
 _LOG = logging.getLogger(__name__)
 _OVERHANG_S = 1.0  # A table may run a little past the end of its recording.
@@ -50,6 +51,7 @@ class Workspace:
         folder: Where new analyses go, and where earlier ones are looked for.
         target: The file or the folder that the user named, if any.
         loader: For the inputs that have no analysis yet, or none by its settings.
+        instrument: The name or the file of the one that the Transfer view starts with.
     """
 
     def __init__(
@@ -57,8 +59,10 @@ class Workspace:
         folder: Path,
         target: Path | None = None,
         loader: Loader | None = None,
+        instrument: str = "",
     ) -> None:
-        self.folder = folder
+        self.folder, self.instrument = folder, instrument
+        load_instrument(instrument or "plain")
         loader = loader or Loader(results=Results())
         # Corrections are saved while it runs, so they are looked for anew each time.
         self._places = [folder, target or folder] if loader.results else None

@@ -8,20 +8,16 @@ from torch.nn.functional import pad
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.ensemble.spectrum import WINDOW_S, Partials
-from ava_torch.ops.hmm import viterbi
-from ava_torch.pitch.decode import fill_in
+from ava_torch.pitch.decode import Costs, choose_path, fill_in
 
 STEP_ST = 0.1
 HARMONICS = 12
 
 _DECAY = 0.85
 _CANDIDATES = 4
-# In units of salience over one frame: of being unvoiced, of each semitone moved, of any leap at
-# most, and of starting or stopping.
+# In units of salience over one frame: the score of being unvoiced, and the costs.
 _UNVOICED = 0.06
-_PER_SEMITONE = 0.15
-_LEAP = 0.4
-_SWITCH = 0.25
+_COSTS = Costs(per_semitone=0.15, leap=0.4, switch=0.25)
 
 
 def pitch_grid(low_midi: float, high_midi: float, like: Tensor) -> Tensor:
@@ -52,12 +48,9 @@ def best_path(score: Tensor, grid_midi: Tensor) -> tuple[Tensor, Tensor]:
     is_peak = (score > beside[:, :-2]) & (score >= beside[:, 2:])
     height, index = score.where(is_peak, -1).topk(_CANDIDATES)
     pitch_midi = grid_midi[index].T
-    moved = (pitch_midi[:, None, :-1] - pitch_midi[None, :, 1:]).abs()
-    transition = pad((-_PER_SEMITONE * moved).clamp(min=-_LEAP), (0, 0, 0, 1, 0, 1), value=-_SWITCH)
-    transition[-1, -1] = 0
-    emission = pad(height.T, (0, 0, 0, 1), value=_UNVOICED)
-    state = viterbi(emission[None], transition[None], emission.new_zeros(_CANDIDATES + 1))
-    return pitch_midi.gather(0, state.clamp(max=_CANDIDATES - 1))[0], state[0] < _CANDIDATES
+    unvoiced = height.new_full((), _UNVOICED)
+    chosen, voiced = choose_path(pitch_midi[None], height.T[None], unvoiced, _COSTS)
+    return pitch_midi.gather(0, chosen[0])[0], voiced[0]
 
 
 def refine_pitch(partials: Partials, pitch_midi: Tensor) -> Tensor:

@@ -16,7 +16,7 @@ from ava_torch.io.kinds import Kind
 from ava_torch.io.naming import names_a_recording, recording_name
 from ava_torch.io.options import ReadOptions
 
-_NOT_LABELS = {Kind.AUDIO: "a recording", Kind.PITCH_TABLE: "a pitch table", Kind.MIDI: "a score"}
+_NOT_LABELS = {Kind.AUDIO: "a recording", Kind.PITCH_TABLE: "a pitch table", Kind.SCORE: "a score"}
 
 
 class Pair(NamedTuple):

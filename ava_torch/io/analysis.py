@@ -13,7 +13,7 @@ from torch import Tensor
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import Analysis, Note, Region, Regions
+from ava_torch.core.records import Analysis, AnalysisWarning, Note, Region, Regions
 from ava_torch.core.span import Span
 from ava_torch.io import limits
 from ava_torch.io.text import PathLike, parse_json, quoted, read_text, write_text
@@ -21,6 +21,7 @@ from ava_torch.io.text import PathLike, parse_json, quoted, read_text, write_tex
 FORMAT = "ava-analysis"
 VERSION = 1
 
+_OPTIONAL_SERIES = ("energy", "confidence")
 _Event = TypeVar("_Event", bound=Span)
 
 
@@ -60,8 +61,9 @@ def analysis_to_json(analysis: Analysis) -> str:
     """Strict JSON that reads back exactly, with a line for each event and the long curve last."""
     curve = analysis.pitch
     pitch = {"start_s": curve.start_s, "hop_s": curve.hop_s, "f0_hz": _array(curve.f0_hz)}
-    if curve.energy is not None:
-        pitch["energy"] = _array(curve.energy)
+    for name in _OPTIONAL_SERIES:
+        if (values := getattr(curve, name)) is not None:
+            pitch[name] = _array(values)
     kinds = EVENT_KINDS.values()
     members = {
         "format": _dump(FORMAT),
@@ -70,6 +72,9 @@ def analysis_to_json(analysis: Analysis) -> str:
         "settings": _dump(analysis.settings),
         "provenance": _dump(analysis.provenance),
         "edited": _dump(analysis.edited),
+        "tracker": _dump(analysis.tracker),
+        "accompaniment_db": _dump(analysis.accompaniment_db),
+        "warnings": _dump_lines(analysis.warnings),
         "notes": _dump_lines(analysis.notes),
         **{kind.plural: _dump_lines(kind.of(analysis)) for kind in kinds},
         "dismissed": _dump(analysis.dismissed),
@@ -125,6 +130,9 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
             edited=_optional(document, "edited", bool),
             dismissed=Regions(*(_events(Region, dismissed, kind.plural) for kind in kinds)),
             provenance=_optional(document, "provenance", dict),
+            tracker=_optional(document, "tracker", str),
+            accompaniment_db=_field("", document.get("accompaniment_db"), "accompaniment_db"),
+            warnings=_events(AnalysisWarning, document, "warnings"),
             **events,
         )
     except _MalformedError as error:
@@ -163,10 +171,15 @@ def _curve(pitch: dict[str, Any]) -> PitchCurve:
     f0_hz = _series(pitch.get("f0_hz"), "pitch.f0_hz", limits.MAX_PITCH_HZ)
     most = min(limits.MAX_FRAMES, int(limits.MAX_DURATION_S / hop_s) + 2)
     _number(len(f0_hz), "the length of pitch.f0_hz", 0, most)
-    energy = None if pitch.get("energy") is None else _series(pitch["energy"], "pitch.energy", 1e30)
-    if energy is not None and len(energy) != len(f0_hz):
-        raise _MalformedError("the length of pitch.energy", len(energy), f"{len(f0_hz)}")
-    return PitchCurve(f0_hz, hop_s, _time(pitch.get("start_s", 0), "pitch.start_s"), energy)
+    series = {
+        name: _series(pitch[name], f"pitch.{name}", 1e30)
+        for name in _OPTIONAL_SERIES
+        if pitch.get(name) is not None
+    }
+    for name, values in series.items():
+        if len(values) != len(f0_hz):
+            raise _MalformedError(f"the length of pitch.{name}", len(values), f"{len(f0_hz)}")
+    return PitchCurve(f0_hz, hop_s, _time(pitch.get("start_s", 0), "pitch.start_s"), **series)
 
 
 def _series(values: Any, where: str, high: float) -> Tensor:
@@ -197,6 +210,8 @@ def _field(name: str, value: Any, where: str) -> Any:
         return _time(value, where)
     if name == "pitch_midi":
         return _number(value, where, -50, 200)
+    if name in ("code", "message"):
+        return _typed(value, str, where)
     if name == "edited":
         return value is not None and _typed(value, bool, where)
     if name == "envelope_st":

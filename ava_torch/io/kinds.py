@@ -9,8 +9,14 @@ import numpy as np
 
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.io.limits import MAX_HOP_S, MAX_TEXT_BYTES
-from ava_torch.io.options import DEFAULT_OPTIONS, MIDI_SUFFIXES, ReadOptions, column_roles
-from ava_torch.io.signatures import is_json, is_media, is_midi, is_svl
+from ava_torch.io.options import (
+    DEFAULT_OPTIONS,
+    MIDI_SUFFIXES,
+    MUSICXML_SUFFIXES,
+    ReadOptions,
+    column_roles,
+)
+from ava_torch.io.signatures import is_json, is_media, is_midi, is_musicxml, is_svl
 from ava_torch.io.tables.delimited import Table, parse_table
 from ava_torch.io.text import PathLike, guess_encoding, marked_encoding, read_head, read_text, tidy
 
@@ -27,7 +33,7 @@ class Kind(StrEnum):
     AUDIO = "audio"
     PITCH_TABLE = "pitch table"
     ANALYSIS = "analysis"
-    MIDI = "midi"
+    SCORE = "score"
     LABELS = "labels"
     OTHER = "other"
 
@@ -43,14 +49,14 @@ def kind_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
         if is_media(head):
             return Kind.AUDIO
         if is_midi(head):
-            return Kind.MIDI
+            return Kind.SCORE
         if not _NO_INPUT_SUFFIX.fullmatch(suffix) and (kind := _kind_of_text(path, head, options)):
             return kind
     if name.endswith(ANALYSIS_SUFFIX):
         return Kind.ANALYSIS
     if _MEDIA_SUFFIX.fullmatch(suffix):
         return Kind.AUDIO
-    return Kind.MIDI if suffix in MIDI_SUFFIXES else Kind.OTHER
+    return Kind.SCORE if suffix in MIDI_SUFFIXES + MUSICXML_SUFFIXES else Kind.OTHER
 
 
 def kinds_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> tuple[Kind, ...]:
@@ -69,8 +75,12 @@ def input_kind(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
     Any other text goes to the reader of tables, which can say best what is wrong with it.
     """
     kind, head = kind_of(path, options), read_head(path, _HEAD_BYTES)
-    if kind == Kind.MIDI:
-        raise file_error(path, "is a MIDI file", "Give a recording, a pitch table or an analysis")
+    if kind == Kind.SCORE:
+        raise file_error(
+            path,
+            "is a score (a MIDI file or MusicXML)",
+            "Give a recording, a pitch table or an analysis",
+        )
     if kind not in (Kind.LABELS, Kind.OTHER):
         return kind
     if Path(path).suffix.lower() == ".json":
@@ -93,6 +103,8 @@ def _kind_of_text(path: PathLike, head: bytes, options: ReadOptions) -> Kind | N
     text = _text_of(head, options)
     if is_json(text):
         return _kind_of_json(path, options)
+    if is_musicxml(text):
+        return Kind.SCORE
     if is_svl(text):
         if 'dimensions="2"' not in text:
             return Kind.LABELS

@@ -3,6 +3,9 @@
 MAX_DURATION_S = 24 * 3600
 """Of a recording, and from the first row of a table to its last."""
 
+MAX_RENDERED_S = 2 * 3600
+"""Of a recording that is transferred or resynthesised, whose curves are held whole."""
+
 MAX_TIME_S = 1e7
 """Of any time in a table or an analysis: 115 days."""
 
@@ -11,7 +14,7 @@ MAX_SAMPLE_RATE = 768_000
 MAX_CHANNELS = 64
 
 MAX_SAMPLES_IN_MEMORY = 2**31
-"""Over all channels, for the commands that need a whole recording at once: 8 GB."""
+"""Over all channels, for reading a whole recording at once: 8 GB."""
 
 MAX_TEXT_BYTES = 500 * 10**6
 MAX_ROWS = 10_000_000

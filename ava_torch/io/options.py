@@ -9,8 +9,10 @@ RESULTS = Path("ava-results")
 """Where analyses go by default, and so where corrections are always looked for."""
 
 MIDI_SUFFIXES = (".mid", ".midi")
+MUSICXML_SUFFIXES = (".musicxml", ".mxl")
 AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".mp3")
 """Those that can be written."""
+INSTRUMENT_NAMES = ("plain", "erhu", "violin")
 TIME_UNITS = ("s", "ms")
 PITCH_UNITS = ("hz", "midi")
 EXPORT_FORMATS = ("audacity", "tony", "textgrid", "jams", "ava", "curve", "pitchtier")

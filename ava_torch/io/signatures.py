@@ -31,6 +31,10 @@ def is_midi(head: bytes) -> bool:
     return bool(_MIDI.match(head))
 
 
+def is_musicxml(text: str) -> bool:
+    return text[:1000].lstrip().startswith("<") and bool(re.search("<score-(part|time)wise", text))
+
+
 def is_json(text: str) -> bool:
     return text[:1000].lstrip().startswith("{")
 

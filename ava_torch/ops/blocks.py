@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 
 def is_eager_cpu(tensor: Tensor) -> bool:
@@ -13,12 +14,20 @@ def is_eager_cpu(tensor: Tensor) -> bool:
     return tensor.is_cpu and not torch._C._functorch.is_functorch_wrapped_tensor(tensor)
 
 
+def is_tracked(tensor: Tensor) -> bool:
+    """Whether a derivative may be wanted through ``tensor``, in reverse or in forward mode."""
+    if tensor.requires_grad and torch.is_grad_enabled():
+        return True
+    if torch.compiler.is_compiling():
+        return False
+    wrapped = torch._C._functorch.is_functorch_wrapped_tensor(tensor)
+    return wrapped or forward_ad.unpack_dual(tensor).tangent is not None
+
+
 def suits_kernel(*tensors: Tensor) -> bool:
     """Whether a compiled loop, which knows neither devices nor gradients, can take these."""
     return all(
-        is_eager_cpu(x)
-        and x.dtype in (torch.float32, torch.float64)
-        and not (x.requires_grad and torch.is_grad_enabled())
+        is_eager_cpu(x) and x.dtype in (torch.float32, torch.float64) and not is_tracked(x)
         for x in tensors
     )
 

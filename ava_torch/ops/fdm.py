@@ -14,6 +14,7 @@ from torch import Tensor
 
 from ava_torch.ops.blocks import in_blocks, suits_kernel
 from ava_torch.ops.pencil import solve_pencil
+from ava_torch.ops.precision import full_precision
 
 _BLOCK_ELEMENTS = 2**18
 # A mode may grow or decay by at most e to this power over half a frame.
@@ -41,6 +42,7 @@ class Modes(NamedTuple):
     accepted: Tensor
 
 
+@full_precision
 def fdm(
     frames: Tensor,
     hop_s: float,

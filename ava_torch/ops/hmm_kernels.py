@@ -1,6 +1,6 @@
 """The HMM recursions as compiled loops, which on a CPU beat a scan's ``states`` times the work.
 
-The arguments are those of the tensor versions, already broadcast to the batch and to time.
+The arguments are those of the tensor versions, already broadcast to the batch.
 """
 
 from typing import Any

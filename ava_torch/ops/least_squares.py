@@ -20,6 +20,7 @@ class Linearised(NamedTuple):
 
 
 Model = Callable[[Tensor], Linearised]
+_ORDERS = 2
 
 
 @torch.no_grad()
@@ -49,24 +50,25 @@ def levenberg_marquardt(
     return parameters
 
 
-def implicit_gradient(model: Model, solution: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
-    """``solution``, with gradients to the tensors that the model and the bounds were built from.
+def implicit_gradient(
+    model: Model, fixed: Model, solution: Tensor, lower: Tensor, upper: Tensor
+) -> Tensor:
+    """``solution``, with derivatives to the tensors that the model and the bounds were built from.
 
-    The cost's gradient is zero at a minimum. Differentiating that condition costs one Newton step,
-    however many iterations found the minimum.
+    The cost's gradient is zero at a minimum. Each Newton step on that condition makes one more
+    order of derivative right, however many iterations found the minimum. ``fixed`` is the
+    model on detached tensors.
     """
-    at_lower, at_upper = solution <= lower, solution >= upper
-    solution = lower.where(at_lower, upper.where(at_upper, solution))
-
-    def shifted_gradient(shift: Tensor) -> Tensor:
-        return model(solution + shift).gradient
-
-    hessian = torch.func.jacfwd(shifted_gradient)(solution.new_zeros(solution.shape[-1])).detach()
+    hessian = torch.func.jacrev(lambda x: fixed(x).gradient.sum(0))(solution).movedim(0, 1)
     # A direction in which the cost is flat gets a large but finite gradient.
     size = hessian.diagonal(dim1=-2, dim2=-1).abs().amax(-1, keepdim=True) + 1
     ridge = (10 * torch.finfo(size.dtype).eps * size).expand_as(solution).diag_embed()
-    step = _solve_free(hessian + ridge, model(solution).gradient, ~(at_lower | at_upper))
-    return solution - (step - step.detach())
+    at_lower, at_upper = solution <= lower, solution >= upper
+    solution = lower.where(at_lower, upper.where(at_upper, solution))
+    for _ in range(_ORDERS):
+        step = _solve_free(hessian + ridge, model(solution).gradient, ~(at_lower | at_upper))
+        solution = solution - (step - step.detach())
+    return solution
 
 
 def _quadratic(fit: Linearised) -> tuple[Tensor, Tensor, Tensor]:

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import logsigmoid
 
+from ava_torch.ops.precision import full_precision
+
 MOVING_ST_PER_S = 0.861
 """A transition lasts while its curve is steeper than this (thesis 4.1.4)."""
 
@@ -37,6 +39,7 @@ class LogisticMeasures(NamedTuple):
     inflection_pitch: Tensor
 
 
+@full_precision
 def logistic_curve(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
     """Draw logistic transitions, with gradients to the times and to every parameter.
 
@@ -58,6 +61,7 @@ def logistic_curve(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
     return lower + (upper - lower) * rise
 
 
+@full_precision
 def logistic_measures(parameters: LogisticParameters) -> LogisticMeasures:
     """Measure logistic transitions.
 

@@ -8,8 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
+from ava_torch.ops.blocks import is_tracked
 from ava_torch.ops.least_squares import Linearised, implicit_gradient, levenberg_marquardt
 from ava_torch.ops.logistic import LogisticParameters
+from ava_torch.ops.precision import full_precision
 
 # Left free, the asymptotes of an almost straight slide run off by octaves. They may pass the
 # observed pitches by this share of the observed range, and by this many semitones, at most.
@@ -27,13 +29,14 @@ class LogisticFit(NamedTuple):
     rmse_st: Tensor
 
 
+@full_precision
 def fit_logistic(
     times_s: Tensor, pitch_midi: Tensor, mask: Tensor | None = None, *, iterations: int = 20
 ) -> LogisticFit:
     """Fit a logistic curve to each row, by bounded Levenberg–Marquardt.
 
-    Gradients reach ``pitch_midi``, by implicit differentiation at the minimum. The result is finite
-    for any row, though it means little below five frames.
+    First and second derivatives reach ``pitch_midi``, by implicit differentiation at the minimum.
+    The result is finite for any row, though it means little below five frames.
 
     Args:
         times_s: ``(frames,)`` or ``(..., frames)``. In float32, count from the transition's start.
@@ -75,9 +78,11 @@ def fit_logistic(
     start = torch.stack((zero, one, log_slope, 1 - pitch.sum(-1) / count, zero), -1)
 
     model = partial(_linearise, time=time, pitch=pitch, mask=mask)
-    solution = levenberg_marquardt(model, start, lower, upper, iterations=iterations)
-    if pitch.requires_grad or time.requires_grad:
-        solution = implicit_gradient(model, solution, lower, upper)
+    fixed = partial(model, time=time.detach(), pitch=pitch.detach())
+    bounds = lower.detach(), upper.detach()
+    solution = levenberg_marquardt(fixed, start.detach(), *bounds, iterations=iterations)
+    if is_tracked(pitch) or is_tracked(time):
+        solution = implicit_gradient(model, fixed, solution, lower, upper)
 
     low, high, log_slope, inflection, log_asymmetry = solution.unbind(-1)
     slope = log_slope.exp()

@@ -24,14 +24,16 @@ def solve_pencil(u0: Tensor, u1: Tensor, u2: Tensor) -> Eigenpairs:
     """Solve the pencil and test each solution against ``u2``. Entries should be of order one."""
     solve = _closed_form if len(u0) == 2 else _eigensolve
     real, imag, vectors = solve(u0, u1)
-    with torch.no_grad():
-        # vectors is (real | imaginary, component, mode, batch).
-        once, twice = ((u[None, :, :, None] * vectors[:, None]).sum(2) for u in (u0, u2))
-        square_real, square_imag = real * real - imag * imag, 2 * real * imag
-        expected = square_real * once + square_imag * torch.stack((-once[1], once[0]))
-        sizes = torch.stack((twice - expected, twice, expected)).square().sum((1, 2)).sqrt()
-        error = (sizes[0] / (sizes[1] + sizes[2])).nan_to_num(1.0)
-    return Eigenpairs(real, imag, error)
+    return Eigenpairs(real, imag, _error(*(x.detach() for x in (u0, u2, real, imag, vectors))))
+
+
+def _error(u0: Tensor, u2: Tensor, real: Tensor, imag: Tensor, vectors: Tensor) -> Tensor:
+    """``vectors`` is ``(real | imaginary, component, mode, batch)``."""
+    once, twice = ((u[None, :, :, None] * vectors[:, None]).sum(2) for u in (u0, u2))
+    square_real, square_imag = real * real - imag * imag, 2 * real * imag
+    expected = square_real * once + square_imag * torch.stack((-once[1], once[0]))
+    sizes = torch.stack((twice - expected, twice, expected)).square().sum((1, 2)).sqrt()
+    return (sizes[0] / (sizes[1] + sizes[2])).nan_to_num(1.0)
 
 
 def _closed_form(u0: Tensor, u1: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -62,12 +64,20 @@ def _eigensolve(u0: Tensor, u1: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Any size. A basis larger than the signal needs leaves ``u0`` singular, hence ``pinv``."""
     eps = torch.finfo(u0.dtype).eps
     u0, u1 = u0.movedim(-1, 0), u1.movedim(-1, 0)
-    with torch.no_grad():
-        inverse = torch.linalg.pinv(u0, rtol=10 * u0.shape[-1] * eps, hermitian=True)
-        values, vectors = torch.linalg.eig(inverse @ u1)
-    # Eigenvector gradients blow up near equal eigenvalues. First-order perturbation theory needs
-    # none: du = b (dU1 - u dU0) b / (b U0 b).
-    norm, moved = (((u.to(vectors.dtype) @ vectors) * vectors).sum(1) for u in (u0, u1))
-    change = (moved - values * norm) * (norm.conj() / (norm.abs().square() + eps**1.5)).detach()
-    values = values + (change - change.detach())
+    inverse = torch.linalg.pinv(u0.detach(), rtol=10 * u0.shape[-1] * eps, hermitian=True)
+    values, vectors = torch.linalg.eig(inverse @ u1.detach())
+
+    def reciprocal(z: Tensor) -> Tensor:
+        return z.conj() / (z.abs().square() + eps**1.5)
+
+    # Eigenvector gradients blow up near equal eigenvalues. Perturbation theory needs none: these
+    # terms are zero in value, and carry the eigenvalues' first and second derivatives.
+    norm, moved = (vectors.mT @ u.to(vectors.dtype) @ vectors for u in (u0, u1))
+    size = norm.detach().diagonal(dim1=-2, dim2=-1)
+    norm, moved = norm - norm.detach(), moved - moved.detach()
+    coupling = moved - values[:, None] * norm
+    gaps = (values[..., None] - values[:, None]) * size[..., None]
+    change = coupling.diagonal(dim1=-2, dim2=-1) - (coupling * coupling * reciprocal(gaps)).sum(1)
+    rescaled = 1 - norm.diagonal(dim1=-2, dim2=-1) * reciprocal(size)
+    values = values + change * reciprocal(size) * rescaled
     return values.real.T, values.imag.T, torch.view_as_real(vectors).permute(3, 1, 2, 0)

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ava_torch.ops.blocks import in_blocks
-from ava_torch.pitch.signal import Signal
+from ava_torch.pitch.signal import SLACK, Signal
 
 _COUNT = 4
 # pYIN puts a prior on YIN's threshold. Here the threshold sits above the frame's deepest dip, by a
@@ -17,6 +17,11 @@ _COUNT = 4
 # harmonic for the pitch in a clean recording, and a subharmonic in a reverberant one.
 _THRESHOLD_SCALE = 0.004
 _THRESHOLD_PER_NOISE = 0.3
+# Noise makes a dip no deeper at twice the lag. If that one is so many times deeper, or deeper by so
+# much, the odd harmonics are there, however weak.
+_OCTAVE_RATIO, _OCTAVE_MARGIN = 3.0, 0.05
+_OCTAVE_FLOOR = 0.002  # Odd harmonics 30 dB down may as well be hum.
+_ABOVE_RANGE = 0.25  # The user says that the pitch is not there, so such a dip must be as deep.
 # A frame is voiced with probability (1 - deepest dip) to this power.
 _VOICING_POWER = 8
 # Two overlapping notes share a long period, so long periods are a little less likely.
@@ -26,6 +31,7 @@ _PERIOD_POWER = -0.4
 _LATER_DIP = 0.12
 _BANDS_PER_OCTAVE = 4
 _ENERGY_BLOCK = 16
+_SHORTEST_LAG = 4
 
 
 class Candidates(NamedTuple):
@@ -44,9 +50,9 @@ def find_candidates(signal: Signal, fmin_hz: float, fmax_hz: float) -> Candidate
     """The candidates of every other frame. With a window of eleven hops, more adds little."""
     centres = signal.centres[:, ::2]
     size = _ENERGY_BLOCK * round(window_s(fmin_hz) * signal.rate_hz / 2 / _ENERGY_BLOCK)
-    # Half a semitone of slack, so that vibrato on the lowest or highest note stays in range.
-    shortest, longest = signal.rate_hz / fmax_hz / 1.03, signal.rate_hz / fmin_hz * 1.03
-    bands = _bands(int(shortest), math.ceil(longest))
+    shortest, longest = signal.rate_hz / fmax_hz / SLACK, signal.rate_hz / fmin_hz * SLACK
+    # A note above the range has dips inside it too, so it must be looked for to be left out.
+    bands = _bands(_SHORTEST_LAG, math.ceil(longest))
     lags = torch.arange(bands[-1].stop + 1, dtype=signal.phases.dtype, device=centres.device)
     steps = torch.arange(size, dtype=lags.dtype, device=lags.device) + 0.5
 
@@ -122,11 +128,15 @@ def _weigh(
     before, at, after = around.unbind(1)
     shift = ((before - after) / (2 * (before + after - 2 * at)).clamp(min=1e-9)).clamp(-0.5, 0.5)
     period = lag + shift
-    is_dip = (at < before) & (at <= after) & (period >= shortest) & (period <= longest)
+    is_dip = (at < before) & (at <= after) & (period <= longest)
     depth = (at - (before - after) * shift / 4).clamp(0, 0.99).where(is_dip, 0.99)
     deepest = depth.amin(-1, keepdim=True)
     # The last term allows for the parabola, which misses the bottom of a dip at a short lag.
-    scale = _THRESHOLD_SCALE + _THRESHOLD_PER_NOISE * deepest.sqrt() + 1 / period.square()
+    noise = _THRESHOLD_PER_NOISE * deepest.sqrt()
+    in_range = period >= shortest
+    scale = (_THRESHOLD_SCALE + noise) * torch.where(
+        in_range, 1, _ABOVE_RANGE
+    ) + 1 / period.square()
     above = (depth - deepest) / scale
     passes = torch.exp(-above) * (1 + above) * is_dip
     earlier = pad(passes.cummax(-1).values, (1, -1))
@@ -134,4 +144,16 @@ def _weigh(
     prior = _VOICING_POWER * torch.log(1 - deepest) + _PERIOD_POWER * torch.log(period / 100)
     probability = probability * prior.exp()
     probability, band = probability.topk(min(_COUNT, lag.shape[-1]))
-    return period.gather(-1, band), probability
+    period, depth = period.gather(-1, band), depth.gather(-1, band)
+    return period, _with_odd_harmonics(period, depth, probability)
+
+
+def _with_odd_harmonics(period: Tensor, depth: Tensor, probability: Tensor) -> Tensor:
+    """Hand a candidate's probability down to its lower octave, where that is far more periodic."""
+    is_octave = (period[:, None] / period[..., None] - 2).abs() < 0.06
+    floor = _OCTAVE_FLOOR + period.pow(-2)
+    lower = depth[:, None] + floor[..., None]
+    expected = (_OCTAVE_RATIO * lower).minimum(lower + _OCTAVE_MARGIN)
+    excess = (depth[..., None] / expected).pow(6)
+    moved = probability[..., None] * is_octave * excess / (1 + excess)
+    return (probability - moved.sum(-1)).clamp(min=0) + moved.sum(-2)

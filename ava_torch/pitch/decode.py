@@ -1,39 +1,45 @@
-"""pYIN's second stage: the best path through the candidates, and through silence."""
+"""The best path through a few candidates for each frame's pitch, and through silence."""
 
-import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ava_torch.core.units import hz_to_midi
 from ava_torch.ops.hmm import viterbi
-from ava_torch.pitch.candidates import Candidates
-
-# Being unvoiced scores like a candidate of this probability.
-_UNVOICED = 0.02
-# Log-probability costs: of each semitone moved between frames, of any leap at most, and of
-# starting or stopping. A leap costs no more than two switches, or it would pass through silence.
-_PER_SEMITONE = 1.5
-_LEAP = 22.0
-_SWITCH = 11.0
 
 
-def choose_path(candidates: Candidates, lengths: Tensor) -> tuple[Tensor, Tensor]:
-    """The chosen pitch in MIDI numbers and the voicing, both ``(batch, frames)``.
+class Costs(NamedTuple):
+    """Of each semitone moved between frames, of any leap at most, and of starting or stopping.
+
+    A leap should cost no more than two switches, or it would pass through silence.
+    """
+
+    per_semitone: float
+    leap: float
+    switch: float
+
+
+def choose_path(
+    pitch_midi: Tensor, score: Tensor, unvoiced: Tensor, costs: Costs, lengths: Tensor | None = None
+) -> tuple[Tensor, Tensor]:
+    """The chosen candidate ``(batch, 1, frames)`` and the voicing ``(batch, frames)``.
 
     The states are the candidates themselves and not a grid of bins, which is what keeps the pitch
     continuous and the search small.
+
+    Args:
+        pitch_midi, score: ``(batch, candidate, frames)``.
+        unvoiced: The score of there being no pitch, ``(batch, 1, frames)`` or one for all.
     """
-    pitch_midi = hz_to_midi(candidates.frequency_hz).contiguous()
-    count = pitch_midi.shape[1]
+    pitch_midi, count = pitch_midi.contiguous(), pitch_midi.shape[1]
     moved = (pitch_midi[:, :, None, :-1] - pitch_midi[:, None, :, 1:]).abs()
-    transition = pad((-_PER_SEMITONE * moved).clamp(min=-_LEAP), (0, 0, 0, 1, 0, 1), value=-_SWITCH)
+    transition = (-costs.per_semitone * moved).clamp(min=-costs.leap)
+    transition = pad(transition, (0, 0, 0, 1, 0, 1), value=-costs.switch)
     transition[:, count, count] = 0
-    emission = pad(candidates.probability.log(), (0, 0, 0, 1), value=math.log(_UNVOICED))
+    emission = torch.cat((score, unvoiced.expand_as(score[:, :1])), 1)
     state = viterbi(emission, transition, emission.new_zeros(count + 1), lengths)
-    chosen = pitch_midi.gather(1, state.clamp(max=count - 1)[:, None]).squeeze(1)
-    return chosen, state < count
+    return state.clamp(max=count - 1)[:, None], state < count
 
 
 def fill_in(pitch_midi: Tensor, voiced: Tensor) -> tuple[Tensor, Tensor]:

@@ -8,9 +8,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import UsageError
+from ava_torch.core.segments import interpolate
 from ava_torch.core.units import HOP_S, midi_to_hz
 from ava_torch.ops.blocks import in_blocks
-from ava_torch.pitch.signal import HOP, Signal
+from ava_torch.ops.precision import full_precision
+from ava_torch.pitch.signal import HOP, Signal, hop_length, prepare
 
 _PASSES = 2
 # High notes are compared several periods apart, as the error of a lag is the same at any lag.
@@ -22,6 +26,50 @@ _POOL_PERIODS = 0.8
 _POOL_FRAMES = 5
 _MAX_STEP_ST = 0.4
 _ST_PER_LOG = 17.312
+_RANGE_MIDI, _MARGIN_S = (15.0, 112.0), 0.05
+
+
+@full_precision
+def refine_pitch(waveform: Tensor, sample_rate: float, curve: PitchCurve) -> Tensor:
+    """A curve's pitch as a differentiable function of the sound.
+
+    The curve says roughly where the pitch is, within a third of a semitone. The result is where the
+    waveform has it, so its gradients reach whatever made the waveform. It wants one clean line.
+
+    Args:
+        waveform: ``(samples,)`` or ``(batch, samples)``, whose first sample is at time 0.
+        sample_rate: In Hz.
+        curve: ``(frames,)`` or ``(batch, frames)`` at any hop, such as `track_pitch` gives.
+
+    Returns:
+        MIDI numbers shaped like the curve. Where that is unvoiced they are finite and constant.
+
+    Examples:
+        >>> f0_hz = torch.tensor(440.0, requires_grad=True)
+        >>> tone = torch.sin(2 * torch.pi * f0_hz * torch.arange(8000) / 16000)
+        >>> refine_pitch(tone, 16000, track_pitch(tone, 16000))[20:60].mean().backward()
+        >>> f"{f0_hz.grad:.3f} semitones for each hertz"
+        '0.039 semitones for each hertz'
+    """
+    if waveform.shape[:-1] != curve.f0_hz.shape[:-1] or not waveform.is_floating_point():
+        shapes = f"{waveform.dtype} {tuple(waveform.shape)} and {tuple(curve.f0_hz.shape)}"
+        raise UsageError(f"refine_pitch needs a float waveform for each curve, and got {shapes}.")
+    given_midi, voiced = curve.midi.detach().to(waveform), curve.voiced.to(waveform.device)
+    if not (curve.frames and waveform.shape[-1]):
+        return given_midi
+    signal = prepare(waveform.reshape(-1, waveform.shape[-1]), sample_rate, _MARGIN_S)
+    batch, frames = signal.centres.shape
+    hop_s = hop_length(sample_rate) / sample_rate
+
+    def resampled(values: Tensor, first: float, step: float, count: int) -> Tensor:
+        places = first + step * torch.arange(count, dtype=values.dtype, device=values.device)
+        return interpolate(values.reshape(batch, -1), places.expand(batch, -1))
+
+    onto = (-curve.start_s / curve.hop_s, hop_s / curve.hop_s, frames)
+    rough_midi = resampled(given_midi, *onto).clamp(*_RANGE_MIDI)
+    pitch_midi = refine(signal, rough_midi, resampled(voiced.to(given_midi), *onto) > 0.5)
+    pitch_midi = resampled(pitch_midi, curve.start_s / hop_s, curve.hop_s / hop_s, curve.frames)
+    return pitch_midi.view_as(given_midi).where(voiced, given_midi)
 
 
 def refine(signal: Signal, pitch_midi: Tensor, voiced: Tensor) -> Tensor:
@@ -33,7 +81,7 @@ def refine(signal: Signal, pitch_midi: Tensor, voiced: Tensor) -> Tensor:
         earlier = signal.windows(start, HOP)
         short, exact, long = (signal.windows(start + lag + shift, HOP) for shift in (-1, 0, 1))
         pairs = ((short, earlier), (exact, earlier), (long, earlier), (long, short))
-        return tuple((a - b).square_() @ taper for a, b in pairs)
+        return tuple((a - b).square() @ taper for a, b in pairs)
 
     period_s = 1 / midi_to_hz(pitch_midi)
     periods = (_SHORTEST_LAG_S / period_s).round().clamp(min=1)
@@ -53,7 +101,8 @@ def refine(signal: Signal, pitch_midi: Tensor, voiced: Tensor) -> Tensor:
         curvature = curvature.maximum(sensitivity / 2)
         terms = torch.stack((slope * lag, curvature * lag.square())) * voiced
         slope, curvature = (_neighbours(terms) * pool).sum(-2)
-        step = _ST_PER_LOG * slope / curvature.clamp(min=torch.finfo(lag.dtype).tiny)
+        # Silence has no curvature, and dividing by next to nothing would ruin the gradients.
+        step = _ST_PER_LOG * slope / curvature.where(curvature > 1e-18, 1)
         pitch_midi = pitch_midi + step.clamp(-_MAX_STEP_ST, _MAX_STEP_ST)
     return pitch_midi
 

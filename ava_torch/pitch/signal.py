@@ -7,16 +7,19 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
-from ava_torch.core.units import HOP_S
+from ava_torch.core.units import ENERGY_WINDOW_S, HOP_S
 from ava_torch.ops.blocks import in_blocks
 
 HOP = 128
 """Samples per frame in the working signal, which makes its rate about 22,050 Hz."""
 
+SLACK = 1.03
+"""Half a semitone beyond the range of pitch, so that vibrato on its last note stays inside."""
+
 # The band ends below a quarter of the working rate, so that every other sample describes it too.
 _CUTOFF_HZ = 4900.0
 _FILTER_REACH_S = 0.0012
-_ENERGY_HOPS = 8
+_ENERGY_HOPS = round(ENERGY_WINDOW_S / HOP_S)
 
 
 class Signal(NamedTuple):
@@ -40,6 +43,16 @@ class Signal(NamedTuple):
         """``size`` alternate samples from each ``start``, which counts both phases."""
         rows = (start & 1) * self.phases.shape[1] + (start >> 1)
         return self.phases.flatten().unfold(0, size, 1).index_select(0, rows)
+
+    def even_samples(self, size: int) -> Tensor:
+        """``(batch, size)`` at half the rate, from each recording's first frame."""
+        return self.windows(2 * self.centres[:, 0], size)
+
+    def rows(self, index: Tensor) -> "Signal":
+        """Some of the recordings."""
+        return self._replace(
+            centres=self.centres[index], energy=self.energy[index], in_band=self.in_band[index]
+        )
 
 
 def hop_length(sample_rate: float) -> int:

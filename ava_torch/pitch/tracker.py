@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,39 +12,47 @@ from torch.nn.utils.rnn import pad_sequence
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError, UsageError
-from ava_torch.core.masks import length_mask
-from ava_torch.core.settings import FMAX_HZ, FMIN_HZ
-from ava_torch.core.units import midi_to_hz
+from ava_torch.core.records import Analysis
+from ava_torch.core.settings import FMAX_HZ, FMIN_HZ, TRACKERS
 from ava_torch.ops.blocks import is_eager_cpu
-from ava_torch.pitch.candidates import find_candidates, window_s
-from ava_torch.pitch.decode import choose_path, fill_in
-from ava_torch.pitch.refine import refine
-from ava_torch.pitch.signal import hop_length, prepare
+from ava_torch.ops.precision import full_precision
+from ava_torch.pitch.candidates import window_s
+from ava_torch.pitch.choice import is_mixed
+from ava_torch.pitch.frames import Frames
+from ava_torch.pitch.gate import audible
+from ava_torch.pitch.melody.follow import track_melody
+from ava_torch.pitch.melody.network import shipped_tracker
+from ava_torch.pitch.pyin import track_by_pyin
+from ava_torch.pitch.signal import SLACK, Signal, hop_length, prepare
+from ava_torch.pitch.warnings import warnings_of
 
 # Long audio is tracked in segments of about 48 s. Each sees 0.7 s of its neighbours, ample for
 # the best path to settle.
 _SEGMENT_FRAMES = 8192
 _CONTEXT_FRAMES = 128
-# Frames more than 46 dB below the recording's loudest are hum or a dying echo.
-_SILENCE = 0.005
-
-
-class _Frames(NamedTuple):
-    f0_hz: Tensor
-    energy: Tensor
+_MARGIN_S = 0.05  # Of silence around a recording, for the windows that hang over its ends.
 
 
 @dataclass(frozen=True)
 class Tracker:
-    """A tracker for one sample rate and range, for audio in blocks or in clips."""
+    """A tracker for one sample rate and range, for audio in blocks or in clips.
+
+    Attributes:
+        method: One of `TRACKERS`. With ``auto``, each segment of each recording gets its own.
+        judging: Whether to judge the sound even if pYIN is to run in any case, for the warnings.
+    """
 
     sample_rate: float
     fmin_hz: float
     fmax_hz: float
+    method: str
+    judging: bool = False
 
     def __post_init__(self) -> None:
         if not 2000 <= self.sample_rate <= 1_000_000:
             raise UsageError(f"the sample rate must be 2 kHz to 1 MHz, not {self.sample_rate} Hz.")
+        if self.method not in TRACKERS:
+            raise UsageError(f"unknown tracker {self.method!r}. Choose {', '.join(TRACKERS)}.")
         if not 20 <= self.fmin_hz < self.fmax_hz <= 4500:
             raise UsageError(
                 f"the pitch range must rise within 20 to 4500 Hz, "
@@ -57,47 +64,77 @@ class Tracker:
         return hop_length(self.sample_rate)
 
     @torch.no_grad()
-    def segment(self, waveforms: Tensor, samples: Tensor) -> _Frames:
+    @full_precision
+    def segment(self, waveforms: Tensor, samples: Tensor) -> Frames:
         """Track ``(batch, samples)`` in one go. Each row is zero after its ``samples``."""
         if is_eager_cpu(waveforms) and not waveforms.sum().isfinite():
             raise AvaError("the audio has NaN or infinite samples. Repair or export it again.")
-        signal = prepare(waveforms, self.sample_rate, margin_s=window_s(self.fmin_hz))
+        margin_s = max(window_s(self.fmin_hz), _MARGIN_S)
+        signal = prepare(waveforms, self.sample_rate, margin_s=margin_s)
         lengths = (samples + self.hop - 1) // self.hop
-        frames = signal.centres.shape[-1]
-        candidates = find_candidates(signal, self.fmin_hz, self.fmax_hz)
-        pitch_midi, voiced = fill_in(*choose_path(candidates, (lengths + 1) // 2))
-        # A row's last frame may lie between its last candidate and the padding, so it is left out.
-        voiced = voiced[:, :frames] & length_mask(lengths - 1, frames)
-        pitch_midi = refine(signal, pitch_midi[:, :frames], voiced)
-        return _Frames(midi_to_hz(pitch_midi) * voiced, signal.energy)
+        if self.method != "auto":
+            frames = self._by(self.method == "melody", signal, lengths)
+            if self.judging and self.method == "pyin":
+                return frames._replace(mixed=frames.mixed + is_mixed(signal, lengths)[:, None])
+            return frames
+        mixed = is_mixed(signal, lengths)
+        if (count := int(mixed.sum())) in (0, len(mixed)):
+            return self._by(count > 0, signal, lengths)
+        rows = [mixed.logical_not().nonzero()[:, 0], mixed.nonzero()[:, 0]]
+        parts = [self._by(bool(i), signal.rows(own), lengths[own]) for i, own in enumerate(rows)]
+        order = torch.cat(rows).argsort()
+        return Frames(*(torch.cat(field)[order] for field in zip(*parts, strict=True)))
 
-    def stream(self, blocks: Iterable[Tensor]) -> PitchCurve:
+    def stream(self, blocks: Iterable[Tensor]) -> Frames:
         """Track consecutive ``(..., samples)`` blocks."""
         parts = []
         for waveforms, keep in _segments(blocks, self.hop):
             *shape, size = waveforms.shape
             if size == 0:
-                return PitchCurve(waveforms, self.hop / self.sample_rate, energy=waveforms)
+                return Frames(*[waveforms] * len(Frames._fields))
             rows = _centred(waveforms).reshape(-1, size)
             frames = self.segment(rows, torch.full((len(rows),), size, device=rows.device))
             parts.append([field[:, keep].reshape(*shape, -1) for field in frames])
-        return self.curve(_Frames(*(torch.cat(field, -1) for field in zip(*parts, strict=True))))
+        return Frames(*(torch.cat(field, -1) for field in zip(*parts, strict=True)))
 
-    def many(self, waveforms: list[Tensor]) -> list[PitchCurve]:
+    def many(self, waveforms: list[Tensor]) -> list[Frames]:
         """Track ``(samples,)`` waveforms of any lengths, in batches."""
         short = [i for i, w in enumerate(waveforms) if 0 < len(w) <= _SEGMENT_FRAMES * self.hop]
-        curves = {}
+        found = {}
         for group in _groups(short, waveforms, self.hop):
             batch = pad_sequence([_centred(waveforms[i]) for i in group], batch_first=True)
             samples = [len(waveforms[i]) for i in group]
             frames = self.segment(batch, torch.tensor(samples, device=batch.device))
             for i, size, *fields in zip(group, samples, *frames, strict=True):
-                curves[i] = self.curve(_Frames(*(x[: math.ceil(size / self.hop)] for x in fields)))
-        return [curves.get(i) or self.stream([w]) for i, w in enumerate(waveforms)]
+                found[i] = Frames(*(x[: math.ceil(size / self.hop)] for x in fields))
+        return [found.get(i) or self.stream([w]) for i, w in enumerate(waveforms)]
 
-    def curve(self, frames: _Frames) -> PitchCurve:
-        audible = frames.energy > _SILENCE * frames.energy.amax(-1, keepdim=True)
-        return PitchCurve(frames.f0_hz * audible, self.hop / self.sample_rate, energy=frames.energy)
+    def curve(self, frames: Frames) -> PitchCurve:
+        f0_hz, confidence = frames.f0_hz, None
+        if f0_hz.shape[-1]:
+            f0_hz = f0_hz * (audible(f0_hz, frames.energy) & (f0_hz <= self.fmax_hz * SLACK))
+        if self.method == "melody" or (self.method == "auto" and frames.mixed.any()):
+            confidence = frames.confidence.nan_to_num(1).round(decimals=2)
+        return PitchCurve(f0_hz, self.hop / self.sample_rate, 0, frames.energy, confidence)
+
+    def analysis(self, frames: Frames) -> Analysis:
+        """The curve of one recording and what can be said of it, with no events yet."""
+        curve, frames = self.curve(frames), Frames(*(field.cpu() for field in frames))
+        learned = frames.confidence.isfinite()
+        ran = {"pyin": not learned.all() or not curve.frames, "melody": learned.any()}
+        others_db = frames.accompaniment_db[learned & curve.voiced.cpu()]
+        return Analysis(
+            pitch=curve,
+            tracker="+".join(name for name, used in ran.items() if used),
+            accompaniment_db=round(float(others_db.median()), 1) if len(others_db) else None,
+            warnings=warnings_of(curve, frames, self.fmin_hz, self.fmax_hz),
+        )
+
+    def _by(self, network: bool, signal: Signal, lengths: Tensor) -> Frames:
+        limits = self.fmin_hz, self.fmax_hz
+        if network:
+            return track_melody(shipped_tracker(lengths.device), signal, lengths, *limits)
+        return track_by_pyin(signal, lengths, *limits)
 
 
 def track_pitch(
@@ -106,6 +143,7 @@ def track_pitch(
     *,
     fmin_hz: float = FMIN_HZ,
     fmax_hz: float = FMAX_HZ,
+    tracker: str = "pyin",
 ) -> PitchCurve:
     """Track the pitch, voicing and energy of a recording, on its device and without gradients.
 
@@ -114,6 +152,7 @@ def track_pitch(
         sample_rate: In Hz, from 2 kHz to 1 MHz.
         fmin_hz: The lowest pitch to look for, from 20 Hz.
         fmax_hz: The highest, up to 4500 Hz.
+        tracker: ``pyin``, ``melody`` or ``auto``, as in `ava_torch.Settings`.
 
     Returns:
         The curve, ``(frames,)`` or ``(batch, frames)``, with a frame about every 5.8 ms.
@@ -129,7 +168,8 @@ def track_pitch(
             f"the waveform must be (samples,) or (batch, samples), not {tuple(waveform.shape)}. "
             "Mix its channels down, or put time last."
         )
-    return Tracker(sample_rate, fmin_hz, fmax_hz).stream([waveform])
+    tracking = Tracker(sample_rate, fmin_hz, fmax_hz, tracker)
+    return tracking.curve(tracking.stream([waveform]))
 
 
 def track_stream(
@@ -139,6 +179,7 @@ def track_stream(
     device: torch.device | str = "cpu",
     fmin_hz: float = FMIN_HZ,
     fmax_hz: float = FMAX_HZ,
+    tracker: str = "pyin",
 ) -> PitchCurve:
     """`track_pitch` of a recording that comes in mono blocks of any size, in bounded memory.
 
@@ -148,6 +189,7 @@ def track_stream(
         device: Where to compute.
         fmin_hz: The lowest pitch to look for, from 20 Hz.
         fmax_hz: The highest, up to 4500 Hz.
+        tracker: ``pyin``, ``melody`` or ``auto``, as in `ava_torch.Settings`.
 
     Returns:
         The curve of the whole, ``(frames,)``.
@@ -157,8 +199,8 @@ def track_stream(
         >>> round(float(track_stream(tone.split(1000), 16000).f0_hz.median()))
         440
     """
-    tracker = Tracker(sample_rate, fmin_hz, fmax_hz)
-    return tracker.stream(as_float(block).to(device) for block in blocks)
+    tracking = Tracker(sample_rate, fmin_hz, fmax_hz, tracker)
+    return tracking.curve(tracking.stream(as_float(block).to(device) for block in blocks))
 
 
 def track_many(
@@ -167,6 +209,7 @@ def track_many(
     *,
     fmin_hz: float = FMIN_HZ,
     fmax_hz: float = FMAX_HZ,
+    tracker: str = "pyin",
 ) -> list[PitchCurve]:
     """`track_pitch` of waveforms of different lengths, batched. Like lengths waste the least.
 
@@ -175,6 +218,7 @@ def track_many(
         sample_rate: In Hz, the same for all.
         fmin_hz: The lowest pitch to look for, from 20 Hz.
         fmax_hz: The highest, up to 4500 Hz.
+        tracker: ``pyin``, ``melody`` or ``auto``, as in `ava_torch.Settings`.
 
     Returns:
         A curve ``(frames,)`` for each, in their order.
@@ -185,7 +229,8 @@ def track_many(
         >>> [round(float(curve.f0_hz.median())) for curve in track_many(tones, 8000)]
         [220, 330]
     """
-    return Tracker(sample_rate, fmin_hz, fmax_hz).many([as_float(w) for w in waveforms])
+    tracking = Tracker(sample_rate, fmin_hz, fmax_hz, tracker)
+    return list(map(tracking.curve, tracking.many([as_float(w) for w in waveforms])))
 
 
 def _groups(indices: list[int], waveforms: list[Tensor], hop: int) -> Iterator[list[int]]:

@@ -11,8 +11,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
+from ava_torch.core.wording import summarise
 from ava_torch.plot.curve import draw_analysis, legend_handles, name_pitches, shade
-from ava_torch.plot.theme import INK, MUTED, PORTAMENTO, VIBRATO, new_figure, save_figure, theme
+from ava_torch.plot.theme import (
+    INK,
+    MUTED,
+    PORTAMENTO,
+    VIBRATO,
+    WARNING,
+    new_figure,
+    save_figure,
+    theme,
+)
 
 _ROW_S = 16.0  # At this scale one can still count the cycles of a vibrato.
 _MOST_ROWS = 5
@@ -50,6 +60,8 @@ def plot_analysis(
     heights = [_ROW_IN if rows > 1 else 1.5 * _ROW_IN] * (enlarged + len(spans))
     heights += [1.1 * _ROW_IN] * scatters
 
+    cautions = summarise(analysis.warnings)
+    heights[-1] += 0.12 * len(cautions)
     with theme():
         figure = new_figure(height_in=sum(heights) + 0.7 + 0.3 * scatters + 0.4 * enlarged)
         grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
@@ -66,6 +78,9 @@ def plot_analysis(
             cells = grid[-1].subgridspec(1, 3)
             _draw_figures([figure.add_subplot(cells[column]) for column in range(3)], analysis)
         _head(figure, panels[0], analysis, analysis.source if title is None else title)
+        if cautions:
+            text = "\n".join(f"▬ {sentence}" for sentence in cautions)
+            figure.supxlabel(text, x=0.008, ha="left", color=WARNING, fontsize=6.5)
         if path is not None:
             save_figure(figure, path)
     return figure

@@ -13,11 +13,11 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from numpy.typing import NDArray
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Analysis, Portamento, Vibrato
+from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
 from ava_torch.core.span import Span
 from ava_torch.core.units import note_name
 from ava_torch.ops.logistic import LogisticParameters, logistic_curve
-from ava_torch.plot.theme import INK, PORTAMENTO, VIBRATO
+from ava_torch.plot.theme import INK, PORTAMENTO, VIBRATO, WARNING
 
 _Event = TypeVar("_Event", bound=Span)
 
@@ -89,6 +89,7 @@ def draw_analysis(
         draw_curve(axes, inside, color=color, linewidth=1.5 * width)
         if detail:
             shade(axes, shown, color)
+    _draw_warnings(axes, analysis.warnings)
     pitch_axis(axes, curve, headroom=0.22 if detail else 0)
     axes.set_xlim(span.start_s, max(span.end_s, span.start_s + curve.hop_s))
     if detail:
@@ -169,3 +170,9 @@ def _write_labels(axes: Axes, labels: dict[Span, str], color: str, *, top: bool)
                 va="top" if top else "bottom",
                 in_layout=False,
             )
+
+
+def _draw_warnings(axes: Axes, warnings: Sequence[AnalysisWarning]) -> None:
+    """A bar along the foot of the axes."""
+    bars = [(warning.start_s, warning.end_s - warning.start_s) for warning in warnings]
+    axes.broken_barh(bars, (0, 0.025), transform=axes.get_xaxis_transform(), color=WARNING, lw=0)

@@ -62,6 +62,7 @@ def write_report(
         most_drawn=figures.MOST_PLAYERS_DRAWN,
         pictures=pictures,
         remarks=remarks,
+        warnings=[words for players in groups.values() for p in players for words in p.warnings],
         version=__version__,
     )
     with atomic_path(path) as partial:

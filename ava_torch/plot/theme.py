@@ -29,6 +29,7 @@ from ava_torch.plot.fonts import BASE_FAMILY, families_for, legible
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 VIBRATO, PORTAMENTO = SERIES[:2]
 INK = "#22262b"
+WARNING = "#b8860b"
 MUTED = "#6d747d"
 FAINT = "#e6e8eb"
 

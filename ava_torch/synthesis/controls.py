@@ -1,12 +1,13 @@
 """The controls of synthesis, note by note: what analysis reads out and a style fills in.
 
-`build_expression` packs them into the tensors that `render` takes. Whatever else shapes a note,
-such as its loudness, belongs in `PlayedNote`.
+`build_expression` packs them into the tensors that `render` takes. `synthesis.dynamics` draws
+their loudness.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import torch
 from numpy.typing import ArrayLike
@@ -54,6 +55,43 @@ def span_of(vibrato: Vibratos) -> Span:
     return Span(float(vibrato.start_s), float(vibrato.end_s))
 
 
+class Edge(NamedTuple):
+    """How a note's loudness falls away from its peak, towards its start or its end.
+
+    Attributes:
+        slope_db: How much it falls over that whole side: the swell, or the fade.
+        dip_db, dip_s: How much more at the very edge, and the time constant of that.
+    """
+
+    slope_db: float = 0.0
+    dip_db: float = 0.0
+    dip_s: float = 0.03
+
+
+class Loudness(NamedTuple):
+    """The dynamics of one note.
+
+    Attributes:
+        level_db: Its peak, against those of the notes around it.
+        peak_time: Where that lies, from 0 at its start to 1 at its end.
+        vibrato_db: How far the level moves with its vibrato, at that vibrato's mean extent.
+    """
+
+    level_db: float
+    peak_time: float
+    vibrato_db: float
+    start: Edge
+    end: Edge
+
+    def scaled(self, amount: float) -> "Loudness":
+        start, end = (
+            Edge(amount * e.slope_db, amount * e.dip_db, e.dip_s) for e in (self.start, self.end)
+        )
+        return Loudness(
+            amount * self.level_db, self.peak_time, amount * self.vibrato_db, start, end
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class PlayedNote(Note):
     """A note and its expression.
@@ -63,12 +101,15 @@ class PlayedNote(Note):
         transition: The way into it: from that note if it is legato, else out of the rest.
         fall: The way out of it into a rest.
         vibratos: Each from `one_vibrato`.
+        slurred: Whether a score joins it to that note by a slur.
     """
 
     legato: bool = False
     transition: Transition | None = None
     fall: Transition | None = None
     vibratos: tuple[Vibratos, ...] = ()
+    slurred: bool = False
+    loudness: Loudness | None = None
 
 
 def build_expression(notes: Sequence[PlayedNote], origin_s: float = 0.0) -> Expression:

@@ -23,6 +23,7 @@ from ava_torch.synthesis.controls import (
     frame_times_s,
     one_vibrato,
 )
+from ava_torch.synthesis.dynamics import with_loudness
 from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos, halfway_lead, render_melody
 from ava_torch.synthesis.smoothing import smooth
 
@@ -67,6 +68,11 @@ class Decomposition:
                     free_s = span.end_s
             notes[index] = replace(note, vibratos=tuple(own))
         return notes
+
+    @cached_property
+    def with_loudness(self) -> list[PlayedNote]:
+        """The same with their dynamics, if the curve came from audio."""
+        return with_loudness(self.notes, self.analysis)
 
     @cached_property
     def melody_midi(self) -> Tensor:

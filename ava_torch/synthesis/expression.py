@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ava_torch.ops.logistic import LogisticParameters, logistic_curve
+from ava_torch.ops.precision import full_precision
 
 VIBRATO_KNOT_S = 0.125
 """The spacing of a vibrato's extents and rates: about one of each for every cycle."""
@@ -92,6 +93,7 @@ class Rendering(NamedTuple):
     voiced: Tensor
 
 
+@full_precision
 def render(expression: Expression, times_s: Tensor) -> Rendering:
     """Draw the pitch curve of an expression.
 

@@ -1,7 +1,7 @@
 """Fit the curve model to a recording's pitch: analysis by synthesis, starting from the analysis."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -27,6 +27,7 @@ _TOLERANCE_ST = 0.05  # Smaller errors count by their square, larger ones by the
 _MARGIN_S = 0.04  # A vibrato is already under way where its region starts.
 _MIN_PIECE_S = 0.04
 _SMOOTHNESS = 0.01
+_PIECE = 2**16  # Frames whose gradients are held at once.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +39,15 @@ class Fit:
     median_error_cents: float
 
 
-def fit_expression(analysis: Analysis, *, steps: int = 100) -> Fit:
+def fit_expression(
+    analysis: Analysis, *, steps: int = 100, progress: Callable[[float], None] = lambda _: None
+) -> Fit:
     """Adjust the analysis's notes, slides and vibratos, and a drift, until they draw its curve.
 
     Args:
         analysis: The starting point, which must have notes.
         steps: Of Adam, on the absolute error in pitch.
+        progress: Told the share of the steps that is done.
 
     Returns:
         The parameters, their curve on the analysis's grid, and its error in cents.
@@ -60,7 +64,7 @@ def fit_expression(analysis: Analysis, *, steps: int = 100) -> Fit:
     sounding = curve.mask_of(analysis.notes)
     heard = sounding & curve.voiced
     model = CurveModel(_first_guess(analysis).to(like.device, like.dtype))
-    _optimise(model, times_s[heard], curve.midi.detach()[heard], steps)
+    _optimise(model, times_s[heard], curve.midi.detach()[heard], steps, progress)
     expression = model.requires_grad_(False).expression
     pitch_midi = render(expression, times_s).pitch_midi
     fitted = PitchCurve.from_midi(pitch_midi, sounding, curve.hop_s, curve.start_s, curve.energy)
@@ -68,17 +72,27 @@ def fit_expression(analysis: Analysis, *, steps: int = 100) -> Fit:
 
 
 @torch.enable_grad()
-def _optimise(model: CurveModel, times_s: Tensor, pitch_midi: Tensor, steps: int) -> None:
+def _optimise(
+    model: CurveModel,
+    times_s: Tensor,
+    pitch_midi: Tensor,
+    steps: int,
+    progress: Callable[[float], None],
+) -> None:
     optimiser = torch.optim.Adam(model.parameters(), betas=(0.85, 0.95), eps=1e-3)
     for step in range(steps):
         warm, cool = (step + 1) / 5, 1.5 * (1 - step / steps)
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(warm, 1, cool)
         optimiser.zero_grad()
-        error_st = model(times_s).pitch_midi - pitch_midi
-        misfit = (error_st.square() + _TOLERANCE_ST**2).sqrt().sum()
+        for piece_s, piece_midi in zip(
+            times_s.split(_PIECE), pitch_midi.split(_PIECE), strict=True
+        ):
+            error_st = model(piece_s).pitch_midi - piece_midi
+            (error_st.square() + _TOLERANCE_ST**2).sqrt().sum().backward()
         roughness = model.extent.diff().square().sum() + model.phase.diff(n=2).square().sum()
-        (misfit + _SMOOTHNESS * (roughness + model.drift.square().sum())).backward()
+        (_SMOOTHNESS * (roughness + model.drift.square().sum())).backward()
         optimiser.step()
+        progress((step + 1) / steps)
 
 
 def _first_guess(analysis: Analysis) -> Expression:

@@ -1,6 +1,7 @@
 """A differentiable harmonic synthesiser, which by default sounds like a bowed string."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import torch
@@ -10,14 +11,15 @@ from torch.nn.functional import avg_pool1d, max_pool1d, pad
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.masks import hold_over_gaps
 from ava_torch.core.units import midi_to_hz
+from ava_torch.ops.precision import full_precision
 from ava_torch.synthesis.expression import smoothstep
 
-_BLOCK_SAMPLES = 8192
+BLOCK_SAMPLES = 8192
 # A float32 of 8 Hz or more is a whole number of these, so integers can add it up without error.
 _STEPS_PER_HZ = 2**20
 _FADE_FROM = 0.85  # Of the Nyquist frequency. The rest is room for the sidebands of a vibrato.
 _EDGE_S = 0.012
-_LEVEL = 0.12
+USUAL_LEVEL = 0.12
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,17 @@ class Timbre:
         amplitudes = 10 ** (gain_db / 20) * number**-self.rolloff
         return math.sqrt(2) * amplitudes / amplitudes.norm(dim=-1, keepdim=True)
 
+    def spectrum(self, f0_hz: Tensor, _level: Tensor) -> Tensor:
+        """The same at any level."""
+        return self.amplitudes(f0_hz)
+
 
 BOWED = Timbre()
+Spectrum = Callable[[Tensor, Tensor], Tensor]
+"""From pitch in hertz and level ``(...)`` to the harmonics ``(..., harmonics)`` at an RMS of 1."""
 
 
+@full_precision
 def harmonic_tone(
     pitch_midi: Tensor, level: Tensor, hop_s: float, sample_rate: int, timbre: Timbre = BOWED
 ) -> Tensor:
@@ -91,25 +100,31 @@ def harmonic_tone(
         >>> len(tone), round(float(tone.std()), 2)
         (16000, 0.1)
     """
+    blocks = harmonic_blocks(pitch_midi, level, hop_s, sample_rate, timbre.spectrum)
+    return torch.cat([pitch_midi[..., :0], *blocks], -1)
+
+
+def harmonic_blocks(
+    pitch_midi: Tensor, level: Tensor, hop_s: float, sample_rate: int, spectrum: Spectrum
+) -> Iterator[Tensor]:
+    """`harmonic_tone` in blocks of `BLOCK_SAMPLES`."""
     frames, hop = pitch_midi.shape[-1], hop_s * sample_rate
     samples = round(frames * hop)
     f0_hz = midi_to_hz(pitch_midi)
     oscillator = Oscillator(sample_rate)
-    blocks = [pitch_midi[..., :0]]
-    for start in range(0, samples, _BLOCK_SAMPLES):
-        count = min(_BLOCK_SAMPLES, samples - start)
+    for start in range(0, samples, BLOCK_SAMPLES):
+        count = min(BLOCK_SAMPLES, samples - start)
         first = int(start / hop)
         window = slice(max(first - 1, 0), int((start + count) / hop) + 3)
         position = torch.arange(count, device=f0_hz.device, dtype=f0_hz.dtype) / hop
         position = position + (start / hop - window.start)
-        amplitudes = _below_nyquist(f0_hz[..., window], sample_rate, timbre)
-        amplitudes = amplitudes * level[..., window, None]
+        amplitudes = spectrum(f0_hz[..., window], level[..., window]) * level[..., window, None]
+        number = torch.arange(1, amplitudes.shape[-1] + 1, device=f0_hz.device, dtype=f0_hz.dtype)
+        amplitudes = amplitudes * _below_nyquist(f0_hz[..., window], number, sample_rate)
         cycles = oscillator.advance(_between_frames(f0_hz[..., window, None], position)[..., 0])
-        number = torch.arange(1, timbre.harmonics + 1, device=cycles.device, dtype=cycles.dtype)
         # Harmonics that all start in phase would add up to a buzzing spike.
         angle = torch.addcmul(number**2 * 0.37, math.tau * cycles[..., None], number)
-        blocks.append((_between_frames(amplitudes, position) * angle.sin()).sum(-1))
-    return torch.cat(blocks, -1)
+        yield (_between_frames(amplitudes, position) * angle.sin()).sum(-1)
 
 
 class Oscillator:
@@ -131,12 +146,11 @@ class Oscillator:
         return steps.to(f0_hz.dtype) / cycle + remainder
 
 
-def _below_nyquist(f0_hz: Tensor, sample_rate: int, timbre: Timbre) -> Tensor:
-    """Each frame's harmonics, without those that are too high in it or in a frame beside it."""
+def _below_nyquist(f0_hz: Tensor, number: Tensor, sample_rate: int) -> Tensor:
+    """A gain that shuts the harmonics that are too high in a frame, or in one beside it."""
     highest_hz = max_pool1d(f0_hz.reshape(-1, 1, f0_hz.shape[-1]), 3, 1, 1).view_as(f0_hz)
-    number = torch.arange(1, timbre.harmonics + 1, device=f0_hz.device)
     height = highest_hz[..., None] * number / (sample_rate / 2)
-    return timbre.amplitudes(f0_hz) * smoothstep((0.97 - height) / (0.97 - _FADE_FROM))
+    return smoothstep((0.97 - height) / (0.97 - _FADE_FROM))
 
 
 def _between_frames(values: Tensor, position: Tensor) -> Tensor:
@@ -163,13 +177,18 @@ def synthesize(curve: PitchCurve, sample_rate: int, timbre: Timbre = BOWED) -> T
         >>> synthesize(PitchCurve(torch.full((50,), 440.0), hop_s=0.01), 8000).shape
         torch.Size([4000])
     """
+    return harmonic_tone(curve.midi, gated_level(curve), curve.hop_s, sample_rate, timbre)
+
+
+def gated_level(curve: PitchCurve) -> Tensor:
+    """The RMS amplitude of a curve's tone."""
     voiced = curve.voiced
-    level = _LEVEL if curve.energy is None else hold_over_gaps(curve.energy, voiced)
+    level = USUAL_LEVEL if curve.energy is None else hold_over_gaps(curve.energy, voiced)
     # Fading inside each note leaves the rests silent, and the held pitch's jumps unheard.
     reach = max(round(_EDGE_S / curve.hop_s / 2), 1)
     gate = pad(voiced.to(curve.f0_hz.dtype).reshape(-1, 1, curve.frames), (reach, reach))
     gate = (2 * avg_pool1d(gate, 2 * reach + 1, 1) - 1).clamp(min=0).view_as(voiced) * voiced
-    return harmonic_tone(curve.midi, gate * level, curve.hop_s, sample_rate, timbre)
+    return gate * level
 
 
 class HarmonicSynth(nn.Module):

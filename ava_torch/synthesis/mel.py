@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from ava_torch.ops.precision import full_precision
+
 
 class MelDistance(nn.Module):
     """The mean absolute difference in decibels between the mel spectrograms of two sounds.
@@ -24,9 +26,10 @@ class MelDistance(nn.Module):
     ) -> None:
         super().__init__()
         sizes = [2 * round(window_s * sample_rate / 2) for window_s in windows_s]
-        self.spectrograms = nn.ModuleList(_MelSpectrogram(sample_rate, size) for size in sizes)
+        self.spectrograms = nn.ModuleList(MelSpectrogram(sample_rate, size) for size in sizes)
         self.floor = 10 ** (-floor_db / 10)
 
+    @full_precision
     def forward(self, audio: Tensor, reference: Tensor) -> Tensor:
         """``(..., samples)`` twice, no shorter than the longest window, to ``(...)``."""
         total = audio.new_zeros(audio.shape[:-1])
@@ -39,19 +42,28 @@ class MelDistance(nn.Module):
         return total / len(self.spectrograms)
 
 
-class _MelSpectrogram(nn.Module):
+class MelSpectrogram(nn.Module):
+    """Power ``(..., frames, bands)``, in windows of ``size`` that overlap by three quarters."""
+
     window: Tensor
     bands: Tensor
 
-    def __init__(self, sample_rate: int, size: int) -> None:
+    def __init__(self, sample_rate: int, size: int, top_hz: float | None = None) -> None:
         super().__init__()
         from librosa.filters import mel
 
-        bands = mel(sr=sample_rate, n_fft=size, n_mels=min(size // 12, 128), htk=True, norm=None)
+        bands = mel(
+            sr=sample_rate,
+            n_fft=size,
+            n_mels=min(size // 12, 128),
+            fmax=top_hz,
+            htk=True,
+            norm=None,
+        )
         self.register_buffer("window", torch.hann_window(size), persistent=False)
         self.register_buffer("bands", torch.from_numpy(bands), persistent=False)
 
     def forward(self, audio: Tensor) -> Tensor:
         # A window that hung over an end would see the phase there, and so would every gradient.
-        frames = audio.unfold(-1, len(self.window), len(self.window) // 4) * self.window
+        frames = audio.unfold(-1, len(self.window), len(self.window) // 4) * self.window.to(audio)
         return torch.view_as_real(torch.fft.rfft(frames)).square().sum(-1) @ self.bands.T.to(audio)

@@ -7,7 +7,10 @@ it changes, two copies of the sound that are in phase are cross-faded. A vibrato
 about a millisecond, and needs no splice at all. A filter then undoes the shift of the formants.
 """
 
+import math
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +22,9 @@ from torch.nn.functional import pad
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError
 from ava_torch.core.masks import hold_over_gaps
+from ava_torch.ops.precision import full_precision
 from ava_torch.synthesis.formants import restore_formants, window_samples
+from ava_torch.synthesis.playback import regrouped
 from ava_torch.synthesis.smoothing import smooth
 
 _STEP_S = 0.0015  # The reading's speed changes this often.
@@ -29,7 +34,8 @@ _PATIENCE_S = 0.04  # A lead that is gone again this soon is not worth a splice.
 _RELEASE_S = 0.03  # The shift dies away over this much of a rest.
 _MAX_SHIFT_ST = 12
 _TAPS, _PHASES = 32, 512
-_BLOCK_SAMPLES = 8192
+_BLOCK_SAMPLES, _PIECE_SAMPLES = 8192, 2**18
+_SPARE_S = 1.0
 
 
 class _Plan(NamedTuple):
@@ -41,7 +47,13 @@ class _Plan(NamedTuple):
     skipped: NDArray[np.float64]
     shift_st: NDArray[np.float64]
 
+    def between(self, start_s: float, end_s: float) -> "_Plan":
+        """With half a second to spare on either side."""
+        first, last = np.searchsorted(self.times_s, (start_s - 0.5, end_s + 0.5))
+        return _Plan(*(values[first:last] for values in self))
 
+
+@full_precision
 def repitch(samples: Tensor, sample_rate: int, source: PitchCurve, target: PitchCurve) -> Tensor:
     """Move a recording from one pitch curve to another, and keep all else.
 
@@ -64,25 +76,54 @@ def repitch(samples: Tensor, sample_rate: int, source: PitchCurve, target: Pitch
         >>> round(float(track_pitch(repitch(tone, 16000, source, target), 16000).f0_hz.median()))
         462
     """
+    return torch.cat(
+        [
+            samples[..., :0],
+            *repitch_blocks([samples], sample_rate, source, target, samples.shape[-1]),
+        ],
+        -1,
+    )
+
+
+def repitch_blocks(
+    blocks: Iterable[Tensor], sample_rate: int, source: PitchCurve, target: PitchCurve, length: int
+) -> Iterator[Tensor]:
+    """`repitch` of audio that comes in blocks of any size, about ``length`` samples in all."""
     grids = [(curve.f0_hz.shape, curve.hop_s, curve.start_s) for curve in (source, target)]
     if grids[0] != grids[1] or source.f0_hz.ndim != 1:
         raise UsageError(f"repitch needs two single curves on one grid, and got {grids}.")
-    length = samples.shape[-1]
     if not length or not (source.voiced & target.voiced).any():
-        return samples.clone()
-    plan = _plan(source.to("cpu"), target.to("cpu"), length / sample_rate)
-    padded = pad(samples, (_TAPS // 2 - 1, _TAPS // 2))
-    blocks = [
-        _read_block(padded, sample_rate, plan, np.arange(at, min(at + _BLOCK_SAMPLES, length)))
-        for at in range(0, length, _BLOCK_SAMPLES)
-    ]
+        yield from blocks
+        return
+    plan = _plan(source.to("cpu"), target.to("cpu"), length / sample_rate + _SPARE_S)
+    pieces = regrouped(blocks, _PIECE_SAMPLES * math.ceil(sample_rate / 96000))
+    piece, start = next(pieces), 0
+    before = piece[..., :0]
+    for after in chain(pieces, [piece[..., :0]]):
+        # No reading strays further from its time than the neighbours reach.
+        around = torch.cat((before, piece, after), -1)
+        span = range(start, start + piece.shape[-1])
+        yield _repitched(around, start - before.shape[-1], span, sample_rate, plan)
+        before, piece, start = piece, after, span.stop
+
+
+def _repitched(around: Tensor, offset: int, span: range, sample_rate: int, plan: _Plan) -> Tensor:
+    """The output over ``span``, from input whose first sample is number ``offset``."""
     hop = window_samples(sample_rate) // 2
-    frames_s = np.arange(length // hop + 2) * hop / sample_rate
-    f0_hz, shift_st = (
-        torch.from_numpy(np.interp(frames_s, plan.times_s, values)).to(samples)
-        for values in (np.gradient(plan.target, _STEP_S), plan.shift_st)
+    first, stop = max(span.start - 2 * hop, 0), min(span.stop + 2 * hop, offset + around.shape[-1])
+    padded = pad(around, (_TAPS // 2 - 1, _TAPS // 2))
+    indices = (
+        np.arange(at, min(at + _BLOCK_SAMPLES, stop)) for at in range(first, stop, _BLOCK_SAMPLES)
     )
-    return restore_formants(torch.cat(blocks, -1), sample_rate, f0_hz, shift_st)
+    moved = torch.cat([_read_block(padded, offset, sample_rate, plan, i) for i in indices], -1)
+    frames_s = (first + hop * np.arange((stop - first) // hop + 2)) / sample_rate
+    near = plan.between(frames_s[0], frames_s[-1])
+    f0_hz, shift_st = (
+        torch.from_numpy(np.interp(frames_s, near.times_s, values)).to(around)
+        for values in (np.gradient(near.target, _STEP_S), near.shift_st)
+    )
+    restored = restore_formants(moved, sample_rate, f0_hz, shift_st)
+    return restored[..., span.start - first : span.stop - first]
 
 
 def _plan(source: PitchCurve, target: PitchCurve, duration_s: float) -> _Plan:
@@ -121,11 +162,12 @@ def _integral(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return (values.cumsum() - values / 2) * _STEP_S
 
 
-def _read_block(padded: Tensor, sample_rate: int, plan: _Plan, index: NDArray[np.int64]) -> Tensor:
+def _read_block(
+    padded: Tensor, offset: int, sample_rate: int, plan: _Plan, index: NDArray[np.int64]
+) -> Tensor:
     """The output at the samples ``index``, each faded from one value of ``k`` to the next."""
     times_s = index / sample_rate
-    first, last = np.searchsorted(plan.times_s, times_s[[0, -1]] + (-0.5, 0.5))
-    near = _Plan(*(values[first:last] for values in plan))
+    near = plan.between(times_s[0], times_s[-1])
     target = np.interp(times_s, near.times_s, near.target)
     band = np.interp(times_s, near.times_s, near.shift_st).clip(min=0).round().astype(np.int64)
     slot, along = np.divmod(times_s / _CROSSFADE_S, 1)
@@ -137,7 +179,7 @@ def _read_block(padded: Tensor, sample_rate: int, plan: _Plan, index: NDArray[np
 
     def read(where: slice | NDArray[np.int64], skipped: NDArray[np.float64]) -> Tensor:
         read_s = np.interp(target[where] - skipped[where], near.source, near.times_s)
-        return _interpolate(padded, read_s * sample_rate, band[where])
+        return _interpolate(padded, read_s * sample_rate - offset, band[where])
 
     block = read(slice(None), before)
     if (splice := np.flatnonzero(before != after)).size:

@@ -5,6 +5,8 @@ import math
 import torch
 from torch import Tensor
 
+_PIECE = 2**16  # Hours at once would take gigabytes.
+
 
 def smooth(values: Tensor, sigma_frames: float, weight: Tensor | None = None) -> Tensor:
     """The weighted local mean of ``(frames,)``; it falls to 0 far from any weight."""
@@ -12,8 +14,14 @@ def smooth(values: Tensor, sigma_frames: float, weight: Tensor | None = None) ->
     reach = math.ceil(3 * sigma_frames)
     offsets = torch.arange(-reach, reach + 1, device=values.device, dtype=values.dtype)
     kernel = torch.softmax(-0.5 * (offsets / sigma_frames) ** 2, 0)
-    size = 1 << (len(values) + 2 * reach).bit_length()
-    spectra = torch.fft.rfft(torch.stack((values * weight, weight)), size)
-    sums = torch.fft.irfft(spectra * torch.fft.rfft(kernel, size), size)
-    total, mass = sums[:, reach : reach + len(values)]
+    size = 1 << (min(len(values), _PIECE) + 2 * reach).bit_length()
+    response, step = torch.fft.rfft(kernel, size), size - 2 * reach
+    both = torch.nn.functional.pad(torch.stack((values * weight, weight)), (reach, reach))
+    sums = values.new_empty(2, len(values))
+    for start in range(0, len(values), step):
+        piece = torch.fft.irfft(
+            torch.fft.rfft(both[:, start : start + size], size) * response, size
+        )
+        sums[:, start : start + step] = piece[:, 2 * reach :][:, : len(values) - start]
+    total, mass = sums
     return total / mass.clamp(min=1e-3)

@@ -59,11 +59,15 @@ def _stretched(source: Frames, centres: Tensor, dice: _Dice) -> Frames:
     offset = (torch.arange(_FRAMES) - _FRAMES * dice.uniform()) * speed * (FRAME_S / HOP_S)
     frame = (centres[:, None] + offset.floor().long()) % len(source.voiced)
     contour = sample(
-        Contour(source.pitch_midi, source.voiced), frame.flatten(), (offset % 1).flatten()
+        Contour(source.pitch_midi, source.voiced, source.energy),
+        frame.flatten(),
+        (offset % 1).flatten(),
     )
-    pitch_midi, voiced = (field.view_as(frame) for field in contour)
+    pitch_midi, voiced, energy = (field.view_as(frame) for field in contour)
     portamento = source.portamento[frame].masked_fill(slow, UNLABELLED)
-    return Frames(pitch_midi, voiced, source.vibrato[frame], portamento)
+    # Pitch tables have no energy, so the network must do without it as well.
+    energy = energy ** dice.log_uniform(0.7, 1.4) * dice.chance(0.7)
+    return Frames(pitch_midi, voiced, source.vibrato[frame], portamento, energy)
 
 
 def _rescaled(batch: Frames, dice: _Dice) -> Frames:
@@ -87,10 +91,10 @@ def _other_tracker(batch: Frames, dice: _Dice) -> Frames:
 
     hop = dice.log_uniform(0.85, 2.2).where(dice.chance(0.15), 1)
     index = torch.arange(_FRAMES)
-    contour = Contour(pitch_midi, batch.voiced)
+    contour = Contour(pitch_midi, batch.voiced, batch.energy)
     for position in (torch.arange(2 * _FRAMES) * hop, index / hop):
         contour = sample(contour, position.long(), position.frac())
-    return batch._replace(pitch_midi=contour.pitch_midi, voiced=contour.voiced)
+    return batch._replace(**contour._asdict())
 
 
 def _mistracked(batch: Frames, dice: _Dice) -> Frames:

@@ -28,12 +28,14 @@ class Example:
         vibratos, portamenti: ``None`` if that kind is not labelled, which teaches nothing about it.
             An empty sequence teaches that there is none.
         weight: How often each second of it is drawn, relative to the other examples.
+        reviewed: The passages in which the labels hold, if they do not hold throughout.
     """
 
     curve: PitchCurve
     vibratos: Sequence[Span] | None
     portamenti: Sequence[Span] | None
     weight: float = 1.0
+    reviewed: Sequence[Span] | None = None
 
     @property
     def voiced_s(self) -> float:
@@ -47,6 +49,7 @@ class Frames(NamedTuple):
     voiced: Tensor
     vibrato: Tensor
     portamento: Tensor
+    energy: Tensor
 
 
 def string_together(examples: Sequence[Example]) -> tuple[Frames, Tensor]:
@@ -59,7 +62,7 @@ def string_together(examples: Sequence[Example]) -> tuple[Frames, Tensor]:
 
 def _frames_of(example: Example) -> Frames:
     """An example's frames, with a rest after them."""
-    pitch_midi, voiced = regrid(example.curve.to("cpu"), HOP_S)
+    pitch_midi, voiced, energy = regrid(example.curve.to("cpu"), HOP_S)
     curve = PitchCurve.from_midi(pitch_midi, voiced, HOP_S, example.curve.start_s)
     vibrato = torch.full((curve.frames,), UNLABELLED)
     portamento = vibrato.clone()
@@ -71,5 +74,9 @@ def _frames_of(example: Example) -> Frames:
         for start, stop in zip(*curve.frames_of(example.portamenti), strict=True):
             portamento[start:stop] = UP if glide[start:stop].sum() >= 0 else DOWN
     rest = (0, _GAP_FRAMES)
-    labels = (pad(states, rest, value=UNLABELLED) for states in (vibrato, portamento))
-    return Frames(pad(pitch_midi.float(), rest), pad(voiced, rest), *labels)
+    if example.reviewed is not None:
+        unseen = ~curve.mask_of(example.reviewed)
+        vibrato[unseen] = portamento[unseen] = UNLABELLED
+    vibrato, portamento = (pad(states, rest, value=UNLABELLED) for states in (vibrato, portamento))
+    pitch_midi, energy = (pad(values.float(), rest) for values in (pitch_midi, energy))
+    return Frames(pitch_midi, pad(voiced, rest), vibrato, portamento, energy)

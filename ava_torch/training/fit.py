@@ -31,6 +31,7 @@ def train(
     accelerator: str = "cpu",
     processes: int = 1,
     show_progress: bool = False,
+    teacher: Detector | None = None,
 ) -> Detector:
     """Train a detector, write it to ``output`` and return it.
 
@@ -45,6 +46,7 @@ def train(
         accelerator: ``cpu``, ``cuda`` or ``mps``.
         processes: With more than one, train under DDP. Each process draws its own batches.
         show_progress: Whether to draw a bar in the terminal.
+        teacher: A network to distil, in evaluation mode and on the device of the training.
 
     Returns:
         The trained network, in evaluation mode.
@@ -62,12 +64,14 @@ def train(
     data = DetectorData(examples, schedule)
     run = hashlib.sha256(repr((schedule, detector.architecture, processes)).encode())
     # The labels and their voicing identify the data; pitch may differ in its last bits by machine.
-    for field in (*data.frames[1:], detector.entry.weight.detach().cpu()):
+    for field in (*data.frames[1:4], detector.entry.weight.detach().cpu()):
         run.update(field.numpy().tobytes())
     progress = Progress(Path(f"{output}.progress"), run.hexdigest())
-    data.first_step = progress.first_step
+    data.first_step, detector = progress.first_step, progress.network(detector, schedule)
     fine_tune = isinstance(start, Detector)
-    task = DetectorTask(detector, schedule, progress.first_step, fine_tune=fine_tune)
+    task = DetectorTask(
+        detector, schedule, progress.first_step, fine_tune=fine_tune, teacher=teacher
+    )
 
     with _quiet_lightning():
         trainer = lightning.Trainer(

@@ -7,17 +7,19 @@ import lightning
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import cross_entropy
 from torch.utils.data import DataLoader, Dataset
 
 from ava_torch.core.errors import AvaError
 from ava_torch.detector.chain import frame_loss
-from ava_torch.detector.network import Detector
+from ava_torch.detector.network import Detector, Findings
 from ava_torch.training.augment import draw_batch
 from ava_torch.training.examples import Example, Frames, string_together
 from ava_torch.training.schedule import Schedule
 
 # The sequence loss arises at boundaries alone, so it needs a weight to match the frames' loss.
 _SEQUENCE_WEIGHT = 2.0
+_TEACHER_WEIGHT = 2.0
 
 
 class DetectorTask(lightning.LightningModule):
@@ -25,6 +27,7 @@ class DetectorTask(lightning.LightningModule):
 
     Args:
         fine_tune: Keep the normalisation statistics, which a few minutes of labels would skew.
+        teacher: A network in evaluation mode, whose belief about every frame is learned too.
     """
 
     def __init__(
@@ -34,14 +37,18 @@ class DetectorTask(lightning.LightningModule):
         first_step: int = 0,
         *,
         fine_tune: bool = False,
+        teacher: Detector | None = None,
     ) -> None:
         super().__init__()
         self.detector = detector.train(not fine_tune)
         self.schedule = schedule
         self.first_step = first_step
+        self.teach = teacher.forward if teacher else None  # Not a sub-module: it is never saved.
 
     def training_step(self, batch: Frames, _index: int) -> Tensor:
-        loss = detector_loss(self.detector, batch)
+        with torch.no_grad():
+            taught = self.teach and self.teach(batch.pitch_midi, batch.voiced, None, batch.energy)
+        loss = detector_loss(self.detector, batch, taught)
         self.log("loss", loss, prog_bar=True, batch_size=len(batch.voiced))
         return loss
 
@@ -63,15 +70,18 @@ class DetectorTask(lightning.LightningModule):
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
 
 
-def detector_loss(detector: Detector, batch: Frames) -> Tensor:
+def detector_loss(detector: Detector, batch: Frames, taught: Findings | None = None) -> Tensor:
     """The loss per frame, summed over the two kinds. Unlabelled frames add nothing."""
-    findings = detector(batch.pitch_midi, batch.voiced)
+    findings = detector(batch.pitch_midi, batch.voiced, None, batch.energy)
     states = (batch.vibrato, batch.portamento)
     total = batch.pitch_midi.new_zeros(())
     for chain, evidence, labels in zip(detector.chains, findings, states, strict=True):
         total = total + frame_loss(evidence, labels)
         if detector.architecture.hmm:
             total = total + _SEQUENCE_WEIGHT * chain.sequence_loss(evidence, labels)
+    for evidence, target in zip(findings, taught or (), strict=False):
+        surprise = cross_entropy(evidence.states, target.states.softmax(1), reduction="sum")
+        total = total + _TEACHER_WEIGHT * surprise
     return total / batch.voiced.numel()
 
 

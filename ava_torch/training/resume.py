@@ -3,6 +3,7 @@
 Lightning's own checkpoints are pickles, which can run code when opened. These are safetensors.
 """
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,14 @@ import torch
 from torch import Tensor
 
 from ava_torch.core.errors import file_error
+from ava_torch.detector.network import Detector
 from ava_torch.io.atomic import atomic_path
+from ava_torch.training.schedule import Schedule
 
 _FORMAT = "ava-training-progress"
-_VERSION = "1"
+_LOG = logging.getLogger(__name__)
+_VERSION = "2"
+_REMEDY = "Delete it to start afresh, or choose another output"
 _EVERY_STEPS = 25
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
@@ -38,15 +43,31 @@ class Progress(lightning.Callback):
         self.first_step = int(self.saved.get("steps_done", 0))
 
     def _read(self) -> dict[str, Tensor]:
-        remedy = "Delete it to start afresh, or choose another output"
         try:
             with safetensors.safe_open(self.path, "pt") as file:
                 metadata = file.metadata()
         except (safetensors.SafetensorError, OSError) as error:
-            raise file_error(self.path, "is not a readable record of training", remedy) from error
-        if metadata != self.metadata:
-            raise file_error(self.path, "is an unfinished run with other data or settings", remedy)
+            raise file_error(self.path, "is not a readable record of training", _REMEDY) from error
+        if metadata and (metadata.get("format"), metadata.get("version")) == (_FORMAT, "1"):
+            # Its digest covers the curves and starting weights of that time, which are gone.
+            _LOG.warning(f"{self.path}: carrying on an older version's run, with today's data.")
+        elif metadata != self.metadata:
+            raise file_error(self.path, "is an unfinished run with other data or settings", _REMEDY)
         return safetensors.torch.load(self.path.read_bytes())
+
+    def network(self, intended: Detector, schedule: Schedule) -> Detector:
+        """The one to train: an older run of the command had the architecture of its day."""
+        if not self.saved:
+            return intended
+        with torch.random.fork_rng(devices=[]):
+            candidates = (intended, Detector())
+        for detector in candidates if self.first_step <= schedule.steps else ():
+            shapes = {f"detector.{name}": x.shape for name, x in detector.state_dict().items()}
+            if all(
+                name in self.saved and self.saved[name].shape == shapes[name] for name in shapes
+            ):
+                return detector
+        raise file_error(self.path, "is an unfinished run with other settings", _REMEDY)
 
     def on_train_start(self, trainer: lightning.Trainer, task: lightning.LightningModule) -> None:
         if not self.saved:

@@ -33,8 +33,9 @@ class _Phrase:
         self.times_s = np.arange(0, self.edges_s[-1], HOP_S)
         self.pitch_midi = np.full_like(self.times_s, random.uniform(55, 75))
         self.voiced = np.ones_like(self.times_s, dtype=bool)
-        self.extent_st = self.log_uniform(0.06, 1.5)
+        self.extent_st = self.log_uniform(*((0.06, 1.5) if random.random() < 0.8 else (0.025, 2.8)))
         self.rate_hz = random.uniform(3, 4.5) if random.random() < 0.25 else random.uniform(4.5, 8)
+        self.level_db = random.uniform(0, 4) * self.wander(2) * (random.random() < 0.8)
         self.vibratos: list[Span] = []
         self.portamenti: list[Span] = []
 
@@ -50,16 +51,17 @@ class _Phrase:
         jitter_st = min(self.log_uniform(0.001, 0.03), self.extent_st / 8)
         drift_st = self.log_uniform(0.005, 0.06) + self.extent_st / 6
         pitch_midi = self.pitch_midi + jitter_st * self.wander(40) + drift_st * self.wander(1.5)
-        curve = PitchCurve.from_midi(
-            torch.tensor(pitch_midi).float(), torch.tensor(self.voiced), HOP_S
-        )
+        energy = torch.tensor(0.1 * 10 ** (self.level_db / 20)).float()
+        voiced = torch.tensor(self.voiced)
+        curve = PitchCurve.from_midi(torch.tensor(pitch_midi).float(), voiced, HOP_S, 0, energy)
         return Example(curve, self.vibratos, self.portamenti)
 
     def change_note(self, at_s: float, room_s: float) -> float:
         """Move to the next note, and return the time that this takes from either neighbour."""
         interval_st = self.random.choice(_INTERVALS_ST) * self.random.choice((-1, 1))
         from_edge_s = self.times_s - at_s
-        kind = self.random.random()
+        kind, dip_db = self.random.random(), self.log_uniform(0.5, 14)
+        self.level_db -= dip_db * np.exp(-((from_edge_s / self.log_uniform(0.02, 0.1)) ** 2))
         if kind < 0.3 and room_s > 0.2:
             half_s = min(self.log_uniform(0.065, 0.3), room_s * 0.45)
             self.portamenti.append(Span(at_s - half_s, at_s + half_s))
@@ -91,6 +93,7 @@ class _Phrase:
         inside_s = np.minimum(self.times_s - start_s, end_s - self.times_s)
         envelope = np.clip(inside_s / self.log_uniform(0.02, 0.12), 0, 1)
         self.pitch_midi += self.extent_st * envelope * np.exp(0.22 * self.wander(2.5)) * wave
+        self.level_db += self.log_uniform(0.05, 4) * envelope * np.sin(phase + self.angle())
         self.vibratos.append(Span(start_s, end_s))
 
     def add_trill(self, start_s: float, end_s: float) -> None:
@@ -105,6 +108,10 @@ class _Phrase:
         wave = np.tanh(sharpness * (self.random.uniform(-0.35, 0.25) - np.cos(phase)))
         wave = (wave - wave.min()) / np.ptp(wave) * (phase > 0) * (phase < 2 * np.pi * cycles)
         self.pitch_midi += interval_st * self.log_uniform(0.9, 1.15) * wave
+        # Each change of finger or key lets the sound drop for a moment.
+        self.level_db += self.random.normal(0, 2) * wave - self.log_uniform(1, 20) * wave * (
+            1 - wave
+        )
 
     def add_tremolo(self, start_s: float, end_s: float) -> None:
         """Each turn of the bow disturbs the pitch for a moment, by a different amount."""
@@ -114,6 +121,7 @@ class _Phrase:
         wave = 0.2 * self.wander(45) - turns * unevenness * np.exp(0.3 * self.wander(12))
         inside = (self.times_s > start_s) & (self.times_s < end_s)
         self.pitch_midi += self.log_uniform(0.06, 0.5) * wave * inside
+        self.level_db -= self.log_uniform(2, 14) * turns * inside
 
     def add_tremor(self, start_s: float, end_s: float) -> None:
         """The slight, uneven wobble of a note that is meant to be straight."""

@@ -3,6 +3,7 @@
 from ava_torch.io.midi.bends import BentNote
 from ava_torch.io.midi.score import MidiNote, Part, Score, read_midi
 from ava_torch.io.midi.writer import write_strokes
+from ava_torch.io.scores import read_score
 from ava_torch.transfer.bent_notes import strokes_to_audio, strokes_to_curve
 from ava_torch.transfer.distribution import Distribution
 from ava_torch.transfer.learn import learn_style
@@ -24,6 +25,7 @@ __all__ = [
     "load_style",
     "play_score",
     "read_midi",
+    "read_score",
     "restyle",
     "strokes_to_audio",
     "strokes_to_curve",

@@ -116,6 +116,7 @@ def copy_playing(
             note,
             transition=slide if same_way_in and may_slide[t] else None,
             fall=partner.fall if before_rest and may_slide[t] else None,
+            loudness=partner.loudness or note.loudness,
             vibratos=vibratos if note.end_s > note.start_s else (),
         )
     return played

@@ -1,7 +1,7 @@
 """Bent notes as sound and as one curve, and a curve as bent notes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
@@ -15,19 +15,27 @@ from ava_torch.core.segments import run_sums
 from ava_torch.core.units import HOP_S
 from ava_torch.io.midi.bends import BentNote
 from ava_torch.io.midi.score import MidiNote
-from ava_torch.synthesis.harmonic import harmonic_tone, synthesize
+from ava_torch.synthesis.instrument import Instrument
+from ava_torch.synthesis.playback import Controls, controls_of, dry_blocks, in_room
 from ava_torch.transfer.score import MAX_REACH_ST, step_middles_s
 from ava_torch.transfer.slides import MIN_SLIDE_ST
 
 _ATTACK_S, _RELEASE_S = 0.04, 0.05
 _SWELL = 0.2  # A bow starts and ends a long note more softly than it plays the middle.
-_LOUDEST_RMS, _PEAK = 0.25, 0.95
+_LOUDEST_RMS = 0.25
+PEAK = 0.95
+_DYNAMICS_GAIN = 2.0  # Dynamics only take away, and this gives back what they do on average.
+_PEDAL_DB_PER_S, _LONGEST_PEDAL_S = 3.0, 20.0
+_LONGEST_REST = 2**18
 _SLIDE_S = 0.05  # A change of note that would take this long at its fastest is heard as a slide.
 _MAX_LEAD_S = 3600
 
 
 def strokes_to_audio(
-    strokes: Sequence[BentNote], sample_rate: int, duration_s: float = 0
+    strokes: Sequence[BentNote],
+    sample_rate: int,
+    duration_s: float = 0,
+    instrument: Instrument | None = None,
 ) -> Tensor:
     """Play bent notes on the built-in synthesiser.
 
@@ -35,6 +43,7 @@ def strokes_to_audio(
         strokes: From `play_score`.
         sample_rate: In Hz.
         duration_s: The least that the sound lasts.
+        instrument: What to play them on, in place of the plain timbre.
 
     Returns:
         The samples from time 0, ``(samples,)``, within full scale.
@@ -44,28 +53,63 @@ def strokes_to_audio(
         >>> strokes_to_audio(played[:2], 8000, duration_s=10).shape
         torch.Size([80000])
     """
-    end_s = max(duration_s, *(bent.end_s + _RELEASE_S for bent in strokes))
-    audio = torch.zeros(math.ceil(end_s * sample_rate))
-    for bent in strokes:
-        first = round(bent.start_s * sample_rate)
-        times_s = np.arange(first / sample_rate, bent.end_s + _RELEASE_S, HOP_S)
-        controls = (bent.pitch_at(times_s), _level(bent, times_s))
-        pitch_midi, level = (torch.from_numpy(control).float() for control in controls)
-        tone = harmonic_tone(pitch_midi, level, HOP_S, sample_rate)[: len(audio) - first]
-        audio[first : first + len(tone)] += tone
-    return _within_full_scale(audio)
+    audio = torch.cat(list(bent_note_blocks(strokes, sample_rate, duration_s, instrument)))
+    return audio / (audio.abs().max() / PEAK).clamp(min=1)
+
+
+def bent_note_blocks(
+    bent_notes: Sequence[BentNote],
+    sample_rate: int,
+    duration_s: float,
+    instrument: Instrument | None,
+) -> Iterator[Tensor]:
+    """`strokes_to_audio` piece by piece, before it is brought within full scale."""
+    end_s = max(duration_s, *(_silent_s(bent) for bent in bent_notes))
+    length = math.ceil(end_s * sample_rate)
+
+    def mixed() -> Iterator[Tensor]:
+        sounding, done = torch.zeros(0), 0
+        for seed, bent in enumerate([*sorted(bent_notes, key=lambda bent: bent.start_s), None]):
+            first = length if bent is None else max(round(bent.start_s * sample_rate), 0)
+            while done < first:
+                count = min(first - done, _LONGEST_REST)
+                yield pad(sounding[:count], (0, max(count - len(sounding), 0)))
+                sounding, done = sounding[count:], done + count
+            if bent is not None:
+                times_s = np.arange(first / sample_rate, _silent_s(bent), HOP_S)
+                curves = (bent.pitch_at(times_s), _level(bent, times_s))
+                pitch_midi, level = (torch.from_numpy(curve).float() for curve in curves)
+                controls = Controls(pitch_midi, level, torch.zeros_like(level), 1.0)
+                blocks = dry_blocks(controls, HOP_S, sample_rate, instrument, seed)
+                tone = torch.cat(list(blocks))[: length - first]
+                sounding = pad(sounding, (0, max(len(tone) - len(sounding), 0)))
+                sounding[: len(tone)] += tone
+
+    return in_room(mixed(), sample_rate, instrument)
+
+
+def _silent_s(bent: BentNote) -> float:
+    return bent.end_s + min(bent.notes[-1].pedal_s, _LONGEST_PEDAL_S) + _RELEASE_S
 
 
 def _level(bent: BentNote, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The bow: each note's velocity in turn, under one attack, one swell and one release."""
+    """The bow: each note's velocity in turn, under one attack, its dynamics and one release."""
     middles_s = [(note.start_s + note.end_s) / 2 for note in bent.notes]
     velocity = np.interp(times_s, middles_s, [note.velocity for note in bent.notes]) / 127
-    length_s = bent.end_s - bent.start_s
-    along = (times_s - times_s[0]) / (times_s[-1] - times_s[0])
-    swell = 1 - _SWELL * min(length_s, 2) * (1 - np.sin(np.pi * along**0.8))
+    if automation := [gain for note in bent.notes for gain in note.automation]:
+        moves_s, gains_db = np.array(automation).T
+        held_db = gains_db[np.searchsorted(moves_s[1:], times_s, "right")]
+        shape = 10 ** (np.convolve(np.pad(held_db, 1, "edge"), np.ones(3) / 3, "valid") / 20)
+    elif bent.level_db is not None:
+        shape = _DYNAMICS_GAIN * 10 ** (np.interp(times_s, bent.middles_s, bent.level_db) / 20)
+    else:
+        along = (times_s - times_s[0]) / (times_s[-1] - times_s[0])
+        shape = 1 - _SWELL * min(bent.end_s - bent.start_s, 2) * (1 - np.sin(np.pi * along**0.8))
+    if bent.notes[-1].pedal_s:
+        shape = shape * 10 ** (-_PEDAL_DB_PER_S * (times_s - bent.end_s).clip(min=0) / 20)
     edges = ((times_s - times_s[0]) / _ATTACK_S, (times_s[-1] - times_s) / (_RELEASE_S * 1.2))
     attack, release = (np.sin(np.pi / 2 * edge.clip(0, 1)) ** 2 for edge in edges)
-    return _LOUDEST_RMS * velocity**1.5 * swell * attack * release
+    return _LOUDEST_RMS * velocity**1.5 * shape * attack * release
 
 
 def strokes_to_curve(strokes: Sequence[BentNote], duration_s: float = 0) -> PitchCurve:
@@ -92,7 +136,9 @@ def strokes_to_curve(strokes: Sequence[BentNote], duration_s: float = 0) -> Pitc
     return PitchCurve.from_midi(highest, highest.isfinite(), HOP_S)
 
 
-def curve_to_bent_notes(curve: PitchCurve, notes: Sequence[Note]) -> list[BentNote]:
+def curve_to_bent_notes(
+    curve: PitchCurve, notes: Sequence[Note], dynamics: bool = False
+) -> list[BentNote]:
     """A curve and its notes as bent notes: each note is attacked, unless the curve slides to it."""
     curve = curve.to("cpu")
     notes = [note for note in notes if note.end_s > 0]
@@ -116,25 +162,32 @@ def curve_to_bent_notes(curve: PitchCurve, notes: Sequence[Note]) -> list[BentNo
             chains[-1].append(written)
         else:
             chains.append([written])
-    bent_notes = []
+    bent_notes, level_db = [], None
+    energy_db = None if curve.energy is None else 20 * np.log10(curve.energy.numpy() + 1e-9)
     for chain in chains:
         own = frames(chain[0].start_s, chain[-1].end_s)
         times_s = chain[0].start_s + step_middles_s(chain[-1].end_s - chain[0].start_s)
         if own.stop > own.start:
-            bent_notes.append(
-                BentNote(tuple(chain), np.interp(times_s, frames_s[own], pitch_midi[own]))
-            )
+            if dynamics and energy_db is not None:
+                # The velocity carries the level of the whole, so this is only its shape.
+                level_db = np.interp(times_s, frames_s[own], energy_db[own] - energy_db[own].max())
+            played_midi = np.interp(times_s, frames_s[own], pitch_midi[own])
+            bent_notes.append(BentNote(tuple(chain), played_midi, level_db))
     return bent_notes
 
 
-def curve_to_audio(curve: PitchCurve, sample_rate: int) -> Tensor:
-    """Play a curve on the built-in synthesiser, on its own clock unless that starts hours late."""
+def curve_blocks(
+    curve: PitchCurve, sample_rate: int, instrument: Instrument | None
+) -> Iterator[Tensor]:
+    """Play a curve piece by piece, on its own clock unless that starts hours late."""
     lead = round(curve.start_s * sample_rate) if abs(curve.start_s) < _MAX_LEAD_S else 0
-    return _within_full_scale(pad(synthesize(curve, sample_rate), (lead, 0)))
-
-
-def _within_full_scale(audio: Tensor) -> Tensor:
-    return audio / (audio.abs().max() / _PEAK).clamp(min=1)
+    for start in range(0, lead, _LONGEST_REST):
+        yield torch.zeros(min(lead - start, _LONGEST_REST))
+    early = max(-lead, 0)
+    blocks = dry_blocks(controls_of(curve.to("cpu")), curve.hop_s, sample_rate, instrument)
+    for block in in_room(blocks, sample_rate, instrument):
+        yield block[early:]
+        early = max(early - len(block), 0)
 
 
 def _velocities(curve: PitchCurve, notes: Sequence[Note]) -> list[int]:

@@ -11,6 +11,7 @@ from ava_torch.core.records import Analysis, Vibrato
 from ava_torch.synthesis.controls import PlayedNote, Transition, span_of
 from ava_torch.synthesis.decomposition import Decomposition, overlapping
 from ava_torch.transfer.distribution import Distribution
+from ava_torch.transfer.dynamics import learn_dynamics
 from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, durations_s
 from ava_torch.transfer.style import INTERVALS_ST, NOTE_LENGTHS_S, Style, Technique
 
@@ -52,7 +53,9 @@ class _Tally:
 
 
 def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
-    """Learn when a player uses vibrato and slides, and how. One short recording is enough.
+    """Learn when a player uses vibrato and slides, how, and with what dynamics.
+
+    One short recording is enough. Dynamics need analyses that were made from audio.
 
     Args:
         analyses: Performances in the style, which are pooled.
@@ -69,10 +72,11 @@ def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
     if not any(analysis.notes for analysis in analyses):
         raise AvaError("there are no notes to learn a style from. Use a recording of a melody.")
     vibrato, portamento, scoop, fall = (_Tally() for _ in range(4))
-    drifts = []
+    drifts, performances = [], []
     for analysis in (analysis for analysis in analyses if analysis.notes):
         parts = Decomposition(analysis)
         notes = parts.notes
+        performances.append(parts.with_loudness)
         open_strings = _open_strings(notes)
         for before, note, after in zip([None, *notes], notes, [*notes[1:], None], strict=False):
             length_s = note.end_s - note.start_s
@@ -97,6 +101,7 @@ def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
         scoop=scoop.technique(NOTE_LENGTHS_S, _REST_PRIOR),
         fall=fall.technique(NOTE_LENGTHS_S, _REST_PRIOR),
         drift_st=round(min(float(drift_st), _MAX_DRIFT_ST), 3),
+        dynamics=learn_dynamics(performances),
     )
 
 

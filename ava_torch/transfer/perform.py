@@ -8,6 +8,7 @@ import numpy as np
 from ava_torch.core.errors import UsageError
 from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition
 from ava_torch.transfer.align import align_notes, copy_playing
+from ava_torch.transfer.dynamics import draw_dynamics
 from ava_torch.transfer.sample import draw_transitions, draw_vibratos, fit_transitions
 from ava_torch.transfer.style import Style
 
@@ -16,10 +17,11 @@ MAX_AMOUNT = 5.0
 
 @dataclass(frozen=True)
 class Amounts:
-    """What multiplies the extents of vibratos, and the durations of slides."""
+    """What multiplies the extents of vibratos, the durations of slides, and all decibels."""
 
     vibrato: float
     portamento: float
+    dynamics: float = 0.0
 
 
 def check_options(amount: float, seed: int) -> None:
@@ -30,8 +32,8 @@ def check_options(amount: float, seed: int) -> None:
 
 
 def generators(seed: int, line: int = 0) -> list[np.random.Generator]:
-    """Separate streams for slides, vibratos and drift, so that none depends on another's draws."""
-    return np.random.default_rng([seed, line]).spawn(3)
+    """Streams for slides, vibratos, drift and dynamics, so that none depends on another."""
+    return np.random.default_rng([seed, line]).spawn(4)
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ def perform(
     """
     may_slide = may_slide or [True] * len(notes)
     played = draw_vibratos(draw_transitions(notes, style, rngs[0], may_slide), style, rngs[1])
+    if style.dynamics and amounts.dynamics:
+        played = draw_dynamics(played, style.dynamics, rngs[3])
     pairs = align_notes(model, notes)
     played = copy_playing(played, model, pairs, may_slide)
     # However large the amount, every note is reached.
@@ -76,6 +80,11 @@ def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
         return replace(transition.stretched(amounts.portamento), reach_st=reach_st)
 
     vibratos = tuple(v._replace(extent_st=amounts.vibrato * v.extent_st) for v in note.vibratos)
+    loudness = note.loudness and amounts.dynamics and note.loudness.scaled(amounts.dynamics)
     return replace(
-        note, transition=scale(note.transition), fall=scale(note.fall), vibratos=vibratos
+        note,
+        loudness=loudness or None,
+        transition=scale(note.transition),
+        fall=scale(note.fall),
+        vibratos=vibratos,
     )

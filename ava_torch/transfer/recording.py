@@ -14,7 +14,9 @@ from ava_torch.core.segments import cover, run_sums, select
 from ava_torch.core.span import Span
 from ava_torch.synthesis.controls import QUICK, PlayedNote, build_expression, frame_times_s
 from ava_torch.synthesis.decomposition import Decomposition
+from ava_torch.synthesis.dynamics import draw_loudness
 from ava_torch.synthesis.expression import render_melody, render_vibratos
+from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.synthesis.smoothing import smooth
 from ava_torch.transfer.align import NOT_THE_SAME_MELODY
 from ava_torch.transfer.perform import Amounts, check_options, generators, perform, scaled
@@ -23,6 +25,7 @@ from ava_torch.transfer.style import Style
 _ORNAMENT_ST, _SLIP_ST = 1.0, 4.0  # From a held note, and from one that is starting or ending.
 _TRANSITION_S = 0.03
 _BLEND_S = 0.008
+_GAIN_DB, _GAIN_S = (-24.0, 12.0), 0.015
 
 
 def restyle(
@@ -34,6 +37,7 @@ def restyle(
     vibrato: bool = True,
     portamento: bool = True,
     note_for_note: Analysis | None = None,
+    dynamics: bool = False,
 ) -> PitchCurve:
     """The pitch that a recording would have had in another style.
 
@@ -47,6 +51,7 @@ def restyle(
         vibrato: If false, the vibrato stays as it was played.
         portamento: If false, so do the transitions.
         note_for_note: Another performance of the same melody, to copy wherever the notes match.
+        dynamics: Whether the curve's ``energy`` gets the style's dynamics in place of its own.
 
     Returns:
         The curve to aim for, on the analysis's own grid. `ava_torch.synthesis.repitch` plays it.
@@ -59,17 +64,19 @@ def restyle(
     check_options(amount, seed)
     if not analysis.notes:
         raise AvaError("the analysis has no notes to restyle. Use a recording of a melody.")
-    if not (vibrato or portamento) or (style is None and amount == 1):
+    if not (vibrato or portamento or dynamics) or (style is None and amount == 1):
         return analysis.pitch
     parts = Decomposition(analysis)
-    curve, own = parts.curve, parts.notes
-    amounts = Amounts(amount * vibrato, amount * portamento)
+    curve, own = parts.curve, parts.with_loudness if dynamics else parts.notes
+    amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
     pitch_midi = curve.midi.float()
     if style is None:
         notes = [scaled(note, amounts) for note in own]
     else:
-        plain = [replace(note, transition=None, fall=None, vibratos=()) for note in own]
-        model = Decomposition(note_for_note).notes if note_for_note else ()
+        plain = [
+            replace(note, transition=None, fall=None, vibratos=(), loudness=None) for note in own
+        ]
+        model = Decomposition(note_for_note).with_loudness if note_for_note else ()
         performance = perform(plain, style, amounts, generators(seed), model=model)
         if note_for_note and not performance.copied:
             raise AvaError(NOT_THE_SAME_MELODY)
@@ -91,7 +98,27 @@ def restyle(
         )
     shift_st *= curve.mask_of(own)
     f0_hz = analysis.pitch.f0_hz
-    return replace(analysis.pitch, f0_hz=f0_hz * torch.exp2(shift_st / 12).to(f0_hz))
+    aimed = replace(analysis.pitch, f0_hz=f0_hz * torch.exp2(shift_st / 12).to(f0_hz))
+    if dynamics and (style is None or style.dynamics):
+        return replace(aimed, energy=_energy(curve, own, notes).to(f0_hz))
+    return aimed
+
+
+def _energy(curve: PitchCurve, own: list[PlayedNote], wanted: list[PlayedNote]) -> Tensor:
+    """The curve's, less the loudness of its own notes and with that of the wanted ones."""
+    times_s = curve.times_s.numpy()
+    if curve.energy is not None:
+        # The recording's ripple is not in step with any model of it, and so stays.
+        own, wanted = ([replace(note, vibratos=()) for note in notes] for notes in (own, wanted))
+    gain_db = torch.from_numpy(draw_loudness(wanted, times_s) - draw_loudness(own, times_s))
+    # A boost of a quiet edge would be one of its noise, and a rest keeps the level that it had.
+    gain_db = smooth(gain_db.clamp(*_GAIN_DB), _GAIN_S / curve.hop_s, curve.mask_of(own) + 0.02)
+    gain_db = gain_db * smooth(curve.mask_of(own).double(), 4 * _GAIN_S / curve.hop_s).mul(2).clamp(
+        max=1
+    )
+    energy = torch.full_like(gain_db, USUAL_LEVEL) if curve.energy is None else curve.energy
+    louder = energy * 10 ** (gain_db / 20)
+    return louder * (energy.max() / louder.max()).clamp(max=1)
 
 
 def _joined(note: PlayedNote) -> PlayedNote:

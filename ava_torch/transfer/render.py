@@ -1,23 +1,32 @@
 """The one way out of a transfer or a fit: to sound, to MIDI, or to a curve as a table."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis
-from ava_torch.io.audio.files import Audio, read_audio, write_audio
+from ava_torch.io.audio.files import AudioFormat, open_audio, write_blocks
 from ava_torch.io.midi.bends import BentNote, blank_score
 from ava_torch.io.midi.score import Score
 from ava_torch.io.midi.writer import write_strokes
 from ava_torch.io.options import AUDIO_SUFFIXES, MIDI_SUFFIXES
 from ava_torch.io.pitch_table import write_pitch_table
-from ava_torch.synthesis import repitch
+from ava_torch.synthesis.instrument import Instrument
+from ava_torch.synthesis.playback import regrouped
+from ava_torch.synthesis.resampling import repitch_blocks
 from ava_torch.transfer.bent_notes import (
-    curve_to_audio,
+    PEAK,
+    bent_note_blocks,
+    curve_blocks,
     curve_to_bent_notes,
-    strokes_to_audio,
     strokes_to_curve,
 )
 from ava_torch.transfer.score import as_written
@@ -26,7 +35,21 @@ SAMPLE_RATE = 44100
 STEADY_PROGRAM = 79
 """General MIDI's ocarina, from 0. Its violin tends to have a vibrato of its own."""
 
+_BENDS_ACCOMPANIMENT = (
+    "the accompaniment is bent along with the soloist, and will sound out of tune"
+)
+
+_AUDIBLE_DB = -18.0
+_SPOOLED = 2**18
 _LOG = logging.getLogger(__name__)
+Progress = Callable[[float], None]
+
+
+class Sound(NamedTuple):
+    """Blocks of ``(channels, samples)``, which are computed as they are taken."""
+
+    blocks: Iterator[Tensor]
+    format: AudioFormat
 
 
 @dataclass(frozen=True)
@@ -35,16 +58,19 @@ class PlayedScore:
 
     score: Score
     bent_notes: Sequence[BentNote]
+    instrument: Instrument | None = None
 
     @property
     def curve(self) -> PitchCurve:
         return strokes_to_curve(self.bent_notes, self.score.duration_s)
 
-    def audio(self) -> Audio:
+    def sound(self, progress: Progress) -> Sound:
         played = {bent.notes[0].track for bent in self.bent_notes}
         others = (part for part in self.score.pitched_parts if part.track not in played)
         notes = [*self.bent_notes, *(as_written(note) for part in others for note in part.notes)]
-        return Audio(strokes_to_audio(notes, SAMPLE_RATE, self.score.duration_s)[None], SAMPLE_RATE)
+        duration_s = max(self.score.duration_s, *(bent.end_s for bent in notes))
+        blocks = bent_note_blocks(notes, SAMPLE_RATE, self.score.duration_s, self.instrument)
+        return _synthesised(blocks, duration_s, progress)
 
     def as_score(self) -> "PlayedScore":
         return self
@@ -52,33 +78,96 @@ class PlayedScore:
 
 @dataclass(frozen=True)
 class PlayedCurve:
-    """A new pitch on an analysis's grid, for the recording or else for the synthesiser."""
+    """A new pitch and energy on an analysis's grid, for the recording or else for an instrument."""
 
     analysis: Analysis
     curve: PitchCurve
     recording: Path | None = None
+    instrument: Instrument | None = None
 
-    def audio(self) -> Audio:
+    def sound(self, progress: Progress) -> Sound:
+        source = self.analysis.pitch
         if self.recording is None:
-            return Audio(curve_to_audio(self.curve, SAMPLE_RATE)[None], SAMPLE_RATE)
-        audio = read_audio(self.recording)
-        samples = repitch(audio.samples, audio.sample_rate, self.analysis.pitch, self.curve)
-        return replace(audio, samples=samples)
+            blocks = curve_blocks(self.curve, SAMPLE_RATE, self.instrument)
+            return _synthesised(blocks, source.end_s - source.start_s, progress)
+        if is_accompanied(self.analysis):
+            _LOG.warning(f"{self.recording}: {_BENDS_ACCOMPANIMENT}.")
+        stream = open_audio(self.recording)
+        rate, channels, subtype, length, _ = stream.decoder
+        length = max(length or 0, round(source.end_s * rate))
+        blocks = changed(stream.channel_blocks(), rate, source, self.curve, length)
+        return Sound(
+            _reported(blocks, length, progress), AudioFormat(rate, channels, subtype, length)
+        )
 
     def as_score(self) -> PlayedScore:
-        bent_notes = curve_to_bent_notes(self.curve, self.analysis.notes)
+        bent_notes = curve_to_bent_notes(self.curve, self.analysis.notes, self.has_dynamics)
         return PlayedScore(blank_score(STEADY_PROGRAM), bent_notes)
+
+    @property
+    def has_dynamics(self) -> bool:
+        return self.curve.energy is not self.analysis.pitch.energy
+
+
+def changed(
+    blocks: Iterable[Tensor], sample_rate: int, source: PitchCurve, target: PitchCurve, length: int
+) -> Iterator[Tensor]:
+    """A recording with another curve's pitch and energy."""
+    moved = repitch_blocks(blocks, sample_rate, source, target, length)
+    if source.energy is None or target.energy is None or torch.equal(source.energy, target.energy):
+        yield from moved
+        return
+    gains = ((target.energy + 1e-12) / (source.energy + 1e-12)).cpu().numpy()
+    frames, done = source.times_s.numpy() * sample_rate, 0
+    for block in moved:
+        gain = np.interp(np.arange(done, done := done + block.shape[-1]), frames, gains)
+        yield block * torch.from_numpy(gain).to(block)
+
+
+def _reported(blocks: Iterable[Tensor], length: int, progress: Progress) -> Iterator[Tensor]:
+    done = 0
+    for block in blocks:
+        yield block
+        progress(min((done := done + block.shape[-1]) / max(length, 1), 1))
+
+
+def _synthesised(blocks: Iterable[Tensor], duration_s: float, progress: Progress) -> Sound:
+    length = round(duration_s * SAMPLE_RATE)
+
+    def within_full_scale() -> Iterator[Tensor]:
+        """The peak is known only at the end, so the sound waits on the disk."""
+        peak = 0.0
+        with TemporaryFile() as file:
+            for block in _reported(regrouped(blocks, _SPOOLED), length, progress):
+                peak = max(peak, float(block.abs().max()))
+                file.write(block.float().numpy().tobytes())
+            file.seek(0)
+            while data := file.read(4 * _SPOOLED):
+                yield torch.frombuffer(bytearray(data), dtype=torch.float32)[None] / max(
+                    peak / PEAK, 1
+                )
+
+    return Sound(within_full_scale(), AudioFormat(SAMPLE_RATE, 1, "PCM_16", length))
 
 
 Played = PlayedScore | PlayedCurve
 
 
+def is_accompanied(analysis: Analysis) -> bool:
+    return analysis.accompaniment_db is not None and analysis.accompaniment_db > _AUDIBLE_DB
+
+
 def write_played(
-    path: Path, played: Played, *, mpe: bool = False, program: int | None = None
+    path: Path,
+    played: Played,
+    *,
+    mpe: bool = False,
+    program: int | None = None,
+    progress: Progress = lambda _: None,
 ) -> None:
     """Write the form that the name asks for. The options are those of `write_strokes`."""
     if (suffix := path.suffix.lower()) in AUDIO_SUFFIXES:
-        write_audio(path, played.audio())
+        write_blocks(path, *played.sound(progress))
     elif suffix in MIDI_SUFFIXES:
         midi = played.as_score()
         if shared := write_strokes(path, midi.score, midi.bent_notes, mpe=mpe, program=program):

@@ -17,6 +17,7 @@ from ava_torch.transfer.style import Style, Technique
 
 _MIN_SLIDING_NOTE_S = 0.08
 _USUAL_SHARE = 0.3  # Of a note. Three in four of the slides labelled in Moon take less.
+_SLUR_ODDS = 3.0
 _MIN_CYCLES = 2
 _MAX_DELAY, _MAX_EARLY_END = 0.5, 0.25  # Of the note's length.
 
@@ -35,7 +36,8 @@ def draw_transitions(
     if technique := style.portamento:
         joinable = legato & able & np.roll(able, 1)
         joinable &= (sizes_st >= MIN_SLIDE_ST) & (sizes_st <= MAX_SLIDE_ST)
-        chosen = _choose(technique, rises_st, joinable, rng)
+        odds = np.where([note.slurred for note in notes], _SLUR_ODDS, 1)
+        chosen = _choose(technique, rises_st, joinable, rng, odds)
         given = {"interval_st": sizes_st[chosen], "direction": np.sign(rises_st[chosen])}
         events = technique.parameters.sample(len(chosen), rng, given, evenly=["duration_s"])
         for i, transition in zip(
@@ -57,11 +59,17 @@ def draw_transitions(
 
 
 def _choose(
-    technique: Technique, occasions: Column, possible: NDArray[np.bool_], rng: Generator
+    technique: Technique,
+    occasions: Column,
+    possible: NDArray[np.bool_],
+    rng: Generator,
+    odds: Column | None = None,
 ) -> list[int]:
     """The notes on which the technique shows."""
     index = np.flatnonzero(possible)
     chance = np.interp(occasions[index], list(technique.chance), list(technique.chance.values()))
+    if odds is not None:
+        chance = chance * odds[index] / (1 + chance * (odds[index] - 1))
     # Evenly spread thresholds give a short melody its fair share, and a lone note what is likelier.
     thresholds = (rng.permutation(len(index)) + 0.5) / max(len(index), 1)
     return index[thresholds < chance].tolist()

@@ -1,7 +1,6 @@
 """Play the notes of a MIDI score in a style."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -14,9 +13,11 @@ from ava_torch.core.errors import AvaError, UsageError
 from ava_torch.core.records import Analysis
 from ava_torch.core.units import HOP_S
 from ava_torch.io.midi.bends import BentNote
+from ava_torch.io.midi.lines import lines_of, sound_alone
 from ava_torch.io.midi.score import MidiNote, Part, Score
-from ava_torch.synthesis.controls import PlayedNote, build_expression
+from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression
 from ava_torch.synthesis.decomposition import Decomposition
+from ava_torch.synthesis.dynamics import draw_loudness
 from ava_torch.synthesis.expression import render
 from ava_torch.transfer.align import NOT_THE_SAME_MELODY
 from ava_torch.transfer.perform import Amounts, check_options, generators, perform
@@ -25,10 +26,11 @@ from ava_torch.transfer.style import Style
 MAX_REACH_ST = 10.0
 """How far slides may take a bent note from its key. With a vibrato, that is within an octave."""
 
-# Notation programs end a note 5% early, and players overlap theirs a little.
+# Notation programs end a note 5% early.
 _LEGATO_GAP_S, _LEGATO_GAP = 0.06, 0.12
-_LEGATO_OVERLAP_S, _LEGATO_OVERLAP = 0.12, 0.4
 _GRACE_S = 0.03
+_GLISSANDO_S = 0.6
+_HEADROOM_DB = 5.0
 _WRITTEN_BEND_ST, _WRITTEN_BEND_S = 0.5, 0.18
 
 
@@ -42,6 +44,7 @@ def play_score(
     portamento: bool = True,
     note_for_note: Analysis | None = None,
     tracks: Collection[int] | None = None,
+    dynamics: bool = True,
 ) -> list[BentNote]:
     """Play a score in a style.
 
@@ -57,6 +60,7 @@ def play_score(
         portamento: Whether to add slides.
         note_for_note: A performance of the same melody, to copy wherever the notes match.
         tracks: The tracks to play, counted from 0; by default all. Drums are never played.
+        dynamics: Whether to add the style's, where the file does not shape its own loudness.
 
     Returns:
         A bent note for each attack, in order of start.
@@ -67,30 +71,34 @@ def play_score(
         True
     """
     check_options(amount, seed)
-    amounts = Amounts(amount * vibrato, amount * portamento)
-    model = Decomposition(note_for_note).notes if note_for_note else ()
+    amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
+    model = Decomposition(note_for_note).with_loudness if note_for_note else ()
     bent_notes, copied = [], 0
-    for number, line in enumerate(_lines(_chosen(score, tracks))):
+    for number, line in enumerate(lines_of(_chosen(score, tracks))):
         bent_notes += [as_written(note) for note in line if _is_grace(note)]
         if not (notes := [note for note in line if not _is_grace(note)]):
             continue
         written = [_is_bent(note) for note in notes]
-        may_slide = (_sound_alone(notes) & ~np.array(written)).tolist()
+        # A note under the pedal has to sound on at its own pitch.
+        heard = [replace(n, end_s=n.end_s + n.pedal_s) if n.pedal_s else n for n in notes]
+        may_slide = (sound_alone(heard) & ~np.array(written)).tolist()
+        may_slide = [
+            may and note.pedal_s < _GRACE_S for may, note in zip(may_slide, notes, strict=True)
+        ]
         rngs = generators(seed, number)
         plain = list(_plain(notes, may_slide))
         performance = perform(plain, style, amounts, rngs, may_slide=may_slide, model=model)
         copied += performance.copied
-        for chain in _chains(performance.notes, [note.key + note.tuning_st for note in notes]):
+        played = _with_glissandi(performance.notes, notes, may_slide)
+        for chain in _chains(played, notes):
             if written[chain.start]:
                 bent_notes.append(as_written(notes[chain.start]))
             else:
                 drift_st = style.drift_st * min(amounts.vibrato, 1)
-                bent_notes.append(
-                    _bent_note(notes[chain], performance.notes[chain], drift_st, rngs[2])
-                )
+                bent_notes.append(_bent_note(notes[chain], played[chain], drift_st, rngs[2]))
     if note_for_note and not copied:
         raise AvaError(NOT_THE_SAME_MELODY)
-    return sorted(bent_notes, key=lambda bent: bent.start_s)
+    return sorted(_under_full_scale(bent_notes), key=lambda bent: bent.start_s)
 
 
 def _chosen(score: Score, tracks: Collection[int] | None) -> list[Part]:
@@ -101,49 +109,14 @@ def _chosen(score: Score, tracks: Collection[int] | None) -> list[Part]:
     return [part for part in score.pitched_parts if not tracks or part.track in tracks]
 
 
-def _lines(parts: Sequence[Part]) -> list[list[MidiNote]]:
-    """What each player plays.
-
-    One instrument on one track is one player, on however many channels. So are tracks of one
-    instrument that take turns, as those of a transcription with a track for each bend do.
-    """
-    by_track: dict[tuple[int, int, int], list[MidiNote]] = defaultdict(list)
-    for part in parts:
-        by_track[part.port, part.program, part.track] += part.notes
-    lines: dict[tuple[int, int], list[list[MidiNote]]] = defaultdict(list)
-    for (port, program, _), notes in by_track.items():
-        line = next((line for line in lines[port, program] if _take_turns(line, notes)), None)
-        if line is None:
-            lines[port, program].append(notes)
-        else:
-            line += notes
-    return [_in_order(line) for group in lines.values() for line in group]
-
-
-def _in_order(notes: Sequence[MidiNote]) -> list[MidiNote]:
-    return sorted(notes, key=lambda note: (note.start_s, note.pitch_midi))
-
-
-def _take_turns(some: list[MidiNote], others: list[MidiNote]) -> bool:
-    apart = sum(_sound_alone(_in_order(notes)).sum() for notes in (some, others))
-    together = _sound_alone(_in_order(some + others)).sum()
-    return bool(apart - together <= 0.1 * min(len(some), len(others)) < apart)
-
-
-def _sound_alone(notes: Sequence[MidiNote]) -> NDArray[np.bool_]:
-    """Which of the notes, in order of start, overlap no other by more than a legato does."""
-    start_s, end_s = np.array([(note.start_s, note.end_s) for note in notes]).T
-    clear_s = end_s - np.minimum(_LEGATO_OVERLAP * (end_s - start_s), _LEGATO_OVERLAP_S)
-    before_s = np.append(-np.inf, np.maximum.accumulate(clear_s)[:-1])
-    return (before_s <= start_s) & (clear_s <= np.append(start_s[1:], np.inf))
-
-
 def _plain(notes: Sequence[MidiNote], may_slide: Sequence[bool]) -> Iterator[PlayedNote]:
     for index, note in enumerate(notes):
         before = notes[index - 1]
         gap_s = max(_LEGATO_GAP_S, min(_LEGATO_GAP * (before.end_s - before.start_s), 0.25))
         legato = index > 0 and may_slide[index - 1] and note.start_s - before.end_s <= gap_s
-        yield PlayedNote(note.start_s, note.end_s, note.pitch_midi, legato=legato)
+        yield PlayedNote(
+            note.start_s, note.end_s, note.pitch_midi, legato=legato, slurred=note.slurred
+        )
 
 
 def _is_grace(note: MidiNote) -> bool:
@@ -171,12 +144,44 @@ def as_written(note: MidiNote) -> BentNote:
     return BentNote((note,), note.sounding_midi(times_s))
 
 
-def _chains(notes: Sequence[PlayedNote], keys_midi: Sequence[float]) -> list[slice]:
+def _with_glissandi(
+    played: Sequence[PlayedNote], written: Sequence[MidiNote], may_slide: Sequence[bool]
+) -> list[PlayedNote]:
+    """A written glissando slides whatever the style, over the end of the note that it leaves."""
+    notes = list(played)
+    for index, note in enumerate(written[1:], 1):
+        if note.glissando and may_slide[index - 1] and may_slide[index]:
+            duration_s = min(0.6 * (note.start_s - written[index - 1].start_s), _GLISSANDO_S)
+            slide = Transition(speed=7 / duration_s, halfway_s=-0.45 * duration_s)
+            notes[index] = replace(notes[index], legato=True, transition=slide)
+            notes[index - 1] = replace(notes[index - 1], fall=None)
+    return notes
+
+
+def _under_full_scale(bent_notes: list[BentNote]) -> list[BentNote]:
+    """A controller can only take away, so all levels come down by the loudest, within reason."""
+    levels = [bent.level_db for bent in bent_notes if bent.level_db is not None]
+    if not levels:
+        return bent_notes
+    top_db = min(max(level_db.max() for level_db in levels), _HEADROOM_DB)
+
+    def lowered(bent: BentNote) -> BentNote:
+        if bent.notes[0].automation:
+            return bent
+        level_db = np.zeros_like(bent.pitch_midi) if bent.level_db is None else bent.level_db
+        # A note that would still be too loud keeps its shape.
+        return replace(bent, level_db=level_db - max(top_db, level_db.max()))
+
+    return [lowered(bent) for bent in bent_notes]
+
+
+def _chains(notes: Sequence[PlayedNote], written: Sequence[MidiNote]) -> list[slice]:
     """The runs of notes that one attack plays."""
     starts = [0]
     for index, note in enumerate(notes[1:], 1):
-        reach_st = abs(note.pitch_midi - keys_midi[starts[-1]])
-        if not (note.legato and note.transition) or reach_st > MAX_REACH_ST:
+        attack, own = written[starts[-1]], written[index]
+        too_far = abs(note.pitch_midi - attack.key - attack.tuning_st) > MAX_REACH_ST
+        if not (note.legato and note.transition) or (too_far and not own.glissando):
             starts.append(index)
     return [slice(*edges) for edges in pairwise([*starts, len(notes)])]
 
@@ -193,5 +198,8 @@ def _bent_note(
     # The spline averages its knots, which leaves 0.7 of their spread.
     knots = torch.from_numpy(rng.standard_normal(len(expression.drift_st)).clip(-2, 2)).float()
     expression = expression._replace(drift_st=drift_st / 0.7 * knots)
-    times_s = torch.from_numpy(step_middles_s(played[-1].end_s - first.start_s)).float()
-    return BentNote(tuple(written), render(expression, times_s).pitch_midi.double().numpy())
+    times_s = step_middles_s(played[-1].end_s - first.start_s)
+    pitch_midi = render(expression, torch.from_numpy(times_s).float()).pitch_midi.double().numpy()
+    shaped = any(note.loudness for note in played) and not written[0].automation
+    level_db = draw_loudness(played, first.start_s + times_s) if shaped else None
+    return BentNote(tuple(written), pitch_midi, level_db)

@@ -33,6 +33,8 @@ class Style:
         portamento: Slides from one note to the next.
         scoop, fall: Slides out of a rest, and into one.
         drift_st: The RMS of a held note's slow wandering.
+        dynamics: The loudness of a note, of each kind of start and end, and of its vibrato.
+        instrument: The shipped instrument on which scores are played in this style, if any.
     """
 
     name: str = ""
@@ -43,3 +45,5 @@ class Style:
     scoop: Technique | None = None
     fall: Technique | None = None
     drift_st: float = 0.0
+    dynamics: dict[str, Distribution] | None = None
+    instrument: str = ""

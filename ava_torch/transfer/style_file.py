@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -9,12 +10,14 @@ from typing import Any
 
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.shipped import shipped_path
+from ava_torch.io.options import INSTRUMENT_NAMES
 from ava_torch.io.text import parse_json, read_head, read_text, write_text
 from ava_torch.transfer.distribution import PERCENTILES, Distribution
+from ava_torch.transfer.dynamics import ENDS, STARTS
 from ava_torch.transfer.style import Style, Technique
 
 STYLE_NAMES = ("erhu", "violin", "laosheng", "zhengdan")
-FORMAT, VERSION = "ava-style", 1
+FORMAT, VERSION = "ava-style", 2
 
 # Each technique's parameters, and the values that can be played.
 _SLIDE = {"duration_s": (0.005, 20.0), "asymmetry": (0.01, 100.0)}
@@ -35,6 +38,13 @@ _PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
     "portamento": {"interval_st": (0, 128), "direction": (-1, 1), **_SLIDE},
     "scoop": _REST_SLIDE,
     "fall": _REST_SLIDE,
+}
+_NOTE = {"note_s": (0, 1e5)}
+_EDGE = {**_NOTE, "slope_db": (-60, 60), "dip_db": (-60, 60), "dip_s": (0.001, 5)}
+_DYNAMICS: dict[str, Mapping[str, tuple[float, float]]] = {
+    "note": {**_NOTE, "level_db": (-60, 60), "peak_time": (0.01, 0.99)},
+    **dict.fromkeys(STARTS + ENDS, _EDGE),
+    "vibrato": {**_NOTE, "amplitude_db": (0, 40)},
 }
 
 
@@ -112,6 +122,8 @@ def _style(document: dict[str, Any]) -> Style:
         sources=tuple(map(str, sources)) if isinstance(sources, list) else (),
         credit=str(document.get("credit", "")),
         drift_st=_number(document, "drift_st", 0, 1),
+        dynamics=None if document.get("dynamics") is None else _dynamics(document),
+        instrument=_instrument(document),
         **techniques,
     )
 
@@ -123,19 +135,35 @@ def _technique(document: dict[str, Any], technique: str) -> Technique:
     chance = {float(key): _number(chances, key, 0, 1) for key in sorted(chances, key=float)}
 
     parameters = _table(document, "parameters")
+    return Technique(chance, _distribution(parameters, _PARAMETERS[technique], technique))
+
+
+def _dynamics(document: dict[str, Any]) -> dict[str, Distribution]:
+    dynamics = _table(document, "dynamics")
+    names = [name for name in _DYNAMICS if name == "note" or dynamics.get(name) is not None]
+    return {name: _distribution(_table(dynamics, name), _DYNAMICS[name], name) for name in names}
+
+
+def _instrument(document: dict[str, Any]) -> str:
+    if (name := document.get("instrument") or "") not in ("", *INSTRUMENT_NAMES):
+        raise _InvalidError(f"'instrument' must be one of {', '.join(INSTRUMENT_NAMES)}, or empty")
+    return name
+
+
+def _distribution(
+    parameters: dict[str, Any], ranges: Mapping[str, tuple[float, float]], technique: str
+) -> Distribution:
     percentiles, correlation = _table(parameters, "percentiles"), _table(parameters, "correlation")
-    ranges = _PARAMETERS[technique]
     if set(correlation) != set(ranges):
         raise _InvalidError(f"the {technique}'s correlations must be those of {', '.join(ranges)}")
     rows = _in_column_order(
         {name: _row(correlation, name, len(ranges), -1, 1) for name in correlation}, technique
     )
-    distribution = Distribution(
+    return Distribution(
         int(_number(parameters, "count", 0, 1e12)),
         {name: _row(percentiles, name, len(PERCENTILES), *ranges[name]) for name in rows},
         rows,
     )
-    return Technique(chance, distribution)
 
 
 def _in_column_order(

@@ -61,7 +61,12 @@ def oscillations(timeline: Timeline, bucket: Bucket) -> Oscillation:
     reach = round(_SMOOTHING_REACH_S / timeline.hop_s)
     smooth_st = moving_mean(pitch_st - pitch_st[:, :1], bucket.mask, reach)
     return framewise_fdm(
-        smooth_st, timeline.hop_s, lengths=bucket.lengths, window_s=WINDOW_S, step_s=STEP_S
+        smooth_st,
+        timeline.hop_s,
+        lengths=bucket.lengths,
+        window_s=WINDOW_S,
+        step_s=STEP_S,
+        detrend="mean",
     )
 
 

@@ -22,6 +22,7 @@ from ava_torch.core.timeline import Timeline
 from ava_torch.ops import fdm
 from ava_torch.vibrato.centre import MIN_DURATION_S, find_centre
 from ava_torch.vibrato.cycles import measure_half_cycles
+from ava_torch.vibrato.loudness import loudness_depth_db
 from ava_torch.vibrato.shape import analyse_waveform, count_humps, sinusoid_similarity
 from ava_torch.vibrato.spectrum import RATE_RANGE_HZ
 from ava_torch.vibrato.statistics import modulation_statistics
@@ -74,6 +75,9 @@ def _measure(timeline: Timeline, bucket: Bucket, regions: Runs) -> list[dict[str
         "stability_s": statistics.stability_s,
         "fdm_rate_hz": fdm_rate_hz,
         "fdm_extent_st": fdm_extent_st,
+        "amplitude_db": loudness_depth_db(
+            timeline.energy[bucket.frames], lengths, cycles.rate_hz, hop_s
+        ),
     }
     rows = torch.stack(list(columns.values()), -1).tolist()
     envelopes = _sample_envelopes(waveform.envelope_st, bucket, regions, hop_s)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ava_torch.core.masks import length_mask
+from ava_torch.ops.precision import full_precision
 from ava_torch.vibrato.spectrum import RATE_RANGE_HZ, fft_size, spectral_peak
 
 _MAX_ORDER = 5
@@ -39,6 +40,7 @@ class ModulationStatistics(NamedTuple):
         return 2400 / math.log(2) * self.relative_width.clamp(max=0.999).atanh()
 
 
+@full_precision
 def modulation_statistics(
     track: Tensor,
     hop_s: float,

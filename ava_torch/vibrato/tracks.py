@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ava_torch.core.units import HOP_S
+from ava_torch.ops.precision import full_precision
 
 
 class TimbreTracks(NamedTuple):
@@ -16,6 +17,7 @@ class TimbreTracks(NamedTuple):
     hop_s: float
 
 
+@full_precision
 def timbre_tracks(waveform: Tensor, sample_rate: float, *, window_s: float = 0.046) -> TimbreTracks:
     """Follow the amplitude and the spectral centroid of notes, for `modulation_statistics`.
 

@@ -1,155 +1,84 @@
-"""Cross-validate the detector, and measure what each of the project's layers adds.
-
-Every fold is a training run. Runs are kept in ``--runs``, so a second call only scores them.
-"""
+"""Score a detector on the test part, which chose nothing. Run `recipes.train.detector` first."""
 
 import argparse
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
-from functools import cache
-from itertools import product
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-import torch
+import numpy as np
 
-from ava_torch import PitchCurve, Region, Settings, Span
+from ava_torch import Analysis, Settings, Span, analyze
 from ava_torch.analysis import analyze_curves
-from ava_torch.detector import Architecture
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.evaluation import Scores, frame_scores, note_scores
-from ava_torch.io.audio.files import read_audio
-from ava_torch.training import Example, Schedule, train
-from recipes.peers import praat_pitch
-from recipes.train.detector_data import Recording, invented, mixture, recordings
+from recipes.datasets import data_root
+from recipes.scoring import print_table
+from recipes.train.detector import RUNS, STUDENT
+from recipes.train.detector_data import Recording, everything
 
-_KINDS = ("vibratos", "portamenti")
-VARIANTS = {
-    "all": Architecture(fdm=True, logistic=True, hmm=True),
-    "no-fdm": Architecture(fdm=False, logistic=True, hmm=True),
-    "no-logistic": Architecture(fdm=True, logistic=False, hmm=True),
-    "no-hmm": Architecture(fdm=True, logistic=True, hmm=False),
-    "none": Architecture(fdm=False, logistic=False, hmm=False),
-}
+_BLOCK_S = 10.0
+_ROUTES = {"given": "given curve", "dry": "from audio", "degraded": "with piano, hall or noise"}
 
 
-class Split(NamedTuple):
-    training: list[Recording]
-    test: list[Recording]
+def blocks(labels: Sequence[Span], found: Sequence[Span]) -> Iterator[tuple[Scores, Scores]]:
+    """Frame and note scores of each stretch of about ten seconds, cut where no event is."""
+    cuts_s, reached_s = [-np.inf], -np.inf
+    for event in sorted((*labels, *found), key=lambda event: event.start_s):
+        if event.start_s > max(reached_s, cuts_s[-1] + _BLOCK_S):
+            cuts_s.append(event.start_s)
+        reached_s = max(reached_s, event.end_s)
+    for start_s, end_s in zip(cuts_s, [*cuts_s[1:], np.inf], strict=True):
+        pair = [[e for e in events if start_s <= e.start_s < end_s] for events in (labels, found)]
+        yield frame_scores(*pair), note_scores(*pair)
 
 
-def blocked(everything: Sequence[Recording], fold: int, folds: int = 3) -> Split:
-    """Hold out a Jingju singer, and a third of Excerpts' players and of each Moon performance."""
-    split = _by_performer([r for r in everything if r.source != "moon"], fold, folds)
-    for item in (r for r in everything if r.source == "moon"):
-        before, held, after = (
-            _part(item, start / folds, stop / folds)
-            for start, stop in ((0, fold), (fold, fold + 1), (fold + 1, folds))
-        )
-        split.training.extend(part for part in (before, after) if part.given.curve.frames)
-        split.test.append(held)
-    return split
+def with_spread(scores: Sequence[Scores]) -> str:
+    """The pooled F, and its standard error by resampling the stretches."""
+    draws = np.random.default_rng(0).integers(len(scores), size=(500, len(scores)))
+    spread = np.std([sum((scores[i] for i in draw), Scores()).f_measure for draw in draws])
+    return f"{sum(scores, Scores()).f_measure:.3f} ± {spread:.3f}"
 
 
-def performer_out(everything: Sequence[Recording], fold: int) -> Split:
-    """Hold out one of Moon's four players."""
-    split = _by_performer([r for r in everything if r.source == "moon"], fold, 4)
-    split.training.extend(r for r in everything if r.source != "moon")
-    return split
+def event_rows(test: Sequence[Recording], settings: Settings) -> Iterator[list[str]]:
+    rows = defaultdict(list)
+    for item in (item for item in test if item.source in ("moon", "jingju", "excerpts")):
+        for route, examples in item.curves.items():
+            analyses = analyze_curves([example.curve for example in examples], settings)
+            for example, analysis in zip(examples, analyses, strict=True):
+                for name, kind in EVENT_KINDS.items():
+                    if (labels := kind.of(example)) is not None:
+                        title = f"{item.source.capitalize()} {name}, {_ROUTES[route]}"
+                        rows[title] += blocks(labels, kind.of(analysis))
+    for title, pairs in sorted(rows.items()):
+        yield [title, *map(with_spread, zip(*pairs, strict=True))]
 
 
-SCHEMES: dict[str, tuple[Callable[[Sequence[Recording], int], Split], int]] = {
-    "blocked": (blocked, 3),
-    "performer": (performer_out, 4),
-}
+def has_vibrato(analysis: Analysis) -> bool:
+    """Over a fifth of the time that it sounds."""
+    curve = analysis.pitch
+    return bool((curve.mask_of(analysis.vibratos) & curve.voiced).sum() > 0.2 * curve.voiced.sum())
 
 
-def _by_performer(items: Sequence[Recording], fold: int, folds: int) -> Split:
-    split = Split([], [])
-    for item in items:
-        names = sorted({other.performer for other in items if other.source == item.source})
-        (split.test if names.index(item.performer) % folds == fold else split.training).append(item)
-    return split
-
-
-def _part(item: Recording, start: float, stop: float) -> Recording:
-    """A share of a recording's length, with its labels cut to fit."""
-    whole = item.given.curve
-    span = Span(*(whole.start_s + x * (whole.end_s - whole.start_s) for x in (start, stop)))
-
-    def labels(spans: Sequence[Span] | None) -> list[Span]:
-        cut = (Span(max(s.start_s, span.start_s), min(s.end_s, span.end_s)) for s in spans or ())
-        return [s for s in cut if s.end_s > s.start_s]
-
-    def cropped(example: Example) -> Example:
-        curve = example.curve.crop(*map(int, example.curve.frames_of([span])))
-        return Example(curve, labels(example.vibratos), labels(example.portamenti))
-
-    return replace(item, given=cropped(item.given), tracked=cropped(item.tracked))
-
-
-class Result(NamedTuple):
-    row: str
-    reference: Sequence[Span]
-    estimate: Sequence[Region]
-
-
-def results(checkpoint: Path, test: Iterable[Recording]) -> Iterator[Result]:
-    """What ``ava analyze`` finds in each recording, on each curve that there is of it."""
-    for item in test:
-        curves = {"given curve": item.given.curve}
-        if item.audio is None:
-            curves["synthesised and tracked"] = item.tracked.curve
-        else:
-            curves |= {"from audio": item.tracked.curve, "Praat at 10 ms": _by_praat(item.audio)}
-        analyses = analyze_curves(list(curves.values()), Settings(checkpoint=str(checkpoint)))
-        for (route, analysis), kind in product(zip(curves, analyses, strict=True), _KINDS):
-            if (reference := getattr(item.given, kind)) is not None:
-                yield Result(f"{item.source} {kind}, {route}", reference, getattr(analysis, kind))
-
-
-@cache
-def _by_praat(path: Path) -> PitchCurve:
-    audio = read_audio(path)
-    track = praat_pitch(audio.mono().numpy(), audio.sample_rate, hop_s=0.01)
-    return PitchCurve(torch.tensor(track.f0_hz).float(), 0.01, float(track.times_s[0]))
-
-
-def report(title: str, found: Iterable[Result]) -> None:
-    rows: dict[str, list[Result]] = defaultdict(list)
-    for result in found:
-        rows[result.row].append(result)
-    print(f"{title}: pooled frame F / note F")
-    for row, group in sorted(rows.items()):
-        frame, note = (
-            sum((score(r.reference, r.estimate) for r in group), Scores())
-            for score in (frame_scores, note_scores)
-        )
-        print(f"  {row:44} {frame.f_measure:.3f} / {note.f_measure:.3f}", flush=True)
+def whole_rows(test: Sequence[Recording], settings: Settings) -> Iterator[list[str]]:
+    groups = defaultdict(list)
+    for item in (item for item in test if item.source in ("notes", "trills")):
+        title = f"Notes: {item.name}" if item.source == "notes" else "Sampled trills"
+        groups[title] += analyze_curves([item.curves["dry"][0].curve], settings)
+    trill = data_root() / "erhu/techniques/trill_long_01.wav"
+    groups["A real erhu trill"].append(analyze(trill, checkpoint=settings.checkpoint))
+    for title, analyses in groups.items():
+        yield [title, f"{sum(map(has_vibrato, analyses))} of {len(analyses)}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scheme", choices=SCHEMES, default="blocked")
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, help="default: the shipped one")
-    parser.add_argument("--folds", nargs="+", type=int, help="default: all")
-    parser.add_argument("--steps", type=int, default=Schedule().steps)
-    parser.add_argument("--runs", type=Path, default=Path("runs"))
+    parser.add_argument("--runs", type=Path, default=RUNS)
+    parser.add_argument("--checkpoint", help="default: the student, which has not seen that part")
     args = parser.parse_args()
-    make_split, folds = SCHEMES[args.scheme]
-    everything, synthetic = recordings(), invented()
-    for name, architecture in VARIANTS.items():
-        if name not in args.variants if args.variants else architecture != Architecture():
-            continue
-        found: list[Result] = []
-        for fold in args.folds or range(folds):
-            split = make_split(everything, fold)
-            path = args.runs / f"{args.scheme}-{fold}-{name}-{args.steps}.safetensors"
-            if not path.exists():
-                examples = mixture(split.training, synthetic)
-                train(examples, path, start=architecture, schedule=Schedule(steps=args.steps))
-            found += results(path, split.test)
-        report(f"{args.scheme}, {name}, {args.steps} steps", found)
+    settings = Settings(checkpoint=args.checkpoint or str(args.runs / STUDENT))
+    test = [item for item in everything(args.runs / "curves.cache") if item.is_test]
+    print_table(["", "Frame F", "Note F"], event_rows(test, settings))
+    print_table(["", "Called vibrato"], whole_rows(test, settings))
 
 
 if __name__ == "__main__":

@@ -1,28 +1,86 @@
-"""Train the shipped detector on all the labelled sets. After a kill, run it again to carry on."""
+"""Train the shipped detector. After a kill, run it again to carry on.
+
+Three teachers are trained without the test part, and distilled into one student, which is what
+`recipes.evaluate.detector` scores. The student then trains briefly on everything, and is shipped.
+"""
 
 import argparse
 import sys
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import torch
+from torch import Tensor
+
 from ava_torch.core.shipped import shipped_path
-from ava_torch.training import Schedule, train
-from recipes.train.detector_data import invented, mixture, recordings
+from ava_torch.detector import Architecture, Detector, Evidence, Findings, detect, load_detector
+from ava_torch.training import Example, Schedule, train
+from recipes.train.detector_data import Recording, everything, mixture
+
+ARCHITECTURE = Architecture(fdm=False, loudness=True, notes=True)
+RUNS = Path("runs/detector")
+STUDENT = "held-out.safetensors"
+_TEACHERS = 3
+
+
+class Ensemble(Detector):
+    """The mean of several detectors' scores."""
+
+    def __init__(self, members: Sequence[Detector]) -> None:
+        super().__init__(members[0].architecture)
+        self.load_state_dict(members[0].state_dict())
+        self.members = torch.nn.ModuleList(members)
+        self.eval()
+
+    def forward(self, *curves: Tensor | None) -> Findings:
+        kinds = zip(*(member(*curves) for member in self.members), strict=True)
+        fields = ([torch.stack(x).mean(0) for x in zip(*kind, strict=True)] for kind in kinds)
+        return Findings(*(Evidence(*field) for field in fields))
+
+
+def taught(item: Recording, teacher: Detector) -> Recording:
+    """What is found in the dry curve is to be found in its degraded copies too."""
+    (found,) = detect([item.curves["dry"][0].curve], teacher)
+    curves = {
+        route: [Example(e.curve, found.vibratos, found.portamenti) for e in examples]
+        for route, examples in item.curves.items()
+    }
+    return replace(item, curves=curves)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=shipped_path("detector.safetensors"))
-    parser.add_argument("--processes", type=int, default=1, help="share each batch out under DDP")
-    parser.add_argument("--accelerator", default="cpu")
+    parser.add_argument("--runs", type=Path, default=RUNS)
     args = parser.parse_args()
-    train(
-        mixture(recordings(), invented()),
-        args.output,
-        schedule=Schedule(batch_size=max(1, Schedule().batch_size // args.processes)),
-        accelerator=args.accelerator,
-        processes=args.processes,
-        show_progress=sys.stderr.isatty(),
+
+    def trained(name: str, recordings: Sequence[Recording], **options: object) -> Detector:
+        if not (path := args.runs / name).exists():
+            train(mixture(recordings), path, show_progress=sys.stderr.isatty(), **options)
+        return load_detector(path)
+
+    recordings = everything(args.runs / "curves.cache")
+    labelled = [item for item in recordings if item.source != "unlabelled"]
+    seen = [item for item in labelled if not item.is_test]
+    teacher = Ensemble(
+        [
+            trained(
+                f"teacher-{n}.safetensors",
+                seen,
+                start=ARCHITECTURE,
+                schedule=Schedule(steps=1200, seed=n),
+            )
+            for n in range(_TEACHERS)
+        ]
     )
+    extra = [taught(item, teacher) for item in recordings if item.source == "unlabelled"]
+    schedule = Schedule(steps=2400, seed=_TEACHERS)
+    student = trained(STUDENT, seen + extra, start=ARCHITECTURE, schedule=schedule, teacher=teacher)
+    # The sampled trills of the test font teach nothing that the others do not.
+    final = [item for item in labelled if not (item.is_test and item.source == "trills")]
+    schedule = Schedule(steps=700, batch_size=24, learning_rate=7e-4, seed=_TEACHERS + 1)
+    train(mixture(final + extra), args.output, start=student, schedule=schedule)
     print(f"Wrote {args.output}")
 
 

@@ -1,7 +1,8 @@
 """Fit the shipped styles, and print their medians.
 
 Moon's vibratos and portamenti and Jingju's portamenti are people's labels. Jingju's vibratos,
-which nobody has labelled, are the default detector's.
+which nobody has labelled, are the default detector's. Those sets have no audio, so the
+strings' dynamics come from other recordings, as the default analysis hears them.
 """
 
 from collections.abc import Sequence
@@ -11,8 +12,9 @@ from ava_torch import Analysis, analyze
 from ava_torch.analysis import measure
 from ava_torch.core.records import Regions
 from ava_torch.core.shipped import shipped_path
+from ava_torch.io.discover import find_inputs
 from ava_torch.transfer import STYLE_NAMES, Style, learn_style, write_style
-from recipes.datasets import Labelled, jingju, moon
+from recipes.datasets import Labelled, data_root, jingju, moon
 
 _MOON = "Curves and labels by Luwei Yang, github.com/skx300/portamento_dataset."
 _JINGJU = (
@@ -20,6 +22,14 @@ _JINGJU = (
     "github.com/jingju-SMC2016-PCS/SMC2016; recordings by Black, Ma and Tian. "
     "The vibratos are model-labelled."
 )
+DYNAMICS = {
+    "erhu": ("erhu/二胡.mp3", "erhu/悲歌.mp3", "erhu/eh-sample1.wav", "erhu/ccom_huqin"),
+    "violin": ("violin/thais.wav", "violin/小提琴.mp3", "violin/clips", "violin/bwv1002_mov6.mp3"),
+}
+_DYNAMICS_CREDIT = {
+    "erhu": "Dynamics from CCMusic, CCOM-HuQin (Zhang et al.), ErhuTeach and void-b583x2-NULL.",
+    "violin": "Dynamics from CCMusic, the ViolinDiff demo and John Garner.",
+}
 _ERHU_PLAYERS = ("Huangjiangqin", "Wangguotong")
 
 
@@ -32,7 +42,19 @@ def labelled_analysis(recording: Labelled) -> Analysis:
 
 
 def fit(name: str, recordings: Sequence[Labelled], credit: str) -> Style:
-    return replace(learn_style([labelled_analysis(r) for r in recordings], name), credit=credit)
+    style = replace(learn_style([labelled_analysis(r) for r in recordings], name), credit=credit)
+    if name not in DYNAMICS:
+        return style
+    credit = f"{credit} {_DYNAMICS_CREDIT[name]}"
+    return replace(
+        style, dynamics=learn_style(heard(name)).dynamics, instrument=name, credit=credit
+    )
+
+
+def heard(name: str) -> list[Analysis]:
+    """The recordings that give a style its dynamics."""
+    found = find_inputs([data_root() / path for path in DYNAMICS[name]])
+    return [analyze(item.path, ignore_corrections=True, fmin_hz=180) for item in found]
 
 
 def main() -> None:

@@ -103,7 +103,7 @@ def test_note_for_note_brings_a_performance_back_onto_its_score(demo, tmp_path):
 @pytest.mark.parametrize(
     ("command", "status", "message"),
     [
-        ("transfer empty.mid --style erhu -o x.mid", 1, "empty.mid: the MIDI file has no notes"),
+        ("transfer empty.mid --style erhu -o x.mid", 1, "empty.mid: the score has no notes"),
         ("transfer gone.mid --style erhu -o x.mid", 1, "gone.mid: no such file"),
         ("transfer plain.mid --style banjo -o x.mid", 2, "Choose erhu, violin, laosheng"),
         ("transfer plain.mid --style new.style.json -o x.mid", 1, "version 99, newer"),

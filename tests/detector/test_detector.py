@@ -80,7 +80,7 @@ def test_a_curve_gives_the_same_alone_batched_and_cut_into_pieces():
 
 def test_padding_has_no_effect_and_gradients_reach_the_curve():
     detector = load_detector()
-    pitch_midi, voiced = regrid(played(vibrato(6, 0.4)), 2 * HOP_S)
+    pitch_midi, voiced, _ = regrid(played(vibrato(6, 0.4)), 2 * HOP_S)
     pitch_midi.requires_grad_()
     alone = detector(pitch_midi[None, :150], voiced[None, :150]).vibrato.states
     padded = detector(pitch_midi[None], voiced[None], torch.tensor([150])).vibrato.states[..., :150]
@@ -103,13 +103,13 @@ def test_checkpoints_of_the_wrong_kind_are_explained(tmp_path):
     torch.save({"w": torch.ones(1)}, tmp_path / "pickle")
     known = {"format": "ava-detector", "version": "1"}
     huge = known | {"architecture": '{"channels": 1000000, "dilations": [1]}'}
-    for name, metadata in {"other": None, "newer": known | {"version": "2"}, "huge": huge}.items():
+    for name, metadata in {"other": None, "newer": known | {"version": "3"}, "huge": huge}.items():
         safetensors.torch.save_file({"w": torch.ones(1)}, tmp_path / name, metadata)
     for name, cause in {
         "missing": "no such file",
         "pickle": "not a readable safetensors",
         "other": "not a detector",
-        "newer": "version 2",
+        "newer": "version 3",
         "huge": "do not fit",
     }.items():
         with pytest.raises(AvaError, match=f"{name}: .*{cause}"):

@@ -1,3 +1,4 @@
+import inspect
 import math
 import subprocess
 
@@ -134,9 +135,30 @@ def test_framewise_finds_a_vibrato_and_nothing_on_a_flat_line(device):
     found = FramewiseFDM(HOP_S)(pitch)
     assert found.extent_st[found.centre < 150].max() < 1e-6
     inside = (found.centre > 200) & (found.centre < 380)
-    # A window is not quite a cycle, so removing its mean bends the sinusoid a little.
-    assert found.rate_hz[inside].sub(8).abs().max() < 0.25
-    assert found.extent_st[inside].sub(0.4).abs().max() < 0.03
+    assert found.rate_hz[inside].sub(8).abs().max() < 0.01
+    assert found.extent_st[inside].sub(0.4).abs().max() < 0.001
+
+
+@given(st.floats(3, 12), st.floats(0.05, 2), st.floats(-6, 6), st.sampled_from([HOP_S, 0.01]))
+def test_framewise_reads_any_vibrato_in_every_window(rate_hz, extent_st, slope, hop_s):
+    t = torch.arange(200, dtype=torch.float64) * hop_s
+    pitch = 69 + slope * t + extent_st * torch.sin(2 * math.pi * rate_hz * t)
+    found = framewise_fdm(pitch.float(), hop_s)
+    assert found.rate_hz.numpy() == pytest.approx(rate_hz, rel=0.01)
+    assert found.extent_st.numpy() == pytest.approx(extent_st, rel=0.02)
+
+
+def test_the_papers_way_is_the_fdm_of_windows_without_their_means():
+    pitch = torch.sin(2 * math.pi * 5 * HOP_S * torch.arange(100, dtype=torch.float64))
+    found = FramewiseFDM(HOP_S, detrend="mean", iterations=2, fmin_hz=3)(pitch)
+    windows = pitch.unfold(0, 21, 5)
+    expected = fdm(windows - windows.mean(-1, keepdim=True), HOP_S, iterations=2, fmin_hz=3)
+    torch.testing.assert_close(found.rate_hz[2:18], expected.frequency_hz[:, 0])
+
+
+def test_the_layer_has_all_its_functions_options():
+    layer, function = (inspect.signature(f).parameters for f in (FramewiseFDM, framewise_fdm))
+    assert dict(layer) == {k: v for k, v in function.items() if k not in ("pitch_midi", "lengths")}
 
 
 def test_padding_does_not_reach_the_framewise_result():

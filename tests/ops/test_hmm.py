@@ -8,8 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ava_torch.ops import HMM, hmm_log_likelihood, hmm_posteriors, viterbi
-from ava_torch.ops.hmm import log_likelihood_by_scan, viterbi_by_scan
 
+
+def by_scan(function):
+    """`vmap` keeps a call from the compiled loops, as a GPU or a gradient does."""
+    return lambda emission, *rest: torch.vmap(lambda x: function(x, *rest))(emission[None])[0]
+
+
+log_likelihood_by_scan, viterbi_by_scan = by_scan(hmm_log_likelihood), by_scan(viterbi)
 LIKELIHOODS = (hmm_log_likelihood, log_likelihood_by_scan)
 DECODERS = (viterbi, viterbi_by_scan)
 
@@ -111,5 +117,5 @@ def test_unlabelled_frames_cost_nothing():
 
 
 def test_time_in_the_wrong_place_is_explained():
-    with pytest.raises(ValueError, match="50 states on its second axis"):
+    with pytest.raises(ValueError, match="50 states on its last axis but one"):
         viterbi(torch.zeros(1, 50, 3), torch.zeros(3, 3), torch.zeros(3))

@@ -1,9 +1,10 @@
 """Recordings: whole, or block by block in bounded memory."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
@@ -50,6 +51,15 @@ class Audio:
 
     def mono(self) -> Tensor:
         return mix_down(self.samples)
+
+
+class AudioFormat(NamedTuple):
+    """What must be known before the first sample is written. ``length`` may be an estimate."""
+
+    sample_rate: int
+    channels: int
+    subtype: str
+    length: int
 
 
 @dataclass(frozen=True)
@@ -145,6 +155,16 @@ def write_audio(path: PathLike, audio: Audio) -> None:
         >>> read_audio("rest.flac").duration_s
         0.5
     """
+    samples = torch.atleast_2d(audio.samples)
+    write_blocks(
+        path,
+        [samples],
+        AudioFormat(audio.sample_rate, len(samples), audio.subtype, samples.shape[-1]),
+    )
+
+
+def write_blocks(path: PathLike, blocks: Iterable[Tensor], audio: AudioFormat) -> None:
+    """`write_audio` of consecutive ``(channels, samples)``."""
     if (container := _WRITTEN.get(Path(path).suffix.lower())) is None:
         remedy = f"End the name in one of {', '.join(_WRITTEN)}"
         raise file_error(path, "is not named as audio that can be written", remedy)
@@ -153,20 +173,29 @@ def write_audio(path: PathLike, audio: Audio) -> None:
         is_plain = audio.subtype.startswith(("PCM", "FLOAT", "DOUBLE"))
         kept = is_plain and soundfile.check_format(container, audio.subtype)
         subtype = audio.subtype if kept else "PCM_24"
-    samples = torch.atleast_2d(audio.samples.detach()).float().cpu()
+    if container in ("WAV", "AIFF") and _too_long_for_riff(audio, subtype):
+        if container == "AIFF":
+            raise file_error(path, "would pass AIFF's limit of 4 GB", "Write a .wav or .flac file")
+        container = "RF64"
     with atomic_path(path) as partial:
         partial.touch()  # For the system's own words if the folder cannot be written.
         name = os.fspath(partial) if os.name == "nt" else os.fsencode(partial)
         try:
             with soundfile.SoundFile(
-                name, "w", audio.sample_rate, len(samples), subtype, format=container
+                name, "w", audio.sample_rate, audio.channels, subtype, format=container
             ) as file:
                 # The Vorbis encoder keeps a whole write on the stack.
-                for block in samples.split(BLOCK_SAMPLES, -1):
-                    file.write(block.T.numpy())
+                for samples in blocks:
+                    for block in samples.detach().float().cpu().split(BLOCK_SAMPLES, -1):
+                        file.write(block.T.numpy())
         except soundfile.LibsndfileError as error:
             cause = f"cannot be written as {container} ({error.error_string.rstrip('.')})"
             raise file_error(path, cause, "Check the free space, or write a .wav file") from error
+
+
+def _too_long_for_riff(audio: AudioFormat, subtype: str | None) -> bool:
+    width = {"PCM_16": 2, "PCM_24": 3, "DOUBLE": 8}.get(subtype or "", 4)
+    return audio.length * audio.channels * width > 0.99 * 2**32
 
 
 def _probe(path: PathLike) -> Decoder:

@@ -34,8 +34,9 @@ def mix_blocks(blocks: Iterable[Tensor]) -> Iterator[Tensor]:
         block = block if block.is_floating_point() else block.float()
         sample = block.detach()[:, :: block.shape[1] // _PROBES | 1].float()
         sample = sample - sample.mean(-1, keepdim=True)
-        covariance = total = covariance + sample @ sample.T
-        yield _weights(total).to(block.dtype) @ block
+        # Not matrix products, which autocast would round.
+        covariance = total = covariance + (sample[:, None] * sample).sum(-1)
+        yield (_weights(total).to(block.dtype)[:, None] * block).sum(0)
 
 
 def _weights(covariance: Tensor) -> Tensor:

@@ -12,6 +12,8 @@ from ava_torch.io.midi.clock import Clock
 from ava_torch.io.midi.score import MidiNote, Score
 from ava_torch.io.midi.smf import Event, MidiFile
 
+_LEVEL_STRIDE = 2  # Loudness needs fewer messages than pitch does.
+
 
 @dataclass(frozen=True, eq=False)
 class BentNote:
@@ -20,10 +22,12 @@ class BentNote:
     Attributes:
         notes: As written. The first gives the key and the velocity.
         pitch_midi: The sounding pitch at the middle of equal steps from start to end.
+        level_db: The dynamics at the same steps, on top of the velocity; at most 0.
     """
 
     notes: tuple[MidiNote, ...]
     pitch_midi: NDArray[np.float64]
+    level_db: NDArray[np.float64] | None = None
 
     @property
     def start_s(self) -> float:
@@ -43,8 +47,11 @@ class BentNote:
 
     def pitch_at(self, times_s: NDArray[np.floating]) -> NDArray[np.float64]:
         """The pitch at any times; outside the bent note, that of its nearer end."""
-        middles_s = self.start_s + (np.arange(len(self.pitch_midi)) + 0.5) * self.step_s
-        return np.interp(times_s, middles_s, self.pitch_midi)
+        return np.interp(times_s, self.middles_s, self.pitch_midi)
+
+    @property
+    def middles_s(self) -> NDArray[np.float64]:
+        return self.start_s + (np.arange(len(self.pitch_midi)) + 0.5) * self.step_s
 
 
 def blank_score(program: int) -> Score:
@@ -69,6 +76,20 @@ def bent_note_events(
     if bends[-1][1] and clock.seconds(silent + 1) < next_s:
         events.append(Event(int(silent), _wheel(channel, 0)))
     return events
+
+
+def level_events(
+    bent: BentNote, prefix: bytes, full: int, clock: Clock, next_s: float
+) -> list[Event]:
+    """Its dynamics as messages that start with ``prefix``, in which 0 dB is ``full``."""
+    level_db = np.zeros(1) if bent.level_db is None else bent.level_db[::_LEVEL_STRIDE]
+    times_s = bent.start_s + _LEVEL_STRIDE * bent.step_s * np.arange(len(level_db))
+    values = np.rint(full * 10 ** (level_db / cc.DB_PER_DECADE)).clip(1, 127).astype(int)
+    keep = np.append(True, (np.diff(values) != 0) & (times_s[1:] < next_s))
+    moves = dict(
+        zip(clock.nearest_ticks(times_s[keep]).tolist(), values[keep].tolist(), strict=True)
+    )
+    return [Event(tick, prefix + bytes([value])) for tick, value in moves.items()]
 
 
 def _bends(bent: BentNote, clock: Clock, until_s: float, range_st: int) -> list[tuple[int, int]]:

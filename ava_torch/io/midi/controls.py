@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ava_torch.io.midi import smf
 from ava_torch.io.midi.smf import Event
 
+BANK, BREATH, VOLUME, EXPRESSION = 0, 2, 7, 11
 DATA_ENTRY, DATA_ENTRY_FINE, SUSTAIN = 6, 38, 64
 NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
 ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
@@ -12,6 +13,9 @@ BEND_RANGE, FINE_TUNING, COARSE_TUNING, MPE_ZONE = (0, 0), (0, 1), (0, 2), (0, 6
 NO_PARAMETER = (127, 127)
 MPE_RANGE_ST = 48
 BEND_CENTRE = 8192
+DRUM_CHANNEL = 9
+DB_PER_DECADE = 40
+"""General MIDI's law for velocity, volume and expression: the amplitude goes with the square."""
 
 
 @dataclass
@@ -19,6 +23,7 @@ class ChannelState:
     """What a synthesiser remembers of one channel."""
 
     program: int = 0
+    bank: int = 0
     wheel: int = 0
     pedal: bool = False
     selected: tuple[int, int] = NO_PARAMETER
@@ -44,7 +49,9 @@ class ChannelState:
             self._control(event.data[1], event.data[2])
 
     def _control(self, number: int, value: int) -> None:
-        if number == RPN:
+        if number == BANK:
+            self.bank = value
+        elif number == RPN:
             self.selected = (value, self.selected[1])
         elif number == RPN_FINE:
             self.selected = (self.selected[0], value)

@@ -1,5 +1,7 @@
 """A MIDI file as parts and notes: in seconds, at the pitch that sounds."""
 
+import math
+from bisect import bisect_right
 from collections import defaultdict, deque
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,10 +16,11 @@ from ava_torch.core.records import Note
 from ava_torch.io.midi import controls as cc
 from ava_torch.io.midi import smf
 from ava_torch.io.midi.clock import track_clocks
+from ava_torch.io.midi.port import PortState
 from ava_torch.io.midi.smf import Event, MidiFile, read_midi_file
 
 MAX_DURATION_S = 6 * 3600
-DRUM_CHANNEL = 9
+_LEAST_AUTOMATION = 4  # Fewer values than this set a level, and shape no note.
 
 
 class Bend(NamedTuple):
@@ -25,6 +28,13 @@ class Bend(NamedTuple):
 
     time_s: float
     offset_st: float
+
+
+class Gain(NamedTuple):
+    """From ``time_s`` on, controllers change the level by ``gain_db``."""
+
+    time_s: float
+    gain_db: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +46,8 @@ class MidiNote(Note):
         tuning_st: The channel's and the master tuning at its start.
         bends: The wheel while it sounds, from its start on; empty if that stays at the centre.
         pedal_s: How long the sustain pedal holds it after ``end_s``.
+        automation: If the file shapes its channel's loudness, the gain while it sounds.
+        slurred, glissando: Whether the score writes such a way into it from the note before.
     """
 
     key: int
@@ -45,6 +57,9 @@ class MidiNote(Note):
     tuning_st: float = 0.0
     bends: tuple[Bend, ...] = ()
     pedal_s: float = 0.0
+    automation: tuple[Gain, ...] = ()
+    slurred: bool = False
+    glissando: bool = False
 
     def sounding_midi(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """The pitch at these times, bends and all."""
@@ -55,7 +70,7 @@ class MidiNote(Note):
 
 @dataclass(frozen=True, kw_only=True)
 class Part:
-    """The notes of one channel of one track, by start and then by pitch.
+    """The notes of one channel or MPE zone of one track, by start and then by pitch.
 
     ``track``, ``port``, ``channel`` and ``program`` count from 0.
     """
@@ -66,10 +81,11 @@ class Part:
     channel: int
     program: int
     notes: tuple[MidiNote, ...]
+    drums: bool | None = None
 
     @property
     def is_drums(self) -> bool:
-        return self.channel == DRUM_CHANNEL
+        return self.channel == cc.DRUM_CHANNEL if self.drums is None else self.drums
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +113,8 @@ class _Press:
     tuning_st: float
     start_s: float
     first_bend: int
+    home: int
+    drums: bool
     last_bend: int | None = None
     end_s: float | None = None
     pedal_s: float = 0.0
@@ -105,21 +123,31 @@ class _Press:
 class _Channel:
     """Follows one channel through a file, whichever tracks address it."""
 
-    def __init__(self) -> None:
-        self.state = cc.ChannelState()
+    def __init__(self, port: PortState, number: int) -> None:
+        self.port, self.number, self.state = port, number, port.channels[number]
+        self.levels: dict[int, list[tuple[float, int]]] = defaultdict(list)
         self.bends = [Bend(0.0, 0.0)]
+        self.automation: list[tuple[float, int]] = []
         self.presses: list[_Press] = []
         self.down: dict[tuple[int, int], deque[_Press]] = defaultdict(deque)
         self.pedalled: list[_Press] = []
 
-    def receive(self, event: Event, track: int, time_s: float, master_st: float) -> None:
-        self.state.receive(event)
+    def receive(self, event: Event, track: int, time_s: float) -> None:
+        if event.kind == smf.CONTROL and event.data[1] in (cc.BREATH, cc.VOLUME, cc.EXPRESSION):
+            self.levels[event.data[1]].append((time_s, event.data[2]))
+        elif event.kind == smf.PRESSURE and self.number in self.port.zones:
+            self.levels[smf.PRESSURE].append((time_s, event.data[1]))
         if self.state.bend_st != self.bends[-1].offset_st:
             self.bends.append(Bend(time_s, self.state.bend_st))
         if event.kind == smf.NOTE_ON and event.data[2]:
             _, key, velocity = event.data
-            tuning_st, bend = self.state.tuning_st + master_st, len(self.bends) - 1
-            press = _Press(track, key, velocity, self.state.program, tuning_st, time_s, bend)
+            tuning_st = self.state.tuning_st + self.port.fine_st + self.port.coarse_st
+            home, drums = (
+                self.port.zones.get(self.number, self.number),
+                self.port.is_drums(self.number),
+            )
+            sound = (self.state.program, tuning_st, time_s, len(self.bends) - 1, home, drums)
+            press = _Press(track, key, velocity, *sound)
             self.presses.append(press)
             self.down[track, key].append(press)
         elif event.kind in (smf.NOTE_ON, smf.NOTE_OFF):
@@ -144,8 +172,19 @@ class _Channel:
                 press.end_s, press.last_bend = again.start_s, again.first_bend + 1
             if waiting:
                 waiting[-1].end_s = end_s
+        for press in self.pedalled:
+            press.pedal_s = end_s - (press.end_s or 0.0)
+        shaped = (
+            row for row in self.levels.values() if len({v for _, v in row}) >= _LEAST_AUTOMATION
+        )
+        self.automation = max(shaped, key=len, default=[])
 
-    def note(self, press: _Press, channel: int) -> MidiNote:
+    def _gains(self, start_s: float, end_s: float) -> tuple[Gain, ...]:
+        first, last = (bisect_right(self.automation, (t, 128)) for t in (start_s, end_s))
+        moves = self.automation[max(first - 1, 0) : max(last, 1)]
+        return tuple(Gain(t, cc.DB_PER_DECADE * math.log10(max(v, 1) / 127)) for t, v in moves)
+
+    def note(self, press: _Press) -> MidiNote:
         start_s, end_s = press.start_s, press.end_s or 0.0
         moves = self.bends[press.first_bend : press.last_bend]
         # Of several moves at one time, the last counts.
@@ -158,10 +197,11 @@ class _Channel:
             key=press.key,
             velocity=press.velocity,
             track=press.track,
-            channel=channel,
+            channel=self.number,
             tuning_st=press.tuning_st,
             bends=bends,
             pedal_s=press.pedal_s,
+            automation=self._gains(start_s, end_s + press.pedal_s),
         )
 
 
@@ -199,25 +239,15 @@ def _play(file: MidiFile, times_s: list[list[float]]) -> dict[tuple[int, int], _
     """Send every event to its channel, as a player would."""
     ports = [track_port(track) for track in file.tracks]
     order = sorted((t, track, i) for track, row in enumerate(times_s) for i, t in enumerate(row))
-    channels: dict[tuple[int, int], _Channel] = defaultdict(_Channel)
-    fine_st = coarse_st = 0.0
+    states: dict[int, PortState] = defaultdict(PortState)
+    channels: dict[tuple[int, int], _Channel] = {}
     for time_s, track, index in order:
-        event = file.tracks[track][index]
-        if event.channel is not None:
-            channel = channels[ports[track], event.channel]
-            channel.receive(event, track, time_s, fine_st + coarse_st)
-            if zone := channel.state.parameters.pop(cc.MPE_ZONE, None):
-                members = {0: range(1, 16), 15: range(14, -1, -1)}.get(event.channel, range(0))
-                for member in members[: zone[0]]:
-                    channels[ports[track], member].state.parameters[cc.BEND_RANGE] = (
-                        cc.MPE_RANGE_ST,
-                        0,
-                    )
-        elif event.data.startswith(b"\xf0\x7f") and len(event.data) >= 7:
-            if event.data[3:5] == b"\x04\x03":
-                fine_st = cc.centred(event.data[6], event.data[5]) / cc.BEND_CENTRE
-            elif event.data[3:5] == b"\x04\x04":
-                coarse_st = event.data[6] - 64
+        event, port = file.tracks[track][index], ports[track]
+        states[port].receive(event)
+        if (number := event.channel) is not None:
+            if (port, number) not in channels:
+                channels[port, number] = _Channel(states[port], number)
+            channels[port, number].receive(event, track, time_s)
     return channels
 
 
@@ -234,7 +264,11 @@ def read_midi(path: str | PathLike[str]) -> Score:
         >>> [note.key for note in read_midi("plain.mid").parts[0].notes[:4]]
         [66, 66, 69, 71]
     """
-    file = read_midi_file(path)
+    return score_of(read_midi_file(path), path)
+
+
+def score_of(file: MidiFile, path: str | PathLike[str]) -> Score:
+    """The parts that a file's events play. ``path`` names it in errors."""
     times_s = [
         clock.seconds([event.tick for event in track]).tolist()
         for clock, track in zip(track_clocks(file), file.tracks, strict=True)
@@ -246,29 +280,19 @@ def read_midi(path: str | PathLike[str]) -> Score:
         )
         raise file_error(path, cause, "Check its tempo, or split it into shorter pieces")
 
-    parts = []
-    for (port, number), channel in _play(file, times_s).items():
+    played = defaultdict(list)
+    for (port, _), channel in _play(file, times_s).items():
         channel.finish(duration_s)
-        by_track = defaultdict(list)
         for press in channel.presses:
-            by_track[press.track].append(press)
-        for track, presses in by_track.items():
-            notes = sorted((channel.note(p, number) for p in presses), key=_start_and_key)
-            part = Part(
-                name=_track_name(file.tracks[track]),
-                track=track,
-                port=port,
-                channel=number,
-                program=presses[0].program,
-                notes=tuple(notes),
-            )
-            parts.append(part)
+            played[press.track, port, press.home, press.drums].append((channel.note(press), press))
+    parts = []
+    for (track, port, _, drums), pairs in played.items():
+        pairs.sort(key=lambda pair: (pair[0].start_s, pair[0].key))
+        (first, press), notes = pairs[0], tuple(note for note, _ in pairs)
+        where = {"track": track, "port": port, "channel": first.channel, "program": press.program}
+        parts.append(Part(name=_track_name(file.tracks[track]), notes=notes, drums=drums, **where))
     score = Score(tuple(sorted(parts, key=lambda p: (p.track, p.channel))), duration_s, file)
     if not any(note.end_s > note.start_s for part in score.pitched_parts for note in part.notes):
-        cause = "the MIDI file has no notes" + " but drums" * any(p.is_drums for p in parts)
+        cause = "the score has no notes" + " but drums" * any(p.is_drums for p in parts)
         raise file_error(path, cause, "Choose a file with a melody")
     return score
-
-
-def _start_and_key(note: MidiNote) -> tuple[float, int]:
-    return note.start_s, note.key

@@ -13,17 +13,19 @@ import numpy as np
 from ava_torch.core.errors import file_error
 from ava_torch.io.midi import controls as cc
 from ava_torch.io.midi import smf
-from ava_torch.io.midi.bends import BentNote, bent_note_events, set_parameter
+from ava_torch.io.midi.bends import BentNote, bent_note_events, level_events, set_parameter
 from ava_torch.io.midi.channels import (
     NoChannelError,
     Request,
     allocate,
 )
 from ava_torch.io.midi.clock import track_clocks
-from ava_torch.io.midi.score import DRUM_CHANNEL, Score, track_port
+from ava_torch.io.midi.port import ZONE_MEMBERS
+from ava_torch.io.midi.score import Score, track_port
 from ava_torch.io.midi.smf import Event, MidiFile, write_midi_file
 
 _RANGES_ST = (2, 12, 24, 48, 96)  # The first that suffices: many synthesisers stop at 12 or 24.
+_AMPLE_MEMBERS = 4
 _LONGEST_TICK_S = 0.012
 # The modulation wheel and the portamento switches would add the synthesiser's own expression.
 _RIVAL_CONTROLS = (1, 33, 65, 84)
@@ -51,11 +53,11 @@ def write_strokes(
         path: The MIDI file, which is replaced atomically.
         score: From `read_midi`.
         strokes: From `play_score`.
-        mpe: Declare an MPE lower zone, and give every note a member channel in turn.
+        mpe: Declare an MPE zone, and give every note a member channel in turn.
         program: The instrument for the bent notes, from 0, in place of the file's.
 
     Returns:
-        How many bent notes had to share a channel with a note that was still down.
+        How many bent notes had to share a channel with a note that still sounded.
 
     Examples:
         >>> score = read_midi("plain.mid")
@@ -79,7 +81,7 @@ def write_strokes(
         try:
             writer = _PortWriter(file, tracks, played, mpe, program)
         except NoChannelError:
-            cause = "the notes need a channel of their own to be bent, and all sixteen are in use"
+            cause = "the notes need a channel of their own to be bent, and none is free"
             raise file_error(path, cause, "Choose every track that shares their channel") from None
         placed += [*writer.controls(), *writer.notes()]
         shared += writer.shared()
@@ -125,14 +127,26 @@ class _PortWriter:
                     is_note and (track, event.channel) in replaced
                 ):
                     self.events[event.channel].append(_Placed(track, _KEPT, event))
-        taken = {DRUM_CHANNEL} | ({0} if mpe else set())
-        taken |= {
+        taken = {
             c for c, row in self.events.items() if any(p.event.kind == smf.NOTE_ON for p in row)
         }
+        self.master: int | None
+        self.master, members = _free_zone(taken) if mpe else (None, range(16))
+        taken |= {cc.DRUM_CHANNEL, *set(range(16)).difference(members)}
+        self.shaped = any(bent.level_db is not None for bent in bent_notes)
         homes = sorted({channel for _, channel in replaced})
         self.owned = [home for home in homes if home not in taken]
         self.setups = {home: list(self._setup(home)) for home in homes}
-        spare = sorted(set(range(16)) - taken - set(homes), key=lambda c: (c in self.events, c))
+        self.expression = {
+            home: [
+                (e.tick, e.data[2])
+                for _, _, e in setup
+                if e.data[:2] == bytes([smf.CONTROL | home, cc.EXPRESSION])
+            ]
+            for home, setup in self.setups.items()
+        }
+        spare = [channel for channel in members if channel not in (*taken, *homes)]
+        spare.sort(key=lambda channel: channel in self.events)
         allocation = allocate(
             [_request(bent) for bent in bent_notes],
             {h: frozenset(_moved(p, 0).event for p in setup) for h, setup in self.setups.items()},
@@ -163,13 +177,15 @@ class _PortWriter:
 
     def controls(self) -> Iterator[_Placed]:
         """All but the bent notes: the channels left alone, and the set-up of those taken over."""
-        if self.mpe:
+        if self.master is not None:
             track = min(bent_notes[0].notes[0].track for bent_notes in self.bent_notes.values())
-            zone = set_parameter(0, cc.MPE_ZONE, max(self.bent_notes))
+            zone = set_parameter(
+                self.master, cc.MPE_ZONE, max(abs(c - self.master) for c in self.bent_notes)
+            )
             yield from (_Placed(track, _NOTE_OFFS, Event(0, data)) for data in zone)
         for channel, events in self.events.items():
-            if self.mpe and channel == 0 and not any(p.event.kind == smf.NOTE_ON for p in events):
-                yield from self._setup(0)  # A bend on the master channel would move every member.
+            if channel == self.master:
+                yield from self._setup(channel)  # A bend there would move every member.
             elif channel not in self.copies:
                 yield from events
         for channel, home in self.copies.items():
@@ -188,16 +204,44 @@ class _PortWriter:
             for bent, next_s in zip(bent_notes, [*starts_s, math.inf], strict=True):
                 track = bent.notes[0].track
                 events = bent_note_events(bent, channel, self.clocks[track], self.range_st, next_s)
+                for event in self._levels(bent, channel, next_s):
+                    yield _Placed(track, _NEW, event)
                 for event in events:
                     ends = event.kind == smf.NOTE_OFF and event.tick > events[0].tick
                     yield _Placed(track, _NOTE_OFFS if ends else _NEW, event)
 
+    def _levels(self, bent: BentNote, channel: int, next_s: float) -> list[Event]:
+        note, clock = bent.notes[0], self.clocks[bent.notes[0].track]
+        if not self.shaped or note.automation:
+            return []
+        if self.mpe:
+            return level_events(bent, bytes([smf.PRESSURE | channel]), 127, clock, next_s)
+        # A level that the file sets once stays the level at which the dynamics are played.
+        start = clock.nearest_ticks(bent.start_s)
+        settings = [value for tick, value in self.expression[note.channel] if tick <= start]
+        prefix = bytes([smf.CONTROL | channel, cc.EXPRESSION])
+        return level_events(bent, prefix, settings[-1] if settings else 127, clock, next_s)
+
     def shared(self) -> int:
         return sum(
-            later.start_s < earlier.end_s
+            later.start_s < earlier.end_s + earlier.notes[-1].pedal_s
             for bent_notes in self.bent_notes.values()
             for earlier, later in pairwise(bent_notes)
         )
+
+
+def _free_zone(taken: set[int]) -> tuple[int, range]:
+    """The master and the members of a zone that swallows none of the channels with other notes."""
+    zones = {
+        master: members[: next((i for i, c in enumerate(members) if c in taken), 15)]
+        for master, members in ZONE_MEMBERS.items()
+        if master not in taken
+    }
+    # Every MPE synthesiser has the lower zone, so it wins if it is large enough.
+    master = max(zones, key=lambda master: min(len(zones[master]), _AMPLE_MEMBERS), default=None)
+    if master is None:
+        raise NoChannelError
+    return master, zones[master]
 
 
 def _request(bent: BentNote) -> Request:

@@ -93,16 +93,18 @@ bindFile($("choose-labels"), $("label-file"), (file) => {
   replaceEvents(`Reading ${file.name}`, () => change(send));
 });
 
-const { fmin_hz, fmax_hz } = $("range").elements;
+const { tracker, fmin_hz, fmax_hz } = $("range").elements;
 
 watch(["doc"], () => ($("show-range").hidden = !state.doc.trackable));
 $("range").onbeforetoggle = ({ newState }) => {
   const { settings } = state.doc;
-  if (newState === "open") [fmin_hz.value, fmax_hz.value] = [settings.fmin_hz, settings.fmax_hz];
+  if (newState !== "open") return;
+  for (const field of [tracker, fmin_hz, fmax_hz]) field.value = settings[field.name];
 };
 $("range").onsubmit = (event) => {
   event.preventDefault();
   $("range").hidePopover();
-  const settings = { fmin_hz: fmin_hz.valueAsNumber, fmax_hz: fmax_hz.valueAsNumber };
+  const range = { fmin_hz: fmin_hz.valueAsNumber, fmax_hz: fmax_hz.valueAsNumber };
+  const settings = { tracker: tracker.value, ...range };
   withProgress(`Analysing ${state.doc.name}`, () => command("/track", { settings }));
 };

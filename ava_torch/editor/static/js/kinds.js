@@ -30,6 +30,7 @@ const vibrato = {
   parameters: (event) => [
     parameter("Centre pitch", tunedName(centre(event)), "", "The flattened curve, halfway through"),
     parameter("Length", fixed(length(event), 2), "s", "From edge to edge"),
+    parameter("Loudness depth", fixed(event.amplitude_db, 1), "dB", "Half of peak to trough"),
     parameter("Sinusoid similarity", fixed(event.sinusoid_similarity, 2), "", "1 is a pure sine"),
     parameter("Envelope humps", fixed(event.envelope_humps, 0), "", "How often the extent swells"),
     parameter("Width", fixed(event.width_cents, 0), "cents", "After Smith and Bocko"),

@@ -11,6 +11,7 @@ import "./minimap.js";
 import "./summary.js";
 import "./toolbar.js";
 import "./transfer.js";
+import "./warnings.js";
 
 import { getJson } from "./api.js";
 import { icon } from "./dom.js";

@@ -21,7 +21,15 @@ export const state = {
   loop: false,
   speed: "1",
   autoplay: false,
-  transfer: { style: "erhu", amount: 1, seed: 0, vibrato: true, portamento: true },
+  transfer: {
+    style: "erhu",
+    amount: 1,
+    seed: 0,
+    vibrato: true,
+    portamento: true,
+    dynamics: false,
+    instrument: "", // None: the recording itself is bent.
+  },
   aimed: null, // The transferred curve.
   hearing: "transferred",
 };

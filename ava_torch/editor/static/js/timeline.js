@@ -99,6 +99,10 @@ function draw(context, width, height) {
     if (state.spectrogram && state.peaks) drawSpectrogram(lane, target, redraw);
     const kinds = state.tab === "read" ? Object.values(KINDS) : [currentKind()];
     for (const kind of kinds.filter(Boolean)) drawEvents(lane, kind);
+    for (const warning of state.doc.warnings) {
+      const [left, right] = [lane.x(warning.start_s), lane.x(warning.end_s)];
+      lane.fill(colours.caution, left, lane.bottom - 4, right - left, 4);
+    }
     drawCurves(lane);
   });
   whole.clipped(() => {

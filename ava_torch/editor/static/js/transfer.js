@@ -6,6 +6,8 @@ import { percent } from "./format.js";
 import { complain, withProgress } from "./notices.js";
 import { state, update, watch } from "./store.js";
 
+const PARTS = ["vibrato", "portamento", "dynamics"];
+
 const choose = (patch) => update({ transfer: { ...state.transfer, ...patch } });
 
 const fetchCurve = latestOnly(async () => {
@@ -31,18 +33,29 @@ function showControls() {
   $("style-choices").replaceChildren(...buttons);
   $("amount").value = transfer.amount;
   $("amount-text").value = percent(transfer.amount);
-  $("transfer-vibrato").checked = transfer.vibrato;
-  $("transfer-portamento").checked = transfer.portamento;
+  for (const part of PARTS) $(`transfer-${part}`).checked = transfer[part];
+  $("instrument").replaceChildren(
+    new Option("In its own sound", ""),
+    ...workspace.instruments.map((name) => new Option(`On the instrument “${name}”`, name)),
+  );
+  $("instrument").value = transfer.instrument;
   $("reseed").disabled = transfer.style === "own";
 }
 
 watch(["transfer", "workspace"], showControls);
 watch(["transfer", "tab", "doc"], () => state.tab === "transfer" && fetchCurve());
 
+let started = false;
+watch(["workspace"], () => {
+  if (!started) choose({ instrument: state.workspace.instrument });
+  started = true;
+});
+
+$("instrument").onchange = ({ target }) => choose({ instrument: target.value });
 bindChoice($("hearing"), "hearing");
 $("amount").oninput = ({ target }) => choose({ amount: target.valueAsNumber });
 $("reseed").onclick = () => choose({ seed: state.transfer.seed + 1 });
-for (const part of ["vibrato", "portamento"]) {
+for (const part of PARTS) {
   $(`transfer-${part}`).onchange = ({ target }) => choose({ [part]: target.checked });
 }
 bindFile($("choose-style"), $("style-file"), (file) =>

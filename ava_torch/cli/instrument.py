@@ -1,0 +1,67 @@
+"""``ava instrument``: learn an instrument's sound from recordings of it."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+from ava_torch.cli import analysing
+from ava_torch.cli.progress import progress_bar
+from ava_torch.cli.terminal import printable, tell
+from ava_torch.core.errors import AvaError, UsageError, file_error
+from ava_torch.core.wording import clock
+
+_ENOUGH_S = 20 * 60
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="solo recordings, or folders of them")
+    add("-o", "--output", type=Path, required=True, metavar="NAME.instrument.safetensors")
+    add("--room", action="store_true", help="learn the recording's room as well")
+    add("--steps", type=int, default=400, metavar="N", help="(default: %(default)s)")
+    analysing.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.output.suffix != ".safetensors":
+        raise UsageError(f"{args.output}: end the output's name in .instrument.safetensors.")
+    if args.steps < 1:
+        raise UsageError("--steps must be at least 1.")
+
+    from ava_torch.io.audio.files import Audio, read_audio
+    from ava_torch.io.discover import find_inputs
+    from ava_torch.io.guard import guard_outputs
+    from ava_torch.io.kinds import Kind
+    from ava_torch.synthesis import fit_instrument, save_instrument
+    from ava_torch.transfer.render import is_accompanied
+
+    loader = analysing.loader_from(args, [args.output, *args.inputs])
+    paths = [item.path for item in find_inputs(args.inputs, loader.reading, kinds=[Kind.AUDIO])]
+    if not paths:
+        raise file_error(args.inputs[0], "holds no recording", "Choose another folder")
+    guard_outputs([args.output], [*paths, args.checkpoint])
+    recordings: list[Audio] = []
+    curves, failed = [], False
+    with progress_bar() as show:
+        for number, path in enumerate(paths):
+            if sum(audio.duration_s for audio in recordings) > _ENOUGH_S:
+                tell(f"{_ENOUGH_S // 60} minutes are enough, so {path} and the rest are left out.")
+                break
+            show("Analysing", number / len(paths))
+            try:
+                audio, analysis = read_audio(path, loader.reading), analysing.melody(loader, path)
+            except AvaError as error:
+                tell(error)
+                failed = True
+                continue
+            if is_accompanied(analysis):
+                tell(f"{path}: its accompaniment will be learned as the instrument's noise.")
+            recordings.append(Audio(audio.mono()[None], audio.sample_rate))
+            curves.append(analysis.pitch)
+        if not recordings:
+            return 1
+        options = {"room": args.room, "steps": args.steps, "progress": partial(show, "Fitting")}
+        save_instrument(fit_instrument(recordings, curves, **options), args.output)
+    heard = clock(sum(float(curve.voiced.sum()) * curve.hop_s for curve in curves))
+    print(printable(f"Wrote {args.output}, from {heard} of notes. Give it to --instrument."))
+    return int(failed)

@@ -1,0 +1,1 @@
+"""MusicXML, through music21."""

@@ -1,0 +1,155 @@
+"""What a MusicXML file writes, in beats, with repeats played out and at sounding pitch."""
+
+import io
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+from ava_torch.core.errors import AvaError, file_error, import_extra
+from ava_torch.io.text import PathLike, read_bytes
+
+_MAX_BYTES = 100 * 10**6
+_REMEDY = "Export it again from your notation program, as MusicXML or MIDI"
+
+
+class Written(NamedTuple):
+    """One pitch. A grace note has no length.
+
+    Attributes:
+        tied, slurred, glissando: How it is reached from the note before.
+        hairpin: 1 inside a crescendo, -1 inside a diminuendo, and else 0.
+    """
+
+    beat: float
+    beats: float
+    key: int
+    tied: bool
+    slurred: bool
+    glissando: bool
+    staccato: bool
+    hairpin: int
+
+
+@dataclass
+class Staves:
+    """One player's. ``dynamics`` gives the mark that starts at each beat."""
+
+    name: str
+    program: int
+    notes: list[Written] = field(default_factory=list)
+    dynamics: dict[float, str] = field(default_factory=dict)
+
+
+class Notation(NamedTuple):
+    """``tempi`` gives the crotchets a minute from each beat on."""
+
+    parts: list[Staves]
+    tempi: dict[float, float]
+
+
+def read_notation(path: PathLike) -> Notation:
+    music21 = import_extra("music21", "scores")
+    root = _document(path)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # Not music21's converter, which keeps pickles of what it has read.
+            score = music21.musicxml.xmlToM21.MusicXMLImporter().xmlRootToScore(root)
+            _mark_spanned_notes(score)
+            score.toSoundingPitch(inPlace=True)
+            return _notation([_played_out(part, path) for part in score.parts], score)
+    except AvaError:
+        raise
+    except Exception as error:  # It has no one class for a score that it cannot follow.
+        cause = f"cannot be read as a score ({type(error).__name__}: {str(error)[:80]})"
+        raise file_error(path, cause, _REMEDY) from error
+
+
+def _document(path: PathLike) -> ElementTree.Element:
+    data = read_bytes(path)
+    try:
+        if data.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                index = ElementTree.fromstring(_member(archive, "META-INF/container.xml"))
+                data = _member(archive, index.findall(".//{*}rootfile")[0].attrib["full-path"])
+        root = ElementTree.fromstring(data.lstrip(b" \t\r\n") if data[:1].isspace() else data)
+    except (
+        ElementTree.ParseError,
+        LookupError,
+        ValueError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise file_error(path, f"is not whole MusicXML ({error})", _REMEDY) from None
+    if root.tag != "score-partwise":
+        raise file_error(path, f"holds <{root.tag[:40]}>, and not a partwise score", _REMEDY)
+    return root
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    if archive.getinfo(name).file_size > _MAX_BYTES:
+        raise ValueError(f"it unpacks to over {_MAX_BYTES // 10**6} MB")
+    return archive.read(name)
+
+
+def _mark_spanned_notes(score: Any) -> None:
+    """On the notes themselves, since the copies that repeats make lose their slurs."""
+    for part in score.parts:
+        notes = list(part.flatten().notes)
+        place = {id(note): index for index, note in enumerate(notes)}
+        for spanner in score.spannerBundle:
+            ends = [place[id(note)] for note in spanner.getSpannedElements() if id(note) in place]
+            for kind in ("Slur", "Glissando", "Crescendo", "Diminuendo"):
+                if kind in spanner.classes and ends:
+                    inside = notes[min(ends) + 1 : max(ends) + 1]
+                    for note in inside[-1:] if kind == "Glissando" else inside:
+                        note.editorial[kind] = True
+
+
+def _played_out(part: Any, path: PathLike) -> Any:
+    from music21 import repeat
+
+    try:
+        return part.expandRepeats().flatten()
+    except repeat.ExpanderException:
+        raise file_error(
+            path, "its repeat signs do not pair up", "Mend them, or write them out"
+        ) from None
+
+
+def _notation(staves: list[Any], score: Any) -> Notation:
+    parts: dict[object, Staves] = {}
+    tempi: dict[float, float] = {}
+    for number, (staff, whole) in enumerate(zip(staves, score.parts, strict=True)):
+        instrument = whole.getInstrument(returnDefault=True)
+        player = instrument.partId if "PartStaff" in whole.classes else number
+        part = parts.setdefault(player, Staves(whole.partName or "", instrument.midiProgram or 0))
+        part.notes += _written(staff)
+        part.dynamics |= {float(m.offset): m.value for m in staff.getElementsByClass("Dynamic")}
+        for mark in staff.getElementsByClass("MetronomeMark"):
+            if rate := mark.getQuarterBPM():
+                tempi.setdefault(float(mark.offset), float(rate))
+    return Notation(list(parts.values()), tempi)
+
+
+def _written(staff: Any) -> Iterator[Written]:
+    for element in staff.notes:
+        if "Harmony" in element.classes:
+            continue  # A chord symbol is not played.
+        marks = element.editorial
+        for note in getattr(element, "notes", [element]):
+            if hasattr(note, "pitch"):
+                yield Written(
+                    float(element.offset),
+                    float(element.quarterLength),
+                    min(max(round(note.pitch.ps), 0), 127),
+                    tied=note.tie is not None and note.tie.type in ("stop", "continue"),
+                    slurred="Slur" in marks,
+                    glissando="Glissando" in marks,
+                    staccato=any("Staccato" in sign.classes for sign in element.articulations),
+                    hairpin=("Crescendo" in marks) - ("Diminuendo" in marks),
+                )

@@ -1,0 +1,30 @@
+"""A score in any format that is read."""
+
+from pathlib import Path
+
+from ava_torch.io.midi.score import Score, read_midi
+from ava_torch.io.options import MUSICXML_SUFFIXES
+from ava_torch.io.signatures import is_midi
+from ava_torch.io.text import PathLike, read_head
+
+
+def read_score(path: PathLike) -> Score:
+    """Read a MIDI file, or MusicXML as it would be played. MusicXML needs the extra ``scores``.
+
+    Args:
+        path: A ``.mid``, ``.musicxml``, ``.xml`` or ``.mxl`` file. Its content tells which.
+
+    Returns:
+        Its parts, with notes in seconds and at the pitch that sounds.
+
+    Examples:
+        >>> [note.key for note in read_score("plain.mid").parts[0].notes[:4]]
+        [66, 66, 69, 71]
+    """
+    head = read_head(path, 64)
+    looks_written = head.startswith(b"PK") or b"<" in head[:8]
+    if is_midi(head) or not (looks_written or Path(path).suffix.lower() in MUSICXML_SUFFIXES):
+        return read_midi(path)
+    from ava_torch.io.musicxml.performance import read_musicxml
+
+    return read_musicxml(path)

@@ -1,0 +1,53 @@
+"""Half precision cannot hold a pitch, a phase or a long sum of logarithms."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import torch
+from torch import Tensor
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_HALF = (torch.float16, torch.bfloat16)
+_AUTOCAST_DEVICES = ("cpu", "cuda", "mps")
+
+
+def full_precision(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Run in float32 at least, whatever autocast says.
+
+    Under autocast the result is float32, as that of ``torch.logsumexp`` is. Otherwise
+    half-precision inputs get their own type back.
+    """
+
+    @wraps(function)
+    def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        tensors = _tensors_in((*args, *kwargs.values()))
+        device = tensors[0].device.type if tensors else "cpu"
+        autocast = device in _AUTOCAST_DEVICES and torch.is_autocast_enabled(device)
+        floats = [tensor.dtype for tensor in tensors if tensor.is_floating_point()]
+        halves = [dtype for dtype in floats if dtype in _HALF]
+        if not (autocast or halves):
+            return function(*args, **kwargs)
+        wide = [_cast(x, _HALF, torch.float32) for x in args]
+        named = {name: _cast(x, _HALF, torch.float32) for name, x in kwargs.items()}
+        if autocast:
+            with torch.autocast(device, enabled=False):
+                return function(*wide, **named)
+        result = function(*wide, **named)
+        return _cast(result, (torch.float32,), halves[0]) if halves == floats else result
+
+    return wrapper
+
+
+def _tensors_in(value: object) -> list[Tensor]:
+    if isinstance(value, tuple):
+        return [tensor for item in value for tensor in _tensors_in(item)]
+    return [value] if isinstance(value, Tensor) else []
+
+
+def _cast(value: Any, sources: tuple[torch.dtype, ...], target: torch.dtype) -> Any:
+    if isinstance(value, tuple):
+        items = [_cast(item, sources, target) for item in value]
+        return tuple(items) if type(value) is tuple else type(value)(*items)
+    return value.to(target) if isinstance(value, Tensor) and value.dtype in sources else value

@@ -1,0 +1,48 @@
+"""Which pitched frames are music, and not hum or a dying echo."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import max_pool1d, pad
+
+from ava_torch.core.repair import leaps_of
+from ava_torch.core.units import hz_to_midi
+
+_SILENCE = 0.005  # 46 dB
+# Hum is at least 20 dB under the music and within 6 dB of the quietest moment, and holds its level.
+_HUM_LEVEL, _HUM_FLOOR, _HUM_UNEVENNESS = 0.1, 2.0, 0.15
+_HUM_WANDER_ST = 0.25
+_EDGE_FRAMES = 8
+_BLOCK, _REACH = 32, 12  # Frames, and blocks to each side: about two seconds.
+
+
+def audible(f0_hz: Tensor, energy: Tensor) -> Tensor:
+    """A mask like its ``(..., frames)`` arguments.
+
+    Each stretch between rests and leaps is judged whole, against the loudest pitch and not the
+    loudest noise. Each of its frames is judged against the pitch nearby, so a crescendo is kept.
+    """
+    voiced = f0_hz > 0
+    pitch_midi = hz_to_midi(f0_hz.clamp(min=1))
+    run = pad(leaps_of(pitch_midi)[..., 1:].cumsum(-1), (1, 0))
+
+    def over_run(values: Tensor, how: str) -> Tensor:
+        pooled = torch.zeros_like(values).scatter_reduce(-1, run, values, how, include_self=False)
+        return pooled.gather(-1, run)
+
+    level = energy * voiced
+    loudest, peak = level.amax(-1, keepdim=True), over_run(level, "amax")
+    blocks = max_pool1d(level.reshape(-1, 1, level.shape[-1]), _BLOCK, ceil_mode=True)
+    nearby = max_pool1d(blocks, 2 * _REACH + 1, 1, _REACH).repeat_interleave(_BLOCK, -1)
+    nearby = nearby[..., : level.shape[-1]].reshape(level.shape)
+    sounding = (peak > _SILENCE * loudest) & (level > _SILENCE * nearby)
+    if f0_hz.shape[-1] <= 2 * _EDGE_FRAMES:
+        return sounding
+
+    # A mean of logarithms hardly notices the few frames in which a note begins on top of the hum.
+    floor = energy[..., _EDGE_FRAMES:-_EDGE_FRAMES].amin(-1, keepdim=True)
+    log_level = (level + 1e-12).log()
+    usual = over_run(log_level, "mean")
+    unevenness = over_run((log_level - usual).abs().clamp(max=0.3), "mean")
+    wander_st = over_run((pitch_midi - over_run(pitch_midi, "mean")).abs(), "mean")
+    quiet = (usual.exp() < _HUM_LEVEL * loudest) & (usual.exp() < _HUM_FLOOR * floor)
+    return sounding & ~(quiet & (unevenness < _HUM_UNEVENNESS) & (wander_st < _HUM_WANDER_ST))

@@ -1,0 +1,1 @@
+"""The learned tracker, which follows the leading line through accompaniment, rooms and noise."""

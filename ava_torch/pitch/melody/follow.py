@@ -1,0 +1,81 @@
+"""From the network's salience to a curve: a path through its peaks, refined."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import logsigmoid, max_pool1d, pad
+
+from ava_torch.core.masks import length_mask
+from ava_torch.core.units import midi_to_hz
+from ava_torch.pitch.decode import Costs, choose_path, fill_in
+from ava_torch.pitch.frames import Frames
+from ava_torch.pitch.melody.network import MelodyTracker, peak_at
+from ava_torch.pitch.melody.salience import Salience
+from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, bin_midi
+from ava_torch.pitch.signal import SLACK, Signal
+
+_CANDIDATES = 3
+_COSTS = Costs(per_semitone=0.6, leap=5.0, switch=3.0)
+_VOICING_BIAS = 0.5
+# The share of the doubt about which pitch it is that counts as doubt that there is one.
+_DOUBT = 0.3
+
+
+def track_melody(
+    network: MelodyTracker, signal: Signal, lengths: Tensor, fmin_hz: float, fmax_hz: float
+) -> Frames:
+    batch, frames = signal.centres.shape
+    pairs = 2 * STEP // FRAME  # The network takes its frames in fours.
+    count = pairs * math.ceil(frames / 2 / pairs)
+    samples = signal.even_samples(count * FRAME).float()
+    real = None if batch == 1 else length_mask(pairs * ((lengths - 1) // (2 * pairs) + 1), count)
+    salience = network(samples, real)
+
+    # The working rate is not quite the network's, which hears everything a little out of tune.
+    tuning = signal.rate_hz / 2 / RATE_HZ
+    range_hz = (fmin_hz / SLACK / tuning, fmax_hz * SLACK / tuning)
+    rough_midi, voiced, confidence = _path(salience, range_hz, (lengths + 1) // 2)
+    pitch_midi, harmonics = network.refine(samples, rough_midi, salience, real)
+    pitch_midi, voiced = _doubled(pitch_midi, voiced)
+    f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, 2 * count)
+    energy = harmonics.power[:, 1].sum(1).sqrt()
+    surroundings = (*salience[2:4], salience.second_line.sigmoid())
+    slow = torch.stack((energy, confidence, *surroundings))
+    energy, confidence, *around = slow.repeat_interleave(2, -1)[..., :frames].to(signal.energy)
+    f0_hz = f0_hz[:, :frames].to(energy)
+    return Frames(f0_hz, energy, signal.energy, torch.ones_like(energy), confidence, *around)
+
+
+def _path(
+    salience: Salience, range_hz: tuple[float, float], lengths: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The rough pitch, the voicing, and the chance that both are right."""
+    bins = torch.arange(salience.pitch.shape[-1], device=lengths.device)
+    bin_hz = midi_to_hz(bin_midi(bins))
+    probability = salience.pitch.softmax(-1) * ((bin_hz > range_hz[0]) & (bin_hz < range_hz[1]))
+    # Halfway to certainty that the line is in the range: enough to choose another player by it,
+    # and too little to take the octave of a note that lies outside.
+    probability = probability / (probability.sum(-1, keepdim=True) + 1e-12).sqrt()
+    is_peak = probability >= max_pool1d(probability, 5, 1, 2)
+    peaks = (probability * is_peak).topk(_CANDIDATES).indices
+    pitch_midi, chance = (field.mT for field in peak_at(probability, peaks))
+
+    score = (chance + 1e-12).log()
+    score = (
+        score - (1 - _DOUBT) * score[:, :1].clamp(min=-1.5) + logsigmoid(salience.voicing)[:, None]
+    )
+    unvoiced = logsigmoid(-salience.voicing)[:, None] - _VOICING_BIAS
+    chosen, voiced = choose_path(pitch_midi, score, unvoiced, _COSTS, lengths)
+    chosen = chosen * voiced[:, None]
+    confidence = chance.gather(1, chosen)[:, 0] * salience.voicing.sigmoid()
+    return pitch_midi.gather(1, chosen)[:, 0], voiced, confidence
+
+
+def _doubled(pitch_midi: Tensor, voiced: Tensor) -> tuple[Tensor, Tensor]:
+    """`fill_in` along a cubic, since straight lines would cut a vibrato's peaks."""
+    step_st = pad(pitch_midi.diff(), (1, 2))
+    smooth = (step_st[:, :-2].abs() < 1) & (step_st[:, 1:-1].abs() < 1) & (step_st[:, 2:].abs() < 1)
+    bulge_st = (step_st[:, :-2] - step_st[:, 2:]) * smooth / 16
+    filled_midi, voiced = fill_in(pitch_midi, voiced)
+    return filled_midi + pad(bulge_st[..., None], (1, 0)).flatten(1), voiced

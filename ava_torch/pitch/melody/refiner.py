@@ -1,0 +1,87 @@
+"""From a rough curve and its harmonics to the pitch that was played.
+
+It learns which harmonics another instrument is pulling. A room hides a vibrato's depth from every
+harmonic's frequency, but shows it in how unevenly they move and swell: it learns to read that too.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import avg_pool1d, pad
+
+from ava_torch.pitch.melody.harmonics import HARMONICS, WINDOWS, Harmonics
+
+_WIDTH = 64
+_DILATIONS = (1, 2, 4, 8, 16, 1, 3)
+_MAX_ERROR_ST = 1.5
+_LEAP_ST = 1.5
+_CENTRE_FRAMES = 17  # About a cycle of vibrato.
+_INPUTS = HARMONICS * (2 * len(WINDOWS) + 3) + 11
+
+
+class Refiner(nn.Module):
+    """Weighs each harmonic's opinion, scales the modulation, and adds a small correction."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.entry = nn.Conv1d(_INPUTS, _WIDTH, 3, padding=1)
+        self.blocks = nn.ModuleList(
+            nn.Conv1d(_WIDTH, 2 * _WIDTH, 3, padding=d, dilation=d) for d in _DILATIONS
+        )
+        self.exit = nn.Conv1d(_WIDTH, len(WINDOWS) * HARMONICS + 2, 1)
+        nn.init.zeros_(self.exit.weight)
+
+    def forward(
+        self, rough_midi: Tensor, harmonics: Harmonics, hints: Tensor, real: Tensor | None = None
+    ) -> Tensor:
+        """``(batch, frames)`` to the same. ``hints`` is ``(batch, 3, frames)``, of order one."""
+        error_st = harmonics.error_st.clamp(-_MAX_ERROR_ST, _MAX_ERROR_ST)
+        level = (harmonics.power / (harmonics.power[:, 1:2].sum(2, True) + 1e-20) + 1e-6).log()
+        number = torch.arange(1, HARMONICS + 1, device=rough_midi.device)[:, None]
+        # An error of so many hertz is fewer cents in a higher harmonic.
+        prior = (level / 2 + number.log()).masked_fill(harmonics.power == 0, -30).flatten(1, 2)
+        consensus_st = (prior.softmax(1) * error_st.flatten(1, 2)).sum(1)
+        first_midi = rough_midi + consensus_st
+        modulation_st = modulation_of(first_midi)
+
+        dissent_st = (error_st - consensus_st[:, None, None]) * (harmonics.power > 0)
+        loudness = (harmonics.power[:, 1].sum(1) + 1e-20).log()
+        step_st, rough_step_st, swell = (
+            pad(x.diff(), (1, 0)) for x in (first_midi, rough_midi, loudness)
+        )
+        curve = (
+            *(_squashed(x) for x in (consensus_st, modulation_st, step_st, rough_step_st)),
+            *(modulation_st.tanh(), (step_st / 2).tanh(), swell.tanh(), (rough_midi - 65) / 20),
+        )
+        inputs = (
+            _squashed(dissent_st).flatten(1, 2),
+            level.flatten(1, 2) / 6 + 1,
+            (level[:, 0] - level[:, 2]).div(2).tanh(),
+            harmonics.growth[:, :2].tanh().flatten(1, 2),
+            torch.stack(curve, 1),
+            hints,
+        )
+
+        def unpadded(hidden: Tensor) -> Tensor:
+            return hidden if real is None else hidden * real[:, None]
+
+        hidden = self.entry(unpadded(torch.cat(inputs, 1)))
+        for block in self.blocks:
+            hidden = hidden + nn.functional.glu(block(unpadded(hidden)), 1)
+        scores = self.exit(hidden).to(rough_midi.dtype)
+        weighed_st = ((prior + scores[:, 2:]).softmax(1) * error_st.flatten(1, 2)).sum(1)
+        return rough_midi + weighed_st + scores[:, 0] * modulation_st / 2 + scores[:, 1] / 10
+
+
+def modulation_of(pitch_midi: Tensor) -> Tensor:
+    """``(batch, frames)`` less its leaps and its mean over about a cycle."""
+    step_st = pad(pitch_midi.diff(), (1, 0))
+    travel_st = (step_st * (step_st.abs() < _LEAP_ST)).cumsum(-1)[:, None]
+    centre_st = avg_pool1d(
+        travel_st, _CENTRE_FRAMES, 1, _CENTRE_FRAMES // 2, count_include_pad=False
+    )
+    return (travel_st - centre_st)[:, 0]
+
+
+def _squashed(values_st: Tensor) -> Tensor:
+    """Of order one, from a flute's vibrato to a singer's."""
+    return torch.asinh(values_st / 0.05) / 2

@@ -1,0 +1,72 @@
+"""When not to trust a curve, from what its tracker saw around the line."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.records import AnalysisWarning
+from ava_torch.pitch.frames import Frames
+from ava_torch.pitch.signal import SLACK
+
+_MESSAGES = {
+    "accompaniment": "the accompaniment is about as loud as the line, which may be lost at times",
+    "reverberation": "strong reverberation blurs slides, and makes extents less exact",
+    "two_lines": "two lines are about equally loud, and the curve may pass between them",
+    "pitch_range": "the pitch is at the edge of the range or beyond it; widen --fmin or --fmax",
+    "unpitched": "much of the sound has no pitched line in it",
+    "not_one_line": "this is not one clean line, which pYIN needs; use --tracker auto",
+}
+_LOUD_ACCOMPANIMENT_DB = -3.0
+_STRONG_REVERBERATION_DB = -5.0
+_SECOND_LINE = 0.4
+_BLOCK_S = 0.25
+_REACH_BLOCKS = 6
+_JOIN_BLOCKS = 8
+_LOUD = 0.15  # Of the level that a tenth of the frames pass.
+_UNPITCHED_SHARE = 0.75
+_EDGE = SLACK**-0.2
+
+Floats = NDArray[np.floating]
+
+
+def warnings_of(
+    curve: PitchCurve, frames: Frames, fmin_hz: float, fmax_hz: float
+) -> tuple[AnalysisWarning, ...]:
+    """In order of time. ``frames`` are the curve's own, ``(frames,)`` on the CPU."""
+    if not curve.frames:
+        return ()
+    f0_hz, _, sound, mixed, confidence, others_db, room_db, second = (x.numpy() for x in frames)
+    starts = np.arange(0, curve.frames, max(round(_BLOCK_S / curve.hop_s), 1))
+    voiced, learned = curve.voiced.cpu().numpy(), np.isfinite(confidence)
+
+    def nearby(
+        values: NDArray[Any], where: NDArray[np.bool_], least_s: float, reach: int
+    ) -> Floats:
+        """Each block's mean with its neighbours; NaN if they hold too little, or it holds none."""
+        if not where.any():
+            return np.full(len(starts), np.nan)
+        own = [np.add.reduceat(x, starts, dtype=float) for x in (np.where(where, values, 0), where)]
+        total, count = (np.convolve(x, np.ones(2 * reach + 1))[reach:][: len(x)] for x in own)
+        return total / np.where((own[1] > 0) & (count * curve.hop_s >= least_s), count, np.nan)
+
+    heard, pitched = voiced & learned, f0_hz > 0
+    loud = sound > _LOUD * np.partition(sound, place := len(sound) * 9 // 10)[place]
+    at_edge = (f0_hz > fmax_hz * _EDGE) | (f0_hz < fmin_hz / _EDGE)
+    found = {
+        "accompaniment": nearby(others_db, heard, 0.5, _REACH_BLOCKS) > _LOUD_ACCOMPANIMENT_DB,
+        "reverberation": nearby(room_db, heard, 0.5, 2 * _REACH_BLOCKS) > _STRONG_REVERBERATION_DB,
+        "two_lines": nearby(second, heard, 0.5, _REACH_BLOCKS // 2) > _SECOND_LINE,
+        "pitch_range": nearby(at_edge, pitched & loud, 0.15, 0) > 0.5,
+        "unpitched": nearby(~pitched, loud & (sound > 0), 1.5, _REACH_BLOCKS) > _UNPITCHED_SHARE,
+        "not_one_line": nearby(mixed, ~learned & (mixed > 0), 0, 0) > 0,
+    }
+    edges_s = np.append(curve.start_s + starts * curve.hop_s, curve.end_s).round(2).tolist()
+    warnings = [
+        AnalysisWarning(edges_s[run[0]], edges_s[run[-1] + 1], code=code, message=_MESSAGES[code])
+        for code, flagged in found.items()
+        if len(blocks := np.flatnonzero(flagged))
+        for run in np.split(blocks, np.flatnonzero(np.diff(blocks) > _JOIN_BLOCKS) + 1)
+    ]
+    return tuple(sorted(warnings, key=lambda warning: warning.start_s))
