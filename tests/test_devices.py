@@ -4,6 +4,7 @@ Under fake tensors, code raises on a stray CPU tensor and on anything that reads
 """
 
 from collections import Counter
+from unittest.mock import patch
 
 import pytest
 import torch
@@ -15,6 +16,7 @@ from ava_torch import ops, track_pitch
 from ava_torch.core.units import HOP_S
 from ava_torch.detector import Detector
 from ava_torch.detector.decode import decode
+from ava_torch.pitch.melody.network import MelodyTracker
 
 
 class Kernels(TorchDispatchMode):
@@ -53,6 +55,13 @@ def network(pitch):
     return decode(detector, detector(pitch, pitch > 0, lengths_of(pitch)), lengths_of(pitch))
 
 
+def melody(pitch):
+    with pitch.device:
+        network = MelodyTracker()
+    with patch("ava_torch.pitch.tracker.shipped_tracker", return_value=network):
+        return track_pitch(pitch.repeat(1, 256), 44100, tracker="melody").f0_hz
+
+
 LAYERS = {
     "fdm": lambda x: ops.framewise_fdm(x, HOP_S, lengths=lengths_of(x), iterations=2),
     "forward": lambda x: ops.hmm_log_likelihood(*chain(x), lengths_of(x)),
@@ -62,6 +71,7 @@ LAYERS = {
 }
 STAGES = LAYERS | {
     "pitch": lambda x: track_pitch(x.repeat(1, 256), 44100).f0_hz,
+    "melody": melody,
     "network": network,
 }
 

@@ -7,7 +7,13 @@ from tempfile import TemporaryDirectory
 from ava_torch.cli.main import main
 
 _SEED = 0
-_FILES = ("plain.wav", "erhu.mid", "erhu.wav", "transfer.png")
+_FILES = {
+    "plain.wav": "a violin, as written (also plain.mid)",
+    "violin.wav": "the same violin, with an erhu player's expression (also erhu.mid)",
+    "erhu.wav": "the same on the erhu",
+    "accompanied.wav": "the erhu over chords, in a hall and through hiss",
+    "transfer.png": "the pitch, as written and as played",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,39 +30,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     folder: Path = args.output
     render_melody(folder)
-    print(
-        "Mo Li Hua (Jasmine Flower), a traditional melody, on the built-in synthesiser:\n"
-        f"  {folder / 'plain.wav'}     as written (also plain.mid)\n"
-        f"  {folder / 'erhu.wav'}      in the erhu style (also erhu.mid)\n"
-        f"  {folder / 'transfer.png'}  both pitch curves\n\n"
-        "The erhu rendering, analysed from its sound alone:",
-        flush=True,
-    )
-    return main(["analyze", "--plot", f"--output={folder}", "--", str(folder / "erhu.wav")])
+    print("Mo Li Hua (Jasmine Flower), a traditional melody, on the learned instruments:")
+    for name, what in _FILES.items():
+        print(f"  {folder / name}{' ' * (max(map(len, _FILES)) - len(name))}  {what}")
+    print("\nThe erhu, alone and accompanied, analysed from the sound:", flush=True)
+    sounds = (str(folder / name) for name in ("erhu.wav", "accompanied.wav"))
+    return main(["analyze", "--plot", "--workers=1", f"--output={folder}", "--", *sounds])
 
 
 def render_melody(folder: Path) -> None:
-    """Write both renderings as MIDI and as sound, and the picture of them."""
+    """Write the renderings as MIDI and as sound, and the picture of them."""
+    from ava_torch.io.audio.files import Audio, read_audio, write_audio
     from ava_torch.io.guard import guard_folder, guard_own
     from ava_torch.io.midi.bends import blank_score
     from ava_torch.plot.transfer import plot_transfer
+    from ava_torch.synthesis import load_instrument
     from ava_torch.transfer import load_style, play_score, read_midi
-    from ava_torch.transfer.jasmine import jasmine_flower
-    from ava_torch.transfer.render import STEADY_PROGRAM, PlayedScore, write_played
+    from ava_torch.transfer.jasmine import accompanied, jasmine_flower
+    from ava_torch.transfer.render import SAMPLE_RATE, STEADY_PROGRAM, PlayedScore, write_played
 
     guard_folder(folder)
-    plain = PlayedScore(blank_score(STEADY_PROGRAM), jasmine_flower())
+    violin = load_instrument("violin")
+    plain = PlayedScore(blank_score(STEADY_PROGRAM), jasmine_flower(), violin)
     with TemporaryDirectory() as scratch:
         write_played(written := Path(scratch, "plain.mid"), plain)
         score, melody = read_midi(written), written.read_bytes()
     # Where the demo's melody lies, the other files of its names are an earlier demo's too.
     guard_own(folder / "plain.mid", melody.startswith)
-    for name in () if (folder / "plain.mid").exists() else _FILES:
+    for name in () if (folder / "plain.mid").exists() else (*_FILES, "erhu.mid"):
         guard_own(folder / name, lambda _: False)
 
-    erhu = PlayedScore(score, play_score(score, load_style("erhu"), seed=_SEED))
+    bent_notes = play_score(score, load_style("erhu"), seed=_SEED)
+    erhu = PlayedScore(score, bent_notes, load_instrument("erhu"))
     for name, played in (("plain", plain), ("erhu", erhu)):
         for suffix in (".mid", ".wav"):
             write_played(folder / f"{name}{suffix}", played)
+    write_played(folder / "violin.wav", PlayedScore(score, bent_notes, violin))
+    mix = accompanied(read_audio(folder / "erhu.wav").mono(), SAMPLE_RATE)
+    write_audio(folder / "accompanied.wav", Audio(mix[None], SAMPLE_RATE))
     titles = ("Mo Li Hua, as written", "With the vibrato and slides learned from two erhu players")
     plot_transfer(plain.curve, erhu.curve, folder / "transfer.png", titles=titles)

@@ -60,7 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         action="append",
         metavar="N",
-        help="restyle only this track or part, from 1; may be repeated (default: all but drums)",
+        help="restyle only this track or part, from 1; may be repeated "
+        "(default: all but drums, and a MusicXML score's keyboards)",
     )
     rendering.add_arguments(parser)
     analysing.add_arguments(parser)

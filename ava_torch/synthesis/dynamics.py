@@ -21,6 +21,7 @@ FLOOR_DB = -50.0
 
 _JOIN_S = 0.012  # No level steps faster than this from one note to the next.
 _SHORTEST_S = 0.12
+_GATE_S = 0.05  # Beside a rest, this much is the instrument speaking, which any other does too.
 _PEAK_TIMES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.9)
 _DIP_TIMES_S = (0.02, 0.05, 0.12)
 _NEIGHBOURS_S = 4.0
@@ -71,15 +72,16 @@ def with_loudness(notes: Sequence[PlayedNote], analysis: Analysis) -> list[Playe
         return list(notes)
     times_s, level_db = curve.times_s.numpy(), 20 * np.log10(curve.energy.double().numpy() + 1e-9)
     starts_s = np.array([vibrato.start_s for vibrato in analysis.vibratos])
-    fits = {}
+    fits, gate = {}, int(_GATE_S / curve.hop_s)
     for index, (note, start, stop) in enumerate(zip(notes, *curve.frames_of(notes), strict=True)):
         if (length_s := note.end_s - note.start_s) >= _SHORTEST_S and stop - start > 5:
-            fit = _fitted(times_s[start:stop] - note.start_s, level_db[start:stop], length_s)
+            joined = index + 1 < len(notes) and notes[index + 1].legato
+            first, last = start + gate * (not note.legato), stop - 1 - gate * (not joined)
+            heard_db = level_db[np.arange(start, stop).clip(first, last)]
+            fit = _fitted(times_s[start:stop] - note.start_s, heard_db, length_s)
             if note.vibratos:
-                own = analysis.vibratos[
-                    np.searchsorted(starts_s, span_of(note.vibratos[0]).end_s) - 1
-                ]
-                fit = fit._replace(vibrato_db=own.amplitude_db or 0.0)
+                own = np.searchsorted(starts_s, span_of(note.vibratos[0]).end_s) - 1
+                fit = fit._replace(vibrato_db=analysis.vibratos[own].amplitude_db or 0.0)
             fits[index] = fit
     onsets_s = np.array([notes[index].start_s for index in fits])
     peaks_db = np.array([fit.level_db for fit in fits.values()])

@@ -59,7 +59,8 @@ def play_score(
         vibrato: Whether to add vibrato.
         portamento: Whether to add slides.
         note_for_note: A performance of the same melody, to copy wherever the notes match.
-        tracks: The tracks to play, counted from 0; by default all. Drums are never played.
+        tracks: The tracks to play, counted from 0; by default all but a MusicXML score's
+            keyboards. Drums are never played.
         dynamics: Whether to add the style's, where the file does not shape its own loudness.
 
     Returns:
@@ -106,7 +107,9 @@ def _chosen(score: Score, tracks: Collection[int] | None) -> list[Part]:
     if wrong := [track for track in tracks or () if track not in playable]:
         numbers = ", ".join(str(track + 1) for track in playable)
         raise UsageError(f"track {wrong[0] + 1} has no pitched notes. Choose from {numbers}.")
-    return [part for part in score.pitched_parts if not tracks or part.track in tracks]
+    if tracks:
+        return [part for part in score.pitched_parts if part.track in tracks]
+    return [part for part in score.pitched_parts if not part.keyboard] or [*score.pitched_parts]
 
 
 def _plain(notes: Sequence[MidiNote], may_slide: Sequence[bool]) -> Iterator[PlayedNote]:

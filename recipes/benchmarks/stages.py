@@ -6,6 +6,7 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import librosa
@@ -13,17 +14,19 @@ import numpy as np
 import torch
 from hmmlearn.base import BaseHMM
 
-from ava_torch import ops, track_pitch
-from ava_torch.analysis import analyze_curves, measure
+from ava_torch import analyze, ops, track_pitch
+from ava_torch.analysis import measure
 from ava_torch.cli.terminal import print_table
 from ava_torch.core.device import choose_device
 from ava_torch.core.units import HOP_S
 from ava_torch.detector import detect
 from recipes.benchmarks.corpus import SAMPLE_RATE, real_audio
 from recipes.datasets import moon
-from recipes.peers import librosa_pitch, praat_pitch
+from recipes.peers import librosa_pitch, praat_pitch, swift_pitch
+from recipes.surroundings import load, recordings_in
 
 _REAL_TIME, _FRAMES = "× real time", "frames/s"
+_RANGES_HZ = ((180, 2800), (75, 600), (40, 4000))
 
 
 class Row(NamedTuple):
@@ -54,23 +57,38 @@ def one_core() -> Iterator[None]:
     torch.set_num_threads(threads)
 
 
+def accompanied_audio() -> np.ndarray:
+    """Real mixes of a melody with a band or a piano, end to end."""
+    paths = [path for part in ("dev", "test") for path in recordings_in("mixes/mirex05", part)]
+    return np.concatenate([load(path, SAMPLE_RATE) for path in paths])
+
+
 def analysis_rows(device: torch.device) -> Iterator[Row]:
     """The peers are linear in time, so they get a part of the ten minutes."""
     audio = np.resize(real_audio(), 600 * SAMPLE_RATE)
-    waveform = torch.from_numpy(audio).to(device)
-    ours = 600 / seconds(lambda: track_pitch(waveform, SAMPLE_RATE))
-    praat = 60 / seconds(lambda: praat_pitch(audio[: 60 * SAMPLE_RATE], SAMPLE_RATE), 2)
-    yield Row("Pitch", _REAL_TIME, ours, "Praat", praat)
-    librosa_pitch(audio[:8192], SAMPLE_RATE)
-    pyin = 10 / seconds(lambda: librosa_pitch(audio[: 10 * SAMPLE_RATE], SAMPLE_RATE), 1)
-    yield Row("Pitch", _REAL_TIME, ours, f"librosa {librosa.__version__}", pyin)
+    waveform, minute = torch.from_numpy(audio).to(device), audio[: 60 * SAMPLE_RATE]
+    for low, high in _RANGES_HZ:
+        limits = {"fmin_hz": low, "fmax_hz": high}
+        praat = 60 / seconds(partial(praat_pitch, minute, SAMPLE_RATE, **limits), 2)
+        ours = 600 / seconds(partial(analyze, waveform, sample_rate=SAMPLE_RATE, **limits))
+        yield Row(f"Whole analysis, {low} to {high} Hz", _REAL_TIME, ours, "Praat's pitch", praat)
 
+    mix = np.resize(accompanied_audio(), 300 * SAMPLE_RATE)
+    swift = 300 / seconds(lambda: swift_pitch(mix, SAMPLE_RATE))
+    mixed = torch.from_numpy(mix).to(device)
+    ours = 300 / seconds(lambda: analyze(mixed, sample_rate=SAMPLE_RATE))
+    yield Row("Whole analysis, accompanied", _REAL_TIME, ours, "SwiftF0's pitch", swift)
+    ours = 300 / seconds(lambda: track_pitch(mixed, SAMPLE_RATE, tracker="melody"))
+    yield Row("Melody tracker", _REAL_TIME, ours, "SwiftF0", swift)
+
+    ours = 600 / seconds(lambda: track_pitch(waveform, SAMPLE_RATE))
+    librosa_pitch(audio[:8192], SAMPLE_RATE)
+    pyin = 5 / seconds(lambda: librosa_pitch(audio[: 5 * SAMPLE_RATE], SAMPLE_RATE), 1)
+    yield Row("pYIN", _REAL_TIME, ours, f"librosa {librosa.__version__}", pyin)
     curve = track_pitch(waveform, SAMPLE_RATE)
     yield Row("Detector", _REAL_TIME, 600 / seconds(lambda: detect([curve])))
     (regions,) = detect([curve])
     yield Row("Measures and notes", _REAL_TIME, 600 / seconds(lambda: measure(curve, regions)))
-    whole_s = seconds(lambda: analyze_curves([track_pitch(waveform, SAMPLE_RATE)]))
-    yield Row("Whole analysis", _REAL_TIME, 600 / whole_s, "Praat's pitch alone", praat)
 
 
 def fdm_row(device: torch.device) -> Row:

@@ -1,9 +1,13 @@
-"""The pitch tracker beside Praat and librosa's pYIN: vibrato depth kept, and accuracy."""
+"""The pitch trackers beside their peers on dry solos: vibrato depth kept, and accuracy."""
 
 import argparse
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
+import librosa
+import mido
 import mir_eval
 import numpy as np
 import scipy.io
@@ -11,11 +15,18 @@ from numpy.typing import NDArray
 
 from ava_torch.io.audio.files import read_audio
 from recipes.datasets import data_root
-from recipes.peers import Track, librosa_pitch, our_pitch, praat_pitch
+from recipes.peers import Track, librosa_pitch, our_pitch, praat_pitch, swift_pitch
+from recipes.splits import SOUND_FONTS
+from recipes.surroundings import Press, key_messages, load, play, recordings_in
 
 Tracker = Callable[[NDArray[np.float32], int], Track]
 SAMPLE_RATE = 44100
 VIBRATO_HZ = 7.0
+_SAMPLED = (
+    ("Sampled cello", 42, range(36, 77)),
+    ("Sampled guitars", 24, range(40, 81)),
+    ("Sampled guitars", 25, range(40, 81)),
+)
 
 
 class Reference(NamedTuple):
@@ -55,10 +66,34 @@ def references() -> Iterator[Reference]:
     yield load("vocadito", "voice/vocadito_1.wav", Track(*table.T))
 
 
+def single_notes() -> Iterator[tuple[str, NDArray[np.float32], int]]:
+    """A real cello's, named by their letter alone, and sampled ones from the test's sound font."""
+    for path in recordings_in("notes/cello"):
+        letter, octave = path.stem.split("-")[2:4]
+        yield "Real cello", load(path, SAMPLE_RATE), librosa.note_to_midi(letter + octave)
+    for name, program, keys in _SAMPLED:
+        presses = [Press(1.5 * place, 1.0, key, 90) for place, key in enumerate(keys)]
+        messages = [(0.0, mido.Message("program_change", program=program)), *key_messages(presses)]
+        sound = play(messages, SOUND_FONTS["test"][0], SAMPLE_RATE)
+        for press in presses:
+            yield name, sound[round(press.start_s * SAMPLE_RATE) :][:SAMPLE_RATE], press.key
+
+
+def is_at_its_pitch(tracker: Tracker, samples: NDArray[np.float32], key: int) -> bool:
+    """The median of the voiced frames, up to a semitone high: the names leave out sharps."""
+    f0_hz = tracker(samples, SAMPLE_RATE).f0_hz
+    return f0_hz.any() and -0.7 < librosa.hz_to_midi(np.median(f0_hz[f0_hz > 0])) - key < 1.7
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="leave out librosa, which is slow")
-    trackers: dict[str, Tracker] = {"ava-torch": our_pitch, "Praat": praat_pitch}
+    trackers: dict[str, Tracker] = {
+        "ava-torch": our_pitch,
+        "melody": partial(our_pitch, tracker="melody"),
+        "Praat": praat_pitch,
+        "SwiftF0": swift_pitch,
+    }
     if not parser.parse_args().quick:
         trackers["librosa"] = librosa_pitch
 
@@ -81,6 +116,12 @@ def main() -> None:
                 f"{name} {scores['Raw Pitch Accuracy']:.2%} / {scores['Overall Accuracy']:.2%}"
             )
         print(f"  {reference.name:10}", "   ".join(cells), flush=True)
+
+    print("Single notes at their pitch")
+    for title, group in groupby(single_notes(), lambda note: note[0]):
+        notes = [note[1:] for note in group]
+        counts = (f"{n} {sum(is_at_its_pitch(t, *x) for x in notes)}" for n, t in trackers.items())
+        print(f"  {title}, of {len(notes)}:", "   ".join(counts), flush=True)
 
 
 if __name__ == "__main__":

@@ -66,11 +66,15 @@ def test_a_scoop_belongs_to_its_note():
     assert (note.start_s, note.pitch_midi) == pytest.approx((0, 60), abs=0.03)
 
 
-def test_a_dip_in_energy_repeats_a_note_but_not_within_a_vibrato():
-    energy = 1 - 0.8 * torch.exp(-(((TIMES_S - 1) / 0.03) ** 2))
-    _, second = notes_of(0 * TIMES_S, energy)
+def test_a_dip_in_energy_repeats_a_note_and_within_a_vibrato_only_a_deep_one():
+    dip = torch.exp(-(((TIMES_S - 1) / 0.03) ** 2))
+    _, second = notes_of(0 * TIMES_S, 1 - 0.6 * dip)
     assert second.start_s == pytest.approx(1, abs=0.01)
-    assert len(notes_of(0 * TIMES_S, energy, vibratos=(Region(0.5, 1.5),))) == 1
+    vibratos = (Region(0.5, 1.5),)
+    assert [len(notes_of(0 * TIMES_S, 1 - x * dip, vibratos=vibratos)) for x in (0.6, 0.95)] == [
+        1,
+        2,
+    ]
 
 
 def test_against_the_notes_that_people_marked(data):

@@ -118,7 +118,7 @@ def test_note_for_note_brings_a_performance_back_onto_its_score(demo, tmp_path):
         ("transfer plain.mid --style erhu -o x.mid --seed -1", 2, "0 or more"),
         ("transfer plain.mid --style erhu -o x.mid --note-for-note", 2, "needs a recording"),
         ("transfer plain.mid --style own -o x.mid", 2, "for recordings"),
-        ("transfer plain.wav --style erhu -o x.wav --track 1", 2, "tracks of a MIDI file"),
+        ("transfer plain.wav --style erhu -o x.wav --track 1", 2, "tracks of a score"),
     ],
 )
 def test_errors(demo, monkeypatch, capsys, command, status, message):

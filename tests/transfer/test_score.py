@@ -145,7 +145,7 @@ def test_drums_and_the_tracks_not_chosen_are_kept(midi_file, eager):
 
 def test_running_out_of_channels(midi_file, eager):
     assert rewrite(midi_file([(0, 2, 50 + i, 0) for i in range(17)]), eager)[2] == 2
-    with pytest.raises(AvaError, match="all sixteen are in use"):
+    with pytest.raises(AvaError, match="none is free"):
         rewrite(midi_file(MELODY, [(0, 2, 40, c) for c in range(16)]), eager, tracks=[0])
 
 

@@ -72,7 +72,8 @@ class MidiNote(Note):
 class Part:
     """The notes of one channel or MPE zone of one track, by start and then by pitch.
 
-    ``track``, ``port``, ``channel`` and ``program`` count from 0.
+    ``track``, ``port``, ``channel`` and ``program`` count from 0. ``keyboard`` is for a part
+    that a score writes on several staves.
     """
 
     name: str
@@ -82,6 +83,7 @@ class Part:
     program: int
     notes: tuple[MidiNote, ...]
     drums: bool | None = None
+    keyboard: bool = False
 
     @property
     def is_drums(self) -> bool:

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -36,10 +37,11 @@ class Written(NamedTuple):
 
 @dataclass
 class Staves:
-    """One player's. ``dynamics`` gives the mark that starts at each beat."""
+    """One player's, ``count`` of them. ``dynamics`` gives the mark that starts at each beat."""
 
     name: str
     program: int
+    count: int = 0
     notes: list[Written] = field(default_factory=list)
     dynamics: dict[float, str] = field(default_factory=dict)
 
@@ -58,10 +60,12 @@ def read_notation(path: PathLike) -> Notation:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             # Not music21's converter, which keeps pickles of what it has read.
-            score = music21.musicxml.xmlToM21.MusicXMLImporter().xmlRootToScore(root)
+            importer = music21.musicxml.xmlToM21.MusicXMLImporter()
+            # Parts of several staves reach no score but the importer's own.
+            score = importer.xmlRootToScore(root, importer.stream) or importer.stream
             _mark_spanned_notes(score)
             score.toSoundingPitch(inPlace=True)
-            return _notation([_played_out(part, path) for part in score.parts], score)
+            return _notation(list(score.parts), _playing_order(list(score.parts), path))
     except AvaError:
         raise
     except Exception as error:  # It has no one class for a score that it cannot follow.
@@ -97,7 +101,7 @@ def _member(archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def _mark_spanned_notes(score: Any) -> None:
-    """On the notes themselves, since the copies that repeats make lose their slurs."""
+    """On the notes themselves, so that each time through a repeat has them."""
     for part in score.parts:
         notes = list(part.flatten().notes)
         place = {id(note): index for index, note in enumerate(notes)}
@@ -110,41 +114,56 @@ def _mark_spanned_notes(score: Any) -> None:
                         note.editorial[kind] = True
 
 
-def _played_out(part: Any, path: PathLike) -> Any:
+def _playing_order(staves: list[Any], path: PathLike) -> list[int]:
+    """The bars' indices. Programs often write endings and jumps on one staff alone."""
     from music21 import repeat
 
+    if not staves:
+        return []
+    signs = ("RepeatMark", "RepeatBracket")
+    leader = max(staves, key=lambda staff: len(staff.recurse().getElementsByClass(signs)))
+    for index, bar in enumerate(leader.getElementsByClass("Measure")):
+        bar.editorial["index"] = index
     try:
-        return part.expandRepeats().flatten()
+        played = leader.expandRepeats()
     except repeat.ExpanderException:
-        raise file_error(
-            path, "its repeat signs do not pair up", "Mend them, or write them out"
-        ) from None
+        cause = "its repeat signs do not pair up"
+        raise file_error(path, cause, "Mend them, or write them out") from None
+    return [bar.editorial["index"] for bar in played.getElementsByClass("Measure")]
 
 
-def _notation(staves: list[Any], score: Any) -> Notation:
+def _notation(staves: list[Any], order: list[int]) -> Notation:
     parts: dict[object, Staves] = {}
     tempi: dict[float, float] = {}
-    for number, (staff, whole) in enumerate(zip(staves, score.parts, strict=True)):
-        instrument = whole.getInstrument(returnDefault=True)
-        player = instrument.partId if "PartStaff" in whole.classes else number
-        part = parts.setdefault(player, Staves(whole.partName or "", instrument.midiProgram or 0))
-        part.notes += _written(staff)
-        part.dynamics |= {float(m.offset): m.value for m in staff.getElementsByClass("Dynamic")}
-        for mark in staff.getElementsByClass("MetronomeMark"):
-            if rate := mark.getQuarterBPM():
-                tempi.setdefault(float(mark.offset), float(rate))
+    rows = [[bar.flatten() for bar in staff.getElementsByClass("Measure")] for staff in staves]
+    lengths = [max(row[i].highestTime for row in rows if i < len(row)) for i in order]
+    starts = [0.0, *accumulate(map(float, lengths))]
+    for number, (staff, bars) in enumerate(zip(staves, rows, strict=True)):
+        instrument = staff.getInstrument(returnDefault=True)
+        player = instrument.partId if "PartStaff" in staff.classes else number
+        part = parts.setdefault(player, Staves(staff.partName or "", instrument.midiProgram or 0))
+        part.count += 1
+        for start, bar in (
+            (t, bars[i]) for t, i in zip(starts, order, strict=False) if i < len(bars)
+        ):
+            part.notes += _written(bar, start)
+            for mark in bar.getElementsByClass("Dynamic"):
+                part.dynamics[start + mark.offset] = mark.value
+            for mark in bar.getElementsByClass("MetronomeMark"):
+                if rate := mark.getQuarterBPM():
+                    tempi.setdefault(start + mark.offset, float(rate))
     return Notation(list(parts.values()), tempi)
 
 
-def _written(staff: Any) -> Iterator[Written]:
-    for element in staff.notes:
+def _written(bar: Any, start: float) -> Iterator[Written]:
+    for element in bar.notes:
         if "Harmony" in element.classes:
             continue  # A chord symbol is not played.
         marks = element.editorial
         for note in getattr(element, "notes", [element]):
             if hasattr(note, "pitch"):
                 yield Written(
-                    float(element.offset),
+                    start + element.offset,
                     float(element.quarterLength),
                     min(max(round(note.pitch.ps), 0), 127),
                     tied=note.tie is not None and note.tie.type in ("stop", "continue"),

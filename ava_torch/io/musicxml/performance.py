@@ -42,7 +42,7 @@ def read_musicxml(path: PathLike) -> Score:
         ticks = clocks[part.track].nearest_ticks([note.start_s for note in part.notes]).tolist()
         pairs = ((n, written[tick, n.key]) for n, tick in zip(part.notes, ticks, strict=True))
         notes = tuple(replace(n, slurred=w.slurred, glissando=w.glissando) for n, w in pairs)
-        marked.append(replace(part, notes=notes))
+        marked.append(replace(part, notes=notes, keyboard=parts[part.track].count > 1))
     return replace(score, parts=tuple(marked))
 
 
@@ -54,18 +54,21 @@ def _timed(notes: list[Written]) -> list[Written]:
     """Tied notes as one, and grace notes just before their beat or, at the very start, on it."""
     timed: list[Written] = []
     ending: dict[int, list[int]] = defaultdict(list)
-    for beat, group in groupby(sorted(notes, key=lambda note: note.beat), key=lambda n: n.beat):
+    for tick, group in groupby(
+        sorted(notes, key=lambda note: note.beat), key=lambda n: _tick(n.beat)
+    ):
+        beat = tick / _TICKS
         together = list(group)
         graces = [note for note in together if not note.beats]
         mains = [note for note in together if note.beats]
-        before = [timed[index].beats for index in ending[_tick(beat)]]
+        before = [timed[index].beats for index in ending[tick]]
         room = min(len(graces) * _GRACE_BEATS, min(before or [n.beats for n in mains] or [1]) / 2)
         start = max(beat - room, 0)
         for order, note in enumerate(graces):
             timed.append(
                 note._replace(beat=start + order * room / len(graces), beats=room / len(graces))
             )
-        held = {timed[index].key: index for index in ending[_tick(beat)]}
+        held = {timed[index].key: index for index in ending[tick]}
         for note in mains:
             end = beat + note.beats
             if note.tied and note.key in held:

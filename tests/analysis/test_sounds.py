@@ -1,0 +1,149 @@
+"""Sounds that mislead a tracker or a detector, each built with its right answer known."""
+
+import numpy as np
+import pytest
+from scipy.signal import fftconvolve
+
+from ava_torch import analyze
+
+RATE = 22050
+TIMES_S = np.arange(3 * RATE) / RATE
+ROLLOFF = 1 / np.arange(1, 9)
+
+
+def swing(extent_st=0.5, rate_hz=5.5, times_s=TIMES_S):
+    return extent_st * np.sin(2 * np.pi * rate_hz * times_s)
+
+
+def tone(midi, start_s=0.5, end_s=2.5, harmonics=ROLLOFF, times_s=TIMES_S):
+    f0_hz = 440 * 2 ** ((midi + 0 * times_s - 69) / 12)
+    phase = 2 * np.pi * f0_hz.cumsum() / RATE
+    partials = [a * np.sin(k * phase) * (k * f0_hz < RATE / 2) for k, a in enumerate(harmonics, 1)]
+    return 0.1 * sum(partials) * (np.minimum(times_s - start_s, end_s - times_s) / 0.02).clip(0, 1)
+
+
+def under(line, other, level_db):
+    return line + other * 10 ** (level_db / 20) * line.std() / other.std()
+
+
+def in_hall(sound, seed=0):
+    """A decay of 1.8 s, as strong as the direct sound."""
+    times_s = TIMES_S[: 2 * RATE]
+    tail = np.random.default_rng(seed).normal(size=len(times_s)) * np.exp(-6.9 * times_s / 1.8)
+    tail *= times_s > 0.015
+    return sound + fftconvolve(sound, tail / np.linalg.norm(tail))[: len(sound)]
+
+
+def heard(sound, **settings):
+    return analyze(sound.astype(np.float32), sample_rate=RATE, **settings)
+
+
+def keys(analysis):
+    return [round(note.pitch_midi) for note in analysis.notes]
+
+
+def codes(analysis):
+    return {warning.code for warning in analysis.warnings}
+
+
+def test_a_clean_line_is_left_to_pyin_with_no_warning():
+    found = heard(tone(69 + swing()))
+    assert (found.tracker, found.warnings, keys(found)) == ("pyin", (), [69])
+
+
+@pytest.mark.parametrize("key", [65, 72, 79])
+def test_a_note_over_a_decaying_chord(key):
+    chord = sum(tone(key - below, 0, 3) for below in (24, 17, 8)) * np.exp(-TIMES_S)
+    found = heard(under(tone(key), chord, -12))
+    assert (found.tracker, keys(found)) == ("melody", [key])
+
+
+@pytest.mark.parametrize("key", [59, 64, 71])
+def test_a_note_over_a_drone(key):
+    drone = tone(key - 16, 0, 3) + tone(key - 9, 0, 3)
+    assert keys(heard(under(tone(key + swing()), drone, -12))) == [key]
+
+
+@pytest.mark.parametrize("mains_hz", [50, 60])
+def test_hum_is_no_note(mains_hz):
+    hum = tone(69 + 12 * np.log2(mains_hz / 440), -1, 4, ROLLOFF[:3])
+    assert keys(heard(under(tone(69 + swing()), hum, -40))) == [69]
+
+
+def test_a_hall_leaves_the_vibrato_as_it_was_played():
+    halls = [heard(in_hall(tone(key + swing()), seed=key)) for key in (57, 62, 69, 74, 81)]
+    longest = [max(found.vibratos, key=lambda v: v.end_s - v.start_s) for found in halls]
+    assert np.median([v.extent_st for v in longest]) == pytest.approx(0.5, rel=0.15)
+    assert np.median([v.rate_hz for v in longest]) == pytest.approx(5.5, rel=0.03)
+
+
+def test_one_clap_does_not_silence_a_quiet_note():
+    clap = np.random.default_rng(0).normal(size=len(TIMES_S)) * np.exp(-abs(TIMES_S - 0.1) / 0.005)
+    assert keys(heard(0.3 * clap + 0.01 * tone(69 + swing()))) == [69]
+
+
+def test_a_crescendo_is_heard_from_its_start():
+    times_s = np.arange(9 * RATE) / RATE
+    sound = tone(69 + swing(times_s=times_s), 0.5, 8.5, times_s=times_s)
+    (note,) = heard(sound * 10 ** (3 * (times_s - 8.5) / 8)).notes
+    assert note.start_s == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("key", [45, 52, 60])
+def test_weak_odd_harmonics_keep_the_octave(key):
+    assert keys(heard(tone(key + swing(), harmonics=ROLLOFF * np.tile([0.1, 1], 4)))) == [key]
+
+
+def test_a_double_stop_follows_the_stopped_string():
+    found = heard(tone(69 + swing(0.3)) + 0.7 * tone(62))
+    assert keys(found) == [69]
+    assert found.vibratos[0].extent_st == pytest.approx(0.3, rel=0.15)
+
+
+def test_a_pitch_above_the_range_is_not_its_lower_octave():
+    found = heard(tone(109 + swing(), harmonics=[1]))
+    assert set(keys(found)) <= {109}
+    assert "pitch_range" in codes(found)
+
+
+@pytest.mark.parametrize(
+    ("step_st", "first", "second"), [(1, (0.2, 5), (0.5, 7)), (2, (0.3, 5.5), (0.3, 5.5))]
+)
+def test_a_vibrato_ends_with_its_note(step_st, first, second):
+    pitch = np.where(TIMES_S < 1.5, swing(*first), step_st + swing(*second, TIMES_S - 1.5))
+    measures = [(v.extent_st, v.rate_hz) for v in heard(tone(69 + pitch)).vibratos]
+    assert measures == [pytest.approx(first, rel=0.08), pytest.approx(second, rel=0.08)]
+
+
+def test_repeated_notes_with_vibrato():
+    dips = sum(np.exp(-(((TIMES_S - at_s) / 0.03) ** 2)) for at_s in (1, 1.5, 2))
+    assert keys(heard(tone(69 + swing()) * (1 - 0.95 * dips))) == [69] * 4
+
+
+@pytest.mark.parametrize("rate_hz", [4, 5, 7])
+def test_a_swing_in_loudness_alone_is_one_note(rate_hz):
+    assert keys(heard(tone(76) * (1 + swing(0.4, rate_hz)))) == [76]
+
+
+@pytest.mark.parametrize("depth_db", [0, 1, 3])
+def test_a_vibratos_depth_in_loudness(depth_db):
+    (vibrato,) = heard(tone(69 + swing()) * 10 ** (swing(depth_db) / 20)).vibratos
+    assert vibrato.amplitude_db == pytest.approx(depth_db, rel=0.1, abs=0.1)
+
+
+@pytest.mark.parametrize(("extent_st", "rate_hz"), [(2.5, 7), (2, 5.5)])
+def test_a_very_wide_vibrato(extent_st, rate_hz):
+    found = heard(tone(72 + swing(extent_st, rate_hz)))
+    (vibrato,) = found.vibratos
+    assert keys(found) == [72]
+    assert (vibrato.extent_st, vibrato.rate_hz) == pytest.approx((extent_st, rate_hz), rel=0.08)
+
+
+def test_each_trouble_gets_its_warning():
+    line, noise = tone(69 + swing(), 0.1, 2.9), np.random.default_rng(0).normal(size=len(TIMES_S))
+    chord = sum(tone(key, 0, 3) for key in (45, 52, 57, 61)) * np.exp(-(TIMES_S % 1))
+    assert "accompaniment" in codes(heard(under(line, chord, 3)))
+    assert "not_one_line" in codes(heard(under(line, chord, 0), tracker="pyin"))
+    assert "reverberation" in codes(heard(in_hall(line)))
+    assert "two_lines" in codes(heard(line + tone(75 + swing(0.4, 6.3), 0.1, 2.9)))
+    assert "unpitched" in codes(heard(0.1 * noise))

@@ -1,0 +1,103 @@
+"""The pedal, drums and MPE: what else decides how a channel's notes sound."""
+
+import mido
+import numpy as np
+import pytest
+
+from ava_torch.cli.main import main
+from ava_torch.io.midi.lines import without_spare_channels
+from ava_torch.transfer import play_score, read_midi, strokes_to_audio, write_strokes
+
+MELODY = [(2 * i, 2, key, 0) for i, key in enumerate([62, 65, 67, 70, 67, 64, 62, 59, 62, 65])]
+
+
+def control(number, value, channel=0, beat=0):
+    return beat, mido.Message("control_change", control=number, value=value, channel=channel)
+
+
+def parameter(number, value, channel):
+    return [control(101, 0, channel), control(100, number, channel), control(6, value, channel)]
+
+
+def bend(value, channel):
+    return 0, mido.Message("pitchwheel", pitch=value, channel=channel)
+
+
+def exclusive(text):
+    return 0, mido.Message("sysex", data=bytes.fromhex(text))
+
+
+def rewritten(path, style, mpe=False, **options):
+    score = read_midi(path)
+    write_strokes(
+        out := path.with_name("out.mid"), score, play_score(score, style, **options), mpe=mpe
+    )
+    return read_midi(out)
+
+
+def pedalled(count):
+    return [
+        control(64, 127),
+        *((i, 1, 50 + 2 * i, 0) for i in range(count)),
+        control(64, 0, beat=count + 2),
+    ]
+
+
+def test_a_pedalled_note_sounds_on_at_its_own_pitch(midi_file, erhu):
+    path = midi_file(pedalled(5))
+    parts = rewritten(path, erhu).parts
+    assert [[note.key for note in part.notes] for part in parts] == [[50], [52], [54], [56], [58]]
+    assert [n.end_s + n.pedal_s for p in parts for n in p.notes] == pytest.approx(
+        [3.5] * 5, abs=0.01
+    )
+    sound = strokes_to_audio(play_score(read_midi(path), erhu, amount=0), 8000)
+    spectrum = np.abs(np.fft.rfft(sound[20800:27200].numpy() * np.hanning(6400), 8000))
+    assert spectrum[147] > 20 * spectrum[120]  # The first key, long after it rose.
+
+
+def test_running_out_of_channels_under_the_pedal_is_said(midi_file, capsys):
+    path = midi_file(pedalled(20))
+    assert main(["transfer", str(path), "--style=erhu", f"--output={path}.mid"]) == 0
+    assert "channels ran out, so 5 notes" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "declaration",
+    [
+        control(0, 127, 10),
+        control(0, 120, 10),
+        exclusive("41 10 42 12 40 1a 15 01 10"),
+        exclusive("43 10 4c 08 0a 07 02"),
+    ],
+    ids=["XG bank", "GM2", "GS", "XG part mode"],
+)
+def test_drums_are_left_alone_on_any_channel(midi_file, erhu, declaration):
+    kit = (0, mido.Message("program_change", channel=10))
+    path = midi_file(MELODY, [declaration, kit, *((i, 1, 36 + i % 3, 10) for i in range(20))])
+    assert rewritten(path, erhu).parts[-1] == read_midi(path).parts[-1]
+
+
+@pytest.mark.parametrize("channel", [1, 7, 14])
+def test_a_zone_does_not_swallow_another_part(midi_file, erhu, channel):
+    path = midi_file(MELODY, [bend(4096, channel), (0, 20, 40, channel)])
+    melody, bass = rewritten(path, erhu, mpe=True, tracks=[0], portamento=False).parts
+    assert [note.pitch_midi for note in bass.notes] == [41]
+    assert melody.notes[0].pitch_midi == pytest.approx(62, abs=0.5)
+
+
+def test_a_zone_of_fifteen_members_is_one_part(midi_file):
+    (part,) = read_midi(
+        midi_file([*parameter(6, 15, 0), *((c, 1, 60, c) for c in range(1, 16))])
+    ).pitched_parts
+    assert len(part.notes) == 15
+
+
+def test_a_members_bend_range_holds_for_the_zone(midi_file):
+    notes = [bend(2048, 1), bend(2048, 2), (0, 1, 60, 1), (1, 1, 60, 2)]
+    (part,) = read_midi(midi_file([*parameter(6, 4, 0), *parameter(0, 4, 1), *notes])).parts
+    assert [note.pitch_midi for note in part.notes] == [61, 61]
+
+
+@pytest.mark.parametrize("mpe", [False, True])
+def test_our_own_output_is_one_players(midi_file, erhu, mpe):
+    assert len(without_spare_channels(rewritten(midi_file(MELODY), erhu, mpe).parts)) == 1
