@@ -34,11 +34,13 @@ nav:
   - Using it:
       - install.md
       - analyze.md
+      - melody.md
       - editor.md
       - corpus.md
       - compare.md
       - transfer.md
       - midi.md
+      - instruments.md
       - synthesis.md
       - ensemble.md
       - video.md

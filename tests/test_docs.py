@@ -59,7 +59,7 @@ def test_examples_run(page, files, tmp_path, monkeypatch):
         if ONLY_PARSED.search(line):
             _parse(words)
         else:
-            assert main(words + ["--steps", "2"] * (words[0] == "train")) == 0, line
+            assert main(words + ["--steps", "2"] * (words[0] in ("train", "instrument"))) == 0, line
     names = {"__name__": "__main__"}
     for snippet in blocks(page, "python"):
         code = compile(snippet, page.name, "exec")

@@ -88,10 +88,10 @@ class Recipe(NamedTuple):
     """What to put around a solo. Levels are in decibels against it.
 
     Attributes:
-        accompaniment: A key of `_ACCOMPANIMENTS`.
+        accompaniment: A key of `_ACCOMPANIMENTS`, or ``string``.
         room_db: The reflections' level; NaN for no room.
         tacet: Whether the soloist rests throughout.
-        plucked: Whether a keyboard or a guitar plays single notes in the soloist's place.
+        plucked: Whether a keyboard, a guitar or a whistle plays in the soloist's place.
         second_db: The level of another solo below it, besides the accompaniment.
         family: A key of `_FAMILIES` to take the solo from, in place of any.
         hall: Whether the room must be a large one.
@@ -218,7 +218,9 @@ class Clips(torch.utils.data.Dataset[Clip]):
             below_midi = np.nanmedian(np.append(solo.pitch_midi, 60)) - random.uniform(3, 14)
             sound = fft.irfft(self._solo(random, below_midi)[0])
             return sound / max(rms(sound), np.abs(sound).max() / 4)
-        return _drone(solo, random) if kind == "drone" else np.zeros(_SIZE, np.float32)
+        if kind in ("drone", "string"):
+            return _drone(solo, random, string=kind == "string")
+        return np.zeros(_SIZE, np.float32)
 
     def _noise(self, random: np.random.Generator) -> NDArray[np.complex64]:
         """The spectrum of a recorded or a coloured noise, as loud as a solo."""
@@ -229,6 +231,8 @@ class Clips(torch.utils.data.Dataset[Clip]):
         return spectrum * (_SIZE**0.5 / rms(np.abs(spectrum)))
 
     def _single_notes(self, random: np.random.Generator) -> Samples:
+        if random.random() < 0.35:
+            return _whistle(random)
         bank = self.keyboards[
             random.integers(len(self.keyboards)), random.choice((1, 6, 6, 7, 7, 8))
         ]
@@ -309,11 +313,12 @@ def _band(solo: Solo, random: np.random.Generator) -> Samples:
     return band
 
 
-def _drone(solo: Solo, random: np.random.Generator) -> Samples:
-    """A few plain tones below the solo, steady or dying away."""
+def _drone(solo: Solo, random: np.random.Generator, string: bool) -> Samples:
+    """A few plain tones below the solo, steady or dying away; or a double stop's other string."""
     times_s = np.arange(_SIZE, dtype=np.float32) / RATE_HZ
-    root_midi = np.nanmedian(np.append(solo.pitch_midi, 60)) - random.integers(5, 29)
-    chord = ((0, 7), (0, 4, 7), (0, 7, 12, 16), (0,))[random.integers(4)]
+    below_st = random.integers(3, 10) if string else random.integers(5, 29)
+    root_midi = np.nanmedian(np.append(solo.pitch_midi, 60)) - below_st
+    chord = (0,) if string else ((0, 7), (0, 4, 7), (0, 7, 12, 16), (0,))[random.integers(4)]
     slope, sound = random.uniform(0.7, 2.5), np.zeros(_SIZE, np.float32)
     for hz in 440 * 2 ** ((root_midi + np.array(chord) - 69) / 12):
         for k in range(1, min(9, int(5000 / hz) + 1)):
@@ -321,6 +326,13 @@ def _drone(solo: Solo, random: np.random.Generator) -> Samples:
     since_s = (times_s + random.uniform(0, 3)) % 3
     sound *= np.exp(-since_s * random.uniform(0.5, 2.5) * (random.random() < 0.4))
     return sound / rms(sound)
+
+
+def _whistle(random: np.random.Generator) -> Samples:
+    """A sine with some vibrato, up to beyond the range."""
+    swing_st = random.uniform(0, 0.8) * np.sin(np.arange(_SIZE) * (2 * np.pi * 5.5 / RATE_HZ))
+    f0_hz = 440 * 2 ** ((random.triangular(28, 112, 112) + swing_st - 69) / 12)
+    return np.sin(2 * np.pi * f0_hz.cumsum() / RATE_HZ).astype(np.float32)
 
 
 def _room(random: np.random.Generator) -> Samples:

@@ -25,19 +25,20 @@ def draw_recipe(random: np.random.Generator, mixed: bool) -> Recipe:
     strong = np.zeros(3, bool)
     if mixed:
         strong = random.random(3) < 0.12
-        strong[random.choice(3, p=(0.36, 0.52, 0.12))] = True
+        strong[random.choice(3, p=(0.43, 0.46, 0.11))] = True
     ranges_db = np.where(
         strong[:, None], ((-18, 3), (-2, 6), (-14, 0)), ((-70, -32), (-50, -14), (-75, -26))
     )
     others_db, room_db, noise_db = random.uniform(*ranges_db.T)
-    kinds = ("struck", "held", "band", "recording", "drone", "solo")
-    kind = random.choice(kinds, p=(0.4, 0.08, 0.15, 0.1, 0.2, 0.07))
+    kinds = ("struck", "held", "band", "recording", "drone", "solo", "string")
+    kind = random.choice(kinds, p=(0.33, 0.06, 0.12, 0.08, 0.15, 0.08, 0.18))
+    if strong[0] and kind == "string":
+        others_db = random.uniform(-10, 0)
     is_tacet = strong[0] and kind in ("band", "recording") and random.random() < 0.1
-    plucked = not mixed and random.random() < 0.1
+    plucked = not mixed and random.random() < 0.15
     # The hardest to tell from a hall are solos that come with a room of their own.
-    family = (
-        random.choice(("excerpts", "excerpts", "violin", "erhu")) if random.random() < 0.3 else None
-    )
+    families = (None, "excerpts", "violin", "erhu", "additive")
+    family = families[random.choice(5, p=(0.58, 0.15, 0.075, 0.075, 0.12))]
     levels_db = (others_db, room_db, noise_db)
     return Recipe(kind, *levels_db, is_tacet, plucked, family=family, hall=bool(strong[1]))
 

@@ -1,10 +1,11 @@
 """From the network's salience to a curve: a path through its peaks, refined."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import logsigmoid, max_pool1d, pad
+from torch.nn.functional import avg_pool1d, logsigmoid, max_pool1d, pad
 
 from ava_torch.core.masks import length_mask
 from ava_torch.core.units import midi_to_hz
@@ -20,6 +21,8 @@ _COSTS = Costs(per_semitone=0.6, leap=5.0, switch=3.0)
 _VOICING_BIAS = 0.5
 # The share of the doubt about which pitch it is that counts as doubt that there is one.
 _DOUBT = 0.3
+_CYCLE_FRAMES = 17
+_CANCELLING_DB = -6.0
 
 
 def track_melody(
@@ -35,22 +38,28 @@ def track_melody(
     # The working rate is not quite the network's, which hears everything a little out of tune.
     tuning = signal.rate_hz / 2 / RATE_HZ
     range_hz = (fmin_hz / SLACK / tuning, fmax_hz * SLACK / tuning)
-    rough_midi, voiced, confidence = _path(salience, range_hz, (lengths + 1) // 2)
+    rough_midi, voiced, confidence, rivalry = _path(salience, range_hz, (lengths + 1) // 2)
     pitch_midi, harmonics = network.refine(samples, rough_midi, salience, real)
     pitch_midi, voiced = _doubled(pitch_midi, voiced)
     f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, 2 * count)
-    energy = harmonics.power[:, 1].sum(1).sqrt()
-    surroundings = (*salience[2:4], salience.second_line.sigmoid())
+    energy = _evened(harmonics.power[:, 1].sum(1), salience.reverberation_db).sqrt()
+    surroundings = (*salience[2:4], salience.second_line.sigmoid().maximum(rivalry))
     slow = torch.stack((energy, confidence, *surroundings))
     energy, confidence, *around = slow.repeat_interleave(2, -1)[..., :frames].to(signal.energy)
     f0_hz = f0_hz[:, :frames].to(energy)
     return Frames(f0_hz, energy, signal.energy, torch.ones_like(energy), confidence, *around)
 
 
-def _path(
-    salience: Salience, range_hz: tuple[float, float], lengths: Tensor
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The rough pitch, the voicing, and the chance that both are right."""
+class _Path(NamedTuple):
+    """``rivalry`` is 1 where another pitch, and no octave, is as likely to be the line."""
+
+    rough_midi: Tensor
+    voiced: Tensor
+    confidence: Tensor
+    rivalry: Tensor
+
+
+def _path(salience: Salience, range_hz: tuple[float, float], lengths: Tensor) -> _Path:
     bins = torch.arange(salience.pitch.shape[-1], device=lengths.device)
     bin_hz = midi_to_hz(bin_midi(bins))
     probability = salience.pitch.softmax(-1) * ((bin_hz > range_hz[0]) & (bin_hz < range_hz[1]))
@@ -69,7 +78,18 @@ def _path(
     chosen, voiced = choose_path(pitch_midi, score, unvoiced, _COSTS, lengths)
     chosen = chosen * voiced[:, None]
     confidence = chance.gather(1, chosen)[:, 0] * salience.voicing.sigmoid()
-    return pitch_midi.gather(1, chosen)[:, 0], voiced, confidence
+    rough_midi = pitch_midi.gather(1, chosen)
+    apart = ((pitch_midi - rough_midi + 1.5) % 12) > 3
+    return _Path(rough_midi[:, 0], voiced, confidence, 2 * (chance * apart).amax(1).clamp(max=0.5))
+
+
+def _evened(power: Tensor, reverberation_db: Tensor) -> Tensor:
+    """A hall cancels a harmonic now and then, which would pass for a repeated note."""
+    mean, room_db = (
+        avg_pool1d(x[:, None], size, 1, size // 2, count_include_pad=False)[:, 0]
+        for x, size in ((power, _CYCLE_FRAMES), (reverberation_db, 5 * _CYCLE_FRAMES))
+    )
+    return power.lerp(mean, torch.sigmoid((room_db - _CANCELLING_DB) / 2))
 
 
 def _doubled(pitch_midi: Tensor, voiced: Tensor) -> tuple[Tensor, Tensor]:
