@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -65,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
             tell(problem)
     remarks = [f"Left out: {problem}" for problem in problems[:_MOST_REMARKS]]
     remarks += [f"{len(problems)} files were left out in all."] * (len(problems) > _MOST_REMARKS)
+    for repeat in comparison.repeats:
+        tell(repeat)
     comparison.write_tables(folder)
     write_report(comparison, report, remarks=remarks)
     if not args.quiet:
@@ -119,18 +122,14 @@ def _print_summary(comparison: Comparison) -> None:
     def cell(value: float | None) -> str:
         return "-" if value is None else f"{value:.2f}"
 
-    def p_cell(p: float | None) -> str:
-        return "-" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
-
     groups = comparison.groups
-    rows = [
-        ["Medians", *groups, "p, events", "p, players"],
-        ["Players", *(str(len(players)) for players in groups.values()), "", ""],
-    ]
+    rows = [["Medians", *groups], ["Players", *(str(len(players)) for players in groups.values())]]
     for measure in MEASURES:
         medians = (comparison.describe(measure.name, group).median for group in groups)
-        tests = (p_cell(finding.p_holm) for finding in comparison.main_findings(measure.name))
-        rows.append([measure.title.replace("± ", ""), *map(cell, medians), *tests])
+        rows.append([measure.title.replace("± ", ""), *map(cell, medians)])
     print_table(rows)
-    events_test = "KS" if len(groups) == 2 else "ANOVA"
-    print(f"{events_test} with events as the sample, ANOVA with players; Holm-corrected.\n")
+    for pair, found in groupby(comparison.differences, lambda difference: difference.groups):
+        lines = [f"{' against '.join(pair)}, with players as the sample:"]
+        lines += [f"  {difference.sentence}".replace("−", "-") for difference in found]
+        print("", *map(printable, lines), sep="\n")
+    print()

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="INPUT",
-        help="a recording, a pitch table, a saved analysis or a folder of them",
+        help="a recording, a score, a pitch table, a saved analysis or a folder of them",
     )
     add(
         "-o",

@@ -43,7 +43,8 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.detector import load_detector
     from ava_torch.io.guard import guard_outputs
     from ava_torch.training import Schedule, train
-    from ava_torch.training.card import write_card
+    from ava_torch.training.card import amounts, verdicts, write_card
+    from ava_torch.training.checked import set_aside
     from ava_torch.training.folder import collect_examples
     from ava_torch.training.rehearsal import with_rehearsal
     from ava_torch.training.schedule import FINE_TUNING
@@ -60,16 +61,17 @@ def run(args: argparse.Namespace) -> int:
     for remark in collection.remarks:
         tell(remark)
     examples = list(collection.examples.values())
-    voiced_s = sum(example.voiced_s for example in examples)
-    if not voiced_s:
-        remedy = "Put labels beside each recording, as in take.wav and take_vibratos.csv"
+    if not any(example.voiced_s for example in examples):
+        remedy = "Check events in `ava edit`, or put take_vibratos.csv beside take.wav"
         raise file_error(args.inputs[0], "has no labelled pitch to train on", remedy)
     card = args.output.with_name(f"{args.output.name}.md")
     guard_outputs([args.output, card], [*collection.files, args.checkpoint])
 
-    print(f"Training on {voiced_s:.0f} s of pitch from {len(examples)} file(s).", flush=True)
+    said = amounts(examples, checked=collection.checked)
+    print(f"Training on {len(examples)} file(s).", *said, sep="\n", flush=True)
+    training, aside = set_aside(examples)
     detector = train(
-        with_rehearsal(examples, start, schedule.seed),
+        with_rehearsal(training, start, schedule.seed),
         args.output,
         start=start or load_detector().architecture,
         schedule=schedule,
@@ -78,6 +80,7 @@ def run(args: argparse.Namespace) -> int:
         show_progress=sys.stderr.isatty(),
     )
     origin = "random weights" if args.from_scratch else args.checkpoint or "the shipped detector"
-    write_card(card, detector, collection.examples, schedule, str(origin))
+    print(*(scored := verdicts(start, detector, aside)), sep="\n")
+    write_card(card, collection.examples, schedule, str(origin), said + scored)
     print(f"Wrote {args.output} and its card, {card.name}. Give it to `ava analyze --checkpoint`.")
     return 0

@@ -87,6 +87,11 @@ class PitchCurve:
         cropped = self._map(lambda values: values[..., start:stop])
         return replace(cropped, start_s=self.start_s + start * self.hop_s)
 
+    def during(self, span: Span) -> Self:
+        """The frames of a span, on the same clock."""
+        (start,), (stop,) = self.frames_of([span])
+        return self.crop(int(start), int(stop))
+
     def to(self, device: torch.device | str) -> Self:
         return self._map(lambda values: values.to(device))
 

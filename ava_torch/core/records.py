@@ -123,6 +123,9 @@ class Analysis:
         tracker: What gave the curve: ``pyin``, ``melody`` or ``pyin+melody``; empty if not known.
         accompaniment_db: The usual level of other instruments against the line, by ``melody``.
         provenance: What identifies the input and the run, so that finished work can be skipped.
+        reviewed: For each kind, the passages in which a person found no other events.
+        edited_pitch, edited_notes: The passages whose pitch, and the notes whose times, a person
+            set. They outlast new tracking and detection.
     """
 
     pitch: PitchCurve
@@ -137,6 +140,9 @@ class Analysis:
     tracker: str = ""
     accompaniment_db: float | None = None
     warnings: tuple[AnalysisWarning, ...] = ()
+    reviewed: Regions = Regions()
+    edited_pitch: tuple[Span, ...] = ()
+    edited_notes: tuple[Span, ...] = ()
 
     def with_pitch_of(self, tracked: Analysis) -> Analysis:
         """With another's curve, and all that its tracker said of it."""

@@ -1,8 +1,10 @@
 """Compare the playing of groups, after chapter 6 of Yang's thesis."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields, replace
-from itertools import combinations
+from functools import cached_property
+from itertools import chain, combinations
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +14,7 @@ import numpy as np
 from ava_torch.core.errors import UsageError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus import statistics
+from ava_torch.corpus.differences import Difference, differences
 from ava_torch.corpus.players import (
     EXTENT,
     HUMPS,
@@ -71,6 +74,7 @@ TABLES = {
     "groups.csv": ["group", "players", "measure", *Description._fields],
     "players.csv": ["group", "player", "recordings", "sounding_s", "measure", *Description._fields],
     "tests.csv": [field.name for field in fields(Finding)],
+    "differences.csv": [field.name for field in fields(Difference)],
 }
 """The header of each table."""
 
@@ -88,6 +92,21 @@ class Comparison:
 
     groups: Groups
     findings: tuple[Finding, ...]
+
+    @cached_property
+    def differences(self) -> tuple[Difference, ...]:
+        """Each pair of groups in each measure, with players as the sample: what to quote."""
+        return differences(self.groups)
+
+    @property
+    def repeats(self) -> list[str]:
+        """A sentence for each recording that counts more than once."""
+        places = defaultdict(list)
+        for player in chain.from_iterable(self.groups.values()):
+            for digest, source in player.sources:
+                places[digest].append(f"{source} in {player.group}")
+        again = dict.fromkeys(" and ".join(own) for own in places.values() if len(own) > 1)
+        return [f"The same recording counts more than once: {words}." for words in again]
 
     def describe(self, measure: str, group: str, player: str | None = None) -> Description:
         """Count, mean, spread and quartiles of a group's events, or of one of its players'."""
@@ -109,7 +128,7 @@ class Comparison:
         )
 
     def write_tables(self, folder: str | PathLike[str]) -> None:
-        """Write ``groups.csv``, ``players.csv`` and ``tests.csv``."""
+        """Write ``groups.csv``, ``players.csv``, ``tests.csv`` and ``differences.csv``."""
         groups = self.groups.items()
         by_group = (
             [group, len(players), measure.name, *describe(pooled(players, measure))]
@@ -122,8 +141,9 @@ class Comparison:
             for p in players
             for m in MEASURES
         )
-        tests = ([_cell(value) for value in astuple(finding)] for finding in self.findings)
-        bodies: list[Iterable[Iterable[object]]] = [by_group, by_player, tests]
+        tests = (map(_cell, astuple(finding)) for finding in self.findings)
+        pairs = (map(_cell, astuple(difference)) for difference in self.differences)
+        bodies: list[Iterable[Iterable[object]]] = [by_group, by_player, tests, pairs]
         for (name, header), rows in zip(TABLES.items(), bodies, strict=True):
             write_table(Path(folder, name), header, rows)
 
@@ -220,4 +240,6 @@ def _corrected(family: Sequence[Finding]) -> list[Finding]:
 
 
 def _cell(value: object) -> object:
-    return " | ".join(map(str, value)) if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        return " | ".join("" if item is None else str(item) for item in value)
+    return value

@@ -1,7 +1,9 @@
 """What a comparison keeps of each player: the measures of their events, and their pitches."""
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +78,9 @@ class Player:
         events: For each measure, a value per event; NaN where it could not be measured.
         pitch_s: The time spent in each bin of ``PITCH_EDGES_MIDI``.
         warnings: A sentence for each kind of warning of each recording.
+        trackers: What gave the curves.
+        checked, dismissed: How many events a person kept or drew, and deleted.
+        sources: The name of each recording, under each digest that identifies it.
     """
 
     group: str
@@ -87,6 +92,10 @@ class Player:
     events: dict[Measure, Values]
     pitch_s: Values
     warnings: tuple[str, ...] = ()
+    trackers: frozenset[str] = frozenset()
+    checked: int = 0
+    dismissed: int = 0
+    sources: tuple[tuple[str, str], ...] = ()
 
     @property
     def sounding_s(self) -> float:
@@ -102,10 +111,16 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
     """Reduce a player's analyses one at a time, so that no corpus need fit in memory."""
     values: dict[Measure, list[float]] = {measure: [] for measure in MEASURES}
     pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
-    recordings = vibratos = portamenti = 0
-    detectors, warnings = set(), []
+    recordings = vibratos = portamenti = checked = dismissed = 0
+    detectors, trackers, warnings, sources = set(), set(), [], []
     for analysis in analyses:
-        detectors.add(" / ".join(str(analysis.settings.get(e, "labels")) for e in EVENT_KINDS))
+        detectors.add(_detector(analysis))
+        trackers.add(
+            analysis.tracker or ("a pitch table" if analysis.pitch.energy is None else "pyin")
+        )
+        sources += [(digest, analysis.source or name) for digest in _digests(analysis)]
+        checked += sum(event.edited for event in (*analysis.vibratos, *analysis.portamenti))
+        dismissed += len(analysis.dismissed.vibratos + analysis.dismissed.portamenti)
         warnings += [
             f"{analysis.source or name}, {words}" for words in summarise(analysis.warnings)
         ]
@@ -128,7 +143,27 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
         events_by_measure,
         pitch_s,
         tuple(warnings),
+        frozenset(trackers),
+        checked,
+        dismissed,
+        tuple(sources),
     )
+
+
+def _detector(analysis: Analysis) -> str:
+    methods = " / ".join(str(analysis.settings.get(kind, "labels")) for kind in EVENT_KINDS)
+    checkpoint = analysis.settings.get("checkpoint")
+    return f"{methods} ({Path(str(checkpoint)).name})" if checkpoint else methods
+
+
+def _digests(analysis: Analysis) -> list[str]:
+    """By its input, if that is known, and by what was found. An ensemble's parts differ."""
+    found = hashlib.sha256(analysis.pitch.f0_hz.detach().cpu().numpy().tobytes())
+    found.update(repr((analysis.vibratos, analysis.portamenti)).encode())
+    digests = [found.hexdigest()] if analysis.pitch.voiced.any() else []
+    if source := analysis.provenance.get("input_sha256"):
+        digests.append(repr([source, *(analysis.settings.get(key) for key in ("part", "hand"))]))
+    return digests
 
 
 def pooled(players: Iterable[Player], measure: Measure) -> Values:

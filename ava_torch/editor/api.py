@@ -11,12 +11,13 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
-from ava_torch.editor import calls, restyling, views
+from ava_torch.editor import calls, notes, pitch, views
 from ava_torch.editor.calls import Call
-from ava_torch.editor.corrections import Correction, correct, relabel
+from ava_torch.editor.corrections import Correction, correct, relabel, review
 from ava_torch.editor.detecting import changed_settings, redetected
 from ava_torch.editor.document import Document
 from ava_torch.editor.exports import EXPORTS
+from ava_torch.editor.restyling import Studio
 from ava_torch.editor.sound import Sound, playable
 from ava_torch.editor.storage import safe_name
 from ava_torch.editor.suggestions import suggest
@@ -24,11 +25,11 @@ from ava_torch.editor.views import Json, describe
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.annotations.labels import read_labels
 from ava_torch.io.audio.files import write_audio
-from ava_torch.io.options import INSTRUMENT_NAMES
-from ava_torch.transfer.perform import MAX_AMOUNT
 from ava_torch.transfer.render import write_played
+from ava_torch.transfer.shapes import shapes_of
 
 _NOT_OPEN = "That file is not open. Choose it under Open."
+_OUTPUTS = {"audio": ".wav", "curve": ".csv", "midi": ".mid"}
 
 
 class Api:
@@ -36,15 +37,12 @@ class Api:
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
-        self.offers = restyling.shipped_offers()
-        # The page knows them by their titles, since it never names a file.
-        sources = filter(None, (*INSTRUMENT_NAMES, workspace.instrument))
-        self.instruments = {views.instrument_title(source): source for source in sources}
+        self.studio = Studio(workspace)
 
     def overview(self, _: Call) -> Json:
         extras = {"styles": self._styles(), "upload_bytes": calls.UPLOAD_BYTES}
         first = self.workspace.instrument and views.instrument_title(self.workspace.instrument)
-        instruments = {"instruments": list(self.instruments), "instrument": first}
+        instruments = {"instruments": list(self.studio.instruments), "instrument": first}
         return views.describe_workspace(self.workspace) | extras | instruments
 
     def progress(self, _: Call) -> Json:
@@ -79,10 +77,12 @@ class Api:
         return self._document(call).sound().picture(call.span(), pitches_midi, columns)
 
     def sound(self, call: Call) -> Response:
-        """A passage as WAV. With a style, its second channel is the transferred version."""
+        """A passage as WAV. With a style, or ``shaped``, its second channel is the transfer."""
         document, span = self._document(call), call.span()
-        if "style" in call.raw:
-            audio = restyling.both_versions(document, self._choice(call), span)
+        if {"style", "shaped"} & call.raw.keys():
+            audio = self.studio.transfer(document, call).both_versions(span)
+        elif document.recording and "tone" in call.raw:
+            audio = playable(document.sound().with_tone(document.analysis.pitch, span))
         elif document.recording:
             audio = playable(document.sound().cut(span))
         else:
@@ -96,6 +96,42 @@ class Api:
             raise AvaError("a correction needs a span before it, after it, or both.")
         document, edit = self._document(call), Correction(_kind(call).name, *spans)
         document.change(edit.name, lambda analysis: correct(analysis, edit), edit)
+        return describe(document)
+
+    def review(self, call: Call) -> Json:
+        document, kind, span = self._document(call), _kind(call), call.span()
+        document.change("reviewing a passage", lambda analysis: review(analysis, kind, span))
+        return describe(document)
+
+    def correct_pitch(self, call: Call) -> Json:
+        document, span = self._document(call), call.span()
+        match call.choice("action", ("up", "down", "erase", "box")):
+            case "erase":
+                document.change("erasing the pitch", lambda a: pitch.erased(a, span))
+            case "box":
+                ends = (call.number(name, -100, 200) for name in ("low_midi", "high_midi"))
+                box, sound = pitch.box_of(span, *ends), document.sound()
+                document.change("tracking a passage", lambda a: pitch.retracked(a, sound, box))
+            case way:
+                octaves = 1 if way == "up" else -1
+                document.change("shifting the pitch", lambda a: pitch.shifted(a, span, octaves))
+        return describe(document)
+
+    def candidates(self, call: Call) -> Json:
+        document = self._document(call)
+        found = pitch.candidates(document.analysis.pitch, document.sound(), call.span())
+        return {"candidates": [views.describe_line(line, *box[1:]) for box, line in found]}
+
+    def correct_notes(self, call: Call) -> Json:
+        document, span = self._document(call), call.span()
+        match call.choice("action", ("split", "merge", "move")):
+            case "split":
+                document.change("splitting a note", lambda a: notes.split(a, span.start_s))
+            case "merge":
+                document.change("merging notes", lambda a: notes.merged(a, span))
+            case _:
+                before = call.part("before").span()
+                document.change("moving a note", lambda a: notes.moved(a, before, span))
         return describe(document)
 
     def suggestion(self, call: Call) -> Json:
@@ -128,7 +164,9 @@ class Api:
             self.workspace.stage("Finding vibratos and portamenti")
             document.change(
                 "tracking the pitch",
-                lambda a: redetected(a.with_pitch_of(tracked), settings, EVENT_KINDS.values()),
+                lambda a: redetected(
+                    pitch.with_corrections_of(a, tracked), settings, EVENT_KINDS.values()
+                ),
             )
         return describe(document)
 
@@ -148,21 +186,43 @@ class Api:
         return EXPORTS[call.choice("what", EXPORTS)].write(document, _stem(call, document))
 
     def add_style(self, call: Call) -> Json:
-        key, offer = restyling.offer_from(call.upload, self.workspace)
-        self.offers[key] = offer
-        return {"key": key, "styles": self._styles()}
+        return {"key": self.studio.add_style(call.upload), "styles": self._styles()}
+
+    def shape(self, call: Call) -> Json:
+        """Set the style of the whole, the instrument, or a passage's shape; or clear a passage."""
+        document, studio = self._document(call), self.studio
+        match call.choice("kind", ("whole", "instrument", "clear", "style", "vibrato", "slide")):
+            case "whole":
+                whole = vars(studio.choice(call))
+                document.reshape("changing the style", lambda old: replace(old, whole=whole))
+            case "instrument":
+                title = call.choice("instrument", ("", *studio.instruments))
+                document.reshape("changing the instrument", lambda s: replace(s, instrument=title))
+            case "clear":
+                document.reshape("clearing a passage", lambda old: old.without(call.span()))
+            case kind:
+                entry = studio.entry(call)
+                document.reshape(f"shaping a {kind}", lambda old: old.with_shape(entry))
+        return describe(document)
+
+    def note(self, call: Call) -> Json:
+        """The vibrato and the slide that a note has in the transferred curve."""
+        document = self._document(call)
+        curve = self.studio.transfer(document, call).shaped.curve
+        vibrato, slide = shapes_of(document.analysis, curve, call.span())
+        return {"vibrato": vibrato, "slide": slide}
 
     def aimed(self, call: Call) -> bytes:
-        analysis = self._document(call).analysis
-        return views.curve_bytes(restyling.aimed_curve(analysis, self._choice(call)))
+        return views.curve_bytes(self.studio.transfer(self._document(call), call).shaped.curve)
 
     def transfer(self, call: Call) -> Path:
-        document, choice = self._document(call), self._choice(call)
-        stem = _stem(
-            call, document, f" as {choice.offer.name}" if choice.offer.style else " scaled"
+        transfer = self.studio.transfer(document := self._document(call), call)
+        key = call.raw.get("style", document.shaping.whole["style"])
+        own = " shaped" if document.shaping.shapes else " scaled"
+        stem = _stem(call, document, own if key == "own" else f" as {self.studio.offers()[key]}")
+        write_played(
+            path := Path(f"{stem}{_OUTPUTS[call.choice('what', _OUTPUTS)]}"), transfer.played
         )
-        suffix = ".wav" if call.choice("what", ("audio", "curve")) == "audio" else ".csv"
-        write_played(path := Path(f"{stem}{suffix}"), restyling.played(document, choice))
         return path
 
     def _document(self, call: Call) -> Document:
@@ -175,20 +235,7 @@ class Api:
         return changed_settings(document.analysis, call.part("settings").raw, checkpoint)
 
     def _styles(self) -> list[Json]:
-        return [{"key": key, "name": offer.name} for key, offer in self.offers.items()]
-
-    def _choice(self, call: Call) -> restyling.Choice:
-        return restyling.Choice(
-            self.offers[call.choice("style", self.offers)],
-            amount=call.number("amount", 0, MAX_AMOUNT),
-            seed=int(call.number("seed", 0, 2**32)),
-            vibrato=call.flag("vibrato"),
-            portamento=call.flag("portamento"),
-            dynamics="dynamics" in call.raw and call.flag("dynamics"),
-            instrument=self.instruments[call.choice("instrument", self.instruments)]
-            if call.raw.get("instrument")
-            else "",
-        )
+        return [{"key": key, "name": name} for key, name in self.studio.offers().items()]
 
 
 def _kind(call: Call) -> EventKind:

@@ -52,6 +52,8 @@ class Values:
         raise UsageError(f"{name} must be one of {', '.join(choices)}.")
 
     def flag(self, name: str) -> bool:
+        if isinstance(value := self.raw.get(name), bool):
+            return value
         return self.choice(name, ("true", "false")) == "true"
 
     def span(self) -> Span:

@@ -12,6 +12,7 @@ from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.core.records import Analysis, Region
 from ava_torch.core.span import Span
 from ava_torch.editor.measuring import remeasured
+from ava_torch.editor.spans import joined, length_s, remains, shared_s
 
 SHORTEST_S = 0.02
 _SAME_S = 1e-3
@@ -49,7 +50,7 @@ def correct(analysis: Analysis, correction: Correction) -> Analysis:
         after = _within(after, analysis.pitch, kind)
         new = replace(_bare(after), confidence=old.confidence if old else None, edited=True)
         regions = [new, *_give_way(regions, [new])]
-    gone = [_bare(event) for event in events if event is old or (after and _shared_s(event, after))]
+    gone = [_bare(event) for event in events if event is old or (after and shared_s(event, after))]
     dismissed = [*kind.of(analysis.dismissed), *gone]
     # What was only nudged or trimmed, or has been drawn again, is not dismissed.
     dismissed = [span for span in dismissed if not _matches(span, regions)]
@@ -63,51 +64,49 @@ def merge(analysis: Analysis, kind: EventKind, found: Iterable[Region]) -> Analy
     The result is not yet measured.
     """
     kept = [event for event in kind.of(analysis) if event.edited]
-    decided = [*kept, *kind.of(analysis.dismissed)]
+    decided, reviewed = [*kept, *kind.of(analysis.dismissed)], kind.of(analysis.reviewed)
     fresh = [region for region in found if not _matches(region, decided, mutual=True)]
-    return kind.put(analysis, [*kept, *_give_way(fresh, decided)])
+    fresh = [region for region in fresh if not _matches(region, reviewed)]
+    return kind.put(analysis, [*kept, *_give_way(fresh, [*decided, *reviewed])])
+
+
+def review(analysis: Analysis, kind: EventKind, span: Span) -> Analysis:
+    """Check every event that lies wholly in the span, and record that it holds no others."""
+    events = [
+        replace(e, edited=True) if span.start_s <= e.start_s and e.end_s <= span.end_s else e
+        for e in kind.of(analysis)
+    ]
+    seen = remains(span, [event for event in events if not event.edited], SHORTEST_S)
+    passages = map(_bare, joined([*kind.of(analysis.reviewed), *seen]))
+    reviewed = kind.put(analysis.reviewed, passages)
+    return replace(kind.put(analysis, events), reviewed=reviewed, edited=True)
 
 
 def relabel(analysis: Analysis, kind: EventKind, labels: Iterable[Span]) -> Analysis:
     """Replace all events of one kind by a person's labels, which count as checked."""
     regions = [Region(label.start_s, label.end_s, edited=True) for label in labels]
     analysis = replace(analysis, dismissed=kind.put(analysis.dismissed, ()), edited=True)
-    return remeasured(kind.put(analysis, regions))
+    whole = Span(analysis.pitch.start_s, analysis.pitch.end_s)
+    return review(remeasured(kind.put(analysis, regions)), kind, whole)
 
 
 def _bare(span: Span) -> Region:
     return Region(span.start_s, span.end_s)
 
 
-def _length_s(span: Span) -> float:
-    return span.end_s - span.start_s
-
-
-def _shared_s(a: Span, b: Span) -> float:
-    return max(min(a.end_s, b.end_s) - max(a.start_s, b.start_s), 0)
-
-
 def _matches(span: Span, others: Sequence[Span], *, mutual: bool = False) -> bool:
     """Whether one of ``others`` covers half of ``span`` or, if mutual, is half covered by it."""
     for other in others:
-        whole_s = min(_length_s(span), _length_s(other)) if mutual else _length_s(span)
-        if 2 * _shared_s(span, other) > whole_s:
+        whole_s = min(length_s(span), length_s(other)) if mutual else length_s(span)
+        if 2 * shared_s(span, other) > whole_s:
             return True
     return False
 
 
 def _give_way(regions: Iterable[Region], others: Sequence[Span]) -> list[Region]:
     """What is left of each region beside ``others``: its longer side, unless that is a sliver."""
-    left = []
-    for region in regions:
-        rest = region
-        for other in others:
-            if _shared_s(rest, other):
-                sides = replace(rest, end_s=other.start_s), replace(rest, start_s=other.end_s)
-                rest = max(sides, key=_length_s)
-        if rest is region or _length_s(rest) >= SHORTEST_S:
-            left.append(rest)
-    return left
+    sides = (remains(region, others, SHORTEST_S) for region in regions)
+    return [max(own, key=length_s) for own in sides if own]
 
 
 def _event_at(events: Iterable[Region], span: Span, kind: EventKind) -> Region:
@@ -121,7 +120,7 @@ def _event_at(events: Iterable[Region], span: Span, kind: EventKind) -> Region:
 
 def _within(span: Span, curve: PitchCurve, kind: EventKind) -> Span:
     inside = Span(max(span.start_s, curve.start_s), min(span.end_s, curve.end_s))
-    if not _length_s(inside) >= SHORTEST_S:
+    if not length_s(inside) >= SHORTEST_S:
         raise AvaError(
             f"a {kind.name} must cover {SHORTEST_S * 1000:.0f} ms of the recording or more."
         )

@@ -13,6 +13,7 @@ from ava_torch.core.settings import Settings
 from ava_torch.core.timeline import Timeline
 from ava_torch.editor.corrections import merge
 from ava_torch.editor.measuring import remeasured
+from ava_torch.editor.notes import with_vibratos_cut
 
 _NAMES = {field.name for field in fields(Settings)}
 
@@ -49,4 +50,5 @@ def redetected(analysis: Analysis, settings: Settings, kinds: Iterable[EventKind
         vibratos = [analysis.vibratos] if kind is PORTAMENTO else None
         (found,) = find_regions(timeline, settings, vibratos)
         analysis = merge(analysis, kind, kind.of(found))
-    return remeasured(replace(analysis, settings=analysis.settings | asdict(settings), edited=True))
+    analysis = replace(analysis, settings=analysis.settings | asdict(settings), edited=True)
+    return remeasured(with_vibratos_cut(analysis))

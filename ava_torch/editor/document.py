@@ -11,7 +11,9 @@ from pathlib import Path
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.editor.corrections import Correction
+from ava_torch.editor.shaping import Shaping, read_shaping, shaping_path, write_shaping
 from ava_torch.editor.sound import Report, Sound
+from ava_torch.editor.storage import score_of
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.paths import real_path
@@ -26,10 +28,10 @@ def id_of(path: Path) -> str:
 
 @dataclass(frozen=True)
 class Step:
-    """A change that can be undone, and the analysis on its other side."""
+    """A change that can be undone, and the analysis or the shaping on its other side."""
 
     name: str
-    analysis: Analysis
+    state: Analysis | Shaping
     correction: Correction | None
 
 
@@ -38,25 +40,33 @@ class Document:
 
     Attributes:
         recording: The audio that was analysed, if it is at hand.
+        score: The file that the melody is from, if it is a score's.
     """
 
     def __init__(self, path: Path, reading: ReadOptions) -> None:
         self.path = path
         self.reading = reading
         self.recording: Path | None = None
+        self.score = score_of(path)
         self.past: deque[Step] = deque(maxlen=_HISTORY)
         self.future: deque[Step] = deque()
         self._lock = threading.RLock()
         self._sound_lock = threading.Lock()
         self._sound: Sound | None = None
-        self._stamp = self._read_stamp()
+        self._stamp = _stamp_of(self.path)
         self._analysis = read_analysis(path)
+        self.shaping = read_shaping(shaping_path(path))
+
+    @property
+    def revision(self) -> str:
+        """Differs after any change, so that a page can tell whether its last one arrived."""
+        return f"{_stamp_of(self.path)} {_stamp_of(shaping_path(self.path))}"
 
     @property
     def analysis(self) -> Analysis:
         """As it is on disk, where another editor or ``ava analyze`` may have replaced it."""
         with self._lock:
-            if (stamp := self._read_stamp()) not in (None, self._stamp):
+            if (stamp := _stamp_of(self.path)) not in (None, self._stamp):
                 self._analysis, self._stamp = read_analysis(self.path), stamp
                 self.past.clear()
                 self.future.clear()
@@ -71,6 +81,12 @@ class Document:
             self.past.append(Step(name, before, correction))
             self.future.clear()
 
+    def reshape(self, name: str, edit: Callable[[Shaping], Shaping]) -> None:
+        with self._lock:
+            before = self._swap(edit(self.shaping))
+            self.past.append(Step(name, before, None))
+            self.future.clear()
+
     def travel(self, *, back: bool) -> Correction | None:
         """Undo or redo one change, if there is one."""
         source, target = (self.past, self.future) if back else (self.future, self.past)
@@ -78,9 +94,13 @@ class Document:
             current = self.analysis
             if not source:
                 return None
-            self._save(replace(source[-1].analysis, provenance=current.provenance))
-            step = source.pop()
-            target.append(Step(step.name, current, step.correction))
+            step = source[-1]
+            if isinstance(step.state, Shaping):
+                target.append(replace(step, state=self._swap(step.state)))
+            else:
+                self._save(replace(step.state, provenance=current.provenance))
+                target.append(replace(step, state=current))
+            source.pop()
             return step.correction
 
     def note(self, provenance: dict[str, str]) -> None:
@@ -103,11 +123,18 @@ class Document:
 
     def _save(self, analysis: Analysis) -> None:
         write_analysis(self.path, analysis)
-        self._analysis, self._stamp = analysis, self._read_stamp()
+        self._analysis, self._stamp = analysis, _stamp_of(self.path)
 
-    def _read_stamp(self) -> tuple[int, int, int] | None:
-        try:
-            status = self.path.stat()
-        except OSError:
-            return None  # Deleted meanwhile: the next change writes it again.
-        return status.st_ino, status.st_mtime_ns, status.st_size
+    def _swap(self, shaping: Shaping) -> Shaping:
+        """Save it, and give the one before."""
+        write_shaping(shaping_path(self.path), shaping)
+        before, self.shaping = self.shaping, shaping
+        return before
+
+
+def _stamp_of(path: Path) -> tuple[int, int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None  # Deleted meanwhile: the next change writes it again.
+    return status.st_ino, status.st_mtime_ns, status.st_size

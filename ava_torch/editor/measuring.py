@@ -7,9 +7,12 @@ from typing import TypeVar
 
 from ava_torch.analysis import measure
 from ava_torch.core.masks import runs_of
-from ava_torch.core.records import Analysis, Regions
+from ava_torch.core.records import Analysis, Note, Regions
 from ava_torch.core.span import Span
+from ava_torch.editor.spans import remains
+from ava_torch.portamento import flatten_vibratos
 
+SHORTEST_NOTE_S = 0.03
 # No stage of the analysis looks across a rest of half this length.
 _REST_S = 0.3
 
@@ -21,7 +24,7 @@ def remeasured(analysis: Analysis, changed: Sequence[Span] = ()) -> Analysis:
 
     Given what ``changed``, only the passage between the rests around it is measured.
     """
-    passage = _passage(analysis, changed) if changed else Span(-math.inf, math.inf)
+    passage = passage_around(analysis, changed) if changed else Span(-math.inf, math.inf)
 
     def inside(events: tuple[_Event, ...]) -> tuple[_Event, ...]:
         return tuple(event for event in events if passage.start_s <= event.start_s < passage.end_s)
@@ -31,21 +34,34 @@ def remeasured(analysis: Analysis, changed: Sequence[Span] = ()) -> Analysis:
         after = (event for event in events if event.start_s >= passage.end_s)
         return (*before, *new, *after)
 
-    (start,), (stop,) = analysis.pitch.frames_of([passage])
-    curve = analysis.pitch.crop(int(start), int(stop))
+    curve = analysis.pitch.during(passage)
     new = measure(curve, Regions(inside(analysis.vibratos), inside(analysis.portamenti)))
     return replace(
         analysis,
-        notes=spliced(analysis.notes, new.notes),
+        notes=spliced(analysis.notes, _notes(new, inside(analysis.edited_notes))),
         vibratos=spliced(analysis.vibratos, new.vibratos),
         portamenti=spliced(analysis.portamenti, new.portamenti),
     )
 
 
-def _passage(analysis: Analysis, changed: Sequence[Span]) -> Span:
+def _notes(found: Analysis, edited: Sequence[Span]) -> tuple[Note, ...]:
+    """Those that a person set, at the curve's pitch, and what they leave of the others."""
+    if not edited:
+        return found.notes
+    notes = [piece for note in found.notes for piece in remains(note, edited, SHORTEST_NOTE_S)]
+    flat = flatten_vibratos(found.pitch, found.vibratos)
+    pitch_midi, voiced = flat.midi, flat.voiced
+    for span, start, stop in zip(edited, *flat.frames_of(edited), strict=True):
+        if len(own := pitch_midi[start:stop][voiced[start:stop]]):
+            notes.append(Note(span.start_s, span.end_s, float(own.median())))
+    return tuple(sorted(notes, key=lambda note: note.start_s))
+
+
+def passage_around(analysis: Analysis, changed: Sequence[Span]) -> Span:
     """From the middle of the last long rest before the change to that of the first after it."""
     curve = analysis.pitch
-    busy = curve.voiced | curve.mask_of([*analysis.vibratos, *analysis.portamenti, *changed])
+    spans = [*analysis.vibratos, *analysis.portamenti, *analysis.notes, *changed]
+    busy = curve.voiced | curve.mask_of(spans)
     start, stop = runs_of(~busy)
     middles = ((start + stop) // 2)[(stop - start) * curve.hop_s >= _REST_S]
     cuts_s = curve.times_s[middles].tolist()

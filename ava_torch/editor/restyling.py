@@ -1,88 +1,167 @@
 """The Transfer view's side of the server: styles on offer, and what they make of a document."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
+from ava_torch.editor import scores
+from ava_torch.editor.calls import Values
 from ava_torch.editor.document import Document
+from ava_torch.editor.shaping import AS_PLAYED, Entry
 from ava_torch.editor.sound import Sound, playable
+from ava_torch.editor.views import instrument_title, shown
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.audio.files import Audio
+from ava_torch.io.options import INSTRUMENT_NAMES
 from ava_torch.io.provenance import file_digest
 from ava_torch.synthesis import load_instrument
-from ava_torch.transfer import STYLE_NAMES, Style, learn_style, load_style, restyle
-from ava_torch.transfer.render import PlayedCurve
+from ava_torch.transfer import STYLE_NAMES, Style, learn_style, load_style, restyle, write_style
+from ava_torch.transfer.perform import MAX_AMOUNT
+from ava_torch.transfer.render import Played, PlayedCurve
+from ava_torch.transfer.shapes import NewSlide, NewVibrato, Restyled, Shape, Shaped, apply_shapes
 from ava_torch.transfer.style_file import is_style_file
 
-
-@dataclass(frozen=True, eq=False)
-class Offer:
-    """A style and its name on the page. Without a style, the recording's own is scaled."""
-
-    name: str
-    style: Style | None
+_STYLES = ".styles"
+_STYLE_SUFFIX = ".style.json"
+_RANGES = {
+    "vibrato": {"extent_st": (0, 3), "rate_hz": (1, 15), "onset_s": (0, 600)},
+    "slide": {"duration_s": (0, 3)},
+}
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The controls of the Transfer view, as `restyle` takes them, and what plays the result."""
+    """The controls of a style, as `restyle` takes them but for the style's key."""
 
-    offer: Offer
+    style: str
     amount: float
     seed: int
     vibrato: bool
     portamento: bool
     dynamics: bool
+
+
+class Transfer(NamedTuple):
+    """A document with its settings made definite. With no instrument, a recording is bent."""
+
+    document: Document
+    shaped: Shaped
+    is_local: bool
     instrument: str
 
+    @property
+    def curve(self) -> PlayedCurve:
+        document, passages = self.document, self.shaped.passages if self.is_local else None
+        recording = None if self.instrument else document.recording
+        instrument = load_instrument(self.instrument or "plain")
+        return PlayedCurve(document.analysis, self.shaped.curve, recording, instrument, passages)
 
-def shipped_offers() -> dict[str, Offer]:
-    offers = {name: Offer(name.capitalize(), load_style(name)) for name in STYLE_NAMES}
-    return offers | {"own": Offer("Its own", None)}
+    @property
+    def played(self) -> Played:
+        """A score comes back with all its other parts."""
+        score = self.document.score
+        return scores.played(score, self.curve) if score else self.curve
 
-
-def offer_from(path: Path, workspace: Workspace) -> tuple[str, Offer]:
-    """A key, and the style in a style file or that of a performance."""
-    with workspace.working():
-        if is_style_file(path):
-            style = load_style(path)
-        else:
-            source = workspace.corrected(path) or path
-            style = learn_style([workspace.analyse(source)[0]])
-    return file_digest(path)[:16], Offer(path.name.removesuffix(".style.json"), style)
-
-
-@lru_cache(maxsize=2)  # It is drawn, then played, then downloaded.
-def aimed_curve(analysis: Analysis, choice: Choice) -> PitchCurve:
-    return restyle(
-        analysis,
-        choice.offer.style,
-        amount=choice.amount,
-        seed=choice.seed,
-        vibrato=choice.vibrato,
-        portamento=choice.portamento,
-        dynamics=choice.dynamics,
-    )
+    def both_versions(self, span: Span) -> Audio:
+        """A passage as it was played in one channel, and transferred in the other."""
+        source, new = self.document.analysis.pitch, self.curve
+        if self.document.recording is None:
+            return playable(*(Sound.of_curve(c, span, new.instrument) for c in (source, new.curve)))
+        sound = self.document.sound()
+        if new.recording:
+            return playable(sound.cut(span), sound.changed(source, new.curve, span))
+        played = Sound.of_curve(new.curve, span, new.instrument, sound.sample_rate)
+        return playable(sound.cut(span), played)
 
 
-def played(document: Document, choice: Choice) -> PlayedCurve:
-    """Without an instrument, the recording itself is bent, if there is one."""
-    analysis, recording = document.analysis, None if choice.instrument else document.recording
-    instrument = load_instrument(choice.instrument or "plain")
-    return PlayedCurve(analysis, aimed_curve(analysis, choice), recording, instrument)
+class Studio:
+    """The styles and instruments on offer. The page knows them by keys, and never names a file."""
 
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        sources = filter(None, (*INSTRUMENT_NAMES, workspace.instrument))
+        self.instruments = {instrument_title(source): source for source in sources}
+        self._style = lru_cache(maxsize=16)(self._style_of)
+        self._shaped = lru_cache(maxsize=8)(self._shaped_by)  # Drawn, played, and changed again.
 
-def both_versions(document: Document, choice: Choice, span: Span) -> Audio:
-    """A passage as it was played in one channel, and transferred in the other."""
-    source, new = document.analysis.pitch, played(document, choice)
-    if document.recording is None:
-        return playable(*(Sound.of_curve(c, span, new.instrument) for c in (source, new.curve)))
-    sound = document.sound()
-    if new.recording:
-        return playable(sound.cut(span), sound.changed(source, new.curve, span))
-    return playable(
-        sound.cut(span), Sound.of_curve(new.curve, span, new.instrument, sound.sample_rate)
-    )
+    def offers(self) -> dict[str, str]:
+        """Each style's name, by its key. Those from a user's files are kept with their work."""
+        kept = {key: shown(p.name.removesuffix(_STYLE_SUFFIX)) for key, p in self._kept().items()}
+        return {name: name.capitalize() for name in STYLE_NAMES} | {"own": "Its own"} | kept
+
+    def add_style(self, path: Path) -> str:
+        """Keep the style in a style file, or that of a performance, and give its key."""
+        workspace, key = self.workspace, file_digest(path)[:16]
+        with workspace.working():
+            if is_style_file(path):
+                style = load_style(path)
+            else:
+                style = learn_style([workspace.analyse(workspace.corrected(path) or path)[0]])
+        name = path.name.removesuffix(_STYLE_SUFFIX) + _STYLE_SUFFIX
+        write_style(self._kept().get(key) or workspace.folder / _STYLES / key / name, style)
+        self._style.cache_clear()
+        self._shaped.cache_clear()
+        return key
+
+    def choice(self, values: Values) -> Choice:
+        return Choice(
+            values.choice("style", self.offers()),
+            amount=values.number("amount", 0, MAX_AMOUNT),
+            seed=int(values.number("seed", 0, 2**32)),
+            vibrato=values.flag("vibrato"),
+            portamento=values.flag("portamento"),
+            dynamics="dynamics" in values.raw and values.flag("dynamics"),
+        )
+
+    def entry(self, values: Values) -> Entry:
+        """A shape as it is stored, checked."""
+        kind = values.choice("kind", ("style", *_RANGES))
+        settings: dict[str, Any] = vars(self.choice(values)) if kind == "style" else {}
+        numbers = {name: values.number(name, *ends) for name, ends in _RANGES.get(kind, {}).items()}
+        return {"kind": kind, **vars(values.span()), **settings, **numbers}
+
+    def instrument_title(self, document: Document) -> str:
+        first, title = self.workspace.instrument, document.shaping.instrument
+        return (
+            title
+            if title is not None and title in ("", *self.instruments)
+            else first and instrument_title(first)
+        )
+
+    def transfer(self, document: Document, request: Values) -> Transfer:
+        """As it is saved, but for a style or an instrument that the request names."""
+        shaping = document.shaping
+        whole = self.choice(request if "style" in request.raw else Values(shaping.whole))
+        entries = tuple(tuple(self.entry(Values(entry)).items()) for entry in shaping.shapes)
+        title = self.instrument_title(document)
+        if "instrument" in request.raw:
+            title = request.choice("instrument", ("", *self.instruments))
+        is_local = replace(whole, seed=0) == Choice(**AS_PLAYED)
+        shaped = self._shaped(document.analysis, whole, entries)
+        return Transfer(document, shaped, is_local, self.instruments.get(title, ""))
+
+    def _shaped_by(
+        self, analysis: Analysis, whole: Choice, entries: tuple[tuple[tuple[str, Any], ...], ...]
+    ) -> Shaped:
+        if not entries:
+            return Shaped(restyle(analysis, **self._options(vars(whole))), ())
+        curve = self._shaped(analysis, whole, ()).curve
+        return apply_shapes(analysis, curve, [self._shape(dict(entry)) for entry in entries])
+
+    def _shape(self, fields: dict[str, Any]) -> Shape:
+        if (kind := fields.pop("kind")) == "style":
+            return Restyled(**self._options(fields))
+        return NewVibrato(**fields) if kind == "vibrato" else NewSlide(**fields)
+
+    def _options(self, fields: dict[str, Any]) -> dict[str, Any]:
+        return fields | {"style": self._style(fields["style"])}
+
+    def _style_of(self, key: str) -> Style | None:
+        return None if key == "own" else load_style(self._kept().get(key, key))
+
+    def _kept(self) -> dict[str, Path]:
+        paths = sorted((self.workspace.folder / _STYLES).glob(f"*/[!.]*{_STYLE_SUFFIX}"))
+        return {path.parent.name: path for path in paths}

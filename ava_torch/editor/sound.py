@@ -17,6 +17,7 @@ from ava_torch.io.audio.files import Audio, open_audio
 from ava_torch.io.options import ReadOptions
 from ava_torch.pitch.spectrogram import pitch_spectrogram
 from ava_torch.synthesis import Instrument
+from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.transfer.bent_notes import curve_blocks
 from ava_torch.transfer.render import changed
 
@@ -61,7 +62,7 @@ class Sound:
         rate: int = _SYNTHESIS_RATE,
     ) -> Self:
         """A tone that follows the curve, for an analysis without its recording."""
-        piece = _crop(curve, _widened(span))
+        piece = curve.during(_widened(span))
         if not piece.frames:
             raise AvaError("there is nothing to play here.")
         samples = torch.cat(list(curve_blocks(replace(piece, start_s=0), rate, instrument)))
@@ -85,10 +86,18 @@ class Sound:
         """The span with the curve ``target``, worked out from that much of the recording alone."""
         wide = _widened(span)
         piece = self.cut(wide)
-        source, target = (_crop(curve, wide) for curve in (source, target))
+        source, target = (curve.during(wide) for curve in (source, target))
         source, target = (replace(c, start_s=c.start_s - piece.start_s) for c in (source, target))
         blocks = changed([piece.samples], self.sample_rate, source, target, len(piece.samples))
         return replace(piece, samples=torch.cat(list(blocks))).cut(span)
+
+    def with_tone(self, curve: PitchCurve, span: Span) -> Self:
+        """The span, with an even tone over it that follows the curve."""
+        piece, rate = self.cut(span), self.sample_rate
+        tone = self.of_curve(replace(curve, energy=None), span, rate=rate).samples
+        tone = pad(tone, (0, len(piece.samples) - len(tone)))
+        gain = piece.samples.square().mean().sqrt().clamp(0.02, 0.2) / USUAL_LEVEL
+        return replace(piece, samples=0.6 * (piece.samples + gain * tone))
 
     def peaks(self) -> bytes:
         """The lowest and highest of every `PEAK_HOP` samples, as signed bytes at full scale."""
@@ -107,11 +116,6 @@ class Sound:
 
 def _widened(span: Span) -> Span:
     return Span(span.start_s - _RUN_UP_S, span.end_s + _RUN_UP_S)
-
-
-def _crop(curve: PitchCurve, span: Span) -> PitchCurve:
-    (start,), (stop,) = curve.frames_of([span])
-    return curve.crop(int(start), int(stop))
 
 
 def playable(*channels: Sound) -> Audio:

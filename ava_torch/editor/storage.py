@@ -12,8 +12,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryFile
 
-from ava_torch.core.errors import AvaError
+from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.io.atomic import atomic_path
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
@@ -24,7 +25,7 @@ PATH_KEYS = ("recording", "input")
 """Where a provenance names a file. Each has a digest beside it."""
 
 # Hidden, so that commands that read the folder take each performance once, with its corrections.
-_UPLOADS = ".recordings"
+_UPLOADS, _SCORES = ".recordings", ".scores"
 _LONGEST_NAME_BYTES = 200
 _FORBIDDEN = re.compile(r'[\x00-\x1f/\\:*?"<>|]' if os.name == "nt" else r"[\x00-\x1f/\\]")
 
@@ -62,6 +63,36 @@ def keep_upload(folder: Path, upload: Path, digest: str) -> Path:
     with atomic_path(path) as partial:
         shutil.copyfile(upload, partial)
     return path
+
+
+def keep_score(folder: Path, score: Path) -> Path:
+    """Copy a score into the folder, and give the place for the analysis of its melody."""
+    home = folder / _SCORES / file_digest(score)[:16]
+    if earlier := next(home.glob(f"[!.]*{ANALYSIS_SUFFIX}"), None):
+        return earlier
+    with atomic_path(copy := home / safe_name(score.name)) as partial:
+        shutil.copyfile(score, partial)
+    return Path(f"{copy}{ANALYSIS_SUFFIX}")
+
+
+def scores_in(folder: Path) -> list[Path]:
+    """The analyses of the scores that have been opened."""
+    return sorted((folder / _SCORES).glob(f"*/[!.]*{ANALYSIS_SUFFIX}"))
+
+
+def score_of(analysis: Path) -> Path | None:
+    is_kept = analysis.parent.parent.name == _SCORES
+    return analysis.with_name(analysis.name.removesuffix(ANALYSIS_SUFFIX)) if is_kept else None
+
+
+def check_writable(folder: Path) -> None:
+    """Fail now, and not at the first change, without making a folder that may stay empty."""
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    try:
+        TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        cause = f"cannot be written ({error.strerror})"
+        raise file_error(folder, cause, "Choose another folder for your work, with -o") from None
 
 
 def link_to(recording: Path, result: Path) -> dict[str, str]:

@@ -1,13 +1,17 @@
 """What the page is told about the workspace and about a document."""
 
+import re
+import zlib
 from contextlib import suppress
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS
@@ -17,6 +21,7 @@ from ava_torch.editor.document import Document, id_of
 from ava_torch.editor.exports import EXPORTS
 from ava_torch.editor.sound import PEAK_HOP
 from ava_torch.editor.workspace import Workspace
+from ava_torch.io.analysis import read_analysis
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.paths import real_path
 from ava_torch.portamento import flatten_vibratos
@@ -56,19 +61,39 @@ def describe_workspace(workspace: Workspace) -> Json:
 
 
 def _files(workspace: Workspace) -> list[Json]:
-    """Saved work, the latest first, and then the inputs that have none."""
+    """In order of name, each input by its saved work if it has any."""
     entries = workspace.entries()
     done = {
         e.name.removesuffix(ANALYSIS_SUFFIX) for e in entries.values() if e.kind == Kind.ANALYSIS
     }
     files: list[Json] = []
     for file_id, (path, name, kind) in entries.items():
-        with suppress(OSError):
-            if kind == Kind.ANALYSIS or name not in done:
-                saved = path.stat().st_mtime if kind == Kind.ANALYSIS else 0
-                name = shown(name.removesuffix(ANALYSIS_SUFFIX))
-                files.append({"id": file_id, "name": name, "saved": saved})
-    return sorted(files, key=lambda file: -file["saved"])
+        file: Json = {"id": file_id, "name": shown(name.removesuffix(ANALYSIS_SUFFIX)), "saved": 0}
+        if kind == Kind.ANALYSIS:
+            with suppress(OSError):
+                status = path.stat()
+                files.append(
+                    file | {"saved": status.st_mtime} | _progress(path, status.st_mtime_ns)
+                )
+        elif name not in done and not (kind == Kind.SCORE and Path(name).name in done):
+            files.append(file)
+    return sorted(files, key=lambda file: (_by_name(file["name"]), file["id"]))
+
+
+def _by_name(name: str) -> str:
+    """Take 2 comes before take 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), name.casefold())
+
+
+@lru_cache(maxsize=2**14)
+def _progress(path: Path, _modified_ns: int) -> Json:
+    try:
+        analysis = read_analysis(path)
+    except AvaError:
+        return {"events": 0, "checked": 0, "warnings": ["the saved file is damaged"]}
+    events = (*analysis.vibratos, *analysis.portamenti)
+    warnings = sorted({warning.message for warning in analysis.warnings})
+    return {"events": len(events), "checked": sum(e.edited for e in events), "warnings": warnings}
 
 
 def describe(document: Document, focus: Correction | None = None) -> Json:
@@ -78,6 +103,7 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
     pitches_midi = [n.pitch_midi for n in analysis.notes if n.end_s - n.start_s >= _HELD_S]
     return {
         "id": id_of(document.path),
+        "revision": document.revision,
         "name": name_of(document),
         "path": shown(_short(document.path)),
         "span": {"start_s": curve.start_s, "end_s": max(curve.end_s, curve.start_s + curve.hop_s)},
@@ -90,10 +116,16 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
         "settings": asdict(settings_of(analysis)) | {"checkpoint": None},
         "notes": {
             "count": len(analysis.notes),
+            "all": analysis.notes,
+            "edited": analysis.edited_notes,
             "low_midi": min(pitches_midi, default=None),
             "high_midi": max(pitches_midi, default=None),
         },
         **{kind.plural: kind.of(analysis) for kind in EVENT_KINDS.values()},
+        "reviewed": analysis.reviewed,
+        "edited_pitch": analysis.edited_pitch,
+        "shaping": vars(document.shaping),
+        "score": bool(document.score),
         "tracker": analysis.tracker,
         "warnings": analysis.warnings,
         "accompanied": bool(document.recording) and is_accompanied(analysis),
@@ -105,6 +137,17 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
             for key, export in EXPORTS.items()
             if document.recording or key != "recording"
         ],
+    }
+
+
+def describe_line(line: PitchCurve, low_midi: float, high_midi: float) -> Json:
+    """A candidate for a passage's pitch, with null in its rests, and the box that gives it."""
+    pitch_midi = line.midi.where(line.voiced, torch.nan).tolist()
+    return {
+        "start_s": line.start_s,
+        "midi": pitch_midi,
+        "low_midi": low_midi,
+        "high_midi": high_midi,
     }
 
 
@@ -127,7 +170,7 @@ def curve_bytes(curve: PitchCurve) -> bytes:
 def _curves_version(analysis: Analysis) -> str:
     """Changes when `curves_of` would, so that the page need not fetch them after every edit."""
     spans = tuple((vibrato.start_s, vibrato.end_s) for vibrato in analysis.vibratos)
-    return f"{hash((spans, float(analysis.pitch.f0_hz.double().sum()))):x}"
+    return f"{hash((spans, zlib.crc32(analysis.pitch.f0_hz.numpy().tobytes()))):x}"
 
 
 def _short(path: Path) -> Path:

@@ -14,12 +14,12 @@ from pathlib import Path
 from ava_torch.analysis.load import Heard, Loader
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
-from ava_torch.editor import storage
+from ava_torch.editor import scores, storage
 from ava_torch.editor.document import Document, id_of
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.audio.files import open_audio
-from ava_torch.io.discover import Input, find_inputs
+from ava_torch.io.discover import PERFORMANCES, Input, find_inputs
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind, kind_of
 from ava_torch.io.options import DEFAULT_OPTIONS
 from ava_torch.io.paths import is_file, is_folder
@@ -32,6 +32,7 @@ from ava_torch.io.provenance import (
     write_sealed,
 )
 from ava_torch.io.results import Results, analyses_in
+from ava_torch.io.scores import read_score
 from ava_torch.synthesis import load_instrument
 
 _LOG = logging.getLogger(__name__)
@@ -62,6 +63,7 @@ class Workspace:
         instrument: str = "",
     ) -> None:
         self.folder, self.instrument = folder, instrument
+        storage.check_writable(folder)
         load_instrument(instrument or "plain")
         loader = loader or Loader(results=Results())
         # Corrections are saved while it runs, so they are looked for anew each time.
@@ -72,7 +74,8 @@ class Workspace:
         self.first = target if target and not is_folder(target) else None
         if self.first:
             self._check(self.first)
-        self._inputs = find_inputs([target] if target else [], self.reading, exclude=[folder])
+        named, kinds = [target] if target else [], (*PERFORMANCES, Kind.SCORE)
+        self._inputs = find_inputs(named, self.reading, kinds=kinds, exclude=[folder])
         self._documents: dict[str, Document] = {}
         self._busy = threading.RLock()
 
@@ -87,6 +90,7 @@ class Workspace:
             Input(path, path.relative_to(self.folder).as_posix(), Kind.ANALYSIS)
             for path in analyses_in(self.folder)
         ]
+        saved += [Input(path, path.name, Kind.ANALYSIS) for path in storage.scores_in(self.folder)]
         return {id_of(entry.path): entry for entry in (*self._inputs, *beside, *saved)}
 
     def document(self, file_id: str) -> Document | None:
@@ -99,6 +103,8 @@ class Workspace:
     def open(self, path: Path, name: str) -> Document:
         """The saved work on a file of this computer, or else a new analysis of it."""
         with self.working():
+            if kind_of(path, self.reading) == Kind.SCORE:
+                return self._open_score(path)
             kind = input_kind(path, self.reading)
             if kind == Kind.ANALYSIS and os.access(path.parent, os.W_OK):
                 return self._load(path)
@@ -106,6 +112,8 @@ class Workspace:
 
     def open_upload(self, path: Path) -> Document:
         with self.working():
+            if kind_of(path, self.reading) == Kind.SCORE:
+                return self._open_score(path)
             kind = input_kind(path, self.reading)
             try:
                 return self._open_input(path, path.name, kind, uploaded=True)
@@ -168,11 +176,19 @@ class Workspace:
 
     def _check(self, path: Path) -> None:
         """Fail in the terminal, before a browser opens, if the file is plainly unusable."""
-        kind = input_kind(path, self.reading)
-        if kind == Kind.ANALYSIS:
+        if kind_of(path, self.reading) == Kind.SCORE:
+            read_score(path)
+        elif (kind := input_kind(path, self.reading)) == Kind.ANALYSIS:
             read_analysis(path)
         else:
             (open_audio if kind == Kind.AUDIO else read_pitch_table)(path, self.reading)
+
+    def _open_score(self, path: Path) -> Document:
+        self.stage("Reading the score")
+        analysis = scores.analysis_of(path)
+        if not is_file(result := storage.keep_score(self.folder, path)):
+            write_analysis(result, analysis)
+        return self._load(result)
 
     def _open_input(self, path: Path, name: str, kind: Kind, *, uploaded: bool) -> Document:
         digest = file_digest(path)

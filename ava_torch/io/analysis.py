@@ -78,6 +78,9 @@ def analysis_to_json(analysis: Analysis) -> str:
         "notes": _dump_lines(analysis.notes),
         **{kind.plural: _dump_lines(kind.of(analysis)) for kind in kinds},
         "dismissed": _dump(analysis.dismissed),
+        "reviewed": _dump(analysis.reviewed),
+        "edited_pitch": _dump(analysis.edited_pitch),
+        "edited_notes": _dump(analysis.edited_notes),
         "pitch": _dump(pitch),
     }
     return "{\n" + ",\n".join(f' "{key}": {text}' for key, text in members.items()) + "\n}\n"
@@ -120,7 +123,7 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
     try:
         if (version := _number(document.get("version"), "version", low=1)) > VERSION:
             raise _too_new(path, version)
-        kinds, dismissed = EVENT_KINDS.values(), _optional(document, "dismissed", dict)
+        kinds = EVENT_KINDS.values()
         events: dict[str, Any] = {k.plural: _events(k.record, document, k.plural) for k in kinds}
         return Analysis(
             pitch=_curve(_typed(document.get("pitch"), dict, "pitch")),
@@ -128,7 +131,10 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
             settings=_optional(document, "settings", dict),
             notes=_events(Note, document, "notes"),
             edited=_optional(document, "edited", bool),
-            dismissed=Regions(*(_events(Region, dismissed, kind.plural) for kind in kinds)),
+            dismissed=_regions(_optional(document, "dismissed", dict)),
+            reviewed=_regions(_optional(document, "reviewed", dict)),
+            edited_pitch=_events(Span, document, "edited_pitch"),
+            edited_notes=_events(Span, document, "edited_notes"),
             provenance=_optional(document, "provenance", dict),
             tracker=_optional(document, "tracker", str),
             accompaniment_db=_field("", document.get("accompaniment_db"), "accompaniment_db"),
@@ -191,6 +197,10 @@ def _series(values: Any, where: str, high: float) -> Tensor:
     if array is None or array.ndim != 1 or np.any(array > high):
         raise _MalformedError(where, values[:10], f"a list of numbers up to {high:g}")
     return torch.from_numpy(np.where(array > 0, array, 0).astype(np.float32))
+
+
+def _regions(parent: dict[str, Any]) -> Regions:
+    return Regions(*(_events(Region, parent, kind.plural) for kind in EVENT_KINDS.values()))
 
 
 def _events(record: type[_Event], parent: dict[str, Any], key: str) -> tuple[_Event, ...]:

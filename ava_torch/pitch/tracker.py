@@ -40,6 +40,7 @@ class Tracker:
     Attributes:
         method: One of `TRACKERS`. With ``auto``, each segment of each recording gets its own.
         judging: Whether to judge the sound even if pYIN is to run in any case, for the warnings.
+        insistent: Whether a person says that a line is in the range, whatever else is playing.
     """
 
     sample_rate: float
@@ -47,6 +48,7 @@ class Tracker:
     fmax_hz: float
     method: str
     judging: bool = False
+    insistent: bool = False
 
     def __post_init__(self) -> None:
         if not 2000 <= self.sample_rate <= 1_000_000:
@@ -133,7 +135,8 @@ class Tracker:
     def _by(self, network: bool, signal: Signal, lengths: Tensor) -> Frames:
         limits = self.fmin_hz, self.fmax_hz
         if network:
-            return track_melody(shipped_tracker(lengths.device), signal, lengths, *limits)
+            tracker = shipped_tracker(lengths.device)
+            return track_melody(tracker, signal, lengths, *limits, insistent=self.insistent)
         return track_by_pyin(signal, lengths, *limits)
 
 

@@ -29,8 +29,8 @@ from ava_torch.plot.theme import INK, SERIES, new_figure
 MOST_PLAYERS_DRAWN = 12
 """In each group. Tables and tests always cover all of them."""
 
-_FEWEST_FOR_ENVELOPE = 5
-_FEWEST_FOR_BOX = 4
+FEWEST_FOR_ENVELOPE = 20
+_FEWEST_FOR_BOX, _FEWEST_EVENTS_FOR_BOX = 4, 10
 _LONGEST_NAME = 24
 _PITCH_BANDWIDTH_BINS = 2
 
@@ -46,6 +46,7 @@ def plot_envelopes(groups: Groups, event: str) -> Figure:
     *panels, key = figure.subplots(2, 3, gridspec_kw={"wspace": 0.08}).flat
     for axes, measure in zip(panels, _measures_of(event), strict=True):
         (_draw_counts if measure.whole else _draw_envelopes)(axes, groups, measure)
+        _draw_few(axes, groups, measure)
         axes.set(xlabel=_short_title(measure), yticks=[], ylim=(0, None))
         axes.spines["left"].set_visible(False)
     key.axis("off")
@@ -61,7 +62,9 @@ def plot_player_boxes(groups: Groups, event: str) -> Figure:
     panels = figure.subplots(1, len(_measures_of(event)), sharey=True)
     for axes, measure in zip(panels, _measures_of(event), strict=True):
         for row, player in enumerate(players):
-            _box(axes, player.values(measure), row, colors[player.group])
+            values = player.values(measure)
+            draw = _box if values.size >= _FEWEST_EVENTS_FOR_BOX else _points
+            draw(axes, values, row, colors[player.group])
         _finish_boxes(axes, measure, [player.name for player in players])
         axes.set_xlabel(_short_title(measure).replace(" (", "\n("))
     return figure
@@ -79,7 +82,7 @@ def plot_group_boxes(groups: Groups) -> Figure:
             if values.size >= _FEWEST_FOR_BOX:
                 _box(axes, values, row, color)
             if values.size <= MOST_PLAYERS_DRAWN:
-                axes.plot(values, np.full_like(values, row), "o", color=color, ms=3.5, mew=0)
+                _points(axes, values, row, color)
         _finish_boxes(axes, measure, list(groups), logarithmic=False)
         axes.set_title(f"{measure.event.capitalize()} {measure.label}", fontsize=6.5)
         axes.set_xlabel(summary + f" ({measure.unit})" * bool(measure.unit), fontsize=6.5)
@@ -136,9 +139,9 @@ def _lines(groups: Groups, measure: Measure) -> Iterator[tuple[Values, dict[str,
     """Each sample that gets a line in a histogram, with the line's style."""
     for group, color in group_colors(groups).items():
         for player in _drawn(groups[group]):
-            if (values := player.values(measure)).size >= _FEWEST_FOR_ENVELOPE:
+            if (values := player.values(measure)).size >= FEWEST_FOR_ENVELOPE:
                 yield values, {"color": color, "linewidth": 0.6, "alpha": 0.35}
-        if (values := pooled(groups[group], measure)).size:
+        if (values := pooled(groups[group], measure)).size >= FEWEST_FOR_ENVELOPE:
             yield values, {"color": color, "linewidth": 1.6, "zorder": 3}
 
 
@@ -173,6 +176,20 @@ def _draw_counts(axes: Axes, groups: Groups, measure: Measure) -> None:
         counts = np.histogram(values, np.arange(most + 2) - 0.5)[0]
         axes.plot(counts / values.size, marker="o", markersize=1.8 * style["linewidth"], **style)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def _draw_few(axes: Axes, groups: Groups, measure: Measure) -> None:
+    """A row of points for each group whose events are too few to show a shape."""
+    top = axes.get_ylim()[1] if axes.lines else 1
+    for row, (group, color) in enumerate(group_colors(groups).items(), 1):
+        if 0 < (values := pooled(groups[group], measure)).size < FEWEST_FOR_ENVELOPE:
+            _points(axes, values, top * row / (len(groups) + 1), color)
+            axes.set_ylim(0, top)
+            axes.margins(x=0.08)
+
+
+def _points(axes: Axes, values: Values, row: float, color: str) -> None:
+    axes.plot(values, np.full_like(values, row), "o", color=color, ms=3.5, mew=0, alpha=0.75)
 
 
 def _box(axes: Axes, values: Values, row: int, color: str) -> None:

@@ -37,13 +37,13 @@ def write_report(
     groups = comparison.groups
     with theme():
         pictures = {
+            "players": _svg(figures.plot_group_boxes(groups)),
             "envelopes": {
                 event: _svg(figures.plot_envelopes(groups, event)) for event in EVENT_KINDS
             },
             "boxes": {
                 event: _svg(figures.plot_player_boxes(groups, event)) for event in EVENT_KINDS
             },
-            "group_boxes": _svg(figures.plot_group_boxes(groups)),
             "pitch": _svg(figures.plot_pitch_histograms(groups)),
         }
     environment = Environment(
@@ -54,14 +54,15 @@ def write_report(
     page = environment.from_string(template).render(
         groups=groups,
         findings=comparison.findings,
-        main_findings=comparison.main_findings,
+        differences=comparison.differences,
         detectors=sorted({d for players in groups.values() for p in players for d in p.detectors}),
         measures={measure.name: measure for measure in MEASURES},
         describe=lambda players, measure: describe(pooled(players, measure)),
         colors=figures.group_colors(groups),
         most_drawn=figures.MOST_PLAYERS_DRAWN,
+        few_events=figures.FEWEST_FOR_ENVELOPE,
         pictures=pictures,
-        remarks=remarks,
+        remarks=[*comparison.repeats, *remarks],
         warnings=[words for players in groups.values() for p in players for words in p.warnings],
         version=__version__,
     )

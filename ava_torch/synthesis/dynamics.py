@@ -73,7 +73,8 @@ def with_loudness(notes: Sequence[PlayedNote], analysis: Analysis) -> list[Playe
     times_s, level_db = curve.times_s.numpy(), 20 * np.log10(curve.energy.double().numpy() + 1e-9)
     starts_s = np.array([vibrato.start_s for vibrato in analysis.vibratos])
     fits, gate = {}, int(_GATE_S / curve.hop_s)
-    for index, (note, start, stop) in enumerate(zip(notes, *curve.frames_of(notes), strict=True)):
+    starts, stops = (edges.tolist() for edges in curve.frames_of(notes))
+    for index, (note, start, stop) in enumerate(zip(notes, starts, stops, strict=True)):
         if (length_s := note.end_s - note.start_s) >= _SHORTEST_S and stop - start > 5:
             joined = index + 1 < len(notes) and notes[index + 1].legato
             first, last = start + gate * (not note.legato), stop - 1 - gate * (not joined)

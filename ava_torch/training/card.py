@@ -1,49 +1,72 @@
-"""The card of a detector that a user trained."""
+"""What is said of a user's training run, in the terminal and on the card."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.version import __version__
-from ava_torch.detector.inference import detect
 from ava_torch.detector.network import Detector
-from ava_torch.evaluation import frame_scores
-from ava_torch.io.atomic import atomic_path
+from ava_torch.io.text import write_text
+from ava_torch.training.checked import events_of, labelled_s, scores
 from ava_torch.training.examples import Example
 from ava_torch.training.schedule import Schedule
 
 
+def amounts(examples: Sequence[Example], *, checked: bool) -> list[str]:
+    """A sentence for each kind, on how much of it is labelled."""
+    voiced_s, lines = sum(example.voiced_s for example in examples), []
+    for name, kind in EVENT_KINDS.items():
+        known_s = sum(labelled_s(example, kind) for example in examples)
+        count = sum(len(events_of(example, kind)) for example in examples)
+        whose = (
+            "checked by a person" if checked else "labelled by a detector, and checked by nobody"
+        )
+        lines.append(
+            f"{name.capitalize()}: {known_s:.1f} s of {voiced_s:.1f} s of pitch are {whose}, "
+            f"with {count} {kind.name if count == 1 else kind.plural}."
+        )
+    return lines
+
+
+def verdicts(start: Detector | None, trained: Detector, aside: Sequence[Example]) -> list[str]:
+    """A sentence for each kind, on the labels that were not trained on."""
+    if not aside:
+        return ["With under ten events, none were set aside, so there is no score."]
+    before, after, lines = start and scores(start, aside), scores(trained, aside), []
+    for name, kind in EVENT_KINDS.items():
+        if count := sum(len(events_of(example, kind)) for example in aside):
+            earlier = f"{before[name].f_measure:.2f} before, " if before else ""
+            lines.append(
+                f"{name.capitalize()} frame F on the labels set aside ({count} of the events): "
+                f"{earlier}{after[name].f_measure:.2f} after."
+            )
+    return lines or ["No event fell among the passages that were set aside, so there is no score."]
+
+
 def write_card(
-    path: Path,
-    detector: Detector,
-    examples: Mapping[Path, Example],
-    schedule: Schedule,
-    origin: str,
+    path: Path, examples: Mapping[Path, Example], schedule: Schedule, origin: str, said: list[str]
 ) -> None:
-    """Say what the weights started from, what they were trained on, and how well they fit it."""
-    found = detect([example.curve for example in examples.values()], detector)
+    """Say what the weights started from, what they were trained on, and how well they do."""
     lines = [
         f"# {_plain(path.stem)}",
         "",
         f"Trained by ava-torch {__version__} from {_plain(origin)}, with `{schedule}`.",
         "",
-        "The scores are frame F on the training data, so they flatter. For a true figure, run",
-        "`ava analyze --checkpoint` and `ava evaluate` on recordings that were kept out.",
+        *(f"- {sentence}" for sentence in said),
         "",
-        "| File | Seconds of pitch | Vibratos | Frame F | Portamenti | Frame F |",
+        "What was set aside is from the same recordings, so other players may score lower.",
+        "Events that a detector proposed and a person kept flatter that detector's score.",
+        "",
+        "| File | Seconds of pitch | Vibratos | Labelled, s | Portamenti | Labelled, s |",
         "|---|---|---|---|---|---|",
     ]
-    for (source, example), regions in zip(examples.items(), found, strict=True):
+    for source, example in examples.items():
         cells = [_plain(source.name), f"{example.voiced_s:.0f}"]
         for kind in EVENT_KINDS.values():
-            labels = kind.of(example)
-            scores = frame_scores(labels or (), kind.of(regions))
-            cells += ["not labelled" if labels is None else str(len(labels))]
-            cells += [f"{scores.f_measure:.2f}" if labels else ""]
+            cells += [str(len(events_of(example, kind))), f"{labelled_s(example, kind):.1f}"]
         lines.append(f"| {' | '.join(cells)} |")
-    with atomic_path(path) as partial:
-        partial.write_text("\n".join([*lines, ""]), "utf-8", "backslashreplace")
+    write_text(path, "\n".join([*lines, ""]))
 
 
 def _plain(text: str) -> str:

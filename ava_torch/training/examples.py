@@ -1,7 +1,7 @@
 """Labelled curves, and the state of each of their frames."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
@@ -9,7 +9,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ava_torch.core.curve import PitchCurve
+from ava_torch.core.events import EventKind
 from ava_torch.core.masks import hold_over_gaps
+from ava_torch.core.records import Region, Regions
 from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
 from ava_torch.detector.chain import UNLABELLED
@@ -28,18 +30,30 @@ class Example:
         vibratos, portamenti: ``None`` if that kind is not labelled, which teaches nothing about it.
             An empty sequence teaches that there is none.
         weight: How often each second of it is drawn, relative to the other examples.
-        reviewed: The passages in which the labels hold, if they do not hold throughout.
+        reviewed: For each kind, the passages in which its labels hold, if not throughout.
     """
 
     curve: PitchCurve
     vibratos: Sequence[Span] | None
     portamenti: Sequence[Span] | None
     weight: float = 1.0
-    reviewed: Sequence[Span] | None = None
+    reviewed: Regions | None = None
 
     @property
     def voiced_s(self) -> float:
         return int(self.curve.voiced.sum()) * self.curve.hop_s
+
+    def with_labels(self, kind: EventKind, events: Iterable[Span]) -> "Example":
+        """With these as all its events of one kind, from start to end."""
+        whole = [Region(self.curve.start_s, self.curve.end_s)]
+        reviewed = self.reviewed and kind.put(self.reviewed, whole)
+        return replace(kind.put(self, events), reviewed=reviewed)
+
+    def known(self, kind: EventKind) -> Tensor:
+        """The frames of which the labels say whether they are in such an event."""
+        if self.reviewed is None or kind.of(self) is None:
+            return torch.full_like(self.curve.voiced, kind.of(self) is not None)
+        return self.curve.mask_of(kind.of(self.reviewed))
 
 
 class Frames(NamedTuple):
@@ -56,8 +70,14 @@ def string_together(examples: Sequence[Example]) -> tuple[Frames, Tensor]:
     """All the examples end to end at the standard hop, and the weight of each frame."""
     parts = [_frames_of(example) for example in examples]
     joined = Frames(*(torch.cat(field) for field in zip(*parts, strict=True)))
-    weight = torch.cat([p.voiced * e.weight for p, e in zip(parts, examples, strict=True)])
+    weight = torch.cat([_weights(p, e) for p, e in zip(parts, examples, strict=True)])
     return joined._replace(pitch_midi=hold_over_gaps(joined.pitch_midi, joined.voiced)), weight
+
+
+def _weights(frames: Frames, example: Example) -> Tensor:
+    """All of an example's weight lies on its labelled frames, however few they are."""
+    drawn = frames.voiced & ((frames.vibrato != UNLABELLED) | (frames.portamento != UNLABELLED))
+    return drawn * (example.weight * frames.voiced.sum() / drawn.sum().clamp(min=1))
 
 
 def _frames_of(example: Example) -> Frames:
@@ -75,8 +95,8 @@ def _frames_of(example: Example) -> Frames:
             portamento[start:stop] = UP if glide[start:stop].sum() >= 0 else DOWN
     rest = (0, _GAP_FRAMES)
     if example.reviewed is not None:
-        unseen = ~curve.mask_of(example.reviewed)
-        vibrato[unseen] = portamento[unseen] = UNLABELLED
+        vibrato[~curve.mask_of(example.reviewed.vibratos)] = UNLABELLED
+        portamento[~curve.mask_of(example.reviewed.portamenti)] = UNLABELLED
     vibrato, portamento = (pad(states, rest, value=UNLABELLED) for states in (vibrato, portamento))
     pitch_midi, energy = (pad(values.float(), rest) for values in (pitch_midi, energy))
     return Frames(pitch_midi, pad(voiced, rest), vibrato, portamento, energy)

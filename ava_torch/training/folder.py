@@ -18,6 +18,7 @@ from ava_torch.io.naming import names_a_recording, recording_name
 from ava_torch.io.paths import real_path
 from ava_torch.io.provenance import read_saved
 from ava_torch.io.results import origin_of
+from ava_torch.training.checked import checked_example, labelled_s
 from ava_torch.training.examples import Example
 
 # Tony leaves unvoiced rows out, so a table may end before its last label does.
@@ -25,11 +26,16 @@ _TABLE_OVERHANG_S = 0.5
 
 
 class Collection(NamedTuple):
-    """The examples, each under the file that gave its curve; every file seen; what was left out."""
+    """The examples, each under the file that gave its curve; every file seen; what was left out.
+
+    Attributes:
+        checked: False if there are only a detector's own guesses to go on.
+    """
 
     examples: dict[Path, Example]
     files: list[Path]
     remarks: list[str]
+    checked: bool
 
 
 def collect_examples(
@@ -90,17 +96,22 @@ def collect_examples(
         if (source := stand_ins.get(path)) and (labelled := examples.pop(source, None)):
             remarks.append(f"{source}: its label files go before the corrections of their kind.")
             example = _overlaid(example, labelled)
-        examples[path] = example
+        if any(labelled_s(example, kind) for kind in EVENT_KINDS.values()):
+            examples[path] = example
+        else:
+            remarks.append(f"{path}: left out, as none of its events has been checked.")
     # A detector learns nothing from its own guesses, so they count only if there is nothing else.
-    fate = "left out, as" if examples else "used, although"
+    checked = bool(examples or corrected)
+    fate = "left out, as" if checked else "used, although"
     remarks += [f"{path}: {fate} nobody has corrected it." for path in uncorrected]
-    return Collection(examples or uncorrected, [item.path for item in found] + analyses, remarks)
+    files = [item.path for item in found] + analyses
+    return Collection(examples if checked else uncorrected, files, remarks, checked)
 
 
 def _overlaid(example: Example, labelled: Example) -> Example:
     for kind in EVENT_KINDS.values():
         if (events := kind.of(labelled)) is not None:
-            example = kind.put(example, events)
+            example = example.with_labels(kind, events)
     return example
 
 
@@ -139,11 +150,13 @@ def _labelled(
 
 
 def _analysed(path: Path) -> tuple[Example, bool]:
-    """An analysis as its own labels, and whether a person has corrected it."""
+    """What a person has checked of an analysis, and whether they touched it; else its guesses."""
     saved = read_saved(path)
     analysis, curve = saved.analysis, saved.analysis.pitch
     for event in (*analysis.vibratos, *analysis.portamenti):
         if event.end_s <= curve.start_s or event.start_s >= curve.end_s:
             cause = f"the event at {event.start_s:g} s lies outside the pitch curve"
             raise file_error(path, cause, "Correct or remove it")
-    return Example(curve, analysis.vibratos, analysis.portamenti), saved.edited
+    if saved.edited:
+        return checked_example(analysis), True
+    return Example(curve, analysis.vibratos, analysis.portamenti), False

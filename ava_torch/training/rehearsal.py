@@ -24,7 +24,7 @@ def with_rehearsal(examples: Sequence[Example], start: Detector | None, seed: in
         if start is not None and all(kind.of(example) is None for example in examples):
             found = detect([example.curve for example in examples], start)
             pairs = zip(examples, found, strict=True)
-            examples = [kind.put(e, kind.of(regions)) for e, regions in pairs]
+            examples = [e.with_labels(kind, kind.of(regions)) for e, regions in pairs]
     synthetic = synthetic_examples(_PHRASES, seed)
     real_s, invented_s = (
         sum(e.voiced_s * e.weight for e in group) for group in (examples, synthetic)

@@ -1,5 +1,6 @@
 """The pitch that a recording would have had in another style."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import torch
@@ -69,7 +70,6 @@ def restyle(
     parts = Decomposition(analysis)
     curve, own = parts.curve, parts.with_loudness if dynamics else parts.notes
     amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
-    pitch_midi = curve.midi.float()
     if style is None:
         notes = [scaled(note, amounts) for note in own]
     else:
@@ -81,27 +81,40 @@ def restyle(
         if note_for_note and not performance.copied:
             raise AvaError(NOT_THE_SAME_MELODY)
         notes = performance.notes
-    melody, vibratos, _ = build_expression([_joined(note) for note in notes], curve.start_s)
-    times_s = frame_times_s(curve).float()
-
-    vibrato_st = pitch_midi - _centre_line(parts)
-    shift_st = torch.zeros_like(vibrato_st)
-    if vibrato:
-        wanted_st = amount * vibrato_st if style is None else render_vibratos(vibratos, times_s)
-        shift_st += wanted_st - vibrato_st
+    shift_st = torch.zeros(curve.frames)
+    if vibrato and style is None:
+        shift_st += (amount - 1) * _vibrato_st(parts)
+    elif vibrato:
+        shift_st += vibrato_shift_st(parts, notes)
     if portamento:
-        # The curve model misses some of how the recording moves. That goes with its transitions.
-        missed_st = pitch_midi - vibrato_st - parts.melody_midi - parts.drift_st
-        removed = (1 - _ornaments(parts)) * (max(1 - amount, 0) if style is None else 1)
-        shift_st += (
-            render_melody(melody, times_s).pitch_midi - parts.melody_midi - removed * missed_st
-        )
+        shift_st += melody_shift_st(parts, notes, max(1 - amount, 0) if style is None else 1)
     shift_st *= curve.mask_of(own)
     f0_hz = analysis.pitch.f0_hz
     aimed = replace(analysis.pitch, f0_hz=f0_hz * torch.exp2(shift_st / 12).to(f0_hz))
     if dynamics and (style is None or style.dynamics):
         return replace(aimed, energy=_energy(curve, own, notes).to(f0_hz))
     return aimed
+
+
+def vibrato_shift_st(parts: Decomposition, notes: Sequence[PlayedNote]) -> Tensor:
+    """From the recording's vibratos to those of the notes."""
+    vibratos = build_expression(notes, parts.curve.start_s).vibratos
+    return render_vibratos(vibratos, frame_times_s(parts.curve).float()) - _vibrato_st(parts)
+
+
+def melody_shift_st(parts: Decomposition, notes: Sequence[PlayedNote], removed: float) -> Tensor:
+    """From the recording's transitions to those of the notes.
+
+    The curve model misses some of how the recording moves. The share ``removed`` of that goes too.
+    """
+    melody = build_expression([_joined(note) for note in notes], parts.curve.start_s).melody
+    wanted_midi = render_melody(melody, frame_times_s(parts.curve).float()).pitch_midi
+    missed_st = _centre_line(parts) - parts.melody_midi - parts.drift_st
+    return wanted_midi - parts.melody_midi - removed * (1 - _ornaments(parts)) * missed_st
+
+
+def _vibrato_st(parts: Decomposition) -> Tensor:
+    return parts.curve.midi.float() - _centre_line(parts)
 
 
 def _energy(curve: PitchCurve, own: list[PlayedNote], wanted: list[PlayedNote]) -> Tensor:
@@ -113,9 +126,8 @@ def _energy(curve: PitchCurve, own: list[PlayedNote], wanted: list[PlayedNote]) 
     gain_db = torch.from_numpy(draw_loudness(wanted, times_s) - draw_loudness(own, times_s))
     # A boost of a quiet edge would be one of its noise, and a rest keeps the level that it had.
     gain_db = smooth(gain_db.clamp(*_GAIN_DB), _GAIN_S / curve.hop_s, curve.mask_of(own) + 0.02)
-    gain_db = gain_db * smooth(curve.mask_of(own).double(), 4 * _GAIN_S / curve.hop_s).mul(2).clamp(
-        max=1
-    )
+    near_notes = 2 * smooth(curve.mask_of(own).double(), 4 * _GAIN_S / curve.hop_s)
+    gain_db = gain_db * near_notes.clamp(max=1)
     energy = torch.full_like(gain_db, USUAL_LEVEL) if curve.energy is None else curve.energy
     louder = energy * 10 ** (gain_db / 20)
     return louder * (energy.max() / louder.max()).clamp(max=1)

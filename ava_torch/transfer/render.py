@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import tee
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
 from ava_torch.io.audio.files import AudioFormat, open_audio, write_blocks
 from ava_torch.io.midi.bends import BentNote, blank_score
 from ava_torch.io.midi.score import Score
@@ -41,6 +43,7 @@ _BENDS_ACCOMPANIMENT = (
 
 _AUDIBLE_DB = -18.0
 _SPOOLED = 2**18
+_FADE_S = 0.01
 _LOG = logging.getLogger(__name__)
 Progress = Callable[[float], None]
 
@@ -78,12 +81,17 @@ class PlayedScore:
 
 @dataclass(frozen=True)
 class PlayedCurve:
-    """A new pitch and energy on an analysis's grid, for the recording or else for an instrument."""
+    """A new pitch and energy on an analysis's grid, for the recording or else for an instrument.
+
+    Attributes:
+        passages: If only these are changed, a recording keeps its very samples outside them.
+    """
 
     analysis: Analysis
     curve: PitchCurve
     recording: Path | None = None
     instrument: Instrument | None = None
+    passages: Sequence[Span] | None = None
 
     def sound(self, progress: Progress) -> Sound:
         source = self.analysis.pitch
@@ -95,7 +103,12 @@ class PlayedCurve:
         stream = open_audio(self.recording)
         rate, channels, subtype, length, _ = stream.decoder
         length = max(length or 0, round(source.end_s * rate))
-        blocks = changed(stream.channel_blocks(), rate, source, self.curve, length)
+        if self.passages is None:
+            blocks = changed(stream.channel_blocks(), rate, source, self.curve, length)
+        else:
+            old, copy = tee(stream.channel_blocks())
+            new = changed(copy, rate, source, self.curve, length)
+            blocks = _only_in(self.passages, old, new, rate)
         return Sound(
             _reported(blocks, length, progress), AudioFormat(rate, channels, subtype, length)
         )
@@ -124,6 +137,23 @@ def changed(
         yield block * torch.from_numpy(gain).to(block)
 
 
+def _only_in(
+    passages: Sequence[Span], old: Iterable[Tensor], new: Iterable[Tensor], sample_rate: int
+) -> Iterator[Tensor]:
+    """The new sound, fading into the old just outside the passages."""
+    pairs = zip(regrouped(old, _SPOOLED), regrouped(new, _SPOOLED), strict=True)
+    for number, (before, after) in enumerate(pairs):
+        times_s = (number * _SPOOLED + np.arange(before.shape[-1])) / sample_rate
+        inside_s = np.full_like(times_s, -np.inf)
+        for span in (
+            s for s in passages if s.start_s - 1 < times_s[-1] and times_s[0] < s.end_s + 1
+        ):
+            inside_s = np.maximum(
+                inside_s, np.minimum(times_s - span.start_s, span.end_s - times_s)
+            )
+        yield before.lerp(after, torch.from_numpy((1 + inside_s / _FADE_S).clip(0, 1)).to(before))
+
+
 def _reported(blocks: Iterable[Tensor], length: int, progress: Progress) -> Iterator[Tensor]:
     done = 0
     for block in blocks:
@@ -143,9 +173,8 @@ def _synthesised(blocks: Iterable[Tensor], duration_s: float, progress: Progress
                 file.write(block.float().numpy().tobytes())
             file.seek(0)
             while data := file.read(4 * _SPOOLED):
-                yield torch.frombuffer(bytearray(data), dtype=torch.float32)[None] / max(
-                    peak / PEAK, 1
-                )
+                block = torch.frombuffer(bytearray(data), dtype=torch.float32)
+                yield block[None] / max(peak / PEAK, 1)
 
     return Sound(within_full_scale(), AudioFormat(SAMPLE_RATE, 1, "PCM_16", length))
 

@@ -75,7 +75,7 @@ def play_score(
     amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
     model = Decomposition(note_for_note).with_loudness if note_for_note else ()
     bent_notes, copied = [], 0
-    for number, line in enumerate(lines_of(_chosen(score, tracks))):
+    for number, line in enumerate(lines_of(chosen_parts(score, tracks))):
         bent_notes += [as_written(note) for note in line if _is_grace(note)]
         if not (notes := [note for note in line if not _is_grace(note)]):
             continue
@@ -102,7 +102,7 @@ def play_score(
     return sorted(_under_full_scale(bent_notes), key=lambda bent: bent.start_s)
 
 
-def _chosen(score: Score, tracks: Collection[int] | None) -> list[Part]:
+def chosen_parts(score: Score, tracks: Collection[int] | None = None) -> list[Part]:
     playable = sorted({part.track for part in score.pitched_parts})
     if wrong := [track for track in tracks or () if track not in playable]:
         numbers = ", ".join(str(track + 1) for track in playable)

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch.nn.functional import max_pool1d
 
-from ava_torch import PitchCurve, Region, Span, track_pitch
+from ava_torch import PitchCurve, Region, Regions, Span, track_pitch
 from ava_torch.synthesis import synthesize
 from ava_torch.training import Example
 from ava_torch.training.synthetic import synthetic_examples
@@ -80,7 +80,7 @@ def single_notes() -> Iterator[Recording]:
             # Where it starts and ends is not known, so only the middle of the note teaches.
             loud_s = curve.times_s[curve.voiced & (curve.energy > 0.2 * curve.energy.max())]
             middle = [Span(*loud_s.quantile(loud_s.new_tensor((0.35, 0.75))).tolist())]
-            example = Example(curve, middle, None, reviewed=middle)
+            example = Example(curve, middle, None, reviewed=Regions(tuple(middle)))
         yield Recording(
             "notes",
             f"{path.parts[-3]} {path.parts[-2]}",
@@ -213,5 +213,7 @@ def everything(cache: Path) -> list[Recording]:
         cache.parent.mkdir(parents=True, exist_ok=True)
         torch.save(recordings, cache)
     numbers = [np.float64(0).__reduce__()[0], np.dtype, np.dtypes.Float64DType]
-    with torch.serialization.safe_globals([Recording, Example, PitchCurve, Span, Region, *numbers]):
+    with torch.serialization.safe_globals(
+        [Recording, Example, PitchCurve, Span, Region, Regions, *numbers]
+    ):
         return torch.load(cache)

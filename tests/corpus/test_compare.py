@@ -1,4 +1,5 @@
 import re
+import shutil
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -49,6 +50,37 @@ def test_a_player_pools_their_recordings_and_what_is_unmeasured_is_left_out():
     assert comparison.main_findings("vibrato_rate_hz").events.p is None
     with pytest.raises(AvaError, match="unknown measure"):
         comparison.describe("rate", "a")
+
+
+def test_the_finding_in_words():
+    def sentence(first, second):
+        groups = {
+            "erhu": [playing([r - 0.1, r + 0.1]) for r in first],
+            "violin": [playing([r]) for r in second],
+        }
+        return compare(groups).differences[0].sentence
+
+    assert (
+        sentence([5, 5.2], [7])
+        == "Too few players to tell whether vibrato rate differs (2 against 1)."
+    )
+    assert sentence([5, 7], [6, 8]).startswith("Too few players")
+    assert sentence([5, 6, 7, 8], [5.2, 6.1, 7, 8]).startswith(
+        "No clear difference in vibrato rate"
+    )
+    assert sentence([5, 5.1, 5.2], [7, 7.1, 7.2]).startswith(
+        "In erhu, vibrato rate is 2 Hz lower than in violin (95% CI"
+    )
+
+
+def test_a_recording_in_two_groups_is_pointed_out(here, record, capsys):
+    record("a/one.wav")
+    record("b/other.wav", extent_st=0.8)
+    shutil.copy("a/one.wav", "b/copy.wav")
+    assert main(["compare", "a", "b", "--workers=1"]) == 0
+    for text in (capsys.readouterr().err, Page("ava-comparison/report.html").text):
+        assert text.count("counts more than once") == 1
+        assert re.search(r"one.wav in a and .*copy.wav in b", text)
 
 
 def test_group_names(here):

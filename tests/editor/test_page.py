@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -13,98 +12,7 @@ from playwright.sync_api import expect
 from ava_torch.core.curve import PitchCurve
 from ava_torch.editor import calls
 from ava_torch.editor.workspace import Workspace
-from ava_torch.io.analysis import read_analysis
 from ava_torch.io.pitch_table import read_pitch_table, write_pitch_table
-from recipes.browser import LAPTOP, chromium, serving
-
-PATIENCE_MS = 60_000
-expect.set_options(timeout=PATIENCE_MS)
-
-
-class Editor:
-    """The page, as a user handles it."""
-
-    def __init__(self, page, results):
-        self.page, self.results = page, results
-        self.rows = page.locator("#events .event")
-
-    def read(self, module, expression):
-        """A value from one of the page's modules, `m`, once what is pending has been drawn."""
-        self.page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
-        return self.page.evaluate(f"import('/static/js/{module}.js').then((m) => {expression})")
-
-    def state(self, expression):
-        return self.read("store", f"m.state.{expression}")
-
-    def press(self, *keys):
-        for key in keys:
-            self.page.keyboard.press(key)
-
-    def point(self, time_s, canvas="timeline"):
-        x = self.read(canvas, f"(m.lane ?? m.plot).x({time_s})")
-        box = self.page.locator(f"#{canvas}").bounding_box()
-        return box["x"] + x, box["y"] + 0.7 * box["height"]
-
-    def drag(self, from_s, to_s):
-        start, end = self.point(from_s), self.point(to_s)
-        self.page.mouse.move(*start)
-        self.page.mouse.down()
-        self.page.mouse.move(*end, steps=3)
-        self.page.mouse.up()
-
-    def saved(self):
-        self.read("document", "m.settled()")
-        (path,) = self.results.glob("*.ava.json")
-        return read_analysis(path)
-
-    def download(self, name):
-        with self.page.expect_download() as download:
-            self.page.get_by_role("button", name=name).click()
-        expect(self.page.locator("#progress")).to_be_hidden()
-        return download.value
-
-    def drop(self, name, content):
-        self.page.evaluate(
-            """([name, content]) => {
-                const dataTransfer = new DataTransfer();
-                dataTransfer.items.add(new File([content], name));
-                document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
-            }""",
-            [name, content],
-        )
-
-
-@pytest.fixture(scope="module")
-def browser(program, _recording):
-    program("chromium")
-    microphone = (
-        "--use-fake-ui-for-media-stream",
-        "--use-fake-device-for-media-stream",
-        f"--use-file-for-fake-audio-capture={_recording}",
-    )
-    with chromium(*microphone) as browser:
-        yield browser
-
-
-@pytest.fixture
-def start(browser, results):
-    """Open the page on a workspace. It must raise no error and ask nothing of another host."""
-    faults = []
-    with ExitStack() as stack:
-
-        def start(workspace):
-            url = stack.enter_context(serving(workspace))
-            page = stack.enter_context(browser.new_page(viewport=LAPTOP))
-            page.set_default_timeout(PATIENCE_MS)
-            page.on("pageerror", lambda error: faults.append(error))
-            page.on("request", lambda request: url in request.url or faults.append(request.url))
-            page.goto(url)
-            if workspace.first:
-                page.wait_for_selector("#timeline")
-            return Editor(page, results)
-
-        yield start
-    assert not faults
 
 
 def widest_gap(events, view):
@@ -297,22 +205,6 @@ def test_bad_drops_get_a_message_and_names_stay_text(start, workspace, take, mon
     page.click("#show-files")
     expect(page.locator("#files")).to_contain_text(name)
     assert page.locator("img[src=x], #notice b").count() == 0
-
-
-def test_a_change_that_does_not_arrive_is_taken_back(start, workspace, take):
-    editor = start(workspace(take))
-    editor.press("2")
-    editor.page.route("**/api/**", lambda route: route.abort())
-    # Chromium may let a first request slip past a new route, and the change must not be that one.
-    refused = "fetch('/api/none').then(() => false, () => true)"
-    assert any(editor.page.evaluate(refused) for _ in range(100))
-    editor.press("Delete")
-    expect(editor.page.locator("#saved")).to_have_text("The last change was not saved")
-    expect(editor.rows).to_have_count(4)
-    editor.page.unroute("**/api/**")
-    editor.press("Delete")
-    assert len(editor.saved().vibratos) == 3
-    expect(editor.page.locator("#saved")).to_contain_text("Saved in")
 
 
 def test_the_microphone_and_the_spectrogram(start, workspace):

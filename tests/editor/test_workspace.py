@@ -72,7 +72,7 @@ def test_style_compare_and_train_read_the_folder_as_it_is(workspace, take, resul
     assert (row["players"], row["n"]) == ("1", "3")
 
     (example,) = collect_examples([results]).examples.values()
-    assert len(example.vibratos) == 3
+    assert (len(example.vibratos), len(example.reviewed.vibratos)) == (0, 1)  # The deletion.
 
 
 def test_another_recording_of_the_same_name_gets_its_own_file(corrected, workspace, take):
@@ -166,7 +166,7 @@ def test_a_folder_lists_each_performance_once(corrected, workspace, take, tmp_pa
     (tmp_path / "notes.md").write_text("private")
     files = views.describe_workspace(workspace(tmp_path))["files"]
     listed = [(file["name"], bool(file["saved"])) for file in files]
-    assert listed == [("take.wav", True), ("more/caf\\udce9.wav", False)]
+    assert listed == [("more/caf\\udce9.wav", False), ("take.wav", True)]
 
 
 @pytest.mark.parametrize(

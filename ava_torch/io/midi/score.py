@@ -291,8 +291,17 @@ def score_of(file: MidiFile, path: str | PathLike[str]) -> Score:
     for (track, port, _, drums), pairs in played.items():
         pairs.sort(key=lambda pair: (pair[0].start_s, pair[0].key))
         (first, press), notes = pairs[0], tuple(note for note, _ in pairs)
-        where = {"track": track, "port": port, "channel": first.channel, "program": press.program}
-        parts.append(Part(name=_track_name(file.tracks[track]), notes=notes, drums=drums, **where))
+        parts.append(
+            Part(
+                name=_track_name(file.tracks[track]),
+                track=track,
+                port=port,
+                channel=first.channel,
+                program=press.program,
+                notes=notes,
+                drums=drums,
+            )
+        )
     score = Score(tuple(sorted(parts, key=lambda p: (p.track, p.channel))), duration_s, file)
     if not any(note.end_s > note.start_s for part in score.pitched_parts for note in part.notes):
         cause = "the score has no notes" + " but drums" * any(p.is_drums for p in parts)

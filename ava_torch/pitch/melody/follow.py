@@ -26,7 +26,13 @@ _CANCELLING_DB = -6.0
 
 
 def track_melody(
-    network: MelodyTracker, signal: Signal, lengths: Tensor, fmin_hz: float, fmax_hz: float
+    network: MelodyTracker,
+    signal: Signal,
+    lengths: Tensor,
+    fmin_hz: float,
+    fmax_hz: float,
+    *,
+    insistent: bool = False,
 ) -> Frames:
     batch, frames = signal.centres.shape
     pairs = 2 * STEP // FRAME  # The network takes its frames in fours.
@@ -38,7 +44,8 @@ def track_melody(
     # The working rate is not quite the network's, which hears everything a little out of tune.
     tuning = signal.rate_hz / 2 / RATE_HZ
     range_hz = (fmin_hz / SLACK / tuning, fmax_hz * SLACK / tuning)
-    rough_midi, voiced, confidence, rivalry = _path(salience, range_hz, (lengths + 1) // 2)
+    told = _insisted(salience, range_hz) if insistent else salience
+    rough_midi, voiced, confidence, rivalry = _path(told, range_hz, (lengths + 1) // 2)
     pitch_midi, harmonics = network.refine(samples, rough_midi, salience, real)
     pitch_midi, voiced = _doubled(pitch_midi, voiced)
     f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, 2 * count)
@@ -60,9 +67,7 @@ class _Path(NamedTuple):
 
 
 def _path(salience: Salience, range_hz: tuple[float, float], lengths: Tensor) -> _Path:
-    bins = torch.arange(salience.pitch.shape[-1], device=lengths.device)
-    bin_hz = midi_to_hz(bin_midi(bins))
-    probability = salience.pitch.softmax(-1) * ((bin_hz > range_hz[0]) & (bin_hz < range_hz[1]))
+    probability = salience.pitch.softmax(-1) * _in_range(salience, range_hz)
     # Halfway to certainty that the line is in the range: enough to choose another player by it,
     # and too little to take the octave of a note that lies outside.
     probability = probability / (probability.sum(-1, keepdim=True) + 1e-12).sqrt()
@@ -81,6 +86,18 @@ def _path(salience: Salience, range_hz: tuple[float, float], lengths: Tensor) ->
     rough_midi = pitch_midi.gather(1, chosen)
     apart = ((pitch_midi - rough_midi + 1.5) % 12) > 3
     return _Path(rough_midi[:, 0], voiced, confidence, 2 * (chance * apart).amax(1).clamp(max=0.5))
+
+
+def _in_range(salience: Salience, range_hz: tuple[float, float]) -> Tensor:
+    bins = torch.arange(salience.pitch.shape[-1], device=salience.pitch.device)
+    bin_hz = midi_to_hz(bin_midi(bins))
+    return (bin_hz > range_hz[0]) & (bin_hz < range_hz[1])
+
+
+def _insisted(salience: Salience, range_hz: tuple[float, float]) -> Salience:
+    """As if nothing outside the range could be the line, and the line rarely rested."""
+    pitch = salience.pitch.masked_fill(~_in_range(salience, range_hz), -1e4)
+    return salience._replace(pitch=pitch, voicing=salience.voicing.clamp(min=2))
 
 
 def _evened(power: Tensor, reverberation_db: Tensor) -> Tensor:

@@ -2,16 +2,35 @@
 
 import { state } from "./store.js";
 
-const UNREACHABLE =
-  "The editor's server does not answer. Your earlier changes are saved: " +
-  "start “ava edit” again, and carry on.";
+const RETRY_MS = 1000;
+
+export class Unreachable extends Error {
+  message =
+    "The editor's server does not answer. Start “ava edit” again and leave this page open: " +
+    "it will carry on by itself.";
+}
 
 async function request(url, options) {
-  const response = await fetch(url, options).catch(() => {
-    throw new Error(UNREACHABLE);
-  });
-  if (!response.ok) throw new Error(await response.text());
-  return response;
+  try {
+    const response = await fetch(url, options);
+    // The connection can also drop after the head of an answer.
+    const whole = new Response(await response.arrayBuffer(), response);
+    if (whole.ok) return whole;
+    throw new Error(await whole.text());
+  } catch (error) {
+    throw error instanceof TypeError ? new Unreachable() : error;
+  }
+}
+
+let returning = null;
+
+/** Resolves once the server answers again. */
+export function reconnected() {
+  const ask = () =>
+    new Promise((resolve) => setTimeout(resolve, RETRY_MS))
+      .then(() => fetch("/api/progress"))
+      .then(() => (returning = null), ask);
+  return (returning ??= ask());
 }
 
 export const withQuery = (url, query) => `${url}?${new URLSearchParams(query)}`;

@@ -5,7 +5,7 @@ import { command, settled } from "./document.js";
 import { currentKind } from "./kinds.js";
 import { complain, inform } from "./notices.js";
 import { events, nextUnchecked, ordered, select, selected, visit } from "./selection.js";
-import { bare, clamp, length, same } from "./spans.js";
+import { bare, clamp, length, overlap, same } from "./spans.js";
 import { state, update } from "./store.js";
 
 /** Replace `before` by `after`. Without the first this adds, and without the second it deletes. */
@@ -21,7 +21,7 @@ function correct(before, after) {
 /** Carry out the draft, unless it is too short to be meant. */
 export function commit() {
   const { before, after } = state.draft ?? {};
-  if (!after || length(after) < state.workspace.shortest_s || (before && same(before, after))) {
+  if (!currentKind() || !after || length(after) < state.workspace.shortest_s || (before && same(before, after))) {
     update({ draft: null });
     return;
   }
@@ -42,7 +42,7 @@ export function withEdge(event, edge, time_s) {
 /** Move an edge in the draft, which is committed when the key comes up. */
 export function nudge(edge, by_s) {
   const before = state.draft?.before ?? selected();
-  if (!before) return;
+  if (!before || !currentKind()) return;
   const span = state.draft?.after ?? before;
   update({ draft: { before, after: withEdge(span, edge, span[edge] + by_s) } });
 }
@@ -87,6 +87,22 @@ export function fitEdges() {
 }
 
 export const addAt = (time_s) => suggest(null, { start_s: time_s, end_s: time_s });
+
+/** Add an event where the cursor is, or the playing has got to. */
+export function addAtCursor() {
+  if (!currentKind()) return;
+  const here = { start_s: state.cursor_s, end_s: state.cursor_s };
+  if (events().some((event) => overlap(event, here))) inform("There is one at the cursor already.");
+  else addAt(state.cursor_s);
+}
+
+/** Say that all the events on screen are right, and that there are no others. */
+export async function reviewView() {
+  const kind = currentKind();
+  if (kind && (await command("/review", { kind: kind.name, ...state.view }))) {
+    inform(`This passage now counts as reviewed for ${kind.plural}.`);
+  }
+}
 
 /** Undo or redo, and show the place that changed. */
 export async function travel(direction) {

@@ -20,6 +20,7 @@ import { Plot, colours, faded, surface } from "./surface.js";
 import { GUTTER, MARGIN } from "./timeline.js";
 
 const CONTEXT_S = 0.22;
+const CENTS_GUTTER = 52;
 
 export let plot = null;
 let framed = null;
@@ -50,6 +51,20 @@ function envelopeAt(event, time_s) {
   const place = ((time_s - event.start_s) / length(event)) * (points.length - 1);
   const before = Math.min(Math.floor(place), points.length - 2);
   return points[before] + (points[before + 1] - points[before]) * (place - before);
+}
+
+/** Cents from the vibrato's centre, at the right. */
+function drawCentsAxis(event) {
+  const centre = valueAt(state.curves.flat, middle(event), state.doc.grid);
+  const { low, high } = plot.range;
+  const step = [10, 25, 50, 100, 200].find((size) => (size / 100 / (high - low)) * plot.height > 20);
+  if (!step) return;
+  for (let n = Math.ceil(((low - centre) * 100) / step); centre + (n * step) / 100 < high; n++) {
+    const y = plot.y(centre + (n * step) / 100);
+    const words = n ? `${n > 0 ? "+" : "−"}${Math.abs(n * step)}` : "0 cents";
+    plot.fill(colours.wave, plot.right, Math.round(y), 4, 1);
+    plot.text(words, plot.right + 7, y, colours.muted, "left");
+  }
 }
 
 function drawVibrato(event) {
@@ -102,7 +117,8 @@ function drawPortamento(event) {
 function draw(context, width, height) {
   const kind = currentKind();
   const event = selected();
-  const box = { left: GUTTER, right: width - MARGIN, top: 18, bottom: height - 22 };
+  const right = width - (kind.name === "vibrato" ? CENTS_GUTTER : MARGIN);
+  const box = { left: GUTTER, right, top: 18, bottom: height - 22 };
   $("detail").style.cursor = event ? "ew-resize" : "";
   if (!event) {
     const words = `Select a ${kind.name}, or drag across the curve above to add one.`;
@@ -122,6 +138,7 @@ function draw(context, width, height) {
   const ticks = state.axis === "real" ? timeTicks(plot) : normalisedTicks(edges);
   drawTimeAxis(plot, ticks, height - 11);
   drawPitchAxis(plot);
+  if (kind.name === "vibrato") drawCentsAxis(event);
   let legend;
   plot.clipped(() => {
     for (const other of events()) {

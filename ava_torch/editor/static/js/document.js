@@ -1,6 +1,6 @@
 // The open analysis: loading it, and sending changes to the server one after the other.
 
-import { documentUrl, getBytes, getJson, post } from "./api.js";
+import { Unreachable, documentUrl, getBytes, getJson, post, reconnected } from "./api.js";
 import { complain } from "./notices.js";
 import { placed } from "./spans.js";
 import { state, update } from "./store.js";
@@ -11,6 +11,7 @@ const FIRST_VIEW_S = 30;
 let queue = Promise.resolve();
 let waiting = 0;
 let lastSaved = null;
+let revision = null; // Of the last answer, which the page may not have shown yet.
 
 async function fetchCurves(doc) {
   if (doc.id === state.doc?.id && doc.curves === lastSaved.curves) return state.curves;
@@ -25,6 +26,7 @@ export async function showDocument(doc) {
     doc.audio && getBytes(documentUrl("/peaks", doc)).then((bytes) => outline(bytes, doc.audio)),
   ]);
   lastSaved = doc;
+  revision = doc.revision;
   const fresh = doc.id !== state.doc?.id && {
     tab: "read",
     view: placed(doc.span.start_s, FIRST_VIEW_S, doc.span),
@@ -32,8 +34,32 @@ export async function showDocument(doc) {
     selection: null,
     draft: null,
     aimed: null,
+    boxing: false,
   };
   update({ doc, curves, peaks, screen: "editor", saving: "saved", ...fresh });
+}
+
+/** Try `ask` until the server is there to answer it, and `again` after the first time. */
+async function patiently(ask, again = ask) {
+  for (let attempt = ask; ; attempt = again) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof Unreachable)) throw error;
+      update({ saving: "waiting" });
+      complain(error);
+      await reconnected();
+    }
+  }
+}
+
+/** A change whose answer was lost may have been saved all the same, and must not be made twice. */
+function delivered(send) {
+  const url = documentUrl("");
+  return patiently(send, async () => {
+    const doc = await getJson(url);
+    return doc.revision === revision ? send() : doc;
+  });
 }
 
 /**
@@ -42,11 +68,12 @@ export async function showDocument(doc) {
  */
 export function change(send) {
   waiting += 1;
-  update({ saving: "saving" });
+  if (state.saving !== "waiting") update({ saving: "saving" });
   queue = queue.then(async () => {
     try {
-      const doc = await send();
-      const curves = waiting === 1 && (await fetchCurves(doc));
+      const doc = await delivered(send);
+      revision = doc.revision;
+      const curves = waiting === 1 && (await patiently(() => fetchCurves(doc)));
       if (waiting === 1 && doc.id === state.doc.id) {
         lastSaved = doc;
         update({ doc, curves, saving: "saved" });

@@ -13,7 +13,7 @@ export function pointerIn(canvas, event) {
 export const cancelDrag = () => abandon?.();
 
 /**
- * On a press, `begin({x, y})` may give handlers: `move(x)` and then `drop()` for a drag,
+ * On a press, `begin({x, y})` may give handlers: `move(x, y)` and then `drop()` for a drag,
  * `click()` for a press that stayed put, `cancel()` for a drag that was given up.
  */
 export function onDrag(canvas, begin) {
@@ -33,9 +33,9 @@ export function onDrag(canvas, begin) {
     abandon = () => finish(handlers.cancel);
     canvas.setPointerCapture(press.pointerId);
     listen("pointermove", (event) => {
-      const { x } = pointerIn(canvas, event);
+      const { x, y } = pointerIn(canvas, event);
       moved ||= Math.abs(x - from.x) > SLACK;
-      if (moved) handlers.move(x);
+      if (moved) handlers.move(x, y);
     });
     listen("pointerup", () => finish(moved ? handlers.drop : handlers.click));
     listen("pointercancel", abandon);

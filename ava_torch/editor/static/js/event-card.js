@@ -1,6 +1,6 @@
 // The words and numbers around the detail plot: title, buttons and parameters.
 
-import { fitEdges, keep, remove } from "./corrections.js";
+import { fitEdges, keep, remove, reviewView } from "./corrections.js";
 import { $, bindChoice, bindSelect, figure } from "./dom.js";
 import { capitalised, clock, percent } from "./format.js";
 import { currentKind } from "./kinds.js";
@@ -25,7 +25,8 @@ function showTitle() {
 function showParameters() {
   const [kind, event] = [currentKind(), selected()];
   if (!kind) return;
-  for (const button of $("actions").querySelectorAll("button")) button.disabled = !event;
+  for (const button of $("actions").querySelectorAll("button:not(#review)")) button.disabled = !event;
+  $("explanation").textContent = kind.explanation;
   $("snap").hidden = kind.name !== "portamento";
   $("measure").hidden = kind.name !== "vibrato";
   $("headline").replaceChildren(...kind.headline(event ?? {}).map(figure));
@@ -40,4 +41,5 @@ bindChoice($("axis"), "axis");
 bindSelect($("measure"), "measure");
 $("confirm").onclick = keep;
 $("delete").onclick = remove;
+$("review").onclick = reviewView;
 $("snap").onclick = fitEdges;

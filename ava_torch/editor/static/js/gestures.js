@@ -5,11 +5,12 @@ import { $ } from "./dom.js";
 import { onDrag, pointerIn } from "./drag.js";
 import { clock, tunedName } from "./format.js";
 import { currentKind } from "./kinds.js";
+import { moveNote, split, trackIn } from "./passage.js";
 import { seek } from "./player.js";
 import { events, select, selected } from "./selection.js";
-import { between, clamp, length, placed, valueAt } from "./spans.js";
+import { between, clamp, length, placed, same, valueAt } from "./spans.js";
 import { state, update } from "./store.js";
-import { lane } from "./timeline.js";
+import { lane, noteHeight } from "./timeline.js";
 import { pan, show, zoom } from "./viewport.js";
 
 const REACH = 6; // Pixels from an edge within which it can be taken.
@@ -18,9 +19,8 @@ const canvas = $("timeline");
 const timeAt = (x) => clamp(lane.timeAt(x), state.doc.span.start_s, state.doc.span.end_s);
 
 /** The event under `x`, and its edge if that is near. The selected one has the first claim. */
-function hit(x) {
-  const candidates = [selected(), ...events()].filter(Boolean);
-  for (const event of candidates) {
+function hit(x, candidates = [selected(), ...events()]) {
+  for (const event of candidates.filter(Boolean)) {
     const [left, right] = [lane.x(event.start_s), lane.x(event.end_s)];
     const inward = Math.min(REACH, (right - left) / 3);
     if (x >= left - REACH && x <= left + inward) return { event, edge: "start_s" };
@@ -47,14 +47,55 @@ function marking(from) {
   };
 }
 
+/** The note whose bar is under the pointer, and its edge if that is near. */
+function noteAt({ x, y }) {
+  const near = (note) => Math.abs(lane.y(note.pitch_midi) - y) < noteHeight(lane) / 2 + 3;
+  const notes = currentKind() ? [] : state.doc.notes.all.filter(near);
+  const chosen = notes.find((note) => state.selection && same(note, state.selection));
+  return hit(x, [chosen, ...notes]);
+}
+
+/** A click selects the note. In the Read view its edges can be dragged, and once selected, itself. */
+function handlingNote(from, { event: note, edge }) {
+  const anchor_s = timeAt(from.x);
+  const click = () => {
+    update({ cursor_s: anchor_s });
+    select(note);
+  };
+  const isSelected = state.selection && same(note, state.selection);
+  if (state.tab !== "read" || !(edge || isSelected)) return { ...marking(from), click };
+  return {
+    move: (x) => update({ draft: { before: note, after: dragged(note, edge, timeAt(x) - anchor_s) } }),
+    drop: () => moveNote(note, state.draft.after),
+    click,
+    cancel: () => update({ draft: null }),
+  };
+}
+
+function boxing(from) {
+  const corner = (x, y) => [timeAt(x), lane.valueAt(clamp(y, lane.top, lane.bottom))];
+  const [anchor_s, anchor_midi] = corner(from.x, from.y);
+  return {
+    move: (x, y) => {
+      const [time_s, midi] = corner(x, y);
+      const [low_midi, high_midi] = [Math.min(midi, anchor_midi), Math.max(midi, anchor_midi)];
+      update({ box: { ...between(anchor_s, time_s), low_midi, high_midi } });
+    },
+    drop: () => trackIn(state.box),
+    cancel: () => update({ box: null }),
+  };
+}
+
+function dragged(span, edge, by_s) {
+  if (edge) return withEdge(span, edge, span[edge] + by_s);
+  return placed(span.start_s + by_s, length(span), state.doc.span);
+}
+
 function correcting(from) {
   const { event = null, edge } = hit(from.x);
   const anchor_s = timeAt(from.x);
-  const reshape = (time_s) => {
-    if (!event) return between(anchor_s, time_s);
-    if (edge) return withEdge(event, edge, event[edge] + time_s - anchor_s);
-    return placed(event.start_s + time_s - anchor_s, length(event), state.doc.span);
-  };
+  const reshape = (time_s) =>
+    event ? dragged(event, edge, time_s - anchor_s) : between(anchor_s, time_s);
   if (event && event !== selected()) select(event);
   return {
     move: (x) => update({ draft: { before: event, after: reshape(timeAt(x)) } }),
@@ -67,19 +108,23 @@ function correcting(from) {
 onDrag(canvas, (from) => {
   if (!lane || from.x < lane.left - REACH) return null;
   if (from.y < lane.top) return panning(from);
-  return currentKind() ? correcting(from) : marking(from);
+  if (currentKind()) return correcting(from);
+  if (state.boxing) return boxing(from);
+  const found = noteAt(from);
+  return found.event ? handlingNote(from, found) : marking(from);
 });
 
 canvas.ondblclick = (event) => {
   const { x, y } = pointerIn(canvas, event);
   if (currentKind() && y >= lane.top && !hit(x).event) addAt(timeAt(x));
+  else if (noteAt({ x, y }).event) split(timeAt(x));
 };
 
 canvas.onpointermove = (event) => {
   if (!lane || event.buttons) return;
   const { x, y } = pointerIn(canvas, event);
-  const { event: under, edge } = hit(x);
-  const inLane = edge ? "ew-resize" : under ? "pointer" : "crosshair";
+  const { event: under, edge } = currentKind() || state.boxing ? hit(x) : noteAt({ x, y });
+  const inLane = edge && state.tab !== "transfer" ? "ew-resize" : under ? "pointer" : "crosshair";
   canvas.style.cursor = y < lane.top ? "grab" : inLane;
   const midi = valueAt(state.curves.pitch, timeAt(x), state.doc.grid);
   const hertz = (440 * 2 ** ((midi - 69) / 12)).toFixed(1);

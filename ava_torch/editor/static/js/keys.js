@@ -1,10 +1,21 @@
 // The keyboard. One table gives both the behaviour and the help sheet.
 
-import { commit, fitEdges, keep, nudge, remove, travel } from "./corrections.js";
+import {
+  addAtCursor,
+  commit,
+  fitEdges,
+  keep,
+  nudge,
+  remove,
+  reviewView,
+  travel,
+} from "./corrections.js";
 import { $, element, toggle } from "./dom.js";
 import { cancelDrag } from "./drag.js";
 import { currentKind } from "./kinds.js";
 import { dismiss } from "./notices.js";
+import { openNeighbour } from "./opening.js";
+import { erase, findCandidates, lower, merge, raise, split, toggleBox } from "./passage.js";
 import { togglePlay } from "./player.js";
 import { select, showTab, step } from "./selection.js";
 import { length } from "./spans.js";
@@ -20,7 +31,7 @@ function escape() {
   dismiss();
   if (!state.draft) select(null);
   cancelDrag();
-  update({ draft: null });
+  update({ draft: null, boxing: false });
 }
 
 // Each row is [keys and what they do, or a gesture in words; the help].
@@ -49,12 +60,18 @@ const SHORTCUTS = {
   Review: [
     [{ "←": move(-1), "→": move(1) }, "Previous and next event"],
     [{ Enter: keep }, "Keep, and go to the next unchecked"],
-    [{ Delete: remove }, "Delete, and go to the next"],
+    [
+      { Delete: () => (currentKind() ? remove() : erase()) },
+      "Delete, and go to the next; in Read, erase the pitch",
+    ],
+    [{ R: reviewView }, "Mark all that is on screen as reviewed"],
+    [{ N: (event) => openNeighbour(event.shiftKey ? -1 : 1) }, "Next recording; Shift for the previous"],
     [{ "Ctrl+Z": () => travel("undo") }, "Undo"],
     [{ "Ctrl+Shift+Z": () => travel("redo") }, "Redo"],
   ],
   Correct: [
     ["Drag or double-click", "Add an event on the curve"],
+    [{ A: addAtCursor }, "Add one at the cursor, also while playing"],
     ["Click the lower plot", "Move the nearer edge there"],
     [
       { Q: shift("start_s", -1), W: shift("start_s", 1) },
@@ -62,6 +79,17 @@ const SHORTCUTS = {
     ],
     [{ O: shift("end_s", -1), P: shift("end_s", 1) }, "End 5 ms earlier, later; Shift for 25"],
     [{ F: fitEdges }, "Fit a slide's edges to its curve"],
+  ],
+  "Pitch, in Read": [
+    [{ U: raise, D: lower }, "Up or down an octave"],
+    [{ C: findCandidates }, "Choose among other lines"],
+    [{ B: toggleBox }, "Track inside a box"],
+    [{ H: () => toggle("tone") }, "Hear the pitch over the recording"],
+  ],
+  "Notes, in Read": [
+    [{ X: () => split() }, "Split at the cursor; or double-click"],
+    [{ M: merge }, "Merge the selection into one note"],
+    ["Drag an edge", "Move it; a selected note moves whole"],
   ],
 };
 const ALIASES = {

@@ -25,15 +25,16 @@ const vibrato = {
   },
   headline: (event) => [
     parameter("Rate", fixed(rate(event), 2), "Hz", "Cycles per second"),
-    parameter("Extent", fixed(extent(event), 2), "semitones", "Half of peak to trough"),
+    parameter("Extent, each way", fixed(extent(event), 2), "semitones", "Half of peak to trough"),
   ],
+  explanation: "Extent runs from the centre to a peak. The spread is about 1.4 times that.",
   parameters: (event) => [
     parameter("Centre pitch", tunedName(centre(event)), "", "The flattened curve, halfway through"),
     parameter("Length", fixed(length(event), 2), "s", "From edge to edge"),
     parameter("Loudness depth", fixed(event.amplitude_db, 1), "dB", "Half of peak to trough"),
     parameter("Sinusoid similarity", fixed(event.sinusoid_similarity, 2), "", "1 is a pure sine"),
     parameter("Envelope humps", fixed(event.envelope_humps, 0), "", "How often the extent swells"),
-    parameter("Width", fixed(event.width_cents, 0), "cents", "After Smith and Bocko"),
+    parameter("Spread (2 SD)", fixed(event.width_cents, 0), "cents", "Smith and Bocko's width"),
     parameter("Spectral rate", fixed(event.spectral_rate_hz, 2), "Hz", "After Smith and Bocko"),
     parameter("Stability", fixed(event.stability_s, 2), "s", "How long the cycles stay in step"),
   ],
@@ -46,8 +47,8 @@ const portamento = {
   name: "portamento",
   plural: "portamenti",
   context_s: 6,
-  columns: ["Slide", "Duration"],
-  cells: (event) => [leap(event), `${milliseconds(event.duration_s)} ms`],
+  columns: ["Slide", "Length"],
+  cells: (event) => [leap(event), `${milliseconds(length(event))} ms`],
   caption: (event) => `${event.slope < 0 ? "↘" : "↗"} ${fixed(event.interval_st, 1)}`,
   standIn: {
     title: "Fit error",
@@ -56,9 +57,11 @@ const portamento = {
   },
   headline: (event) => [
     parameter("Interval", fixed(event.interval_st, 2), "semitones", "Between the asymptotes"),
-    parameter("Duration", milliseconds(event.duration_s), "ms", "While the fitted curve moves"),
+    parameter("Length", milliseconds(length(event)), "ms", "From edge to edge"),
   ],
+  explanation: "Length is between the edges. The fitted curve's slow tails can last longer.",
   parameters: (event) => [
+    parameter("Fitted duration", milliseconds(event.duration_s), "ms", "Faster than 0.861 st/s"),
     parameter("From", tunedName(event.from_midi), "", `MIDI ${fixed(event.from_midi, 2)}`),
     parameter("To", tunedName(event.to_midi), "", `MIDI ${fixed(event.to_midi, 2)}`),
     parameter("Slope (G)", fixed(event.slope, 1), "/s", "The growth rate; negative going down"),

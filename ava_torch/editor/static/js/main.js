@@ -8,6 +8,7 @@ import "./exports.js";
 import "./gestures.js";
 import "./keys.js";
 import "./minimap.js";
+import "./note-card.js";
 import "./summary.js";
 import "./toolbar.js";
 import "./transfer.js";
@@ -16,7 +17,7 @@ import "./warnings.js";
 import { getJson } from "./api.js";
 import { icon } from "./dom.js";
 import { complain } from "./notices.js";
-import { openListed } from "./opening.js";
+import { openListed, recoverTake } from "./opening.js";
 import { addressedId, restorePlace } from "./place.js";
 import { state, update } from "./store.js";
 
@@ -34,3 +35,4 @@ try {
 }
 if (state.doc) restorePlace();
 else update({ screen: "home" });
+if (state.workspace) await recoverTake();

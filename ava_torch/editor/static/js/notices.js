@@ -1,6 +1,6 @@
 // Messages, and the dialog that shows the progress of long work.
 
-import { getJson } from "./api.js";
+import { Unreachable, getJson, reconnected } from "./api.js";
 import { $ } from "./dom.js";
 
 let timer;
@@ -21,8 +21,13 @@ export function inform(text) {
   timer = setTimeout(dismiss, 4000);
 }
 
-/** An error stays until it is dismissed. */
-export const complain = (error) => show(error.message, "error");
+/** An error stays until it is dismissed or, if the server was gone, until that is back. */
+export async function complain(error) {
+  show(error.message, "error");
+  if (!(error instanceof Unreachable)) return;
+  await reconnected();
+  if ($("notice-text").textContent === error.message) dismiss();
+}
 
 function showProgress({ stage, fraction }) {
   $("progress-stage").textContent = stage || "Working…";
@@ -30,7 +35,7 @@ function showProgress({ stage, fraction }) {
   else $("progress-bar").value = fraction;
 }
 
-/** Do `work` behind the progress dialog. A failure becomes a notice, and changes nothing else. */
+/** Do `work` behind the progress dialog. Gives whether it worked; a failure becomes a notice. */
 export async function withProgress(title, work) {
   dismiss();
   $("progress-title").textContent = title;
@@ -40,8 +45,10 @@ export async function withProgress(title, work) {
   const poll = setInterval(() => getJson("/api/progress").then(showProgress, () => {}), 150);
   try {
     await work();
+    return true;
   } catch (error) {
     complain(error);
+    return false;
   } finally {
     clearInterval(poll);
     $("progress").close();

@@ -3,10 +3,12 @@
 import { documentUrl, getJson, post, save, upload } from "./api.js";
 import { settled, showDocument } from "./document.js";
 import { $, bindFile, element } from "./dom.js";
-import { complain, withProgress } from "./notices.js";
+import { complain, inform, withProgress } from "./notices.js";
 import { stop } from "./player.js";
-import { record } from "./recorder.js";
+import { record, wavFile } from "./recorder.js";
+import { showTab } from "./selection.js";
 import { state, update, watch } from "./store.js";
+import { forgetTake, keptParts, withTake } from "./takes.js";
 
 const MOST_LISTED = 200;
 const when = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
@@ -19,16 +21,50 @@ function open(name, fetchDocument) {
   });
 }
 
-export const openListed = ({ id, name }) => open(name, () => post(`/api/files/${id}`));
+let listedId = null; // A file's saved work may lie elsewhere, under another id.
+
+export function openListed({ id, name }) {
+  listedId = id;
+  return open(name, () => post(`/api/files/${id}`));
+}
 
 const openFile = (file) => open(file.name, () => upload("/api/files", file));
 
-async function recordAndOpen() {
-  const file = await record();
-  if (!file) return;
-  await openFile(file);
+async function openTake(file) {
   // A take that could not be opened exists nowhere else.
-  if (state.screen !== "editor") save(file, file.name);
+  if (file && !(await openFile(file))) save(file, file.name);
+  await forgetTake();
+}
+
+async function recordAndOpen() {
+  const done = await withTake(async () => {
+    await openKeptTake();
+    await openTake(await record());
+  });
+  if (!done) inform("Another tab is recording. Stop that take first.");
+}
+
+async function openKeptTake() {
+  const [take, ...blocks] = await keptParts();
+  await openTake(blocks.length && wavFile(take, blocks));
+  if (blocks.length && state.doc?.name === take.name) inform("Your unfinished take was recovered.");
+}
+
+/** Open a take that was being recorded when the page last closed. */
+export const recoverTake = () => withTake(openKeptTake);
+
+/** Open the file that comes `by` places after this one in the list. */
+export async function openNeighbour(by) {
+  const { doc } = state;
+  const workspace = await getJson("/api/workspace").catch(complain);
+  if (!workspace) return;
+  update({ workspace });
+  const { files } = workspace;
+  const here = files.find(({ id }) => id === doc.id) ?? files.find(({ id }) => id === listedId);
+  const next = files[files.indexOf(here) + by];
+  const { tab } = state;
+  if (!next) inform(`This is the ${by > 0 ? "last" : "first"} recording.`);
+  else if (await openListed(next)) showTab(tab);
 }
 
 async function showHome() {
@@ -40,11 +76,16 @@ async function showHome() {
 }
 
 function fileRow(file) {
-  const status = file.saved ? `Saved ${when.format(file.saved * 1000)}` : "Not analysed yet";
+  const { saved, events, checked, warnings = [] } = file;
+  const status = saved ? `${checked} of ${events} checked` : "Not analysed yet";
+  const caution = `⚠ ${warnings.length} warning${warnings.length > 1 ? "s" : ""}`;
+  const title = saved ? `Saved ${when.format(saved * 1000)}` : "";
   return element(
     "button",
-    { className: "file", onclick: () => openListed(file) },
+    { className: "file", title, onclick: () => openListed(file) },
     element("span", {}, file.name),
+    element("span", { className: "warned", title: warnings.join("\n") }, warnings[0] ? caution : ""),
+    element("progress", { max: events || 1, value: checked ?? 0 }),
     element("span", { className: "hint" }, status),
   );
 }
@@ -55,6 +96,7 @@ function showFiles() {
   const found = files.filter(({ name }) => name.toLowerCase().includes(sought));
   $("files").replaceChildren(...found.slice(0, MOST_LISTED).map(fileRow));
   $("library").hidden = !files.length;
+  $("next-file").hidden = files.length < 2;
   $("file-filter").hidden = files.length < 7;
   $("folder").textContent = `Every change is saved as you make it, in ${folder}`;
 }
@@ -62,10 +104,11 @@ function showFiles() {
 watch(["workspace"], showFiles);
 watch(["doc"], () => {
   Object.assign($("back"), { hidden: false, textContent: `← Back to ${state.doc.name}` });
-  $("attach").hidden = Boolean(state.doc.audio);
+  $("attach").hidden = Boolean(state.doc.audio) || state.doc.score;
 });
 
 $("file-filter").oninput = showFiles;
+$("next-file").onclick = () => openNeighbour(1);
 $("show-files").onclick = showHome;
 $("back").onclick = () => update({ screen: "editor" });
 $("record").onclick = () => recordAndOpen().catch(complain);

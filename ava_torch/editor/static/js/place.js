@@ -4,7 +4,9 @@
 import { placed, length } from "./spans.js";
 import { state, update, watch } from "./store.js";
 
-const KEPT = "tab view selection order axis measure spectrogram loop speed autoplay".split(" ");
+const KEPT = "tab view selection order axis measure spectrogram loop speed autoplay tone".split(
+  " ",
+);
 
 export const addressedId = () => location.hash.slice(1);
 

@@ -5,12 +5,12 @@ import { documentUrl, getBlob, withQuery } from "./api.js";
 import { settled } from "./document.js";
 import { currentKind } from "./kinds.js";
 import { complain } from "./notices.js";
-import { length, widened } from "./spans.js";
+import { bare, length, widened } from "./spans.js";
 import { state, update, watch } from "./store.js";
 import { show } from "./viewport.js";
 
 // A slide is heard as one only with a little of the notes that it joins.
-const LEAD_S = { portamento: 0.15 };
+const LEAD_S = { portamento: 0.15, transfer: 0.25 };
 // Playing on from the cursor goes in pieces, short enough to arrive without a wait.
 const LONGEST_S = 180;
 const LONGEST_TRANSFER_S = 20;
@@ -75,12 +75,13 @@ export async function play() {
   stop();
   const span = passage();
   const comparing = state.tab === "transfer";
-  const url = withQuery(documentUrl("/sound"), { ...span, ...(comparing && state.transfer) });
+  const options = comparing ? { shaped: true } : state.tone && state.tab === "read" && { tone: true };
+  const url = withQuery(documentUrl("/sound"), { ...bare(span), ...options });
   const mine = { audio: new Audio(), start_s: Math.max(span.start_s, state.doc.sound_start_s) };
   voice = mine;
   update({ playing: "loading" });
   try {
-    if (comparing) await settled();
+    if (options) await settled();
     const sound = await getBlob(url);
     if (voice !== mine) return;
     mine.audio.src = URL.createObjectURL(sound);
@@ -111,7 +112,8 @@ export function seek(cursor_s) {
 
 watch(["loop", "speed", "hearing"], applyControls);
 watch(["tab", "screen"], stop);
-watch(["aimed"], () => voice && play());
+watch(["aimed", "tone"], () => voice && play());
+watch(["curves"], () => voice && state.tone && state.tab === "read" && play());
 watch(["visit"], () => {
   if (state.selection && (voice || (state.autoplay && currentKind()))) play();
   else stop();

@@ -3,19 +3,22 @@
 import { $ } from "./dom.js";
 import { clock } from "./format.js";
 import { state } from "./store.js";
+import { keepPart } from "./takes.js";
 
 const RAW = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
 const HEADER_BYTES = 44;
 
 /** A mono, 16-bit WAV file. */
-function wav(blocks, bytes, sampleRate) {
+export function wavFile({ name, sampleRate }, blocks) {
+  const bytes = blocks.reduce((sum, block) => sum + block.byteLength, 0);
   const words = (...values) => Uint32Array.from(values);
   const halves = (...values) => Uint16Array.from(values);
-  return [
+  const parts = [
     ...["RIFF", words(HEADER_BYTES - 8 + bytes), "WAVE"],
     ...["fmt ", words(16), halves(1, 1), words(sampleRate, 2 * sampleRate), halves(2, 16)],
     ...["data", words(bytes), ...blocks],
   ];
+  return new File(parts, name);
 }
 
 function fileName() {
@@ -37,7 +40,9 @@ export async function record() {
     await context.audioWorklet.addModule("/static/js/capture-worklet.js");
     const options = { numberOfOutputs: 0, channelCount: 1, channelCountMode: "explicit" };
     const capture = new AudioWorkletNode(context, "capture", options);
+    const take = { name: fileName(), sampleRate: context.sampleRate };
     const blocks = [];
+    keepPart(take);
     let bytes = 0;
     capture.port.onmessage = ({ data: block }) => {
       if (HEADER_BYTES + bytes + block.byteLength > state.workspace.upload_bytes) {
@@ -45,6 +50,7 @@ export async function record() {
         return;
       }
       blocks.push(block);
+      keepPart(block);
       bytes += block.byteLength;
       $("recorded").value = clock(bytes / 2 / context.sampleRate, 1);
       $("level").value = Math.sqrt(Math.max(0, ...block) / 32767);
@@ -54,7 +60,7 @@ export async function record() {
     $("recorder").showModal();
     await new Promise((resolve) => ($("recorder").onclose = resolve));
     if ($("recorder").returnValue === "discard") return null;
-    return new File(wav(blocks, bytes, context.sampleRate), fileName());
+    return wavFile(take, blocks);
   } finally {
     for (const track of stream.getTracks()) track.stop();
     context.close();

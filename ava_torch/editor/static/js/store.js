@@ -10,7 +10,7 @@ export const state = {
   view: null, // The span on screen.
   selection: null, // The span of the selected event or, outside the event views, of a passage.
   visit: 0, // Counts selections, so that moving an event differs from choosing another.
-  draft: null, // {before, after} while an event is being drawn, dragged or nudged.
+  draft: null, // {before, after} while an event or a note is being drawn, dragged or nudged.
   saving: "saved",
   order: "time",
   axis: "real",
@@ -21,15 +21,10 @@ export const state = {
   loop: false,
   speed: "1",
   autoplay: false,
-  transfer: {
-    style: "erhu",
-    amount: 1,
-    seed: 0,
-    vibrato: true,
-    portamento: true,
-    dynamics: false,
-    instrument: "", // None: the recording itself is bent.
-  },
+  tone: false, // Whether the tracked pitch is heard over the recording.
+  boxing: false, // Whether a drag draws a box to track in.
+  box: null, // {start_s, end_s, low_midi, high_midi} while it is being drawn.
+  candidates: [], // Other lines through the selected passage.
   aimed: null, // The transferred curve.
   hearing: "transferred",
 };

@@ -30,7 +30,7 @@ watch(["doc"], () => {
   fill(
     "portamento-summary",
     ["Found", `${portamenti.length}`],
-    ["Median duration", milliseconds(typical(portamenti, "duration_s")), "ms"],
+    ["Median fitted duration", milliseconds(typical(portamenti, "duration_s")), "ms"],
     ["Median interval", fixed(typical(portamenti, "interval_st"), 1), "semitones"],
   );
 });

@@ -76,6 +76,11 @@ export class Plot {
     return this.span.start_s + ((x - this.left) / this.width) * length(this.span);
   }
 
+  valueAt(y) {
+    const { low, high } = this.range;
+    return low + ((this.bottom - y) / this.height) * (high - low);
+  }
+
   clipped(draw) {
     this.context.save();
     this.context.beginPath();

@@ -12,7 +12,7 @@ import {
 } from "./drawing.js";
 import { KINDS, currentKind } from "./kinds.js";
 import { events, selected } from "./selection.js";
-import { middle, overlap, same } from "./spans.js";
+import { clamp, median, middle, overlap, same } from "./spans.js";
 import { drawSpectrogram } from "./spectrogram.js";
 import { state } from "./store.js";
 import { Plot, colours, faded, surface } from "./surface.js";
@@ -21,6 +21,7 @@ import { drawWaveform } from "./waveform.js";
 export const GUTTER = 46;
 export const MARGIN = 12;
 const RULER = 22;
+const BOX_ROOM_ST = 14;
 
 /** The pitch lane as it was last drawn, for turning the pointer's place into a time. */
 export let lane = null;
@@ -29,7 +30,14 @@ let target = { low: 57, high: 81 };
 /** The pitch axis glides to fit what is on screen, but holds still under a drag. */
 function glide() {
   const curves = [state.curves.pitch, state.tab === "transfer" && state.aimed].filter(Boolean);
-  const range = !state.draft && pitchRange(curves, state.view, { stray: 0.004 });
+  const range = !state.draft && !state.box && pitchRange(curves, state.view, { stray: 0.004 });
+  if (range) {
+    // The line that is wanted may lie well away from the curve.
+    const others = state.candidates.map((line) => median(line.midi));
+    const room = state.boxing ? BOX_ROOM_ST : 0;
+    range.low = Math.max(Math.min(range.low - room, ...others.map((midi) => midi - 3)), 0);
+    range.high = Math.max(range.high + room, ...others.map((midi) => midi + 3));
+  }
   // The captions need some room above the curve.
   const headroom = range && currentKind() ? 0.12 * (range.high - range.low) : 0;
   if (range) target = { low: range.low, high: range.high + headroom };
@@ -55,6 +63,57 @@ function drawEvents(plot, kind) {
       plot.text(caption, plot.x(middle(event)), plot.top + 13, colour);
     }
   }
+}
+
+export const noteHeight = (plot) => clamp(plot.y(0) - plot.y(0.9), 6, 16);
+
+/** A bar for each note. Those that a person set, and the selected one, are stronger. */
+function drawNotes(plot) {
+  const { context } = plot;
+  const height = noteHeight(plot);
+  const { all, edited } = state.doc.notes;
+  const set = state.doc.score ? [] : edited.filter((span) => overlap(span, plot.span));
+  for (const note of all.filter((own) => overlap(own, plot.span))) {
+    const isSelected = state.selection && same(note, state.selection);
+    const [x, right] = [plot.x(note.start_s), plot.x(note.end_s)];
+    context.beginPath();
+    context.roundRect(x + 0.5, plot.y(note.pitch_midi) - height / 2, right - x - 1, height, 3);
+    plot.fillPath(faded(isSelected ? colours.transfer : colours.wave, 0.38));
+    if (!isSelected && !set.some((span) => same(span, note))) continue;
+    Object.assign(context, { strokeStyle: isSelected ? colours.transfer : colours.muted });
+    context.lineWidth = 1;
+    context.stroke();
+  }
+}
+
+/** Strips along the bottom: what to doubt, and over that what a person has done in this view. */
+function drawStrips(plot) {
+  const { warnings, reviewed, edited_pitch, shaping } = state.doc;
+  const views = { read: edited_pitch, transfer: shaping.shapes };
+  const done = views[state.tab] ?? reviewed[currentKind().plural];
+  const strip = (spans, colour, y) => {
+    for (const { start_s, end_s } of spans) {
+      plot.fill(colour, plot.x(start_s), y, plot.x(end_s) - plot.x(start_s), 4);
+    }
+  };
+  strip(warnings, colours.caution, plot.bottom - 4);
+  strip(done, colours[state.tab] ?? colours.muted, plot.bottom - 9);
+}
+
+function drawProposals(plot) {
+  const { hop_s } = state.doc.grid;
+  state.candidates.forEach(({ start_s, midi }, i) => {
+    const points = midi.map((value, frame) => [start_s + frame * hop_s, value ?? NaN]);
+    plot.line(points, colours.transfer, 1.8);
+    plot.text("ABCD"[i], plot.x(start_s) - 9, plot.y(median(midi)), colours.transfer);
+  });
+  if (!state.box) return;
+  const { start_s, end_s, low_midi, high_midi } = state.box;
+  const corners = [start_s, end_s, end_s, start_s, start_s].map((time_s, i) => [
+    time_s,
+    [2, 3].includes(i) ? high_midi : low_midi,
+  ]);
+  plot.line(corners, colours.transfer, 1.5, [5, 3]);
 }
 
 function drawCurves(plot) {
@@ -99,15 +158,14 @@ function draw(context, width, height) {
     if (state.spectrogram && state.peaks) drawSpectrogram(lane, target, redraw);
     const kinds = state.tab === "read" ? Object.values(KINDS) : [currentKind()];
     for (const kind of kinds.filter(Boolean)) drawEvents(lane, kind);
-    for (const warning of state.doc.warnings) {
-      const [left, right] = [lane.x(warning.start_s), lane.x(warning.end_s)];
-      lane.fill(colours.caution, left, lane.bottom - 4, right - left, 4);
-    }
+    if (!currentKind()) drawNotes(lane);
+    drawStrips(lane);
     drawCurves(lane);
+    drawProposals(lane);
   });
   whole.clipped(() => {
     drawSelection(currentKind() ? lane : whole);
-    if (state.playing || !state.selection) whole.rule(state.cursor_s, colours.ink);
+    if (state.playing || !state.selection || state.tab === "read") whole.rule(state.cursor_s, colours.ink);
   });
   if (!state.doc.pitched) {
     const words = "No pitch was found here. Is it a recording of one voice or instrument?";
@@ -115,10 +173,8 @@ function draw(context, width, height) {
   }
 }
 
-const redraw = surface(
-  $("timeline"),
-  "doc curves peaks tab view selection draft spectrogram cursor_s playing aimed hearing measure".split(
-    " ",
-  ),
-  draw,
-);
+const SHOWN = [
+  ..."doc curves peaks tab view selection draft spectrogram cursor_s playing".split(" "),
+  ..."aimed hearing measure boxing box candidates".split(" "),
+];
+const redraw = surface($("timeline"), SHOWN, draw);

@@ -9,16 +9,22 @@ import { state, watch } from "./store.js";
 import { showAll, zoom } from "./viewport.js";
 
 const GUIDES = {
-  read: "Scroll to zoom · drag the ruler to pan · drag across the curve to pick a passage",
+  read: "Scroll to zoom · click a note, or drag across the curve, to correct it",
   vibrato: "Drag across the curve to add a vibrato · drag an edge to move it · ← → to step",
   portamento: "Double-click a slide, or drag across it, to add it · drag an edge to move it",
-  transfer: "Drag across the curve to pick a passage, then play it",
+  transfer: "Click a note, or drag across a passage, to change only that",
+};
+
+const STATUS = {
+  saving: "Saving…",
+  waiting: "Waiting for the server to confirm your changes",
+  failed: "The last change was not saved",
 };
 
 function showIdentity() {
   const { doc, saving, screen } = state;
   const open = screen === "editor";
-  const status = { saving: "Saving…", failed: "The last change was not saved" }[saving];
+  const status = STATUS[saving];
   document.body.dataset.screen = screen;
   document.title = open ? `${doc.name} – AVA` : "AVA";
   $("name").textContent = open ? doc.name : "AVA";
@@ -26,7 +32,7 @@ function showIdentity() {
     ? (status ?? `Saved in ${doc.path}`)
     : "Vibrato and portamento editor";
   $("saved").title = open ? doc.path : "";
-  $("saved").classList.toggle("failed", open && saving === "failed");
+  $("saved").classList.toggle("failed", open && ["failed", "waiting"].includes(saving));
 }
 
 watch(["doc", "saving", "screen"], showIdentity);
@@ -38,9 +44,11 @@ watch(["doc"], () => {
   Object.assign($("redo"), { disabled: !doc.redo, title: `Redo ${doc.redo} (Ctrl+Shift+Z)` });
   $("spectrogram").hidden = !doc.audio;
 });
-watch(["tab", "doc"], () => {
+watch(["tab", "doc", "boxing"], () => {
   document.body.dataset.tab = state.tab;
-  $("guide").textContent = GUIDES[state.tab];
+  $("guide").textContent = state.boxing
+    ? "Drag a box around the lowest harmonic of the line that you want"
+    : GUIDES[state.tab];
 });
 watch(["cursor_s", "doc", "playing"], () => {
   const now = element("b", {}, state.playing === "loading" ? "Loading…" : clock(state.cursor_s));

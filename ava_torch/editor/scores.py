@@ -1,0 +1,89 @@
+"""A score as a document: its melody is a curve to shape, and goes back among the other parts."""
+
+from bisect import bisect_right
+from dataclasses import replace
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ava_torch.analysis import analyze_curves
+from ava_torch.core.errors import file_error
+from ava_torch.core.records import Analysis, Note
+from ava_torch.core.span import Span
+from ava_torch.core.units import HOP_S
+from ava_torch.io.midi.bends import BentNote
+from ava_torch.io.midi.lines import lines_of
+from ava_torch.io.midi.score import MidiNote, Score
+from ava_torch.io.scores import read_score
+from ava_torch.transfer.bent_notes import curve_to_bent_notes, strokes_to_curve
+from ava_torch.transfer.render import PlayedCurve, PlayedScore
+from ava_torch.transfer.score import as_written, chosen_parts
+
+_SHORTEST_S = 0.03
+_LEGATO_GAP_S = 0.06
+
+
+class _Line(NamedTuple):
+    """The first player's highest notes, and those under them."""
+
+    melody: list[MidiNote]
+    under: list[MidiNote]
+
+
+def analysis_of(path: Path) -> Analysis:
+    """The melody as it is written. Notes that nearly touch do, so that a slide can join them."""
+    score = read_score(path)
+    if not (melody := _line(score).melody):
+        raise file_error(path, "has no notes long enough to shape", "Choose a file with a melody")
+    ends_s = [
+        b.start_s if b.start_s - a.end_s < _LEGATO_GAP_S else a.end_s for a, b in pairwise(melody)
+    ]
+    melody = [replace(n, end_s=t) for n, t in zip(melody, [*ends_s, melody[-1].end_s], strict=True)]
+    (analysis,) = analyze_curves([strokes_to_curve([*map(as_written, melody)], score.duration_s)])
+    edges_s = HOP_S * np.ceil(np.array([(note.start_s, note.end_s) for note in melody]) / HOP_S)
+    notes = tuple(Note(*own, n.pitch_midi) for own, n in zip(edges_s.tolist(), melody, strict=True))
+    spans = tuple(Span(note.start_s, note.end_s) for note in notes)
+    return replace(analysis, source=path.name, notes=notes, edited_notes=spans)
+
+
+def played(path: Path, curve: PlayedCurve) -> PlayedScore:
+    score = read_score(path)
+    melody, under = _line(score)
+    starts_s, aimed = [note.start_s for note in melody], curve.curve
+
+    def in_its_part(note: MidiNote) -> MidiNote:
+        own = melody[max(bisect_right(starts_s, (note.start_s + note.end_s) / 2) - 1, 0)]
+        start_s = own.start_s if abs(own.start_s - note.start_s) <= HOP_S else note.start_s
+        end_s = own.end_s if abs(own.end_s - note.end_s) < _LEGATO_GAP_S else note.end_s
+        key = round(note.pitch_midi - own.tuning_st)
+        return replace(own, start_s=start_s, end_s=end_s, key=key, bends=())
+
+    def placed(bent: BentNote) -> BentNote:
+        notes, level_db = tuple(map(in_its_part, bent.notes)), None
+        if aimed.energy is not None and not notes[0].automation:
+            share = np.interp(bent.middles_s, aimed.times_s, aimed.energy / aimed.energy.max())
+            level_db = 20 * np.log10(share + 1e-9)
+        return BentNote(notes, bent.pitch_midi, level_db)
+
+    bent_notes = [
+        *map(placed, curve_to_bent_notes(aimed, curve.analysis.notes)),
+        *map(as_written, under),
+    ]
+    return PlayedScore(score, sorted(bent_notes, key=lambda bent: bent.start_s), curve.instrument)
+
+
+def _line(score: Score) -> _Line:
+    melody: list[MidiNote] = []
+    under: list[MidiNote] = []
+    for _, together in groupby(lines_of(chosen_parts(score))[0], lambda note: note.start_s):
+        *lower, top = together
+        covered = (
+            melody
+            and top.pitch_midi < melody[-1].pitch_midi
+            and top.end_s < melody[-1].end_s + _SHORTEST_S
+        )
+        (under if covered or top.end_s - top.start_s < _SHORTEST_S else melody).append(top)
+        under += lower
+    return _Line(melody, under)

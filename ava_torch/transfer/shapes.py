@@ -1,0 +1,204 @@
+"""Changes to one passage of a performance, which leave the rest exactly as it was."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ava_torch.analysis import analyze_curves
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import AvaError
+from ava_torch.core.masks import runs_of
+from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
+from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition, one_vibrato, span_of
+from ava_torch.synthesis.decomposition import Decomposition, overlapping
+from ava_torch.synthesis.expression import smoothstep
+from ava_torch.synthesis.harmonic import USUAL_LEVEL
+from ava_torch.transfer.recording import melody_shift_st, restyle, vibrato_shift_st
+from ava_torch.transfer.slides import durations_s, sides_s, speeds_for
+from ava_torch.transfer.style import Style
+
+_CONTEXT_S = 1.0
+_BLEND_S = 0.03
+_USUAL_RATE_HZ = 6.0
+_SCOOP_ST = -2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Restyled(Span):
+    """The passage in a style. The fields are those of `restyle`."""
+
+    style: Style | None
+    amount: float
+    seed: int
+    vibrato: bool
+    portamento: bool
+    dynamics: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewVibrato(Span):
+    """The note's vibrato, which starts ``onset_s`` into it. An extent of 0 is none."""
+
+    extent_st: float
+    rate_hz: float
+    onset_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewSlide(Span):
+    """The way into the note, which lasts as `Portamento.duration_s` says. 0 is a clean step."""
+
+    duration_s: float
+
+
+Shape = Restyled | NewVibrato | NewSlide
+
+
+class Shaped(NamedTuple):
+    """A curve, and the passages outside which it is the one that it was made from."""
+
+    curve: PitchCurve
+    passages: tuple[Span, ...]
+
+
+def apply_shapes(analysis: Analysis, curve: PitchCurve, shapes: Sequence[Shape]) -> Shaped:
+    """Change ``curve``, which is the analysis's or a restyling of it, by each shape in turn."""
+    passages = []
+    for shape in shapes:
+        if not overlapping(analysis.notes, shape):
+            continue  # Its notes have been erased since.
+        # A style is put onto what was played, and a note is shaped as it now stands.
+        near = _around(analysis, analysis.pitch if isinstance(shape, Restyled) else curve, shape)
+        if isinstance(shape, Restyled):
+            options = {k: v for k, v in vars(shape).items() if k not in ("start_s", "end_s")}
+            new, passage = restyle(near, **options), Span(shape.start_s, shape.end_s)
+        else:
+            parts = Decomposition(near)
+            shift_st, passage = (
+                _vibrato(parts, shape) if isinstance(shape, NewVibrato) else _slide(parts, shape)
+            )
+            new = replace(near.pitch, f0_hz=near.pitch.f0_hz * torch.exp2(shift_st / 12))
+        curve = _spliced(curve, new, passage)
+        passages.append(passage)
+    return Shaped(curve, tuple(passages))
+
+
+def shapes_of(analysis: Analysis, curve: PitchCurve, note: Span) -> tuple[NewVibrato, NewSlide]:
+    """The vibrato and the slide that a note has in ``curve``."""
+    notes = Decomposition(_around(analysis, curve, note)).notes
+    played = notes[index := _index_of(note, notes)]
+    span, extent_st, rate_hz, onset_s, duration_s = (
+        (note.start_s, note.end_s),
+        0.0,
+        _USUAL_RATE_HZ,
+        0.0,
+        0.0,
+    )
+    if played.vibratos:
+        own = played.vibratos[0]
+        extent_st, rate_hz = float(own.extent_st.mean()), float(own.rate_hz.mean())
+        onset_s = max(span_of(own).start_s - note.start_s, 0)
+    if (way := played.transition) and way.is_slide:
+        (duration_s,) = durations_s([abs(_rise_st(notes, index))], [way.speed], [way.asymmetry])
+    vibrato = NewVibrato(*span, extent_st=extent_st, rate_hz=rate_hz, onset_s=onset_s)
+    return vibrato, NewSlide(*span, duration_s=duration_s)
+
+
+def _around(analysis: Analysis, curve: PitchCurve, span: Span) -> Analysis:
+    """The whole notes near a span, with the events that ``curve`` has there."""
+    notes = overlapping(analysis.notes, Span(span.start_s - _CONTEXT_S, span.end_s + _CONTEXT_S))
+    if not notes:
+        raise AvaError("there is no note here to shape.")
+    whole = Span(notes[0].start_s, notes[-1].end_s)
+    (start,), (stop,) = curve.frames_of([whole])
+    piece, played = (c.crop(int(start), int(stop)) for c in (curve, analysis.pitch))
+    inner = piece.mask_of([span])
+    if not torch.equal(piece.f0_hz[inner], played.f0_hz[inner]):
+        (analysis,) = analyze_curves([piece])
+    vibratos, portamenti = (
+        overlapping(analysis.vibratos, whole),
+        overlapping(analysis.portamenti, whole),
+    )
+    return Analysis(pitch=piece, notes=(*notes,), vibratos=(*vibratos,), portamenti=(*portamenti,))
+
+
+def _index_of(span: Span, notes: Sequence[Span]) -> int:
+    shared_s = [min(span.end_s, n.end_s) - max(span.start_s, n.start_s) for n in notes]
+    return shared_s.index(max(shared_s))
+
+
+def _rise_st(notes: Sequence[PlayedNote], index: int) -> float:
+    note = notes[index]
+    if note.legato:
+        return note.pitch_midi - notes[index - 1].pitch_midi
+    return -(note.transition.reach_st if note.transition else _SCOOP_ST)
+
+
+def _vibrato(parts: Decomposition, shape: NewVibrato) -> tuple[Tensor, Span]:
+    """A vibrato that is there keeps its swell and its unevenness."""
+    notes = list(parts.notes)
+    note = notes[index := _index_of(shape, notes)]
+    start_s = min(note.start_s + shape.onset_s, note.end_s)
+    extent_st, rate_hz, phase, end_s = torch.tensor([0.6, 1, 1]), torch.ones(1), 0.0, note.end_s
+    if note.vibratos and (own := note.vibratos[0]).extent_st.any():
+        extent_st, rate_hz = (x / x.mean() for x in (own.extent_st, own.rate_hz))
+        phase, own_end_s = float(own.phase), span_of(note.vibratos[-1]).end_s
+        end_s = own_end_s if own_end_s - start_s > 2 / shape.rate_hz else end_s
+    new = one_vibrato(
+        Span(start_s, end_s), shape.extent_st * extent_st, shape.rate_hz * rate_hz, phase
+    )
+    notes[index] = replace(note, vibratos=(new,))
+    return vibrato_shift_st(parts, notes), Span(note.start_s, note.end_s)
+
+
+def _slide(parts: Decomposition, shape: NewSlide) -> tuple[Tensor, Span]:
+    notes = list(parts.notes)
+    note = notes[index := _index_of(shape, notes)]
+    old, rise_st, new = note.transition, _rise_st(notes, index), None
+    if shape.duration_s:
+        own = (
+            old
+            if old and old.is_slide
+            else Transition(speed=1, reach_st=-rise_st * (not note.legato))
+        )
+        (speed,) = speeds_for([max(abs(rise_st), 1)], [shape.duration_s], [own.asymmetry])
+        new = replace(own, speed=speed)
+        if not note.legato:  # All of a scoop has to sound.
+            new = replace(new, halfway_s=sides_s(new, rise_st > 0)[0])
+    notes[index] = replace(note, transition=new)
+    ways = [(way.halfway_s, *sides_s(way, rise_st > 0)) for way in (old or QUICK, new or QUICK)]
+    # A logistic curve's tails reach twice as far as its visible part.
+    first_s = note.start_s + min(at_s - 2 * lead_s for at_s, lead_s, _ in ways) - _BLEND_S
+    last_s = note.start_s + max(at_s + 2 * tail_s for at_s, _, tail_s in ways) + _BLEND_S
+    earliest_s = notes[index - 1].start_s if note.legato else note.start_s - _BLEND_S
+    return melody_shift_st(parts, notes, 1), Span(max(first_s, earliest_s), min(last_s, note.end_s))
+
+
+def _spliced(curve: PitchCurve, piece: PitchCurve, passage: Span) -> PitchCurve:
+    """The curve, which in the passage blends into a piece on the same grid."""
+    start = round((piece.start_s - curve.start_s) / curve.hop_s)
+    own, times_s = slice(start, start + piece.frames), piece.times_s
+    edge_s = (times_s - passage.start_s).minimum(passage.end_s - times_s)
+    weight = smoothstep(edge_s / _BLEND_S).to(curve.f0_hz) * piece.voiced
+    f0_hz, energy = curve.f0_hz.clone(), curve.energy
+    f0_hz[own] = _in_phase(f0_hz[own], f0_hz[own].lerp(piece.f0_hz, weight), weight, curve.hop_s)
+    if piece.energy is not None and (energy is None or not torch.equal(piece.energy, energy[own])):
+        energy = torch.full_like(f0_hz, USUAL_LEVEL) if energy is None else energy.clone()
+        energy[own] = energy[own].lerp(piece.energy, weight)
+    return replace(curve, f0_hz=f0_hz, energy=energy)
+
+
+def _in_phase(old_hz: Tensor, new_hz: Tensor, weight: Tensor, hop_s: float) -> Tensor:
+    """Detuned by at most half a cycle in all, so that the sound can fade back into the old one."""
+    starts, stops = runs_of(weight > 0)
+    if len(starts):
+        last = slice(int(starts[-1]), int(stops[-1]))
+        cycles = float((new_hz - old_hz)[last].sum()) * hop_s
+        new_hz[last] += (
+            (round(cycles) - cycles) / hop_s * weight[last] / weight[last].sum().clamp(min=8)
+        )
+    return new_hz

@@ -1,0 +1,182 @@
+"""Correcting the pitch and the notes, and shaping one note, through the server."""
+
+import io
+from dataclasses import replace
+from itertools import groupby
+
+import mido
+import numpy as np
+import pytest
+import soundfile
+import torch
+
+from ava_torch import AvaError, PitchCurve, Span, analyze
+from ava_torch.cli.main import main
+from ava_torch.editor import pitch
+from ava_torch.editor.sound import Sound
+from ava_torch.editor.workspace import Workspace
+from ava_torch.io import read_analysis, read_pitch_table
+from ava_torch.synthesis import synthesize
+from ava_torch.transfer import read_midi
+
+FIRST, SECOND = {"start_s": 0.3, "end_s": 2.0}, {"start_s": 2.0, "end_s": 4.5}
+STYLE = {"kind": "style", "seed": 0, "vibrato": True, "portamento": True}
+
+
+class Open:
+    def __init__(self, client, doc):
+        self.client, self.doc, self.url = client, doc, f"/api/documents/{doc['id']}"
+
+    def post(self, route, **body):
+        answer = self.client.post(f"{self.url}/{route}", json=body)
+        assert answer.status_code == 200, answer.text
+        self.doc = answer.json()
+        return self.doc
+
+    def get(self, route, **query):
+        answer = self.client.get(f"{self.url}/{route}", params=query)
+        assert answer.status_code == 200, answer.text
+        return answer
+
+    def keys(self):
+        return [round(note["pitch_midi"]) for note in self.doc["notes"]["all"]]
+
+    def note(self, index):
+        return {key: self.doc["notes"]["all"][index][key] for key in ("start_s", "end_s")}
+
+    def exported(self):
+        sound, rate = soundfile.read(io.BytesIO(self.get("transfer/audio").content))
+        return sound, analyze(sound, sample_rate=rate)
+
+
+@pytest.fixture
+def doc(client):
+    first = client.get("/api/workspace").json()["first"]
+    return Open(client, client.post(f"/api/files/{first['id']}").json())
+
+
+def test_pitch_corrections_outlast_new_tracking_and_reach_the_commands(
+    doc, take, tmp_path, monkeypatch
+):
+    doc.post("pitch", action="up", start_s=0, end_s=4.8)
+    doc.post("pitch", action="erase", start_s=7, end_s=10)
+    assert (doc.keys(), len(doc.doc["vibratos"])) == ([81, 84, 69], 3)
+    doc.post("track", settings={"fmin_hz": 100})
+    doc.post("detect", kind="vibrato", settings={})
+    assert (doc.keys(), len(doc.doc["vibratos"])) == ([81, 84, 69], 3)
+
+    monkeypatch.chdir(tmp_path)
+    assert main(["transfer", str(take), "--style=own", "--output=aimed.csv"]) == 0
+    assert read_pitch_table("aimed.csv").midi[80] == pytest.approx(81, abs=0.1)
+    for _ in range(4):
+        doc.post("undo")
+    assert (doc.keys(), len(doc.doc["vibratos"])) == ([69, 72, 69, 72], 4)
+
+
+def test_a_quiet_line_is_found_in_a_box_and_among_the_candidates():
+    times_s = 0.005 * torch.arange(600)
+    loud, quiet = (
+        synthesize(
+            PitchCurve.from_midi(key + 0.3 * (rate * times_s).sin(), times_s > 0.2, 0.005), 16000
+        )
+        for key, rate in ((57, 33), (74, 41))
+    )
+    sound, span = Sound(loud + 0.3 * quiet, 16000), Span(0.5, 2.5)
+    analysis = analyze(sound.samples, sample_rate=16000)
+    analysis = replace(analysis, pitch=analyze(loud, sample_rate=16000).pitch)
+    boxed = pitch.retracked(analysis, sound, pitch.box_of(span, 71, 77))
+    assert [key for key, _ in groupby(round(n.pitch_midi) for n in boxed.notes)] == [57, 74, 57]
+    (vibrato,) = [v for v in boxed.vibratos if v.start_s < 1.5 < v.end_s]
+    assert vibrato.rate_hz == pytest.approx(41 / (2 * np.pi), rel=0.05)
+    lines = [line for _, line in pitch.candidates(analysis.pitch, sound, span)]
+    assert 74 in [round(float(line.midi.median())) for line in lines]
+
+
+def test_notes_are_split_moved_and_merged_and_the_vibratos_follow(doc):
+    doc.post("notes", action="split", start_s=1.1, end_s=1.1)
+    doc.post("detect", kind="vibrato", settings={})
+    assert (doc.keys(), len(doc.doc["vibratos"])) == ([69, 69, 72, 69, 72], 5)
+    before = doc.note(1)
+    doc.post("notes", action="move", before=before, **before | {"start_s": 0.9})
+    assert (doc.note(0)["end_s"], doc.note(1)["start_s"]) == (0.9, 0.9)
+    doc.post("notes", action="merge", start_s=0.5, end_s=1.5)
+    assert (doc.keys(), len(doc.doc["vibratos"])) == ([69, 72, 69, 72], 4)
+
+
+def test_nothing_new_is_detected_in_a_reviewed_passage(doc):
+    doc.post("detect", kind="vibrato", settings={"extent_range_st": [0.25, 2]})
+    doc.post("review", kind="vibrato", start_s=0, end_s=5)
+    doc.post("detect", kind="vibrato", settings={"extent_range_st": [0.1, 2]})
+    assert [(round(v["rate_hz"]), v["edited"]) for v in doc.doc["vibratos"]] == [
+        (6, True),
+        (6, False),
+        (5, False),
+    ]
+
+
+def test_an_amount_for_one_note_leaves_every_other_sample(doc, take):
+    doc.post("shape", **STYLE | {"portamento": False}, style="own", amount=2, **doc.note(0))
+    sound, heard = doc.exported()
+    assert [v.extent_st for v in heard.vibratos] == pytest.approx([0.8, 0.25, 0.4, 0.25], rel=0.1)
+    after = round((doc.note(0)["end_s"] + 0.011) * 16000)
+    assert np.array_equal(sound[after:], soundfile.read(take)[0][after:])
+    level = np.sqrt(np.square(sound[after - 960 : after + 640]).reshape(-1, 160).mean(-1))
+    assert level.min() > 0.85 * level.max()  # No dip where it fades back.
+
+
+def test_one_vibrato_is_set_and_outlasts_the_server(doc, workspace, take):
+    own = doc.get("note", **doc.note(1)).json()["vibrato"]
+    assert (own["rate_hz"], own["onset_s"]) == pytest.approx((5, 0.6), abs=0.2)
+    doc.post("shape", kind="vibrato", **doc.note(1), extent_st=0.6, rate_hz=7, onset_s=0.9)
+    _, new, *_ = doc.exported()[1].vibratos
+    assert (new.extent_st, new.rate_hz, new.start_s) == pytest.approx((0.6, 7, 2.9), rel=0.15)
+    assert len(workspace(take).open(take, take.name).shaping.shapes) == 1
+    doc.post("undo")
+    assert doc.exported()[1].vibratos[1].rate_hz == pytest.approx(5, rel=0.05)
+
+
+@pytest.mark.parametrize("duration_s", [0, 0.15, 0.5])
+def test_one_slide_is_removed_or_stretched(doc, duration_s):
+    doc.post("shape", kind="slide", **doc.note(1), duration_s=duration_s)
+    *first, last = [slide.duration_s for slide in doc.exported()[1].portamenti]
+    assert first == pytest.approx([duration_s] * (duration_s > 0), rel=0.2)
+    assert last == pytest.approx(0.27, rel=0.15)
+
+
+def test_a_score_is_shaped_and_comes_back_with_its_other_parts(client, tmp_path):
+    file = mido.MidiFile()
+    for channel, keys in enumerate(((67, 69, 72, 71), (43, 48, 50, 43))):
+        track = file.add_track()
+        track += [mido.MetaMessage("set_tempo", tempo=10**6)] * (not channel)
+        for key in keys:
+            on = mido.Message("note_on", note=key, velocity=key, channel=channel)
+            track += [on, on.copy(velocity=0, time=470 + 10 * channel)]
+    file.save(path := tmp_path / "tune.mid")
+    doc = Open(client, client.post("/api/files?name=tune.mid", content=path.read_bytes()).json())
+    assert doc.keys() == [67, 69, 72, 71]
+    doc.post("shape", kind="vibrato", **doc.note(0), extent_st=0.5, rate_hz=6, onset_s=0.1)
+    doc.post("shape", kind="slide", **doc.note(2), duration_s=0.3)
+    (out := tmp_path / "out.mid").write_bytes(doc.get("transfer/midi").content)
+    parts = read_midi(out).parts
+    melody = sorted((n for p in parts if p.track == 0 for n in p.notes), key=lambda n: n.start_s)
+    reach = [np.ptp([bend.offset_st for bend in n.bends] or [0]) for n in melody]
+    assert [(note.key, note.velocity) for note in melody] == [(67, 67), (69, 69), (71, 71)]
+    assert reach == pytest.approx([1, 3, 0], abs=0.1)
+    assert parts[-1] == read_midi(path).parts[-1]
+    assert "tune.mid" in [file["name"] for file in client.get("/api/workspace").json()["files"]]
+
+
+def test_corrections_are_stored_whole(doc, results):
+    doc.post("pitch", action="down", **SECOND)
+    doc.post("notes", action="split", start_s=1, end_s=1)
+    doc.post("review", kind="portamento", **FIRST)
+    saved = read_analysis(results / "take.wav.ava.json")
+    assert [
+        len(x) for x in (saved.edited_pitch, saved.edited_notes, saved.reviewed.portamenti)
+    ] == [1, 2, 1]
+
+
+def test_a_folder_that_cannot_be_written_is_found_at_the_start(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(AvaError, match="results: cannot be written"):
+        Workspace(tmp_path / "file" / "results")
