@@ -27,6 +27,7 @@ LOWEST_MIDI, HIGHEST_MIDI = 26, 109
 _CONTEXT_S = 0.6
 _LONGEST_CHOICE_S = 20
 _MOST_CANDIDATES = 4
+_WEAKEST = 0.1
 _QUIET = 0.05  # Of the loudest that the line gets in the passage.
 
 
@@ -83,7 +84,8 @@ def candidates(curve: PitchCurve, sound: Sound, span: Span) -> list[tuple[Box, P
         others = (_piece(curve, span), *(other for _, other in chosen))
         if line.voiced.float().mean() > 0.3 and all(_differ(line, other) for other in others):
             chosen.append((box, line))
-    return chosen[:_MOST_CANDIDATES]
+    strong = (c for c in chosen if _strength(c[1]) > _WEAKEST * _strength(chosen[0][1]))
+    return [*strong][:_MOST_CANDIDATES]
 
 
 def with_corrections_of(corrected: Analysis, tracked: Analysis) -> Analysis:

@@ -141,7 +141,9 @@ class Studio:
             title = request.choice("instrument", ("", *self.instruments))
         is_local = replace(whole, seed=0) == Choice(**AS_PLAYED)
         shaped = self._shaped(document.analysis, whole, entries)
-        return Transfer(document, shaped, is_local, self.instruments.get(title, ""))
+        style = self._style(whole.style) if document.score else None
+        instrument = self.instruments.get(title, style.instrument if style else "")
+        return Transfer(document, shaped, is_local, instrument)
 
     def _shaped_by(
         self, analysis: Analysis, whole: Choice, entries: tuple[tuple[tuple[str, Any], ...], ...]

@@ -3,7 +3,7 @@
 import { length } from "./spans.js";
 import { state, watch } from "./store.js";
 
-const COLOURS = "card line grid ink muted wave vibrato portamento transfer caution".split(" ");
+const COLOURS = "card line grid ink muted wave vibrato portamento transfer note caution".split(" ");
 const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
 export const colours = {};

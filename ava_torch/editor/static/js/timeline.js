@@ -78,10 +78,9 @@ function drawNotes(plot) {
     const [x, right] = [plot.x(note.start_s), plot.x(note.end_s)];
     context.beginPath();
     context.roundRect(x + 0.5, plot.y(note.pitch_midi) - height / 2, right - x - 1, height, 3);
-    plot.fillPath(faded(isSelected ? colours.transfer : colours.wave, 0.38));
+    plot.fillPath(faded(colours.note, isSelected ? 0.5 : 0.24));
     if (!isSelected && !set.some((span) => same(span, note))) continue;
-    Object.assign(context, { strokeStyle: isSelected ? colours.transfer : colours.muted });
-    context.lineWidth = 1;
+    Object.assign(context, { strokeStyle: colours.note, lineWidth: 1 });
     context.stroke();
   }
 }

@@ -65,7 +65,7 @@ function showControls() {
   $("amount-text").value = percent(chosen.amount);
   for (const part of PARTS) $(`transfer-${part}`).checked = chosen[part];
   $("instrument").replaceChildren(
-    new Option(doc.audio ? "In its own sound" : "In a plain tone", ""),
+    new Option(doc.score ? "On the style's instrument" : "In its own sound", ""),
     ...workspace.instruments.map((name) => new Option(`On the instrument “${name}”`, name)),
   );
   $("instrument").value = doc.shaping.instrument ?? workspace.instrument;
