@@ -39,7 +39,7 @@ Heard = Callable[[float], None]
 _LOG = logging.getLogger(__name__)
 _LONGEST_CLIP_S = 45.0  # Anything longer fills the tracker's blocks by itself.
 _BLOCKS_AHEAD = 16
-_GPU_TURN = threading.RLock()
+_GPU_TURNS: dict[torch.device, AbstractContextManager[object]] = {}
 
 
 class Waveform(NamedTuple):
@@ -272,7 +272,9 @@ def with_checked_weights(settings: Settings) -> Settings:
 
 def turn_on(device: torch.device | str | None) -> AbstractContextManager[object]:
     """One thread at a time has a GPU and all its memory, while the others decode and write."""
-    return nullcontext() if torch.device(device or "cpu").type == "cpu" else _GPU_TURN
+    if (device := torch.device(device or "cpu")).type == "cpu":
+        return nullcontext()
+    return _GPU_TURNS.setdefault(device, threading.RLock())
 
 
 def _waveform(waveform: Tensor | ArrayLike, sample_rate: float | None) -> Waveform:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ava_torch.cli import reading
 from ava_torch.cli.terminal import tell
-from ava_torch.core.device import DEVICES, choose_device
+from ava_torch.core.device import DEVICES
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, TRACKERS, VIBRATO_METHODS, Settings
 from ava_torch.core.wording import summarise
@@ -76,13 +76,14 @@ def loader_from(args: argparse.Namespace, places: Iterable[Path]) -> Loader:
     """A loader that looks for corrections in these places too."""
     settings, options = settings_from(args), reading.from_arguments(args)
 
+    from ava_torch.analysis.device import working_device
     from ava_torch.analysis.load import Loader, with_checked_weights
     from ava_torch.io.results import Results
 
     return Loader(
         settings=settings and with_checked_weights(settings),
         reading=options,
-        device=choose_device(args.device),
+        device=working_device(args.device),
         results=None if args.ignore_corrections else Results(places),
     )
 

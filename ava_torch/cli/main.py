@@ -5,14 +5,19 @@ It imports anything heavy inside ``run``, so that help is instant.
 """
 
 import argparse
+import atexit
+import gc
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from ava_torch.cli.terminal import remarks_shown
+from ava_torch.cli.wildcards import expand_wildcards
 from ava_torch.core.errors import AvaError, UsageError
 from ava_torch.core.version import __version__
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _COMMANDS = {
     "analyze": "find and measure the vibratos and portamenti of recordings",
     "edit": "look at, listen to and correct an analysis in the browser",
@@ -43,9 +48,20 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
+def _own_the_process() -> None:
+    """Imports make millions of objects that live to the end: do not keep searching them."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``ava``. The status is 0 if all was done, 1 if an input failed, 2 for wrong usage."""
-    args = _parse(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        _own_the_process()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            stream.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
+    expand_wildcards(args := _parse(sys.argv[1:] if argv is None else argv))
     try:
         with remarks_shown():
             return args.run(args)

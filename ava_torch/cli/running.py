@@ -51,9 +51,7 @@ def report_problems(outcomes: Sequence[Outcome]) -> None:
         for sentence in summarise(outcome.warnings):
             tell(f"{outcome.name}, {sentence}")
     if len(warned) > _MOST_WARNED:
-        tell(
-            f"{len(warned) - _MOST_WARNED} more recordings have warnings, which their results hold."
-        )
+        tell(f"{len(warned) - _MOST_WARNED} more recordings have warnings, in their results.")
     for outcome in outcomes:
         if outcome.message:
             tell(outcome.message)

@@ -28,9 +28,8 @@ class _Teller(logging.Handler):
 def remarks_shown() -> Iterator[None]:
     """Print what the library logs as the command's own words."""
     logger, handler = logging.getLogger("ava_torch"), _Teller(logging.WARNING)
-    if not any(
-        isinstance(other, _Teller) for other in logger.handlers
-    ):  # One command runs another.
+    # One command may run another.
+    if not any(isinstance(other, _Teller) for other in logger.handlers):
         logger.addHandler(handler)
     try:
         yield

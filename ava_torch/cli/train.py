@@ -7,7 +7,6 @@ from pathlib import Path
 
 from ava_torch.cli import analysing
 from ava_torch.cli.terminal import tell
-from ava_torch.core.device import choose_device
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.events import EVENT_KINDS
 
@@ -40,6 +39,7 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"{args.output}: the output's name must end in .safetensors.")
     if args.processes < 1:
         raise UsageError("--processes must be at least 1.")
+    from ava_torch.analysis.device import working_device
     from ava_torch.detector import load_detector
     from ava_torch.io.guard import guard_outputs
     from ava_torch.training import Schedule, train
@@ -53,7 +53,6 @@ def run(args: argparse.Namespace) -> int:
         f.name: value for f in fields(Schedule) if (value := vars(args).get(f.name)) is not None
     }
     schedule = replace(Schedule() if args.from_scratch else FINE_TUNING, **given)
-    device = choose_device(args.device)
     loader = analysing.loader_from(args, [args.output, *args.inputs])
     start = None if args.from_scratch else load_detector(args.checkpoint)
 
@@ -75,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
         args.output,
         start=start or load_detector().architecture,
         schedule=schedule,
-        accelerator=device.type,
+        accelerator=working_device(args.device).type,
         processes=args.processes,
         show_progress=sys.stderr.isatty(),
     )

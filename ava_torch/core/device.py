@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import traceback
 from typing import TYPE_CHECKING
 
-from ava_torch.core.errors import UsageError
+from ava_torch.core.errors import AvaError, UsageError
 
 if TYPE_CHECKING:
     import torch
@@ -13,6 +14,7 @@ DEVICES = ("auto", "cpu", "cuda", "mps")
 
 # Only CUDA's allocator has an exception class of its own; the others raise RuntimeError.
 _OUT_OF_MEMORY = ("out of memory", "can't allocate memory", "not enough memory", "alloc_failed")
+_UNSUPPORTED = ("not currently implemented", "not supported", "doesn't support", "no kernel image")
 
 
 def choose_device(name: str | torch.device = "auto") -> torch.device:
@@ -38,6 +40,20 @@ def is_out_of_memory(error: BaseException) -> bool:
     if isinstance(error, RuntimeError):
         return any(sign in str(error).lower() for sign in _OUT_OF_MEMORY)
     return isinstance(error, MemoryError)
+
+
+def is_unsupported(error: BaseException) -> bool:
+    """Whether the device lacks an operation or a type, which is no fault of the input."""
+    words = str(error).lower()
+    lacks = isinstance(error, NotImplementedError) or any(sign in words for sign in _UNSUPPORTED)
+    return lacks and not isinstance(error, AvaError) and ("mps" in words or "cuda" in words)
+
+
+def forget_frames(error: BaseException | None) -> None:
+    """Free the tensors that an error's traceback holds, which a retry needs the room of."""
+    while error:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__cause__ or error.__context__
 
 
 def release_memory(device: torch.device) -> None:

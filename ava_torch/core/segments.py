@@ -97,9 +97,14 @@ def longest_overlap(runs: Runs, parts: Runs) -> Runs:
     part, owner = spread(Runs(first, last))
     start = runs.start[owner].maximum(parts.start[part])
     length = (runs.stop[owner].minimum(parts.stop[part]) - start).clamp(min=0)
-    longest = torch.zeros_like(runs.start).scatter_reduce(0, owner, length, "amax")
-    wins = length == longest[owner]
-    start = runs.start.scatter_reduce(0, owner[wins], start[wins], "amin", include_self=False)
+    # In floats, and so from each run's own start, because MPS may not reduce integers.
+    zeros = torch.zeros_like(runs.start, dtype=torch.float32)
+    longest = zeros.scatter_reduce(0, owner, length.float(), "amax").long()
+    wins = length.float() == longest[owner]
+    late = (start - runs.start[owner])[wins].float()
+    start = (
+        runs.start + zeros.scatter_reduce(0, owner[wins], late, "amin", include_self=False).long()
+    )
     return Runs(start, start + longest)
 
 
@@ -123,7 +128,11 @@ def moving_mean(values: Tensor, mask: Tensor, reach: int) -> Tensor:
 
 def masked_median(values: Tensor, mask: Tensor) -> Tensor:
     """The lower median of each row's unmasked values, or NaN if it has none."""
-    return values.where(mask, torch.nan).nanmedian(-1).values
+    known = values.where(mask, torch.nan)
+    # By sorting, because MPS may lack ``nanmedian``.
+    count = (~known.isnan()).sum(-1, keepdim=True)
+    ordered = known.nan_to_num(torch.inf, torch.inf, -torch.inf).sort(-1).values
+    return ordered.gather(-1, (count - 1).clamp(min=0) // 2).where(count > 0, torch.nan)[..., 0]
 
 
 def interpolate(values: Tensor, positions: Tensor) -> Tensor:

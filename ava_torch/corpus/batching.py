@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
 
-from ava_torch.core.device import is_out_of_memory
+from ava_torch.core.device import forget_frames, is_out_of_memory
 from ava_torch.corpus.workers import Workers
 
 Item = TypeVar("Item")
@@ -46,12 +46,12 @@ def run_batches(
             # A crash takes its neighbours with it, so only a run in isolation shows the culprit.
             if not running:
                 batch = [suspects.popleft()]
-                running[isolated := workers.submit(partial(work, batch))] = batch
+                running[isolated := workers.submit(partial(_attempt, work, batch))] = batch
         elif isolated not in running:
             # A spare batch for each worker saves it from waiting for the next.
             while (singles or queue.items) and len(running) < 2 * count - 1:
                 batch = [singles.popleft()] if singles else queue.take(count)
-                running[workers.submit(partial(work, batch))] = batch
+                running[workers.submit(partial(_attempt, work, batch))] = batch
 
         for future in wait(running, _RECOUNT_S, FIRST_COMPLETED).done:
             batch = running.pop(future)
@@ -65,6 +65,14 @@ def run_batches(
                 queue.put_back_and_halve(batch)
             else:
                 singles.extend(batch)
+
+
+def _attempt(work: Callable[[list[Item]], list[Result]], batch: list[Item]) -> list[Result]:
+    try:
+        return work(batch)
+    except Exception as error:
+        forget_frames(error)
+        raise
 
 
 def _failure_of(future: Future[list[Result]]) -> BaseException | None:

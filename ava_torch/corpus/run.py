@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from ava_torch.analysis.device import working_device
 from ava_torch.analysis.load import with_checked_weights
-from ava_torch.core.device import choose_device
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.settings import Settings
 from ava_torch.corpus.batching import run_batches
@@ -18,7 +18,13 @@ from ava_torch.corpus.jobs import Job, Outcome, Pictures, Plan, Status, Target, 
 from ava_torch.corpus.survey import Step, identify, survey, take_step
 from ava_torch.corpus.tables import guard_event_tables, write_event_tables
 from ava_torch.corpus.work import work
-from ava_torch.corpus.workers import Workers, cluster_workers, count_cores, local_workers
+from ava_torch.corpus.workers import (
+    Workers,
+    cluster_workers,
+    count_cards,
+    count_cores,
+    local_workers,
+)
 from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.guard import guard_folder
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
@@ -68,7 +74,7 @@ def analyze_corpus(
         output: The folder for the analyses, ``vibratos.csv`` and ``portamenti.csv``.
         settings: Without them, saved analyses keep their events and the rest get the defaults.
         reading: How to read a file that does not say, such as which channel to take.
-        device: ``auto``, ``cpu``, ``cuda``, ``cuda:N`` or ``mps``.
+        device: ``auto``, ``cpu``, ``cuda`` for every card, ``cuda:N`` or ``mps``.
         workers: How many processes to use; by default one for each core.
         batch_size: The most files in a batch; fewer if they are longer than five seconds.
         scheduler: The address of a Dask scheduler whose workers see the same files.
@@ -117,8 +123,9 @@ def analyze_corpus(
         pictures=pictures,
     )
     if scheduler is None:
-        count = max(1, min(workers or count_cores(), len(jobs)))
-        place = local_workers(count, choose_device(device))
+        found_device = working_device(device)
+        count = workers or max(count_cores(), count_cards(found_device))
+        place = local_workers(max(1, min(count, len(jobs))), found_device)
     else:
         place = cluster_workers(scheduler)
     with place as pool:

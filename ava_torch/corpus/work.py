@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import torch
 
+from ava_torch.analysis.device import say_falling_back, working_device
 from ava_torch.analysis.load import Heard, Loader, turn_on
-from ava_torch.core.device import choose_device, release_memory
+from ava_torch.core.device import forget_frames, is_unsupported, release_memory
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
@@ -15,17 +16,29 @@ from ava_torch.io.provenance import provenance_of, write_sealed
 
 def work(plan: Plan, heard: Heard | None, jobs: list[Job]) -> list[list[Outcome]]:
     """The outcomes of each job. A file that cannot be read or written fails by itself."""
-    device = choose_device(plan.device)
+    device = working_device(plan.device)
+    if device == torch.device("cuda"):
+        device = torch.device("cuda", torch.cuda.current_device())  # This thread's card.
     try:
-        if plan.sources:
-            return [_from_sources(plan, job, device) for job in jobs]
-        settings = plan.settings if plan.redetect else None
-        loader = Loader(settings=settings, reading=plan.reading, device=device)
-        analyses = loader.analyses([job.path for job in jobs], heard)
-        return [_finish(plan, *pair) for pair in zip(jobs, analyses, strict=True)]
-    except RuntimeError:
+        return _work_on(device, plan, heard, jobs)
+    except (RuntimeError, TypeError) as error:
+        forget_frames(error)
         release_memory(device)
-        raise
+        if not (plan.device == "auto" and is_unsupported(error)):
+            raise
+        say_falling_back(device, error)
+    return _work_on(torch.device("cpu"), plan, heard, jobs)
+
+
+def _work_on(
+    device: torch.device, plan: Plan, heard: Heard | None, jobs: list[Job]
+) -> list[list[Outcome]]:
+    if plan.sources:
+        return [_from_sources(plan, job, device) for job in jobs]
+    settings = plan.settings if plan.redetect else None
+    loader = Loader(settings=settings, reading=plan.reading, device=device)
+    analyses = loader.analyses([job.path for job in jobs], heard)
+    return [_finish(plan, *pair) for pair in zip(jobs, analyses, strict=True)]
 
 
 def _finish(plan: Plan, job: Job, analysis: Analysis | AvaError) -> list[Outcome]:

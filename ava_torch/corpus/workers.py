@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from itertools import cycle
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -48,7 +49,14 @@ def local_workers(count: int, device: torch.device) -> AbstractContextManager[Wo
     """Processes for the CPU, where much of the time goes to Python, and threads to feed a GPU."""
     if count == 1:
         return _this_thread()
-    return _processes(count) if device.type == "cpu" else _threads(min(count, _GPU_THREADS))
+    if device.type == "cpu":
+        return _processes(count)
+    return _threads(min(count, _GPU_THREADS * count_cards(device)), count_cards(device))
+
+
+def count_cards(device: torch.device) -> int:
+    """``cuda`` with no number stands for all of them."""
+    return max(torch.cuda.device_count(), 1) if device == torch.device("cuda") else 1
 
 
 @contextmanager
@@ -91,8 +99,14 @@ def _this_thread() -> Iterator[Workers]:
 
 
 @contextmanager
-def _threads(count: int) -> Iterator[Workers]:
-    with ThreadPoolExecutor(count) as pool:
+def _threads(count: int, cards: int) -> Iterator[Workers]:
+    numbers = cycle(range(cards))
+
+    def take_card() -> None:
+        if cards > 1:
+            torch.cuda.set_device(next(numbers))
+
+    with ThreadPoolExecutor(count, initializer=take_card) as pool:
         yield Workers(pool.submit, lambda: count)
 
 

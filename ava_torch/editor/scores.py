@@ -43,7 +43,9 @@ def analysis_of(path: Path) -> Analysis:
     melody = [replace(n, end_s=t) for n, t in zip(melody, [*ends_s, melody[-1].end_s], strict=True)]
     (analysis,) = analyze_curves([strokes_to_curve([*map(as_written, melody)], score.duration_s)])
     edges_s = HOP_S * np.ceil(np.array([(note.start_s, note.end_s) for note in melody]) / HOP_S)
-    notes = tuple(Note(*own, n.pitch_midi) for own, n in zip(edges_s.tolist(), melody, strict=True))
+    notes = tuple(
+        Note(a, b, n.pitch_midi) for (a, b), n in zip(edges_s.tolist(), melody, strict=True)
+    )
     spans = tuple(Span(note.start_s, note.end_s) for note in notes)
     return replace(analysis, source=path.name, notes=notes, edited_notes=spans)
 

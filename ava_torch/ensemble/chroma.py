@@ -15,8 +15,13 @@ from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 
 from ava_torch.core.records import Note
-from ava_torch.ensemble.spectrum import frame_hop_s, frames_of, partials_of, spectrum_of
-from ava_torch.ops.blocks import in_blocks
+from ava_torch.ensemble.spectrum import (
+    frame_hop_s,
+    frames_of,
+    over_frames,
+    partials_of,
+    spectrum_of,
+)
 
 _KEYS = 120
 _STRIDE = 2
@@ -65,7 +70,7 @@ def recording_chroma(waveform: Tensor, sample_rate: float) -> Chroma:
         keys = weight.new_zeros(len(block), _KEYS).scatter_add(1, key, weight.square())
         return keys, amplitude.norm(dim=-1)
 
-    keys, level = (part.cpu().numpy() for part in in_blocks(on_keys, frames, rows=128))
+    keys, level = (part.cpu().numpy() for part in over_frames(on_keys, frames))
     level_db = 20 * np.log10(level / (np.quantile(level, 0.98) + 1e-9) + 1e-9)
     sound = np.interp(level_db, (_SILENT_DB, _SOUNDING_DB), (0, 1)).astype(keys.dtype)
     features = np.column_stack([_features(keys) * sound[:, None], 1 - sound, sound])

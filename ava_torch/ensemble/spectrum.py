@@ -1,6 +1,7 @@
 """A recording as partials: the peaks of its spectrum, each with its exact frequency."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch
@@ -87,6 +88,9 @@ def partials_of(spectrum: Spectrum, mask: Tensor | None = None) -> Partials:
 
 def find_partials(frames: Tensor, sample_rate: float) -> Partials:
     """``partials_of`` any number of frames, without ever holding their whole spectrum."""
-    return Partials(
-        *in_blocks(lambda block: partials_of(spectrum_of(block, sample_rate)), frames, rows=128)
-    )
+    return Partials(*over_frames(lambda x: partials_of(spectrum_of(x, sample_rate)), frames))
+
+
+def over_frames(function: Callable[[Tensor], Sequence[Tensor]], frames: Tensor) -> Sequence[Tensor]:
+    """In blocks on any device: the spectra of a minute take 165 MB."""
+    return in_blocks(function, frames, rows=128, device_rows=1024)

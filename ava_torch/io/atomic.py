@@ -20,10 +20,19 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
-        partial.replace(path)
+        _replace(path, partial)
     except OSError as error:
         cause = f"cannot be written ({error.strerror or error})"
         raise file_error(path, cause, "Check the folder and its free space") from error
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _replace(path: Path, partial: Path) -> None:
+    try:
+        partial.replace(path)
+    except PermissionError as error:
+        # The folder has just taken a file, so the fault is with the one that is there.
+        cause = "is open in another program, such as Excel, or is read-only"
+        raise file_error(path, cause, "Close it, and run again") from error

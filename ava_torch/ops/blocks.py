@@ -33,14 +33,16 @@ def suits_kernel(*tensors: Tensor) -> bool:
 
 
 def in_blocks(
-    function: Callable[..., Sequence[Tensor]], *inputs: Tensor, rows: int
+    function: Callable[..., Sequence[Tensor]], *inputs: Tensor, rows: int, device_rows: int = 0
 ) -> Sequence[Tensor]:
     """``function(*inputs)``, on the CPU ``rows`` of the first axis at a time.
 
     A chain of cheap operations runs several times faster when its temporaries stay in the cache.
-    Other devices want few, large kernels, and get everything at once.
+    Other devices want few, large kernels, and get everything at once, or ``device_rows`` at a
+    time of what could be long enough to fill their memory.
     """
-    if not is_eager_cpu(inputs[0]) or len(inputs[0]) <= rows:
+    rows = rows if is_eager_cpu(inputs[0]) else device_rows
+    if not rows or len(inputs[0]) <= rows:
         return function(*inputs)
     blocks = zip(*(tensor.split(rows) for tensor in inputs), strict=True)
     results = [function(*block) for block in blocks]

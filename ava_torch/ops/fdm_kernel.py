@@ -5,18 +5,12 @@ The tensor version spends its time moving temporaries, which here never leave th
 
 import cmath
 import math
-from typing import Any
 
-import numba
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-Array = NDArray[Any]
-_compiled = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
-)
+from ava_torch.ops.compiled import Array, compiled
 
 
 def search_on_cpu(
@@ -31,7 +25,7 @@ def search_on_cpu(
     return angle, growth, error
 
 
-@_compiled
+@compiled(reorder=True)
 def _search(
     frames: Array, grid: float, iterations: int, tolerance: float, limit: float, eps: float
 ) -> Array:
@@ -63,12 +57,12 @@ def _search(
     return found
 
 
-@_compiled
+@compiled(reorder=True)
 def _square(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@_compiled
+@compiled(reorder=True)
 def _fill_basis(basis: Array, mode: int, root: complex) -> None:
     """``cos + sin`` of the root's powers, counted from the middle and scaled to unit length."""
     half = basis.shape[1]
@@ -90,7 +84,7 @@ def _fill_basis(basis: Array, mode: int, root: complex) -> None:
         basis[mode, n] *= scale
 
 
-@_compiled
+@compiled(reorder=True)
 def _fill_matrices(u: Array, filtered: Array, basis: Array, signal: Array) -> None:
     """Row ``p`` of ``u`` takes the three distinct entries of the symmetric matrix ``Up``."""
     half = basis.shape[1]
@@ -109,7 +103,7 @@ def _fill_matrices(u: Array, filtered: Array, basis: Array, signal: Array) -> No
         u[p, 0], u[p, 1], u[p, 2] = first, cross, second
 
 
-@_compiled
+@compiled(reorder=True)
 def _roots(u: Array, eps: float) -> tuple[complex, complex]:
     determinant = u[0, 0] * u[0, 2] - u[0, 1] ** 2
     inverse = determinant / (determinant**2 + eps**2)
@@ -121,7 +115,7 @@ def _roots(u: Array, eps: float) -> tuple[complex, complex]:
     return complex(mean + gap, 0.0), complex(mean - gap, 0.0)
 
 
-@_compiled
+@compiled(reorder=True)
 def _error(u: Array, root: complex) -> float:
     first, cross = u[1, 0] - root * u[0, 0], u[1, 1] - root * u[0, 1]
     last = u[1, 2] - root * u[0, 2]

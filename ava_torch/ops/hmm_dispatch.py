@@ -13,6 +13,12 @@ from ava_torch.ops.blocks import is_eager_cpu, suits_kernel
 from ava_torch.ops.hmm_scans import log_likelihood_by_scan, posteriors_by_scan, viterbi_by_scan
 from ava_torch.ops.precision import full_precision
 
+_SCANS = {
+    "likelihood": log_likelihood_by_scan,
+    "posteriors": posteriors_by_scan,
+    "viterbi": viterbi_by_scan,
+}
+
 
 @full_precision
 def run(
@@ -51,16 +57,12 @@ def _eager(
     emission: Tensor, transition: Tensor, initial: Tensor, lengths: Tensor | None, name: str
 ) -> Tensor:
     scores = (emission, transition, initial)
-    if name == "posteriors":
-        return posteriors_by_scan(*scores, lengths)
     if suits_kernel(*scores) and (lengths is None or is_eager_cpu(lengths)):
-        from ava_torch.ops.hmm_kernels import log_likelihood_on_cpu, viterbi_on_cpu
+        from ava_torch.ops.hmm_kernels import LOOPS
 
-        if name == "viterbi":
-            return viterbi_on_cpu(*scores, lengths)
-        if not (total := log_likelihood_on_cpu(*scores, lengths)).isnan().any():
-            return total
-    return (viterbi_by_scan if name == "viterbi" else log_likelihood_by_scan)(*scores, lengths)
+        if not (result := LOOPS[name](*scores, lengths)).isnan().any():
+            return result
+    return _SCANS[name](*scores, lengths)
 
 
 @torch.library.custom_op("ava_torch::hmm", mutates_args=())

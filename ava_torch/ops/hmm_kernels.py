@@ -3,15 +3,12 @@
 The arguments are those of the tensor versions, already broadcast to the batch.
 """
 
-from typing import Any
-
-import numba
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-Array = NDArray[Any]
+from ava_torch.ops.compiled import Array, compiled
+
 _MOST_UNROLLED = 5
 
 
@@ -37,6 +34,25 @@ def log_likelihood_on_cpu(
     return torch.from_numpy(totals).to(emission.dtype)
 
 
+def posteriors_on_cpu(
+    emission: Tensor, transition: Tensor, initial: Tensor, lengths: Tensor | None
+) -> Tensor:
+    """Likewise by probabilities, and NaN where they would not do."""
+    scores, *logs, frames = _arrays(emission, transition, initial, lengths)
+    logs.append(scores - scores.max(1, keepdims=True).clip(min=-1e30))
+    if any((np.isfinite(x) & (np.abs(x) > 100)).any() for x in logs):
+        return torch.full_like(emission, torch.nan)
+    moves, start, chances = (np.exp(x, dtype=np.float64) for x in logs)
+    return torch.from_numpy(_smooth(chances, moves, start, frames)).to(emission.dtype)
+
+
+LOOPS = {
+    "likelihood": log_likelihood_on_cpu,
+    "posteriors": posteriors_on_cpu,
+    "viterbi": viterbi_on_cpu,
+}
+
+
 def _arrays(
     emission: Tensor, transition: Tensor, initial: Tensor, lengths: Tensor | None
 ) -> list[Array]:
@@ -49,7 +65,7 @@ def _arrays(
     return [x.contiguous().numpy() for x in (*scores, lengths.clamp(0, frames))]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _forward(emission: Array, moves: Array, initial: Array, lengths: Array) -> Array:
     batch, states, _ = emission.shape
     totals = np.zeros(batch)
@@ -78,7 +94,43 @@ def _forward(emission: Array, moves: Array, initial: Array, lengths: Array) -> A
     return totals
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
+def _smooth(chances: Array, moves: Array, initial: Array, lengths: Array) -> Array:
+    batch, states, _ = chances.shape
+    alpha, beta, varies = np.zeros_like(chances), np.empty((2, states)), moves.shape[3] > 1
+    for item in range(batch):
+        for frame in range(lengths[item]):
+            total = 0.0
+            for state in range(states):
+                arriving = 0.0 if frame else initial[item, state]
+                for origin in range(states if frame else 0):
+                    arriving += (
+                        alpha[item, origin, frame - 1]
+                        * moves[item, origin, state, (frame - 1) * varies]
+                    )
+                alpha[item, state, frame] = arriving * chances[item, state, frame]
+                total += alpha[item, state, frame]
+                if 0 < alpha[item, state, frame] < 1e-200:
+                    total = np.nan
+            for state in range(states):
+                alpha[item, state, frame] /= total
+        beta[:] = 1
+        for frame in range(lengths[item] - 2, -1, -1):
+            now, total = frame & 1, 0.0
+            for origin in range(states):
+                leaving = 0.0
+                for state in range(states):
+                    onward = chances[item, state, frame + 1] * beta[1 - now, state]
+                    leaving += moves[item, origin, state, frame * varies] * onward
+                beta[now, origin] = leaving
+                total += leaving * alpha[item, origin, frame]
+            for state in range(states):
+                beta[now, state] /= total
+                alpha[item, state, frame] *= beta[now, state]
+    return alpha
+
+
+@compiled()
 def _decode(
     emission: Array, transition: Array, initial: Array, lengths: Array, unrolled: tuple[int, ...]
 ) -> Array:

@@ -2,13 +2,14 @@
 
 import math
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ava_torch.ops.blocks import in_blocks
+from ava_torch.ops.blocks import in_blocks, suits_kernel
 from ava_torch.pitch.signal import SLACK, Signal
 
 _COUNT = 4
@@ -61,12 +62,12 @@ def find_candidates(signal: Signal, fmin_hz: float, fmax_hz: float) -> Candidate
 
     middles = steps.view(-1, _ENERGY_BLOCK).mean(-1, keepdim=True)
     overlap = taper(middles) * (taper(middles + lags / 2) + taper(middles - lags / 2)) / 2
-    difference = partial(_difference, taper=taper(steps), overlap=overlap)
-
-    def dips(start: Tensor) -> tuple[Tensor, Tensor]:
-        return _dips(difference(signal.windows(start, size)), bands)
-
-    lag, around = in_blocks(dips, 2 * centres.flatten() - size + 1, rows=192)
+    starts = 2 * centres.flatten() - size + 1
+    if suits_kernel(signal.phases):
+        tapers = taper(torch.stack((steps, steps + 0.5)))
+        lag, around = _dips_on_cpu(signal.phases, starts, tapers, overlap, bands)
+    else:
+        lag, around = _dips(_difference(signal.windows(starts, size), taper(steps), overlap), bands)
     period, probability = in_blocks(
         partial(_weigh, shortest=shortest, longest=longest), lag, around, rows=2048
     )
@@ -88,7 +89,7 @@ def _bands(first: int, last: int) -> list[range]:
     return octaves
 
 
-def _difference(frames: Tensor, *, taper: Tensor, overlap: Tensor) -> Tensor:
+def _difference(frames: Tensor, taper: Tensor, overlap: Tensor) -> Tensor:
     """YIN's difference function over a tapered window, at every half sample of lag.
 
     The taper centres every lag on the frame. Of the function's two terms, the correlation comes
@@ -119,6 +120,20 @@ def _dips(difference: Tensor, bands: list[range]) -> tuple[Tensor, Tensor]:
     mean = difference.cumsum(-1).gather(-1, lag) / lag
     around = torch.stack([difference.gather(-1, lag + shift) for shift in (-1, 0, 1)], 1)
     return lag, around / mean.clamp(min=torch.finfo(mean.dtype).tiny)[:, None]
+
+
+def _dips_on_cpu(
+    phases: Tensor, starts: Tensor, tapers: Tensor, overlap: Tensor, bands: list[range]
+) -> tuple[Tensor, Tensor]:
+    from ava_torch.ops.compiled import over_rows
+    from ava_torch.pitch.kernels import dips
+
+    edges = torch.tensor([*chain(*bands), bands[-1].stop])
+    lag = starts.new_empty(len(starts), len(edges) - 1)
+    around = phases.new_empty(len(starts), 3, len(edges) - 1)
+    arrays = (x.numpy() for x in (phases, starts, tapers, overlap, edges, lag, around))
+    over_rows(dips, len(starts), *arrays)
+    return lag, around
 
 
 def _weigh(

@@ -12,7 +12,7 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError
 from ava_torch.core.segments import interpolate
 from ava_torch.core.units import HOP_S, midi_to_hz
-from ava_torch.ops.blocks import in_blocks
+from ava_torch.ops.blocks import suits_kernel
 from ava_torch.ops.precision import full_precision
 from ava_torch.pitch.signal import HOP, Signal, hop_length, prepare
 
@@ -76,25 +76,16 @@ def refine(signal: Signal, pitch_midi: Tensor, voiced: Tensor) -> Tensor:
     """``pitch_midi`` ``(batch, frames)``, corrected by Newton steps on the difference function."""
     taper = torch.hann_window(HOP, dtype=pitch_midi.dtype, device=pitch_midi.device)
 
-    def differences(centre: Tensor, lag: Tensor) -> tuple[Tensor, ...]:
-        start = 2 * centre - HOP - lag // 2
-        earlier = signal.windows(start, HOP)
-        short, exact, long = (signal.windows(start + lag + shift, HOP) for shift in (-1, 0, 1))
-        pairs = ((short, earlier), (exact, earlier), (long, earlier), (long, short))
-        return tuple((a - b).square() @ taper for a, b in pairs)
-
     period_s = 1 / midi_to_hz(pitch_midi)
     periods = (_SHORTEST_LAG_S / period_s).round().clamp(min=1)
     pool = _pooling_weights(pitch_midi, period_s)
+    # A compiled loop does not check that it reads within the margin of silence.
+    longest = 4 * signal.centres[:1, :1] - 2 * HOP - 4
     for _ in range(_PASSES):
         lag = periods * signal.rate_hz / midi_to_hz(pitch_midi)
-        whole = lag.round()
-        short, exact, long, sensitivity = (
-            x.view_as(lag)
-            for x in in_blocks(
-                differences, signal.centres.flatten(), whole.long().flatten(), rows=1024
-            )
-        )
+        whole = lag.round().nan_to_num(2).clamp(min=2).minimum(longest)
+        sums = _differences(signal, whole.long().flatten(), taper)
+        short, exact, long, sensitivity = sums.view(4, *lag.shape)
         curvature = short + long - 2 * exact
         slope = (long - short) / 2 + (lag - whole) * curvature
         # Far from the minimum the curvature fails; Gauss–Newton's, which cannot, takes over.
@@ -105,6 +96,24 @@ def refine(signal: Signal, pitch_midi: Tensor, voiced: Tensor) -> Tensor:
         step = _ST_PER_LOG * slope / curvature.where(curvature > 1e-18, 1)
         pitch_midi = pitch_midi + step.clamp(-_MAX_STEP_ST, _MAX_STEP_ST)
     return pitch_midi
+
+
+def _differences(signal: Signal, lag: Tensor, taper: Tensor) -> Tensor:
+    """``(4, frames)``: at one less than the lag, at it, at one more, and between those two."""
+    start = 2 * signal.centres.flatten() - HOP - lag // 2
+    if suits_kernel(signal.phases, taper):
+        from ava_torch.ops.compiled import over_rows
+        from ava_torch.pitch.kernels import differences
+
+        sums = signal.phases.new_empty(4, len(lag))
+        over_rows(
+            differences, len(lag), *(x.numpy() for x in (signal.phases, start, lag, taper, sums))
+        )
+        return sums
+    earlier = signal.windows(start, HOP)
+    short, exact, long = (signal.windows(start + lag + shift, HOP) for shift in (-1, 0, 1))
+    pairs = ((short, earlier), (exact, earlier), (long, earlier), (long, short))
+    return torch.stack([(a - b).square() @ taper for a, b in pairs])
 
 
 def _neighbours(values: Tensor) -> Tensor:

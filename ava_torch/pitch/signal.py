@@ -1,6 +1,7 @@
 """Audio at any rate, brought to the one form that the tracker works on."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from ava_torch.core.units import ENERGY_WINDOW_S, HOP_S
-from ava_torch.ops.blocks import in_blocks
+from ava_torch.ops.blocks import suits_kernel
 
 HOP = 128
 """Samples per frame in the working signal, which makes its rate about 22,050 Hz."""
@@ -68,29 +69,49 @@ def prepare(waveforms: Tensor, sample_rate: float, margin_s: float) -> Signal:
     margin = math.ceil(margin_s / HOP_S) + _ENERGY_HOPS // 2
     rows = frames + 2 * margin
     reach = math.ceil(_FILTER_REACH_S * sample_rate)
-    padded = pad(waveforms, (margin * hop, (frames + margin) * hop - samples)).flatten()
-    kernel = _resampling_matrix(waveforms, sample_rate, reach)
-
-    def convert(spans: Tensor) -> tuple[Tensor, Tensor]:
-        spans = spans.contiguous()
-        resampled = spans @ kernel
-        own = spans[:, reach : reach + hop]
-        power = [
-            torch.linalg.vector_norm(x, dim=-1).square() / x.shape[1] for x in (own, resampled)
-        ]
-        return resampled, torch.stack(power, -1)
-
-    # The first and the last hop are silent, and have no neighbour to filter with.
-    spans = padded[hop - reach :].unfold(0, hop + 2 * reach, hop)[: batch * rows - 2]
-    resampled, power = in_blocks(convert, spans, rows=512)
-    phases = pad(resampled.view(-1, 2, HOP // 2).transpose(0, 1), (0, 0, 1, 1)).flatten(1)
-
-    power = pad(power.T, (1, 1)).reshape(2, batch, rows)[..., margin - _ENERGY_HOPS // 2 :]
+    convert = _converted_on_cpu if suits_kernel(waveforms) else _converted
+    phases, power = convert(waveforms, sample_rate, reach, margin)
+    power = power.reshape(2, batch, rows)[..., margin - _ENERGY_HOPS // 2 :]
     full, passed = avg_pool1d(power, _ENERGY_HOPS, 1)[..., :frames]
     in_band = passed / full.clamp(min=torch.finfo(full.dtype).tiny)
     index = torch.arange(batch * rows, device=waveforms.device).view(batch, rows)
     centres = index[:, margin : margin + frames] * (HOP // 2)
     return Signal(phases, centres, full.sqrt(), in_band, HOP * sample_rate / hop)
+
+
+def _converted(
+    waveforms: Tensor, sample_rate: float, reach: int, margin: int
+) -> tuple[Tensor, Tensor]:
+    """The two phases, and each hop's power ``(2, hops)`` before and after the filter."""
+    hop = hop_length(sample_rate)
+    padded = pad(waveforms, (margin * hop, margin * hop + -waveforms.shape[-1] % hop)).flatten()
+    spans = pad(padded, (reach, reach)).unfold(0, hop + 2 * reach, hop)
+    resampled = spans @ _resampling_matrix(waveforms, sample_rate, reach)
+    power = [x.square().mean(-1) for x in (spans[:, reach : reach + hop], resampled)]
+    return resampled.view(-1, 2, HOP // 2).transpose(0, 1).flatten(1), torch.stack(power)
+
+
+def _converted_on_cpu(
+    waveforms: Tensor, sample_rate: float, reach: int, margin: int
+) -> tuple[Tensor, Tensor]:
+    from ava_torch.ops.compiled import over_rows
+    from ava_torch.pitch.kernels import resample
+
+    hop = hop_length(sample_rate)
+    hops = len(waveforms) * (math.ceil(waveforms.shape[-1] / hop) + 2 * margin)
+    phases, power = waveforms.new_empty(2, hops, HOP // 2), waveforms.new_empty(2, hops)
+    inputs = (waveforms.detach().contiguous(), *_band(sample_rate, reach, waveforms.dtype))
+    arrays = (x.numpy() for x in inputs)
+    over_rows(resample, hops, *arrays, hop, reach, margin, phases.numpy(), power.numpy())
+    return phases.flatten(1), power
+
+
+@lru_cache(maxsize=8)
+def _band(sample_rate: float, reach: int, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    """Each column of the matrix without its zeros, in whole vectors, and where that starts."""
+    columns = _resampling_matrix(torch.zeros(0, dtype=dtype), sample_rate, reach).T
+    offsets, width = (columns != 0).byte().argmax(-1), 32 * math.ceil(2 * reach / 32)
+    return pad(columns, (0, width)).gather(1, offsets[:, None] + torch.arange(width)), offsets
 
 
 def _resampling_matrix(like: Tensor, sample_rate: float, reach: int) -> Tensor:
@@ -104,4 +125,5 @@ def _resampling_matrix(like: Tensor, sample_rate: float, reach: int) -> Tensor:
     distance = inputs[:, None] - outputs * (hop / HOP)
     bandwidth = 2 * min(_CUTOFF_HZ / sample_rate, 0.45)
     taper = torch.cos((distance / reach).clamp(-1, 1) * (math.pi / 2)).square()
-    return bandwidth * torch.sinc(bandwidth * distance) * taper * (distance.abs() < reach)
+    angle = (math.pi * bandwidth * distance).abs().clamp(min=1e-9)  # MPS may lack ``sinc``.
+    return bandwidth * angle.sin() / angle * taper * (distance.abs() < reach)

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import logging
+import signal
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,14 +13,18 @@ from pathlib import Path
 import lightning
 import torch
 from lightning.pytorch.callbacks import TQDMProgressBar
+from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
+from ava_torch.core.errors import UsageError
 from ava_torch.detector.checkpoint import save_detector
 from ava_torch.detector.network import Architecture, Detector
 from ava_torch.training.examples import Example
 from ava_torch.training.lightning import DetectorData, DetectorTask
 from ava_torch.training.resume import Progress
 from ava_torch.training.schedule import Schedule
+
+_LOG = logging.getLogger(__name__)
 
 
 def train(
@@ -58,6 +63,9 @@ def train(
         False
     """
     schedule = schedule or Schedule()
+    cards = {"cuda": torch.cuda.device_count(), "mps": 1}.get(accelerator, processes)
+    if processes > max(cards, 1):
+        raise UsageError(f"each process needs a card, and there are {cards}. Use fewer processes.")
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(schedule.seed)
         detector = copy.deepcopy(start) if isinstance(start, Detector) else Detector(start)
@@ -85,12 +93,28 @@ def train(
             enable_checkpointing=False,
             enable_model_summary=False,
             logger=False,
+            # A cluster's variables describe its job, and not how many processes this run has.
+            plugins=[LightningEnvironment()],
         )
-        trainer.fit(task, data)
+        _fit(trainer, task, data, progress.path)
     if trainer.is_global_zero:
         save_detector(detector.cpu(), output)
         progress.path.unlink(missing_ok=True)
     return detector.eval()
+
+
+def _fit(trainer: lightning.Trainer, task: DetectorTask, data: DetectorData, saved: Path) -> None:
+    """Lightning meets a signal by returning or by exiting, by version, as if it had finished."""
+    try:
+        trainer.fit(task, data)
+    except SystemExit:
+        if not (trainer.interrupted or trainer.received_sigterm):
+            raise
+    if trainer.received_sigterm:
+        _LOG.warning(f"stopped by a signal. The same command carries on from {saved}.")
+        raise SystemExit(128 + signal.SIGTERM)
+    if trainer.interrupted:
+        raise KeyboardInterrupt
 
 
 @contextmanager

@@ -38,9 +38,9 @@ def measure_half_cycles(pitch_st: Tensor, phase: Tensor, mask: Tensor, hop_s: fl
     height = at.where(turning, -torch.inf)
     top = height.new_full((len(height), slots), -torch.inf)
     top = top.scatter_reduce(-1, half_turn, height, "amax")
-    frames = torch.arange(height.shape[-1], device=height.device)
+    frames = torch.arange(height.shape[-1], dtype=height.dtype, device=height.device)
     winners = frames * (height == top.gather(-1, half_turn))
-    frame = winners.new_zeros(top.shape).scatter_reduce(-1, half_turn, winners, "amax")
+    frame = winners.new_zeros(top.shape).scatter_reduce(-1, half_turn, winners, "amax").long()
     offset, height = parabola_vertex(*(x.gather(-1, frame) for x in (before, at, after)))
 
     # Troughs were turned over, so a sum of neighbours is the distance between them.

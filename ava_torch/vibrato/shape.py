@@ -41,7 +41,7 @@ def analyse_waveform(
     reach = round(_ENVELOPE_SPAN_S / 2 / hop_s)
     return Waveform(
         smooth_st=torch.fft.irfft(overtones)[:, row],
-        phase=analytic.angle(),
+        phase=torch.atan2(analytic.imag, analytic.real),
         envelope_st=moving_mean(analytic.abs(), length_mask(lengths, frames), reach),
     )
 

@@ -126,3 +126,19 @@ def test_real_instruments_and_a_voice_agree_with_their_labels():
         track = our_pitch(reference.samples, reference.sample_rate)
         scores = mir_eval.melody.evaluate(*reference.truth, *track)
         assert scores["Raw Pitch Accuracy"] > 0.97, reference.name
+
+
+@pytest.mark.parametrize(("sample_rate", "fmin_hz"), [(8000, 40), (44100, 180), (96000, 75)])
+def test_the_compiled_loops_agree_with_the_tensor_code(sample_rate, fmin_hz, monkeypatch):
+    times_s = torch.arange(sample_rate + 17) / sample_rate
+    phase = (2 * torch.pi / sample_rate * (300 + 100 * times_s + 8 * (40 * times_s).sin())).cumsum(
+        0
+    )
+    sounds = torch.stack((phase.sin() + (2 * phase).sin(), (1.5 * phase).sin().pow(3)))
+    compiled = track_pitch(sounds, sample_rate, fmin_hz=fmin_hz)
+    for module in ("signal", "candidates", "refine"):
+        monkeypatch.setattr(f"ava_torch.pitch.{module}.suits_kernel", lambda *_: False)
+    plain = track_pitch(sounds, sample_rate, fmin_hz=fmin_hz)
+    torch.testing.assert_close(compiled.energy, plain.energy)
+    assert compiled.voiced[:, 8:-8].all()
+    torch.testing.assert_close(compiled.midi[:, 8:-8], plain.midi[:, 8:-8], atol=0.005, rtol=0)

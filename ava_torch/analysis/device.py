@@ -1,0 +1,39 @@
+"""The device for an analysis: ``auto`` takes a GPU only if that can do the job."""
+
+import logging
+from functools import cache
+
+import torch
+
+from ava_torch.analysis.pipeline import analyze_curves
+from ava_torch.core.device import choose_device
+from ava_torch.pitch.tracker import Tracker
+
+_LOG = logging.getLogger(__name__)
+
+
+def working_device(name: str | torch.device) -> torch.device:
+    device = choose_device(name)
+    if name != "auto" or device.type == "cpu":
+        return device
+    return device if _can_analyse(device) else torch.device("cpu")
+
+
+def say_falling_back(device: torch.device, error: Exception) -> None:
+    cause = str(error).strip().partition("\n")[0][:120].rstrip(".")
+    _LOG.warning(f"the {device.type} device cannot do this ({cause}), so the CPU is used.")
+
+
+@cache
+def _can_analyse(device: torch.device) -> bool:
+    """By trying: a driver, a card or a version of torch may each lack something."""
+    times_s = torch.arange(12000) / 8000
+    semitones = 0.4 * torch.sin(38 * times_s) + 3 * torch.sigmoid(30 * (times_s - 1))
+    tone = torch.sin((2 * torch.pi * 330 / 8000 * 2 ** (semitones / 12)).cumsum(0))
+    try:
+        trackers = (Tracker(8000, 100, 1000, name, judging=True) for name in ("pyin", "melody"))
+        analyze_curves([tracker.curve(tracker.stream([tone.to(device)])) for tracker in trackers])
+    except (AssertionError, RuntimeError, TypeError) as error:
+        say_falling_back(device, error)
+        return False
+    return True
