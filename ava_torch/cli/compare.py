@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ava_torch.corpus.comparison import TABLES, compare_players
     from ava_torch.corpus.groups import find_members, name_groups
+    from ava_torch.io.atomic import write_all
     from ava_torch.io.guard import guard_folder, guard_outputs, guard_own, guard_table
     from ava_torch.plot.report import write_report
 
@@ -68,8 +70,8 @@ def run(args: argparse.Namespace) -> int:
     remarks += [f"{len(problems)} files were left out in all."] * (len(problems) > _MOST_REMARKS)
     for repeat in comparison.repeats:
         tell(repeat)
-    comparison.write_tables(folder)
-    write_report(comparison, report, remarks=remarks)
+    page = partial(write_report, comparison, remarks=remarks)
+    write_all({folder: comparison.write_tables, report: page})
     if not args.quiet:
         _print_summary(comparison)
         print("Results:", *map(printable, outputs), sep="\n  ")

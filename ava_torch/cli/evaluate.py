@@ -105,11 +105,11 @@ def run(args: argparse.Namespace) -> int:
 def _score(pair: Pair, args: argparse.Namespace) -> dict[str, Evaluation]:
     """The scores of each kind that both sides speak of."""
     from ava_torch.evaluation import evaluate
-    from ava_torch.evaluation.files import read_events
+    from ava_torch.evaluation.files import extent_of, read_events
 
     options, unnamed = reading.from_arguments(args), args.kind or "vibrato"
-    labels = read_events(pair.reference, unnamed, options)
-    detections = read_events(pair.estimate, unnamed, options)
+    labels = read_events(pair.reference, unnamed, options, within := extent_of(pair))
+    detections = read_events(pair.estimate, unnamed, options, within)
     kinds = [k for k in EVENT_KINDS if k in labels and k in detections and args.kind in (None, k)]
     if not kinds:
         cause = (

@@ -32,18 +32,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=EXPORT_FORMATS,
         metavar="FORMAT",
         help=f"one of {', '.join(EXPORT_FORMATS)}; repeat it for more (default: all). "
-        "Sonic Visualiser opens tony, and Praat textgrid and pitchtier",
+        "Sonic Visualiser opens svl, and Praat textgrid and pitchtier",
     )
 
 
 def run(args: argparse.Namespace) -> int:
     from ava_torch.io.analysis import read_analysis
+    from ava_torch.io.atomic import write_all
     from ava_torch.io.discover import find_inputs
     from ava_torch.io.export import export_files
     from ava_torch.io.guard import guard_folder, guard_outputs
     from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 
-    if args.output.suffix.lower() in (".txt", ".csv", ".textgrid", ".pitchtier", ".jams"):
+    if args.output.suffix.lower() in (".txt", ".csv", ".textgrid", ".pitchtier", ".jams", ".svl"):
         raise UsageError(f"-o takes a folder, not {args.output}. Choose the files with --format.")
     guard_folder(args.output)
     inputs = find_inputs(args.inputs, kinds=[Kind.ANALYSIS])
@@ -58,10 +59,10 @@ def run(args: argparse.Namespace) -> int:
             stem = args.output / name.removesuffix(ANALYSIS_SUFFIX)
             files = export_files(read_analysis(path), stem, args.format or EXPORT_FORMATS)
             guard_outputs(files, [path])
-            for file, write in files.items():
-                write(file)
+            write_all(files)
         except AvaError as error:
-            tell(error)
+            for line in str(error).splitlines():
+                tell(line)
             status = 1
         else:
             print("\n".join(map(printable, files)))

@@ -20,8 +20,14 @@ def tell(remark: object) -> None:
 
 
 class _Teller(logging.Handler):
+    """A file that is read once for each kind of event says the same each time."""
+
+    last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        tell(record.getMessage())
+        if (message := record.getMessage()) != self.last:
+            tell(message)
+        self.last = message
 
 
 @contextmanager

@@ -123,6 +123,7 @@ class Analysis:
         tracker: What gave the curve: ``pyin``, ``melody`` or ``pyin+melody``; empty if not known.
         accompaniment_db: The usual level of other instruments against the line, by ``melody``.
         provenance: What identifies the input and the run, so that finished work can be skipped.
+        sample_rate: The recording's, in Hz, if it is known.
         reviewed: For each kind, the passages in which a person found no other events.
         edited_pitch, edited_notes: The passages whose pitch, and the notes whose times, a person
             set. They outlast new tracking and detection.
@@ -140,6 +141,7 @@ class Analysis:
     tracker: str = ""
     accompaniment_db: float | None = None
     warnings: tuple[AnalysisWarning, ...] = ()
+    sample_rate: float | None = None
     reviewed: Regions = Regions()
     edited_pitch: tuple[Span, ...] = ()
     edited_notes: tuple[Span, ...] = ()
@@ -152,4 +154,5 @@ class Analysis:
             tracker=tracked.tracker,
             accompaniment_db=tracked.accompaniment_db,
             warnings=tracked.warnings,
+            sample_rate=tracked.sample_rate,
         )

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, combinations
 from os import PathLike
 from pathlib import Path
@@ -28,6 +28,7 @@ from ava_torch.corpus.players import (
     pooled,
 )
 from ava_torch.corpus.statistics import Description, Verdict, describe
+from ava_torch.io.atomic import write_all
 from ava_torch.io.tables.writer import write_table
 
 Group = Iterable[Analysis] | Mapping[str, Iterable[Analysis]]
@@ -144,8 +145,8 @@ class Comparison:
         tests = (map(_cell, astuple(finding)) for finding in self.findings)
         pairs = (map(_cell, astuple(difference)) for difference in self.differences)
         bodies: list[Iterable[Iterable[object]]] = [by_group, by_player, tests, pairs]
-        for (name, header), rows in zip(TABLES.items(), bodies, strict=True):
-            write_table(Path(folder, name), header, rows)
+        tables = zip(TABLES.items(), bodies, strict=True)
+        write_all({Path(folder, n): partial(write_table, header=h, rows=r) for (n, h), r in tables})
 
 
 def compare(groups: Mapping[str, Group]) -> Comparison:

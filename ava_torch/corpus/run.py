@@ -138,7 +138,7 @@ def analyze_corpus(
     order = {job.name: index for index, job in enumerate(jobs)}
     outcomes.sort(key=lambda outcome: order.get(outcome.name, -1))
     if any(outcome.status != Status.FAILED for outcome in outcomes):
-        write_event_tables(output, outcomes)
+        outcomes += write_event_tables(output, outcomes)
     return outcomes
 
 

@@ -6,8 +6,9 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS, EventKind
-from ava_torch.corpus.jobs import Outcome
+from ava_torch.corpus.jobs import Outcome, Status
 from ava_torch.io.guard import guard_table
 from ava_torch.io.paths import is_file
 from ava_torch.io.tables.writer import write_table
@@ -24,19 +25,24 @@ def guard_event_tables(folder: Path) -> None:
         guard_table(table_path(folder, kind), _header(kind))
 
 
-def write_event_tables(folder: Path, outcomes: Sequence[Outcome]) -> None:
-    """Replace both tables, and say so if that drops the rows of other recordings."""
+def write_event_tables(folder: Path, outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Replace both tables, and say so if that drops other recordings' rows. Gives any failures."""
     guard_event_tables(folder)
-    dropped = set()
+    dropped, failures = set(), []
     for kind in EVENT_KINDS.values():
-        dropped |= _sources_in(path := table_path(folder, kind))
-        write_event_table(path, kind, outcomes)
+        earlier = _sources_in(path := table_path(folder, kind))
+        try:
+            write_event_table(path, kind, outcomes)
+            dropped |= earlier
+        except AvaError as error:
+            failures.append(Outcome(name=path.name, status=Status.FAILED, message=str(error)))
     if dropped := dropped - {outcome.name.lstrip("'") for outcome in outcomes}:
         _LOG.warning(
             f"the tables now hold this run alone, without {len(dropped)} earlier recording(s). "
             f"To get them all, run `ava analyze {shlex.quote(str(folder))} "
             f"-o {shlex.quote(str(folder))}`."
         )
+    return failures
 
 
 def write_event_table(path: Path, kind: EventKind, outcomes: Sequence[Outcome]) -> None:

@@ -85,9 +85,8 @@ EXPORTS = {
     "curve": Export("Pitch curve", "Time and frequency (CSV)", partial(_one_format, "curve")),
     "audacity": Export("Labels for Audacity", "A label track", partial(_one_format, "audacity")),
     "textgrid": Export("Labels for Praat", "A TextGrid", partial(_one_format, "textgrid")),
+    "svl": Export("Labels for Sonic Visualiser", "A region layer", partial(_one_format, "svl")),
     "picture": Export("Picture", "The curve and its events, for a paper (PNG)", _picture),
-    "all": Export(
-        "All tables and labels", "Also Sonic Visualiser, JAMS, MATLAB (ZIP)", _everything
-    ),
+    "all": Export("All tables and labels", "Also JAMS and MATLAB (ZIP)", _everything),
     "recording": Export("Recording", "The audio as it was opened or recorded", _recording),
 }

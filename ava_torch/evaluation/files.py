@@ -9,12 +9,14 @@ from typing import NamedTuple
 from ava_torch.core.errors import file_error
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Region
+from ava_torch.core.span import Span
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.annotations.labels import labelled_kinds, read_labels
 from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind
-from ava_torch.io.naming import names_a_recording, recording_name
+from ava_torch.io.naming import Namesakes, names_a_recording, recording_name
 from ava_torch.io.options import ReadOptions
+from ava_torch.io.text import read_head
 
 _NOT_LABELS = {Kind.AUDIO: "a recording", Kind.PITCH_TABLE: "a pitch table", Kind.SCORE: "a score"}
 
@@ -43,12 +45,11 @@ def pair_files(reference: Path, estimate: Path, options: ReadOptions) -> Pairing
         return Pairing([Pair(estimate.name, *labels.values(), *detections.values())], [])
 
     pairs = []
-    labels_by_stem, detections_by_stem = _by_stem(list(labels)), _by_stem(list(detections))
+    among_labels, among_detections = Namesakes(labels), Namesakes(detections)
     for name in list(labels):
-        namesakes = detections_by_stem[name.name]
-        unique = len(namesakes) == len(labels_by_stem[name.name]) == 1
-        if (partner := namesakes[0] if unique else name) in detections:
-            pairs.append(Pair(str(name), labels.pop(name), detections.pop(partner)))
+        partners = among_detections.of(name)
+        if len(partners) == 1 and among_labels.of(partners[0]) == [name]:
+            pairs.append(Pair(str(name), labels.pop(name), detections.pop(partners[0])))
     if not pairs:
         remedy = "Name them after the same recording, as in take_vibratos.csv and take.wav.ava.json"
         raise file_error(estimate, f"nothing here is named like labels in {reference}", remedy)
@@ -58,8 +59,16 @@ def pair_files(reference: Path, estimate: Path, options: ReadOptions) -> Pairing
     return Pairing(pairs, [item.path for items in left for item in items])
 
 
+def extent_of(pair: Pair) -> Span | None:
+    """The recording's, if an analysis of its audio shows that. A table may stop before it does."""
+    saved = [item for item in (*pair.estimate, *pair.reference) if item.kind == Kind.ANALYSIS]
+    if not saved or (curve := read_analysis(saved[0].path).pitch).energy is None:
+        return None
+    return Span(curve.start_s, curve.end_s)
+
+
 def read_events(
-    files: Sequence[Input], unnamed_kind: str, options: ReadOptions
+    files: Sequence[Input], unnamed_kind: str, options: ReadOptions, within: Span | None = None
 ) -> dict[str, tuple[Region, ...]]:
     """The events of each kind that the files speak of. An analysis goes before label files.
 
@@ -68,7 +77,7 @@ def read_events(
     files = [item for item in files if item.kind == Kind.ANALYSIS] or files
     events: dict[str, tuple[Region, ...]] = {}
     for item in files:
-        found = _events_in(item, unnamed_kind, options)
+        found = _events_in(item, unnamed_kind, options, within)
         if repeated := sorted(found.keys() & events.keys()):
             cause = f"is a second file with {repeated[0]} labels for the same recording"
             raise file_error(item.path, cause, "Move one away, or evaluate it by itself")
@@ -77,7 +86,7 @@ def read_events(
 
 
 def _events_in(
-    item: Input, unnamed_kind: str, options: ReadOptions
+    item: Input, unnamed_kind: str, options: ReadOptions, within: Span | None
 ) -> dict[str, tuple[Region, ...]]:
     if item.kind == Kind.ANALYSIS:
         analysis = read_analysis(item.path)
@@ -86,7 +95,7 @@ def _events_in(
         remedy = "Give labels, or the result of `ava analyze`"
         raise file_error(item.path, f"is {_NOT_LABELS[item.kind]}", remedy)
     kinds = labelled_kinds(item.path, options) or (unnamed_kind,)
-    return {kind: read_labels(item.path, kind, options) for kind in kinds}
+    return {kind: read_labels(item.path, kind, options, within=within) for kind in kinds}
 
 
 def _recordings(path: Path, options: ReadOptions) -> dict[PurePosixPath, list[Input]]:
@@ -95,12 +104,6 @@ def _recordings(path: Path, options: ReadOptions) -> dict[PurePosixPath, list[In
     recordings = defaultdict(list)
     for item in find_inputs([path], options, kinds=(Kind.ANALYSIS, Kind.LABELS, Kind.OTHER)):
         if item.path == path or names_a_recording(item):
+            read_head(item.path, 0)  # What cannot be read must not pass for having no partner.
             recordings[recording_name(item)].append(item)
     return dict(recordings)
-
-
-def _by_stem(names: Sequence[PurePosixPath]) -> dict[str, list[PurePosixPath]]:
-    namesakes = defaultdict(list)
-    for name in names:
-        namesakes[name.name].append(name)
-    return namesakes

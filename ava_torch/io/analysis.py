@@ -72,6 +72,7 @@ def analysis_to_json(analysis: Analysis) -> str:
         "settings": _dump(analysis.settings),
         "provenance": _dump(analysis.provenance),
         "edited": _dump(analysis.edited),
+        "sample_rate": _dump(analysis.sample_rate),
         "tracker": _dump(analysis.tracker),
         "accompaniment_db": _dump(analysis.accompaniment_db),
         "warnings": _dump_lines(analysis.warnings),
@@ -138,6 +139,7 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
             provenance=_optional(document, "provenance", dict),
             tracker=_optional(document, "tracker", str),
             accompaniment_db=_field("", document.get("accompaniment_db"), "accompaniment_db"),
+            sample_rate=_field("", document.get("sample_rate"), "sample_rate"),
             warnings=_events(AnalysisWarning, document, "warnings"),
             **events,
         )

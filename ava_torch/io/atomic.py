@@ -2,11 +2,11 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ava_torch.core.errors import file_error
+from ava_torch.core.errors import AvaError, file_error
 
 
 @contextmanager
@@ -27,6 +27,18 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def write_all(files: Mapping[Path, Callable[[Path], object]]) -> None:
+    """Try every one, so that the error names all that are missing."""
+    faults = []
+    for path, write in files.items():
+        try:
+            write(path)
+        except AvaError as error:
+            faults.append(str(error))
+    if faults:
+        raise AvaError("\n".join(faults))
 
 
 def _replace(path: Path, partial: Path) -> None:

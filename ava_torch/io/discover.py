@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError
-from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kinds_of
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, TABLE_SUFFIXES, Kind, kinds_of
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.paths import is_file, is_folder, real_path
 from ava_torch.io.provenance import file_digest, read_saved
 from ava_torch.io.results import origin_of
-from ava_torch.io.text import PathLike
+from ava_torch.io.text import PathLike, read_head
 
 PERFORMANCES = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.ANALYSIS)
 
@@ -48,8 +48,9 @@ def find_inputs(
 ) -> list[Input]:
     """Each named file, and the files of these kinds at any depth of each named folder.
 
-    A named file is returned whatever it is, even if missing, so that its failure is its own. In a
-    folder, hidden files are passed over. A recording and our own outputs for it count once.
+    A named file is returned whatever it is, even if missing, so that its failure is its own. So
+    is a table or a sub-folder that cannot be read. Hidden files are passed over.
+    A recording and our own outputs for it count once.
     A JAMS file with a curve and labels comes once as each, if both kinds are wanted.
 
     Args:
@@ -63,9 +64,9 @@ def find_inputs(
     for path in named:
         if is_folder(path):
             found = [
-                Input(file, file.relative_to(path).as_posix(), kind)
+                Input(file, file.relative_to(path).as_posix() if file != path else path.name, kind)
                 for file in _walk(path, excluded | {real_path(path)})
-                for kind in kinds_of(file, options)
+                for kind in ([*kinds][:1] if _is_closed(file) else kinds_of(file, options))
                 if kind in kinds
             ]
             root, found = path, _without_derived(found, prefer_saved)
@@ -86,11 +87,23 @@ def _place(path: Path) -> Path:
     return real_path(path.parent) / path.name
 
 
+def _is_closed(path: Path) -> bool:
+    """Whether it may be or hold an input, but cannot be looked into. Its reader will say why."""
+    if not is_folder(path) and path.suffix.lower() not in TABLE_SUFFIXES:
+        return False
+    try:
+        read_head(path, 1)
+    except AvaError:
+        return True
+    return False
+
+
 def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
     """In order of name. Links are followed, but never into a folder that is ``closed``."""
     try:
         entries = sorted(folder.iterdir())
     except OSError:
+        yield folder
         return
     for path in entries:
         real = real_path(path)

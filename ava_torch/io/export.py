@@ -9,15 +9,17 @@ from ava_torch.core.errors import UsageError
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Analysis, Portamento, Region, Vibrato
 from ava_torch.core.span import Span
-from ava_torch.core.units import midi_to_hz, note_name
-from ava_torch.io.annotations import jams, praat
+from ava_torch.core.units import HOP_S, midi_to_hz, note_name
+from ava_torch.io.annotations import jams, praat, svl
 from ava_torch.io.annotations.label_table import TONY_LEVEL
 from ava_torch.io.annotations.marks import Mark, Marks
+from ava_torch.io.atomic import write_all
 from ava_torch.io.options import EXPORT_FORMATS
 from ava_torch.io.pitch_table import write_pitch_table
 from ava_torch.io.tables.writer import write_table
 from ava_torch.io.text import PathLike, write_text
 
+_USUAL_RATES = (44100, 48000, 96000, 16000, 32000, 24000, 8000)
 _VIBRATO_PARAMETERS = ("rate_hz", "extent_st", "sinusoid_similarity")
 _PORTAMENTO_PARAMETERS = (
     "slope",
@@ -36,8 +38,8 @@ def export_analysis(
     Args:
         analysis: What to write.
         stem: How the files' names begin, such as ``out/take1.wav`` for ``out/take1.wav.TextGrid``.
-        formats: From ``audacity``, ``tony``, ``textgrid``, ``jams``, ``ava``, ``curve`` and
-            ``pitchtier``.
+        formats: From ``audacity``, ``tony``, ``textgrid``, ``jams``, ``ava``, ``curve``,
+            ``pitchtier`` and ``svl``.
 
     Returns:
         The paths of the files.
@@ -47,8 +49,7 @@ def export_analysis(
         ['erhu.TextGrid']
     """
     files = export_files(analysis, stem, formats)
-    for path, write in files.items():
-        write(path)
+    write_all(files)
     return list(files)
 
 
@@ -81,10 +82,13 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
         ],
         list(EVENT_KINDS),
     )
+    measured: list[Vibrato | Portamento] = [*vibratos, *portamenti]
+    found = zip(events.marks, measured, strict=True)
+    captions = Marks([mark._replace(text=_caption(event)) for mark, event in found], events.tiers)
     notes = [Mark(n.start_s, n.end_s, note_name(n.pitch_midi), "notes") for n in analysis.notes]
     tiers = Marks(events.marks + notes, [*events.tiers, "notes"])
     return {
-        "audacity": {".labels.txt": partial(_write_audacity, [*vibratos, *portamenti])},
+        "audacity": {".labels.txt": partial(_write_audacity, measured)},
         "tony": {
             f".{kind.plural}.tony.csv": partial(_write_tony, analysis, kind.of(analysis))
             for kind in EVENT_KINDS.values()
@@ -99,7 +103,14 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
         },
         "curve": {".pitch.csv": lambda path: write_pitch_table(path, curve)},
         "pitchtier": {".PitchTier": lambda path: praat.write_pitch_tier(path, curve, domain)},
+        "svl": {".svl": lambda path: svl.write_regions(path, captions, _sample_rate(analysis))},
     }
+
+
+def _sample_rate(analysis: Analysis) -> int:
+    """Of an analysis that does not say, the commonest rate that gives its hop."""
+    fitting = (r for r in _USUAL_RATES if abs(round(r * HOP_S) / r - analysis.pitch.hop_s) < 1e-9)
+    return round(analysis.sample_rate or next(fitting, _USUAL_RATES[0]))
 
 
 def _caption(event: Vibrato | Portamento) -> str:
@@ -118,7 +129,7 @@ def _write_audacity(events: Sequence[Vibrato | Portamento], path: Path) -> None:
 
 
 def _write_tony(analysis: Analysis, events: Sequence[Vibrato | Portamento], path: Path) -> None:
-    """A layer of notes, each at its event's median pitch so that it is drawn on the curve."""
+    """In the columns of Tony's export of notes, with each event's median pitch."""
     curve, rows = analysis.pitch, []
     f0_hz = midi_to_hz(curve.midi).cpu()
     for event, start, stop in zip(events, *curve.frames_of(events), strict=True):

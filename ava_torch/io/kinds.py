@@ -16,15 +16,36 @@ from ava_torch.io.options import (
     ReadOptions,
     column_roles,
 )
-from ava_torch.io.signatures import is_json, is_media, is_midi, is_musicxml, is_svl
+from ava_torch.io.signatures import (
+    is_chronological_textgrid,
+    is_elan,
+    is_json,
+    is_media,
+    is_midi,
+    is_musicxml,
+    is_svl,
+)
 from ava_torch.io.tables.delimited import Table, parse_table
-from ava_torch.io.text import PathLike, guess_encoding, marked_encoding, read_head, read_text, tidy
+from ava_torch.io.tables.workbook import is_workbook, read_sheets
+from ava_torch.io.text import (
+    PathLike,
+    guess_encoding,
+    marked_encoding,
+    read_head,
+    read_text,
+    refuse_session,
+    tidy,
+)
 
 ANALYSIS_SUFFIX = ".ava.json"
 
 _HEAD_BYTES = 16_384
-_MEDIA_SUFFIX = re.compile(
+MEDIA_SUFFIX = re.compile(
     r"\.(wave?|w64|aif[fc]?|flac|mp[234]|og[ga]|opus|m4[abv]|aac|caf|wma|mov|mk[av]|webm|avi|m2?ts)"
+)
+TABLE_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".lab", ".xlsx", ".svl", ".eaf"),
+    *(".jams", ".json", ".textgrid", ".pitchtier", ".pitch"),
 )
 _NO_INPUT_SUFFIX = re.compile(r"\.(cue|html?|log|m3u8?|md|pdf|py|rtf|svg)")
 
@@ -50,19 +71,25 @@ def kind_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
             return Kind.AUDIO
         if is_midi(head):
             return Kind.SCORE
+        if is_workbook(head, path):
+            found = {kind_of_table(table, options) for table in read_sheets(path, 500).values()}
+            return next((k for k in (Kind.PITCH_TABLE, Kind.LABELS) if k in found), Kind.OTHER)
         if not _NO_INPUT_SUFFIX.fullmatch(suffix) and (kind := _kind_of_text(path, head, options)):
             return kind
     if name.endswith(ANALYSIS_SUFFIX):
         return Kind.ANALYSIS
-    if _MEDIA_SUFFIX.fullmatch(suffix):
+    if MEDIA_SUFFIX.fullmatch(suffix):
         return Kind.AUDIO
     return Kind.SCORE if suffix in MIDI_SUFFIXES + MUSICXML_SUFFIXES else Kind.OTHER
 
 
 def kinds_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> tuple[Kind, ...]:
-    """The same, and also labels for a JAMS file that has them beside its curve."""
+    """The same, and also labels for a JAMS file or a workbook that has them beside its curve."""
     kind = kind_of(path, options)
     with suppress(AvaError):
+        if kind == Kind.PITCH_TABLE and is_workbook(read_head(path, 4), path):
+            sheets = read_sheets(path, 500).values()
+            return (kind, *{Kind.LABELS} & {kind_of_table(table, options) for table in sheets})
         is_jams = kind == Kind.PITCH_TABLE and is_json(_text_of(read_head(path, 1000), options))
         if is_jams and re.search(r'"namespace"\s*:\s*"(segment|tag)_', read_text(path)):
             return kind, Kind.LABELS
@@ -85,8 +112,12 @@ def input_kind(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
         return kind
     if Path(path).suffix.lower() == ".json":
         return Kind.ANALYSIS
+    refuse_session(head, path)
+    if is_workbook(head, path):
+        return Kind.PITCH_TABLE
     if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise file_error(path, "is a workbook or an archive", "Save the table as CSV, or unpack it")
+        remedy = "Save the table as CSV or .xlsx, or unpack it"
+        raise file_error(path, "is another kind of workbook or an archive", remedy)
     is_text = head.startswith(b"ooBinaryFile") or "\0" not in _text_of(head, options)
     return Kind.PITCH_TABLE if is_text else Kind.AUDIO
 
@@ -105,14 +136,16 @@ def _kind_of_text(path: PathLike, head: bytes, options: ReadOptions) -> Kind | N
         return _kind_of_json(path, options)
     if is_musicxml(text):
         return Kind.SCORE
+    if is_elan(text) or is_chronological_textgrid(text):
+        return Kind.LABELS
     if is_svl(text):
         if 'dimensions="2"' not in text:
             return Kind.LABELS
         return Kind.PITCH_TABLE if 'units="Hz"' in text else None
     if "ooTextFile" in text[:40] or head.startswith(b"ooBinaryFile"):
-        praat = {"PitchTier": Kind.PITCH_TABLE, "TextGrid": Kind.LABELS}
+        praat = {"Pitch": Kind.PITCH_TABLE, "TextGrid": Kind.LABELS}
         return next((kind for name, kind in praat.items() if name in text[:100]), None)
-    return None if "\0" in text else _kind_of_table(parse_table(text, path), options)
+    return None if "\0" in text else kind_of_table(parse_table(text, path), options)
 
 
 def _kind_of_json(path: PathLike, options: ReadOptions) -> Kind | None:
@@ -126,7 +159,7 @@ def _kind_of_json(path: PathLike, options: ReadOptions) -> Kind | None:
     return Kind.LABELS if '"annotations"' in text and '"namespace"' in text else None
 
 
-def _kind_of_table(table: Table, options: ReadOptions) -> Kind | None:
+def kind_of_table(table: Table, options: ReadOptions) -> Kind | None:
     if table.named("end") or table.named("duration"):
         return Kind.LABELS if table.named("start") or table.named("time") else None
     if table.named("time") and table.named("pitch"):

@@ -15,7 +15,7 @@ AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".mp3")
 INSTRUMENT_NAMES = ("plain", "erhu", "violin")
 TIME_UNITS = ("s", "ms")
 PITCH_UNITS = ("hz", "midi")
-EXPORT_FORMATS = ("audacity", "tony", "textgrid", "jams", "ava", "curve", "pitchtier")
+EXPORT_FORMATS = ("audacity", "tony", "textgrid", "jams", "ava", "curve", "pitchtier", "svl")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""Pitch curves as text: the tables of any tracker, Praat's PitchTier, JAMS and SVL."""
+"""Pitch curves as text: the tables of any tracker, Praat's Pitch and PitchTier, JAMS and SVL."""
 
 import numpy as np
 import torch
@@ -7,10 +7,12 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import file_error
 from ava_torch.core.units import midi_to_hz
 from ava_torch.io.annotations import jams, praat, svl
+from ava_torch.io.kinds import Kind, kind_of_table
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions, column_roles
 from ava_torch.io.signatures import is_json, is_svl
 from ava_torch.io.tables.delimited import Floats, Table, parse_table
 from ava_torch.io.tables.points import Points, curve_of
+from ava_torch.io.tables.workbook import is_workbook, read_sheets
 from ava_torch.io.text import PathLike, decode, quoted, read_bytes, write_text
 
 _NAME_COLUMNS = "Name the columns in order, as in --pitch-columns time,pitch"
@@ -21,7 +23,7 @@ def read_pitch_table(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> 
     """Read the pitch curve that another program wrote.
 
     Args:
-        path: A table of times and pitches, or a Praat, JAMS or Sonic Visualiser file.
+        path: A table or a workbook of times and pitches, or a Praat, JAMS or Sonic Visualiser file.
         options: The encoding, units and columns, where the file does not say.
 
     Returns:
@@ -39,6 +41,9 @@ def read_pitch_table(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> 
     data = read_bytes(path)
     if praat.is_binary(data):
         return curve_of(praat.binary_pitch_points(data, path))
+    if is_workbook(data, path):
+        points = _table_points(_pitch_sheet(path, options), options)
+        return curve_of(points, keep_filler=options.keep_filler)
     text = decode(data, path, options.encoding)
     if not text.strip():
         raise file_error(path, "is empty", "Export it again")
@@ -69,7 +74,17 @@ def write_pitch_table(path: PathLike, curve: PitchCurve) -> None:
     write_text(path, "time_s,f0_hz\n" + "".join(f"{t:.9f},{f0:.7g}\n" for t, f0 in rows))
 
 
+def _pitch_sheet(path: PathLike, options: ReadOptions) -> Table:
+    sheets = read_sheets(path)
+    curves = [n for n, table in sheets.items() if kind_of_table(table, options) == Kind.PITCH_TABLE]
+    if len(names := [options.tier] if options.tier in sheets else curves or [*sheets]) > 1:
+        remedy = f"Choose one with --tier: {', '.join(map(quoted, names))}"
+        raise file_error(path, f"has {len(names)} sheets that could be the pitch", remedy)
+    return sheets[names[0]]
+
+
 def _table_points(table: Table, options: ReadOptions) -> Points:
+    table.say_what_was_left()
     if not table.rows:
         raise file_error(table.path, "holds no rows of numbers", "Give a table of time and pitch")
     roles = column_roles(options.pitch_columns) if options.pitch_columns else _find_roles(table)

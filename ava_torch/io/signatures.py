@@ -42,3 +42,11 @@ def is_json(text: str) -> bool:
 def is_svl(text: str) -> bool:
     """A layer of Sonic Visualiser or Tony."""
     return text[:1000].lstrip().startswith("<") and "<sv>" in text[:1000]
+
+
+def is_elan(text: str) -> bool:
+    return text[:1000].lstrip().startswith("<") and "<ANNOTATION_DOCUMENT" in text[:1000]
+
+
+def is_chronological_textgrid(text: str) -> bool:
+    return text[:1000].lstrip().startswith('"Praat chronological TextGrid text file"')

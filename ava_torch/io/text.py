@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import logging
 import os
 import stat
 from pathlib import Path
@@ -21,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_LOG = logging.getLogger(__name__)
 
 
 def read_head(path: PathLike, size: int) -> bytes:
@@ -28,6 +30,8 @@ def read_head(path: PathLike, size: int) -> bytes:
     path = Path(path)
     try:
         mode = path.stat().st_mode
+        if stat.S_ISDIR(mode):
+            next(path.iterdir(), None)  # For its error, if it is closed.
         if not stat.S_ISREG(mode):
             what = "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
             raise file_error(path, f"is {what}", "Name a file")
@@ -57,6 +61,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
 
 def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
     """Decode by the byte-order mark, else by ``encoding``, else by the look of the bytes."""
+    refuse_session(data, path)
     encoding = marked_encoding(data) or encoding or guess_encoding(data)
     try:
         text = data.decode(encoding)
@@ -68,6 +73,14 @@ def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
         remedy = "If it is a spreadsheet, save it as CSV"
         raise file_error(path, "holds binary data, not text", remedy)
     return text
+
+
+def refuse_session(head: bytes, path: PathLike) -> None:
+    if head.startswith(b"BZh") and Path(path).suffix.lower() in (".sv", ".ton"):
+        remedy = "Open it, select the layer, and choose File > Export Annotation Layer (.svl)"
+        if Path(path).suffix.lower() == ".ton":
+            remedy = "Open it in Tony, and choose File > Export Pitch Track Data or Note Data"
+        raise file_error(path, "is a Sonic Visualiser or Tony session", remedy)
 
 
 def tidy(text: str) -> str:
@@ -127,3 +140,9 @@ def quoted(text: object) -> str:
     """A piece of a user's file, short and printable enough for a message."""
     text = str(text)
     return repr(text if len(text) <= 40 else f"{text[:39]}…")
+
+
+def say_passed_over(path: PathLike, count: int, noun: str, why: str) -> None:
+    """No reader leaves anything out in silence."""
+    if count:
+        _LOG.warning(f"{path}: passed over {count} {noun}{'s' * (count > 1)} {why}.")

@@ -127,6 +127,7 @@ class Tracker:
         others_db = frames.accompaniment_db[learned & curve.voiced.cpu()]
         return Analysis(
             pitch=curve,
+            sample_rate=float(self.sample_rate),
             tracker="+".join(name for name, used in ran.items() if used),
             accompaniment_db=round(float(others_db.median()), 1) if len(others_db) else None,
             warnings=warnings_of(curve, frames, self.fmin_hz, self.fmax_hz),

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from ava_torch.analysis.load import Loader
@@ -14,10 +14,11 @@ from ava_torch.core.span import Span
 from ava_torch.io.annotations.labels import labelled_kinds, read_labels
 from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind
-from ava_torch.io.naming import names_a_recording, recording_name
+from ava_torch.io.naming import Namesakes, names_a_recording, recording_name
 from ava_torch.io.paths import real_path
 from ava_torch.io.provenance import read_saved
 from ava_torch.io.results import origin_of
+from ava_torch.io.text import read_head
 from ava_torch.training.checked import checked_example, labelled_s
 from ava_torch.training.examples import Example
 
@@ -55,6 +56,8 @@ def collect_examples(
     reading = loader.reading
     kinds = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.LABELS, Kind.OTHER)
     found = [item for item in find_inputs(paths, reading, kinds=kinds) if names_a_recording(item)]
+    for item in found:
+        read_head(item.path, 0)  # What cannot be read must not pass for having no labels.
     curves = [item for item in found if item.kind in kinds[:2]]
     labels = [item for item in found if item.kind in kinds[2:]]
     analyses = [
@@ -117,17 +120,19 @@ def _overlaid(example: Example, labelled: Example) -> Example:
 
 def _pair(curves: list[Input], labels: list[Input]) -> dict[Input, list[Path]]:
     """Labels go with the curves of their name, and if several folders have one, their own."""
-    namesakes = defaultdict(list)
+    by_name = defaultdict(list)
     for item in curves:
-        namesakes[recording_name(item).name].append(item)
-    paired = defaultdict(list)
+        by_name[_whole_name(item)].append(item)
+    namesakes, paired = Namesakes(by_name), defaultdict(list)
     for label in labels:
-        partners = namesakes[recording_name(label).name]
-        if len({item.path.parent for item in partners}) > 1:
-            partners = [item for item in partners if item.path.parent == label.path.parent]
-        for item in partners:
-            paired[item].append(label.path)
+        for name in namesakes.of(_whole_name(label)):
+            for item in by_name[name]:
+                paired[item].append(label.path)
     return dict(paired)
+
+
+def _whole_name(item: Input) -> PurePosixPath:
+    return recording_name(item._replace(name=item.path.absolute().as_posix()))
 
 
 def _labelled(

@@ -77,7 +77,7 @@ def open_video(path: str | PathLike[str]) -> Video:
         times_s, shape = [], (0, 0)
         for time_s, frame in islice(_decode(container), _PROBE_FRAMES):
             times_s.append(time_s)
-            shape = (frame.width, frame.height)[:: -1 if _quarter_turns(frame) % 2 else 1]
+            shape = (frame.width, frame.height)[:: -1 if _orientation(frame).transposed else 1]
         has_sound = bool(container.streams.audio)
     if len(set(times_s)) < 2:
         raise file_error(path, "has no video stream", "Give a video, or leave out --video")
@@ -122,13 +122,27 @@ def _decode(container: Any) -> Iterator[tuple[float, Any]]:
                 yield frame.time - origin_s, frame
 
 
-def _quarter_turns(frame: Any) -> int:
-    """Phones store the sensor's picture, and a note of how to turn it."""
-    return round(frame.rotation / 90)
+class _Orientation(NamedTuple):
+    """Whether rows become columns, and then which way each runs."""
+
+    transposed: bool = False
+    down: int = 1
+    across: int = 1
+
+
+def _orientation(frame: Any) -> _Orientation:
+    """Phones store the sensor's picture, and a matrix that turns it or mirrors it."""
+    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
+        return _Orientation()
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32, 5).tolist()
+    transposed = abs(b) > abs(a)
+    return _Orientation(
+        transposed, *(-1 if x < 0 else 1 for x in ((b, c) if transposed else (d, a)))
+    )
 
 
 def _upright(frame: Any, pixels: str, size: tuple[int, int]) -> Array:
-    turns = _quarter_turns(frame)
-    width, height = size[::-1] if turns % 2 else size
+    transposed, down, across = _orientation(frame)
+    width, height = size[::-1] if transposed else size
     picture = frame.to_ndarray(format=pixels, width=width, height=height)
-    return np.ascontiguousarray(np.rot90(picture, turns))
+    return np.ascontiguousarray(picture.swapaxes(0, int(transposed))[::down, ::across])

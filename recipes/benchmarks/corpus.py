@@ -49,8 +49,8 @@ def real_audio() -> Samples:
     return np.concatenate([a.mono().numpy() for a in recordings if a.sample_rate == SAMPLE_RATE])
 
 
-def clips_of(audio: Samples, count: int) -> list[Samples]:
-    size = CLIP_S * SAMPLE_RATE
+def clips_of(audio: Samples, count: int, each_s: int = CLIP_S) -> list[Samples]:
+    size = each_s * SAMPLE_RATE
     return [audio[i : i + size] for i in np.linspace(0, len(audio) - size, count, dtype=int)]
 
 

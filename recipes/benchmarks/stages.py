@@ -3,6 +3,8 @@
 import argparse
 import shutil
 import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +13,7 @@ from typing import NamedTuple
 
 import librosa
 import numpy as np
+import soundfile
 import torch
 from hmmlearn.base import BaseHMM
 
@@ -20,7 +23,7 @@ from ava_torch.cli.terminal import print_table
 from ava_torch.core.device import choose_device
 from ava_torch.core.units import HOP_S
 from ava_torch.detector import detect
-from recipes.benchmarks.corpus import SAMPLE_RATE, real_audio
+from recipes.benchmarks.corpus import SAMPLE_RATE, clips_of, real_audio
 from recipes.datasets import moon
 from recipes.peers import librosa_pitch, praat_pitch, swift_pitch
 from recipes.surroundings import load, recordings_in
@@ -73,6 +76,14 @@ def analysis_rows(device: torch.device) -> Iterator[Row]:
         ours = 600 / seconds(partial(analyze, waveform, sample_rate=SAMPLE_RATE, **limits))
         yield Row(f"Whole analysis, {low} to {high} Hz", _REAL_TIME, ours, "Praat's pitch", praat)
 
+    clips, limits = clips_of(audio, 40, 3), {"fmin_hz": 180, "fmax_hz": 2800}
+    praat = 120 / seconds(lambda: [praat_pitch(clip, SAMPLE_RATE, **limits) for clip in clips])
+    run = partial(analyze, sample_rate=SAMPLE_RATE, device=device, **limits)
+    ours = 120 / seconds(lambda: [run(clip) for clip in clips])
+    yield Row(
+        "Clips of 3 s, one at a time, 180 to 2800 Hz", _REAL_TIME, ours, "Praat's pitch", praat
+    )
+
     mix = np.resize(accompanied_audio(), 300 * SAMPLE_RATE)
     swift = 300 / seconds(lambda: swift_pitch(mix, SAMPLE_RATE))
     mixed = torch.from_numpy(mix).to(device)
@@ -89,6 +100,20 @@ def analysis_rows(device: torch.device) -> Iterator[Row]:
     yield Row("Detector", _REAL_TIME, 600 / seconds(lambda: detect([curve])))
     (regions,) = detect([curve])
     yield Row("Measures and notes", _REAL_TIME, 600 / seconds(lambda: measure(curve, regions)))
+
+
+def start_up_s() -> tuple[float, float]:
+    """Of ``ava analyze`` on one short file, and of importing torch."""
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(f"{folder}/a.wav", clips_of(real_audio(), 1, 3)[0], SAMPLE_RATE)
+
+        def run(*words: str) -> float:
+            command = [sys.executable, *words]
+            return seconds(partial(subprocess.run, command, cwd=folder, check=True), 4)
+
+        return run("-m", "ava_torch", "analyze", "a.wav", "-q", "--force"), run(
+            "-c", "import torch"
+        )
 
 
 def fdm_row(device: torch.device) -> Row:
@@ -141,11 +166,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cpu", metavar="D")
     device = choose_device(parser.parse_args().device)
-    table = [["Stage", "ava-torch", "", "Peer", "", "Ratio"]]
+    table = [["Stage", "ava-torch", "", "Peer", "", "Ratio", "Core-hours for 10,000 hours"]]
     for row in (*analysis_rows(device), fdm_row(device), *hmm_rows(device)):
         peer = (f"{row.peer:,.1f}", f"{row.ours / row.peer:,.1f}") if row.peer else ("", "")
-        table.append([row.stage, f"{row.ours:,.0f}", row.unit, row.peer_name, *peer])
+        cost = f"{10_000 * torch.get_num_threads() / row.ours:.0f}" * (row.unit == _REAL_TIME)
+        table.append([row.stage, f"{row.ours:,.0f}", row.unit, row.peer_name, *peer, cost])
     print_table(table)
+    ours_s, torch_s = start_up_s()
+    print(f"One short file takes {ours_s:.2f} s, {ours_s / torch_s:.2f} times `import torch`.")
     print(f"Device {device}, {torch.get_num_threads()} threads, torch {torch.__version__}.")
 
 

@@ -11,7 +11,7 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
 from ava_torch.core.version import __version__
-from ava_torch.io.annotations.marks import Mark, Marks
+from ava_torch.io.annotations.marks import Mark, Marks, numbered
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.tables.points import Points
 from ava_torch.io.text import PathLike, parse_json, quoted, write_text
@@ -74,6 +74,8 @@ def pitch_points(text: str, path: PathLike, options: ReadOptions) -> Points:
 def _frequency(row: dict[str, Any], namespace: str, min_confidence: float) -> float:
     value, confidence = row["value"], _confidence(row)
     if namespace == "pitch_contour":
+        # A tracker's own decision goes before a threshold of ours.
+        confidence = None if "voiced" in value else confidence
         value = value["frequency"] if value.get("voiced", True) else 0
     if not value or value < 0 or (confidence is not None and confidence < min_confidence):
         return 0
@@ -89,12 +91,13 @@ def jams_marks(text: str, path: PathLike) -> Marks:
     """Each annotation whose values are texts is a tier, named in its sandbox or else numbered."""
     marks, tiers = [], []
     with _annotations(text, path) as annotations:
-        for number, annotation in enumerate(annotations, 1):
+        names = numbered([_name(item, number) for number, item in enumerate(annotations, 1)])
+        for tier, annotation in zip(names, annotations, strict=True):
             if annotation["namespace"].startswith(("pitch_", "note_")):
                 continue
             rows = _observations(annotation)
             if all(isinstance(row["value"], str) for row in rows):
-                tiers.append(tier := _name(annotation, number))
+                tiers.append(tier)
                 for row in rows:
                     start_s = float(row["time"])
                     end_s = start_s + float(row["duration"])

@@ -4,24 +4,28 @@ Without a header, a number after the start may be an end, a duration or neither.
 only if the file rules out every other one.
 """
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from ava_torch.core.errors import file_error
 from ava_torch.io.annotations.marks import Mark, Marks
+from ava_torch.io.annotations.words import kinds_in
 from ava_torch.io.options import ReadOptions, column_roles
 from ava_torch.io.tables.delimited import Floats, Table, is_number
 from ava_torch.io.text import quoted
 
 _LONGEST_EVENT_S = 30
 TONY_LEVEL = 0.787402  # The loudness 100/127, which Tony gives every note.
+_FILE = re.compile(r"\.[a-z]\w{2,3}$", re.IGNORECASE)
 _NAME_COLUMNS = "Name the columns in order, as in --label-columns start,end or start,_,duration"
 
 
 def table_marks(table: Table, options: ReadOptions) -> Marks:
     # Audacity puts the frequency range of a label on a line of its own, after a backslash.
     table = table.where([row[0].strip() != "\\" for row in table.rows])
+    table.say_what_was_left()
     if not table.rows:
         return Marks([], [])
     if options.label_columns:
@@ -37,12 +41,37 @@ def table_marks(table: Table, options: ReadOptions) -> Marks:
         ends_s = starts_s
     if "end" in roles and "duration" in roles:
         _check_agreement(table, starts_s, ends_s, _times(table, roles, "duration", options))
+    if not (table.unit(roles["start"]) or options.time_unit):
+        _refuse_milliseconds(table, starts_s, ends_s)
 
-    blank = [""] * len(table.rows)
-    texts = _texts(table, roles)
-    tiers = table.texts(roles["tier"]) if "tier" in roles else blank
+    texts, kinds = _texts(table, roles), None
+    tiers = table.texts(roles["tier"]) if "tier" in roles else [""] * len(table.rows)
+    if "tier" not in roles and not (options.label_columns and "label" in roles):
+        kinds = _column_of_kinds(table, texts)
+    tiers = kinds or tiers
     rows = zip(starts_s.tolist(), ends_s.tolist(), texts, tiers, table.lines, strict=True)
-    return Marks([Mark(*row) for row in rows], list(dict.fromkeys(filter(None, tiers))))
+    return Marks(
+        [Mark(*row) for row in rows], list(dict.fromkeys(filter(None, tiers))), bool(kinds)
+    )
+
+
+def _column_of_kinds(table: Table, texts: list[str]) -> list[str] | None:
+    """The cells of the column that names kinds in more rows than the labels do, if one does."""
+
+    def naming(cells: list[str]) -> int:
+        # A remark or a file's name may mention a vibrato without saying what the row is.
+        return sum(bool(kinds_in(c)) and len(c.split()) <= 3 and not _FILE.search(c) for c in cells)
+
+    passed = (*table.numeric(), *table.named("source"), *table.named("remark"))
+    columns = [table.texts(column) for column in range(table.width) if column not in passed]
+    best = max((c for c in columns if 2 * c.count("") <= len(c)), key=naming, default=[])
+    return best if naming(best) > sum(map(bool, map(kinds_in, texts))) else None
+
+
+def _refuse_milliseconds(table: Table, starts_s: Floats, ends_s: Floats) -> None:
+    if (length := np.median(ends_s - starts_s)) > 2 * _LONGEST_EVENT_S:
+        remedy = "Pass --time-unit ms if the times are milliseconds, or else --time-unit s"
+        raise table.error(0, f"its labels would last about {length:g} seconds each", remedy)
 
 
 def _times(table: Table, roles: dict[str, int], role: str, options: ReadOptions) -> Floats:
@@ -126,7 +155,8 @@ def _deduced_roles(table: Table, options: ReadOptions) -> dict[str, int]:
         return {"start": start, readings[0][0]: readings[0][1]}
     if not readings:
         cause = "no column after the start reads as ends or as durations of separate events"
-        raise file_error(table.path, cause, _NAME_COLUMNS, line=table.lines[0])
+        remedy = f"{_NAME_COLUMNS}. If the times are milliseconds, pass --time-unit ms"
+        raise file_error(table.path, cause, remedy, line=table.lines[0])
     spelled = [
         ",".join("start" if c == start else role if c == column else "_" for c in range(column + 1))
         for role, column in readings

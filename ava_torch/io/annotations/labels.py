@@ -10,22 +10,21 @@ from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Region
 from ava_torch.core.span import Span
 from ava_torch.io.annotations import jams, praat, svl
+from ava_torch.io.annotations.elan import elan_marks
 from ava_torch.io.annotations.label_table import table_marks
 from ava_torch.io.annotations.marks import Mark, Marks
+from ava_torch.io.annotations.words import among, denies, kinds_in
+from ava_torch.io.kinds import Kind, kind_of_table
 from ava_torch.io.limits import MAX_TIME_S
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.signatures import is_json, is_svl
+from ava_torch.io.signatures import is_elan, is_json, is_svl
 from ava_torch.io.tables.delimited import parse_table
-from ava_torch.io.text import PathLike, decode, quoted, read_bytes
+from ava_torch.io.tables.workbook import is_workbook, read_sheets
+from ava_torch.io.text import PathLike, decode, quoted, read_bytes, say_passed_over
 
-_START, _END = r"(?<![a-z])", r"(?![a-z])"
-_NAMES = {
-    name: re.compile(f"{_START}({kind.words}){_END}|{kind.characters}")
-    for name, kind in EVENT_KINDS.items()
-}
-_NEGATION = re.compile(rf"{_START}(no|non|not|none|senza|without){_END}|[无無不]")
 _ON = re.compile(r"(.*?)[\s_-]*(?<![a-z])(on|start|begin|onset)")
 _OFF = re.compile(r"(.*?)[\s_-]*(?<![a-z])(off|end|stop|offset)")
+_NUMBERED = re.compile(r" #\d+$")
 _OVERHANG_S = 0.1  # Labels are drawn by eye, and a curve stops a window short of its recording.
 
 
@@ -42,7 +41,7 @@ def read_labels(
     unless the file is named for the other kind. An empty file has no events.
 
     Args:
-        path: A table, or a Praat, JAMS or Sonic Visualiser file.
+        path: A table or a workbook, or a Praat, ELAN, JAMS or Sonic Visualiser file.
         kind: ``vibrato`` or ``portamento``.
         options: The encoding, unit of time, columns or tier, where the file does not say.
         within: The recording's extent. A label that lies outside it is an error.
@@ -64,23 +63,28 @@ def read_labels(
     for mark in marks:
         _check(mark, path, within)
     regions = {Region(mark.start_s, mark.end_s, confidence=mark.confidence) for mark in marks}
+    say_passed_over(path, len(marks) - len(regions), "label", "for repeating another's times")
     return tuple(sorted(regions, key=lambda region: (region.start_s, region.end_s)))
 
 
 def labelled_kinds(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> tuple[str, ...]:
     """The kinds that a file's tiers or texts name, or else its own name. Empty if nothing does."""
-    return _kinds_within(_read_marks(path, options)) or _kinds_in(Path(path).stem)[-1:]
+    return _kinds_within(_read_marks(path, options)) or kinds_in(Path(path).stem)[-1:]
 
 
 def _read_marks(path: PathLike, options: ReadOptions) -> Marks:
     data = read_bytes(path)
     if praat.is_binary(data):
         raise file_error(path, "is a binary Praat file", "Save it from Praat as a text file")
+    if is_workbook(data, path):
+        return _workbook_marks(path, options)
     text = decode(data, path, options.encoding)
     if praat.object_class(text):
         return praat.textgrid_marks(text, path)
     if is_json(text):
         return jams.jams_marks(text, path)
+    if is_elan(text):
+        return elan_marks(text, path)
     if is_svl(text):
         return svl.svl_marks(text, path)
     table = parse_table(text, path)
@@ -93,15 +97,30 @@ def _read_marks(path: PathLike, options: ReadOptions) -> Marks:
     return table_marks(table, options)
 
 
-def _kinds_in(name: str) -> tuple[str, ...]:
-    """The kinds that a name mentions, in its order."""
-    found = {kind: match for kind in EVENT_KINDS if (match := _NAMES[kind].search(name.lower()))}
-    return tuple(sorted(found, key=lambda kind: found[kind].start()))
+def _workbook_marks(path: PathLike, options: ReadOptions) -> Marks:
+    """Of several sheets of labels, each is a tier."""
+    sheets = read_sheets(path)
+    sheets = {
+        n: t for n, t in sheets.items() if kind_of_table(t, options) != Kind.PITCH_TABLE
+    } or sheets
+    if options.tier in sheets:
+        sheets = {options.tier: sheets[options.tier]}
+    found = {name: table_marks(table, options) for name, table in sheets.items()}
+    if len(found) == 1 and options.tier not in found:
+        ((name, only),) = found.items()
+        if _kinds_within(only) or not kinds_in(name):
+            return only
+    marks = [
+        mark._replace(text=mark.tier or mark.text, tier=name)
+        for name, own in found.items()
+        for mark in own.marks
+    ]
+    return Marks(marks, [*found])
 
 
 def _kinds_within(labels: Marks) -> tuple[str, ...]:
     names = {*labels.tiers, *(mark.text for mark in labels.marks)}
-    return tuple(kind for kind in EVENT_KINDS if any(kind in _kinds_in(name) for name in names))
+    return tuple(kind for kind in EVENT_KINDS if any(kind in kinds_in(name) for name in names))
 
 
 def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> list[Mark]:
@@ -118,16 +137,35 @@ def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> l
         if blank := next((mark for mark in marks if not mark.text and not mark.tier), None):
             cause = f"the label at {blank.start_s:g} s has no text, while others name their kind"
             raise file_error(path, cause, "Name it too, or remove it", line=blank.line)
-        return [
-            mark
-            for mark in marks
-            if kind in (_kinds_in(mark.text) or _kinds_in(mark.tier))
-            and not _NEGATION.search(mark.text.lower())
-        ]
+        return _of_kind(labels, kind, path)
     if len(labels.tiers) > 1:
         remedy = f"Choose one with --tier: {choices}"
         raise file_error(path, f"none of its tiers is named {kind}", remedy)
-    return marks if _kinds_in(Path(path).stem)[-1:] in ((), (kind,)) else []
+    return marks if kinds_in(Path(path).stem)[-1:] in ((), (kind,)) else []
+
+
+def _of_kind(labels: Marks, kind: str, path: PathLike) -> list[Mark]:
+    """The labels that name the kind. What names no kind, in a tier that is read, is reported."""
+    meaning = among({*labels.tiers, *(mark.text for mark in labels.marks)} | {""})
+
+    def kinds_of(mark: Mark) -> list[str]:
+        text, tier = meaning[mark.text], meaning.get(mark.tier, "")
+        named = kinds_in(tier) if labels.tier_decides and tier else kinds_in(text) or kinds_in(tier)
+        return [name for name in named if not (denies(text, name) or denies(tier, name))]
+
+    found = [(mark, kinds_of(mark)) for mark in labels.marks]
+    read = {mark.tier for mark in labels.marks if kinds_in(f"{mark.text} {mark.tier}")}
+    left = [m for m, kinds in found if not kinds and (labels.tier_decides or m.tier in read)]
+    texts = dict.fromkeys(m.tier if labels.tier_decides and m.tier else m.text for m in left)
+    why = f"for naming no vibrato or portamento: {', '.join(map(quoted, [*texts][:5]))}"
+    say_passed_over(path, len(left), "label", why + " and others" * (len(texts) > 5))
+
+    marks = [mark for mark, kinds in found if kind in kinds]
+    twins = [tier for tier in dict.fromkeys(m.tier for m in marks) if _NUMBERED.search(tier)]
+    if len(twins) > 1:
+        remedy = f"Choose one with --tier: {', '.join(map(quoted, twins))}"
+        raise file_error(path, f"has {len(twins)} tiers of one name", remedy)
+    return marks
 
 
 def _pair_points(marks: Sequence[Mark], path: PathLike, within: Span | None) -> list[Mark]:
@@ -174,7 +212,7 @@ def _check(mark: Mark, path: PathLike, within: Span | None) -> None:
         cause = f"{label} starts before the recording"
     elif within and not (mark.end_s > within.start_s and mark.end_s <= within.end_s + _OVERHANG_S):
         cause = f"{label} lies outside the recording, {within.start_s:g} to {within.end_s:g} s"
-        remedy = "Check that the two files belong together, and the unit of time (--time-unit)"
+        remedy = "Check that the two files belong together. For milliseconds, pass --time-unit ms"
     else:
         return
     raise file_error(path, cause, remedy, line=mark.line)

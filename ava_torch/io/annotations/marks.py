@@ -1,5 +1,7 @@
 """Labels as any format gives them, before it is decided which kind of event each one is."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -15,7 +17,21 @@ class Mark(NamedTuple):
 
 
 class Marks(NamedTuple):
-    """The labels of a file, and its tiers, among them those that hold none."""
+    """The labels of a file, and its tiers, among them those that hold none.
+
+    Attributes:
+        tier_decides: Whether a tier that names a kind goes before a text that names another.
+    """
 
     marks: list[Mark]
     tiers: list[str]
+    tier_decides: bool = False
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """With tiers of one name told apart, as ``vibrato #1`` and ``vibrato #2``."""
+    totals, seen, apart = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        apart.append(f"{name} #{seen[name]}" if totals[name] > 1 else name)
+    return apart

@@ -1,4 +1,4 @@
-"""Praat's PitchTier and TextGrid.
+"""Praat's Pitch, PitchTier and TextGrid.
 
 Its long and short text forms hold the same numbers and quoted strings in the same order. All else
 is comment, so one tokeniser reads both, and the spreadsheet form of a PitchTier as well.
@@ -6,14 +6,16 @@ is comment, so one tokeniser reads both, and the spreadsheet form of a PitchTier
 
 import re
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from io import BytesIO
 
 import numpy as np
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.span import Span
-from ava_torch.io.annotations.marks import Mark, Marks
+from ava_torch.io.annotations.marks import Mark, Marks, numbered
+from ava_torch.io.signatures import is_chronological_textgrid
 from ava_torch.io.tables.points import Points
 from ava_torch.io.text import PathLike, quoted, write_text
 
@@ -21,11 +23,14 @@ _CLASS = re.compile(r'\s*(?:File type = )?"ooTextFile(?: short)?"\s*(?:Object cl
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|![^\n]*|([^\s="]+)')
 _BINARY = b"ooBinaryFile"
 _BINARY_PITCH_TIER = _BINARY + b"\x09PitchTier"
+_BINARY_PITCH = _BINARY + b"\x07Pitch 1"
 _SAVE_AGAIN = "Save it again from Praat"
 
 
 def object_class(text: str) -> str | None:
     """What a Praat text file holds, such as ``TextGrid``; ``None`` for any other text."""
+    if is_chronological_textgrid(text):
+        return "TextGrid"
     return match[1] if (match := _CLASS.match(text)) else None
 
 
@@ -39,8 +44,8 @@ class _Tokens:
     def __init__(self, text: str, path: PathLike) -> None:
         self.path, self.line = path, 1
         self._tokens = self._scan(text)
-        self.string()
-        self.string()
+        for _ in range(1 if is_chronological_textgrid(text) else 2):
+            self.string()
 
     def _scan(self, text: str) -> Iterator[str | float]:
         position = 0
@@ -80,6 +85,13 @@ class _Tokens:
     def domain(self) -> Span:
         return Span(self.number(), self.number())
 
+    def numbers(self) -> Iterator[float]:
+        """One at a time, for as long as the file goes on."""
+        for token in self._tokens:
+            if isinstance(token, str):
+                raise self.error(f"{quoted(token)} stands where a number belongs")
+            yield token
+
     def finish(self) -> None:
         if next(self._tokens, None) is not None:
             raise self.error("there are more entries than the file declares")
@@ -89,20 +101,41 @@ class _Tokens:
 
 
 def pitch_points(text: str, path: PathLike) -> Points:
-    if (found := object_class(text)) != "PitchTier":
-        remedy = "Give the recording, or save its Pitch from Praat with 'Down to PitchTier'"
-        raise file_error(path, f"is a Praat {found}, not a PitchTier", remedy)
+    if (found := object_class(text)) not in ("Pitch", "PitchTier"):
+        remedy = "Give the recording, or save its Pitch from Praat"
+        raise file_error(path, f"is a Praat {found}, not a Pitch or a PitchTier", remedy)
     tokens = _Tokens(text, path)
     tokens.domain()
+    if found == "Pitch":
+        points = _frames(path, lambda kind: tokens.number() if kind == "d" else tokens.count())
+        tokens.finish()
+        return points
     rows = [(tokens.number(), tokens.number(), tokens.line) for _ in range(tokens.count())]
     tokens.finish()
     times_s, f0_hz, lines = np.array(rows).reshape(-1, 3).T
     return Points(path, times_s, f0_hz, lines.astype(int).tolist(), drawn=True)
 
 
+def _frames(path: PathLike, take: Callable[[str], float]) -> Points:
+    """A Pitch, whose numbers ``take`` gives by their `struct` codes. The first candidate counts."""
+    count, hop_s, first_s, ceiling_hz, _ = map(take, "idddh")
+    f0_hz = []
+    for _ in range(int(count)):
+        _, candidates = map(take, "di")
+        pairs = [(take("d"), take("d")) for _ in range(int(candidates))]
+        f0_hz.append(pairs[0][0] if pairs and pairs[0][0] < ceiling_hz else 0.0)
+    return Points(path, first_s + hop_s * np.arange(len(f0_hz)), np.array(f0_hz))
+
+
 def binary_pitch_points(data: bytes, path: PathLike) -> Points:
+    if data.startswith(_BINARY_PITCH):
+        rest = BytesIO(data[len(_BINARY_PITCH) + 16 :])
+        try:
+            return _frames(path, lambda c: struct.unpack(f">{c}", rest.read(struct.calcsize(c)))[0])
+        except struct.error:
+            raise file_error(path, "the file is cut short", _SAVE_AGAIN) from None
     if not data.startswith(_BINARY_PITCH_TIER):
-        raise file_error(path, "is a binary Praat file but no PitchTier", "Save it as a text file")
+        raise file_error(path, "is a binary Praat file of no pitch", "Save it as a text file")
     body = data[len(_BINARY_PITCH_TIER) + 16 :]
     if len(body) < 4 or len(body) != 4 + 16 * struct.unpack_from(">i", body)[0]:
         raise file_error(path, "the file is cut short", _SAVE_AGAIN)
@@ -116,18 +149,28 @@ def textgrid_marks(text: str, path: PathLike) -> Marks:
         raise file_error(path, f"is a Praat {found}, not a TextGrid", "Give a file of labels")
     tokens = _Tokens(text, path)
     tokens.domain()
-    marks, tiers = [], []
-    for _ in range(tokens.count()):
-        has_intervals, tier = tokens.string() == "IntervalTier", tokens.string()
-        tiers.append(tier)
+    in_order_of_time = is_chronological_textgrid(text)
+    tiers: list[tuple[str, bool]] = []
+    entries = []
+
+    def read_entry(tier: int) -> None:
+        start_s, line = tokens.number(), tokens.line
+        end_s = tokens.number() if tiers[tier][1] else start_s
+        entries.append((tier, Mark(start_s, end_s, tokens.string().strip(), line=line)))
+
+    for tier in range(tokens.count()):
+        has_intervals = tokens.string() == "IntervalTier"
+        tiers.append((tokens.string(), has_intervals))
         tokens.domain()
-        for _ in range(tokens.count()):
-            start_s, line = tokens.number(), tokens.line
-            end_s = tokens.number() if has_intervals else start_s
-            if label := tokens.string().strip():
-                marks.append(Mark(start_s, end_s, label, tier, line))
+        for _ in range(0 if in_order_of_time else tokens.count()):
+            read_entry(tier)
+    for number in tokens.numbers() if in_order_of_time else ():
+        if number not in range(1, len(tiers) + 1):
+            raise tokens.error(f"there is no tier {number:g}")
+        read_entry(int(number) - 1)
     tokens.finish()
-    return Marks(marks, tiers)
+    names = numbered([name for name, _ in tiers])
+    return Marks([mark._replace(tier=names[tier]) for tier, mark in entries if mark.text], names)
 
 
 def write_pitch_tier(path: PathLike, curve: PitchCurve, domain: Span) -> None:

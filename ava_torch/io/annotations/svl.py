@@ -8,8 +8,9 @@ import numpy as np
 from ava_torch.core.errors import file_error
 from ava_torch.io.annotations.marks import Mark, Marks
 from ava_torch.io.tables.points import Points
-from ava_torch.io.text import PathLike, quoted
+from ava_torch.io.text import PathLike, quoted, write_text
 
+_PROLOGUE = '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE sonic-visualiser>\n'
 _EXPORT_LAYER = "Export the one layer from Sonic Visualiser or Tony"
 
 
@@ -33,6 +34,28 @@ def pitch_points(text: str, path: PathLike) -> Points:
 
 def svl_marks(text: str, path: PathLike) -> Marks:
     return Marks(_read_layer(text, path).marks, [])
+
+
+def write_regions(path: PathLike, labels: Marks, sample_rate: int) -> None:
+    """A region layer, with a row for each tier. Sonic Visualiser needs the recording's own rate."""
+    marks = sorted(labels.marks, key=lambda mark: mark.start_s)
+    edges = [(round(m.start_s * sample_rate), round(m.end_s * sample_rate)) for m in marks]
+
+    def add(parent: ElementTree.Element, tag: str, **fields: object) -> ElementTree.Element:
+        return ElementTree.SubElement(parent, tag, {k: str(v) for k, v in fields.items()})
+
+    data, name = add(root := ElementTree.Element("sv"), "data"), "Vibrato and portamento"
+    form = {"type": "sparse", "subtype": "region", "dimensions": 3, "dataset": 0, "resolution": 1}
+    extent = {"start": 0, "end": max([0, *(end for _, end in edges)]), "sampleRate": sample_rate}
+    values = {"minimum": 0, "maximum": len(labels.tiers) - 1, "valueQuantization": 0, "units": ""}
+    add(data, "model", id=1, name=name, notifyOnAdd="true", **form, **extent, **values)
+    points = add(data, "dataset", id=0, dimensions=3)
+    for mark, (start, end) in zip(marks, edges, strict=True):
+        row = labels.tiers.index(mark.tier)
+        add(points, "point", frame=start, value=row, duration=end - start, label=mark.text)
+    add(add(root, "display"), "layer", id=2, type="regions", name=name, model=1, verticalScale=1)
+    ElementTree.indent(root)
+    write_text(path, f"{_PROLOGUE}{ElementTree.tostring(root, 'unicode')}\n")
 
 
 def _read_layer(text: str, path: PathLike) -> _Layer:

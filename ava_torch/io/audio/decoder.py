@@ -38,3 +38,8 @@ def damaged(path: PathLike, reason: str) -> AvaError:
     reason = reason.removeprefix("Error : ").rstrip(".").lower()
     cause = f"is damaged or truncated ({reason})"
     return file_error(path, cause, "Copy it again, or save what is left from an audio editor")
+
+
+def changes_format(path: PathLike) -> AvaError:
+    cause = "changes its sample rate or its channels on the way"
+    return file_error(path, cause, "Save it as WAV from an audio editor")

@@ -1,5 +1,6 @@
 """Decode MP3, M4A and the sound of a video with FFmpeg, through PyAV."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,7 +9,14 @@ import numpy as np
 from av.container import InputContainer
 
 from ava_torch.core.errors import file_error
-from ava_torch.io.audio.decoder import BLOCK_SAMPLES, Decoder, Samples, cut_short, damaged
+from ava_torch.io.audio.decoder import (
+    BLOCK_SAMPLES,
+    Decoder,
+    Samples,
+    changes_format,
+    cut_short,
+    damaged,
+)
 from ava_torch.io.limits import MAX_DURATION_S
 from ava_torch.io.text import PathLike, read_head
 
@@ -17,6 +25,7 @@ _FORMATS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
 )
 _MAX_LOST_S = 0.5
+_SHORTEST_GAP_S = 0.018
 
 
 def open_container(path: PathLike) -> InputContainer:
@@ -26,12 +35,12 @@ def open_container(path: PathLike) -> InputContainer:
 
 
 def probe(path: PathLike) -> Decoder | None:
-    """A decoder for the first sound track, or ``None`` if FFmpeg cannot open the file."""
+    """A decoder for the sound track, or ``None`` if FFmpeg cannot open the file."""
     try:
         with open_container(path) as container:
             if not container.streams.audio:
                 raise file_error(path, "has no sound track", "Give a recording with sound")
-            stream = container.streams.audio[0]
+            stream = _sound_track(container)
             if stream.codec_context is None or not stream.rate or not stream.channels:
                 return None
             rate, channels = stream.rate, stream.channels
@@ -43,6 +52,12 @@ def probe(path: PathLike) -> Decoder | None:
     except av.FFmpegError:
         return None
     return Decoder(rate, channels, "PCM_16", length or None, lambda: _blocks(path, promised))
+
+
+def _sound_track(container: InputContainer) -> av.AudioStream:
+    """The one that a player would choose: flagged as the default, or else the first."""
+    flag = av.stream.Disposition.default
+    return max(container.streams.audio, key=lambda stream: bool(stream.disposition & flag))
 
 
 def _length_is_stored(path: PathLike, container: InputContainer) -> bool:
@@ -60,7 +75,7 @@ def _blocks(path: PathLike, promised: int) -> Iterator[Samples]:
     length = 0
     try:
         with open_container(path) as container:
-            rate = container.streams.audio[0].rate
+            rate = _sound_track(container).rate
             for block in _decode(path, container):
                 length += block.shape[1]
                 yield block
@@ -72,19 +87,18 @@ def _blocks(path: PathLike, promised: int) -> Iterator[Samples]:
 
 
 def _decode(path: PathLike, container: InputContainer) -> Iterator[Samples]:
-    stream = container.streams.audio[0]
+    stream = _sound_track(container)
     to_float = av.AudioResampler("fltp", stream.layout, stream.rate)
     # Gathering frames inside FFmpeg saves a conversion to NumPy for every few milliseconds.
     queue = av.AudioFifo()
-    for frame in _frames(path, container):
+    for frame in _without_gaps(_frames(path, container)):
         if not queue.samples_written:
             yield from _lead_in(container, frame)
         frame.pts = None
         try:
             queue.write(frame)
         except ValueError:
-            cause = "changes its sample rate or its channels on the way"
-            raise file_error(path, cause, "Save it as WAV from an audio editor") from None
+            raise changes_format(path) from None
         while queue.samples >= BLOCK_SAMPLES:
             yield from map(_planes, to_float.resample(queue.read(BLOCK_SAMPLES)))
     if queue.samples:
@@ -93,7 +107,7 @@ def _decode(path: PathLike, container: InputContainer) -> Iterator[Samples]:
 
 def _frames(path: PathLike, container: InputContainer) -> Iterator[av.AudioFrame]:
     """Packets that cannot be decoded become silence, so that what follows keeps its time."""
-    stream = container.streams.audio[0]
+    stream = _sound_track(container)
     started, lost_s, pending_s = False, 0.0, 0.0
     for packet in container.demux(stream):
         try:
@@ -111,6 +125,25 @@ def _frames(path: PathLike, container: InputContainer) -> Iterator[av.AudioFrame
         yield from frames
 
 
+def _without_gaps(frames: Iterator[av.AudioFrame]) -> Iterator[av.AudioFrame]:
+    """With silence where the timestamps jump ahead, as when a recorder drops sound.
+
+    They also jitter and drift, so a gap must show against both the last frame and the first.
+    """
+    by_last_s = by_first_s = math.inf
+    for frame in frames:
+        if (time_s := frame.time) is not None:
+            gap_s = min(time_s - max(by_last_s, by_first_s), MAX_DURATION_S + 1)
+            if gap_s > _SHORTEST_GAP_S:
+                for left in range(round(gap_s * frame.rate), 0, -BLOCK_SAMPLES):
+                    yield _silence(frame, min(left, BLOCK_SAMPLES))
+                by_first_s += gap_s
+            by_last_s, by_first_s = time_s, time_s if gap_s < -1 else by_first_s
+        length_s = frame.samples / frame.rate
+        by_last_s, by_first_s = by_last_s + length_s, by_first_s + length_s
+        yield frame
+
+
 def _lead_in(container: InputContainer, first: av.AudioFrame) -> Iterator[Samples]:
     """Silence for as long as the sound of a video starts after its picture."""
     if not any(video.average_rate and video.frames != 1 for video in container.streams.video):
@@ -124,7 +157,7 @@ def _silence(like: av.AudioFrame, samples: int) -> av.AudioFrame:
     frame = av.AudioFrame(like.format.name, like.layout.name, samples)
     frame.rate, frame.time_base = like.rate, like.time_base
     for plane in frame.planes:
-        plane.update(bytes(plane.buffer_size))
+        plane.update(bytes([128 * like.format.name.startswith("u8")]) * plane.buffer_size)
     return frame
 
 

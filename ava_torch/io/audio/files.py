@@ -15,8 +15,9 @@ from ava_torch.core.errors import file_error
 from ava_torch.io import limits
 from ava_torch.io.atomic import atomic_path
 from ava_torch.io.audio import libsndfile
-from ava_torch.io.audio.decoder import BLOCK_SAMPLES, Decoder, damaged
+from ava_torch.io.audio.decoder import BLOCK_SAMPLES, Decoder, cut_short, damaged
 from ava_torch.io.audio.mixing import mix_blocks, mix_down
+from ava_torch.io.audio.sizes import is_cut_short
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.signatures import is_libsndfile, is_media
 from ava_torch.io.text import PathLike, read_head
@@ -189,6 +190,8 @@ def write_blocks(path: PathLike, blocks: Iterable[Tensor], audio: AudioFormat) -
                     for block in samples.detach().float().cpu().split(BLOCK_SAMPLES, -1):
                         file.write(block.T.numpy())
         except soundfile.LibsndfileError as error:
+            with partial.open("ab") as probe:
+                probe.write(bytes(2**16))  # It hides the system's error, which this meets again.
             cause = f"cannot be written as {container} ({error.error_string.rstrip('.')})"
             raise file_error(path, cause, "Check the free space, or write a .wav file") from error
 
@@ -201,6 +204,8 @@ def _too_long_for_riff(audio: AudioFormat, subtype: str | None) -> bool:
 def _probe(path: PathLike) -> Decoder:
     if not (head := read_head(path, 512)):
         raise file_error(path, "is empty", "Copy or record it again")
+    if is_cut_short(path):
+        raise cut_short(path)
     if is_libsndfile(head) and (decoder := libsndfile.probe(path)):
         return decoder
     from ava_torch.io.audio import ffmpeg

@@ -1,18 +1,29 @@
 """Decode WAV, AIFF, FLAC, Ogg and their kin with libsndfile."""
 
+import mmap
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from io import BytesIO
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from ava_torch.io.audio.decoder import BLOCK_SAMPLES, Decoder, Samples, cut_short, damaged
+from ava_torch.io.audio.decoder import (
+    BLOCK_SAMPLES,
+    Decoder,
+    Samples,
+    changes_format,
+    cut_short,
+    damaged,
+)
 from ava_torch.io.text import PathLike
 
 _UNKNOWN_LENGTH = 2**62
+_OGG_START = b"OggS\0\2"
 _SHORT_CHUNK = re.compile(
     r"^\s*(?:data|SSND|Data Size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE
 )
@@ -28,16 +39,43 @@ class _Forward(soundfile.SoundFile):
 
 
 @contextmanager
-def _open(path: PathLike) -> Iterator[_Forward]:
+def _open(path: PathLike, link: range | None) -> Iterator[_Forward]:
     """By descriptor: soundfile would judge a name by its suffix, and fail on one not in Unicode."""
-    with Path(path).open("rb") as raw, _Forward(os.dup(raw.fileno())) as file:
-        yield file
+    with Path(path).open("rb") as raw:
+        if link:
+            raw.seek(link.start)
+        with _Forward(BytesIO(raw.read(len(link))) if link else os.dup(raw.fileno())) as file:
+            yield file
 
 
 def probe(path: PathLike) -> Decoder | None:
     """A decoder for the file, or ``None`` if libsndfile finds no samples in it."""
+    links = [_probe_link(path, link) for link in _links(path)]
+    found = [decoder for decoder in links if decoder]
+    if len(found) < len(links):
+        return None
+    if len({decoder[:2] for decoder in found}) > 1:
+        raise changes_format(path)
+    lengths = [decoder.length or 0 for decoder in found]
+    return found[0]._replace(
+        length=sum(lengths) if all(lengths) else None,
+        blocks=lambda: chain.from_iterable(decoder.blocks() for decoder in found),
+    )
+
+
+def _links(path: PathLike) -> Sequence[range | None]:
+    """The bytes of each stream of a chained Ogg file, of which libsndfile reads only the first."""
+    with Path(path).open("rb") as raw:
+        if raw.read(len(_OGG_START)) != _OGG_START:
+            return [None]
+        with mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            edges = [match.start() for match in re.finditer(_OGG_START, data)] + [len(data)]
+    return [range(*pair) for pair in pairwise(edges)] if len(edges) > 2 else [None]
+
+
+def _probe_link(path: PathLike, link: range | None) -> Decoder | None:
     try:
-        with _open(path) as file:
+        with _open(path, link) as file:
             rate, channels, subtype = file.samplerate, file.channels, file.subtype
             length, log = file.frames, file.extra_info
     except soundfile.LibsndfileError:
@@ -47,7 +85,7 @@ def probe(path: PathLike) -> Decoder | None:
     if length == 0:
         return None
     known = length if length < _UNKNOWN_LENGTH else None
-    return Decoder(rate, channels, subtype, known, lambda: _blocks(Path(path), known))
+    return Decoder(rate, channels, subtype, known, lambda: _blocks(Path(path), link, known))
 
 
 def _is_truncated(log: str) -> bool:
@@ -57,10 +95,10 @@ def _is_truncated(log: str) -> bool:
     return "Junk after the last page" in log and "end-of-stream" in log.lower()
 
 
-def _blocks(path: Path, promised: int | None) -> Iterator[Samples]:
+def _blocks(path: Path, link: range | None, promised: int | None) -> Iterator[Samples]:
     length = 0
     try:
-        with _open(path) as file:
+        with _open(path, link) as file:
             # NumPy converts 16-bit samples twice as fast as libsndfile does.
             dtype, scale = ("int16", 2**-15) if file.subtype == "PCM_16" else ("float32", 1)
             # Reading past the stored length would take a tag at the end of a FLAC for damage.

@@ -17,19 +17,24 @@ _ROLES = {
     "tier": "tier",
     "label": "label text kind type annotation event technique 标签 类型",
     "value": "value",
+    "remark": "comment comments remark remarks notes 备注",
     "source": "source file filename",
 }
 _UNITS = {
     "ms": "ms msec msecs millis millisecond milliseconds 毫秒",
     "s": "s sec secs second seconds 秒",
     "midi": "midi",
-    "hz": "hz hertz 赫兹",
     # These say too little to be converted: of which rate, from which reference?
     "frames": "frame frames sample samples",
     "cents": "cent cents",
     "semitones": "st semitone semitones",
     "minutes": "min minutes",
+    "mel": "mel mels",
+    "Bark": "bark",
+    "ERB": "erb",
+    "a logarithm": "log log2 log10 ln logf0 lf0 loghz",
     "khz": "khz",
+    "hz": "hz hertz 赫兹",  # Last, for "semitones re 100 Hz".
 }
 
 

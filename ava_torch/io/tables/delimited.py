@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.io.limits import MAX_COLUMNS, MAX_ROWS
 from ava_torch.io.tables.columns import Column, describe
-from ava_torch.io.text import PathLike, quoted
+from ava_torch.io.text import PathLike, quoted, say_passed_over
 
 Floats = NDArray[np.float64]
 
@@ -29,17 +30,25 @@ _COMMENT = re.compile(r"\s*(#(?!N/A|NAME\?|[A-Z/0]+!)|```)")
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average|合计|总计|平均值?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
+_QUOTED_CELL = re.compile(r'(?<![^\n,;\t|])"(?:[^"]|""){0,2000}+"(?![^\n,;\t|])')
+_ROW_OF_TIMES = re.compile(r"\n(?:[^\n,;\t|]*[,;\t|]){0,2}[\d.:]+[,;\t|][\d.:]+(?![^\n,;\t|])")
+_BREAK = "\x1f"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells, each with its line in the file. ``header`` is empty if there is none."""
+    """Rows of cells, each with its line in the file. ``header`` is empty if there is none.
+
+    Attributes:
+        totals: How many rows such as "Mean" were left off its end.
+    """
 
     path: PathLike
     separator: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     lines: Sequence[int]
+    totals: int = 0
 
     @property
     def width(self) -> int:
@@ -116,6 +125,9 @@ class Table:
             return replace(self, rows=digits).numbers(0) / 1000
         return self.numbers(column) / 1000
 
+    def say_what_was_left(self) -> None:
+        say_passed_over(self.path, self.totals, "row", "of totals or means")
+
     def error(self, row: int, cause: str, remedy: str) -> AvaError:
         return file_error(self.path, cause, remedy, line=self.lines[row])
 
@@ -127,7 +139,7 @@ def parse_table(text: str, path: PathLike) -> Table:
     if not text.isascii():
         # Full-width digits and commas, no-break spaces and the typographic minus.
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "")
-    lines = text.split("\n")
+    lines = _lines(text)
     separator = _find_separator(lines)
     rows, numbers = [], []
     for number, row in enumerate(_split(lines, separator), 1):
@@ -141,7 +153,24 @@ def parse_table(text: str, path: PathLike) -> Table:
     above, table = rows[:first], Table(path, separator, [], rows[first:last], numbers[first:last])
     # A header comes again where files were joined.
     table = table.where([not _is_comment(row) and [row] != above[-1:] for row in table.rows])
-    return replace(table, header=_find_header(above, separator, table.width or MAX_COLUMNS))
+    return replace(
+        table,
+        header=_find_header(above, separator, table.width or MAX_COLUMNS),
+        totals=len(rows) - last,
+    )
+
+
+def _lines(text: str) -> list[str]:
+    """A quoted cell of several lines joins them, and blank lines keep the count right."""
+
+    def joined(cell: re.Match[str]) -> str:
+        # Two stray quotes must not swallow the rows between them.
+        return cell[0] if _ROW_OF_TIMES.search(cell[0]) else cell[0].replace("\n", _BREAK)
+
+    if '"' not in text or _BREAK not in (text := _QUOTED_CELL.sub(joined, text)):
+        return text.split("\n")
+    rows = ((line.replace(_BREAK, " "), *[""] * line.count(_BREAK)) for line in text.split("\n"))
+    return list(chain.from_iterable(rows))
 
 
 def _data_range(rows: Sequence[Sequence[str]], separator: str) -> tuple[int, int]:

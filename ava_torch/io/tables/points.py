@@ -13,7 +13,7 @@ from ava_torch.io import limits
 from ava_torch.io.tables.delimited import Floats
 from ava_torch.io.tables.filler import filler_frames
 from ava_torch.io.tables.grid import Flags, Grid, fit_grid, rounding_of, stray_rows, typical_step
-from ava_torch.io.text import PathLike
+from ava_torch.io.text import PathLike, say_passed_over
 
 _ONE_CURVE = "Keep one curve in a file, in order of time"
 
@@ -56,6 +56,8 @@ def curve_of(points: Points, *, keep_filler: bool = False) -> PitchCurve:
 
     _check_spacing(points, rows)
     grid = fit_grid(times_s)
+    if not grid.regular or grid.hop_s > limits.MAX_HOP_S:
+        say_passed_over(points.path, len(f0_hz) - len(rows), "row", "out of order")
     if grid.hop_s > limits.MAX_HOP_S or (points.drawn and not grid.regular and grid.hop_s > 0.03):
         sparse = Grid(times_s[0], HOP_S, (times_s - times_s[0]) / HOP_S, regular=False)
         return _interpolate(sparse, f0_hz[rows], reach=np.inf)
@@ -68,6 +70,8 @@ def curve_of(points: Points, *, keep_filler: bool = False) -> PitchCurve:
     frames, first = np.unique(
         np.concatenate([grid.position, stray_frames[near]]), return_index=True
     )
+    dropped = len(f0_hz) - len(frames)
+    say_passed_over(points.path, dropped, "row", "out of order, or at another's time")
     values = np.zeros(int(frames[-1] - frames[0]) + 1)
     values[(frames - frames[0]).astype(int)] = f0_hz[np.concatenate([rows, strays[near]])[first]]
     return _curve(values, grid.hop_s, grid.origin_s + frames[0] * grid.hop_s)

@@ -1,0 +1,42 @@
+"""What a label's words say: which kind of event it names, and whether it denies one."""
+
+import re
+
+from ava_torch.core.events import EVENT_KINDS
+
+_START, _END = r"(?<![a-z])", r"(?![a-z])"
+_WORDS = {
+    name: f"(?:{_START}(?:{kind.words}){_END}|{kind.characters})"
+    for name, kind in EVENT_KINDS.items()
+}
+_NAMES = {name: re.compile(words) for name, words in _WORDS.items()}
+_NOT = rf"(?:{_START}(?:no|non|not|none|senza|sans|sin|ohne|kein|without|w/o){_END}|[无無不没沒非])"
+_NONE = rf"[\W_]*(?:{_NOT}|absent|false|没有|なし|無し)[\W_]*"
+_BETWEEN = r"[\W_]*(?:(?:an?|any|real|really|\w+ n?or)[\W_]+|[有用加是]){0,3}"
+# The denial must be of the event itself: "vibrato (not sure)" and "vibrato no. 3" are vibratos.
+_DENIALS = {
+    name: re.compile(f"{_NOT}{_BETWEEN}{words}|{words}{_NONE}$|^{_NONE}$")
+    for name, words in _WORDS.items()
+}
+_OTHER_TECHNIQUE = re.compile(rf"{_START}(trills?|tremolo){_END}|颤弓|顫弓|トリル")
+_SHAKE, _ERHU_VIBRATO = re.compile("[颤顫]音"), "揉弦"
+_LONGEST = 200
+
+
+def kinds_in(name: str) -> tuple[str, ...]:
+    """The kinds that a name mentions, in its order."""
+    found = {kind: match for kind in EVENT_KINDS if (match := _NAMES[kind].search(name.lower()))}
+    return tuple(sorted(found, key=lambda kind: found[kind].start()))
+
+
+def denies(text: str, kind: str) -> bool:
+    """Whether a label says that there is no such event, or that it is something else."""
+    text = text.lower()[:_LONGEST]
+    is_other = kind not in kinds_in(text) and _OTHER_TECHNIQUE.search(text)
+    return bool(is_other or _DENIALS[kind].search(text))
+
+
+def among(names: set[str]) -> dict[str, str]:
+    """What each name means beside the others: 颤音 is vibrato, but a trill where 揉弦 is used."""
+    is_erhu = any(_ERHU_VIBRATO in name for name in names)
+    return {name: _SHAKE.sub(" trill ", name).strip() if is_erhu else name for name in names}

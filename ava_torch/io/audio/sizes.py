@@ -1,0 +1,56 @@
+"""How long a file's header says that it is, for the containers whose decoders do not check."""
+
+import os
+import struct
+from pathlib import Path
+from typing import BinaryIO
+
+from ava_torch.io.text import PathLike
+
+_ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
+# What programs that write to a pipe put in place of a size that they cannot yet know.
+_OPEN_ENDED = (0, 2**31 - 1, 2**32 - 1)
+_OPEN_ENDED_FROM = 2**62
+_SLACK_BYTES = 8  # Writers differ on padding, and on whether the first chunk's head counts.
+_MOST_CHUNKS = 10_000
+
+
+def is_cut_short(path: PathLike) -> bool:
+    """For RF64, W64, CAF, WMA and AVI."""
+    with Path(path).open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        try:
+            return size + _SLACK_BYTES < _declared_bytes(file) < _OPEN_ENDED_FROM
+        except (OSError, OverflowError, struct.error):
+            return False  # The decoder says what is wrong with such a header.
+
+
+def _declared_bytes(file: BinaryIO) -> int:
+    head = file.read(4096)
+    if head[:4] in (b"RF64", b"BW64") and head[12:16] == b"ds64":
+        return _known(struct.unpack_from("<Q", head, 20)[0])
+    if head.startswith(b"riff.\x91"):
+        return _known(struct.unpack_from("<Q", head, 16)[0])
+    if head.startswith(b"0&\xb2u") and (at := head.find(_ASF_PROPERTIES)) > 0:
+        size, flags = struct.unpack_from("<Q40xI", head, at + 40)
+        return 0 if flags & 1 else size  # A broadcast has no size.
+    if head.startswith(b"caff"):
+        return _end_of_chunks(file, 8, ">4sQ")
+    return _end_of_chunks(file, 0, "<4sI", only=b"RIFF") if head[8:12] == b"AVI " else 0
+
+
+def _end_of_chunks(file: BinaryIO, start: int, layout: str, only: bytes | None = None) -> int:
+    width = struct.calcsize(layout)
+    for _ in range(_MOST_CHUNKS):
+        file.seek(start)
+        if len(head := file.read(width)) < width:
+            break
+        name, size = struct.unpack(layout, head)
+        if only not in (None, name) or not name.strip().isalnum() or size in _OPEN_ENDED[1:]:
+            break
+        start += width + size
+    return start
+
+
+def _known(size: int) -> int:
+    return 0 if size in _OPEN_ENDED else size
