@@ -32,7 +32,7 @@ _DIP_DB, _DIP_IN_VIBRATO_DB, _GAP_DB = 6.0, 9.0, 18.0
 # A vibrato in loudness has a dip every cycle, each like the next and as wide as the swell between.
 _CYCLE_REACH_S = 0.32
 _UNLIKE_DB = 5.0
-_NARROW = 0.63
+_NARROW = 0.66
 
 
 class Notes(NamedTuple):

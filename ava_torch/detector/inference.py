@@ -16,6 +16,7 @@ from ava_torch.detector.events import events_of
 from ava_torch.detector.features import motion_of
 from ava_torch.detector.grid import FRAME_S, Contour, regrid
 from ava_torch.detector.network import Detector
+from ava_torch.ops.threads import in_threads
 
 # Long curves go in pieces of 48 s, each with 3 s of context: more than the network can see.
 _PIECE = 4096
@@ -90,10 +91,13 @@ def _decode_all(detector: Detector, pieces: list[_Piece]) -> list[list[Path]]:
     waiting = sorted(range(len(pieces)), key=sizes.__getitem__)
     weight: Tensor = detector.entry.weight
     budget = _CPU_BATCH_FRAMES if weight.is_cpu else _DEVICE_BATCH_FRAMES
-    results = {}
+    batches = []
     while waiting:
         count = budget // sizes[waiting[-1]]
-        batch, waiting = waiting[-count:], waiting[:-count]
+        batches.append(waiting[-count:])
+        del waiting[-count:]
+
+    def run(batch: list[int]) -> dict[int, list[Path]]:
         pitch_midi, voiced, energy = (
             pad_sequence(list(field), batch_first=True)
             for field in zip(*(pieces[i].contour for i in batch), strict=True)
@@ -102,6 +106,11 @@ def _decode_all(detector: Detector, pieces: list[_Piece]) -> list[list[Path]]:
         findings = detector(pitch_midi.to(weight.dtype), voiced, lengths, energy.to(weight.dtype))
         paths = decode(detector, findings, lengths)
         paths = [Path(state.cpu(), probability.cpu()) for state, probability in paths]
-        for row, i in enumerate(batch):
-            results[i] = [Path(*(field[row, pieces[i].keep] for field in path)) for path in paths]
+        return {
+            i: [Path(*(field[row, pieces[i].keep] for field in path)) for path in paths]
+            for row, i in enumerate(batch)
+        }
+
+    done = in_threads(run, batches, lambda _: weight.is_cpu)
+    results = {i: paths for batch in done for i, paths in batch.items()}
     return [results[i] for i in range(len(pieces))]

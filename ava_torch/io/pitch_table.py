@@ -156,7 +156,8 @@ def _frequencies(table: Table, column: int, options: ReadOptions) -> Floats:
         return np.where(values > 0, midi_to_hz(torch.from_numpy(values)).numpy(), 0)
     if unit not in ("hz", "khz"):
         cause = f"the pitches under {quoted(table.header[column])} are in {unit}"
-        remedy = "Export them in Hz, or pass --pitch-unit midi if the semitones are MIDI numbers"
+        remedy = "Export them in Hz"
+        remedy += ", or pass --pitch-unit midi if they are MIDI numbers" * (unit == "semitones")
         raise file_error(table.path, cause, remedy)
     return values * (1000 if unit == "khz" else 1)
 

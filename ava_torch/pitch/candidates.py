@@ -125,14 +125,12 @@ def _dips(difference: Tensor, bands: list[range]) -> tuple[Tensor, Tensor]:
 def _dips_on_cpu(
     phases: Tensor, starts: Tensor, tapers: Tensor, overlap: Tensor, bands: list[range]
 ) -> tuple[Tensor, Tensor]:
-    from ava_torch.ops.compiled import over_rows
     from ava_torch.pitch.kernels import dips
 
     edges = torch.tensor([*chain(*bands), bands[-1].stop])
     lag = starts.new_empty(len(starts), len(edges) - 1)
     around = phases.new_empty(len(starts), 3, len(edges) - 1)
-    arrays = (x.numpy() for x in (phases, starts, tapers, overlap, edges, lag, around))
-    over_rows(dips, len(starts), *arrays)
+    dips(*(x.numpy() for x in (phases, starts, tapers, overlap, edges, lag, around)))
     return lag, around
 
 
@@ -169,6 +167,6 @@ def _with_odd_harmonics(period: Tensor, depth: Tensor, probability: Tensor) -> T
     floor = _OCTAVE_FLOOR + period.pow(-2)
     lower = depth[:, None] + floor[..., None]
     expected = (_OCTAVE_RATIO * lower).minimum(lower + _OCTAVE_MARGIN)
-    excess = (depth[..., None] / expected).pow(6)
+    excess = (depth[..., None] / expected).square().pow(3)
     moved = probability[..., None] * is_octave * excess / (1 + excess)
     return (probability - moved.sum(-1)).clamp(min=0) + moved.sum(-2)

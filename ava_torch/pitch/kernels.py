@@ -11,8 +11,6 @@ from ava_torch.ops.compiled import Array, compiled
 
 @compiled(reorder=True)
 def resample(
-    first: int,
-    stop: int,
     waveforms: Array,
     taps: Array,
     offsets: Array,
@@ -29,7 +27,7 @@ def resample(
     samples, half, width = waveforms.shape[1], phases.shape[2], taps.shape[1]
     rows = phases.shape[1] // len(waveforms)
     span, zero = np.empty(hop + 2 * reach + width, waveforms.dtype), waveforms.dtype.type(0)
-    for row in range(first, stop):
+    for row in range(phases.shape[1]):
         start = (row % rows - margin) * hop - reach
         low, high = min(max(start, 0), samples), min(max(start + len(span), 0), samples)
         span[:] = 0
@@ -52,8 +50,6 @@ def resample(
 
 @compiled(reorder=True)
 def dips(
-    first: int,
-    stop: int,
     phases: Array,
     starts: Array,
     tapers: Array,
@@ -67,7 +63,7 @@ def dips(
     tapered = np.zeros((2, size + lags // 2 + 4), phases.dtype)
     difference, total = np.empty(lags + 8, phases.dtype), np.empty(lags, phases.dtype)
     x, y, block = tapered[0], tapered[1], size // blocks
-    for frame in range(first, stop):
+    for frame in range(len(starts)):
         parity, start = starts[frame] & 1, starts[frame] >> 1
         own, other = phases[parity, start:], phases[1 - parity, start + parity :]
         mean = zero
@@ -108,12 +104,10 @@ def dips(
 
 
 @compiled(reorder=True)
-def differences(
-    first: int, stop: int, phases: Array, starts: Array, lags: Array, taper: Array, sums: Array
-) -> None:
+def differences(phases: Array, starts: Array, lags: Array, taper: Array, sums: Array) -> None:
     """Fill ``sums`` ``(4, frames)``: see `refine.refine`."""
     zero = phases.dtype.type(0)
-    for frame in range(first, stop):
+    for frame in range(len(starts)):
         start, later = starts[frame], starts[frame] + lags[frame]
         earlier, exact = phases[start & 1, start >> 1 :], phases[later & 1, later >> 1 :]
         short = phases[1 - (later & 1), (later - 1) >> 1 :]

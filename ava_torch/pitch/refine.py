@@ -102,13 +102,10 @@ def _differences(signal: Signal, lag: Tensor, taper: Tensor) -> Tensor:
     """``(4, frames)``: at one less than the lag, at it, at one more, and between those two."""
     start = 2 * signal.centres.flatten() - HOP - lag // 2
     if suits_kernel(signal.phases, taper):
-        from ava_torch.ops.compiled import over_rows
         from ava_torch.pitch.kernels import differences
 
         sums = signal.phases.new_empty(4, len(lag))
-        over_rows(
-            differences, len(lag), *(x.numpy() for x in (signal.phases, start, lag, taper, sums))
-        )
+        differences(*(x.numpy() for x in (signal.phases, start, lag, taper, sums)))
         return sums
     earlier = signal.windows(start, HOP)
     short, exact, long = (signal.windows(start + lag + shift, HOP) for shift in (-1, 0, 1))

@@ -94,7 +94,6 @@ def _converted(
 def _converted_on_cpu(
     waveforms: Tensor, sample_rate: float, reach: int, margin: int
 ) -> tuple[Tensor, Tensor]:
-    from ava_torch.ops.compiled import over_rows
     from ava_torch.pitch.kernels import resample
 
     hop = hop_length(sample_rate)
@@ -102,7 +101,7 @@ def _converted_on_cpu(
     phases, power = waveforms.new_empty(2, hops, HOP // 2), waveforms.new_empty(2, hops)
     inputs = (waveforms.detach().contiguous(), *_band(sample_rate, reach, waveforms.dtype))
     arrays = (x.numpy() for x in inputs)
-    over_rows(resample, hops, *arrays, hop, reach, margin, phases.numpy(), power.numpy())
+    resample(*arrays, hop, reach, margin, phases.numpy(), power.numpy())
     return phases.flatten(1), power
 
 

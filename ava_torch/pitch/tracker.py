@@ -16,6 +16,7 @@ from ava_torch.core.records import Analysis
 from ava_torch.core.settings import FMAX_HZ, FMIN_HZ, TRACKERS
 from ava_torch.ops.blocks import is_eager_cpu
 from ava_torch.ops.precision import full_precision
+from ava_torch.ops.threads import in_threads
 from ava_torch.pitch.candidates import window_s
 from ava_torch.pitch.choice import is_mixed
 from ava_torch.pitch.frames import Frames
@@ -89,14 +90,17 @@ class Tracker:
 
     def stream(self, blocks: Iterable[Tensor]) -> Frames:
         """Track consecutive ``(..., samples)`` blocks."""
-        parts = []
-        for waveforms, keep in _segments(blocks, self.hop):
+
+        def track(piece: tuple[Tensor, slice]) -> list[Tensor]:
+            waveforms, keep = piece
             *shape, size = waveforms.shape
             if size == 0:
-                return Frames(*[waveforms] * len(Frames._fields))
+                return [waveforms] * len(Frames._fields)
             rows = _centred(waveforms).reshape(-1, size)
             frames = self.segment(rows, torch.full((len(rows),), size, device=rows.device))
-            parts.append([field[:, keep].reshape(*shape, -1) for field in frames])
+            return [field[:, keep].reshape(*shape, -1) for field in frames]
+
+        parts = in_threads(track, _segments(blocks, self.hop), lambda x: is_eager_cpu(x[0]))
         return Frames(*(torch.cat(field, -1) for field in zip(*parts, strict=True)))
 
     def many(self, waveforms: list[Tensor]) -> list[Frames]:

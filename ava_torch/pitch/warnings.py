@@ -18,8 +18,8 @@ _MESSAGES = {
     "unpitched": "much of the sound has no pitched line in it",
     "not_one_line": "this is not one clean line, which pYIN needs; use --tracker auto",
 }
-_LOUD_ACCOMPANIMENT_DB = -3.0
-_STRONG_REVERBERATION_DB = -5.0
+_LOUD_ACCOMPANIMENT_DB = -1.5
+_STRONG_REVERBERATION_DB = -5.3
 _SECOND_LINE = 0.4
 _BLOCK_S = 0.25
 _REACH_BLOCKS = 6
@@ -56,7 +56,7 @@ def warnings_of(
     at_edge = (f0_hz > fmax_hz * _EDGE) | (f0_hz < fmin_hz / _EDGE)
     found = {
         "accompaniment": nearby(others_db, heard, 0.5, _REACH_BLOCKS) > _LOUD_ACCOMPANIMENT_DB,
-        "reverberation": nearby(room_db, heard, 0.5, 2 * _REACH_BLOCKS) > _STRONG_REVERBERATION_DB,
+        "reverberation": nearby(room_db, heard, 0.5, 4 * _REACH_BLOCKS) > _STRONG_REVERBERATION_DB,
         "two_lines": nearby(second, heard, 0.5, _REACH_BLOCKS // 2) > _SECOND_LINE,
         "pitch_range": nearby(at_edge, pitched & loud, 0.15, 0) > 0.5,
         "unpitched": nearby(~pitched, loud & (sound > 0), 1.5, _REACH_BLOCKS) > _UNPITCHED_SHARE,

@@ -17,8 +17,8 @@ from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, bin_midi
 from ava_torch.pitch.signal import SLACK, Signal
 
 _CANDIDATES = 3
-_COSTS = Costs(per_semitone=0.6, leap=5.0, switch=3.0)
-_VOICING_BIAS = 0.5
+_COSTS = Costs(per_semitone=1.0, leap=10.0, switch=5.0)
+_VOICING_BIAS = 1.4
 # The share of the doubt about which pitch it is that counts as doubt that there is one.
 _DOUBT = 0.3
 _CYCLE_FRAMES = 17

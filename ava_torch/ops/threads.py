@@ -1,0 +1,40 @@
+"""Sharing a CPU's cores among whole pieces of a recording, and not within each small operation.
+
+Torch's own threads meet after every operation, which for these sizes costs what they save.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
+from typing import TypeVar
+
+import torch
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_MOST_THREADS = 4  # Each holds a piece in memory, and Python's own share does not divide.
+
+
+def in_threads(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], on_cpu: Callable[[_Item], bool]
+) -> list[_Result]:
+    """``function`` of each item, without gradients. Items are taken only as threads come free."""
+    items, threads = iter(items), torch.get_num_threads()
+    first = list(islice(items, 2))
+    if threads == 1 or len(first) < 2 or not on_cpu(first[0]):
+        return [function(item) for item in chain(first, items)]
+    items, count = chain(iter(first), items), min(threads, _MOST_THREADS)
+    del first
+    results: list[_Result] = []
+    running: deque[Future[_Result]] = deque()
+    torch.set_num_threads(threads // count)
+    try:
+        with ThreadPoolExecutor(count) as pool:
+            for item in items:
+                running.append(pool.submit(torch.no_grad()(function), item))
+                if len(running) > count:
+                    results.append(running.popleft().result())
+            return results + [future.result() for future in running]
+    finally:
+        torch.set_num_threads(threads)
