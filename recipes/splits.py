@@ -11,13 +11,13 @@ Part = Literal["train", "dev", "test"]
 _HELD_OUT: dict[Part, tuple[str, ...]] = {
     "dev": (
         *("Starker", "Zucker", "Verveka", "Petry", "Violin_3", "Maria", "AltoBallad", "Trumpet_1"),
-        *("Ani_", "bug_", "train02", "train04", "train06", "train08"),
+        *("Ani_", "bug_", "train0"),
         *("GreatHall", "KinoullAisle", "Stairway", "rain", "Cassette"),
     ),
     "test": (
         *("Kym", "Kagan", "Mork", "Meyer", "Pahud", "Leleux", "Kwon", "Miller", "Hardenberger"),
         *("Violin_5", "FemaleVocal16", "yesterday", "Flute_63", "TromboneSolo14"),
-        *("ariel_", "khair_", "titon_", "train01", "train03", "train05", "train07", "train09"),
+        *("ariel_", "khair_", "titon_"),
         *("StAndrews", "Octagon", "StPatricks", "vinyl-hiss", "restaurant"),
     ),
 }

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain, combinations
 from os import PathLike
 from pathlib import Path
@@ -94,7 +94,7 @@ class Comparison:
     groups: Groups
     findings: tuple[Finding, ...]
 
-    @cached_property
+    @property
     def differences(self) -> tuple[Difference, ...]:
         """Each pair of groups in each measure, with players as the sample: what to quote."""
         return differences(self.groups)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import avg_pool1d, pad
 
 from ava_torch.ops.blocks import in_blocks, suits_kernel
 from ava_torch.pitch.signal import SLACK, Signal
@@ -22,6 +22,7 @@ _THRESHOLD_PER_NOISE = 0.3
 # much, the odd harmonics are there, however weak.
 _OCTAVE_RATIO, _OCTAVE_MARGIN = 3.0, 0.05
 _OCTAVE_FLOOR = 0.002  # Odd harmonics 30 dB down may as well be hum.
+_LASTING_FRAMES, _LASTING_SHARE = 16, 0.06
 _ABOVE_RANGE = 0.25  # The user says that the pitch is not there, so such a dip must be as deep.
 # A frame is voiced with probability (1 - deepest dip) to this power.
 _VOICING_POWER = 8
@@ -68,9 +69,10 @@ def find_candidates(signal: Signal, fmin_hz: float, fmax_hz: float) -> Candidate
         lag, around = _dips_on_cpu(signal.phases, starts, tapers, overlap, bands)
     else:
         lag, around = _dips(_difference(signal.windows(starts, size), taper(steps), overlap), bands)
-    period, probability = in_blocks(
+    period, probability, handed = in_blocks(
         partial(_weigh, shortest=shortest, longest=longest), lag, around, rows=2048
     )
+    probability = probability + handed * _persistence(probability, handed, centres.shape)
     # What the filter leaves of a hiss is a narrow band, which looks periodic.
     probability = probability * (2 * signal.in_band[:, ::2]).clamp(max=1).reshape(-1, 1)
     fields = (signal.rate_hz / period, probability)
@@ -136,7 +138,7 @@ def _dips_on_cpu(
 
 def _weigh(
     lag: Tensor, around: Tensor, *, shortest: float, longest: float
-) -> tuple[Tensor, Tensor]:
+) -> tuple[Tensor, Tensor, Tensor]:
     """The likeliest periods. A dip wins each threshold that it is the first to pass."""
     before, at, after = around.unbind(1)
     shift = ((before - after) / (2 * (before + after - 2 * at)).clamp(min=1e-9)).clamp(-0.5, 0.5)
@@ -158,15 +160,22 @@ def _weigh(
     probability = probability * prior.exp()
     probability, band = probability.topk(min(_COUNT, lag.shape[-1]))
     period, depth = period.gather(-1, band), depth.gather(-1, band)
-    return period, _with_odd_harmonics(period, depth, probability)
+    return period, probability, _handed_down(period, depth, probability)
 
 
-def _with_odd_harmonics(period: Tensor, depth: Tensor, probability: Tensor) -> Tensor:
-    """Hand a candidate's probability down to its lower octave, where that is far more periodic."""
+def _handed_down(period: Tensor, depth: Tensor, probability: Tensor) -> Tensor:
+    """What each candidate gains if those with a far more periodic lower octave give way to it."""
     is_octave = (period[:, None] / period[..., None] - 2).abs() < 0.06
     floor = _OCTAVE_FLOOR + period.pow(-2)
     lower = depth[:, None] + floor[..., None]
     expected = (_OCTAVE_RATIO * lower).minimum(lower + _OCTAVE_MARGIN)
     excess = (depth[..., None] / expected).square().pow(3)
     moved = probability[..., None] * is_octave * excess / (1 + excess)
-    return (probability - moved.sum(-1)).clamp(min=0) + moved.sum(-2)
+    return moved.sum(-2) - moved.sum(-1).minimum(probability)
+
+
+def _persistence(probability: Tensor, handed: Tensor, shape: torch.Size) -> Tensor:
+    """From 0 to 1. Weak odd harmonics last, but a voice doubles its period only for a moment."""
+    share = (handed.clamp(min=0).sum(-1) / (probability.sum(-1) + 1e-6)).view(shape[0], 1, -1)
+    usual = avg_pool1d(share, 2 * _LASTING_FRAMES + 1, 1, _LASTING_FRAMES)
+    return (usual / _LASTING_SHARE - 1).clamp(0, 1).view(-1, 1)

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from ava_torch.core.masks import length_mask
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.weights import WeightsFormat
+from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.melody.spectra import CHANNELS, MOMENT, SEMITONES, HarmonicStack
 from ava_torch.pitch.signal import Signal
 
@@ -24,6 +25,7 @@ _MOST_GROUPS = 4
 _FRAMES_PER_GROUP = 1500
 _WIDTH = 32
 _THRESHOLD = -0.5
+_ALONE_DB, _DRY_DB = -29.0, -13.0
 
 
 class Chooser(nn.Module):
@@ -70,6 +72,17 @@ def is_mixed(signal: Signal, lengths: Tensor) -> Tensor:
     logits = logits.where(length_mask(groups, most), -torch.inf)
     mean = logits.nan_to_num(neginf=0).sum(-1) / groups
     return (mean.lerp(logits.amax(-1), 0.25) > _THRESHOLD) & (signal.energy.amax(-1) > 0)
+
+
+def is_clean_after_all(learned: Frames, lengths: Tensor) -> Tensor:
+    """``(batch,)``: whether the melody tracker found its line to be all that there is."""
+    loud = learned.sound > 0.1 * learned.sound.amax(-1, keepdim=True)
+    loud &= length_mask(lengths, loud.shape[-1])
+    voiced, others_db, room_db = (
+        (values * loud).sum(-1) / loud.sum(-1)
+        for values in (learned.f0_hz > 0, learned.accompaniment_db, learned.reverberation_db)
+    )
+    return (voiced > 0.95) & (others_db < _ALONE_DB) & (room_db < _DRY_DB)
 
 
 @lru_cache(maxsize=4)

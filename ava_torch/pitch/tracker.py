@@ -18,7 +18,7 @@ from ava_torch.ops.blocks import is_eager_cpu
 from ava_torch.ops.precision import full_precision
 from ava_torch.ops.threads import in_threads
 from ava_torch.pitch.candidates import window_s
-from ava_torch.pitch.choice import is_mixed
+from ava_torch.pitch.choice import is_clean_after_all, is_mixed
 from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.gate import audible
 from ava_torch.pitch.melody.follow import track_melody
@@ -80,13 +80,17 @@ class Tracker:
             if self.judging and self.method == "pyin":
                 return frames._replace(mixed=frames.mixed + is_mixed(signal, lengths)[:, None])
             return frames
-        mixed = is_mixed(signal, lengths)
-        if (count := int(mixed.sum())) in (0, len(mixed)):
-            return self._by(count > 0, signal, lengths)
-        rows = [mixed.logical_not().nonzero()[:, 0], mixed.nonzero()[:, 0]]
-        parts = [self._by(bool(i), signal.rows(own), lengths[own]) for i, own in enumerate(rows)]
-        order = torch.cat(rows).argsort()
-        return Frames(*(torch.cat(field)[order] for field in zip(*parts, strict=True)))
+        if not (mixed := is_mixed(signal, lengths)).any():
+            return self._by(False, signal, lengths)
+        learned = self._by(True, signal.rows(mixed), lengths[mixed])
+        confirmed = ~is_clean_after_all(learned, lengths[mixed])
+        mixed = mixed.masked_scatter(mixed, confirmed)
+        if mixed.all():
+            return learned
+        plain = self._by(False, signal.rows(~mixed), lengths[~mixed])
+        order = torch.cat((mixed.nonzero(), (~mixed).nonzero()))[:, 0].argsort()
+        pairs = zip(learned, plain, strict=True)
+        return Frames(*(torch.cat((one[confirmed], other))[order] for one, other in pairs))
 
     def stream(self, blocks: Iterable[Tensor]) -> Frames:
         """Track consecutive ``(..., samples)`` blocks."""

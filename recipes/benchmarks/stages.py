@@ -62,7 +62,7 @@ def one_core() -> Iterator[None]:
 
 def accompanied_audio() -> np.ndarray:
     """Real mixes of a melody with a band or a piano, end to end."""
-    paths = [path for part in ("dev", "test") for path in recordings_in("mixes/mirex05", part)]
+    paths = recordings_in("mixes/mirex05", "dev")
     return np.concatenate([load(path, SAMPLE_RATE) for path in paths])
 
 

@@ -45,8 +45,9 @@ def solos(part: Part) -> Iterator[Solo]:
         yield Solo(truth, item.vibratos, {name: mix(c) for name, c in CONDITIONS.items()})
 
 
-def real_mixes(part: Part) -> Iterator[tuple[Samples, Track]]:
-    for path in recordings_in("mixes/mirex05", part):
+def real_mixes(_: Part) -> Iterator[tuple[Samples, Track]]:
+    """There are only nine, and all are in the `dev` part."""
+    for path in recordings_in("mixes/mirex05", "dev"):
         yield load(path, SAMPLE_RATE), Track(*np.loadtxt(path.with_name(f"{path.stem}REF.txt")).T)
 
 

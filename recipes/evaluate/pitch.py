@@ -67,10 +67,10 @@ def references() -> Iterator[Reference]:
 
 
 def single_notes() -> Iterator[tuple[str, NDArray[np.float32], int]]:
-    """A real cello's, named by their letter alone, and sampled ones from the test's sound font."""
+    """A real cello's, whose names are an octave high, and sampled ones from the test's font."""
     for path in recordings_in("notes/cello"):
         letter, octave = path.stem.split("-")[2:4]
-        yield "Real cello", load(path, SAMPLE_RATE), librosa.note_to_midi(letter + octave)
+        yield "Real cello", load(path, SAMPLE_RATE), librosa.note_to_midi(letter + octave) - 12
     for name, program, keys in _SAMPLED:
         presses = [Press(1.5 * place, 1.0, key, 90) for place, key in enumerate(keys)]
         messages = [(0.0, mido.Message("program_change", program=program)), *key_messages(presses)]

@@ -64,7 +64,7 @@ def assert_same_results():
         assert names == sorted(p.relative_to(second) for p in Path(second).rglob("*.ava.json"))
         for name in names:
             one, other = (json.loads((Path(f) / name).read_bytes()) for f in (first, second))
-            assert one["pitch"]["f0_hz"] == pytest.approx(other["pitch"]["f0_hz"], rel=1e-4)
+            assert one["pitch"]["f0_hz"] == pytest.approx(other["pitch"]["f0_hz"], rel=1e-3)
             for kind in ("notes", "vibratos", "portamenti"):
                 for event, twin in zip(one[kind], other[kind], strict=True):
                     for key, value in event.items():

@@ -33,7 +33,12 @@ def test_a_take_gives_json_tables_a_picture_and_a_summary(record, analyze, rows,
 
 def test_every_setting_has_a_flag(record, analyze):
     flags = "--vibrato tree --portamento gmm --fmin 100 --fmax 900 --preset erhu --rate-range 5 8"
-    assert analyze(record("a.wav"), *f"{flags} --extent-range 0.2 1 --gmm-energy".split()) == 0
+    assert (
+        analyze(
+            record("a.wav"), *f"{flags} --extent-range 0.2 1 --gmm-energy --tracker pyin".split()
+        )
+        == 0
+    )
 
     settings = json.loads((RESULTS / "a.wav.ava.json").read_bytes())["settings"]
     unchanged = [f.name for f in fields(Settings) if settings[f.name] == f.default]

@@ -113,7 +113,7 @@ def test_renderings_use_them(command):
 
 def test_training_on_a_folder_of_recordings_finds_them(capsys):
     assert main(["train", "recordings", "-o", "mine.safetensors", "--steps=1"]) == 0
-    assert "from 1 file" in capsys.readouterr().out
+    assert "on 1 file" in capsys.readouterr().out
 
 
 def test_the_later_of_two_corrections_wins_and_the_other_is_named(caplog):
