@@ -68,7 +68,8 @@ def test_the_amount_scales_the_decibels(midi_file, erhu):
 
 
 def test_dynamics_are_learned_from_sound_and_stored(midi_file, erhu, tmp_path):
-    score = read_midi(midi_file(LONG_NOTES))
+    # Tied notes, or the synthesiser's own attacks would be learned and then played twice over.
+    score = read_midi(midi_file([(start_s, 2.5, *rest) for start_s, _, *rest in LONG_NOTES]))
 
     def heard(style):
         return analyze(strokes_to_audio(play_score(score, style), RATE), sample_rate=RATE)
@@ -84,5 +85,6 @@ def test_a_recording_keeps_its_loudness_unless_asked(midi_file, erhu):
     plain = play_score(read_midi(midi_file(LONG_NOTES[:8])), erhu, amount=0)
     analysis = analyze(strokes_to_audio(plain, RATE), sample_rate=RATE)
     assert torch.equal(restyle(analysis, erhu).energy, analysis.pitch.energy)
-    shaped = replace(analysis, pitch=restyle(analysis, erhu, dynamics=True))
-    assert np.median(spans_db([shaped])) > np.median(spans_db([analysis])) + 2
+    pitched = analysis.pitch.f0_hz > 0
+    gain = restyle(analysis, erhu, dynamics=True).energy[pitched] / analysis.pitch.energy[pitched]
+    assert 2 < (20 * gain.log10()).std() < 12
