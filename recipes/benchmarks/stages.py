@@ -24,7 +24,7 @@ from ava_torch.core.device import choose_device
 from ava_torch.core.units import HOP_S
 from ava_torch.detector import detect
 from recipes.benchmarks.corpus import SAMPLE_RATE, clips_of, real_audio
-from recipes.datasets import moon
+from recipes.datasets import data_root, moon
 from recipes.peers import librosa_pitch, praat_pitch, swift_pitch
 from recipes.surroundings import load, recordings_in
 
@@ -60,6 +60,10 @@ def one_core() -> Iterator[None]:
     torch.set_num_threads(threads)
 
 
+def dry_audio() -> np.ndarray:
+    return load(data_root() / "bach10/01-AchGottundHerr-violin.wav", SAMPLE_RATE)
+
+
 def accompanied_audio() -> np.ndarray:
     """Real mixes of a melody with a band or a piano, end to end."""
     paths = recordings_in("mixes/mirex05", "dev")
@@ -68,20 +72,21 @@ def accompanied_audio() -> np.ndarray:
 
 def analysis_rows(device: torch.device) -> Iterator[Row]:
     """The peers are linear in time, so they get a part of the ten minutes."""
-    audio = np.resize(real_audio(), 600 * SAMPLE_RATE)
-    waveform, minute = torch.from_numpy(audio).to(device), audio[: 60 * SAMPLE_RATE]
-    for low, high in _RANGES_HZ:
-        limits = {"fmin_hz": low, "fmax_hz": high}
-        praat = 60 / seconds(partial(praat_pitch, minute, SAMPLE_RATE, **limits), 2)
-        ours = 600 / seconds(partial(analyze, waveform, sample_rate=SAMPLE_RATE, **limits))
-        yield Row(f"Whole analysis, {low} to {high} Hz", _REAL_TIME, ours, "Praat's pitch", praat)
+    audio, dry = (np.resize(x, 600 * SAMPLE_RATE) for x in (real_audio(), dry_audio()))
+    for name, sound in (("A dry violin", dry), ("The Excerpts", audio)):
+        waveform, minute = torch.from_numpy(sound).to(device), sound[: 60 * SAMPLE_RATE]
+        for low, high in _RANGES_HZ:
+            limits = {"fmin_hz": low, "fmax_hz": high}
+            praat = 60 / seconds(partial(praat_pitch, minute, SAMPLE_RATE, **limits))
+            ours = 600 / seconds(partial(analyze, waveform, sample_rate=SAMPLE_RATE, **limits))
+            yield Row(f"{name}, {low} to {high} Hz", _REAL_TIME, ours, "Praat's pitch", praat)
 
-    clips, limits = clips_of(audio, 40, 3), {"fmin_hz": 180, "fmax_hz": 2800}
+    clips, limits = clips_of(dry_audio(), 40, 3), {"fmin_hz": 180, "fmax_hz": 2800}
     praat = 120 / seconds(lambda: [praat_pitch(clip, SAMPLE_RATE, **limits) for clip in clips])
     run = partial(analyze, sample_rate=SAMPLE_RATE, device=device, **limits)
     ours = 120 / seconds(lambda: [run(clip) for clip in clips])
     yield Row(
-        "Clips of 3 s, one at a time, 180 to 2800 Hz", _REAL_TIME, ours, "Praat's pitch", praat
+        "Dry clips of 3 s, one at a time, 180 to 2800 Hz", _REAL_TIME, ours, "Praat's pitch", praat
     )
 
     mix = np.resize(accompanied_audio(), 300 * SAMPLE_RATE)
@@ -105,7 +110,7 @@ def analysis_rows(device: torch.device) -> Iterator[Row]:
 def start_up_s() -> tuple[float, float]:
     """Of ``ava analyze`` on one short file, and of importing torch."""
     with tempfile.TemporaryDirectory() as folder:
-        soundfile.write(f"{folder}/a.wav", clips_of(real_audio(), 1, 3)[0], SAMPLE_RATE)
+        soundfile.write(f"{folder}/a.wav", clips_of(dry_audio(), 1, 3)[0], SAMPLE_RATE)
 
         def run(*words: str) -> float:
             command = [sys.executable, *words]
