@@ -99,9 +99,9 @@ def _converted_on_cpu(
     hop = hop_length(sample_rate)
     hops = len(waveforms) * (math.ceil(waveforms.shape[-1] / hop) + 2 * margin)
     phases, power = waveforms.new_empty(2, hops, HOP // 2), waveforms.new_empty(2, hops)
-    inputs = (waveforms.detach().contiguous(), *_band(sample_rate, reach, waveforms.dtype))
-    arrays = (x.numpy() for x in inputs)
-    resample(*arrays, hop, reach, margin, phases.numpy(), power.numpy())
+    samples = waveforms.detach().contiguous().numpy()
+    band, starts = (x.numpy() for x in _band(sample_rate, reach, waveforms.dtype))
+    resample(samples, band, starts, hop, reach, margin, phases.numpy(), power.numpy())
     return phases.flatten(1), power
 
 
