@@ -147,3 +147,11 @@ def test_a_faulty_file_is_explained(tmp_path, text, cause):
     (path := tmp_path / "bad.xml").write_text(text)
     with pytest.raises(AvaError, match=f"bad.xml: .*{cause}"):
         read_score(path)
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "shift_jis", "utf-8", "utf-16"])
+def test_a_declared_encoding_is_followed(tmp_path, encoding):
+    text = document([note("A4")]).replace("<part-name>0", "<part-name>二胡")
+    path = tmp_path / "tune.musicxml"
+    path.write_bytes(f'<?xml version="1.0" encoding="{encoding}"?>{text}'.encode(encoding))
+    assert read_score(path).parts[0].name == "二胡"

@@ -1,6 +1,7 @@
 """What a MusicXML file writes, in beats, with repeats played out and at sounding pitch."""
 
 import io
+import re
 import warnings
 import zipfile
 import zlib
@@ -14,6 +15,7 @@ from ava_torch.core.errors import AvaError, file_error, import_extra
 from ava_torch.io.text import PathLike, read_bytes
 
 _MAX_BYTES = 100 * 10**6
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
 _REMEDY = "Export it again from your notation program, as MusicXML or MIDI"
 
 
@@ -80,7 +82,10 @@ def _document(path: PathLike) -> ElementTree.Element:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 index = ElementTree.fromstring(_member(archive, "META-INF/container.xml"))
                 data = _member(archive, index.findall(".//{*}rootfile")[0].attrib["full-path"])
-        root = ElementTree.fromstring(data.lstrip(b" \t\r\n") if data[:1].isspace() else data)
+        data = data.lstrip(b" \t\r\n") if data[:1].isspace() else data
+        # The parser knows no East Asian encoding itself.
+        declared = _DECLARED_ENCODING.match(data)
+        root = ElementTree.fromstring(data.decode(declared[1].decode()) if declared else data)
     except (
         ElementTree.ParseError,
         LookupError,
