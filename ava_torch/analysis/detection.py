@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, compress, pairwise
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ava_torch.analysis.notes import find_notes
+from ava_torch.analysis.notes import Line, Notes, find_notes
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Region, Regions
@@ -24,10 +25,23 @@ _HELD_S = 0.2  # Less of a note than this holds no vibrato of its own.
 _LOOSE_S = 0.08
 
 
+class Detection(NamedTuple):
+    """Each curve's regions, and the line that they imply, if it was found on the way."""
+
+    regions: list[Regions]
+    line: Line | None
+
+
 def find_regions(
     timeline: Timeline, settings: Settings, vibratos: Sequence[tuple[Region, ...]] | None = None
 ) -> list[Regions]:
     """Where each curve's vibratos and portamenti are. Given ``vibratos`` are taken as they are."""
+    return detect_events(timeline, settings, vibratos).regions
+
+
+def detect_events(
+    timeline: Timeline, settings: Settings, vibratos: Sequence[tuple[Region, ...]] | None = None
+) -> Detection:
     learned: list[Regions] = []
     if settings.portamento == "learned" or (settings.vibrato == "learned" and vibratos is None):
         from ava_torch.detector import detect
@@ -47,18 +61,20 @@ def find_regions(
     else:
         flat = flatten(timeline, timeline.locate(vibratos))
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))
-    if not given:
-        vibratos = _believed(timeline, _within_notes(timeline, vibratos, portamenti))
+    line = None
+    if not given and any(vibratos):
+        line = find_notes(timeline, timeline.locate(vibratos), timeline.locate(portamenti))
+        cut = _within_notes(timeline, vibratos, line.notes)
+        vibratos, line = _believed(timeline, cut), line if cut == vibratos else None
     pairs = zip(vibratos, _believed(timeline, portamenti), strict=True)
-    return [Regions(*pair) for pair in pairs]
+    return Detection([Regions(*pair) for pair in pairs], line)
 
 
 def _within_notes(
-    timeline: Timeline, vibratos: Sequence[Sequence[Region]], portamenti: Sequence[Sequence[Region]]
+    timeline: Timeline, vibratos: Sequence[Sequence[Region]], found: Notes
 ) -> list[tuple[Region, ...]]:
     """Cut each vibrato where one held note gives way to another, or to itself again."""
-    runs = timeline.locate(vibratos)
-    _, (notes, pitch_midi) = find_notes(timeline, runs, timeline.locate(portamenti))
+    runs, (notes, pitch_midi) = timeline.locate(vibratos), found
     held = (notes.stop - notes.start) * timeline.hop_s >= _HELD_S
     notes, pitch_midi = select(notes, held), pitch_midi[held]
     step_st = pitch_midi.diff().abs()

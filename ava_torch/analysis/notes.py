@@ -47,6 +47,13 @@ class Notes(NamedTuple):
         return timeline.deal((Note(*edges_s, pitch) for edges_s, pitch in pairs), self.runs)
 
 
+class Line(NamedTuple):
+    """A timeline without its vibratos, and the notes, which fill each phrase that can hold one."""
+
+    flat: Timeline
+    notes: Notes
+
+
 class _Pieces(NamedTuple):
     """Stretches in order. ``weight_s`` is their steady time, and ``opens`` marks a new phrase."""
 
@@ -56,8 +63,7 @@ class _Pieces(NamedTuple):
     pitch_midi: Tensor
 
 
-def find_notes(timeline: Timeline, vibratos: Runs, portamenti: Runs) -> tuple[Timeline, Notes]:
-    """The curve without its vibratos, and the notes, which fill every phrase that can hold one."""
+def find_notes(timeline: Timeline, vibratos: Runs, portamenti: Runs) -> Line:
     flat = flatten(timeline, vibratos)
     modulation_st, flat = timeline.pitch_midi - flat.pitch_midi, flat.bridged(portamenti)
     phrases = flat.phrases
@@ -77,7 +83,7 @@ def find_notes(timeline: Timeline, vibratos: Runs, portamenti: Runs) -> tuple[Ti
 
     repeated = _repetitions(flat, onsets | ~sounding, cover(vibratos, flat.frames))
     notes = split_runs(sounding, onsets | (repeated & ~cover(portamenti, flat.frames)))
-    return flat, Notes(notes, _centre_pitches(flat.pitch_midi, weight_s, notes))
+    return Line(flat, Notes(notes, _centre_pitches(flat.pitch_midi, weight_s, notes)))
 
 
 def _nearby_max(values: Tensor, reach: int) -> Tensor:

@@ -7,8 +7,8 @@ from typing import Any
 
 import torch
 
-from ava_torch.analysis.detection import find_regions
-from ava_torch.analysis.notes import find_notes
+from ava_torch.analysis.detection import detect_events
+from ava_torch.analysis.notes import Line, find_notes
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis, Region, Regions
 from ava_torch.core.settings import Settings
@@ -20,7 +20,7 @@ from ava_torch.vibrato.measure import measure_vibratos
 _GROUP_FRAMES = 2**18
 
 
-@torch.no_grad()
+@torch.inference_mode()
 def analyze_curves(
     curves: Sequence[PitchCurve], settings: Settings | None = None
 ) -> list[Analysis]:
@@ -41,7 +41,7 @@ def analyze_curves(
     settings = settings or Settings()
     analyses = {}
     for indices, timeline in _timelines(curves):
-        measured = _measure(timeline, find_regions(timeline, settings))
+        measured = _measure(timeline, *detect_events(timeline, settings))
         for index, analysis in zip(indices, measured, strict=True):
             analyses[index] = replace(analysis, settings=_as_json(settings))
     return [analyses[index] for index in range(len(curves))]
@@ -111,10 +111,14 @@ def _timelines(curves: Sequence[PitchCurve]) -> Iterator[tuple[list[int], Timeli
 
 
 @torch.inference_mode()
-def _measure(timeline: Timeline, regions: Sequence[Regions]) -> list[Analysis]:
+def _measure(
+    timeline: Timeline, regions: Sequence[Regions], line: Line | None = None
+) -> list[Analysis]:
     vibratos = [_in_order(found.vibratos) for found in regions]
     portamenti = [_in_order(found.portamenti) for found in regions]
-    flat, notes = find_notes(timeline, timeline.locate(vibratos), timeline.locate(portamenti))
+    flat, notes = line or find_notes(
+        timeline, timeline.locate(vibratos), timeline.locate(portamenti)
+    )
     parts = zip(
         timeline.curves,
         notes.records(timeline),
