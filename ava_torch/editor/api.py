@@ -11,7 +11,7 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
-from ava_torch.editor import calls, notes, pitch, views
+from ava_torch.editor import calls, lines, notes, pitch, views
 from ava_torch.editor.calls import Call
 from ava_torch.editor.corrections import Correction, correct, relabel, review
 from ava_torch.editor.detecting import changed_settings, redetected
@@ -110,7 +110,7 @@ class Api:
                 document.change("erasing the pitch", lambda a: pitch.erased(a, span))
             case "box":
                 ends = (call.number(name, -100, 200) for name in ("low_midi", "high_midi"))
-                box, sound = pitch.box_of(span, *ends), document.sound()
+                box, sound = lines.box_of(span, *ends), document.sound()
                 document.change("tracking a passage", lambda a: pitch.retracked(a, sound, box))
             case way:
                 octaves = 1 if way == "up" else -1
@@ -119,7 +119,7 @@ class Api:
 
     def candidates(self, call: Call) -> Json:
         document = self._document(call)
-        found = pitch.candidates(document.analysis.pitch, document.sound(), call.span())
+        found = lines.candidates(document.analysis.pitch, document.sound(), call.span())
         return {"candidates": [views.describe_line(line, *box[1:]) for box, line in found]}
 
     def correct_notes(self, call: Call) -> Json:

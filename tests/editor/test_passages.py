@@ -10,9 +10,13 @@ import pytest
 import soundfile
 import torch
 
-from ava_torch import AvaError, PitchCurve, Span, analyze
+from ava_torch import Analysis, AvaError, PitchCurve, Region, Span, analyze
 from ava_torch.cli.main import main
-from ava_torch.editor import pitch
+from ava_torch.core.events import VIBRATO
+from ava_torch.core.records import AnalysisWarning
+from ava_torch.editor import lines, pitch
+from ava_torch.editor.corrections import review
+from ava_torch.editor.measuring import remeasured
 from ava_torch.editor.sound import Sound
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io import read_analysis, read_pitch_table
@@ -84,12 +88,27 @@ def test_a_quiet_line_is_found_in_a_box_and_among_the_candidates():
     sound, span = Sound(loud + 0.3 * quiet, 16000), Span(0.5, 2.5)
     analysis = analyze(sound.samples, sample_rate=16000)
     analysis = replace(analysis, pitch=analyze(loud, sample_rate=16000).pitch)
-    boxed = pitch.retracked(analysis, sound, pitch.box_of(span, 71, 77))
+    boxed = pitch.retracked(analysis, sound, lines.box_of(span, 71, 77))
     assert [key for key, _ in groupby(round(n.pitch_midi) for n in boxed.notes)] == [57, 74, 57]
     (vibrato,) = [v for v in boxed.vibratos if v.start_s < 1.5 < v.end_s]
     assert vibrato.rate_hz == pytest.approx(41 / (2 * np.pi), rel=0.05)
-    lines = [line for _, line in pitch.candidates(analysis.pitch, sound, span)]
-    assert 74 in [round(float(line.midi.median())) for line in lines]
+    found = lines.candidates(analysis.pitch, sound, span)
+    assert 74 in [round(float(line.midi.median())) for _, line in found]
+
+    # What was said of the loud line holds an octave higher, but not of the quiet one.
+    checked = review(remeasured(VIBRATO.put(analysis, [Region(0.6, 2.4)])), VIBRATO, Span(0, 3))
+    assert pitch.shifted(checked, span, 1).reviewed == checked.reviewed
+    assert [v.edited for v in pitch.shifted(checked, span, 1).vibratos] == [True]
+    boxed = pitch.retracked(checked, sound, lines.box_of(span, 71, 77))
+    assert [v.edited for v in boxed.vibratos] == [False]
+    assert not boxed.pitch.mask_of(boxed.reviewed.vibratos)[boxed.pitch.midi > 70].any()
+
+
+def test_a_new_pitch_settles_the_warnings_about_it_but_not_about_the_room(phrase):
+    warnings = [AnalysisWarning(1, 2, code=c, message=c) for c in ("two_lines", "reverberation")]
+    analysis, span = Analysis(pitch=phrase, warnings=tuple(warnings)), Span(0, 4.8)
+    assert [w.code for w in pitch.shifted(analysis, span, 1).warnings] == ["reverberation"]
+    assert not pitch.erased(analysis, span).warnings
 
 
 def test_notes_are_split_moved_and_merged_and_the_vibratos_follow(doc):
