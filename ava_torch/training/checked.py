@@ -47,16 +47,20 @@ def checked_example(analysis: Analysis) -> Example:
             )
             known &= ~curve.mask_of(event for event in kind.of(analysis) if not event.edited)
         if known.any():
-            example, reviewed = (
-                kind.put(example, events),
-                kind.put(reviewed, _regions(curve, known)),
-            )
+            example = kind.put(example, events)
+            reviewed = kind.put(reviewed, _regions(curve, known))
     return replace(example, reviewed=reviewed)
 
 
 def labelled_s(example: Example, kind: EventKind) -> float:
     """The time with pitch in which it is known whether there is such an event."""
     return int((example.known(kind) & example.curve.voiced).sum()) * example.curve.hop_s
+
+
+def weighed(example: Example) -> Example:
+    """So that one checked event in a long recording counts for no more than in a short one."""
+    voiced = example.curve.voiced
+    return replace(example, weight=int(_labelled(example).sum()) / max(int(voiced.sum()), 1))
 
 
 def events_of(example: Example, kind: EventKind) -> list[Span]:
@@ -75,13 +79,9 @@ def set_aside(examples: Sequence[Example]) -> Split:
     for example in examples:
         curve = example.curve
         busy = curve.mask_of(event for kind in kinds for event in kind.of(example) or ())
-        # A stretch does not end inside an event.
-        block = (
-            ((curve.times_s - curve.start_s) // _BLOCK_S).long().masked_fill(busy, 0).cummax(0)[0]
-        )
-        labelled = block[
-            curve.voiced & torch.stack([example.known(k) for k in kinds]).any(0)
-        ].unique()
+        block = ((curve.times_s - curve.start_s) // _BLOCK_S).long()
+        block = block.masked_fill(busy, 0).cummax(0).values  # A stretch does not end in an event.
+        labelled = block[_labelled(example)].unique()
         aside = torch.isin(block, labelled[(2 - count) % _ONE_IN :: _ONE_IN])
         count += len(labelled)
         for part, mask in zip(split, (~aside, aside), strict=True):
@@ -104,6 +104,12 @@ def scores(detector: Detector, examples: Sequence[Example]) -> dict[str, Scores]
         name: sum((one(*pair, kind) for pair in zip(examples, found, strict=True)), Scores())
         for name, kind in EVENT_KINDS.items()
     }
+
+
+def _labelled(example: Example) -> Tensor:
+    """The frames with pitch of which anything is known."""
+    known = torch.stack([example.known(kind) for kind in EVENT_KINDS.values()])
+    return known.any(0) & example.curve.voiced
 
 
 def _regions(curve: PitchCurve, mask: Tensor) -> tuple[Region, ...]:

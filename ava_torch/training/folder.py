@@ -19,7 +19,7 @@ from ava_torch.io.paths import real_path
 from ava_torch.io.provenance import read_saved
 from ava_torch.io.results import origin_of
 from ava_torch.io.text import read_head
-from ava_torch.training.checked import checked_example, labelled_s
+from ava_torch.training.checked import checked_example, labelled_s, weighed
 from ava_torch.training.examples import Example
 
 # Tony leaves unvoiced rows out, so a table may end before its last label does.
@@ -108,7 +108,8 @@ def collect_examples(
     fate = "left out, as" if checked else "used, although"
     remarks += [f"{path}: {fate} nobody has corrected it." for path in uncorrected]
     files = [item.path for item in found] + analyses
-    return Collection(examples if checked else uncorrected, files, remarks, checked)
+    examples = {path: weighed(e) for path, e in (examples if checked else uncorrected).items()}
+    return Collection(examples, files, remarks, checked)
 
 
 def _overlaid(example: Example, labelled: Example) -> Example:
@@ -155,13 +156,13 @@ def _labelled(
 
 
 def _analysed(path: Path) -> tuple[Example, bool]:
-    """What a person has checked of an analysis, and whether they touched it; else its guesses."""
+    """A person's own labels and what they checked, and true; or else a detector's guesses."""
     saved = read_saved(path)
     analysis, curve = saved.analysis, saved.analysis.pitch
     for event in (*analysis.vibratos, *analysis.portamenti):
         if event.end_s <= curve.start_s or event.start_s >= curve.end_s:
             cause = f"the event at {event.start_s:g} s lies outside the pitch curve"
             raise file_error(path, cause, "Correct or remove it")
-    if saved.edited:
+    if saved.edited or not EVENT_KINDS.keys() & analysis.settings.keys():
         return checked_example(analysis), True
     return Example(curve, analysis.vibratos, analysis.portamenti), False

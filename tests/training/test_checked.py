@@ -10,6 +10,7 @@ from ava_torch.detector.chain import UNLABELLED
 from ava_torch.io import write_analysis
 from ava_torch.training.checked import checked_example, events_of, labelled_s, set_aside
 from ava_torch.training.examples import string_together
+from ava_torch.training.folder import collect_examples
 
 TIMES_S = 0.01 * torch.arange(4000)
 CURVE = PitchCurve.from_midi(
@@ -57,6 +58,16 @@ def test_what_is_set_aside_is_not_trained_on():
     assert len(events_of(training, VIBRATO)) + len(events_of(aside, VIBRATO)) == 20
     assert 2 < len(events_of(aside, VIBRATO)) < 8
     assert not aside.known(PORTAMENTO).any()
+
+
+def test_every_labelled_second_is_drawn_as_often(tmp_path):
+    one_kept = replace(DETECTED, vibratos=(CHECKED.vibratos[1], *DETECTED.vibratos[2:]))
+    write_analysis(tmp_path / "one kept.ava.json", one_kept)
+    write_analysis(tmp_path / "own.ava.json", Analysis(pitch=CURVE, vibratos=DETECTED.vibratos))
+    collection = collect_examples([tmp_path])
+    assert (len(collection.examples), collection.remarks) == (2, [])
+    _, weight = string_together([*collection.examples.values()])
+    assert weight[weight > 0].numpy() == pytest.approx(1, abs=0.03)
 
 
 def test_the_command_says_how_much_was_checked_and_how_it_scores(tmp_path, capsys):
