@@ -11,7 +11,7 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
-from ava_torch.editor import calls, lines, notes, pitch, views
+from ava_torch.editor import calls, lines, notes, pitch, scores, views
 from ava_torch.editor.calls import Call
 from ava_torch.editor.corrections import Correction, correct, relabel, review
 from ava_torch.editor.detecting import changed_settings, redetected
@@ -25,7 +25,7 @@ from ava_torch.editor.views import Json, describe
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.annotations.labels import read_labels
 from ava_torch.io.audio.files import write_audio
-from ava_torch.transfer.render import write_played
+from ava_torch.transfer.render import Played, write_played
 from ava_torch.transfer.shapes import shapes_of
 
 _NOT_OPEN = "That file is not open. Choose it under Open."
@@ -55,6 +55,12 @@ class Api:
 
     def open_upload(self, call: Call) -> Json:
         return describe(self.workspace.open_upload(call.upload))
+
+    def open_part(self, call: Call) -> Json:
+        if not (part := self._document(call).part):
+            raise AvaError("only a score has parts.")
+        number = int(call.number("part", 1, len(scores.part_names(part.score))))
+        return describe(self.workspace.open_part(part._replace(number=number)))
 
     def attach(self, call: Call) -> Json:
         self.workspace.attach(document := self._document(call), call.upload)
@@ -216,13 +222,15 @@ class Api:
         return views.curve_bytes(self.studio.transfer(self._document(call), call).shaped.curve)
 
     def transfer(self, call: Call) -> Path:
-        transfer = self.studio.transfer(document := self._document(call), call)
+        document, what = self._document(call), call.choice("what", _OUTPUTS)
+        if what == "curve":
+            played: Played = self.studio.transfer(document, call).curve
+        else:
+            played = self.studio.played(document, call, as_sound=what == "audio")
         key = call.raw.get("style", document.shaping.whole["style"])
-        own = " shaped" if document.shaping.shapes else " scaled"
+        own = " shaped" if document.shaping.shapes or document.part else " scaled"
         stem = _stem(call, document, own if key == "own" else f" as {self.studio.offers()[key]}")
-        write_played(
-            path := Path(f"{stem}{_OUTPUTS[call.choice('what', _OUTPUTS)]}"), transfer.played
-        )
+        write_played(path := Path(f"{stem}{_OUTPUTS[what]}"), played)
         return path
 
     def _document(self, call: Call) -> Document:

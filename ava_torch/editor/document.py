@@ -13,7 +13,7 @@ from ava_torch.core.records import Analysis
 from ava_torch.editor.corrections import Correction
 from ava_torch.editor.shaping import Shaping, read_shaping, shaping_path, write_shaping
 from ava_torch.editor.sound import Report, Sound
-from ava_torch.editor.storage import score_of
+from ava_torch.editor.storage import part_of
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.paths import real_path
@@ -40,14 +40,14 @@ class Document:
 
     Attributes:
         recording: The audio that was analysed, if it is at hand.
-        score: The file that the melody is from, if it is a score's.
+        part: Whose line it is, if it is from a score.
     """
 
     def __init__(self, path: Path, reading: ReadOptions) -> None:
         self.path = path
         self.reading = reading
         self.recording: Path | None = None
-        self.score = score_of(path)
+        self.part = part_of(path)
         self.past: deque[Step] = deque(maxlen=_HISTORY)
         self.future: deque[Step] = deque()
         self._lock = threading.RLock()

@@ -59,12 +59,6 @@ class Transfer(NamedTuple):
         instrument = load_instrument(self.instrument or "plain")
         return PlayedCurve(document.analysis, self.shaped.curve, recording, instrument, passages)
 
-    @property
-    def played(self) -> Played:
-        """A score comes back with all its other parts."""
-        score = self.document.score
-        return scores.played(score, self.curve) if score else self.curve
-
     def both_versions(self, span: Span) -> Audio:
         """A passage as it was played in one channel, and transferred in the other."""
         source, new = self.document.analysis.pitch, self.curve
@@ -125,11 +119,9 @@ class Studio:
 
     def instrument_title(self, document: Document) -> str:
         first, title = self.workspace.instrument, document.shaping.instrument
-        return (
-            title
-            if title is not None and title in ("", *self.instruments)
-            else first and instrument_title(first)
-        )
+        if title is not None and title in ("", *self.instruments):
+            return title
+        return first and instrument_title(first)
 
     def transfer(self, document: Document, request: Values) -> Transfer:
         """As it is saved, but for a style or an instrument that the request names."""
@@ -141,9 +133,27 @@ class Studio:
             title = request.choice("instrument", ("", *self.instruments))
         is_local = replace(whole, seed=0) == Choice(**AS_PLAYED)
         shaped = self._shaped(document.analysis, whole, entries)
-        style = self._style(whole.style) if document.score else None
+        style = self._style(whole.style) if document.part else None
         instrument = self.instruments.get(title, style.instrument if style else "")
         return Transfer(document, shaped, is_local, instrument)
+
+    def played(self, document: Document, request: Values, *, as_sound: bool) -> Played:
+        """A score comes back whole, with what has been done to each of its parts."""
+        curve = self.transfer(document, request).curve
+        if not (own := document.part):
+            return curve
+        curves = {own.number: curve}
+        for number in range(1, len(scores.part_names(own.score)) + 1):
+            if number not in curves and (part := own._replace(number=number)).analysis.exists():
+                other = self.workspace.open_part(part)
+                if (
+                    other.analysis.edited
+                    or other.shaping.shapes
+                    or other.shaping.whole != AS_PLAYED
+                ):
+                    curves[number] = self.transfer(other, Values({})).curve
+        played = scores.played(own.score, curves, curve.instrument)
+        return scores.with_whole_tracks(played) if as_sound else played
 
     def _shaped_by(
         self, analysis: Analysis, whole: Choice, entries: tuple[tuple[tuple[str, Any], ...], ...]

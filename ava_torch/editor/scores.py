@@ -1,7 +1,9 @@
-"""A score as a document: its melody is a curve to shape, and goes back among the other parts."""
+"""A score as documents: each part's melody is a curve to shape, and goes back among the others."""
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -13,10 +15,12 @@ from ava_torch.core.errors import file_error
 from ava_torch.core.records import Analysis, Note
 from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
+from ava_torch.editor.storage import ScorePart
 from ava_torch.io.midi.bends import BentNote
 from ava_torch.io.midi.lines import lines_of
 from ava_torch.io.midi.score import MidiNote, Score
 from ava_torch.io.scores import read_score
+from ava_torch.synthesis import Instrument
 from ava_torch.transfer.bent_notes import curve_to_bent_notes, strokes_to_curve
 from ava_torch.transfer.render import PlayedCurve, PlayedScore
 from ava_torch.transfer.score import as_written, chosen_parts
@@ -26,17 +30,31 @@ _LEGATO_GAP_S = 0.06
 
 
 class _Line(NamedTuple):
-    """The first player's highest notes, and those under them."""
+    """One player's highest notes, and those under them."""
 
+    name: str
     melody: list[MidiNote]
     under: list[MidiNote]
 
 
-def analysis_of(path: Path) -> Analysis:
+class _Sheet(NamedTuple):
+    score: Score
+    lines: list[_Line]
+
+
+def check(path: Path) -> None:
+    """Raise an error unless the file is a score with something to shape."""
+    _read(path)
+
+
+def part_names(score: Path) -> list[str]:
+    return [line.name for line in _kept(score).lines]
+
+
+def analysis_of(part: ScorePart) -> Analysis:
     """The melody as it is written. Notes that nearly touch do, so that a slide can join them."""
-    score = read_score(path)
-    if not (melody := _line(score).melody):
-        raise file_error(path, "has no notes long enough to shape", "Choose a file with a melody")
+    score, lines = _kept(part.score)
+    melody = lines[part.number - 1].melody
     ends_s = [
         b.start_s if b.start_s - a.end_s < _LEGATO_GAP_S else a.end_s for a, b in pairwise(melody)
     ]
@@ -47,12 +65,31 @@ def analysis_of(path: Path) -> Analysis:
         Note(a, b, n.pitch_midi) for (a, b), n in zip(edges_s.tolist(), melody, strict=True)
     )
     spans = tuple(Span(note.start_s, note.end_s) for note in notes)
-    return replace(analysis, source=path.name, notes=notes, edited_notes=spans)
+    return replace(analysis, source=part.score.name, notes=notes, edited_notes=spans)
 
 
-def played(path: Path, curve: PlayedCurve) -> PlayedScore:
-    score = read_score(path)
-    melody, under = _line(score)
+def played(
+    path: Path, curves: Mapping[int, PlayedCurve], instrument: Instrument | None
+) -> PlayedScore:
+    """The score, with these curves for the parts of these numbers."""
+    score, lines = _kept(path)
+    bent_notes = (bent for n, curve in curves.items() for bent in _bent_notes(lines[n - 1], curve))
+    return PlayedScore(score, sorted(bent_notes, key=lambda bent: bent.start_s), instrument)
+
+
+def with_whole_tracks(played: PlayedScore) -> PlayedScore:
+    """For sound, in which bent notes stand for their track, though others may share it."""
+    own = {(note.track, note.channel) for bent in played.bent_notes for note in bent.notes}
+    tracks = {track for track, _ in own}
+    notes = (note for part in played.score.pitched_parts for note in part.notes)
+    others = (
+        note for note in notes if note.track in tracks and (note.track, note.channel) not in own
+    )
+    return replace(played, bent_notes=[*played.bent_notes, *map(as_written, others)])
+
+
+def _bent_notes(line: _Line, curve: PlayedCurve) -> list[BentNote]:
+    _, melody, under = line
     starts_s, aimed = [note.start_s for note in melody], curve.curve
 
     def in_its_part(note: MidiNote) -> MidiNote:
@@ -69,17 +106,27 @@ def played(path: Path, curve: PlayedCurve) -> PlayedScore:
             level_db = 20 * np.log10(share + 1e-9)
         return BentNote(notes, bent.pitch_midi, level_db)
 
-    bent_notes = [
-        *map(placed, curve_to_bent_notes(aimed, curve.analysis.notes)),
-        *map(as_written, under),
-    ]
-    return PlayedScore(score, sorted(bent_notes, key=lambda bent: bent.start_s), curve.instrument)
+    shaped = curve_to_bent_notes(aimed, curve.analysis.notes)
+    return [*map(placed, shaped), *map(as_written, under)]
 
 
-def _line(score: Score) -> _Line:
+def _read(path: Path) -> _Sheet:
+    score = read_score(path)
+    names = {part.track: part.name for part in score.parts}
+    lines = (_line(names[notes[0].track], notes) for notes in lines_of(chosen_parts(score)))
+    if not (sheet := _Sheet(score, [line for line in lines if line.melody])).lines:
+        raise file_error(path, "has no notes long enough to shape", "Choose a file with a melody")
+    return sheet
+
+
+# A kept score never changes, as its folder is named by its digest.
+_kept = lru_cache(maxsize=2)(_read)
+
+
+def _line(name: str, notes: list[MidiNote]) -> _Line:
     melody: list[MidiNote] = []
     under: list[MidiNote] = []
-    for _, together in groupby(lines_of(chosen_parts(score))[0], lambda note: note.start_s):
+    for _, together in groupby(notes, lambda note: note.start_s):
         *lower, top = together
         covered = (
             melody
@@ -88,4 +135,4 @@ def _line(score: Score) -> _Line:
         )
         (under if covered or top.end_s - top.start_s < _SHORTEST_S else melody).append(top)
         under += lower
-    return _Line(melody, under)
+    return _Line(name, melody, under)

@@ -13,6 +13,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
@@ -65,24 +66,45 @@ def keep_upload(folder: Path, upload: Path, digest: str) -> Path:
     return path
 
 
+class ScorePart(NamedTuple):
+    """One player of a score that is kept in the results folder, counted from 1."""
+
+    score: Path
+    number: int = 1
+
+    @property
+    def analysis(self) -> Path:
+        """Where the work on it is saved."""
+        part = f".part{self.number}" * (self.number > 1)
+        return Path(f"{self.score}{part}{ANALYSIS_SUFFIX}")
+
+
+def kept_score(folder: Path, score: Path) -> Path | None:
+    """The folder's copy of a score, under whatever name it was first opened."""
+    return _score_in(folder / _SCORES / file_digest(score)[:16])
+
+
 def keep_score(folder: Path, score: Path) -> Path:
-    """Copy a score into the folder, and give the place for the analysis of its melody."""
-    home = folder / _SCORES / file_digest(score)[:16]
-    if earlier := next(home.glob(f"[!.]*{ANALYSIS_SUFFIX}"), None):
-        return earlier
-    with atomic_path(copy := home / safe_name(score.name)) as partial:
+    copy = folder / _SCORES / file_digest(score)[:16] / safe_name(score.name)
+    with atomic_path(copy) as partial:
         shutil.copyfile(score, partial)
-    return Path(f"{copy}{ANALYSIS_SUFFIX}")
+    return copy
 
 
 def scores_in(folder: Path) -> list[Path]:
-    """The analyses of the scores that have been opened."""
+    """The analyses of the parts that have been opened."""
     return sorted((folder / _SCORES).glob(f"*/[!.]*{ANALYSIS_SUFFIX}"))
 
 
-def score_of(analysis: Path) -> Path | None:
-    is_kept = analysis.parent.parent.name == _SCORES
-    return analysis.with_name(analysis.name.removesuffix(ANALYSIS_SUFFIX)) if is_kept else None
+def part_of(analysis: Path) -> ScorePart | None:
+    if analysis.parent.parent.name != _SCORES or not (score := _score_in(analysis.parent)):
+        return None
+    number = re.search(r"\d+", analysis.name.removeprefix(score.name))
+    return ScorePart(score, int(number[0]) if number else 1)
+
+
+def _score_in(home: Path) -> Path | None:
+    return next((p for p in home.glob("[!.]*") if not p.name.endswith(ANALYSIS_SUFFIX)), None)
 
 
 def check_writable(folder: Path) -> None:

@@ -1,17 +1,13 @@
 """What the page is told about the workspace and about a document."""
 
-import re
 import zlib
-from contextlib import suppress
 from dataclasses import asdict
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS
@@ -19,10 +15,11 @@ from ava_torch.editor.corrections import SHORTEST_S, Correction
 from ava_torch.editor.detecting import settings_of
 from ava_torch.editor.document import Document, id_of
 from ava_torch.editor.exports import EXPORTS
+from ava_torch.editor.listing import rows_of
+from ava_torch.editor.scores import part_names
 from ava_torch.editor.sound import PEAK_HOP
 from ava_torch.editor.workspace import Workspace
-from ava_torch.io.analysis import read_analysis
-from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+from ava_torch.io.kinds import ANALYSIS_SUFFIX
 from ava_torch.io.paths import real_path
 from ava_torch.portamento import flatten_vibratos
 from ava_torch.transfer.render import is_accompanied
@@ -38,7 +35,8 @@ def shown(text: object) -> str:
 
 
 def name_of(document: Document) -> str:
-    return shown(document.path.name.removesuffix(ANALYSIS_SUFFIX))
+    path = document.part.score if document.part else document.path
+    return shown(path.name.removesuffix(ANALYSIS_SUFFIX))
 
 
 def instrument_title(name_or_path: str) -> str:
@@ -49,7 +47,7 @@ def describe_workspace(workspace: Workspace) -> Json:
     first = workspace.first
     return {
         "folder": shown(workspace.folder.absolute()),
-        "files": _files(workspace),
+        "files": [vars(row) | {"name": shown(row.name)} for row in rows_of(workspace)],
         "first": first and {"id": id_of(first), "name": shown(first.name)},
         "methods": {"vibrato": VIBRATO_METHODS, "portamento": PORTAMENTO_METHODS},
         "presets": {
@@ -60,46 +58,10 @@ def describe_workspace(workspace: Workspace) -> Json:
     }
 
 
-def _files(workspace: Workspace) -> list[Json]:
-    """In order of name, each input by its saved work if it has any."""
-    entries = workspace.entries()
-    done = {
-        e.name.removesuffix(ANALYSIS_SUFFIX) for e in entries.values() if e.kind == Kind.ANALYSIS
-    }
-    files: list[Json] = []
-    for file_id, (path, name, kind) in entries.items():
-        file: Json = {"id": file_id, "name": shown(name.removesuffix(ANALYSIS_SUFFIX)), "saved": 0}
-        if kind == Kind.ANALYSIS:
-            with suppress(OSError):
-                status = path.stat()
-                files.append(
-                    file | {"saved": status.st_mtime} | _progress(path, status.st_mtime_ns)
-                )
-        elif name not in done and not (kind == Kind.SCORE and Path(name).name in done):
-            files.append(file)
-    return sorted(files, key=lambda file: (_by_name(file["name"]), file["id"]))
-
-
-def _by_name(name: str) -> str:
-    """Take 2 comes before take 10."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(12), name.casefold())
-
-
-@lru_cache(maxsize=2**14)
-def _progress(path: Path, _modified_ns: int) -> Json:
-    try:
-        analysis = read_analysis(path)
-    except AvaError:
-        return {"events": 0, "checked": 0, "warnings": ["the saved file is damaged"]}
-    events = (*analysis.vibratos, *analysis.portamenti)
-    warnings = sorted({warning.message for warning in analysis.warnings})
-    return {"events": len(events), "checked": sum(e.edited for e in events), "warnings": warnings}
-
-
 def describe(document: Document, focus: Correction | None = None) -> Json:
     """All but the long arrays. ``focus`` is a correction that the page should bring into view."""
     analysis = document.analysis
-    curve = analysis.pitch
+    curve, part = analysis.pitch, document.part
     pitches_midi = [n.pitch_midi for n in analysis.notes if n.end_s - n.start_s >= _HELD_S]
     return {
         "id": id_of(document.path),
@@ -125,7 +87,7 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
         "reviewed": analysis.reviewed,
         "edited_pitch": analysis.edited_pitch,
         "shaping": vars(document.shaping),
-        "score": bool(document.score),
+        "score": part and {"parts": [*map(shown, part_names(part.score))], "part": part.number},
         "tracker": analysis.tracker,
         "warnings": analysis.warnings,
         "accompanied": bool(document.recording) and is_accompanied(analysis),

@@ -32,7 +32,6 @@ from ava_torch.io.provenance import (
     write_sealed,
 )
 from ava_torch.io.results import Results, analyses_in
-from ava_torch.io.scores import read_score
 from ava_torch.synthesis import load_instrument
 
 _LOG = logging.getLogger(__name__)
@@ -53,6 +52,10 @@ class Workspace:
         target: The file or the folder that the user named, if any.
         loader: For the inputs that have no analysis yet, or none by its settings.
         instrument: The name or the file of the one that the Transfer view starts with.
+
+    Attributes:
+        inputs: What the target is or holds.
+        opened: Where the work on an input turned out to be.
     """
 
     def __init__(
@@ -75,7 +78,8 @@ class Workspace:
         if self.first:
             self._check(self.first)
         named, kinds = [target] if target else [], (*PERFORMANCES, Kind.SCORE)
-        self._inputs = find_inputs(named, self.reading, kinds=kinds, exclude=[folder])
+        self.inputs = find_inputs(named, self.reading, kinds=kinds, exclude=[folder])
+        self.opened: dict[Path, Path] = {}
         self._documents: dict[str, Document] = {}
         self._busy = threading.RLock()
 
@@ -83,15 +87,18 @@ class Workspace:
         """What the user can open, by id: the inputs that were named, and saved work."""
         beside = [
             Input(path, entry.name + ANALYSIS_SUFFIX, Kind.ANALYSIS)
-            for entry in self._inputs
+            for entry in self.inputs
             if is_file(path := _beside(entry.path))
         ]
         saved = [
             Input(path, path.relative_to(self.folder).as_posix(), Kind.ANALYSIS)
             for path in analyses_in(self.folder)
         ]
-        saved += [Input(path, path.name, Kind.ANALYSIS) for path in storage.scores_in(self.folder)]
-        return {id_of(entry.path): entry for entry in (*self._inputs, *beside, *saved)}
+        elsewhere = [
+            Input(path, path.name, Kind.ANALYSIS)
+            for path in (*storage.scores_in(self.folder), *self.opened.values())
+        ]
+        return {id_of(entry.path): entry for entry in (*elsewhere, *self.inputs, *beside, *saved)}
 
     def document(self, file_id: str) -> Document | None:
         """An open document. A page that has outlived a server finds its own on the next."""
@@ -108,7 +115,15 @@ class Workspace:
             kind = input_kind(path, self.reading)
             if kind == Kind.ANALYSIS and os.access(path.parent, os.W_OK):
                 return self._load(path)
-            return self._open_input(path, name, kind, uploaded=False)
+            document = self._open_input(path, name, kind, uploaded=False)
+            self.opened = self.opened | {path: document.path}
+            return document
+
+    def open_part(self, part: storage.ScorePart) -> Document:
+        with self.working():
+            if not is_file(part.analysis):
+                write_analysis(part.analysis, scores.analysis_of(part))
+            return self._load(part.analysis)
 
     def open_upload(self, path: Path) -> Document:
         with self.working():
@@ -177,7 +192,7 @@ class Workspace:
     def _check(self, path: Path) -> None:
         """Fail in the terminal, before a browser opens, if the file is plainly unusable."""
         if kind_of(path, self.reading) == Kind.SCORE:
-            read_score(path)
+            scores.check(path)
         elif (kind := input_kind(path, self.reading)) == Kind.ANALYSIS:
             read_analysis(path)
         else:
@@ -185,10 +200,10 @@ class Workspace:
 
     def _open_score(self, path: Path) -> Document:
         self.stage("Reading the score")
-        analysis = scores.analysis_of(path)
-        if not is_file(result := storage.keep_score(self.folder, path)):
-            write_analysis(result, analysis)
-        return self._load(result)
+        if not (kept := storage.kept_score(self.folder, path)):
+            scores.check(path)
+            kept = storage.keep_score(self.folder, path)
+        return self.open_part(storage.ScorePart(kept))
 
     def _open_input(self, path: Path, name: str, kind: Kind, *, uploaded: bool) -> Document:
         digest = file_digest(path)

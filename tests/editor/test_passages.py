@@ -162,16 +162,23 @@ def test_one_slide_is_removed_or_stretched(doc, duration_s):
     assert last == pytest.approx(0.27, rel=0.15)
 
 
-def test_a_score_is_shaped_and_comes_back_with_its_other_parts(client, tmp_path):
+def duet(client, path, *, one_track=False):
     file = mido.MidiFile()
     for channel, keys in enumerate(((67, 69, 72, 71), (43, 48, 50, 43))):
-        track = file.add_track()
+        track = file.add_track(("High", "Low")[channel])
+        track.append(mido.Message("program_change", program=40 + channel, channel=channel))
         track += [mido.MetaMessage("set_tempo", tempo=10**6)] * (not channel)
         for key in keys:
             on = mido.Message("note_on", note=key, velocity=key, channel=channel)
             track += [on, on.copy(velocity=0, time=470 + 10 * channel)]
-    file.save(path := tmp_path / "tune.mid")
-    doc = Open(client, client.post("/api/files?name=tune.mid", content=path.read_bytes()).json())
+    if one_track:
+        file = mido.MidiFile(type=0, tracks=[mido.merge_tracks(file.tracks)])
+    file.save(path)
+    return Open(client, client.post("/api/files?name=tune.mid", content=path.read_bytes()).json())
+
+
+def test_each_part_of_a_score_is_shaped_and_comes_back_with_the_others(client, tmp_path):
+    doc = duet(client, path := tmp_path / "tune.mid")
     assert doc.keys() == [67, 69, 72, 71]
     doc.post("shape", kind="vibrato", **doc.note(0), extent_st=0.5, rate_hz=6, onset_s=0.1)
     doc.post("shape", kind="slide", **doc.note(2), duration_s=0.3)
@@ -182,7 +189,24 @@ def test_a_score_is_shaped_and_comes_back_with_its_other_parts(client, tmp_path)
     assert [(note.key, note.velocity) for note in melody] == [(67, 67), (69, 69), (71, 71)]
     assert reach == pytest.approx([1, 3, 0], abs=0.1)
     assert parts[-1] == read_midi(path).parts[-1]
-    assert "tune.mid" in [file["name"] for file in client.get("/api/workspace").json()["files"]]
+
+    assert doc.doc["score"] == {"parts": ["High", "Low"], "part": 1}
+    low = Open(client, doc.post("part", part=2))
+    assert low.keys() == [43, 48, 50, 43]
+    low.post("shape", kind="vibrato", **low.note(1), extent_st=0.25, rate_hz=6, onset_s=0.1)
+    out.write_bytes(low.get("transfer/midi").content)
+    notes = (note for part in read_midi(out).parts for note in part.notes)
+    reach = {n.key: np.ptp([bend.offset_st for bend in n.bends] or [0]) for n in notes}
+    assert reach == pytest.approx({67: 1, 69: 3, 71: 0, 43: 0, 48: 0.5, 50: 0}, abs=0.1)
+    files = client.get("/api/workspace").json()["files"]
+    assert [file["name"] for file in files] == ["take.wav", "tune.mid"]
+
+
+def test_a_part_on_the_same_track_is_still_heard(client, tmp_path):
+    doc = duet(client, tmp_path / "tune.mid", one_track=True)
+    sound, rate = soundfile.read(io.BytesIO(doc.get("transfer/audio").content))
+    spectrum = np.abs(np.fft.rfft(sound[:rate] * np.hanning(rate)))
+    assert spectrum[98] > 0.1 * spectrum[392] > 0.01 * spectrum.max()  # G2 under G4.
 
 
 def test_corrections_are_stored_whole(doc, results):

@@ -169,6 +169,19 @@ def test_a_folder_lists_each_performance_once(corrected, workspace, take, tmp_pa
     assert listed == [("more/caf\\udce9.wav", False), ("take.wav", True)]
 
 
+def test_another_days_take_of_the_same_name_is_listed_too(corrected, workspace, take, tmp_path):
+    def listed(folder):
+        files = views.describe_workspace(workspace(tmp_path / folder))["files"]
+        return [(file["name"], file["id"] == id_of(corrected.path)) for file in files]
+
+    audio = read_audio(take)
+    write_audio(tmp_path / "later" / "take.wav", replace(audio, samples=audio.samples[:, :8000]))
+    assert listed("later") == [("take.wav", False), ("take.wav", True)]
+    (tmp_path / "moved" / "erhu").mkdir(parents=True)
+    take.rename(tmp_path / "moved" / "erhu" / "take.wav")
+    assert listed("moved") == [("erhu/take.wav", True)]
+
+
 @pytest.mark.parametrize(
     "name", ["../../up.wav", "/etc/up.wav", "..", "", ".x", "a\0b", "胡" * 300]
 )

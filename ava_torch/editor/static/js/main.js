@@ -17,7 +17,7 @@ import "./warnings.js";
 import { getJson } from "./api.js";
 import { icon } from "./dom.js";
 import { complain } from "./notices.js";
-import { openListed, recoverTake } from "./opening.js";
+import { listed, openListed, recoverTake } from "./opening.js";
 import { addressedId, restorePlace } from "./place.js";
 import { state, update } from "./store.js";
 
@@ -28,7 +28,8 @@ for (const button of document.querySelectorAll("[data-icon]")) {
 try {
   const workspace = await getJson("/api/workspace");
   update({ workspace });
-  const file = workspace.files.find(({ id }) => id === addressedId()) ?? workspace.first;
+  const id = addressedId();
+  const file = listed(id) ? { id, name: listed(id).name } : workspace.first;
   if (file) await openListed(file);
 } catch (error) {
   complain(error);

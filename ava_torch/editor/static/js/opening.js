@@ -21,11 +21,25 @@ function open(name, fetchDocument) {
   });
 }
 
-let listedId = null; // A file's saved work may lie elsewhere, under another id.
+export const openListed = ({ id, name }) => open(name, () => post(`/api/files/${id}`));
 
-export function openListed({ id, name }) {
-  listedId = id;
-  return open(name, () => post(`/api/files/${id}`));
+/** The list's entry for a document. All the parts of a score share one. */
+export const listed = (id) =>
+  state.workspace.files.find((file) => file.id === id || file.parts.includes(id));
+
+async function openPart({ target }) {
+  const { tab, view, doc } = state;
+  const part = Number(target.value);
+  target.blur();
+  if (await open(doc.name, () => post(documentUrl("/part"), { part }))) update({ tab, view });
+  else showParts();
+}
+
+function showParts() {
+  const { parts = [], part } = state.doc.score ?? {};
+  const title = (name, number) => `Part ${number}${name && `: ${name}`}`;
+  $("part").replaceChildren(...parts.map((name, i) => new Option(title(name, i + 1), i + 1)));
+  Object.assign($("part"), { value: part, hidden: parts.length < 2 });
 }
 
 const openFile = (file) => open(file.name, () => upload("/api/files", file));
@@ -60,8 +74,7 @@ export async function openNeighbour(by) {
   if (!workspace) return;
   update({ workspace });
   const { files } = workspace;
-  const here = files.find(({ id }) => id === doc.id) ?? files.find(({ id }) => id === listedId);
-  const next = files[files.indexOf(here) + by];
+  const next = files[files.indexOf(listed(doc.id)) + by];
   const { tab } = state;
   if (!next) inform(`This is the ${by > 0 ? "last" : "first"} recording.`);
   else if (await openListed(next)) showTab(tab);
@@ -76,8 +89,9 @@ async function showHome() {
 }
 
 function fileRow(file) {
-  const { saved, events, checked, warnings = [] } = file;
-  const status = saved ? `${checked} of ${events} checked` : "Not analysed yet";
+  const { saved, events, checked, warnings } = file;
+  const progress = events ? `${checked} of ${events} checked` : "No events";
+  const status = saved ? progress : "Not analysed yet";
   const caution = `⚠ ${warnings.length} warning${warnings.length > 1 ? "s" : ""}`;
   const title = saved ? `Saved ${when.format(saved * 1000)}` : "";
   return element(
@@ -85,7 +99,7 @@ function fileRow(file) {
     { className: "file", title, onclick: () => openListed(file) },
     element("span", {}, file.name),
     element("span", { className: "warned", title: warnings.join("\n") }, warnings[0] ? caution : ""),
-    element("progress", { max: events || 1, value: checked ?? 0 }),
+    element("progress", { max: events || 1, value: checked }),
     element("span", { className: "hint" }, status),
   );
 }
@@ -94,7 +108,14 @@ function showFiles() {
   const { files, folder } = state.workspace;
   const sought = $("file-filter").value.toLowerCase();
   const found = files.filter(({ name }) => name.toLowerCase().includes(sought));
-  $("files").replaceChildren(...found.slice(0, MOST_LISTED).map(fileRow));
+  const rows = found.slice(0, MOST_LISTED).map(fileRow);
+  const remark = (words) => element("p", { className: "hint" }, words);
+  const others = found.findIndex(({ named }) => !named);
+  if (others > 0 && others < rows.length) rows.splice(others, 0, remark("Your other work"));
+  if (found.length > MOST_LISTED) {
+    rows.push(remark(`And ${found.length - MOST_LISTED} more. Find them by name.`));
+  }
+  $("files").replaceChildren(...rows);
   $("library").hidden = !files.length;
   $("next-file").hidden = files.length < 2;
   $("file-filter").hidden = files.length < 7;
@@ -104,9 +125,11 @@ function showFiles() {
 watch(["workspace"], showFiles);
 watch(["doc"], () => {
   Object.assign($("back"), { hidden: false, textContent: `← Back to ${state.doc.name}` });
-  $("attach").hidden = Boolean(state.doc.audio) || state.doc.score;
+  $("attach").hidden = Boolean(state.doc.audio || state.doc.score);
+  showParts();
 });
 
+$("part").onchange = openPart;
 $("file-filter").oninput = showFiles;
 $("next-file").onclick = () => openNeighbour(1);
 $("show-files").onclick = showHome;

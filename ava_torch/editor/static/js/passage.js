@@ -8,6 +8,7 @@ import { inform, withProgress } from "./notices.js";
 import { select } from "./selection.js";
 import { bare, median, overlap } from "./spans.js";
 import { state, update, watch } from "./store.js";
+import { LINE_COLOURS } from "./surface.js";
 
 /** Let `act` have the selected passage, or say that there is none. */
 const onPassage = (act) => () => {
@@ -52,13 +53,21 @@ export function moveNote(before, after) {
 }
 
 function showCandidates() {
-  const buttons = state.candidates.map((line, i) =>
-    element(
+  const buttons = state.candidates.map((line, i) => {
+    const point = (pointedAt) => () => update({ pointedAt });
+    return element(
       "button",
-      { className: "candidate", onclick: () => trackIn({ ...line, ...state.selection }) },
-      `${"ABCD"[i]}: near ${noteName(median(line.midi))}`,
-    ),
-  );
+      {
+        className: `candidate ${LINE_COLOURS[i]}`,
+        onclick: () => trackIn({ ...line, ...state.selection }),
+        onpointerenter: point(line),
+        onpointerleave: point(null),
+        onfocus: point(line),
+        onblur: point(null),
+      },
+      `Near ${noteName(median(line.midi))}`,
+    );
+  });
   $("candidates").replaceChildren(...buttons);
 }
 

@@ -25,6 +25,7 @@ export const state = {
   boxing: false, // Whether a drag draws a box to track in.
   box: null, // {start_s, end_s, low_midi, high_midi} while it is being drawn.
   candidates: [], // Other lines through the selected passage.
+  pointedAt: null, // The one of them whose button has the pointer or the focus.
   aimed: null, // The transferred curve.
   hearing: "transferred",
 };

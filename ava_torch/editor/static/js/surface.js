@@ -8,6 +8,9 @@ const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
 export const colours = {};
 
+/** For the candidates for a passage's pitch, and their buttons. */
+export const LINE_COLOURS = ["transfer", "portamento", "vibrato", "note"];
+
 function readColours() {
   const style = getComputedStyle(document.documentElement);
   for (const name of COLOURS) colours[name] = style.getPropertyValue(`--${name}`).trim();

@@ -15,7 +15,7 @@ import { events, selected } from "./selection.js";
 import { clamp, median, middle, overlap, same } from "./spans.js";
 import { drawSpectrogram } from "./spectrogram.js";
 import { state } from "./store.js";
-import { Plot, colours, faded, surface } from "./surface.js";
+import { LINE_COLOURS, Plot, colours, faded, surface } from "./surface.js";
 import { drawWaveform } from "./waveform.js";
 
 export const GUTTER = 46;
@@ -101,10 +101,12 @@ function drawStrips(plot) {
 
 function drawProposals(plot) {
   const { hop_s } = state.doc.grid;
-  state.candidates.forEach(({ start_s, midi }, i) => {
+  const { candidates, pointedAt } = state;
+  candidates.forEach((line, i) => {
+    const { start_s, midi } = line;
+    const opacity = line !== pointedAt && candidates.includes(pointedAt) ? 0.2 : 1;
     const points = midi.map((value, frame) => [start_s + frame * hop_s, value ?? NaN]);
-    plot.line(points, colours.transfer, 1.8);
-    plot.text("ABCD"[i], plot.x(start_s) - 9, plot.y(median(midi)), colours.transfer);
+    plot.line(points, faded(colours[LINE_COLOURS[i]], opacity), 2);
   });
   if (!state.box) return;
   const { start_s, end_s, low_midi, high_midi } = state.box;
@@ -174,6 +176,6 @@ function draw(context, width, height) {
 
 const SHOWN = [
   ..."doc curves peaks tab view selection draft spectrogram cursor_s playing".split(" "),
-  ..."aimed hearing measure boxing box candidates".split(" "),
+  ..."aimed hearing measure boxing box candidates pointedAt".split(" "),
 ];
 const redraw = surface($("timeline"), SHOWN, draw);

@@ -1,0 +1,123 @@
+"""The list of files: each input with the work on it, and then all other work."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+from ava_torch.core.errors import AvaError
+from ava_torch.editor.document import id_of
+from ava_torch.editor.storage import ScorePart, kept_score, part_of
+from ava_torch.editor.workspace import Workspace
+from ava_torch.io.analysis import read_analysis
+from ava_torch.io.discover import Input
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+from ava_torch.io.paths import real_path
+from ava_torch.io.provenance import file_digest
+from ava_torch.io.results import origin_of
+
+
+@dataclass(frozen=True)
+class Row:
+    """A file that can be opened, and how far the work on it has got.
+
+    Attributes:
+        named: Whether the command named it, or its folder.
+        saved: When, in seconds since 1970; 0 if it has not been analysed.
+        parts: The ids of a score's parts that have been opened.
+    """
+
+    id: str
+    name: str = ""
+    named: bool = False
+    saved: float = 0
+    events: int = 0
+    checked: int = 0
+    warnings: tuple[str, ...] = ()
+    parts: tuple[str, ...] = ()
+
+
+def rows_of(workspace: Workspace) -> list[Row]:
+    """In an order that working on them does not change."""
+    saved = {i: e for i, e in workspace.entries().items() if e.kind == Kind.ANALYSIS}
+    clues: dict[Path | str, list[Path]] = defaultdict(list)
+    parts: dict[str, list[str]] = defaultdict(list)
+    for file_id, (path, *_) in [*saved.items()]:
+        if part := part_of(path):
+            parts[id_of(ScorePart(part.score).analysis)].append(file_id)
+            if part.number > 1:
+                del saved[file_id]
+        elif not (origin := origin_of(path)).part:
+            own: list[Path | str] = [*origin.paths, path.name.removesuffix(ANALYSIS_SUFFIX)]
+            for clue in own:
+                clues[clue].append(path)
+
+    rows = []
+    for item in workspace.inputs:
+        candidates = {*clues[real_path(item.path)], *clues[item.path.name]}
+        work = _work_on(item, sorted(candidates), workspace)
+        row = _progress(work) if work and id_of(work) in saved else Row(id_of(item.path))
+        rows.append(replace(row, name=item.name, named=True))
+        saved.pop(id_of(item.path), None)
+        saved.pop(row.id, None)
+    rows += [replace(_progress(path), name=name) for path, name, _ in saved.values()]
+    rows = [
+        replace(row, name=row.name.removesuffix(ANALYSIS_SUFFIX), parts=(*parts[row.id],))
+        for row in rows
+    ]
+    return sorted(rows, key=lambda row: (not row.named, _by_name(row.name)))
+
+
+def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> Path | None:
+    """A name proves nothing: another day's first take is called the same."""
+    if item.path in workspace.opened or item.kind == Kind.ANALYSIS:
+        return workspace.opened.get(item.path, item.path)
+    with suppress(AvaError, OSError):
+        if item.kind == Kind.SCORE:
+            kept = kept_score(workspace.folder, item.path)
+            return kept and ScorePart(kept).analysis
+        status = item.path.stat()
+        changed_ns = max(status.st_mtime_ns, status.st_ctime_ns)
+        times_ns = {path: path.stat().st_mtime_ns for path in candidates}
+        for path in sorted(candidates, key=times_ns.__getitem__, reverse=True):
+            origin = origin_of(path)
+            # Reading a whole corpus for its digests would take minutes.
+            is_plain = len(candidates) == 1 and real_path(item.path) in origin.paths
+            if is_plain and changed_ns < times_ns[path]:
+                return path
+            if _digest(item.path, changed_ns) in origin.digests:
+                return path
+    return None
+
+
+@lru_cache(maxsize=2**14)
+def _digest(path: Path, _changed_ns: int) -> str:
+    return file_digest(path)
+
+
+def _progress(path: Path) -> Row:
+    try:
+        return _progress_at(path, path.stat().st_mtime)
+    except (AvaError, OSError):
+        return Row(id_of(path), warnings=("the saved file is damaged",))
+
+
+@lru_cache(maxsize=2**14)
+def _progress_at(path: Path, saved: float) -> Row:
+    analysis = read_analysis(path)
+    events = (*analysis.vibratos, *analysis.portamenti)
+    return Row(
+        id_of(path),
+        saved=saved,
+        events=len(events),
+        checked=sum(event.edited for event in events),
+        warnings=tuple(sorted({warning.message for warning in analysis.warnings})),
+    )
+
+
+def _by_name(name: str) -> str:
+    """Take 2 comes before take 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), name.casefold())
