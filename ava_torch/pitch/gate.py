@@ -1,4 +1,4 @@
-"""Which pitched frames are music, and not hum or a dying echo."""
+"""Which pitched frames are music, and not hum, a sibilant or a dying echo."""
 
 import torch
 from torch import Tensor
@@ -11,6 +11,8 @@ _SILENCE = 0.005  # 46 dB
 # Hum is at least 20 dB under the music and within 6 dB of the quietest moment, and holds its level.
 _HUM_LEVEL, _HUM_FLOOR, _HUM_UNEVENNESS = 0.1, 2.0, 0.15
 _HUM_WANDER_ST = 0.25
+# A sung "s" is a narrow band of noise: brief, high, and far above any note around it.
+_HISS_FRAMES, _HISS_MIDI, _HISS_ABOVE_ST = 45, 96.0, 24.0
 _EDGE_FRAMES = 8
 _BLOCK, _REACH = 32, 12  # Frames, and blocks to each side: about two seconds.
 
@@ -31,10 +33,10 @@ def audible(f0_hz: Tensor, energy: Tensor) -> Tensor:
 
     level = energy * voiced
     loudest, peak = level.amax(-1, keepdim=True), over_run(level, "amax")
-    blocks = max_pool1d(level.reshape(-1, 1, level.shape[-1]), _BLOCK, ceil_mode=True)
-    nearby = max_pool1d(blocks, 2 * _REACH + 1, 1, _REACH).repeat_interleave(_BLOCK, -1)
-    nearby = nearby[..., : level.shape[-1]].reshape(level.shape)
-    sounding = (peak > _SILENCE * loudest) & (level > _SILENCE * nearby)
+    sounding = (peak > _SILENCE * loudest) & (level > _SILENCE * _nearby_max(level))
+    blip = (over_run(torch.ones_like(level), "sum") < _HISS_FRAMES) & (pitch_midi > _HISS_MIDI)
+    highest_midi = _nearby_max(pitch_midi * (sounding & ~blip))
+    sounding &= ~(blip & (highest_midi > 0) & (pitch_midi > highest_midi + _HISS_ABOVE_ST))
     if f0_hz.shape[-1] <= 2 * _EDGE_FRAMES:
         return sounding
 
@@ -46,3 +48,9 @@ def audible(f0_hz: Tensor, energy: Tensor) -> Tensor:
     wander_st = over_run((pitch_midi - over_run(pitch_midi, "mean")).abs(), "mean")
     quiet = (usual.exp() < _HUM_LEVEL * loudest) & (usual.exp() < _HUM_FLOOR * floor)
     return sounding & ~(quiet & (unevenness < _HUM_UNEVENNESS) & (wander_st < _HUM_WANDER_ST))
+
+
+def _nearby_max(values: Tensor) -> Tensor:
+    blocks = max_pool1d(values.reshape(-1, 1, values.shape[-1]), _BLOCK, ceil_mode=True)
+    nearby = max_pool1d(blocks, 2 * _REACH + 1, 1, _REACH).repeat_interleave(_BLOCK, -1)
+    return nearby[..., : values.shape[-1]].reshape(values.shape)

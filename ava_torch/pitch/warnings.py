@@ -27,6 +27,7 @@ _JOIN_BLOCKS = 8
 _LOUD = 0.15  # Of the level that a tenth of the frames pass.
 _UNPITCHED_SHARE = 0.75
 _EDGE = SLACK**-0.2
+_STRAY_RATIO = 2**1.5  # So far from the usual pitch, a moment is a sibilant or two notes' overlap.
 
 Floats = NDArray[np.floating]
 
@@ -54,11 +55,14 @@ def warnings_of(
     heard, pitched = voiced & learned, f0_hz > 0
     loud = sound > _LOUD * np.partition(sound, place := len(sound) * 9 // 10)[place]
     at_edge = (f0_hz > fmax_hz * _EDGE) | (f0_hz < fmin_hz / _EDGE)
+    usual_hz = np.median(f0_hz[pitched]) if pitched.any() else 0
+    stray = (f0_hz > usual_hz * _STRAY_RATIO) | (f0_hz < usual_hz / _STRAY_RATIO)
+    briefly = nearby(at_edge & ~stray, pitched & loud, 0.15, 0)
     found = {
         "accompaniment": nearby(others_db, heard, 0.5, _REACH_BLOCKS) > _LOUD_ACCOMPANIMENT_DB,
         "reverberation": nearby(room_db, heard, 0.5, 4 * _REACH_BLOCKS) > _STRONG_REVERBERATION_DB,
         "two_lines": nearby(second, heard, 0.5, _REACH_BLOCKS // 2) > _SECOND_LINE,
-        "pitch_range": nearby(at_edge, pitched & loud, 0.15, 0) > 0.5,
+        "pitch_range": np.fmax(briefly, nearby(at_edge, pitched & loud, 0.6, 2)) > 0.5,
         "unpitched": nearby(~pitched, loud & (sound > 0), 1.5, _REACH_BLOCKS) > _UNPITCHED_SHARE,
         "not_one_line": nearby(mixed, ~learned & (mixed > 0), 0, 0) > 0,
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.signal import fftconvolve
+from scipy.signal import butter, fftconvolve, sosfilt
 
 from ava_torch import analyze
 
@@ -104,6 +104,22 @@ def test_a_pitch_above_the_range_is_not_its_lower_octave():
     found = heard(tone(109 + swing(), harmonics=[1]))
     assert set(keys(found)) <= {109}
     assert "pitch_range" in codes(found)
+
+
+@pytest.mark.parametrize("hiss_hz", [3000, 3950, 4200])
+def test_a_sibilant_is_no_note_and_no_reason_to_warn(hiss_hz):
+    band = butter(2, (hiss_hz - 60, hiss_hz + 60), "bandpass", fs=RATE, output="sos")
+    hiss = sosfilt(band, np.random.default_rng(0).normal(size=len(TIMES_S)))
+    voice = tone(57 + swing())
+    sound = np.where(abs(TIMES_S - 1.37) < 0.1, hiss * voice.std() / hiss.std(), voice)
+    found = heard(sound, tracker="pyin")
+    assert set(keys(found)) == {57}
+    assert "pitch_range" not in codes(found)
+
+
+def test_a_quick_note_at_the_top_of_a_high_passage_is_kept():
+    pitch = np.where(abs(TIMES_S - 1.37) < 0.1, 100, 91)
+    assert keys(heard(tone(pitch, harmonics=[1]))) == [91, 100, 91]
 
 
 @pytest.mark.parametrize(
