@@ -5,6 +5,7 @@ scatter about that. A player weighs by the inverse of both variances, so a hundr
 little more than twenty. The interval is Hartung and Knapp's, with Welch's degrees of freedom.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -49,26 +50,38 @@ class Difference:
         """Whether the interval leaves out that the groups are alike."""
         return self.p is not None and self.p < _LEVEL
 
+    def written(self, value: float | None) -> str:
+        """A mean, the estimate or an end of the interval, as exactly as the interval warrants."""
+        if value is None:
+            return "–"
+        places = 2
+        if self.low is not None and self.high is not None and self.high > self.low:
+            places = min(max(1 - math.floor(math.log10(self.high - self.low)), 2), 5)
+        return f"{value:z.{places}f}".replace("-", "−")
+
     @property
     def sentence(self) -> str:
         """The finding in plain words."""
         measure = next(m for m in MEASURES if m.name == self.measure)
-        subject, (first, second) = f"{measure.event} {measure.label}", self.groups
+        subject = f"{'the number of ' * measure.whole}{measure.event} {measure.label}"
+        too_few = f"Too few players to tell whether {subject} differs"
         counts = f"{self.players[0]} against {self.players[1]}"
-        if self.estimate is None or self.low is None or self.high is None:
-            return f"Too few players to tell whether {subject} differs ({counts})."
-        unit = f" {measure.unit.removeprefix('± ')}".rstrip()
+        if empty := [name for name, n in zip(self.groups, self.players, strict=True) if not n]:
+            return f"{too_few} (no {measure.event} was measured in {' or '.join(empty)})."
+        if min(self.players) < 2:
+            return f"{too_few} ({counts})."
+        if self.estimate is None or self.low is None:
+            return f"Within each group all players are alike in {subject}, so it has no interval."
+
         is_ratio = self.scale == "ratio"
-        ends = (
-            f"{x:.2f}" if is_ratio else f"{x:+.2g}".replace("-", "−") for x in (self.low, self.high)
-        )
-        interval = f"95% CI {' to '.join(ends)}{' times' if is_ratio else unit}"
+        unit = " times" if is_ratio else f" {measure.unit.removeprefix('± ')}".rstrip()
+        interval = f"95% CI {self.written(self.low)} to {self.written(self.high)}{unit}"
         if not self.is_clear and min(self.players) < _FEW_PLAYERS:
-            return f"Too few players to tell whether {subject} differs ({counts}; {interval})."
+            return f"{too_few} ({counts}; {interval})."
         if not self.is_clear:
             return f"No clear difference in {subject} ({interval})."
-        size = f"{abs(self.estimate):.2g}{unit} {'higher' if self.estimate > 0 else 'lower'} than"
-        size = f"{self.estimate:.2f} times that" if is_ratio else size
+        relation = "that" if is_ratio else "higher than" if self.estimate > 0 else "lower than"
+        size, (first, second) = f"{self.written(abs(self.estimate))}{unit} {relation}", self.groups
         doubt = ", but among so many measures that may be chance" * ((self.p_holm or 0) >= _LEVEL)
         return f"In {first}, {subject} is {size} in {second} ({interval}){doubt}."
 

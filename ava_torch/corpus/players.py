@@ -115,15 +115,12 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
     detectors, trackers, warnings, sources = set(), set(), [], []
     for analysis in analyses:
         detectors.add(_detector(analysis))
-        trackers.add(
-            analysis.tracker or ("a pitch table" if analysis.pitch.energy is None else "pyin")
-        )
-        sources += [(digest, analysis.source or name) for digest in _digests(analysis)]
+        trackers.add(_tracker(analysis))
+        source = analysis.source or name
+        sources += [(digest, source) for digest in _digests(analysis)]
         checked += sum(event.edited for event in (*analysis.vibratos, *analysis.portamenti))
         dismissed += len(analysis.dismissed.vibratos + analysis.dismissed.portamenti)
-        warnings += [
-            f"{analysis.source or name}, {words}" for words in summarise(analysis.warnings)
-        ]
+        warnings += [f"{source}, {words}" for words in summarise(analysis.warnings)]
         recordings += 1
         vibratos += len(analysis.vibratos)
         portamenti += len(analysis.portamenti)
@@ -132,22 +129,28 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
         pitch_s += np.histogram(pitch_midi, PITCH_EDGES_MIDI)[0] * curve.hop_s
         for measure in MEASURES:
             values[measure] += map(measure.of, EVENT_KINDS[measure.event].of(analysis))
-    events_by_measure = {measure: np.array(v, dtype=float) for measure, v in values.items()}
     return Player(
-        group,
-        name,
-        recordings,
-        vibratos,
-        portamenti,
-        frozenset(detectors),
-        events_by_measure,
-        pitch_s,
-        tuple(warnings),
-        frozenset(trackers),
-        checked,
-        dismissed,
-        tuple(sources),
+        group=group,
+        name=name,
+        recordings=recordings,
+        vibratos=vibratos,
+        portamenti=portamenti,
+        detectors=frozenset(detectors),
+        events={measure: np.array(own, dtype=float) for measure, own in values.items()},
+        pitch_s=pitch_s,
+        warnings=tuple(warnings),
+        trackers=frozenset(trackers),
+        checked=checked,
+        dismissed=dismissed,
+        sources=tuple(sources),
     )
+
+
+def _tracker(analysis: Analysis) -> str:
+    if "hand" in analysis.settings or "part" in analysis.settings:
+        return "a hand on video" if "hand" in analysis.settings else "a part, by its score"
+    # Analyses from before there was a choice of tracker do not name one.
+    return analysis.tracker or ("a pitch table" if analysis.pitch.energy is None else "pyin")
 
 
 def _detector(analysis: Analysis) -> str:

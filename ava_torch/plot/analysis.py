@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from os import PathLike
+from textwrap import wrap
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
 from ava_torch.core.wording import summarise
@@ -28,7 +30,7 @@ _ROW_S = 16.0  # At this scale one can still count the cycles of a vibrato.
 _MOST_ROWS = 5
 _EXCERPT_ROWS = 2
 _ROW_IN = 1.3
-_LONGEST_TITLE = 60
+_LONGEST_TITLE, _LONGEST_CAUTION = 60, 135
 _FEWEST_TO_SCATTER = 5
 
 
@@ -60,7 +62,11 @@ def plot_analysis(
     heights = [_ROW_IN if rows > 1 else 1.5 * _ROW_IN] * (enlarged + len(spans))
     heights += [1.1 * _ROW_IN] * scatters
 
-    cautions = summarise(analysis.warnings)
+    cautions = [
+        line
+        for sentence in summarise(analysis.warnings)
+        for line in wrap(f"▬ {sentence}", _LONGEST_CAUTION, subsequent_indent="    ")
+    ]
     heights[-1] += 0.12 * len(cautions)
     with theme():
         figure = new_figure(height_in=sum(heights) + 0.7 + 0.3 * scatters + 0.4 * enlarged)
@@ -79,7 +85,7 @@ def plot_analysis(
             _draw_figures([figure.add_subplot(cells[column]) for column in range(3)], analysis)
         _head(figure, panels[0], analysis, analysis.source if title is None else title)
         if cautions:
-            text = "\n".join(f"▬ {sentence}" for sentence in cautions)
+            text = "\n".join(cautions)
             figure.supxlabel(text, x=0.008, ha="left", color=WARNING, fontsize=6.5)
         if path is not None:
             save_figure(figure, path)
@@ -106,15 +112,10 @@ def _head(figure: Figure, top: Axes, analysis: Analysis, title: str) -> None:
     if len(title) > _LONGEST_TITLE:
         title = "…" + title[-_LONGEST_TITLE:]
     figure.suptitle(title, x=0.008, ha="left")
-    vibratos, portamenti = len(analysis.vibratos), len(analysis.portamenti)
-    top.set_title(
-        f"{vibratos} vibrato{'' if vibratos == 1 else 's'}, "
-        f"{portamenti} portament{'o' if portamenti == 1 else 'i'}"
-        + ", corrected by hand"
-        * analysis.edited,
-        color=MUTED,
-        fontsize=7,
-    )
+    counts = {kind: len(kind.of(analysis)) for kind in EVENT_KINDS.values()}
+    facts = [f"{n} {kind.name if n == 1 else kind.plural}" for kind, n in counts.items()]
+    facts += ["corrected by hand"] * analysis.edited
+    top.set_title(", ".join(facts), color=MUTED, fontsize=7)
     top.legend(
         handles=legend_handles(),
         loc="lower right",
@@ -144,7 +145,8 @@ def _draw_figures(panels: Sequence[Axes], analysis: Analysis) -> None:
         if p.from_midi is not None and p.to_midi is not None
     ]
     _scatter(portamenti, slides, PORTAMENTO)
-    portamenti.axvline(0, color=MUTED, linewidth=0.4)
+    if slides:
+        portamenti.axvline(0, color=MUTED, linewidth=0.4)
     portamenti.set(xlabel="Portamento interval (semitones)", ylabel="Duration (s)")
     portamenti.set_ylim(bottom=0)
 
@@ -167,6 +169,7 @@ def _scatter(axes: Axes, points: Sequence[tuple[float | None, float | None]], co
     axes.margins(0.1)
     if not len(known):
         _say(axes, "none")
+        axes.set(xticks=[], yticks=[])
 
 
 def _say(axes: Axes, words: str) -> None:

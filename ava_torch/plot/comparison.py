@@ -213,7 +213,7 @@ def _finish_boxes(
     if logarithmic and measure.logarithmic and axes.dataLim.x1 > 0:
         _logarithmic(axes)
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=measure.whole))
 
 
 def _logarithmic(axes: Axes) -> None:

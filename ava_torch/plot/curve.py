@@ -41,9 +41,10 @@ def shade(axes: Axes, spans: Iterable[Span], color: str, *, alpha: float = 0.1) 
         [(span.start_s, span.end_s - span.start_s) for span in spans],
         (0, 1),
         transform=axes.get_xaxis_transform(),
-        facecolor=color,
-        alpha=alpha,
-        linewidth=0,
+        facecolor=(color, alpha),
+        edgecolor="white",  # Or two that touch would look like one.
+        linewidth=0.6,
+        zorder=0.4,
     )
 
 

@@ -69,8 +69,15 @@ def test_the_finding_in_words():
         "No clear difference in vibrato rate"
     )
     assert sentence([5, 5.1, 5.2], [7, 7.1, 7.2]).startswith(
-        "In erhu, vibrato rate is 2 Hz lower than in violin (95% CI"
+        "In erhu, vibrato rate is 2.00 Hz lower than in violin (95% CI −2.23 to −1.77 Hz)"
     )
+
+
+def test_what_cannot_be_tested_is_not_blamed_on_the_number_of_players():
+    groups = {"erhu": [playing([6]) for _ in range(5)], "violin": [playing([]) for _ in range(5)]}
+    sentences = {found.measure: found.sentence for found in compare(groups).differences}
+    assert sentences["vibrato_rate_hz"].endswith("(no vibrato was measured in violin).")
+    assert "all players are alike in portamento slope" in sentences["portamento_slope"]
 
 
 def test_a_recording_in_two_groups_is_pointed_out(here, record, capsys):

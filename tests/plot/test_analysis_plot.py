@@ -5,6 +5,7 @@ import torch
 from matplotlib.text import Text
 
 from ava_torch import Analysis, AvaError, PitchCurve, Portamento, Vibrato
+from ava_torch.core.records import AnalysisWarning
 from ava_torch.plot import fonts, plot_analysis
 from ava_torch.plot.curve import draw_analysis, draw_curve
 from ava_torch.plot.theme import VIBRATO, new_figure, render_figure, theme
@@ -59,6 +60,13 @@ def test_a_minute_is_drawn_whole_and_ten_by_their_busiest_passage():
 def test_silence_is_drawn_and_said(frames, tmp_path):
     silence = Analysis(pitch=PitchCurve(torch.zeros(frames), 0.01))
     assert "no pitched sound" in texts(plot_analysis(silence, tmp_path / "a.svg"))
+
+
+def test_a_long_warning_stays_on_the_page():
+    warning = AnalysisWarning(0, 1, code="two_lines", message="two lines are as loud, " * 9)
+    figure = plot_analysis(held_note(1, warnings=(warning,)))
+    (caution,) = (text for text in figure.findobj(Text) if "two lines" in text.get_text())
+    assert caution.get_window_extent().width < figure.bbox.width
 
 
 def test_a_name_is_neither_a_formula_nor_boxes(tmp_path):
