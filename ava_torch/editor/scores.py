@@ -1,16 +1,18 @@
 """A score as documents: each part's melody is a curve to shape, and goes back among the others."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import groupby, pairwise
+from itertools import chain, groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from ava_torch.analysis import analyze_curves
+from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import file_error
 from ava_torch.core.records import Analysis, Note
 from ava_torch.core.span import Span
@@ -27,6 +29,7 @@ from ava_torch.transfer.score import as_written, chosen_parts
 
 _SHORTEST_S = 0.03
 _LEGATO_GAP_S = 0.06
+_SAME_PITCH = 3e-4  # Half a cent, as a ratio.
 
 
 class _Line(NamedTuple):
@@ -35,6 +38,13 @@ class _Line(NamedTuple):
     name: str
     melody: list[MidiNote]
     under: list[MidiNote]
+
+
+class _Written(NamedTuple):
+    """A melody on the grid of an analysis, with a note for each of its own."""
+
+    curve: PitchCurve
+    notes: tuple[Note, ...]
 
 
 class _Sheet(NamedTuple):
@@ -52,18 +62,10 @@ def part_names(score: Path) -> list[str]:
 
 
 def analysis_of(part: ScorePart) -> Analysis:
-    """The melody as it is written. Notes that nearly touch do, so that a slide can join them."""
+    """The melody as it is written."""
     score, lines = _kept(part.score)
-    melody = lines[part.number - 1].melody
-    ends_s = [
-        b.start_s if b.start_s - a.end_s < _LEGATO_GAP_S else a.end_s for a, b in pairwise(melody)
-    ]
-    melody = [replace(n, end_s=t) for n, t in zip(melody, [*ends_s, melody[-1].end_s], strict=True)]
-    (analysis,) = analyze_curves([strokes_to_curve([*map(as_written, melody)], score.duration_s)])
-    edges_s = HOP_S * np.ceil(np.array([(note.start_s, note.end_s) for note in melody]) / HOP_S)
-    notes = tuple(
-        Note(a, b, n.pitch_midi) for (a, b), n in zip(edges_s.tolist(), melody, strict=True)
-    )
+    curve, notes = _written(lines[part.number - 1].melody, score.duration_s)
+    (analysis,) = analyze_curves([curve])
     spans = tuple(Span(note.start_s, note.end_s) for note in notes)
     return replace(analysis, source=part.score.name, notes=notes, edited_notes=spans)
 
@@ -73,7 +75,9 @@ def played(
 ) -> PlayedScore:
     """The score, with these curves for the parts of these numbers."""
     score, lines = _kept(path)
-    bent_notes = (bent for n, curve in curves.items() for bent in _bent_notes(lines[n - 1], curve))
+    bent_notes = chain.from_iterable(
+        _bent_notes(lines[number - 1], curve, score.duration_s) for number, curve in curves.items()
+    )
     return PlayedScore(score, sorted(bent_notes, key=lambda bent: bent.start_s), instrument)
 
 
@@ -88,12 +92,43 @@ def with_whole_tracks(played: PlayedScore) -> PlayedScore:
     return replace(played, bent_notes=[*played.bent_notes, *map(as_written, others)])
 
 
-def _bent_notes(line: _Line, curve: PlayedCurve) -> list[BentNote]:
+def _written(melody: Sequence[MidiNote], duration_s: float) -> _Written:
+    """Notes that nearly touch do, so that a slide can join them."""
+    ends_s = [
+        b.start_s if b.start_s - a.end_s < _LEGATO_GAP_S else a.end_s for a, b in pairwise(melody)
+    ]
+    melody = [replace(n, end_s=t) for n, t in zip(melody, [*ends_s, melody[-1].end_s], strict=True)]
+    edges_s = HOP_S * np.ceil(np.array([(note.start_s, note.end_s) for note in melody]) / HOP_S)
+    notes = (Note(*edges, n.pitch_midi) for edges, n in zip(edges_s.tolist(), melody, strict=True))
+    return _Written(strokes_to_curve([*map(as_written, melody)], duration_s), tuple(notes))
+
+
+def _untouched(written: _Written, curve: PlayedCurve) -> set[int]:
+    """Which of the written notes still have their pitch, their edges and no dynamics."""
+    aimed = curve.curve
+    if aimed.energy is not None or aimed.frames != written.curve.frames:
+        return set()
+    same = torch.isclose(aimed.f0_hz, written.curve.f0_hz, rtol=_SAME_PITCH).numpy()
+
+    def frames(notes: Sequence[Note]) -> list[tuple[int, int]]:
+        starts, stops = aimed.frames_of(notes)
+        return list(zip(starts.tolist(), stops.tolist(), strict=True))
+
+    present = set(frames(curve.analysis.notes))
+    runs = enumerate(frames(written.notes))
+    return {i for i, (a, b) in runs if (a, b) in present and same[a:b].all()}
+
+
+def _bent_notes(line: _Line, curve: PlayedCurve, duration_s: float) -> list[BentNote]:
+    """A curve holds one note at a time, so what was not touched goes back as it was written."""
     _, melody, under = line
     starts_s, aimed = [note.start_s for note in melody], curve.curve
 
+    def index_of(note: MidiNote) -> int:
+        return max(bisect_right(starts_s, (note.start_s + note.end_s) / 2) - 1, 0)
+
     def in_its_part(note: MidiNote) -> MidiNote:
-        own = melody[max(bisect_right(starts_s, (note.start_s + note.end_s) / 2) - 1, 0)]
+        own = melody[index_of(note)]
         start_s = own.start_s if abs(own.start_s - note.start_s) <= HOP_S else note.start_s
         end_s = own.end_s if abs(own.end_s - note.end_s) < _LEGATO_GAP_S else note.end_s
         key = round(note.pitch_midi - own.tuning_st)
@@ -106,8 +141,15 @@ def _bent_notes(line: _Line, curve: PlayedCurve) -> list[BentNote]:
             level_db = 20 * np.log10(share + 1e-9)
         return BentNote(notes, bent.pitch_midi, level_db)
 
-    shaped = curve_to_bent_notes(aimed, curve.analysis.notes)
-    return [*map(placed, shaped), *map(as_written, under)]
+    untouched = _untouched(_written(melody, duration_s), curve)
+    shaped = [
+        bent
+        for bent in curve_to_bent_notes(aimed, curve.analysis.notes)
+        if not untouched.issuperset(map(index_of, bent.notes))
+    ]
+    untouched -= {index_of(note) for bent in shaped for note in bent.notes}
+    kept = [*(melody[index] for index in sorted(untouched)), *under]
+    return [*map(placed, shaped), *map(as_written, kept)]
 
 
 def _read(path: Path) -> _Sheet:

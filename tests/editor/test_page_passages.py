@@ -98,6 +98,31 @@ def test_a_change_is_made_once_when_the_connection_drops(start, workspace, take,
     assert len(editor.saved().vibratos) == 3
 
 
+# The names of controls that lie over another, reach out of their card, or are squeezed away.
+CROWDED = """() => {
+    const shown = [...document.querySelectorAll("button, select, input")]
+        .filter((node) => node.checkVisibility() && !node.closest("#styles"));
+    const box = (node) => node.getBoundingClientRect();
+    const reaches = (a, b) => a.left + 1 < b.right && a.top + 1 < b.bottom;
+    const meet = (a, b) => reaches(a, b) && reaches(b, a);
+    return shown.filter((node) =>
+        box(node).width < 10
+        || box(node).right > box(node.closest(".card, header")).right
+        || shown.some((other) => other !== node && meet(box(node), box(other)))
+    ).map((node) => node.id || node.textContent);
+}"""
+
+
+def test_every_control_has_room_in_the_narrowest_window(start, workspace, take):
+    editor = start(workspace(take))
+    editor.page.set_viewport_size({"width": 940, "height": 600})
+    editor.page.evaluate("document.getElementById('next-file').hidden = false")
+    editor.read("store", "m.update({candidates: Array(4).fill({start_s: 0, midi: [61]})})")
+    for view in "1234":
+        editor.press(view)
+        assert editor.page.evaluate(CROWDED) == []
+
+
 def test_a_take_outlasts_a_reload(start, workspace):
     editor = start(workspace())
     editor.page.click("#record")

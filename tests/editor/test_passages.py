@@ -202,6 +202,25 @@ def test_each_part_of_a_score_is_shaped_and_comes_back_with_the_others(client, t
     assert [file["name"] for file in files] == ["take.wav", "tune.mid"]
 
 
+def test_notes_that_were_not_shaped_come_back_as_they_were_written(client, tmp_path):
+    file = mido.MidiFile()
+    file.add_track().extend(
+        mido.Message("note_on", note=key, velocity=80 * down, time=ticks)
+        # A broken chord that is held, and then a note by itself.
+        for key, down, ticks in (
+            *((60, 1, 0), (64, 1, 240), (67, 1, 240), (60, 0, 480), (64, 0, 0), (67, 0, 0)),
+            *((72, 1, 240), (72, 0, 960)),
+        )
+    )
+    file.save(path := tmp_path / "harp.mid")
+    doc = Open(client, client.post("/api/files?name=harp.mid", content=path.read_bytes()).json())
+    doc.post("shape", kind="vibrato", **doc.note(3), extent_st=0.5, rate_hz=6, onset_s=0.1)
+    (out := tmp_path / "out.mid").write_bytes(doc.get("transfer/midi").content)
+    notes = sorted((n for p in read_midi(out).parts for n in p.notes), key=lambda n: n.key)
+    assert [note.end_s for note in notes] == pytest.approx([1, 1, 1, 2.25], abs=0.01)
+    assert [bool(note.bends) for note in notes] == [False, False, False, True]
+
+
 def test_a_part_on_the_same_track_is_still_heard(client, tmp_path):
     doc = duet(client, tmp_path / "tune.mid", one_track=True)
     sound, rate = soundfile.read(io.BytesIO(doc.get("transfer/audio").content))

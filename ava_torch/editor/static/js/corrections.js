@@ -21,7 +21,8 @@ function correct(before, after) {
 /** Carry out the draft, unless it is too short to be meant. */
 export function commit() {
   const { before, after } = state.draft ?? {};
-  if (!currentKind() || !after || length(after) < state.workspace.shortest_s || (before && same(before, after))) {
+  const isChange = after && !(before && same(before, after));
+  if (!currentKind() || !isChange || length(after) < state.workspace.shortest_s) {
     update({ draft: null });
     return;
   }

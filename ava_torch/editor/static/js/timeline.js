@@ -54,9 +54,11 @@ function drawEvents(plot, kind) {
   for (const event of events(kind)) {
     if (!overlap(event, plot.span) || (dragged && same(event, dragged))) continue;
     const [x, width] = [plot.x(event.start_s), plot.x(event.end_s) - plot.x(event.start_s)];
-    plot.shade(event, faded(colour, 0.13));
+    // A pixel short, or two that touch would look like one.
+    const drawn = Math.max(width - 1, 1);
+    plot.fill(faded(colour, 0.13), x, plot.top, drawn, plot.height);
     // A solid cap marks the events that a person has checked.
-    plot.fill(faded(colour, event.edited ? 1 : 0.35), x, plot.top, Math.max(width, 1), 3);
+    plot.fill(faded(colour, event.edited ? 1 : 0.35), x, plot.top, drawn, 3);
     if (!active) continue;
     const caption = kind.caption(event);
     if (width > 14 && width > plot.context.measureText(caption).width + 2) {

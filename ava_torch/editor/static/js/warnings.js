@@ -12,7 +12,7 @@ const CONTEXT_S = 1;
 function passageButton(warning) {
   return element("button", {
     className: "quiet",
-    textContent: `${clock(warning.start_s, 0)}–${clock(warning.end_s, 0)}`,
+    textContent: `${clock(Math.floor(warning.start_s), 0)}–${clock(Math.ceil(warning.end_s), 0)}`,
     onclick: () => show(warning.start_s - CONTEXT_S, length(warning) + 2 * CONTEXT_S),
   });
 }
