@@ -99,7 +99,7 @@ def _written(melody: Sequence[MidiNote], duration_s: float) -> _Written:
     ]
     melody = [replace(n, end_s=t) for n, t in zip(melody, [*ends_s, melody[-1].end_s], strict=True)]
     edges_s = HOP_S * np.ceil(np.array([(note.start_s, note.end_s) for note in melody]) / HOP_S)
-    notes = (Note(*edges, n.pitch_midi) for edges, n in zip(edges_s.tolist(), melody, strict=True))
+    notes = (Note(a, b, n.pitch_midi) for (a, b), n in zip(edges_s.tolist(), melody, strict=True))
     return _Written(strokes_to_curve([*map(as_written, melody)], duration_s), tuple(notes))
 
 
