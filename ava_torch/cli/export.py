@@ -54,10 +54,10 @@ def run(args: argparse.Namespace) -> int:
     status = 0
     for path, name, kind in inputs:
         try:
-            if kind in (Kind.AUDIO, Kind.PITCH_TABLE) and path.exists():
-                raise file_error(path, "is not a saved analysis", "Run `ava analyze` on it first")
+            is_recording = kind in (Kind.AUDIO, Kind.PITCH_TABLE) and path.exists()
+            saved = _corrected(path, args.output) if is_recording else path
             stem = args.output / name.removesuffix(ANALYSIS_SUFFIX)
-            files = export_files(read_analysis(path), stem, args.format or EXPORT_FORMATS)
+            files = export_files(read_analysis(saved), stem, args.format or EXPORT_FORMATS)
             guard_outputs(files, [path])
             write_all(files)
         except AvaError as error:
@@ -67,3 +67,14 @@ def run(args: argparse.Namespace) -> int:
         else:
             print("\n".join(map(printable, files)))
     return status
+
+
+def _corrected(recording: Path, output: Path) -> Path:
+    from ava_torch.io.results import Results
+
+    corrected, remark = Results([output]).correction(recording)
+    if remark:
+        tell(remark)
+    if corrected is None:
+        raise file_error(recording, "is not a saved analysis", "Run `ava analyze` on it first")
+    return corrected

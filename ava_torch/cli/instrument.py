@@ -10,7 +10,7 @@ from ava_torch.cli.terminal import printable, tell
 from ava_torch.core.errors import AvaError, UsageError, file_error
 from ava_torch.core.wording import clock
 
-_ENOUGH_S = 20 * 60
+_ENOUGH_S = 20 * 60.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     if args.steps < 1:
         raise UsageError("--steps must be at least 1.")
 
-    from ava_torch.io.audio.files import Audio, read_audio
+    from ava_torch.io.audio.files import Audio, read_opening
     from ava_torch.io.discover import find_inputs
     from ava_torch.io.guard import guard_outputs
     from ava_torch.io.kinds import Kind
@@ -42,26 +42,29 @@ def run(args: argparse.Namespace) -> int:
     guard_outputs([args.output], [*paths, args.checkpoint])
     recordings: list[Audio] = []
     curves, failed = [], False
+    wanted_s, pitched_s = _ENOUGH_S, 0.0
     with progress_bar() as show:
         for number, path in enumerate(paths):
-            if sum(audio.duration_s for audio in recordings) > _ENOUGH_S:
-                tell(f"{_ENOUGH_S // 60} minutes are enough, so {path} and the rest are left out.")
-                break
             show("Analysing", number / len(paths))
             try:
-                audio, analysis = read_audio(path, loader.reading), analysing.melody(loader, path)
+                audio = read_opening(path, wanted_s, loader.reading)
+                analysis = analysing.melody(loader, path)
             except AvaError as error:
                 tell(error)
                 failed = True
                 continue
             if is_accompanied(analysis):
                 tell(f"{path}: its accompaniment will be learned as the instrument's noise.")
-            recordings.append(Audio(audio.mono()[None], audio.sample_rate))
-            curves.append(analysis.pitch)
+            recordings.append(audio)
+            curves.append(curve := analysis.pitch)
+            pitched_s += int(curve.voiced[curve.times_s < audio.duration_s].sum()) * curve.hop_s
+            if (wanted_s := wanted_s - audio.duration_s) <= 0:
+                tell(f"{clock(_ENOUGH_S)} of sound is enough, so reading stops in {path}.")
+                break
         if not recordings:
             return 1
         options = {"room": args.room, "steps": args.steps, "progress": partial(show, "Fitting")}
         save_instrument(fit_instrument(recordings, curves, **options), args.output)
-    heard = clock(sum(float(curve.voiced.sum()) * curve.hop_s for curve in curves))
+    heard = clock(pitched_s)
     print(printable(f"Wrote {args.output}, from {heard} of notes. Give it to --instrument."))
     return int(failed)

@@ -61,8 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
             stream.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
-    expand_wildcards(args := _parse(sys.argv[1:] if argv is None else argv))
+    args = _parse(sys.argv[1:] if argv is None else argv)
     try:
+        expand_wildcards(args)
         with remarks_shown():
             return args.run(args)
     except AvaError as error:

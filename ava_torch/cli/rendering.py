@@ -58,7 +58,9 @@ def check_outputs(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
 
     if args.curve and is_same(args.curve, args.output):
         raise UsageError("--curve names the output itself. Give it a name of its own.")
-    guard_outputs([args.output, args.curve], [*inputs, args.checkpoint, args.instrument])
+    sources = [*inputs, args.checkpoint, args.instrument]
+    guard_outputs([args.output], sources, rendering=True)
+    guard_outputs([args.curve], sources)
 
 
 def analyse(loader: Loader, path: Path, show: Show) -> Analysis:

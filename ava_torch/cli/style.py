@@ -64,7 +64,7 @@ def _medians(style: Style) -> list[str]:
         slides += f" in {found.median('duration_s'):.2f} s"
     dynamics = "none, as they need audio"
     if style.dynamics:
-        dynamics = f"from {style.dynamics['note'].count} notes"
+        dynamics = f"from {style.dynamics['note'].count} note(s)"
     return [
         f"  vibratos: {vibrato}",
         f"  slides between notes: {slides}",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -120,7 +121,7 @@ def _style(args: argparse.Namespace, loader: Loader) -> tuple[Style | None, Anal
     from ava_torch.transfer.style_file import is_style_file
 
     path = Path(args.style)
-    is_named = args.style in (_OWN, *STYLE_NAMES) or not args.style or not path.exists()
+    is_named = args.style in (_OWN, *STYLE_NAMES) or not os.path.lexists(args.style)
     if is_named or is_style_file(path):
         style = None if args.style == _OWN else load_style(args.style)
         if args.note_for_note:

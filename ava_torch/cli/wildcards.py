@@ -5,14 +5,22 @@ import glob
 import os
 from pathlib import Path
 
+from ava_torch.core.errors import UsageError
+
+_OUTPUTS = ("output", "curve")
+
 
 def expand_wildcards(args: argparse.Namespace) -> None:
-    """In every list of paths, and in the groups of ``ava compare``."""
+    """In every path that is read, and in the groups of ``ava compare``."""
     for name, value in vars(args).items():
         if name == "groups":
             setattr(args, name, [group for word in value for group in _groups(word)])
         elif isinstance(value, list) and all(isinstance(item, Path) for item in value):
             setattr(args, name, [Path(found) for item in value for found in _matches(str(item))])
+        elif isinstance(value, Path) and name not in _OUTPUTS:
+            if len(found := _matches(str(value))) > 1:
+                raise UsageError(f"{value} matches {len(found)} files. Name one of them.")
+            setattr(args, name, Path(found[0]))
 
 
 def _matches(word: str) -> list[str]:

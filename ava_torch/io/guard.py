@@ -13,8 +13,13 @@ from ava_torch.io.results import origin_of
 from ava_torch.io.text import PathLike, read_head
 
 
-def guard_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | None]) -> None:
-    """Refuse an output that is an input, the recording behind an input, or a saved analysis."""
+def guard_outputs(
+    outputs: Iterable[Path | None], inputs: Iterable[PathLike | None], *, rendering: bool = False
+) -> None:
+    """Refuse an output that is an input, the recording behind an input, or a saved analysis.
+
+    Only a ``rendering`` may replace sound or a score, since that may be an earlier rendering.
+    """
     sources = [Path(path) for path in inputs if path]
     for output in filter(None, outputs):
         _check_way_to(output)
@@ -24,10 +29,12 @@ def guard_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | No
             continue
         if any(is_same(existing, source) for source in sources):
             cause = "the output would replace an input"
-        elif kind_of(existing) == Kind.ANALYSIS:
+        elif (kind := kind_of(existing)) == Kind.ANALYSIS:
             cause = "the output would replace a saved analysis"
         elif analysis := _analysis_of(existing, sources):
             cause = f"the output would replace what {analysis} was made from"
+        elif kind in (Kind.AUDIO, Kind.SCORE) and not rendering:
+            cause = "the output would replace a recording or a score"
         else:
             continue
         raise file_error(output, cause, "Choose another name")

@@ -1,6 +1,7 @@
 """Styles as JSON that a person can read and change."""
 
 import json
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -11,6 +12,7 @@ from typing import Any
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.options import INSTRUMENT_NAMES
+from ava_torch.io.paths import is_file
 from ava_torch.io.text import parse_json, read_head, read_text, write_text
 from ava_torch.transfer.distribution import PERCENTILES, Distribution
 from ava_torch.transfer.dynamics import ENDS, STARTS
@@ -86,7 +88,7 @@ def load_style(name_or_path: str | PathLike[str]) -> Style:
     if name_or_path in STYLE_NAMES:
         return load_style(shipped_path(f"{name_or_path}.style.json"))
     path = Path(name_or_path)
-    if not path.exists():
+    if not os.path.lexists(path):
         raise UsageError(
             f"unknown style {str(name_or_path)!r}: it is neither a file nor a shipped style. "
             f"Choose {', '.join(STYLE_NAMES)}, a style file or a recording."
@@ -107,7 +109,7 @@ def is_style_file(path: Path) -> bool:
     """Whether a file is meant as a style, sound or not."""
     if path.name.lower().endswith(".style.json"):
         return True
-    return path.is_file() and f'"{FORMAT}"'.encode() in read_head(path, 2**16).replace(b"\0", b"")
+    return is_file(path) and f'"{FORMAT}"'.encode() in read_head(path, 2**16).replace(b"\0", b"")
 
 
 def _style(document: dict[str, Any]) -> Style:

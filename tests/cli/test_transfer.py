@@ -1,6 +1,7 @@
 """``ava demo``, and ``transfer``, ``style`` and ``resynth`` on what it writes."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -28,6 +29,15 @@ def demo(tmp_path_factory):
     (folder / "empty.mid").write_bytes(b"MThd\0\0\0\6\0\0\0\1\0\x60MTrk\0\0\0\4\0\xff\x2f\0")
     (folder / "new.style.json").write_text('{"format": "ava-style", "version": 99}')
     return folder
+
+
+def test_export_finds_a_recordings_corrections(demo, tmp_path):
+    shutil.copy(demo / "erhu.wav", tmp_path)
+    saved = json.loads((demo / "erhu.wav.ava.json").read_text())
+    saved |= {"edited": True, "vibratos": saved["vibratos"][:1]}
+    (tmp_path / "mine.ava.json").write_text(json.dumps(saved))
+    assert ava("export", tmp_path / "erhu.wav", "-f", "ava", "-o", tmp_path) == 0
+    assert len((tmp_path / "erhu.wav_vibratos.csv").read_text().split()) == 1
 
 
 def bent_curve(path):
@@ -112,6 +122,11 @@ def test_note_for_note_brings_a_performance_back_onto_its_score(demo, tmp_path):
         ("resynth silence.wav -o x.wav", 1, "silence.wav: no pitch"),
         ("transfer plain.mid --style erhu -o plain.mid", 1, "would replace an input"),
         ("transfer plain.mid --style erhu.wav -o erhu.wav", 1, "would replace an input"),
+        ("transfer plain.mid --style erhu -o x.mid --curve erhu.wav", 1, "replace a recording"),
+        ("evaluate erhu.wav.ava.json erhu.wav.ava.json -o plain.mid", 1, "or a score"),
+        (f"transfer plain.mid --style {'long' * 80} -o x.mid", 2, "unknown style"),
+        ("transfer empt?.mid --style erhu -o x.mid", 1, "empty.mid: the score has no notes"),
+        ("transfer *.mid --style erhu -o x.mid", 2, "Name one of them"),
         ("transfer plain.mid --style erhu -o x.txt", 2, ".mid, .wav or .csv"),
         ("transfer plain.mid --style erhu -o x.wav --mpe", 2, "for MIDI"),
         ("transfer plain.mid --style erhu -o x.mid --amount nan", 2, "from 0 to 5"),

@@ -144,6 +144,16 @@ def read_audio(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Audio:
     return Audio(torch.cat(blocks, -1), stream.sample_rate, stream.decoder.subtype)
 
 
+def read_opening(path: PathLike, duration_s: float, options: ReadOptions) -> Audio:
+    """The mix, up to the block in which ``duration_s`` is reached."""
+    stream, blocks, length = open_audio(path, options), [], 0
+    for block in stream.blocks():
+        blocks.append(block)
+        if (length := length + len(block)) >= duration_s * stream.sample_rate:
+            break
+    return Audio(torch.cat(blocks)[None], stream.sample_rate, stream.decoder.subtype)
+
+
 def write_audio(path: PathLike, audio: Audio) -> None:
     """Write in the format of the suffix, and in ``audio.subtype`` if that format has it.
 
