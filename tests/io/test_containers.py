@@ -60,7 +60,9 @@ def test_every_link_of_a_chained_ogg(tmp_path):
         read_audio(path)
 
 
-@pytest.mark.parametrize("form", ["RF64", "W64", "CAF", "asf wmav2", "avi pcm_s16le", "caf alac"])
+@pytest.mark.parametrize(
+    "form", ["RF64", "W64", "CAF", "OGG", "matroska flac", "asf wmav2", "avi pcm_s16le", "caf alac"]
+)
 @pytest.mark.parametrize("share", [0.5, 0.9])
 def test_a_file_shorter_than_its_header_says(tmp_path, form, share):
     path, (container, _, codec) = tmp_path / "take", form.partition(" ")

@@ -90,9 +90,8 @@ def _probe_link(path: PathLike, link: range | None) -> Decoder | None:
 
 def _is_truncated(log: str) -> bool:
     """libsndfile reads what is there, and tells only its log that more was promised."""
-    if sizes := _SHORT_CHUNK.search(log):
-        return int(sizes[2]) + 8 < int(sizes[1]) < _OPEN_ENDED_BYTES
-    return "Junk after the last page" in log and "end-of-stream" in log.lower()
+    sizes = _SHORT_CHUNK.search(log)
+    return sizes is not None and int(sizes[2]) + 8 < int(sizes[1]) < _OPEN_ENDED_BYTES
 
 
 def _blocks(path: Path, link: range | None, promised: int | None) -> Iterator[Samples]:

@@ -8,6 +8,8 @@ from typing import BinaryIO
 from ava_torch.io.text import PathLike
 
 _ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
+_MATROSKA_SEGMENT = bytes.fromhex("18538067")
+_OGG_PAGE, _LONGEST_OGG_PAGE = b"OggS\0", 65_307
 # What programs that write to a pipe put in place of a size that they cannot yet know.
 _OPEN_ENDED = (0, 2**31 - 1, 2**32 - 1)
 _OPEN_ENDED_FROM = 2**62
@@ -16,7 +18,7 @@ _MOST_CHUNKS = 10_000
 
 
 def is_cut_short(path: PathLike) -> bool:
-    """For RF64, W64, CAF, WMA and AVI."""
+    """For RF64, W64, CAF, WMA, AVI, Matroska and Ogg."""
     with Path(path).open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         try:
@@ -34,6 +36,10 @@ def _declared_bytes(file: BinaryIO) -> int:
     if head.startswith(b"0&\xb2u") and (at := head.find(_ASF_PROPERTIES)) > 0:
         size, flags = struct.unpack_from("<Q40xI", head, at + 40)
         return 0 if flags & 1 else size  # A broadcast has no size.
+    if head.startswith(b"\x1aE\xdf\xa3") and (at := head.find(_MATROSKA_SEGMENT)) > 0:
+        return _end_of_segment(head, at + len(_MATROSKA_SEGMENT))
+    if head.startswith(_OGG_PAGE):
+        return _end_of_last_page(file)
     if head.startswith(b"caff"):
         return _end_of_chunks(file, 8, ">4sQ")
     return _end_of_chunks(file, 0, "<4sI", only=b"RIFF") if head[8:12] == b"AVI " else 0
@@ -50,6 +56,23 @@ def _end_of_chunks(file: BinaryIO, start: int, layout: str, only: bytes | None =
             break
         start += width + size
     return start
+
+
+def _end_of_segment(head: bytes, at: int) -> int:
+    """Leading zeros give the width of its size. All ones, as a browser writes, is no size."""
+    width = 9 - struct.unpack_from("B", head, at)[0].bit_length()
+    unknown = (1 << 7 * width) - 1
+    size = int.from_bytes(head[at : at + width]) & unknown
+    return 0 if size == unknown else at + width + size
+
+
+def _end_of_last_page(file: BinaryIO) -> int:
+    start = file.seek(max(file.seek(0, os.SEEK_END) - _LONGEST_OGG_PAGE, 0))
+    if (at := (tail := file.read()).rfind(_OGG_PAGE)) < 0:
+        return 0
+    table = at + 27  # Of the sizes of its segments, after a byte that counts them.
+    count = int.from_bytes(tail[table - 1 : table])
+    return start + table + count + sum(tail[table : table + count])
 
 
 def _known(size: int) -> int:
