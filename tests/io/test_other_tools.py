@@ -82,6 +82,11 @@ def test_a_negative_word_about_something_else(text):
         "无揉弦",
         "没有揉弦",
         "no slide or vibrato",
+        "neither slide nor vibrato",
+        "no clear vibrato",
+        "pas de vibrato",
+        "NoVibrato",
+        "ノンビブラート",
         "trill",
     ],
 )
@@ -99,10 +104,25 @@ def test_what_is_no_vibrato_is_passed_over_and_counted(text, caplog):
         "start,end,label\n1,2,揉弦\n3,4,颤音\n5,6,滑音\n",
         'start,end,label,comment\n1,2,vibrato,"wide,\nand ""slow"""\n5,6,slide,\n',
         "start,end,label,comment\n1,2,颤音,\n5,6,滑音,no vibrato after\n",
+        "start,end,vibrato,has_slide\n1,2,yes,0\n3,4,No,0\n5,6,,1\n",
+        "start,end,label,type\n1,2,like a slide,vibrato\n5,6,after vibrato,slide\n",
+        "start,end,label,ornament\n1,2,A,vibrato\n2,3,B,\n3,4,C,\n4,5,D,\n5,6,E,slide\n",
+        "start,end,tier,label,class\n1,2,erhu,A,vibrato\n5,6,erhu,B,slide\n",
+        "start,end,comment\n1,2,vibrato\n5,6,slide\n",
+        "Begin Time - ss.msec\tEnd Time - ss.msec\tvibrato\tslide\n1.0\t2.0\tx\t\n5.0\t6.0\t\tx\n",
+        "Begin - hh:mm:ss.ms\tEnd - hh:mm:ss.ms\ta\n0:00:01\t0:00:02\tvib\n0:00:05\t0:00:06\tslide",
+        "a\t\t0:01\t1.0\t0:03\t3.0\t0:02\t2.0\tvib\na\t\t0:05\t5.0\t0:06\t6.0\t0:01\t1.0\tslide",
     ],
 )
 def test_which_kind_each_row_is(text):
     assert (starts(text), starts(text, "portamento")) == ([1], [5])
+
+
+def test_what_is_left_out_of_labels_that_name_no_kind_is_counted(caplog):
+    assert starts("start,end,label\n1,2,wide\n3,4,trill\n#5,6,wide\n7,8,none\n") == [1]
+    assert "passed over 2 labels" in caplog.text
+    assert "passed over 1 row for starting with #" in caplog.text
+    assert starts(None, tier="trill") == [3]
 
 
 def test_lines_keep_their_numbers_after_a_cell_of_several():
@@ -150,7 +170,7 @@ def test_elan(caplog):
     assert "passed over 1 annotation" in caplog.text
 
 
-@pytest.mark.parametrize("unit", ["mel", "Bark", "semitones re 100 Hz", "logHertz"])
+@pytest.mark.parametrize("unit", ["mel", "Bark", "semitones re 100 Hz", "logHertz", "¢", "音分"])
 def test_a_pitch_in_another_unit_is_refused(unit):
     Path("f0.csv").write_text(f"time,F0 ({unit})\n0,55\n0.01,56\n")
     with pytest.raises(AvaError, match="Export them in Hz"):
@@ -187,6 +207,12 @@ def test_a_workbook_as_a_person_fills_it_in(caplog):
     book.save("take.xlsx")
     assert starts(None, name="take.xlsx") == pytest.approx([83.4, 90.5, 100])
     assert "1 row of totals" in caplog.text
+
+
+def test_a_time_typed_as_25_03_is_no_day_long():
+    start, end = (datetime.timedelta(hours=25, minutes=minutes) for minutes in (3, 4))
+    workbook(labels=[["start", "end"], [start, end]])
+    assert starts(None, name="take.xlsx") == [25 * 60 + 3]
 
 
 def test_sheets_are_tiers_or_a_curve():

@@ -4,21 +4,24 @@ Without a header, a number after the start may be an end, a duration or neither.
 only if the file rules out every other one.
 """
 
+import math
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ava_torch.core.errors import file_error
 from ava_torch.io.annotations.marks import Mark, Marks
-from ava_torch.io.annotations.words import kinds_in
+from ava_torch.io.annotations.words import is_only_a_kind, kinds_in
 from ava_torch.io.options import ReadOptions, column_roles
 from ava_torch.io.tables.delimited import Floats, Table, is_number
-from ava_torch.io.text import quoted
+from ava_torch.io.text import quoted, say_passed_over
 
 _LONGEST_EVENT_S = 30
 TONY_LEVEL = 0.787402  # The loudness 100/127, which Tony gives every note.
 _FILE = re.compile(r"\.[a-z]\w{2,3}$", re.IGNORECASE)
+_UNTICKED = re.compile(r"|0([.,]0*)?|[-–nf否无無]|no(ne|n)?|nein|false|na|n/a|nan", re.IGNORECASE)
 _NAME_COLUMNS = "Name the columns in order, as in --label-columns start,end or start,_,duration"
 
 
@@ -31,6 +34,7 @@ def table_marks(table: Table, options: ReadOptions) -> Marks:
     if options.label_columns:
         roles = column_roles(options.label_columns)
     else:
+        table = _without_echoes(table)
         roles = _named_roles(table) or _deduced_roles(table, options)
     starts_s = _times(table, roles, "start", options)
     if "end" in roles:
@@ -44,28 +48,72 @@ def table_marks(table: Table, options: ReadOptions) -> Marks:
     if not (table.unit(roles["start"]) or options.time_unit):
         _refuse_milliseconds(table, starts_s, ends_s)
 
-    texts, kinds = _texts(table, roles), None
+    texts = _texts(table, roles)
     tiers = table.texts(roles["tier"]) if "tier" in roles else [""] * len(table.rows)
-    if "tier" not in roles and not (options.label_columns and "label" in roles):
-        kinds = _column_of_kinds(table, texts)
-    tiers = kinds or tiers
-    rows = zip(starts_s.tolist(), ends_s.tolist(), texts, tiers, table.lines, strict=True)
-    return Marks(
-        [Mark(*row) for row in rows], list(dict.fromkeys(filter(None, tiers))), bool(kinds)
-    )
+    is_open = not (options.label_columns and "label" in roles) and not any(map(kinds_in, {*tiers}))
+    kinds = _column_of_kinds(table, texts) if is_open else None
+    if kinds and "tier" in roles:
+        texts, kinds = kinds, None  # The tiers stay, for --tier to choose among.
+    rows = zip(starts_s.tolist(), ends_s.tolist(), texts, kinds or tiers, table.lines, strict=True)
+    marks = [Mark(*row) for row in rows]
+    if is_open and not any(map(kinds_in, {*texts})) and (ticked := _ticked(table, roles, marks)):
+        return ticked
+    return Marks(marks, list(dict.fromkeys(filter(None, kinds or tiers))), bool(kinds))
+
+
+def _ticked(table: Table, roles: dict[str, int], marks: list[Mark]) -> Marks | None:
+    """A tier for each column that is headed by a kind, with the rows that do not say no there."""
+    columns = {
+        name: table.texts(c)
+        for c, name in enumerate(table.header)
+        if is_only_a_kind(name) and c not in roles.values()
+    }
+    if not columns:
+        return None
+    ticked = [
+        mark._replace(text=cell, tier=name)
+        for name, cells in columns.items()
+        for mark, cell in zip(marks, cells, strict=True)
+        if not _UNTICKED.fullmatch(cell)
+    ]
+    left = len(marks) - len({mark.line for mark in ticked})
+    say_passed_over(table.path, left, "row", f"with none under {', '.join(map(quoted, columns))}")
+    return Marks(ticked, [*columns], tier_decides=True)
 
 
 def _column_of_kinds(table: Table, texts: list[str]) -> list[str] | None:
-    """The cells of the column that names kinds in more rows than the labels do, if one does."""
+    """The cells of the column that names kinds better than the labels do, if one does."""
 
-    def naming(cells: list[str]) -> int:
+    def naming(cells: list[str], most_words: float = 3) -> tuple[int, int]:
         # A remark or a file's name may mention a vibrato without saying what the row is.
-        return sum(bool(kinds_in(c)) and len(c.split()) <= 3 and not _FILE.search(c) for c in cells)
+        short = (c for c in cells if len(c.split()) <= most_words and not _FILE.search(c))
+        names = [cell for cell in short if kinds_in(cell)]
+        return len(names), sum(map(is_only_a_kind, names))
 
-    passed = (*table.numeric(), *table.named("source"), *table.named("remark"))
-    columns = [table.texts(column) for column in range(table.width) if column not in passed]
-    best = max((c for c in columns if 2 * c.count("") <= len(c)), key=naming, default=[])
-    return best if naming(best) > sum(map(bool, map(kinds_in, texts))) else None
+    def may_decide(column: int) -> bool:
+        cells = table.texts(column)
+        if column in table.named("remark"):
+            return all(map(is_only_a_kind, cells))
+        return column in table.named("label") or 2 * cells.count("") <= len(cells)
+
+    passed = (*table.numeric(), *table.named("source"))
+    columns = [table.texts(c) for c in range(table.width) if c not in passed and may_decide(c)]
+    best = max(columns, key=naming, default=[])
+    return best if naming(best) > naming(texts, math.inf) else None
+
+
+@np.errstate(all="ignore")
+def _without_echoes(table: Table) -> Table:
+    """ELAN writes each time once for every format that is ticked: clock, seconds, milliseconds."""
+    numeric, echoes = table.numeric(), []
+    for first, second in pairwise(numeric):
+        if second == first + 1 and not table.is_clock(second):
+            times_s, again = table.rough_numbers(first), table.rough_numbers(second)
+            scales = (1, 1000) if table.is_clock(first) else (1000,)
+            if any(np.allclose(times_s, again / scale, rtol=1e-9) for scale in scales):
+                echoes.append(second)
+    # Its start and its end both have one, where a mere coincidence would be alone.
+    return table.without(echoes) if len(echoes) > 1 else table
 
 
 def _refuse_milliseconds(table: Table, starts_s: Floats, ends_s: Floats) -> None:

@@ -141,7 +141,17 @@ def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> l
     if len(labels.tiers) > 1:
         remedy = f"Choose one with --tier: {choices}"
         raise file_error(path, f"none of its tiers is named {kind}", remedy)
-    return marks if kinds_in(Path(path).stem)[-1:] in ((), (kind,)) else []
+    if kinds_in(Path(path).stem)[-1:] not in ((), (kind,)):
+        return []
+    denying = {m.text for m in marks if denies(m.text, kind)} - {options.tier}
+    _say_no_kind(path, [mark.text for mark in marks if mark.text in denying])
+    return [mark for mark in marks if mark.text not in denying]
+
+
+def _say_no_kind(path: PathLike, texts: Sequence[str]) -> None:
+    distinct = [*dict.fromkeys(texts)]
+    why = f"for naming no vibrato or portamento: {', '.join(map(quoted, distinct[:5]))}"
+    say_passed_over(path, len(texts), "label", why + " and others" * (len(distinct) > 5))
 
 
 def _of_kind(labels: Marks, kind: str, path: PathLike) -> list[Mark]:
@@ -156,9 +166,7 @@ def _of_kind(labels: Marks, kind: str, path: PathLike) -> list[Mark]:
     found = [(mark, kinds_of(mark)) for mark in labels.marks]
     read = {mark.tier for mark in labels.marks if kinds_in(f"{mark.text} {mark.tier}")}
     left = [m for m, kinds in found if not kinds and (labels.tier_decides or m.tier in read)]
-    texts = dict.fromkeys(m.tier if labels.tier_decides and m.tier else m.text for m in left)
-    why = f"for naming no vibrato or portamento: {', '.join(map(quoted, [*texts][:5]))}"
-    say_passed_over(path, len(left), "label", why + " and others" * (len(texts) > 5))
+    _say_no_kind(path, [m.tier if labels.tier_decides and m.tier else m.text for m in left])
 
     marks = [mark for mark, kinds in found if kind in kinds]
     twins = [tier for tier in dict.fromkeys(m.tier for m in marks) if _NUMBERED.search(tier)]

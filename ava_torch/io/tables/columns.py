@@ -12,10 +12,11 @@ _ROLES = {
     "start": "start starttime onset begin tmin xmin anfang beginn début inicio 开始 起始 開始",
     "time": "time times timestamp t zeit temps tiempo tempo 时间 時間",
     "measure": "rate extent",
-    "pitch": "f0 frequency freq pitch hz midi frequenz tonhöhe fréquence frecuencia frequenza "
-    "频率 頻率 基频 音高 周波数",
+    "pitch": "f0 frequency freq pitch hz midi midinote frequenz tonhöhe fréquence frecuencia "
+    "frequenza 频率 頻率 基频 音高 周波数",
     "tier": "tier",
-    "label": "label text kind type annotation event technique 标签 类型",
+    "label": "label text kind type annotation event technique ornament class category "
+    "标签 类型 技法 技巧",
     "value": "value",
     "remark": "comment comments remark remarks notes 备注",
     "source": "source file filename",
@@ -23,11 +24,12 @@ _ROLES = {
 _UNITS = {
     "ms": "ms msec msecs millis millisecond milliseconds 毫秒",
     "s": "s sec secs second seconds 秒",
-    "midi": "midi",
+    "midi": "midi midinote",
     # These say too little to be converted: of which rate, from which reference?
     "frames": "frame frames sample samples",
-    "cents": "cent cents",
-    "semitones": "st semitone semitones",
+    "cents": "cent cents ct 音分",
+    "semitones": "st semitone semitones halbton halbtöne 半音",
+    "octaves": "oct octave octaves",
     "minutes": "min minutes",
     "mel": "mel mels",
     "Bark": "bark",
@@ -36,6 +38,8 @@ _UNITS = {
     "khz": "khz",
     "hz": "hz hertz 赫兹",  # Last, for "semitones re 100 Hz".
 }
+# As in ELAN's "hh:mm:ss.ms" and "ss.msec": seconds, with the milliseconds after a point.
+_CLOCK_FORMAT = re.compile(r"\b(?:\w+:)*(?:ss?|sec)\.(?:ms|msec)\b")
 
 
 class Column(NamedTuple):
@@ -46,6 +50,7 @@ class Column(NamedTuple):
 def describe(name: str) -> Column:
     """``Time (ms)`` is a time in ``ms``; ``f0_hz`` is a pitch in ``hz``."""
     spaced = re.sub(r"(?<=[a-z0-9]{2})(?=[A-Z])", " ", name[:100]).lower()
+    spaced = re.sub(r"\bf0(?=[a-z])", "f0 ", _CLOCK_FORMAT.sub("s", spaced)).replace("¢", " cents ")
     words = set(re.findall(r"[^\W_]+", spaced))
 
     def first(vocabulary: dict[str, str]) -> str | None:

@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -41,6 +41,7 @@ class Table:
 
     Attributes:
         totals: How many rows such as "Mean" were left off its end.
+        commented: How many rows of numbers were left out for starting with ``#``.
     """
 
     path: PathLike
@@ -49,6 +50,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     lines: Sequence[int]
     totals: int = 0
+    commented: int = 0
 
     @property
     def width(self) -> int:
@@ -110,13 +112,25 @@ class Table:
                 values[row] = _parse_number(cell, mark)
         return values
 
+    def is_clock(self, column: int) -> bool:
+        """Whether it holds times such as ``1:23.4``, which have a unit of their own."""
+        return any(_CLOCK.fullmatch(c.strip()) for r in _sample(self.rows) for c in r[column:][:1])
+
+    def without(self, columns: Collection[int]) -> Self:
+        """With these columns blank, so that the others keep their numbers."""
+        header, *rows = (
+            ["" if column in columns else cell for column, cell in enumerate(row)]
+            for row in (self.header, *self.rows)
+        )
+        return replace(self, header=header, rows=rows)
+
     def seconds(self, column: int, default_unit: str | None) -> Floats:
         """A column of times, in the header's unit or else in ``default_unit``."""
         unit = self.unit(column) or default_unit or "s"
         if unit not in ("s", "ms"):
             cause = f"the times under {quoted(self.header[column])} are in {unit}"
             raise file_error(self.path, cause, "Export them in seconds")
-        if unit == "s":
+        if unit == "s" or self.is_clock(column):
             return self.numbers(column)
         # 1,250 and 1.250 are over a second, unless another cell shows that the mark is decimal.
         cells = self.texts(column)
@@ -127,6 +141,7 @@ class Table:
 
     def say_what_was_left(self) -> None:
         say_passed_over(self.path, self.totals, "row", "of totals or means")
+        say_passed_over(self.path, self.commented, "row", "for starting with #")
 
     def error(self, row: int, cause: str, remedy: str) -> AvaError:
         return file_error(self.path, cause, remedy, line=self.lines[row])
@@ -157,6 +172,7 @@ def parse_table(text: str, path: PathLike) -> Table:
         table,
         header=_find_header(above, separator, table.width or MAX_COLUMNS),
         totals=len(rows) - last,
+        commented=sum(row[0][:1] == "#" and is_number(row[0][1:]) for row in rows),
     )
 
 

@@ -64,6 +64,7 @@ def _cell(cell: Any) -> str:
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
-        # Excel takes a typed 1:23 for hours and minutes, and then shows no seconds.
-        return repr(value.total_seconds() / (1 if "s" in cell.number_format.lower() else 60))
+        # Excel takes a typed 1:23 for hours and minutes, and shows no seconds below 24:00.
+        is_minutes = "s" not in cell.number_format.lower() or value.days > 0
+        return repr(value.total_seconds() / (60 if is_minutes else 1))
     return "" if value is None else " ".join(str(value).split())
