@@ -184,7 +184,9 @@ def _chains(notes: Sequence[PlayedNote], written: Sequence[MidiNote]) -> list[sl
     for index, note in enumerate(notes[1:], 1):
         attack, own = written[starts[-1]], written[index]
         too_far = abs(note.pitch_midi - attack.key - attack.tuning_st) > MAX_REACH_ST
-        if not (note.legato and note.transition) or (too_far and not own.glissando):
+        # The file's own dynamics for a note are on its channel, and would not reach another.
+        elsewhere = own.channel != attack.channel and (own.automation or attack.automation)
+        if not (note.legato and note.transition) or elsewhere or (too_far and not own.glissando):
             starts.append(index)
     return [slice(*edges) for edges in pairwise([*starts, len(notes)])]
 

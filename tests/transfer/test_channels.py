@@ -100,4 +100,38 @@ def test_a_members_bend_range_holds_for_the_zone(midi_file):
 
 @pytest.mark.parametrize("mpe", [False, True])
 def test_our_own_output_is_one_players(midi_file, erhu, mpe):
-    assert len(without_spare_channels(rewritten(midi_file(MELODY), erhu, mpe).parts)) == 1
+    written = rewritten(midi_file(MELODY), erhu, mpe, seed=1)
+    assert sum(len(part.notes) for part in written.parts) < len(MELODY)
+    (part,) = without_spare_channels(written.parts)
+    long = [note for note in part.notes if note.end_s - note.start_s > 0.4]
+    assert [round(note.pitch_midi) for note in long] == [key for _, _, key, _ in MELODY]
+    assert [note.start_s for note in long] == pytest.approx(range(len(MELODY)), abs=0.25)
+
+
+def test_our_own_chords_are_one_players_and_a_duet_is_two(midi_file, erhu):
+    chords = [*MELODY, *((beat, beats, key - 5, 0) for beat, beats, key, _ in MELODY)]
+    assert len(without_spare_channels(rewritten(midi_file(chords), erhu).parts)) == 1
+    duet = [*MELODY, *((beat, beats, key - 5, 1) for beat, beats, key, _ in MELODY)]
+    assert len(without_spare_channels(read_midi(midi_file(duet)).parts)) == 2
+
+
+@pytest.mark.parametrize("mpe", [False, True])
+def test_a_full_zone_keeps_each_notes_pressure(midi_file, erhu, mpe):
+    events = [*parameter(6, 15, 0), *((c, 1, 59 + c, c) for c in range(1, 16))]
+    for c in range(1, 16):
+        events += [
+            (c + i / 4, mido.Message("aftertouch", channel=c, value=c + 30 * i)) for i in range(4)
+        ]
+    (part,) = rewritten(midi_file(events), erhu, mpe).parts
+    assert [note.key for note in part.notes] == [*range(60, 75)]
+    last = [127 * 10 ** (note.automation[-1].gain_db / 40) for note in part.notes]
+    assert last == pytest.approx(range(91, 106))
+
+
+@pytest.mark.parametrize("mpe", [False, True])
+def test_a_masters_wheel_and_pedal_hold_for_its_zone(midi_file, erhu, mpe):
+    master = [*parameter(6, 2, 0), bend(4096, 0), control(64, 127), control(64, 0, beat=6)]
+    path = midi_file([*master, (0, 2, 60, 1), (2, 2, 64, 2)])
+    for score in (read_midi(path), rewritten(path, erhu, mpe, amount=0)):
+        heard = [(round(n.pitch_midi, 1), n.pedal_s) for p in score.parts for n in p.notes]
+        assert heard == [(61, 2), (65, 1)]

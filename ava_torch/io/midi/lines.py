@@ -1,8 +1,10 @@
 """What each player plays, however a file spreads it over channels and tracks."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,8 @@ from numpy.typing import NDArray
 from ava_torch.io.midi.score import MidiNote, Part
 
 _LEGATO_OVERLAP_S, _LEGATO_OVERLAP = 0.12, 0.4  # Players overlap their notes a little.
+_TOUCHING_S = 1e-6
+_STEP_S, _DWELL_STEPS, _CYCLE_STEPS = 0.01, 10, 17  # A mean over one cycle has no vibrato.
 
 
 def lines_of(parts: Sequence[Part]) -> list[list[MidiNote]]:
@@ -28,21 +32,82 @@ def lines_of(parts: Sequence[Part]) -> list[list[MidiNote]]:
             lines[port, program].append(notes)
         else:
             line += notes
-    return [_in_order(line) for group in lines.values() for line in group]
+    whole = (_in_order(line) for group in lines.values() for line in group)
+    return [voice for line in whole for voice in _with_glissandi_apart(line)]
+
+
+def _with_glissandi_apart(line: list[MidiNote]) -> list[list[MidiNote]]:
+    """Only a note that sounds alone in its line can slide, so one in a chord gets its own line."""
+    starting: dict[float, list[int]] = defaultdict(list)
+    ending: dict[float, list[int]] = defaultdict(list)
+    for index in sorted(range(len(line)), key=lambda index: -line[index].pitch_midi):
+        starting[line[index].start_s].append(index)
+        ending[line[index].end_s].append(index)
+    alone, ends_s = sound_alone(line), sorted(ending)
+    first_of: dict[int, int] = {}
+    for index, note in enumerate(line):
+        if note.glissando and (ended := bisect_right(ends_s, note.start_s + _TOUCHING_S)):
+            # Voices keep their order from the top.
+            left = ending[ends_s[ended - 1]]
+            before = left[min(starting[note.start_s].index(index), len(left) - 1)]
+            if before in first_of or not (alone[before] and alone[index]):
+                first_of[index] = first_of.setdefault(before, before)
+    voices: dict[int | None, list[MidiNote]] = defaultdict(list)
+    for index, note in enumerate(line):
+        voices[first_of.get(index)].append(note)
+    return [*voices.values()]
 
 
 def without_spare_channels(parts: Sequence[Part]) -> list[Part]:
-    """Join the parts of one track and instrument that take turns, as bent notes on channels do."""
+    """The parts as they were before their notes were bent, and spread over channels for that.
+
+    Those of one track and instrument are joined if they take turns, or if both bend most notes, as
+    the channels of a chord do. A note that is bent from pitch to pitch becomes a note for each.
+    """
     joined: list[Part] = []
     for part in parts:
         for index, other in enumerate(joined):
             alike = (other.track, other.program) == (part.track, part.program)
-            if alike and _take_turns([*other.notes], [*part.notes]):
+            is_spread = _is_mostly_bent(other) and _is_mostly_bent(part)
+            if alike and (is_spread or _take_turns([*other.notes], [*part.notes])):
                 joined[index] = replace(other, notes=tuple(_in_order(other.notes + part.notes)))
                 break
         else:
             joined.append(part)
-    return joined
+    return [
+        replace(part, notes=tuple(_in_order([held for n in part.notes for held in _held(n)])))
+        for part in joined
+    ]
+
+
+def _is_mostly_bent(part: Part) -> bool:
+    return 2 * sum(bool(note.bends) for note in part.notes) > len(part.notes)
+
+
+def _held(note: MidiNote) -> list[MidiNote]:
+    """A note for each semitone on which the bends dwell."""
+    times_s = np.arange(note.start_s, note.end_s, _STEP_S) if len(note.bends) > 1 else np.zeros(0)
+    if len(times_s) < 2 * _DWELL_STEPS:
+        return [note]
+    pitch_midi = note.sounding_midi(times_s)
+    padded = np.pad(pitch_midi, _CYCLE_STEPS // 2, "edge")
+    centre_midi = np.convolve(padded, np.ones(_CYCLE_STEPS) / _CYCLE_STEPS, "valid")
+    keys = np.rint(centre_midi - note.tuning_st)
+    runs = pairwise([0, *np.flatnonzero(np.diff(keys)) + 1, len(keys)])
+    dwells = [slice(start, stop) for start, stop in runs if stop - start >= _DWELL_STEPS]
+    # A pitch halfway between two keys crosses from one to the other without going anywhere.
+    cuts = [
+        (a.stop + b.start) // 2
+        for a, b in pairwise(dwells)
+        if abs(np.median(centre_midi[a]) - np.median(centre_midi[b])) > 0.5
+    ]
+    if not cuts:
+        return [note]
+    edges_s = pairwise([note.start_s, *times_s[cuts].tolist(), note.end_s])
+    return [
+        replace(note, start_s=start_s, end_s=end_s, pitch_midi=float(np.median(own_midi)))
+        for (start_s, end_s), own_midi in zip(edges_s, np.split(pitch_midi, cuts), strict=True)
+    ]
 
 
 def _in_order(notes: Sequence[MidiNote]) -> list[MidiNote]:

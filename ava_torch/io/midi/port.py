@@ -41,6 +41,13 @@ class PortState:
         elif self.zones.get(number, number) != number and state.parameters[cc.BEND_RANGE] != before:
             self._share_range(self.zones[number], state.parameters[cc.BEND_RANGE])
 
+    def members(self, master: int) -> list[int]:
+        return [number for number, own in self.zones.items() if own == master != number]
+
+    def heard_by(self, number: int) -> list[cc.ChannelState]:
+        """Those whose wheel and pedal act on a channel's notes: its own, and its zone's master."""
+        return [self.channels[c] for c in {number, self.zones.get(number, number)}]
+
     def is_drums(self, number: int) -> bool:
         bank = self.channels[number].bank
         if number in self.declared_drums:
@@ -51,7 +58,7 @@ class PortState:
 
     def _share_range(self, master: int, value: tuple[int, int]) -> None:
         """A bend range that is sent to one member holds for all."""
-        for member in (c for c, own in self.zones.items() if own == master != c):
+        for member in self.members(master):
             self.channels[member].parameters[cc.BEND_RANGE] = value
 
     def _exclusive(self, data: bytes) -> None:

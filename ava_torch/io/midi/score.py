@@ -20,7 +20,8 @@ from ava_torch.io.midi.port import PortState
 from ava_torch.io.midi.smf import Event, MidiFile, read_midi_file
 
 MAX_DURATION_S = 6 * 3600
-_LEAST_AUTOMATION = 4  # Fewer values than this set a level, and shape no note.
+_LEAST_AUTOMATION = 4
+_SETTLING_S = 0.05  # A level that is meant for a note may be sent this early or late.
 
 
 class Bend(NamedTuple):
@@ -139,8 +140,7 @@ class _Channel:
             self.levels[event.data[1]].append((time_s, event.data[2]))
         elif event.kind == smf.PRESSURE and self.number in self.port.zones:
             self.levels[smf.PRESSURE].append((time_s, event.data[1]))
-        if self.state.bend_st != self.bends[-1].offset_st:
-            self.bends.append(Bend(time_s, self.state.bend_st))
+        self.follow(time_s)
         if event.kind == smf.NOTE_ON and event.data[2]:
             _, key, velocity = event.data
             tuning_st = self.state.tuning_st + self.port.fine_st + self.port.coarse_st
@@ -159,13 +159,20 @@ class _Channel:
             for waiting in self.down.values():
                 while waiting:
                     self._release(waiting.popleft(), time_s)
-        while self.pedalled and not self.state.pedal:
+
+    def follow(self, time_s: float) -> None:
+        """Take note of the wheel and the pedal."""
+        states = self.port.heard_by(self.number)
+        if (bend_st := sum(state.bend_st for state in states)) != self.bends[-1].offset_st:
+            self.bends.append(Bend(time_s, bend_st))
+        while self.pedalled and not any(state.pedal for state in states):
             press = self.pedalled.pop()
             press.pedal_s = time_s - (press.end_s or 0.0)
 
     def _release(self, press: _Press, time_s: float) -> None:
         press.end_s, press.last_bend = time_s, len(self.bends)
         self.pedalled.append(press)
+        self.follow(time_s)
 
     def finish(self, end_s: float) -> None:
         """End each note that was never released where its key is struck again, or with the file."""
@@ -176,10 +183,18 @@ class _Channel:
                 waiting[-1].end_s = end_s
         for press in self.pedalled:
             press.pedal_s = end_s - (press.end_s or 0.0)
-        shaped = (
-            row for row in self.levels.values() if len({v for _, v in row}) >= _LEAST_AUTOMATION
+        self.automation = max(filter(self._shapes, self.levels.values()), key=len, default=[])
+
+    def _shapes(self, moves: list[tuple[float, int]]) -> bool:
+        """Whether a controller does more than set a level, now and then, between notes."""
+        if len({value for _, value in moves}) >= _LEAST_AUTOMATION:
+            return True
+        changes_s = [time_s for (_, old), (time_s, new) in pairwise(moves) if new != old]
+        return any(
+            bisect_right(changes_s, press.start_s + _SETTLING_S)
+            < bisect_right(changes_s, (press.end_s or 0.0) - _SETTLING_S)
+            for press in self.presses
         )
-        self.automation = max(shaped, key=len, default=[])
 
     def _gains(self, start_s: float, end_s: float) -> tuple[Gain, ...]:
         first, last = (bisect_right(self.automation, (t, 128)) for t in (start_s, end_s))
@@ -250,6 +265,9 @@ def _play(file: MidiFile, times_s: list[list[float]]) -> dict[tuple[int, int], _
             if (port, number) not in channels:
                 channels[port, number] = _Channel(states[port], number)
             channels[port, number].receive(event, track, time_s)
+            for member in states[port].members(number):
+                if (port, member) in channels:
+                    channels[port, member].follow(time_s)
     return channels
 
 

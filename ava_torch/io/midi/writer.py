@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from os import PathLike
@@ -14,13 +14,9 @@ from ava_torch.core.errors import file_error
 from ava_torch.io.midi import controls as cc
 from ava_torch.io.midi import smf
 from ava_torch.io.midi.bends import BentNote, bent_note_events, level_events, set_parameter
-from ava_torch.io.midi.channels import (
-    NoChannelError,
-    Request,
-    allocate,
-)
+from ava_torch.io.midi.channels import NoChannelError, Request, allocate
 from ava_torch.io.midi.clock import track_clocks
-from ava_torch.io.midi.port import ZONE_MEMBERS
+from ava_torch.io.midi.port import ZONE_MEMBERS, PortState
 from ava_torch.io.midi.score import Score, track_port
 from ava_torch.io.midi.smf import Event, MidiFile, write_midi_file
 
@@ -130,11 +126,17 @@ class _PortWriter:
         taken = {
             c for c, row in self.events.items() if any(p.event.kind == smf.NOTE_ON for p in row)
         }
-        self.master: int | None
-        self.master, members = _free_zone(taken) if mpe else (None, range(16))
-        taken |= {cc.DRUM_CHANNEL, *set(range(16)).difference(members)}
-        self.shaped = any(bent.level_db is not None for bent in bent_notes)
         homes = sorted({channel for _, channel in replaced})
+        zones = self._take_over_zones(homes, taken)
+        self.master: int | None
+        self.master, members = _free_zone(taken, zones.values()) if mpe else (None, range(16))
+        # A master that plays notes is a home like any other, and in a zone channel 10 is no drum.
+        taken |= {*zones.values()}.difference(homes) | {cc.DRUM_CHANNEL}.difference(zones)
+        taken |= set(range(16)).difference(members)
+        self.shaped = any(bent.level_db is not None for bent in bent_notes)
+        # Under MPE our dynamics are the pressure, which outside a zone meant something else.
+        automated = {bent.notes[0].channel for bent in bent_notes if bent.notes[0].automation}
+        self.pressed = {*homes} - automated if mpe and self.shaped else set()
         self.owned = [home for home in homes if home not in taken]
         self.setups = {home: list(self._setup(home)) for home in homes}
         self.expression = {
@@ -159,6 +161,26 @@ class _PortWriter:
         for bent, channel in zip(bent_notes, allocation.channels, strict=True):
             self.bent_notes[channel].append(bent)
 
+    def _take_over_zones(self, homes: list[int], taken: set[int]) -> dict[int, int]:
+        """The master of each home that is in one of the file's own MPE zones.
+
+        Its notes have the master's bends in them already, and get its pedal in case they move out.
+        """
+        port = PortState()
+        for master in ZONE_MEMBERS:
+            for placed in self.events.get(master, ()):
+                port.receive(placed.event)
+        for master in ZONE_MEMBERS:
+            if members := [member for member in port.members(master) if member in homes]:
+                told, pedal = self.events[master], bytes([smf.CONTROL | master, cc.SUSTAIN])
+                for member in members:
+                    self.events[member] += [
+                        _moved(p, member) for p in told if p.event.data.startswith(pedal)
+                    ]
+                if taken.isdisjoint((master, *port.members(master))):
+                    self.events[master] = [p for p in told if p.event.kind != smf.BEND]
+        return {home: port.zones[home] for home in homes if home in port.zones}
+
     def _setup(self, home: int) -> Iterator[_Placed]:
         """What a channel is told, less its notes and all that moves their pitch as they sound."""
         state = cc.ChannelState()
@@ -170,6 +192,7 @@ class _PortWriter:
             if not (
                 event.kind in (smf.NOTE_ON, smf.NOTE_OFF, smf.BEND)
                 or control in _RIVAL_CONTROLS
+                or (event.kind == smf.PRESSURE and home in self.pressed)
                 or (is_entry and state.selected in (cc.BEND_RANGE, cc.MPE_ZONE))
                 or (self.program is not None and (event.kind == smf.PROGRAM or control in (0, 32)))
             ):
@@ -230,13 +253,14 @@ class _PortWriter:
         )
 
 
-def _free_zone(taken: set[int]) -> tuple[int, range]:
+def _free_zone(taken: set[int], declared: Iterable[int]) -> tuple[int, range]:
     """The master and the members of a zone that swallows none of the channels with other notes."""
     zones = {
         master: members[: next((i for i, c in enumerate(members) if c in taken), 15)]
         for master, members in ZONE_MEMBERS.items()
         if master not in taken
     }
+    zones = {master: zones[master] for master in declared if master in zones} or zones
     # Every MPE synthesiser has the lower zone, so it wins if it is large enough.
     master = max(zones, key=lambda master: min(len(zones[master]), _AMPLE_MEMBERS), default=None)
     if master is None:
