@@ -38,7 +38,7 @@ def document(*parts, attributes=""):
 @pytest.fixture
 def read(tmp_path):
     def read(*parts, **options):
-        (path := tmp_path / "tune.musicxml").write_text(document(*parts, **options))
+        (path := tmp_path / "tune.musicxml").write_text(document(*parts, **options), "utf-8")
         return read_score(path)
 
     return read
@@ -155,3 +155,38 @@ def test_a_declared_encoding_is_followed(tmp_path, encoding):
     path = tmp_path / "tune.musicxml"
     path.write_bytes(f'<?xml version="1.0" encoding="{encoding}"?>{text}'.encode(encoding))
     assert read_score(path).parts[0].name == "二胡"
+
+
+def keys_of(score):
+    return [n.key for n in score.parts[0].notes]
+
+
+def test_repeat_signs_that_are_left_to_convention(read):
+    assert keys_of(read([note("C4") + BACKWARD, note("D4") + BACKWARD])) == [60, 60, 62, 62]
+    assert keys_of(read([note("C4"), FORWARD + note("D4")])) == [60, 62]
+
+
+def test_a_jump_in_any_language(read):
+    back = direction("<words>从头反复</words>", '<sound dacapo="yes"/>')
+    assert keys_of(read([note("C4") + '<sound fine="yes"/>', note("D4") + back])) == [60, 62, 60]
+
+
+@pytest.mark.parametrize(("words", "sound"), [("c. 60", ""), ("56-66", '<sound tempo="60"/>')])
+def test_a_tempo_that_is_no_plain_number(read, words, sound):
+    mark = f"<metronome><beat-unit>quarter</beat-unit><per-minute>{words}</per-minute></metronome>"
+    assert notes_of(read([direction(mark, sound) + note("C4")]).parts[0]) == [(0, 4, 60)]
+
+
+def test_cues_skips_and_ties_that_are_only_drawn(read):
+    skip = "<forward><duration>2</duration></forward>"
+    tied = [note("E4", marks=f'<tied type="{end}"/>') for end in ("start", "stop")]
+    score = read([note("C4", before="<cue/>"), note("D4", 2) + skip, *tied])
+    assert notes_of(score.parts[0]) == [(2, 3, 62), (4, 8, 64)]
+
+
+def test_a_glissando_slides_in_a_double_stop(read):
+    start, stop = (f'<glissando type="{end}"/>' for end in ("start", "stop"))
+    first = note("C4", 2, start) + note("E4", 2, before="<chord/>")
+    score = read([first + note("G4", 2, stop) + note("B4", 2, before="<chord/>")])
+    played = play_score(score, load_style("violin"))
+    assert sorted([n.key for n in bent.notes] for bent in played) == [[60, 67], [64, 71]]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from ava_torch.core.errors import AvaError, file_error, import_extra
+from ava_torch.io.musicxml.spelling import respell
 from ava_torch.io.text import PathLike, read_bytes
 
 _MAX_BYTES = 100 * 10**6
@@ -58,6 +59,7 @@ class Notation(NamedTuple):
 def read_notation(path: PathLike) -> Notation:
     music21 = import_extra("music21", "scores")
     root = _document(path)
+    respell(root)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -16,13 +16,23 @@ from ava_torch.io.text import PathLike
 _TICKS = 960
 _GRACE_BEATS = 1 / 8
 _STACCATO = 0.5
-_VELOCITIES = dict(
-    zip(
-        ("ppp", "pp", "p", "mp", "mf", "f", "ff", "fff"),
-        (28, 40, 52, 66, 80, 96, 110, 124),
-        strict=True,
-    )
-)
+_VELOCITIES = {
+    "ppppp": 12,
+    "pppp": 18,
+    "ppp": 28,
+    "pp": 40,
+    "p": 52,
+    "mp": 66,
+    "mf": 80,
+    "f": 96,
+    "ff": 110,
+    "fff": 124,
+    "ffff": 127,
+    "fffff": 127,
+    "fp": 52,
+    "sfp": 52,
+    "sfpp": 40,  # What holds after the accent.
+}
 _HAIRPIN = 15  # Where no mark says how far it goes.
 _CHANNELS = [channel for channel in range(16) if channel != cc.DRUM_CHANNEL]
 
