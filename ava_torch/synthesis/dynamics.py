@@ -21,7 +21,9 @@ FLOOR_DB = -50.0
 
 _JOIN_S = 0.012  # No level steps faster than this from one note to the next.
 _SHORTEST_S = 0.12
-_GATE_S = 0.05  # Beside a rest, this much is the instrument speaking, which any other does too.
+_GATE_S, _LONGEST_GATE_S = 0.05, 0.12
+_GATE_DB_PER_S = 100.0  # Faster than a player swells.
+_BREAK_DB = 6.0
 _PEAK_TIMES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.9)
 _DIP_TIMES_S = (0.02, 0.05, 0.12)
 _NEIGHBOURS_S = 4.0
@@ -72,13 +74,14 @@ def with_loudness(notes: Sequence[PlayedNote], analysis: Analysis) -> list[Playe
         return list(notes)
     times_s, level_db = curve.times_s.numpy(), 20 * np.log10(curve.energy.double().numpy() + 1e-9)
     starts_s = np.array([vibrato.start_s for vibrato in analysis.vibratos])
-    fits, gate = {}, int(_GATE_S / curve.hop_s)
+    fits = {}
     starts, stops = (edges.tolist() for edges in curve.frames_of(notes))
     for index, (note, start, stop) in enumerate(zip(notes, starts, stops, strict=True)):
         if (length_s := note.end_s - note.start_s) >= _SHORTEST_S and stop - start > 5:
-            joined = index + 1 < len(notes) and notes[index + 1].legato
-            first, last = start + gate * (not note.legato), stop - 1 - gate * (not joined)
-            heard_db = level_db[np.arange(start, stop).clip(first, last)]
+            own_db, after = level_db[start:stop], notes[index + 1 : index + 2]
+            first = _speaking(own_db, curve.hop_s, note)
+            last = len(own_db) - 1 - _speaking(own_db[::-1], curve.hop_s, *after)
+            heard_db = own_db[np.arange(len(own_db)).clip(first, last)]
             fit = _fitted(times_s[start:stop] - note.start_s, heard_db, length_s)
             if note.vibratos:
                 own = np.searchsorted(starts_s, span_of(note.vibratos[0]).end_s) - 1
@@ -92,6 +95,27 @@ def with_loudness(notes: Sequence[PlayedNote], analysis: Analysis) -> list[Playe
         relative = fit._replace(level_db=fit.level_db - float(np.median(peaks_db[near])))
         played[index] = replace(notes[index], loudness=relative)
     return played
+
+
+def _speaking(level_db: Floats, hop_s: float, later: PlayedNote | None = None) -> int:
+    """How many frames from a note's edge are the instrument starting or stopping.
+
+    Whatever plays the note again has an onset of its own, to which a learned one would be added.
+
+    Args:
+        level_db: From that edge inwards.
+        later: The later of the two notes that meet there, if any.
+    """
+    joined = later is not None and later.legato
+    if later and joined and later.transition and later.transition.is_slide:
+        return 0
+    reach = min(round(_LONGEST_GATE_S / hop_s), (len(level_db) - 1) // 3)
+    steep = np.flatnonzero(np.diff(level_db[: reach + 1]) > _GATE_DB_PER_S * hop_s)
+    frames = int(steep.max(initial=-1)) + 1
+    if not joined:
+        return max(frames, int(_GATE_S / hop_s))
+    # Across a short silence the tracker holds its pitch, and the notes seem joined.
+    return frames if level_db[frames] - level_db[: frames + 1].min() > _BREAK_DB else 0
 
 
 def _fitted(since_s: Floats, level_db: Floats, length_s: float) -> Loudness:

@@ -58,6 +58,11 @@ def test_a_files_own_automation_is_kept(midi_file, erhu):
     assert expression(written(midi_file([*own, (0, 4, 60, 0)]), erhu)) == [*range(60, 68)]
 
 
+def test_so_is_a_single_step_within_a_note(midi_file, erhu):
+    own = [(i, mido.Message("control_change", control=11, value=40 + 40 * i)) for i in (0, 2)]
+    assert expression(written(midi_file([*own, (0, 4, 60, 0)]), erhu)) == [40, 120]
+
+
 def test_the_amount_scales_the_decibels(midi_file, erhu):
     score = read_midi(midi_file(LONG_NOTES[:6]))
     half, whole = (play_score(score, erhu, amount=a, portamento=False) for a in (0.5, 1))
@@ -67,9 +72,9 @@ def test_the_amount_scales_the_decibels(midi_file, erhu):
     assert all(bent.level_db is None for bent in play_score(score, erhu, amount=0))
 
 
-def test_dynamics_are_learned_from_sound_and_stored(midi_file, erhu, tmp_path):
-    # Tied notes, or the synthesiser's own attacks would be learned and then played twice over.
-    score = read_midi(midi_file([(start_s, 2.5, *rest) for start_s, _, *rest in LONG_NOTES]))
+@pytest.mark.parametrize("beats", [2.4, 1.9])
+def test_learned_dynamics_do_not_double_the_instruments_attacks(midi_file, erhu, tmp_path, beats):
+    score = read_midi(midi_file([(start, beats, *rest) for start, _, *rest in LONG_NOTES]))
 
     def heard(style):
         return analyze(strokes_to_audio(play_score(score, style), RATE), sample_rate=RATE)
@@ -77,8 +82,8 @@ def test_dynamics_are_learned_from_sound_and_stored(midi_file, erhu, tmp_path):
     first, flat = heard(erhu), heard(replace(erhu, dynamics=None))
     write_style(path := tmp_path / "mine.style.json", learn_style([first]))
     spans = [np.median(spans_db([a])) for a in (flat, first, heard(load_style(path)))]
-    assert spans[1] > 1.5 * spans[0]
-    assert spans[2] == pytest.approx(spans[1], rel=0.4)
+    assert spans[1] > spans[0] + 2.5
+    assert spans[2] == pytest.approx(spans[1], rel=0.25)
 
 
 def test_a_recording_keeps_its_loudness_unless_asked(midi_file, erhu):
