@@ -70,6 +70,19 @@ def test_hum_is_no_note(mains_hz):
     assert keys(heard(under(tone(69 + swing()), hum, -40))) == [69]
 
 
+@pytest.mark.parametrize("tracker", ["pyin", "melody"])
+def test_either_tracker_gives_the_depth_in_loudness(tracker):
+    (vibrato,) = heard(tone(69 + swing()) * 10 ** (swing(2) / 20), tracker=tracker).vibratos
+    assert vibrato.amplitude_db == pytest.approx(2, rel=0.15)
+
+
+@pytest.mark.parametrize(("key", "harmonics"), [(40, 4), (45, 2), (57, 2)])
+def test_the_melody_tracker_follows_a_dull_low_note_in_silence(key, harmonics):
+    found = heard(tone(key + swing(), harmonics=ROLLOFF[:harmonics]), tracker="melody")
+    assert keys(found) == [key]
+    assert found.vibratos[0].extent_st == pytest.approx(0.5, rel=0.1)
+
+
 def test_a_hall_leaves_the_vibrato_as_it_was_played():
     halls = [heard(in_hall(tone(key + swing()), seed=key)) for key in (57, 62, 69, 74, 81)]
     longest = [max(found.vibratos, key=lambda v: v.end_s - v.start_s) for found in halls]

@@ -52,7 +52,10 @@ def track_melody(
     energy = _evened(harmonics.power[:, 1].sum(1), salience.reverberation_db).sqrt()
     surroundings = (*salience[2:4], salience.second_line.sigmoid().maximum(rivalry))
     slow = torch.stack((energy, confidence, *surroundings))
-    energy, confidence, *around = slow.repeat_interleave(2, -1)[..., :frames].to(signal.energy)
+    # Along lines, since the depth in loudness is read from the steps between frames.
+    between = (slow + torch.cat((slow[..., 1:], slow[..., -1:]), -1)) / 2
+    filled = torch.stack((slow, between), -1).flatten(-2)
+    energy, confidence, *around = filled[..., :frames].to(signal.energy)
     f0_hz = f0_hz[:, :frames].to(energy)
     return Frames(f0_hz, energy, signal.energy, torch.ones_like(energy), confidence, *around)
 

@@ -20,10 +20,11 @@ WINDOWS = (2, 4, 8)
 """Their lengths in frames: 23, 46 and 93 ms."""
 
 _ST_PER_LOG = 12 / math.log(2)
+_ABSENT = 1e-5  # Of the strongest harmonic's power.
 
 
 class Harmonics(NamedTuple):
-    """Each ``(batch, window, harmonic, frames)``, and 0 for a harmonic above the band.
+    """Each ``(batch, window, harmonic, frames)``, and 0 for one that is absent or above the band.
 
     Attributes:
         power: The mean square.
@@ -71,7 +72,10 @@ def follow_harmonics(samples: Tensor, pitch_midi: Tensor) -> Harmonics:
             torch.stack((2 * power, error_st, -math.pi * (sloped * plain).sum(0) * inverse))
         )
     in_band = speed[:, None] * number[:, None] < TOP_HZ * FRAME / RATE_HZ
-    return Harmonics(*(torch.stack(fields, 2) * in_band[:, None]))
+    # With no noise to cover it, an absent harmonic holds what leaks from the others, and misleads.
+    longest = fields[-1][0]
+    present = in_band & (longest > _ABSENT * longest.amax(1, keepdim=True))
+    return Harmonics(*(torch.stack(fields, 2) * present[:, None]))
 
 
 def _windows(along: Tensor) -> Tensor:
