@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import binary_closing, uniform_filter1d
 from torch import Tensor
 
 from ava_torch.core.records import Note
@@ -29,6 +29,7 @@ _WINDOW_S = 0.07
 _TUNING_FRAMES = 256
 _HARMONICS = np.arange(1, 9)
 _STANDS_OUT = 0.03
+_HALF_CYCLE_S = 0.15
 _WEAK_FUNDAMENTAL_MIDI = 60
 _SILENT_DB, _SOUNDING_DB = -40, -28
 # How well a rest in the score fits sound: better than a wrong note and worse than the right one,
@@ -56,7 +57,9 @@ class Chroma(NamedTuple):
         """The frames in which a note stands out: its fundamental, or its next two harmonics."""
         columns = 12 + np.clip(key + np.array([0, 12, 19]), 0, _KEYS - 1)
         first, second, third = (self.features[start:stop, columns] > _STANDS_OUT).T
-        return first | (second & third & (key < _WEAK_FUNDAMENTAL_MIDI))
+        found = first | (second & third & (key < _WEAK_FUNDAMENTAL_MIDI))
+        # A wide vibrato passes through its note only twice a cycle.
+        return found | binary_closing(found, np.ones(round(_HALF_CYCLE_S / self.hop_s) | 1))
 
 
 def recording_chroma(waveform: Tensor, sample_rate: float) -> Chroma:

@@ -6,8 +6,10 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ava_torch import Note
 from ava_torch.ensemble import align_score, warp
 from ava_torch.ensemble.align import ScoreMismatch
+from ava_torch.synthesis import harmonic_tone
 from recipes.footage import SAMPLE_RATE
 
 
@@ -30,6 +32,16 @@ def test_the_accompaniment_need_not_be_written(duet, played, written):
     assert [n.start_s for n in solo] == pytest.approx(
         [n.start_s for n in played[0].notes], abs=0.06
     )
+
+
+def test_an_operatic_vibrato_is_still_its_note():
+    keys = torch.tensor([60, 64, 67, 62, 65, 69])
+    times_s = torch.arange(1200) * 0.005
+    pitch_midi = keys.repeat_interleave(200) + 0.8 * torch.sin(2 * torch.pi * 4.5 * times_s)
+    sound = harmonic_tone(pitch_midi, torch.full((1200,), 0.1), 0.005, SAMPLE_RATE)
+    notes = [Note(n, n + 1, key) for n, key in enumerate(keys.tolist())]
+    (part,) = align_score(sound, SAMPLE_RATE, [notes]).parts
+    assert [note.start_s for note in part] == pytest.approx(range(6), abs=0.2)
 
 
 def test_names_a_transposition(duet, written):
