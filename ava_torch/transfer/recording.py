@@ -110,7 +110,11 @@ def melody_shift_st(parts: Decomposition, notes: Sequence[PlayedNote], removed: 
     melody = build_expression([_joined(note) for note in notes], parts.curve.start_s).melody
     wanted_midi = render_melody(melody, frame_times_s(parts.curve).float()).pitch_midi
     missed_st = _centre_line(parts) - parts.melody_midi - parts.drift_st
-    return wanted_midi - parts.melody_midi - removed * (1 - _ornaments(parts)) * missed_st
+    shift_st = wanted_midi - parts.melody_midi
+    # What is kept as played may be ahead of the model already, and must not overshoot the new line.
+    left_st = shift_st - missed_st
+    kept_st = shift_st.clamp(left_st.clamp(max=0), left_st.clamp(min=0))
+    return (shift_st - removed * missed_st).lerp(kept_st, _ornaments(parts).to(kept_st))
 
 
 def _vibrato_st(parts: Decomposition) -> Tensor:

@@ -143,3 +143,11 @@ def test_a_real_vibrato_is_removed(data):
         extents_st(praat_curve(x, rate, analysis.pitch), analysis) for x in (mono, plain)
     )
     assert sum(after) < 0.15 * sum(before)
+
+
+def test_removing_a_slide_that_starts_with_a_leap_stays_between_its_notes():
+    t = torch.arange(400) * 0.005
+    pitch_midi = torch.where(t < 1, 62, 74 - 4.8 * ((1.3 - t) / 0.3).clamp(min=0))
+    curve = PitchCurve.from_midi(pitch_midi, t >= 0, 0.005)
+    plain = restyle(measure(curve, Regions(portamenti=(Region(1, 1.35),))), None, amount=0)
+    assert 61.7 < plain.midi.min() < plain.midi.max() < 74.6
