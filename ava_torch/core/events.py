@@ -47,7 +47,7 @@ class EventKind:
 
 
 VIBRATO = EventKind(
-    "vibrato", "vibratos", Vibrato, "vib(r|rat[a-z]*)?", "揉弦|颤音|顫音|ビブラート"
+    "vibrato", "vibratos", Vibrato, "vib(r|rat[a-z]*)?", "揉弦|[压壓滑滚滾]揉|颤音|顫音|ビブラート"
 )
 PORTAMENTO = EventKind(
     "portamento",

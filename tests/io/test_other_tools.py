@@ -63,6 +63,8 @@ def workbook(name="take.xlsx", **sheets):
         "vibrato (not sure)",
         "Vibrato no. 3",
         "揉弦 不规则",
+        "压揉",
+        "滑揉",
         "vib without accent",
         "no slide, vibrato",
     ],

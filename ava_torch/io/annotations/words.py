@@ -22,7 +22,7 @@ _DENIALS = {
     for name, words in _WORDS.items()
 }
 _OTHER_TECHNIQUE = re.compile(rf"{_START}(trills?|tremolo){_END}|颤弓|顫弓|トリル")
-_TRILL_OR_VIBRATO, _ERHU_VIBRATO = re.compile("[颤顫]音"), "揉弦"
+_TRILL_OR_VIBRATO, _ERHU_VIBRATO = re.compile("[颤顫]音"), "揉"
 _LONGEST = 200
 
 
