@@ -16,7 +16,7 @@ from ava_torch.ensemble.guide import split_voices
 from ava_torch.ensemble.track import track_parts
 from ava_torch.io.audio.files import open_audio
 from ava_torch.io.kinds import Kind, input_kind
-from ava_torch.io.midi.lines import without_spare_channels
+from ava_torch.io.midi.lines import unbent_parts
 from ava_torch.io.midi.score import Part
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.scores import read_score
@@ -39,7 +39,7 @@ class PlayedPart:
 
 def read_parts(score: PathLike) -> tuple[Part, ...]:
     """The parts that get an analysis: all but the drums, in the score's order."""
-    if not (parts := without_spare_channels(read_score(score).pitched_parts)):
+    if not (parts := unbent_parts(read_score(score).pitched_parts)):
         raise file_error(score, "has only drums", "Give a score with a pitched part")
     return tuple(parts)
 

@@ -37,10 +37,10 @@ def write_event_tables(folder: Path, outcomes: Sequence[Outcome]) -> list[Outcom
         except AvaError as error:
             failures.append(Outcome(name=path.name, status=Status.FAILED, message=str(error)))
     if dropped := dropped - {outcome.name.lstrip("'") for outcome in outcomes}:
+        quoted = shlex.quote(str(folder))
         _LOG.warning(
-            f"the tables now hold this run alone, without {len(dropped)} earlier recording(s). "
-            f"To get them all, run `ava analyze {shlex.quote(str(folder))} "
-            f"-o {shlex.quote(str(folder))}`."
+            f"the tables in {folder} now hold this run alone, without {len(dropped)} earlier "
+            f"recording(s). To get them all, run `ava analyze {quoted} -o {quoted}`."
         )
     return failures
 

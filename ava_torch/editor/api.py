@@ -226,7 +226,7 @@ class Api:
         if what == "curve":
             played: Played = self.studio.transfer(document, call).curve
         else:
-            played = self.studio.played(document, call, as_sound=what == "audio")
+            played = self.studio.played(document, call)
         key = call.raw.get("style", document.shaping.whole["style"])
         own = " shaped" if document.shaping.shapes or document.part else " scaled"
         stem = _stem(call, document, own if key == "own" else f" as {self.studio.offers()[key]}")

@@ -137,7 +137,7 @@ class Studio:
         instrument = self.instruments.get(title, style.instrument if style else "")
         return Transfer(document, shaped, is_local, instrument)
 
-    def played(self, document: Document, request: Values, *, as_sound: bool) -> Played:
+    def played(self, document: Document, request: Values) -> Played:
         """A score comes back whole, with what has been done to each of its parts."""
         curve = self.transfer(document, request).curve
         if not (own := document.part):
@@ -152,8 +152,7 @@ class Studio:
                     or other.shaping.whole != AS_PLAYED
                 ):
                     curves[number] = self.transfer(other, Values({})).curve
-        played = scores.played(own.score, curves, curve.instrument)
-        return scores.with_whole_tracks(played) if as_sound else played
+        return scores.played(own.score, curves, curve.instrument)
 
     def _shaped_by(
         self, analysis: Analysis, whole: Choice, entries: tuple[tuple[tuple[str, Any], ...], ...]

@@ -81,17 +81,6 @@ def played(
     return PlayedScore(score, sorted(bent_notes, key=lambda bent: bent.start_s), instrument)
 
 
-def with_whole_tracks(played: PlayedScore) -> PlayedScore:
-    """For sound, in which bent notes stand for their track, though others may share it."""
-    own = {(note.track, note.channel) for bent in played.bent_notes for note in bent.notes}
-    tracks = {track for track, _ in own}
-    notes = (note for part in played.score.pitched_parts for note in part.notes)
-    others = (
-        note for note in notes if note.track in tracks and (note.track, note.channel) not in own
-    )
-    return replace(played, bent_notes=[*played.bent_notes, *map(as_written, others)])
-
-
 def _written(melody: Sequence[MidiNote], duration_s: float) -> _Written:
     """Notes that nearly touch do, so that a slide can join them."""
     ends_s = [

@@ -68,9 +68,10 @@ class PlayedScore:
         return strokes_to_curve(self.bent_notes, self.score.duration_s)
 
     def sound(self, progress: Progress) -> Sound:
-        played = {bent.notes[0].track for bent in self.bent_notes}
-        others = (part for part in self.score.pitched_parts if part.track not in played)
-        notes = [*self.bent_notes, *(as_written(note) for part in others for note in part.notes)]
+        played = {(note.track, note.channel) for bent in self.bent_notes for note in bent.notes}
+        written = (note for part in self.score.pitched_parts for note in part.notes)
+        others = (note for note in written if (note.track, note.channel) not in played)
+        notes = [*self.bent_notes, *map(as_written, others)]
         duration_s = max(self.score.duration_s, *(bent.end_s for bent in notes))
         blocks = bent_note_blocks(notes, SAMPLE_RATE, self.score.duration_s, self.instrument)
         return _synthesised(blocks, duration_s, progress)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ava_torch.cli.main import main
-from ava_torch.io.midi.lines import without_spare_channels
+from ava_torch.io.midi.lines import unbent_parts
 from ava_torch.transfer import play_score, read_midi, strokes_to_audio, write_strokes
 
 MELODY = [(2 * i, 2, key, 0) for i, key in enumerate([62, 65, 67, 70, 67, 64, 62, 59, 62, 65])]
@@ -102,7 +102,7 @@ def test_a_members_bend_range_holds_for_the_zone(midi_file):
 def test_our_own_output_is_one_players(midi_file, erhu, mpe):
     written = rewritten(midi_file(MELODY), erhu, mpe, seed=1)
     assert sum(len(part.notes) for part in written.parts) < len(MELODY)
-    (part,) = without_spare_channels(written.parts)
+    (part,) = unbent_parts(written.parts)
     long = [note for note in part.notes if note.end_s - note.start_s > 0.4]
     assert [round(note.pitch_midi) for note in long] == [key for _, _, key, _ in MELODY]
     assert [note.start_s for note in long] == pytest.approx(range(len(MELODY)), abs=0.25)
@@ -110,9 +110,9 @@ def test_our_own_output_is_one_players(midi_file, erhu, mpe):
 
 def test_our_own_chords_are_one_players_and_a_duet_is_two(midi_file, erhu):
     chords = [*MELODY, *((beat, beats, key - 5, 0) for beat, beats, key, _ in MELODY)]
-    assert len(without_spare_channels(rewritten(midi_file(chords), erhu).parts)) == 1
+    assert len(unbent_parts(rewritten(midi_file(chords), erhu).parts)) == 1
     duet = [*MELODY, *((beat, beats, key - 5, 1) for beat, beats, key, _ in MELODY)]
-    assert len(without_spare_channels(read_midi(midi_file(duet)).parts)) == 2
+    assert len(unbent_parts(read_midi(midi_file(duet)).parts)) == 2
 
 
 @pytest.mark.parametrize("mpe", [False, True])

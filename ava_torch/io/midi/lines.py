@@ -58,7 +58,7 @@ def _with_glissandi_apart(line: list[MidiNote]) -> list[list[MidiNote]]:
     return [*voices.values()]
 
 
-def without_spare_channels(parts: Sequence[Part]) -> list[Part]:
+def unbent_parts(parts: Sequence[Part]) -> list[Part]:
     """The parts as they were before their notes were bent, and spread over channels for that.
 
     Those of one track and instrument are joined if they take turns, or if both bend most notes, as
