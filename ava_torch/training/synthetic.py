@@ -44,8 +44,11 @@ class _Phrase:
         room_s = np.minimum(np.diff(edges_s)[:-1], np.diff(edges_s)[1:])
         taken_s = [0, *map(self.change_note, edges_s[1:-1], room_s), 0]
         for start_s, end_s in zip((edges_s + taken_s)[:-1], (edges_s - taken_s)[1:], strict=True):
-            ornaments = (self.add_vibrato, self.add_trill, self.add_tremolo, self.add_tremor)
-            choice = self.random.choice(5, p=(0.42, 0.16, 0.12, 0.15, 0.15))
+            ornaments = (
+                *(self.add_vibrato, self.add_trill, self.add_tremolo, self.add_tremor),
+                self.add_return_slides,
+            )
+            choice = self.random.choice(6, p=(0.41, 0.15, 0.11, 0.13, 0.1, 0.1))
             if choice < len(ornaments) and end_s - start_s > 0.3:
                 ornaments[choice](start_s, end_s)
         jitter_st = min(self.log_uniform(0.001, 0.03), self.extent_st / 8)
@@ -54,7 +57,7 @@ class _Phrase:
         energy = torch.tensor(0.1 * 10 ** (self.level_db / 20)).float()
         voiced = torch.tensor(self.voiced)
         curve = PitchCurve.from_midi(torch.tensor(pitch_midi).float(), voiced, HOP_S, 0, energy)
-        return Example(curve, self.vibratos, self.portamenti)
+        return Example(curve, self.vibratos, sorted(self.portamenti, key=lambda s: s.start_s))
 
     def change_note(self, at_s: float, room_s: float) -> float:
         """Move to the next note, and return the time that this takes from either neighbour."""
@@ -83,7 +86,8 @@ class _Phrase:
     def add_vibrato(self, start_s: float, end_s: float) -> None:
         rate_hz = self.rate_hz * self.log_uniform(0.92, 1.08)
         start_s += (end_s - start_s) * self.random.choice((0, self.random.uniform(0, 0.5)))
-        if (end_s - start_s) * rate_hz < 2:
+        # Two wide and slow cycles are a pair of return slides.
+        if (end_s - start_s) * rate_hz < (3 if self.extent_st > 0.7 and rate_hz < 4.5 else 2):
             return
         phase = self.phase(rate_hz, start_s, unsteadiness=0.07)
         wave = np.sin(phase) + self.random.uniform(0, 0.15) * np.sin(2 * phase + self.angle())
@@ -129,6 +133,18 @@ class _Phrase:
         inside = (self.times_s > start_s) & (self.times_s < end_s)
         wave = np.sin(phase) * np.exp(0.4 * self.wander(4))
         self.pitch_midi += self.log_uniform(0.008, 0.028) * wave * inside
+
+    def add_return_slides(self, start_s: float, end_s: float) -> None:
+        """To another note and back, once or twice, as in the erhu's huihuayin and dianzhi."""
+        legs = self.random.choice((2, 4, 4))
+        legs_s = self.log_uniform(0.11, 0.24) * self.random.uniform(0.8, 1.25, legs)
+        if (spare_s := end_s - start_s - legs_s.sum()) < 0:
+            return
+        edges_s = start_s + spare_s * self.random.random() + np.append(0, legs_s.cumsum())
+        progress = np.interp(self.times_s, edges_s, np.arange(legs + 1))
+        interval_st = self.random.uniform(1.8, 5) * self.random.choice((-1, -1, 1))
+        self.pitch_midi += interval_st * (1 - np.cos(np.pi * progress)) / 2
+        self.portamenti += map(Span, edges_s[:-1], edges_s[1:])
 
     def phase(self, rate_hz: float, start_s: float, unsteadiness: float) -> Floats:
         """The phase of an oscillation, zero at ``start_s``."""

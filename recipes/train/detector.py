@@ -13,6 +13,8 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
+from ava_torch import Region, Regions
+from ava_torch.analysis import measure
 from ava_torch.core.shipped import shipped_path
 from ava_torch.detector import Architecture, Detector, Evidence, Findings, detect, load_detector
 from ava_torch.training import Example, Schedule, train
@@ -22,6 +24,7 @@ ARCHITECTURE = Architecture(fdm=False, loudness=True, notes=True)
 RUNS = Path("runs/detector")
 STUDENT = "held-out.safetensors"
 _TEACHERS = 3
+_LEAST_EXTENT_ST = 0.02
 
 
 class Ensemble(Detector):
@@ -47,6 +50,14 @@ def taught(item: Recording, teacher: Detector) -> Recording:
         for route, examples in item.curves.items()
     }
     return replace(item, curves=curves)
+
+
+def is_inaudible(item: Recording) -> bool:
+    """A note that was to have vibrato and has a cent or so, which would teach it of plain ones."""
+    if item.source != "notes" or not (example := item.curves["dry"][0]).vibratos:
+        return False
+    regions = Regions(tuple(Region(span.start_s, span.end_s) for span in example.vibratos))
+    return (measure(example.curve, regions).vibratos[0].extent_st or 0) < _LEAST_EXTENT_ST
 
 
 def main() -> None:
@@ -79,6 +90,7 @@ def main() -> None:
     student = trained(STUDENT, seen + extra, start=ARCHITECTURE, schedule=schedule, teacher=teacher)
     # The sampled trills of the test font teach nothing that the others do not.
     final = [item for item in labelled if not (item.is_test and item.source == "trills")]
+    final = [item for item in final if not is_inaudible(item)]
     schedule = Schedule(steps=700, batch_size=24, learning_rate=7e-4, seed=_TEACHERS + 1)
     train(mixture(final + extra), args.output, start=student, schedule=schedule)
     print(f"Wrote {args.output}")

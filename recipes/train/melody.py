@@ -1,6 +1,10 @@
-"""Train the shipped melody tracker. It needs torch 2.9, FluidSynth and the fonts of `splits`."""
+"""Train the shipped melody tracker in two rounds, the second with louder pianos.
+
+It needs torch 2.9, FluidSynth and the fonts of `splits`. A finished first round is kept.
+"""
 
 import argparse
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 
@@ -110,19 +114,28 @@ def _mean(values: Tensor, mask: Tensor) -> Tensor:
     return (values * mask).sum() / (mask.sum() + 0.1 * mask.numel())
 
 
+def train(tracker: MelodyTracker, clips: Clips, output: Path) -> None:
+    batches = torch.utils.data.DataLoader(clips, _BATCH_SIZE)
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    trainer = lightning.Trainer(accelerator="cpu", max_epochs=1, **quiet)
+    trainer.fit(MelodyTask(tracker, len(batches), output), batches)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS)
-    parser.add_argument("--steps", type=int, default=10000)
+    parser.add_argument("--steps", type=int, nargs=2, default=(10000, 11000), help="of each round")
     parser.add_argument("--cache", type=Path, default=Path("runs/melody"))
     args = parser.parse_args()
     prepare(args.cache)
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
-    clips = torch.utils.data.DataLoader(Clips(args.cache, args.steps * _BATCH_SIZE), _BATCH_SIZE)
-    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
-    trainer = lightning.Trainer(accelerator="cpu", max_epochs=1, **quiet)
-    trainer.fit(MelodyTask(MelodyTracker(), args.steps, args.output), clips)
+    first = args.cache / f"first-{args.steps[0]}.safetensors"
+    if not first.exists():
+        train(MelodyTracker(), Clips(args.cache, args.steps[0] * _BATCH_SIZE), args.output)
+        shutil.copy(args.output, first)
+    tracker = FORMAT.read(first, lambda *_: MelodyTracker())
+    train(tracker.train(), Clips(args.cache, args.steps[1] * _BATCH_SIZE, hard=True), args.output)
 
 
 if __name__ == "__main__":

@@ -95,6 +95,7 @@ class Recipe(NamedTuple):
         second_db: The level of another solo below it, besides the accompaniment.
         family: A key of `_FAMILIES` to take the solo from, in place of any.
         hall: Whether the room must be a large one.
+        keyboard_st: How far the keyboard's samples are transposed, for another timbre.
     """
 
     accompaniment: str
@@ -106,6 +107,7 @@ class Recipe(NamedTuple):
     second_db: float = -np.inf
     family: str | None = None
     hall: bool = False
+    keyboard_st: int = 0
 
 
 def draw_recipe(random: np.random.Generator) -> Recipe:
@@ -119,6 +121,14 @@ def draw_recipe(random: np.random.Generator) -> Recipe:
         tacet=kind in ("struck", "held", "band", "recording") and random.random() < 0.1,
         second_db=random.uniform(-14, 1) if random.random() < 0.06 else -np.inf,
     )
+
+
+def harder(recipe: Recipe, random: np.random.Generator) -> Recipe:
+    """In a soft passage, a piano that is level with the player overall is far above them."""
+    if recipe.accompaniment != "struck":
+        return recipe
+    level_db = random.uniform(0, 14) if random.random() < 0.4 else recipe.accompaniment_db
+    return recipe._replace(accompaniment_db=level_db, keyboard_st=random.integers(-4, 5))
 
 
 def prepare(cache: Path) -> None:
@@ -144,10 +154,10 @@ def _prepare(cache: Path, name: str) -> None:
 
 
 class Clips(torch.utils.data.Dataset[Clip]):
-    """Each clip depends on its number alone."""
+    """Each clip depends on its number alone. The ``hard`` ones are other clips, made `harder`."""
 
-    def __init__(self, cache: Path, count: int) -> None:
-        self.count = count
+    def __init__(self, cache: Path, count: int, hard: bool = False) -> None:
+        self.count, self.hard = count, hard
         self.solos = {name: sources.restore(cache / f"{name}.npz") for name in _FAMILIES}
         self.keyboards = np.load(cache / "keyboards.npz")["arr_0"]
         self.bands, self.others = np.load(cache / "backing.npz").values()
@@ -162,8 +172,9 @@ class Clips(torch.utils.data.Dataset[Clip]):
         return self.count
 
     def __getitem__(self, number: int) -> Clip:
-        random = np.random.default_rng(number)
-        return self.mix(draw_recipe(random), random)
+        random = np.random.default_rng(number + 10**9 * self.hard)
+        recipe = draw_recipe(random)
+        return self.mix(harder(recipe, random) if self.hard else recipe, random)
 
     def mix(self, recipe: Recipe, random: np.random.Generator) -> Clip:
         spectrum, solo = self._solo(random, family=recipe.family)
@@ -172,7 +183,7 @@ class Clips(torch.utils.data.Dataset[Clip]):
         line = fft.irfft(spectrum * _equaliser(random, 4))
         sounding = np.repeat(solo.voiced == 1, FRAME)
         line /= rms(line[sounding] if sounding.mean() > 0.05 else line)
-        others = self._accompaniment(recipe.accompaniment, solo, random)
+        others = self._accompaniment(recipe.accompaniment, solo, random, recipe.keyboard_st)
         others *= 10 ** (recipe.accompaniment_db / 20)
         second = others * (recipe.accompaniment == "solo")
         if recipe.tacet:
@@ -207,11 +218,13 @@ class Clips(torch.utils.data.Dataset[Clip]):
         exact = solo.exact[-FRAMES:] & solo.dry
         return Clip(mix[-FRAMES * FRAME :], pitch_midi, voiced, exact, *around)
 
-    def _accompaniment(self, kind: str, solo: Solo, random: np.random.Generator) -> Samples:
+    def _accompaniment(
+        self, kind: str, solo: Solo, random: np.random.Generator, keyboard_st: int = 0
+    ) -> Samples:
         """About as loud as a solo."""
         if kind in ("struck", "held"):
             programs, first = (STRUCK, 0) if kind == "struck" else (HELD, len(STRUCK))
-            return self._chords(solo, random, programs, first)
+            return self._chords(solo, random, programs, first, keyboard_st)
         if kind in ("band", "recording"):
             return _excerpt(self.bands if kind == "band" else self.others, random)
         if kind == "solo":
@@ -270,15 +283,19 @@ class Clips(torch.utils.data.Dataset[Clip]):
         )
 
     def _chords(
-        self, solo: Solo, random: np.random.Generator, programs: tuple[int, ...], first: int
+        self,
+        solo: Solo,
+        random: np.random.Generator,
+        programs: tuple[int, ...],
+        first: int,
+        keyboard_st: int,
     ) -> Samples:
         """In tune with the solo, or nearly."""
         program = random.integers(3 if first == 0 and random.random() < 0.55 else len(programs))
         bank = self.keyboards[random.integers(len(self.keyboards)), first + program]
         known = solo.pitch_midi[np.isfinite(solo.pitch_midi)]
-        tuning_st = np.angle(np.exp(2j * np.pi * known).sum()) / (2 * np.pi) + random.normal(
-            0, 0.08
-        )
+        tuning_st = np.angle(np.exp(2j * np.pi * known).sum()) / (2 * np.pi)
+        tuning_st += keyboard_st + random.normal(0, 0.08)
         size = 16 * fft.next_fast_len(round(_SIZE * 2 ** (tuning_st / 12) / 16))
         sound = np.zeros(size + bank.shape[1], np.float32)
         release = np.exp(-np.arange(2000, dtype=np.float32) / 400)

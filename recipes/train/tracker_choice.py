@@ -25,7 +25,7 @@ def draw_recipe(random: np.random.Generator, mixed: bool) -> Recipe:
     strong = np.zeros(3, bool)
     if mixed:
         strong = random.random(3) < 0.12
-        strong[random.choice(3, p=(0.43, 0.46, 0.11))] = True
+        strong[random.choice(3, p=(0.38, 0.53, 0.09))] = True
     ranges_db = np.where(
         strong[:, None], ((-18, 3), (-2, 6), (-14, 0)), ((-70, -32), (-50, -14), (-75, -26))
     )
@@ -40,7 +40,16 @@ def draw_recipe(random: np.random.Generator, mixed: bool) -> Recipe:
     families = (None, "excerpts", "violin", "erhu", "additive")
     family = families[random.choice(5, p=(0.58, 0.15, 0.075, 0.075, 0.12))]
     levels_db = (others_db, room_db, noise_db)
-    return Recipe(kind, *levels_db, is_tacet, plucked, family=family, hall=bool(strong[1]))
+    recipe = Recipe(kind, *levels_db, is_tacet, plucked, family=family, hall=bool(strong[1]))
+    if mixed and random.random() < 0.12:
+        # Plain tones in tune with a plain line pass for its harmonics, though they mislead pYIN.
+        level_db = random.uniform(-22, -6)
+        return Recipe("drone", level_db, np.nan, noise_db, family="additive")
+    if strong[0] and kind == "struck" and random.random() < 0.4:
+        # High on a piano a chord has few partials, and looks like one tone.
+        level_db, keyboard_st = random.uniform(-10, 14), random.integers(0, 15)
+        return recipe._replace(accompaniment_db=level_db, keyboard_st=keyboard_st)
+    return recipe
 
 
 def moments_of(clips: Clips, number: int) -> Tensor:
@@ -56,8 +65,8 @@ def moments_of(clips: Clips, number: int) -> Tensor:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS)
-    parser.add_argument("--clips", type=int, default=20000)
-    parser.add_argument("--steps", type=int, default=6000)
+    parser.add_argument("--clips", type=int, default=40000)
+    parser.add_argument("--steps", type=int, default=12000)
     parser.add_argument("--cache", type=Path, default=Path("runs/melody"))
     args = parser.parse_args()
     prepare(args.cache)

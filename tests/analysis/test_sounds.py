@@ -113,8 +113,9 @@ def test_a_double_stop_follows_the_stopped_string():
     assert found.vibratos[0].extent_st == pytest.approx(0.3, rel=0.15)
 
 
-def test_a_pitch_above_the_range_is_not_its_lower_octave():
-    found = heard(tone(109 + swing(), harmonics=[1]))
+@pytest.mark.parametrize("tracker", ["pyin", "melody"])
+def test_a_pitch_above_the_range_is_not_its_lower_octave(tracker):
+    found = heard(tone(109 + swing(), harmonics=[1]), tracker=tracker)
     assert set(keys(found)) <= {109}
     assert "pitch_range" in codes(found)
 

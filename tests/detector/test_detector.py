@@ -134,6 +134,7 @@ def test_the_shipped_detector_is_small_and_runs_without_lightning():
         ("detache_01", False, False),
         ("vibrato_late_01", True, False),
         ("glissando_down_05", False, True),
+        ("slide_dianzhi_03", False, True),
     ],
 )
 def test_erhu_techniques_that_it_was_not_trained_on(data, clip, vibratos, slides):

@@ -11,18 +11,20 @@ from ava_torch.core.masks import length_mask
 from ava_torch.core.units import midi_to_hz
 from ava_torch.pitch.decode import Costs, choose_path, fill_in
 from ava_torch.pitch.frames import Frames
+from ava_torch.pitch.melody.harmonics import Harmonics
 from ava_torch.pitch.melody.network import MelodyTracker, peak_at
 from ava_torch.pitch.melody.salience import Salience
-from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, bin_midi
+from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, TOP_HZ, bin_midi
 from ava_torch.pitch.signal import SLACK, Signal
 
 _CANDIDATES = 3
 _COSTS = Costs(per_semitone=1.0, leap=10.0, switch=5.0)
-_VOICING_BIAS = 1.4
+_VOICING_BIAS = 0.8
 # The share of the doubt about which pitch it is that counts as doubt that there is one.
 _DOUBT = 0.3
 _CYCLE_FRAMES = 17
 _CANCELLING_DB = -6.0
+_NO_FUNDAMENTAL = 0.003
 
 
 def track_melody(
@@ -47,7 +49,7 @@ def track_melody(
     told = _insisted(salience, range_hz) if insistent else salience
     rough_midi, voiced, confidence, rivalry = _path(told, range_hz, (lengths + 1) // 2)
     pitch_midi, harmonics = network.refine(samples, rough_midi, salience, real)
-    pitch_midi, voiced = _doubled(pitch_midi, voiced)
+    pitch_midi, voiced = _doubled(pitch_midi + 12 * _is_octave_low(pitch_midi, harmonics), voiced)
     f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, 2 * count)
     energy = _evened(harmonics.power[:, 1].sum(1), salience.reverberation_db).sqrt()
     surroundings = (*salience[2:4], salience.second_line.sigmoid().maximum(rivalry))
@@ -101,6 +103,12 @@ def _insisted(salience: Salience, range_hz: tuple[float, float]) -> Salience:
     """As if nothing outside the range could be the line, and the line rarely rested."""
     pitch = salience.pitch.masked_fill(~_in_range(salience, range_hz), -1e4)
     return salience._replace(pitch=pitch, voicing=salience.voicing.clamp(min=2))
+
+
+def _is_octave_low(pitch_midi: Tensor, harmonics: Harmonics) -> Tensor:
+    """Where only two harmonics are in the band, a note above the network's top has no first."""
+    first, second = harmonics.power[:, -1, :2].unbind(1)
+    return (midi_to_hz(pitch_midi) > TOP_HZ / 3) & (first < _NO_FUNDAMENTAL * second)
 
 
 def _evened(power: Tensor, reverberation_db: Tensor) -> Tensor:
