@@ -41,10 +41,6 @@ def draw_recipe(random: np.random.Generator, mixed: bool) -> Recipe:
     family = families[random.choice(5, p=(0.58, 0.15, 0.075, 0.075, 0.12))]
     levels_db = (others_db, room_db, noise_db)
     recipe = Recipe(kind, *levels_db, is_tacet, plucked, family=family, hall=bool(strong[1]))
-    if mixed and random.random() < 0.12:
-        # Plain tones in tune with a plain line pass for its harmonics, though they mislead pYIN.
-        level_db = random.uniform(-22, -6)
-        return Recipe("drone", level_db, np.nan, noise_db, family="additive")
     if strong[0] and kind == "struck" and random.random() < 0.4:
         # High on a piano a chord has few partials, and looks like one tone.
         level_db, keyboard_st = random.uniform(-10, 14), random.integers(0, 15)
