@@ -68,3 +68,15 @@ def test_singers_who_were_not_trained_on_against_peoples_labels(data):
 def test_the_erhus_low_notes_keep_their_octave(data):
     curve = analyze(data / "erhu/二胡.mp3").pitch
     assert curve.midi[(curve.times_s - 7.9).abs() < 0.05].median() == pytest.approx(59, abs=1)
+
+
+def test_the_one_mixed_clip_of_a_batch_is_tracked_as_if_alone():
+    times_s = torch.arange(48000) / 16000
+    phase = 2 * torch.pi * 440 * times_s + 2 * torch.sin(35 * times_s)
+    clean = sum(torch.sin(k * phase) / k for k in range(1, 7))
+    noisy = clean[:30000] + 0.5 * torch.randn(30000, generator=torch.Generator().manual_seed(0))
+    (alone,) = track_many([noisy], 16000, tracker="auto")
+    batched, other = track_many([noisy, clean], 16000, tracker="auto")
+    assert (batched.confidence is None, other.confidence is None) == (False, True)
+    torch.testing.assert_close(batched.f0_hz, alone.f0_hz, rtol=2e-4, atol=0)
+    torch.testing.assert_close(batched.energy, alone.energy, rtol=1e-2, atol=1e-4)

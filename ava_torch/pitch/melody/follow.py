@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool1d, logsigmoid, max_pool1d, pad
+from torch.nn.functional import logsigmoid, max_pool1d, pad
 
-from ava_torch.core.masks import length_mask
+from ava_torch.core.masks import hold_over_gaps, length_mask
+from ava_torch.core.segments import moving_mean
 from ava_torch.core.units import midi_to_hz
 from ava_torch.pitch.decode import Costs, choose_path, fill_in
 from ava_torch.pitch.frames import Frames
@@ -22,6 +23,7 @@ _COSTS = Costs(per_semitone=1.0, leap=10.0, switch=5.0)
 _VOICING_BIAS = 0.8
 # The share of the doubt about which pitch it is that counts as doubt that there is one.
 _DOUBT = 0.3
+_HARMONIC_DOUBT = 3.0
 _CYCLE_FRAMES = 17
 _CANCELLING_DB = -6.0
 _NO_FUNDAMENTAL = 0.003
@@ -40,18 +42,21 @@ def track_melody(
     pairs = 2 * STEP // FRAME  # The network takes its frames in fours.
     count = pairs * math.ceil(frames / 2 / pairs)
     samples = signal.even_samples(count * FRAME).float()
-    real = None if batch == 1 else length_mask(pairs * ((lengths - 1) // (2 * pairs) + 1), count)
-    salience = network(samples, real)
+    real = length_mask(pairs * ((lengths - 1) // (2 * pairs) + 1), count)
+    is_whole = batch == 1 and lengths.is_cpu and int(lengths[0]) == frames
+    salience = network(samples, None if is_whole else real)
 
     # The working rate is not quite the network's, which hears everything a little out of tune.
     tuning = signal.rate_hz / 2 / RATE_HZ
     range_hz = (fmin_hz / SLACK / tuning, fmax_hz * SLACK / tuning)
     told = _insisted(salience, range_hz) if insistent else salience
     rough_midi, voiced, confidence, rivalry = _path(told, range_hz, (lengths + 1) // 2)
-    pitch_midi, harmonics = network.refine(samples, rough_midi, salience, real)
+    pitch_midi, harmonics = network.refine(
+        samples, hold_over_gaps(rough_midi, real), salience, real
+    )
     pitch_midi, voiced = _doubled(pitch_midi + 12 * _is_octave_low(pitch_midi, harmonics), voiced)
     f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, 2 * count)
-    energy = _evened(harmonics.power[:, 1].sum(1), salience.reverberation_db).sqrt()
+    energy = _evened(harmonics.power[:, 1].sum(1), salience.reverberation_db, real).sqrt()
     surroundings = (*salience[2:4], salience.second_line.sigmoid().maximum(rivalry))
     slow = torch.stack((energy, confidence, *surroundings))
     # Along lines, since the depth in loudness is read from the steps between frames.
@@ -101,7 +106,15 @@ def _in_range(salience: Salience, range_hz: tuple[float, float]) -> Tensor:
 
 def _insisted(salience: Salience, range_hz: tuple[float, float]) -> Salience:
     """As if nothing outside the range could be the line, and the line rarely rested."""
-    pitch = salience.pitch.masked_fill(~_in_range(salience, range_hz), -1e4)
+    inside = _in_range(salience, range_hz)
+    # The upper harmonics of a louder line below the range would pass for lines of their own.
+    # Its octave may well be what is wanted.
+    lead = salience.pitch.argmax(-1, keepdim=True)
+    bins = torch.arange(len(inside), device=inside.device)
+    ratio = torch.exp2((bin_midi(bins) - bin_midi(lead)) / 12)
+    off_st = 12 * (ratio / ratio.round().clamp(3, 6)).log2()
+    doubt = _HARMONIC_DOUBT * torch.exp(-off_st.square()) * ~inside[lead]
+    pitch = (salience.pitch - doubt).masked_fill(~inside, -1e4)
     return salience._replace(pitch=pitch, voicing=salience.voicing.clamp(min=2))
 
 
@@ -111,12 +124,10 @@ def _is_octave_low(pitch_midi: Tensor, harmonics: Harmonics) -> Tensor:
     return (midi_to_hz(pitch_midi) > TOP_HZ / 3) & (first < _NO_FUNDAMENTAL * second)
 
 
-def _evened(power: Tensor, reverberation_db: Tensor) -> Tensor:
+def _evened(power: Tensor, reverberation_db: Tensor, real: Tensor) -> Tensor:
     """A hall cancels a harmonic now and then, which would pass for a repeated note."""
-    mean, room_db = (
-        avg_pool1d(x[:, None], size, 1, size // 2, count_include_pad=False)[:, 0]
-        for x, size in ((power, _CYCLE_FRAMES), (reverberation_db, 5 * _CYCLE_FRAMES))
-    )
+    mean = moving_mean(power, real, _CYCLE_FRAMES // 2)
+    room_db = moving_mean(reverberation_db, real, 5 * _CYCLE_FRAMES // 2)
     return power.lerp(mean, torch.sigmoid((room_db - _CANCELLING_DB) / 2))
 
 

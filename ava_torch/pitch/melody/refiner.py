@@ -6,8 +6,9 @@ harmonic's frequency, but shows it in how unevenly they move and swell: it learn
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import avg_pool1d, pad
+from torch.nn.functional import pad
 
+from ava_torch.core.segments import moving_mean
 from ava_torch.pitch.melody.harmonics import HARMONICS, WINDOWS, Harmonics
 
 _WIDTH = 64
@@ -41,7 +42,7 @@ class Refiner(nn.Module):
         prior = (level / 2 + number.log()).masked_fill(harmonics.power == 0, -30).flatten(1, 2)
         consensus_st = (prior.softmax(1) * error_st.flatten(1, 2)).sum(1)
         first_midi = rough_midi + consensus_st
-        modulation_st = modulation_of(first_midi)
+        modulation_st = modulation_of(first_midi, real)
 
         dissent_st = (error_st - consensus_st[:, None, None]) * (harmonics.power > 0)
         loudness = (harmonics.power[:, 1].sum(1) + 1e-20).log()
@@ -72,14 +73,12 @@ class Refiner(nn.Module):
         return rough_midi + weighed_st + scores[:, 0] * modulation_st / 2 + scores[:, 1] / 10
 
 
-def modulation_of(pitch_midi: Tensor) -> Tensor:
+def modulation_of(pitch_midi: Tensor, real: Tensor | None = None) -> Tensor:
     """``(batch, frames)`` less its leaps and its mean over about a cycle."""
     step_st = pad(pitch_midi.diff(), (1, 0))
-    travel_st = (step_st * (step_st.abs() < _LEAP_ST)).cumsum(-1)[:, None]
-    centre_st = avg_pool1d(
-        travel_st, _CENTRE_FRAMES, 1, _CENTRE_FRAMES // 2, count_include_pad=False
-    )
-    return (travel_st - centre_st)[:, 0]
+    travel_st = (step_st * (step_st.abs() < _LEAP_ST)).cumsum(-1)
+    real = torch.ones_like(travel_st, dtype=torch.bool) if real is None else real
+    return travel_st - moving_mean(travel_st, real, _CENTRE_FRAMES // 2)
 
 
 def _squashed(values_st: Tensor) -> Tensor:
