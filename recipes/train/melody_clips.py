@@ -23,15 +23,22 @@ from recipes.surroundings import (
     rms,
 )
 from recipes.train import melody_sources as sources
+from recipes.train.melody_sounds import (
+    BINS_HZ,
+    OCTAVES,
+    SIZE,
+    drone,
+    equaliser,
+    excerpt_of,
+    invented_room,
+    late_share,
+    passband,
+    whistle,
+)
 from recipes.train.melody_sources import HELD, KEYS, STRUCK, Solo, read_at
 
 FRAMES = 256
-_SIZE = 384 * FRAME  # The first third lets the room fill, and is dropped.
 _FRAME_S = FRAME / RATE_HZ
-_HZ = fft.rfftfreq(_SIZE, 1 / RATE_HZ).astype(np.float32)
-_PASSBAND = np.sin(np.pi / 2 * ((5730 - _HZ) / 1660).clip(0, 1)) ** 2  # The working signal's.
-_OCTAVES = np.log2(_HZ.clip(min=30) / 30)
-_LATE = round(0.03 * RATE_HZ)
 _OWN_ROOM = 0.1  # The late energy that a solo recording is taken to have, against the early.
 
 
@@ -162,11 +169,11 @@ class Clips(torch.utils.data.Dataset[Clip]):
         self.keyboards = np.load(cache / "keyboards.npz")["arr_0"]
         self.bands, self.others = np.load(cache / "backing.npz").values()
         noises = [load(path, RATE_HZ) for path in recordings_in("noise")]
-        self.noises = [np.resize(x / rms(x), max(len(x), 2 * _SIZE)) for x in noises]
+        self.noises = [np.resize(x / rms(x), max(len(x), 2 * SIZE)) for x in noises]
         random = np.random.default_rng(0)
         rooms = [reflections(path, RATE_HZ) for path in recordings_in("rooms")] * 4
-        rooms = [room[: _SIZE // 3] for room in rooms + [_room(random) for _ in range(100)]]
-        self.rooms = [(fft.rfft(r / np.linalg.norm(r), _SIZE), _late_share(r)) for r in rooms]
+        rooms = [room[: SIZE // 3] for room in rooms + [invented_room(random) for _ in range(100)]]
+        self.rooms = [(fft.rfft(r / np.linalg.norm(r), SIZE), late_share(r)) for r in rooms]
 
     def __len__(self) -> int:
         return self.count
@@ -180,7 +187,7 @@ class Clips(torch.utils.data.Dataset[Clip]):
         spectrum, solo = self._solo(random, family=recipe.family)
         if recipe.plucked:
             spectrum = fft.rfft(self._single_notes(random))
-        line = fft.irfft(spectrum * _equaliser(random, 4))
+        line = fft.irfft(spectrum * equaliser(random, 4))
         sounding = np.repeat(solo.voiced == 1, FRAME)
         line /= rms(line[sounding] if sounding.mean() > 0.05 else line)
         others = self._accompaniment(recipe.accompaniment, solo, random, recipe.keyboard_st)
@@ -195,14 +202,14 @@ class Clips(torch.utils.data.Dataset[Clip]):
 
         lateness = 0.01 if solo.dry else _OWN_ROOM
         parts = fft.rfft(np.stack((line, others)).astype(np.float32))
-        parts[1] *= _equaliser(random, 4)
+        parts[1] *= equaliser(random, 4)
         if np.isfinite(wet := 10 ** (recipe.room_db / 20)):
             rooms = [room for room in self.rooms if room[1] > 0.6 * recipe.hall]
             (room, late), (other_room, _) = (rooms[i] for i in random.choice(len(rooms), 2))
             parts *= (1 + wet * np.stack((room, other_room))) / np.sqrt(1 + wet**2)
             lateness += (1 + lateness) * late * wet**2 / (1 + (1 - late) * wet**2)
         noise = self._noise(random) * 10 ** (recipe.noise_db / 20)
-        mix = fft.irfft((parts.sum(0) + noise) * _band(solo, random)).astype(np.float32)
+        mix = fft.irfft((parts.sum(0) + noise) * passband(solo, random)).astype(np.float32)
 
         line_db, others_db, second_db = (_level_db(x) for x in (line, others, second))
         heard = np.where(solo.voiced == 1, 1, np.nan)
@@ -226,32 +233,32 @@ class Clips(torch.utils.data.Dataset[Clip]):
             programs, first = (STRUCK, 0) if kind == "struck" else (HELD, len(STRUCK))
             return self._chords(solo, random, programs, first, keyboard_st)
         if kind in ("band", "recording"):
-            return _excerpt(self.bands if kind == "band" else self.others, random)
+            return excerpt_of(self.bands if kind == "band" else self.others, random)
         if kind == "solo":
             below_midi = np.nanmedian(np.append(solo.pitch_midi, 60)) - random.uniform(3, 14)
             sound = fft.irfft(self._solo(random, below_midi)[0])
             return sound / max(rms(sound), np.abs(sound).max() / 4)
         if kind in ("drone", "string"):
-            return _drone(solo, random, string=kind == "string")
-        return np.zeros(_SIZE, np.float32)
+            return drone(solo, random, string=kind == "string")
+        return np.zeros(SIZE, np.float32)
 
     def _noise(self, random: np.random.Generator) -> NDArray[np.complex64]:
         """The spectrum of a recorded or a coloured noise, as loud as a solo."""
-        noise = _excerpt(self.noises[random.integers(len(self.noises))], random)
-        noise = random.standard_normal(_SIZE, np.float32) if random.random() < 0.5 else noise
-        tilt = 2 ** (-random.uniform(-0.2, 1) * _OCTAVES.clip(2))
-        spectrum = fft.rfft(noise) * _equaliser(random, 5) * tilt
-        return spectrum * (_SIZE**0.5 / rms(np.abs(spectrum)))
+        noise = excerpt_of(self.noises[random.integers(len(self.noises))], random)
+        noise = random.standard_normal(SIZE, np.float32) if random.random() < 0.5 else noise
+        tilt = 2 ** (-random.uniform(-0.2, 1) * OCTAVES.clip(2))
+        spectrum = fft.rfft(noise) * equaliser(random, 5) * tilt
+        return spectrum * (SIZE**0.5 / rms(np.abs(spectrum)))
 
     def _single_notes(self, random: np.random.Generator) -> Samples:
         if random.random() < 0.35:
-            return _whistle(random)
+            return whistle(random)
         bank = self.keyboards[
             random.integers(len(self.keyboards)), random.choice((1, 6, 6, 7, 7, 8))
         ]
         length = round(RATE_HZ * random.uniform(0.4, sources.KEY_S))
-        notes = bank[random.integers(14, 62, _SIZE // length + 1), :length].astype(np.float32)
-        return (notes * np.linspace(length / 200, 0, length).clip(max=1)).flatten()[-_SIZE:]
+        notes = bank[random.integers(14, 62, SIZE // length + 1), :length].astype(np.float32)
+        return (notes * np.linspace(length / 200, 0, length).clip(max=1)).flatten()[-SIZE:]
 
     def _solo(
         self, random: np.random.Generator, near_midi: float | None = None, family: str | None = None
@@ -264,19 +271,19 @@ class Clips(torch.utils.data.Dataset[Clip]):
         shift_st = random.uniform(*_FAMILIES[name].shift_st) * (random.random() < 0.8)
         if near_midi is not None:
             shift_st = np.clip(near_midi - np.nanmedian(solo.pitch_midi), -24, 12)
-        natural = _SIZE * sources.SAMPLE_RATE / RATE_HZ
+        natural = SIZE * sources.SAMPLE_RATE / RATE_HZ
         size = 16 * fft.next_fast_len(round(natural * 2 ** (shift_st / 12) / 16))
         start = random.integers(-size // 2, max(len(solo.samples) - 3 * size // 4, -size // 3))
         excerpt = solo.samples[max(start, 0) : start + size].astype(np.float32)
-        spectrum = fft.rfft(np.pad(excerpt, (max(-start, 0), 0)), size)[: len(_HZ)]
+        spectrum = fft.rfft(np.pad(excerpt, (max(-start, 0), 0)), size)[: len(BINS_HZ)]
 
-        samples = start + size * np.arange(0, _SIZE, FRAME) / _SIZE
+        samples = start + size * np.arange(0, SIZE, FRAME) / SIZE
         positions = samples / sources.SAMPLE_RATE / HOP_S
         inside = (samples >= 0) & (samples < len(solo.samples))
         nearest = positions.round().astype(int).clip(0, len(solo.voiced) - 1)
         pitch_midi = read_at(solo.pitch_midi, positions) + 12 * np.log2(size / natural)
         known = inside & (pitch_midi > 26) & (pitch_midi < 109)
-        return np.pad(spectrum, (0, len(_HZ) - len(spectrum))), solo._replace(
+        return np.pad(spectrum, (0, len(BINS_HZ) - len(spectrum))), solo._replace(
             pitch_midi=np.where(known, pitch_midi, np.nan),
             voiced=np.where(inside, solo.voiced[nearest], 0),
             exact=known & solo.exact[nearest],
@@ -296,81 +303,21 @@ class Clips(torch.utils.data.Dataset[Clip]):
         known = solo.pitch_midi[np.isfinite(solo.pitch_midi)]
         tuning_st = np.angle(np.exp(2j * np.pi * known).sum()) / (2 * np.pi)
         tuning_st += keyboard_st + random.normal(0, 0.08)
-        size = 16 * fft.next_fast_len(round(_SIZE * 2 ** (tuning_st / 12) / 16))
+        size = 16 * fft.next_fast_len(round(SIZE * 2 ** (tuning_st / 12) / 16))
         sound = np.zeros(size + bank.shape[1], np.float32)
         release = np.exp(-np.arange(2000, dtype=np.float32) / 400)
         presses = chords_under(solo.pitch_midi - tuning_st, _FRAME_S, random)
         if programs is STRUCK and random.random() < 0.45:
             presses = presses[:: random.choice((1, 1, 3, 99))]
-            presses += figuration(_SIZE / RATE_HZ, random.integers(55, 78), random)
+            presses += figuration(SIZE / RATE_HZ, random.integers(55, 78), random)
         for press in presses:
             if (start := int(press.start_s * RATE_HZ)) < size:
                 note = bank[np.clip(press.key - KEYS[0], 0, len(KEYS) - 1)]
                 note = note[: int(press.length_s * RATE_HZ) + len(release)].astype(np.float32)
                 note[-len(release) :] *= release
                 sound[start : start + len(note)] += note * (press.velocity / 80) ** 2
-        sound = fft.irfft(fft.rfft(sound[:size]), _SIZE)
+        sound = fft.irfft(fft.rfft(sound[:size]), SIZE)
         return sound / rms(sound)
-
-
-def _excerpt(sound: NDArray[np.floating], random: np.random.Generator) -> Samples:
-    """From anywhere, up to three semitones higher or lower."""
-    size = 16 * fft.next_fast_len(round(_SIZE * 2 ** random.uniform(-0.25, 0.25) / 16))
-    start = random.integers(len(sound) - size)
-    excerpt = fft.irfft(fft.rfft(sound[start : start + size].astype(np.float32)), _SIZE)
-    return excerpt / max(rms(excerpt), 0.2)
-
-
-def _band(solo: Solo, random: np.random.Generator) -> Samples:
-    """The working signal's band or, at times, an old disc's."""
-    low_hz = random.uniform(10, 250 if random.random() < 0.15 else 40)
-    band = _PASSBAND / (1 + (low_hz / _HZ.clip(min=1)) ** 4)
-    if random.random() < 0.1 and not (solo.pitch_midi > 95).any():
-        band /= 1 + (_HZ / random.uniform(2500, 5000)) ** 8
-    return band
-
-
-def _drone(solo: Solo, random: np.random.Generator, string: bool) -> Samples:
-    """A few plain tones below the solo, steady or dying away; or a double stop's other string."""
-    times_s = np.arange(_SIZE, dtype=np.float32) / RATE_HZ
-    below_st = random.integers(3, 10) if string else random.integers(5, 29)
-    root_midi = np.nanmedian(np.append(solo.pitch_midi, 60)) - below_st
-    chord = (0,) if string else ((0, 7), (0, 4, 7), (0, 7, 12, 16), (0,))[random.integers(4)]
-    slope, sound = random.uniform(0.7, 2.5), np.zeros(_SIZE, np.float32)
-    for hz in 440 * 2 ** ((root_midi + np.array(chord) - 69) / 12):
-        for k in range(1, min(9, int(5000 / hz) + 1)):
-            sound += np.sin(np.float32(2 * np.pi * k * hz) * times_s + random.random()) / k**slope
-    since_s = (times_s + random.uniform(0, 3)) % 3
-    sound *= np.exp(-since_s * random.uniform(0.5, 2.5) * (random.random() < 0.4))
-    return sound / rms(sound)
-
-
-def _whistle(random: np.random.Generator) -> Samples:
-    """A sine with some vibrato, up to beyond the range."""
-    swing_st = random.uniform(0, 0.8) * np.sin(np.arange(_SIZE) * (2 * np.pi * 5.5 / RATE_HZ))
-    f0_hz = 440 * 2 ** ((random.triangular(28, 112, 112) + swing_st - 69) / 12)
-    return np.sin(2 * np.pi * f0_hz.cumsum() / RATE_HZ).astype(np.float32)
-
-
-def _room(random: np.random.Generator) -> Samples:
-    """Sparse early reflections, and a tail whose highs die sooner."""
-    times_s = np.arange(_SIZE // 3) / RATE_HZ
-    noise, decay_s = random.standard_normal(len(times_s)), np.exp(random.uniform(-1.2, 1.2))
-    density = (times_s / random.uniform(0.002, 0.08)).clip(0.02, 1) ** 2
-    noise *= (random.random(len(noise)) < density) / np.sqrt(density)
-    low = uniform_filter1d(noise, 5)
-    fall = -6.9 * times_s / decay_s
-    room = low * np.exp(fall) + (noise - low) * np.exp(fall * random.uniform(1, 2))
-    return (room * (times_s > random.uniform(0.002, 0.03))).astype(np.float32)
-
-
-def _late_share(room: Samples) -> float:
-    return float(np.square(room[_LATE:]).sum() / np.square(room).sum())
-
-
-def _equaliser(random: np.random.Generator, spread_db: float) -> Samples:
-    gains = 10 ** (random.normal(0, spread_db * random.random(), 9) / 20)
-    return np.interp(_OCTAVES, np.arange(9), gains).astype(np.float32)
 
 
 def _level_db(samples: Samples) -> Samples:
