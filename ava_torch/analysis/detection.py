@@ -32,16 +32,10 @@ class Detection(NamedTuple):
     line: Line | None
 
 
-def find_regions(
-    timeline: Timeline, settings: Settings, vibratos: Sequence[tuple[Region, ...]] | None = None
-) -> list[Regions]:
-    """Where each curve's vibratos and portamenti are. Given ``vibratos`` are taken as they are."""
-    return detect_events(timeline, settings, vibratos).regions
-
-
 def detect_events(
     timeline: Timeline, settings: Settings, vibratos: Sequence[tuple[Region, ...]] | None = None
 ) -> Detection:
+    """Where each curve's vibratos and portamenti are. Given ``vibratos`` are taken as they are."""
     learned: list[Regions] = []
     if settings.portamento == "learned" or (settings.vibrato == "learned" and vibratos is None):
         from ava_torch.detector import detect

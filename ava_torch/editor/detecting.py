@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
 
-from ava_torch.analysis.detection import find_regions
+from ava_torch.analysis.detection import detect_events
 from ava_torch.core.errors import UsageError
 from ava_torch.core.events import PORTAMENTO, EventKind
 from ava_torch.core.records import Analysis
@@ -48,7 +48,7 @@ def redetected(analysis: Analysis, settings: Settings, kinds: Iterable[EventKind
     for kind in kinds:
         # Slides are sought on the curve without the vibratos as they now stand.
         vibratos = [analysis.vibratos] if kind is PORTAMENTO else None
-        (found,) = find_regions(timeline, settings, vibratos)
+        (found,) = detect_events(timeline, settings, vibratos).regions
         analysis = merge(analysis, kind, kind.of(found))
     analysis = replace(analysis, settings=analysis.settings | asdict(settings), edited=True)
     return remeasured(with_vibratos_cut(analysis))

@@ -6,7 +6,7 @@ from itertools import chain
 
 import torch
 
-from ava_torch.analysis.detection import find_regions
+from ava_torch.analysis.detection import detect_events
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS
@@ -86,7 +86,7 @@ def _corrected(analysis: Analysis, piece: PitchCurve) -> Analysis:
         warnings=tuple(warning for warning in analysis.warnings if not is_settled(warning)),
     )
     passage = analysis.pitch.during(passage_around(analysis, [span]))
-    (found,) = find_regions(Timeline.join([passage]), settings_of(analysis))
+    (found,) = detect_events(Timeline.join([passage]), settings_of(analysis)).regions
     near = Span(span.start_s - _NEAR_S, span.end_s + _NEAR_S)
     for kind in EVENT_KINDS.values():
         new = [region for region in kind.of(found) if shared_s(region, near)]
