@@ -12,6 +12,7 @@ import torch
 from ava_torch.corpus import analyze_corpus
 from ava_torch.detector import detect, load_detector
 from ava_torch.io import read_analysis, write_analysis
+from ava_torch.synthesis import load_instrument
 from ava_torch.training import DetectorTask, train
 from ava_torch.transfer import load_style, restyle, write_style
 from tests.promises import material
@@ -23,12 +24,6 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/results.
 def stored(request, tmp_path, monkeypatch):
     monkeypatch.chdir(folder := shutil.copytree(request.param, tmp_path / "stored"))
     return folder
-
-
-@pytest.fixture
-def results(stored):
-    """What that release computed from its files."""
-    return json.loads((stored / "results.json").read_bytes())
 
 
 def holds(new, old):
@@ -64,6 +59,14 @@ def test_a_style_plays_as_it_did(stored, results):
     assert_rewritten_whole("mine.style.json", load_style, write_style)
     aimed = restyle(read_analysis("sealed.ava.json"), load_style("mine.style.json"), seed=1)
     assert aimed.midi[::7].tolist() == pytest.approx(results["aimed_midi"], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("*/*.instrument.*")), ids=lambda p: p.parent.name
+)
+def test_an_instrument_sounds_as_it_did(path):
+    expected = json.loads(path.with_name("results.json").read_bytes())["harmonics_db"]
+    assert material.played_by(load_instrument(path)) == pytest.approx(expected, abs=0.1)
 
 
 def test_a_detector_finds_what_it_found(stored, results):
