@@ -57,7 +57,7 @@ def detect_events(
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))
     line = None
     if not given and any(vibratos):
-        line = find_notes(timeline, timeline.locate(vibratos), timeline.locate(portamenti))
+        line = find_notes(timeline, timeline.locate(vibratos), portamenti)
         cut = _within_notes(timeline, vibratos, line.notes)
         vibratos, line = _believed(timeline, cut), line if cut == vibratos else None
     pairs = zip(vibratos, _believed(timeline, portamenti), strict=True)

@@ -2,9 +2,11 @@
 
 Neighbouring pieces of the curve are merged, the most alike first, until each that is left holds
 its own pitch for long enough. Frames count by how steady they are, so a slide or a scoop never
-makes a note: it goes to the notes at its ends. A dip in energy then parts repeated notes.
+makes a note: it goes to the notes at its ends. The jump of a partial slide always starts a new
+note. A dip in energy then parts repeated notes.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -12,10 +14,11 @@ from torch import Tensor
 from torch.nn.functional import max_pool1d
 
 from ava_torch.core.masks import Runs
-from ava_torch.core.records import Note
+from ava_torch.core.records import Note, Region
 from ava_torch.core.segments import cover, select, shifted, split_runs, spread, window_sums
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.flatten import flatten
+from ava_torch.portamento.jumps import jumps_in
 
 _MIN_NOTE_S = 0.065
 # A frame counts for half when the pitch within this reach of it spans this much.
@@ -46,6 +49,11 @@ class Notes(NamedTuple):
         pairs = zip(timeline.edges_s(self.runs), self.pitch_midi.tolist(), strict=True)
         return timeline.deal((Note(*edges_s, pitch) for edges_s, pitch in pairs), self.runs)
 
+    def by_frame(self, background: Tensor) -> Tensor:
+        """``background`` ``(frames,)``, with the pitch of each note on its frames."""
+        frames, owner = spread(self.runs)
+        return background.index_put((frames,), self.pitch_midi[owner])
+
 
 class Line(NamedTuple):
     """A timeline without its vibratos, and the notes, which fill each phrase that can hold one."""
@@ -55,7 +63,7 @@ class Line(NamedTuple):
 
 
 class _Pieces(NamedTuple):
-    """Stretches in order. ``weight_s`` is their steady time, and ``opens`` marks a new phrase."""
+    """Stretches in order. ``weight_s`` is their steady time, and ``opens`` marks a sure onset."""
 
     start: Tensor
     opens: Tensor
@@ -63,8 +71,11 @@ class _Pieces(NamedTuple):
     pitch_midi: Tensor
 
 
-def find_notes(timeline: Timeline, vibratos: Runs, portamenti: Runs) -> Line:
+def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Region]]) -> Line:
+    """The notes of a timeline, given its vibratos and each curve's portamenti."""
     flat = flatten(timeline, vibratos)
+    jumps = jumps_in(flat, slides)
+    portamenti = jumps.whole
     modulation_st, flat = timeline.pitch_midi - flat.pitch_midi, flat.bridged(portamenti)
     phrases = flat.phrases
     phrases = select(phrases, (phrases.stop - phrases.start) * flat.hop_s >= _MIN_NOTE_S)
@@ -75,8 +86,9 @@ def find_notes(timeline: Timeline, vibratos: Runs, portamenti: Runs) -> Line:
     weight_s = flat.hop_s * _steadiness(flat).index_fill(0, passing, 0).clamp(min=1e-3)
 
     quarters = (4 * flat.pitch_midi).round()
-    seeds = split_runs(sounding, quarters != shifted(quarters, -1))
-    opens = ~shifted(sounding, -1)[seeds.start]
+    sure_onsets = (~shifted(sounding, -1)).index_fill(0, jumps.onsets[jumps.partial], True)
+    seeds = split_runs(sounding, sure_onsets | (quarters != shifted(quarters, -1)))
+    opens = sure_onsets[seeds.start]
     frames, owner = spread(seeds)
     pieces = _Pieces(seeds.start, opens, *_pool(weight_s[frames], flat.pitch_midi[frames], owner))
     onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)

@@ -52,7 +52,7 @@ def measure(curve: PitchCurve, regions: Regions) -> Analysis:
 
     Every region comes back, in order of time, with its times, ``confidence`` and ``edited``.
     Regions may be tiny, unvoiced, overlapping or off the curve: what cannot be measured is
-    ``None``.
+    ``None``. A region that is a `Portamento` may state its ``slide_type``, which is then kept.
 
     Args:
         curve: ``(frames,)``.
@@ -116,14 +116,12 @@ def _measure(
 ) -> list[Analysis]:
     vibratos = [_in_order(found.vibratos) for found in regions]
     portamenti = [_in_order(found.portamenti) for found in regions]
-    flat, notes = line or find_notes(
-        timeline, timeline.locate(vibratos), timeline.locate(portamenti)
-    )
+    flat, notes = line or find_notes(timeline, timeline.locate(vibratos), portamenti)
     parts = zip(
         timeline.curves,
         notes.records(timeline),
         measure_vibratos(timeline, vibratos),
-        measure_portamenti(flat, portamenti),
+        measure_portamenti(flat, portamenti, notes.by_frame(flat.pitch_midi)),
         strict=True,
     )
     return [Analysis(pitch=c, notes=n, vibratos=v, portamenti=p) for c, n, v, p in parts]

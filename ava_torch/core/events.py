@@ -8,7 +8,17 @@ from ava_torch.core.records import Portamento, Region, Vibrato
 from ava_torch.core.span import Span
 
 _Holder = TypeVar("_Holder")
-_LAST = ("confidence", "edited", "amplitude_db")
+_LAST = (
+    "confidence",
+    "edited",
+    "amplitude_db",
+    "slide_type",
+    "slid_st",
+    "jump_s",
+    "jump_from_midi",
+    "jump_to_midi",
+    "type_stated",
+)
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
+from ava_torch.core.errors import UsageError
 from ava_torch.core.span import Span
 
 if TYPE_CHECKING:
     from ava_torch.core.curve import PitchCurve
+
+SlideType = Literal["continuous", "B", "L", "BL"]
+SLIDE_TYPES: tuple[SlideType, ...] = get_args(SlideType)
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,13 @@ class Portamento(Region):
     ``L`` and ``U`` are the lower and the higher of ``from_midi`` and ``to_midi``. ``A`` is 1, as it
     is the same degree of freedom as ``M``.
 
+    A partial slide covers only part of the interval, and jumps the rest. Its ``from_midi`` and
+    ``to_midi`` are the pitches of the two notes, and ``duration_s`` is the time spent sliding.
+    Its slope, asymmetry and inflection are those of the sliding part.
+
+    To have a slide measured as a type that you know, give ``Portamento(start_s, end_s,
+    slide_type="B")`` to `measure` as its region.
+
     Attributes:
         from_midi, to_midi: The asymptotes before and after.
         slope: ``G``, per second; negative for a slide down.
@@ -75,6 +86,12 @@ class Portamento(Region):
         rmse_st: The error of the fit.
         midpoint_s: ``M``, on the input's clock.
         asymmetry: ``B``; 1 is the symmetric curve.
+        slide_type: A ``continuous`` slide covers the whole interval. ``B`` slides out of the first
+            note and then jumps, ``L`` jumps and then slides into the second, and ``BL`` does both.
+        slid_st: The semitones that are slid, which is the interval less the jump.
+        jump_s, jump_from_midi, jump_to_midi: When a partial slide jumps, and between which pitches.
+        type_stated: Whether the type was chosen by a person or heard in the sound, and not read
+            from the pitch curve. Such a type is kept when the slide is measured again.
     """
 
     from_midi: float | None = None
@@ -87,6 +104,35 @@ class Portamento(Region):
     rmse_st: float | None = None
     midpoint_s: float | None = None
     asymmetry: float | None = None
+    slide_type: SlideType | None = None
+    slid_st: float | None = None
+    jump_s: float | None = None
+    jump_from_midi: float | None = None
+    jump_to_midi: float | None = None
+    type_stated: bool = False
+
+    def __post_init__(self) -> None:
+        if self.slide_type not in (None, *SLIDE_TYPES):
+            choices = ", ".join(SLIDE_TYPES)
+            raise UsageError(f"unknown slide type {self.slide_type!r}. Choose from {choices}.")
+        # Measures without a type, as older files hold them, are those of a continuous slide.
+        if self.slide_type is None and self.interval_st is not None:
+            object.__setattr__(self, "slide_type", "continuous")
+            object.__setattr__(self, "slid_st", self.interval_st)
+
+
+def stated_type(region: Span) -> SlideType | None:
+    """The type that a region must be measured as: any that did not itself come from measuring."""
+    if isinstance(region, Portamento) and (region.type_stated or region.slid_st is None):
+        return region.slide_type
+    return None
+
+
+def slide_type_of(leaves: bool, arrives: bool) -> SlideType:
+    """The type of a slide that has a jump after it ``leaves`` a note, or before it ``arrives``."""
+    if leaves:
+        return "BL" if arrives else "B"
+    return "L" if arrives else "continuous"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,14 @@ from torch import Tensor
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import Analysis, AnalysisWarning, Note, Region, Regions
+from ava_torch.core.records import (
+    SLIDE_TYPES,
+    Analysis,
+    AnalysisWarning,
+    Note,
+    Region,
+    Regions,
+)
 from ava_torch.core.span import Span
 from ava_torch.io import limits
 from ava_torch.io.text import PathLike, parse_json, quoted, read_text, write_text
@@ -224,7 +231,11 @@ def _field(name: str, value: Any, where: str) -> Any:
         return _number(value, where, -50, 200)
     if name in ("code", "message"):
         return _typed(value, str, where)
-    if name == "edited":
+    if name == "slide_type":
+        if value not in (None, *SLIDE_TYPES):
+            raise _MalformedError(where, value, f"one of {', '.join(SLIDE_TYPES)}")
+        return value
+    if name in ("edited", "type_stated"):
         return value is not None and _typed(value, bool, where)
     if name == "envelope_st":
         points = () if value is None else _typed(value, list, where)

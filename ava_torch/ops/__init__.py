@@ -4,6 +4,7 @@ from ava_torch.ops.fdm import Modes, fdm
 from ava_torch.ops.framewise import FramewiseFDM, Oscillation, framewise_fdm
 from ava_torch.ops.hmm import HMM, hmm_log_likelihood, hmm_posteriors, viterbi
 from ava_torch.ops.logistic import (
+    Jump,
     LogisticCurve,
     LogisticMeasures,
     LogisticParameters,
@@ -15,6 +16,7 @@ from ava_torch.ops.logistic_fit import LogisticFit, fit_logistic
 __all__ = [
     "HMM",
     "FramewiseFDM",
+    "Jump",
     "LogisticCurve",
     "LogisticFit",
     "LogisticMeasures",

@@ -10,6 +10,7 @@ from ava_torch.ops.precision import full_precision
 
 MOVING_ST_PER_S = 0.861
 """A transition lasts while its curve is steeper than this (thesis 4.1.4)."""
+_SOFTNESS_S = 0.0005  # A jump is then over within a frame.
 
 
 class LogisticParameters(NamedTuple):
@@ -26,6 +27,20 @@ class LogisticParameters(NamedTuple):
     asymmetry: Tensor
 
 
+class Jump(NamedTuple):
+    """A break in a logistic transition, which makes it a partial slide.
+
+    Until ``time_s``, the pitch is ``leaving`` times as far from the first note as the logistic is.
+    From then on, it is ``arriving`` times as far from the second note. With both at 1 the curve is
+    the logistic itself, and with both at 0 it is a step. A B slide has no ``arriving``, and an L
+    slide has no ``leaving``. All three have the shape of the `LogisticParameters`.
+    """
+
+    time_s: Tensor
+    leaving: Tensor
+    arriving: Tensor
+
+
 class LogisticMeasures(NamedTuple):
     """The five measures of thesis 4.1.4, defined at `ava_torch.Portamento`.
 
@@ -40,12 +55,21 @@ class LogisticMeasures(NamedTuple):
 
 
 @full_precision
-def logistic_curve(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
+def logistic_curve(
+    times_s: Tensor,
+    parameters: LogisticParameters,
+    jump: Jump | None = None,
+    *,
+    softness_s: float = _SOFTNESS_S,
+) -> Tensor:
     """Draw logistic transitions, with gradients to the times and to every parameter.
 
     Args:
         times_s: ``(frames,)`` or ``(..., frames)``.
         parameters: Each ``(...)``.
+        jump: Where each transition breaks off, if it does.
+        softness_s: The time constant of the jump. To learn its time from a poor guess, start
+            with several frames.
 
     Returns:
         The pitch in MIDI numbers, ``(..., frames)``.
@@ -54,11 +78,31 @@ def logistic_curve(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
         >>> slide = LogisticParameters(*torch.tensor([60, 64, 50, 1, 1.0]))
         >>> logistic_curve(torch.tensor([0, 1, 2.0]), slide)
         tensor([60., 62., 64.])
+        >>> a_quarter_then_a_jump = Jump(*torch.tensor([1.5, 0.25, 0]))
+        >>> logistic_curve(torch.tensor([0, 1.4, 1.6]), slide, a_quarter_then_a_jump)
+        tensor([60., 61., 64.])
     """
-    lower, upper, slope, midpoint_s, asymmetry = (x[..., None] for x in parameters)
+    lower, upper = parameters.lower_midi[..., None], parameters.upper_midi[..., None]
+    if jump is None:
+        return lower + (upper - lower) * _rise(times_s, parameters)
+    jump_s, leaving, arriving = (x[..., None] for x in jump)
+    done = logistic_progress(times_s, parameters)
+    jumped = torch.sigmoid((times_s - jump_s) / softness_s)
+    done = (1 - jumped) * leaving * done + jumped * (1 - arriving * (1 - done))
+    return lower + (upper - lower) * done.where(parameters.slope[..., None] > 0, 1 - done)
+
+
+def logistic_progress(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
+    """How far each transition has come, from 0 at its first note to 1 at its second."""
+    rise = _rise(times_s, parameters)
+    return rise.where(parameters.slope[..., None] > 0, 1 - rise)
+
+
+def _rise(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
+    """From 0 at the lower note to 1 at the upper."""
+    _, _, slope, midpoint_s, asymmetry = (x[..., None] for x in parameters)
     # In the log domain no slope or asymmetry overflows.
-    rise = torch.exp(logsigmoid(slope * (times_s - midpoint_s)) / asymmetry)
-    return lower + (upper - lower) * rise
+    return torch.exp(logsigmoid(slope * (times_s - midpoint_s)) / asymmetry)
 
 
 @full_precision
@@ -105,15 +149,16 @@ def logistic_measures(parameters: LogisticParameters) -> LogisticMeasures:
 
 
 class LogisticCurve(nn.Module):
-    """Logistic curves with learnable parameters, starting from ``initial``."""
+    """Logistic curves with learnable parameters, starting from ``initial`` and ``jump``."""
 
-    def __init__(self, initial: LogisticParameters) -> None:
+    def __init__(self, initial: LogisticParameters, jump: Jump | None = None) -> None:
         super().__init__()
         self.lower_midi = nn.Parameter(initial.lower_midi.detach().clone())
         self.upper_midi = nn.Parameter(initial.upper_midi.detach().clone())
         self.slope = nn.Parameter(initial.slope.detach().clone())
         self.midpoint_s = nn.Parameter(initial.midpoint_s.detach().clone())
         self.log_asymmetry = nn.Parameter(initial.asymmetry.detach().log())
+        self.jump = None if jump is None else nn.ParameterList(x.detach().clone() for x in jump)
 
     @property
     def current(self) -> LogisticParameters:
@@ -121,6 +166,10 @@ class LogisticCurve(nn.Module):
             self.lower_midi, self.upper_midi, self.slope, self.midpoint_s, self.log_asymmetry.exp()
         )
 
-    def forward(self, times_s: Tensor) -> Tensor:
+    @property
+    def current_jump(self) -> Jump | None:
+        return None if self.jump is None else Jump(*self.jump)
+
+    def forward(self, times_s: Tensor, *, softness_s: float = _SOFTNESS_S) -> Tensor:
         """See `logistic_curve`."""
-        return logistic_curve(times_s, self.current)
+        return logistic_curve(times_s, self.current, self.current_jump, softness_s=softness_s)

@@ -19,6 +19,7 @@ from ava_torch.core.segments import (
 )
 from ava_torch.core.timeline import Timeline
 from ava_torch.ops import viterbi
+from ava_torch.portamento.jumps import find_jumps
 
 MIN_PORTAMENTO_S = 0.09
 
@@ -70,14 +71,22 @@ def detect_by_rules(flat: Timeline) -> Runs:
 
 
 def keep_slides(timeline: Timeline, runs: Runs) -> tuple[Runs, Tensor]:
-    """Each run cut back to one unbroken stretch, and whether the pitch really glides in it.
+    """Each run cut back to one slide, and whether to keep it because the pitch really glides.
 
-    A rest, a leap or an octave slip changes the pitch without passing through the pitches between.
+    A rest, a leap or an octave slip changes the pitch without passing through the pitches between,
+    and is cut off. The jump of a partial slide is kept. Two runs that meet at one jump are a BL
+    slide, which the first of them then covers.
     """
-    runs = longest_overlap(runs, timeline.bridged(runs).unbroken)
+    jumps = find_jumps(timeline, runs)
+    unbroken = longest_overlap(runs, timeline.bridged(runs).unbroken)
+    start = runs.start.maximum(jumps.before.start).where(jumps.partial, unbroken.start)
+    stop = runs.stop.minimum(jumps.after.stop).where(jumps.partial, unbroken.stop)
+    same_jump = jumps.onsets == shifted(jumps.onsets, -1)
+    second_half = jumps.arrives & shifted(jumps.leaves, -1) & same_jump
+    runs = Runs(start, shifted(stop, 1).where(shifted(second_half, 1), stop))
     step_st = _steps(timeline).abs() * (timeline.tracked & shifted(timeline.tracked, -1))
     glide_st = run_sums(step_st * (step_st <= _MAX_GLIDE_ST_PER_S * timeline.hop_s), runs)
-    return runs, glide_st >= _MIN_GLIDE_ST
+    return runs, (glide_st >= _MIN_GLIDE_ST) & ~second_half
 
 
 def _steps(timeline: Timeline) -> Tensor:

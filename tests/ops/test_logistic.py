@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
 from ava_torch.ops import (
+    Jump,
     LogisticCurve,
     LogisticParameters,
     fit_logistic,
@@ -107,6 +108,46 @@ def test_gradients_through_the_fit_match_finite_differences(shape):
     assert torch.autograd.gradcheck(
         measured, pitch.requires_grad_(), eps=1e-4, atol=2e-3, rtol=5e-3, fast_mode=True
     )
+
+
+def jump_at(*values):
+    return Jump(*torch.tensor(values, dtype=torch.float64))
+
+
+@pytest.mark.parametrize("slope", [20, -20])
+def test_the_logistic_and_the_step_are_special_cases_of_a_jump(slope):
+    slide = parameters(60, 67, slope, 0.3, 2)
+    whole = logistic_curve(TIMES_S, slide, jump_at(0.33, 1, 1))
+    torch.testing.assert_close(whole, logistic_curve(TIMES_S, slide))
+    step = logistic_curve(torch.tensor([0.32, 0.34]), slide, jump_at(0.33, 0, 0))
+    assert step.tolist() == pytest.approx([60, 67] if slope > 0 else [67, 60])
+
+
+@pytest.mark.parametrize("slope", [20, -20])
+def test_gradients_through_a_jump(slope):
+    def draw(values):
+        slide, jump = LogisticParameters(*values[:5]), Jump(*values[5:])
+        return logistic_curve(TIMES_S[::4], slide, jump, softness_s=0.01)
+
+    values = torch.tensor([60, 67, slope, 0.3, 1.5, 0.33, 0.4, 0.7], dtype=torch.float64)
+    assert torch.autograd.gradcheck(draw, values.requires_grad_(), check_forward_ad=True)
+    assert torch.autograd.gradgradcheck(draw, values, fast_mode=True)
+    assert torch.autograd.grad(draw(values).square().sum(), values)[0].abs().min() > 0
+
+
+def test_the_layer_learns_a_jump():
+    slide = parameters(60, 67, 30, 0.25, 1)
+    target = logistic_curve(TIMES_S, slide, jump_at(0.35, 0.4, 0.2), softness_s=0.01)
+    layer = LogisticCurve(slide, jump_at(0.32, 0.8, 0.8))
+    optimizer = torch.optim.LBFGS(layer.jump, max_iter=60, line_search_fn="strong_wolfe")
+
+    def loss():
+        optimizer.zero_grad()
+        (value := (layer(TIMES_S, softness_s=0.01) - target).square().sum()).backward()
+        return value
+
+    optimizer.step(loss)
+    assert [x.item() for x in layer.current_jump] == pytest.approx([0.35, 0.4, 0.2], abs=0.01)
 
 
 def test_the_layer_learns_a_curve():
