@@ -16,11 +16,11 @@ from ava_torch.ensemble.guide import split_voices
 from ava_torch.ensemble.track import track_parts
 from ava_torch.io.audio.files import open_audio
 from ava_torch.io.kinds import Kind, input_kind
-from ava_torch.io.midi.lines import unbent_parts
-from ava_torch.io.midi.score import Part
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.scores import read_score
 from ava_torch.io.text import PathLike
+from ava_torch.score.lines import unbent_parts
+from ava_torch.score.model import Part
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
 from ava_torch.editor.storage import ScorePart
 from ava_torch.io.midi.bends import BentNote
-from ava_torch.io.midi.lines import lines_of
-from ava_torch.io.midi.score import MidiNote, Score
 from ava_torch.io.scores import read_score
+from ava_torch.score.lines import lines_of
+from ava_torch.score.model import Score, ScoreNote
 from ava_torch.synthesis import Instrument
 from ava_torch.transfer.bent_notes import curve_to_bent_notes, strokes_to_curve
 from ava_torch.transfer.render import PlayedCurve, PlayedScore
@@ -36,8 +36,8 @@ class _Line(NamedTuple):
     """One player's highest notes, and those under them."""
 
     name: str
-    melody: list[MidiNote]
-    under: list[MidiNote]
+    melody: list[ScoreNote]
+    under: list[ScoreNote]
 
 
 class _Written(NamedTuple):
@@ -81,7 +81,7 @@ def played(
     return PlayedScore(score, sorted(bent_notes, key=lambda bent: bent.start_s), instrument)
 
 
-def _written(melody: Sequence[MidiNote], duration_s: float) -> _Written:
+def _written(melody: Sequence[ScoreNote], duration_s: float) -> _Written:
     """Notes that nearly touch do, so that a slide can join them."""
     ends_s = [
         b.start_s if b.start_s - a.end_s < _LEGATO_GAP_S else a.end_s for a, b in pairwise(melody)
@@ -113,10 +113,10 @@ def _bent_notes(line: _Line, curve: PlayedCurve, duration_s: float) -> list[Bent
     _, melody, under = line
     starts_s, aimed = [note.start_s for note in melody], curve.curve
 
-    def index_of(note: MidiNote) -> int:
+    def index_of(note: ScoreNote) -> int:
         return max(bisect_right(starts_s, (note.start_s + note.end_s) / 2) - 1, 0)
 
-    def in_its_part(note: MidiNote) -> MidiNote:
+    def in_its_part(note: ScoreNote) -> ScoreNote:
         own = melody[index_of(note)]
         start_s = own.start_s if abs(own.start_s - note.start_s) <= HOP_S else note.start_s
         end_s = own.end_s if abs(own.end_s - note.end_s) < _LEGATO_GAP_S else note.end_s
@@ -154,9 +154,9 @@ def _read(path: Path) -> _Sheet:
 _kept = lru_cache(maxsize=2)(_read)
 
 
-def _line(name: str, notes: list[MidiNote]) -> _Line:
-    melody: list[MidiNote] = []
-    under: list[MidiNote] = []
+def _line(name: str, notes: list[ScoreNote]) -> _Line:
+    melody: list[ScoreNote] = []
+    under: list[ScoreNote] = []
     for _, together in groupby(notes, lambda note: note.start_s):
         *lower, top = together
         covered = (

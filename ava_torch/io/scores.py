@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from ava_torch.io.midi.score import Score, read_midi
+from ava_torch.io.midi.score import read_midi
 from ava_torch.io.options import MUSICXML_SUFFIXES
 from ava_torch.io.signatures import is_midi
 from ava_torch.io.text import PathLike, read_head
+from ava_torch.score.model import Score
 
 
 def read_score(path: PathLike) -> Score:

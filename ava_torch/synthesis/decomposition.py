@@ -15,6 +15,7 @@ from torch import Tensor
 from ava_torch.core.records import Analysis, Note, Portamento
 from ava_torch.core.span import Span
 from ava_torch.portamento.flatten import flatten_vibratos
+from ava_torch.score.legato import is_legato
 from ava_torch.synthesis.controls import (
     QUICK,
     PlayedNote,
@@ -31,7 +32,6 @@ _MIN_VIBRATO_S = 0.15  # Less of a vibrato than this does not count as a note's 
 _DRIFT_SIGMA_S = 0.1  # Passes 2 Hz by half, and nothing of a vibrato.
 _STEADY_ST = 0.5
 _ATTACK_S = 0.03
-_LEGATO_GAP_S = 0.05
 _SLACK_S = 0.04  # How far outside a portamento the change of note that it makes may be placed.
 _EDGE_S = 0.1  # How far from a rest a slide into or out of it may stop.
 
@@ -118,7 +118,7 @@ def with_transitions(notes: Sequence[Note], portamenti: Sequence[Portamento]) ->
     """The notes with their transitions alone. Each portamento goes to one edge at most."""
     played = []
     for index, note in enumerate(notes):
-        legato = index > 0 and note.start_s - notes[index - 1].end_s <= _LEGATO_GAP_S
+        legato = index > 0 and is_legato(notes[index - 1], note)
         transition = QUICK if legato else None
         played.append(
             PlayedNote(

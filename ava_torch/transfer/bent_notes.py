@@ -14,7 +14,7 @@ from ava_torch.core.records import Note
 from ava_torch.core.segments import run_sums
 from ava_torch.core.units import HOP_S
 from ava_torch.io.midi.bends import BentNote
-from ava_torch.io.midi.score import MidiNote
+from ava_torch.score.model import ScoreNote
 from ava_torch.synthesis.instrument import Instrument
 from ava_torch.synthesis.playback import Controls, controls_of, dry_blocks, in_room
 from ava_torch.transfer.score import MAX_REACH_ST, step_middles_s
@@ -154,10 +154,10 @@ def curve_to_bent_notes(
         touches = note.start_s - before.end_s < curve.hop_s / 2
         return touches and interval_st >= max(fastest * _SLIDE_S, MIN_SLIDE_ST)
 
-    chains: list[list[MidiNote]] = []
+    chains: list[list[ScoreNote]] = []
     for note, velocity in zip(notes, _velocities(curve, notes), strict=True):
         key, start_s = min(max(round(note.pitch_midi), 0), 127), max(note.start_s, 0)
-        written = MidiNote(start_s, note.end_s, note.pitch_midi, key=key, velocity=velocity)
+        written = ScoreNote(start_s, note.end_s, note.pitch_midi, key=key, velocity=velocity)
         if chains and abs(key - chains[-1][0].key) <= MAX_REACH_ST and slides(chains[-1][-1], note):
             chains[-1].append(written)
         else:

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from ava_torch.core.units import HOP_S
 from ava_torch.io.midi.bends import BentNote
-from ava_torch.io.midi.score import MidiNote
+from ava_torch.score.model import ScoreNote
 from ava_torch.synthesis.harmonic import Timbre, harmonic_tone
 from ava_torch.synthesis.instrument import Instrument
 from ava_torch.transfer.score import as_written
@@ -37,7 +37,7 @@ def jasmine_flower() -> list[BentNote]:
             start_s, end_s = ((onset + x) * _BEAT_S / 2 for x in (place, until))
             velocity = 70 + 2 * (key - 62)
             bent_notes.append(
-                as_written(MidiNote(start_s, end_s - gap_s, key, key=key, velocity=velocity))
+                as_written(ScoreNote(start_s, end_s - gap_s, key, key=key, velocity=velocity))
             )
         onset += len(phrase)
     return bent_notes

@@ -17,10 +17,10 @@ from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
 from ava_torch.io.audio.files import AudioFormat, open_audio, write_blocks
 from ava_torch.io.midi.bends import BentNote, blank_score
-from ava_torch.io.midi.score import Score
 from ava_torch.io.midi.writer import write_strokes
 from ava_torch.io.options import AUDIO_SUFFIXES, MIDI_SUFFIXES
 from ava_torch.io.pitch_table import write_pitch_table
+from ava_torch.score.model import Score
 from ava_torch.synthesis.instrument import Instrument
 from ava_torch.synthesis.playback import regrouped
 from ava_torch.synthesis.resampling import repitch_blocks

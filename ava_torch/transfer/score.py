@@ -13,8 +13,9 @@ from ava_torch.core.errors import AvaError, UsageError
 from ava_torch.core.records import Analysis
 from ava_torch.core.units import HOP_S
 from ava_torch.io.midi.bends import BentNote
-from ava_torch.io.midi.lines import lines_of, sound_alone
-from ava_torch.io.midi.score import MidiNote, Part, Score
+from ava_torch.score.legato import is_legato, sound_alone
+from ava_torch.score.lines import lines_of
+from ava_torch.score.model import Part, Score, ScoreNote
 from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression
 from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.dynamics import draw_loudness
@@ -26,8 +27,6 @@ from ava_torch.transfer.style import Style
 MAX_REACH_ST = 10.0
 """How far slides may take a bent note from its key. With a vibrato, that is within an octave."""
 
-# Notation programs end a note 5% early.
-_LEGATO_GAP_S, _LEGATO_GAP = 0.06, 0.12
 _GRACE_S = 0.03
 _GLISSANDO_S = 0.6
 _HEADROOM_DB = 5.0
@@ -112,21 +111,19 @@ def chosen_parts(score: Score, tracks: Collection[int] | None = None) -> list[Pa
     return [part for part in score.pitched_parts if not part.keyboard] or [*score.pitched_parts]
 
 
-def _plain(notes: Sequence[MidiNote], may_slide: Sequence[bool]) -> Iterator[PlayedNote]:
+def _plain(notes: Sequence[ScoreNote], may_slide: Sequence[bool]) -> Iterator[PlayedNote]:
     for index, note in enumerate(notes):
-        before = notes[index - 1]
-        gap_s = max(_LEGATO_GAP_S, min(_LEGATO_GAP * (before.end_s - before.start_s), 0.25))
-        legato = index > 0 and may_slide[index - 1] and note.start_s - before.end_s <= gap_s
+        legato = index > 0 and may_slide[index - 1] and is_legato(notes[index - 1], note)
         yield PlayedNote(
             note.start_s, note.end_s, note.pitch_midi, legato=legato, slurred=note.slurred
         )
 
 
-def _is_grace(note: MidiNote) -> bool:
+def _is_grace(note: ScoreNote) -> bool:
     return note.end_s - note.start_s < _GRACE_S
 
 
-def _is_bent(note: MidiNote) -> bool:
+def _is_bent(note: ScoreNote) -> bool:
     """Whether the file moves the note's pitch by more than a vibrato about one place."""
     if len(note.bends) < 2:
         return False
@@ -141,14 +138,14 @@ def step_middles_s(length_s: float) -> NDArray[np.float64]:
     return (np.arange(steps) + 0.5) * length_s / steps
 
 
-def as_written(note: MidiNote) -> BentNote:
+def as_written(note: ScoreNote) -> BentNote:
     """The note with the bends that it has, and no others."""
     times_s = note.start_s + step_middles_s(note.end_s - note.start_s)
     return BentNote((note,), note.sounding_midi(times_s))
 
 
 def _with_glissandi(
-    played: Sequence[PlayedNote], written: Sequence[MidiNote], may_slide: Sequence[bool]
+    played: Sequence[PlayedNote], written: Sequence[ScoreNote], may_slide: Sequence[bool]
 ) -> list[PlayedNote]:
     """A written glissando slides whatever the style, over the end of the note that it leaves."""
     notes = list(played)
@@ -178,7 +175,7 @@ def _under_full_scale(bent_notes: list[BentNote]) -> list[BentNote]:
     return [lowered(bent) for bent in bent_notes]
 
 
-def _chains(notes: Sequence[PlayedNote], written: Sequence[MidiNote]) -> list[slice]:
+def _chains(notes: Sequence[PlayedNote], written: Sequence[ScoreNote]) -> list[slice]:
     """The runs of notes that one attack plays."""
     starts = [0]
     for index, note in enumerate(notes[1:], 1):
@@ -192,7 +189,7 @@ def _chains(notes: Sequence[PlayedNote], written: Sequence[MidiNote]) -> list[sl
 
 
 def _bent_note(
-    written: Sequence[MidiNote],
+    written: Sequence[ScoreNote],
     played: Sequence[PlayedNote],
     drift_st: float,
     rng: np.random.Generator,

@@ -12,8 +12,9 @@ from statistics import median
 import numpy as np
 
 from ava_torch import analyze
-from ava_torch.io.midi.score import Score, read_midi
+from ava_torch.io.midi.score import read_midi
 from ava_torch.io.midi.writer import write_strokes
+from ava_torch.score.model import Score
 from ava_torch.transfer import Style, load_style, play_score, strokes_to_curve
 from ava_torch.transfer.render import STEADY_PROGRAM
 from recipes.datasets import data_root

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ava_torch.cli.main import main
-from ava_torch.io.midi.lines import unbent_parts
+from ava_torch.score.lines import unbent_parts
 from ava_torch.transfer import play_score, read_midi, strokes_to_audio, write_strokes
 
 MELODY = [(2 * i, 2, key, 0) for i, key in enumerate([62, 65, 67, 70, 67, 64, 62, 59, 62, 65])]

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from ava_torch.io.midi import controls as cc
 from ava_torch.io.midi import smf
 from ava_torch.io.midi.channels import RELEASE_S, UNHEARD_ST
-from ava_torch.io.midi.clock import Clock
-from ava_torch.io.midi.score import MidiNote, Score
 from ava_torch.io.midi.smf import Event, MidiFile
+from ava_torch.score.clock import Clock
+from ava_torch.score.model import Score, ScoreNote
 
 _LEVEL_STRIDE = 2  # Loudness needs fewer messages than pitch does.
 
@@ -25,7 +25,7 @@ class BentNote:
         level_db: The dynamics at the same steps, on top of the velocity; at most 0.
     """
 
-    notes: tuple[MidiNote, ...]
+    notes: tuple[ScoreNote, ...]
     pitch_midi: NDArray[np.float64]
     level_db: NDArray[np.float64] | None = None
 

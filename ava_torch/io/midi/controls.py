@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ava_torch.io.midi import smf
 from ava_torch.io.midi.smf import Event
 
-BANK, BREATH, VOLUME, EXPRESSION = 0, 2, 7, 11
+BANK, BREATH, VOLUME, PAN, EXPRESSION, BANK_FINE = 0, 2, 7, 10, 11, 32
 DATA_ENTRY, DATA_ENTRY_FINE, SUSTAIN = 6, 38, 64
 NRPN_FINE, NRPN, RPN_FINE, RPN = 98, 99, 100, 101
 ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 120, 121, 123
@@ -13,7 +13,6 @@ BEND_RANGE, FINE_TUNING, COARSE_TUNING, MPE_ZONE = (0, 0), (0, 1), (0, 2), (0, 6
 NO_PARAMETER = (127, 127)
 MPE_RANGE_ST = 48
 BEND_CENTRE = 8192
-DRUM_CHANNEL = 9
 DB_PER_DECADE = 40
 """General MIDI's law for velocity, volume and expression: the amplitude goes with the square."""
 

@@ -4,7 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from ava_torch.io.midi import controls as cc
-from ava_torch.io.midi.smf import Event
+from ava_torch.io.midi.smf import PROGRAM, Event
+from ava_torch.score.model import DRUM_CHANNEL
 
 ZONE_MEMBERS = {0: range(1, 16), 15: range(14, -1, -1)}
 """By the master channel, those that a zone may take, nearest first."""
@@ -25,6 +26,7 @@ class PortState:
     coarse_st: float = 0.0
     is_gs: bool = False
     declared_drums: dict[int, bool] = field(default_factory=dict)
+    programmed: list[int] = field(default_factory=list)  # The latest to get a program comes first.
 
     def receive(self, event: Event) -> None:
         if (number := event.channel) is None:
@@ -33,6 +35,8 @@ class PortState:
         state = self.channels[number]
         before = state.parameters.get(cc.BEND_RANGE)
         state.receive(event)
+        if event.kind == PROGRAM:
+            self.programmed = [number, *(other for other in self.programmed if other != number)]
         if (zone := state.parameters.pop(cc.MPE_ZONE, None)) and number in ZONE_MEMBERS:
             self.zones = {c: master for c, master in self.zones.items() if master != number}
             members = ZONE_MEMBERS[number][: zone[0]]
@@ -48,13 +52,18 @@ class PortState:
         """Those whose wheel and pedal act on a channel's notes: its own, and its zone's master."""
         return [self.channels[c] for c in {number, self.zones.get(number, number)}]
 
+    def program_of(self, number: int) -> int:
+        """A member of a zone plays its master's program, unless it has had its own since."""
+        heard = (number, self.zones.get(number))
+        return self.channels[next((c for c in self.programmed if c in heard), number)].program
+
     def is_drums(self, number: int) -> bool:
         bank = self.channels[number].bank
         if number in self.declared_drums:
             return self.declared_drums[number]
         if bank == _GM2_DRUM_BANK or (bank in _XG_DRUM_BANKS and not self.is_gs):
             return True
-        return number == cc.DRUM_CHANNEL and bank != _GM2_MELODY_BANK and number not in self.zones
+        return number == DRUM_CHANNEL and bank != _GM2_MELODY_BANK and number not in self.zones
 
     def _share_range(self, master: int, value: tuple[int, int]) -> None:
         """A bend range that is sent to one member holds for all."""

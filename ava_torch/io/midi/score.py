@@ -1,108 +1,30 @@
-"""A MIDI file as parts and notes: in seconds, at the pitch that sounds."""
+"""Read a MIDI file into a `Score`, by playing its events as a synthesiser would."""
 
+import logging
 import math
 from bisect import bisect_right
 from collections import defaultdict, deque
 from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ava_torch.core.errors import file_error
-from ava_torch.core.records import Note
 from ava_torch.io.midi import controls as cc
 from ava_torch.io.midi import smf
+from ava_torch.io.midi.bars import with_bars
 from ava_torch.io.midi.clock import track_clocks
 from ava_torch.io.midi.port import PortState
 from ava_torch.io.midi.smf import Event, MidiFile, read_midi_file
+from ava_torch.io.midi.switches import switch_keys
+from ava_torch.score.instruments import PIZZICATO_PROGRAM
+from ava_torch.score.model import MAX_DURATION_S, Bend, Gain, Part, Score, ScoreNote
+from ava_torch.score.written import Marking
 
-MAX_DURATION_S = 6 * 3600
+_LOG = logging.getLogger(__name__)
 _LEAST_AUTOMATION = 4
 _SETTLING_S = 0.05  # A level that is meant for a note may be sent this early or late.
-
-
-class Bend(NamedTuple):
-    """From ``time_s`` on, the wheel moves the pitch by ``offset_st``."""
-
-    time_s: float
-    offset_st: float
-
-
-class Gain(NamedTuple):
-    """From ``time_s`` on, controllers change the level by ``gain_db``."""
-
-    time_s: float
-    gain_db: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class MidiNote(Note):
-    """A note whose ``pitch_midi`` is its key, plus its tuning, plus its median bend.
-
-    Attributes:
-        track, channel: Where it is in the file, counted from 0.
-        tuning_st: The channel's and the master tuning at its start.
-        bends: The wheel while it sounds, from its start on; empty if that stays at the centre.
-        pedal_s: How long the sustain pedal holds it after ``end_s``.
-        automation: If the file shapes its channel's loudness, the gain while it sounds.
-        slurred, glissando: Whether the score writes such a way into it from the note before.
-    """
-
-    key: int
-    velocity: int = 80
-    track: int = 0
-    channel: int = 0
-    tuning_st: float = 0.0
-    bends: tuple[Bend, ...] = ()
-    pedal_s: float = 0.0
-    automation: tuple[Gain, ...] = ()
-    slurred: bool = False
-    glissando: bool = False
-
-    def sounding_midi(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The pitch at these times, bends and all."""
-        moves_s, offsets_st = np.array(self.bends or [(0.0, 0.0)]).T
-        index = np.searchsorted(moves_s[1:], times_s, side="right")
-        return self.key + self.tuning_st + offsets_st[index]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Part:
-    """The notes of one channel or MPE zone of one track, by start and then by pitch.
-
-    ``track``, ``port``, ``channel`` and ``program`` count from 0. ``keyboard`` is for a part
-    that a score writes on several staves.
-    """
-
-    name: str
-    track: int
-    port: int
-    channel: int
-    program: int
-    notes: tuple[MidiNote, ...]
-    drums: bool | None = None
-    keyboard: bool = False
-
-    @property
-    def is_drums(self) -> bool:
-        return self.channel == cc.DRUM_CHANNEL if self.drums is None else self.drums
-
-
-@dataclass(frozen=True, eq=False)
-class Score:
-    """The parts of a file, by track and then by channel, and the events they were read from."""
-
-    parts: tuple[Part, ...]
-    duration_s: float
-    file: MidiFile
-
-    @property
-    def pitched_parts(self) -> tuple[Part, ...]:
-        """All but the drums."""
-        return tuple(part for part in self.parts if not part.is_drums)
 
 
 @dataclass
@@ -148,7 +70,8 @@ class _Channel:
                 self.port.zones.get(self.number, self.number),
                 self.port.is_drums(self.number),
             )
-            sound = (self.state.program, tuning_st, time_s, len(self.bends) - 1, home, drums)
+            program = self.port.program_of(self.number)
+            sound = (program, tuning_st, time_s, len(self.bends) - 1, home, drums)
             press = _Press(track, key, velocity, *sound)
             self.presses.append(press)
             self.down[track, key].append(press)
@@ -174,8 +97,11 @@ class _Channel:
         self.pedalled.append(press)
         self.follow(time_s)
 
-    def finish(self, end_s: float) -> None:
-        """End each note that was never released where its key is struck again, or with the file."""
+    def finish(self, end_s: float, master: "_Channel | None") -> None:
+        """End each note that was never released where its key is struck again, or with the file.
+
+        A member of an MPE zone that has no dynamics of its own inherits those of its ``master``.
+        """
         for waiting in self.down.values():
             for press, again in pairwise(waiting):
                 press.end_s, press.last_bend = again.start_s, again.first_bend + 1
@@ -183,7 +109,9 @@ class _Channel:
                 waiting[-1].end_s = end_s
         for press in self.pedalled:
             press.pedal_s = end_s - (press.end_s or 0.0)
-        self.automation = max(filter(self._shapes, self.levels.values()), key=len, default=[])
+        for levels in (self.levels, master.levels if master else {}):
+            shaping = filter(self._shapes, levels.values())
+            self.automation = self.automation or max(shaping, key=len, default=[])
 
     def _shapes(self, moves: list[tuple[float, int]]) -> bool:
         """Whether a controller does more than set a level, now and then, between notes."""
@@ -201,13 +129,13 @@ class _Channel:
         moves = self.automation[max(first - 1, 0) : max(last, 1)]
         return tuple(Gain(t, cc.DB_PER_DECADE * math.log10(max(v, 1) / 127)) for t, v in moves)
 
-    def note(self, press: _Press) -> MidiNote:
+    def note(self, press: _Press) -> ScoreNote:
         start_s, end_s = press.start_s, press.end_s or 0.0
         moves = self.bends[press.first_bend : press.last_bend]
         # Of several moves at one time, the last counts.
         held = {max(t, start_s): offset for t, offset in moves if t < end_s or t <= start_s}
         bends = tuple(Bend(*move) for move in held.items()) if any(held.values()) else ()
-        return MidiNote(
+        return ScoreNote(
             start_s,
             end_s,
             press.key + press.tuning_st + _median_bend_st(bends, end_s),
@@ -219,6 +147,7 @@ class _Channel:
             bends=bends,
             pedal_s=press.pedal_s,
             automation=self._gains(start_s, end_s + press.pedal_s),
+            markings=frozenset([Marking.PIZZICATO] if press.program == PIZZICATO_PROGRAM else []),
         )
 
 
@@ -300,28 +229,43 @@ def score_of(file: MidiFile, path: str | PathLike[str]) -> Score:
         )
         raise file_error(path, cause, "Check its tempo, or split it into shorter pieces")
 
-    played = defaultdict(list)
-    for (port, _), channel in _play(file, times_s).items():
-        channel.finish(duration_s)
+    channels = _play(file, times_s)
+    homes = defaultdict(list)
+    for (port, number), channel in channels.items():
+        channel.finish(duration_s, channels.get((port, channel.port.zones.get(number, number))))
         for press in channel.presses:
-            played[press.track, port, press.home, press.drums].append((channel.note(press), press))
-    parts = []
-    for (track, port, _, drums), pairs in played.items():
-        pairs.sort(key=lambda pair: (pair[0].start_s, pair[0].key))
-        (first, press), notes = pairs[0], tuple(note for note, _ in pairs)
-        parts.append(
+            homes[port, press.home, press.drums].append((channel.note(press), press.program))
+    parts, switches = [], []
+    for (port, _, drums), played in homes.items():
+        played.sort(key=lambda pair: (pair[0].start_s, pair[0].key))
+        keys = set() if drums else switch_keys([note for note, _ in played], played[-1][1])
+        tracks, programs = defaultdict(list), {}
+        for note, program in played:
+            if note.key in keys:
+                switches.append(note)
+            else:
+                tracks[note.track].append(note)
+                programs.setdefault(note.track, program)
+        parts += [
             Part(
                 name=_track_name(file.tracks[track]),
                 track=track,
                 port=port,
-                channel=first.channel,
-                program=press.program,
-                notes=notes,
+                channel=notes[0].channel,
+                program=programs[track],
+                notes=tuple(notes),
                 drums=drums,
             )
-        )
-    score = Score(tuple(sorted(parts, key=lambda p: (p.track, p.channel))), duration_s, file)
+            for track, notes in tracks.items()
+        ]
+    parts.sort(key=lambda part: (part.track, part.channel))
+    score = Score(tuple(parts), duration_s, file, key_switches=tuple(switches))
     if not any(note.end_s > note.start_s for part in score.pitched_parts for note in part.notes):
-        cause = "the score has no notes" + " but drums" * any(p.is_drums for p in parts)
+        cause = "the score has no notes"
+        if any(part.is_drums for part in parts):
+            cause += " but drums"
         raise file_error(path, cause, "Choose a file with a melody")
-    return score
+    if switches:
+        keys_named = ", ".join(map(str, sorted({note.key for note in switches})))
+        _LOG.warning(f"{path}: took these keys as a sampler's key switches: {keys_named}.")
+    return with_bars(score, file)

@@ -1,5 +1,6 @@
 """Write a score again with some of its notes played along pitch curves."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,14 +18,23 @@ from ava_torch.io.midi.bends import BentNote, bent_note_events, level_events, se
 from ava_torch.io.midi.channels import NoChannelError, Request, allocate
 from ava_torch.io.midi.clock import track_clocks
 from ava_torch.io.midi.port import ZONE_MEMBERS, PortState
-from ava_torch.io.midi.score import Score, track_port
+from ava_torch.io.midi.score import track_port
+from ava_torch.io.midi.sequence import sequence
 from ava_torch.io.midi.smf import Event, MidiFile, write_midi_file
+from ava_torch.score.model import DRUM_CHANNEL, Score
 
+_LOG = logging.getLogger(__name__)
+_ONE_INSTRUMENT_A_ZONE = (
+    "the parts differ in instrument, volume or pedal, and an MPE synthesiser has one of each "
+    "for all of them. To keep them apart, write a file for each part with --track."
+)
 _RANGES_ST = (2, 12, 24, 48, 96)  # The first that suffices: many synthesisers stop at 12 or 24.
 _AMPLE_MEMBERS = 4
 _LONGEST_TICK_S = 0.012
 # The modulation wheel and the portamento switches would add the synthesiser's own expression.
 _RIVAL_CONTROLS = (1, 33, 65, 84)
+# Under MPE these belong to the whole zone, as the program does (MPE 2.3.1 and 2.3.3).
+_ZONE_CONTROLS = (cc.BANK, cc.BANK_FINE, cc.VOLUME, cc.PAN, cc.EXPRESSION, cc.SUSTAIN)
 # The order within a tick: a channel is cleared, then set up, then played.
 _NOTE_OFFS, _KEPT, _NEW = range(3)
 
@@ -33,6 +43,7 @@ class _Placed(NamedTuple):
     track: int
     order: int
     event: Event
+    is_switch: bool = False
 
 
 def write_strokes(
@@ -47,7 +58,7 @@ def write_strokes(
 
     Args:
         path: The MIDI file, which is replaced atomically.
-        score: From `read_midi`.
+        score: From `read_score`.
         strokes: From `play_score`.
         mpe: Declare an MPE zone, and give every note a member channel in turn.
         program: The instrument for the bent notes, from 0, in place of the file's.
@@ -60,7 +71,12 @@ def write_strokes(
         >>> write_strokes("played.mid", score, play_score(score, load_style("erhu")), mpe=True)
         0
     """
-    file = _with_fine_ticks(score.file)
+    if isinstance(score.file, MidiFile):
+        file = _with_fine_ticks(score.file)
+    else:
+        file = _with_fine_ticks(sequence(score))
+        strokes = [*strokes, *_between_keys(score, strokes)]
+    switches = {(note.track, note.channel, note.key) for note in score.key_switches}
     by_port = defaultdict(list)
     ports = [track_port(track) for track in file.tracks]
     for bent in sorted(strokes, key=lambda bent: (bent.start_s, bent.end_s)):
@@ -75,17 +91,25 @@ def write_strokes(
     for port, played in by_port.items():
         tracks = [number for number in range(len(ports)) if ports[number] == port]
         try:
-            writer = _PortWriter(file, tracks, played, mpe, program)
+            writer = _PortWriter(file, tracks, played, switches, mpe, program)
         except NoChannelError:
             cause = "the notes need a channel of their own to be bent, and none is free"
             raise file_error(path, cause, "Choose every track that shares their channel") from None
         placed += [*writer.controls(), *writer.notes()]
         shared += writer.shared()
     rewritten: list[list[Event]] = [[] for _ in file.tracks]
-    for track, _, event in sorted(placed, key=lambda p: (p.event.tick, p.order)):
-        rewritten[track].append(event)
+    for one in sorted(placed, key=lambda p: (p.event.tick, p.order)):
+        rewritten[one.track].append(one.event)
     write_midi_file(path, replace(file, tracks=tuple(map(tuple, rewritten))))
     return shared
+
+
+def _between_keys(score: Score, strokes: Sequence[BentNote]) -> Iterator[BentNote]:
+    """The parts that are left as written, if they have quarter tones: only a bend plays those."""
+    played = {note.track for bent in strokes for note in bent.notes}
+    for part in score.pitched_parts:
+        if part.track not in played and any(note.pitch_midi != note.key for note in part.notes):
+            yield from (BentNote((note,), np.array([note.pitch_midi])) for note in part.notes)
 
 
 def _with_fine_ticks(file: MidiFile) -> MidiFile:
@@ -106,6 +130,7 @@ class _PortWriter:
         file: MidiFile,
         tracks: list[int],
         bent_notes: list[BentNote],
+        switches: set[tuple[int, int, int]],
         mpe: bool,
         program: int | None,
     ) -> None:
@@ -118,20 +143,23 @@ class _PortWriter:
         self.events: dict[int, list[_Placed]] = defaultdict(list)
         for track in tracks:
             for event in file.tracks[track]:
+                if event.channel is None:
+                    continue
                 is_note = event.kind in (smf.NOTE_ON, smf.NOTE_OFF)
-                if event.channel is not None and not (
-                    is_note and (track, event.channel) in replaced
-                ):
-                    self.events[event.channel].append(_Placed(track, _KEPT, event))
+                is_switch = is_note and (track, event.channel, event.data[1]) in switches
+                if is_switch or not (is_note and (track, event.channel) in replaced):
+                    self.events[event.channel].append(_Placed(track, _KEPT, event, is_switch))
         taken = {
-            c for c, row in self.events.items() if any(p.event.kind == smf.NOTE_ON for p in row)
+            channel
+            for channel, row in self.events.items()
+            if any(p.event.kind == smf.NOTE_ON and not p.is_switch for p in row)
         }
         homes = sorted({channel for _, channel in replaced})
         zones = self._take_over_zones(homes, taken)
         self.master: int | None
         self.master, members = _free_zone(taken, zones.values()) if mpe else (None, range(16))
         # A master that plays notes is a home like any other, and in a zone channel 10 is no drum.
-        taken |= {*zones.values()}.difference(homes) | {cc.DRUM_CHANNEL}.difference(zones)
+        taken |= {*zones.values()}.difference(homes) | {DRUM_CHANNEL}.difference(zones)
         taken |= set(range(16)).difference(members)
         self.shaped = any(bent.level_db is not None for bent in bent_notes)
         # Under MPE our dynamics are the pressure, which outside a zone meant something else.
@@ -142,7 +170,7 @@ class _PortWriter:
         self.expression = {
             home: [
                 (e.tick, e.data[2])
-                for _, _, e in setup
+                for _, _, e, _ in setup
                 if e.data[:2] == bytes([smf.CONTROL | home, cc.EXPRESSION])
             ]
             for home, setup in self.setups.items()
@@ -164,7 +192,8 @@ class _PortWriter:
     def _take_over_zones(self, homes: list[int], taken: set[int]) -> dict[int, int]:
         """The master of each home that is in one of the file's own MPE zones.
 
-        Its notes have the master's bends in them already, and get its pedal in case they move out.
+        Its notes have the master's bends in them already. They get the master's program, pedal and
+        volume, in case they move out of the zone.
         """
         port = PortState()
         for master in ZONE_MEMBERS:
@@ -172,29 +201,32 @@ class _PortWriter:
                 port.receive(placed.event)
         for master in ZONE_MEMBERS:
             if members := [member for member in port.members(master) if member in homes]:
-                told, pedal = self.events[master], bytes([smf.CONTROL | master, cc.SUSTAIN])
+                told = self.events[master]
+                inherited = [p for p in told if _is_for_zone(p.event) or p.is_switch]
                 for member in members:
-                    self.events[member] += [
-                        _moved(p, member) for p in told if p.event.data.startswith(pedal)
-                    ]
+                    self.events[member][:0] = [_moved(placed, member) for placed in inherited]
                 if taken.isdisjoint((master, *port.members(master))):
                     self.events[master] = [p for p in told if p.event.kind != smf.BEND]
         return {home: port.zones[home] for home in homes if home in port.zones}
 
     def _setup(self, home: int) -> Iterator[_Placed]:
-        """What a channel is told, less its notes and all that moves their pitch as they sound."""
+        """What a channel is told, less its notes and all that moves their pitch as they sound.
+
+        Key switches stay, so that every channel which takes its notes gets them too.
+        """
         state = cc.ChannelState()
         for placed in sorted(self.events.get(home, ()), key=lambda p: p.event.tick):
             event = placed.event
             state.receive(event)
             control = event.data[1] if event.kind == smf.CONTROL else None
             is_entry = control in (cc.DATA_ENTRY, cc.DATA_ENTRY_FINE)
-            if not (
+            is_bank = control in (cc.BANK, cc.BANK_FINE)
+            if placed.is_switch or not (
                 event.kind in (smf.NOTE_ON, smf.NOTE_OFF, smf.BEND)
                 or control in _RIVAL_CONTROLS
                 or (event.kind == smf.PRESSURE and home in self.pressed)
                 or (is_entry and state.selected in (cc.BEND_RANGE, cc.MPE_ZONE))
-                or (self.program is not None and (event.kind == smf.PROGRAM or control in (0, 32)))
+                or (self.program is not None and (event.kind == smf.PROGRAM or is_bank))
             ):
                 yield placed
 
@@ -206,13 +238,29 @@ class _PortWriter:
                 self.master, cc.MPE_ZONE, max(abs(c - self.master) for c in self.bent_notes)
             )
             yield from (_Placed(track, _NOTE_OFFS, Event(0, data)) for data in zone)
+            yield from self._for_master(self.master, track)
         for channel, events in self.events.items():
-            if channel == self.master:
-                yield from self._setup(channel)  # A bend there would move every member.
-            elif channel not in self.copies:
+            if channel != self.master and channel not in self.copies:
                 yield from events
         for channel, home in self.copies.items():
             yield from (_moved(placed, channel) for placed in self.setups[home])
+
+    def _for_master(self, master: int, track: int) -> Iterator[_Placed]:
+        """The zone's program, pedal and volume, which are those of its first part."""
+        # A bend there would move every member, and its own program was for no note of ours.
+        yield from (placed for placed in self._setup(master) if not _is_for_zone(placed.event))
+        first, *others = (
+            [_moved(placed, master) for placed in setup if _is_for_zone(placed.event)]
+            for setup in self.setups.values()
+        )
+        if any({p.event for p in other} != {p.event for p in first} for other in others):
+            _LOG.warning(_ONE_INSTRUMENT_A_ZONE)
+            pedal = bytes([smf.CONTROL | master, cc.SUSTAIN])
+            if any(_told(other, pedal) != _told(first, pedal) for other in others):
+                first = [placed for placed in first if not placed.event.data.startswith(pedal)]
+        yield from first
+        if self.program is not None:
+            yield _Placed(track, _KEPT, Event(0, bytes([smf.PROGRAM | master, self.program])))
 
     def notes(self) -> Iterator[_Placed]:
         for channel, bent_notes in self.bent_notes.items():
@@ -266,6 +314,15 @@ def _free_zone(taken: set[int], declared: Iterable[int]) -> tuple[int, range]:
     if master is None:
         raise NoChannelError
     return master, zones[master]
+
+
+def _is_for_zone(event: Event) -> bool:
+    is_control = event.kind == smf.CONTROL
+    return event.kind == smf.PROGRAM or (is_control and event.data[1] in _ZONE_CONTROLS)
+
+
+def _told(setup: Iterable[_Placed], prefix: bytes) -> set[Event]:
+    return {placed.event for placed in setup if placed.event.data.startswith(prefix)}
 
 
 def _request(bent: BentNote) -> Request:

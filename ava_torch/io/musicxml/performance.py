@@ -5,13 +5,13 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import groupby
 
-from ava_torch.io.midi import controls as cc
 from ava_torch.io.midi import smf
 from ava_torch.io.midi.clock import track_clocks
-from ava_torch.io.midi.score import Score, score_of
+from ava_torch.io.midi.score import score_of
 from ava_torch.io.midi.smf import Event, MidiFile
 from ava_torch.io.musicxml.notation import Staves, Written, read_notation
 from ava_torch.io.text import PathLike
+from ava_torch.score.model import Score
 
 _TICKS = 960
 _GRACE_BEATS = 1 / 8
@@ -34,7 +34,7 @@ _VELOCITIES = {
     "sfpp": 40,  # What holds after the accent.
 }
 _HAIRPIN = 15  # Where no mark says how far it goes.
-_CHANNELS = [channel for channel in range(16) if channel != cc.DRUM_CHANNEL]
+_CHANNELS = [channel for channel in range(16) if channel != 9]
 
 
 def read_musicxml(path: PathLike) -> Score:

@@ -7,25 +7,24 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ava_torch.io.midi.score import MidiNote, Part
+from ava_torch.score.legato import sound_alone
+from ava_torch.score.model import Part, ScoreNote
 
-_LEGATO_OVERLAP_S, _LEGATO_OVERLAP = 0.12, 0.4  # Players overlap their notes a little.
 _TOUCHING_S = 1e-6
 _STEP_S, _DWELL_STEPS, _CYCLE_STEPS = 0.01, 10, 17  # A mean over one cycle has no vibrato.
 
 
-def lines_of(parts: Sequence[Part]) -> list[list[MidiNote]]:
+def lines_of(parts: Sequence[Part]) -> list[list[ScoreNote]]:
     """What each player plays.
 
     One instrument on one track is one player, on however many channels. So are tracks of one
     instrument that take turns, as those of a transcription with a track for each bend do.
     """
-    by_track: dict[tuple[int, int, int], list[MidiNote]] = defaultdict(list)
+    by_track: dict[tuple[int, int, int], list[ScoreNote]] = defaultdict(list)
     for part in parts:
         by_track[part.port, part.program, part.track] += part.notes
-    lines: dict[tuple[int, int], list[list[MidiNote]]] = defaultdict(list)
+    lines: dict[tuple[int, int], list[list[ScoreNote]]] = defaultdict(list)
     for (port, program, _), notes in by_track.items():
         line = next((line for line in lines[port, program] if _take_turns(line, notes)), None)
         if line is None:
@@ -36,7 +35,7 @@ def lines_of(parts: Sequence[Part]) -> list[list[MidiNote]]:
     return [voice for line in whole for voice in _with_glissandi_apart(line)]
 
 
-def _with_glissandi_apart(line: list[MidiNote]) -> list[list[MidiNote]]:
+def _with_glissandi_apart(line: list[ScoreNote]) -> list[list[ScoreNote]]:
     """Only a note that sounds alone in its line can slide, so one in a chord gets its own line."""
     starting: dict[float, list[int]] = defaultdict(list)
     ending: dict[float, list[int]] = defaultdict(list)
@@ -52,7 +51,7 @@ def _with_glissandi_apart(line: list[MidiNote]) -> list[list[MidiNote]]:
             before = left[min(starting[note.start_s].index(index), len(left) - 1)]
             if before in first_of or not (alone[before] and alone[index]):
                 first_of[index] = first_of.setdefault(before, before)
-    voices: dict[int | None, list[MidiNote]] = defaultdict(list)
+    voices: dict[int | None, list[ScoreNote]] = defaultdict(list)
     for index, note in enumerate(line):
         voices[first_of.get(index)].append(note)
     return [*voices.values()]
@@ -84,7 +83,7 @@ def _is_mostly_bent(part: Part) -> bool:
     return 2 * sum(bool(note.bends) for note in part.notes) > len(part.notes)
 
 
-def _held(note: MidiNote) -> list[MidiNote]:
+def _held(note: ScoreNote) -> list[ScoreNote]:
     """A note for each semitone on which the bends dwell."""
     times_s = np.arange(note.start_s, note.end_s, _STEP_S) if len(note.bends) > 1 else np.zeros(0)
     if len(times_s) < 2 * _DWELL_STEPS:
@@ -110,19 +109,11 @@ def _held(note: MidiNote) -> list[MidiNote]:
     ]
 
 
-def _in_order(notes: Sequence[MidiNote]) -> list[MidiNote]:
+def _in_order(notes: Sequence[ScoreNote]) -> list[ScoreNote]:
     return sorted(notes, key=lambda note: (note.start_s, note.pitch_midi))
 
 
-def _take_turns(some: list[MidiNote], others: list[MidiNote]) -> bool:
+def _take_turns(some: list[ScoreNote], others: list[ScoreNote]) -> bool:
     apart = sum(sound_alone(_in_order(notes)).sum() for notes in (some, others))
     together = sound_alone(_in_order(some + others)).sum()
     return bool(apart - together <= 0.1 * min(len(some), len(others)) < apart)
-
-
-def sound_alone(notes: Sequence[MidiNote]) -> NDArray[np.bool_]:
-    """Which of the notes, in order of start, overlap no other by more than a legato does."""
-    start_s, end_s = np.array([(note.start_s, note.end_s) for note in notes]).T
-    clear_s = end_s - np.minimum(_LEGATO_OVERLAP * (end_s - start_s), _LEGATO_OVERLAP_S)
-    before_s = np.append(-np.inf, np.maximum.accumulate(clear_s)[:-1])
-    return (before_s <= start_s) & (clear_s <= np.append(start_s[1:], np.inf))

@@ -1,0 +1,140 @@
+"""What stands on the page, before any repeat is taken.
+
+A *position* counts quarter notes from the start of the score, straight through as it is printed.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from fractions import Fraction
+from typing import NamedTuple
+
+
+class Marking(StrEnum):
+    """What a score says about how to play a note. Each value is the name that messages use.
+
+    ``TIE``, ``SLUR`` and ``GLISSANDO`` are on the note that they lead to. ``BREATH`` is on the note
+    before the breath. Words such as *pizz.* and *rit.* are on every note for which they hold.
+    """
+
+    TIE = "tie"
+    SLUR = "slur"
+    GLISSANDO = "glissando"
+    GRACE = "grace note"
+    STACCATO = "staccato"
+    TENUTO = "tenuto"
+    ACCENT = "accent"
+    MARCATO = "marcato"
+    BREATH = "breath mark"
+    FERMATA = "fermata"
+    TRILL = "trill"
+    UPPER_MORDENT = "upper mordent"
+    LOWER_MORDENT = "lower mordent"
+    TURN = "turn"
+    INVERTED_TURN = "inverted turn"
+    DELAYED_TURN = "delayed turn"
+    TREMOLO = "tremolo"
+    TWO_NOTE_TREMOLO = "tremolo between two notes"
+    ARPEGGIO = "arpeggio"
+    HARMONIC = "harmonic"
+    PIZZICATO = "pizz."
+    SENZA_VIBRATO = "senza vib."
+    POCO_VIBRATO = "poco vib."
+    CON_VIBRATO = "con vib."
+    MOLTO_VIBRATO = "molto vib."
+    RITARDANDO = "rit."
+    ACCELERANDO = "accel."
+
+
+class TimeSignature(NamedTuple):
+    """6/8 is six ``beats`` of the ``unit`` 8."""
+
+    beats: int = 4
+    unit: int = 4
+
+    @property
+    def length(self) -> Fraction:
+        """That of a full bar, in quarter notes."""
+        return Fraction(4 * self.beats, self.unit)
+
+
+class KeySignature(NamedTuple):
+    """At concert pitch. ``fifths`` counts the sharps, or the flats if it is negative."""
+
+    fifths: int
+    minor: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bar:
+    """A written bar. Positions and lengths are in quarter notes.
+
+    Attributes:
+        number: As the score gives it, which need not be a numeral.
+        start, end: Its positions in the written score.
+        missing: What a pickup, or the second half of a divided bar, lacks at its beginning.
+    """
+
+    number: str
+    start: Fraction
+    end: Fraction
+    time: TimeSignature
+    key: KeySignature | None = None
+    missing: Fraction = Fraction(0)
+
+    def beat_at(self, position: Fraction) -> float:
+        """In the time signature's unit, from 1. A pickup of one beat in 4/4 is on beat 4."""
+        return float(1 + (position - self.start + self.missing) * self.time.unit / 4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WrittenNote:
+    """One notehead, however many times it is played.
+
+    Attributes:
+        id: Unique in its score, and the same each time that the file is read.
+        position, length: In quarter notes. A grace note has no length.
+        pitch_midi: The pitch that sounds, which may lie between two keys.
+        velocity: From the dynamics in force.
+        grace_order: Among the grace notes before one note, from 0. Those of a chord share it.
+        neighbours_st: How far above and below it the other notes of its ornament lie.
+        tremolo_strokes: The number of strokes through its stem; 0 if the tremolo is unmeasured.
+    """
+
+    id: str
+    bar: Bar
+    position: Fraction
+    length: Fraction
+    pitch_midi: float
+    velocity: int = 80
+    markings: frozenset[Marking] = frozenset()
+    staff: int = 1
+    voice: str = "1"
+    grace_order: int = 0
+    neighbours_st: tuple[float, float] | None = None
+    tremolo_strokes: int = 0
+
+    @property
+    def beat(self) -> float:
+        return self.bar.beat_at(self.position)
+
+
+class Tempo(NamedTuple):
+    """From ``position`` on, a quarter note lasts ``quarter_s``."""
+
+    position: Fraction
+    quarter_s: float
+
+
+class Direction(NamedTuple):
+    """A marking and the positions between which it holds."""
+
+    marking: Marking
+    start: Fraction
+    end: Fraction
+
+
+class OtherMarking(NamedTuple):
+    """A sign or some words for which there is no `Marking`, and the first bar that has them."""
+
+    name: str
+    bar: str
