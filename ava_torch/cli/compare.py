@@ -45,7 +45,8 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.corpus.comparison import TABLES, compare_players
     from ava_torch.corpus.groups import find_members, name_groups
     from ava_torch.io.atomic import write_all
-    from ava_torch.io.guard import guard_folder, guard_outputs, guard_own, guard_table
+    from ava_torch.io.guard import guard_folder, guard_outputs
+    from ava_torch.io.keeping import keeping
     from ava_torch.plot.report import write_report
 
     report = args.output if args.output.suffix == ".html" else args.output / "report.html"
@@ -55,10 +56,6 @@ def run(args: argparse.Namespace) -> int:
     members = list(find_members(groups, folder / "analyses", analysing.loader_from(args, places)))
     outputs = [report, *(folder / name for name in TABLES)]
     guard_outputs(outputs, (member.input.path for member in members))
-    for name, header in TABLES.items():
-        guard_table(folder / name, header)
-    if report != args.output:
-        guard_own(report, lambda head: b'content="ava-torch' in head)
 
     problems: list[str] = []
     try:
@@ -71,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
     for repeat in comparison.repeats:
         tell(repeat)
     page = partial(write_report, comparison, remarks=remarks)
-    write_all({folder: comparison.write_tables, report: page})
+    with keeping(*outputs):
+        write_all({folder: comparison.write_tables, report: page})
     if not args.quiet:
         _print_summary(comparison)
         print("Results:", *map(printable, outputs), sep="\n  ")

@@ -41,7 +41,8 @@ def run(args: argparse.Namespace) -> int:
 def render_melody(folder: Path) -> None:
     """Write the renderings as MIDI and as sound, and the picture of them."""
     from ava_torch.io.audio.files import Audio, read_audio, write_audio
-    from ava_torch.io.guard import guard_folder, guard_own
+    from ava_torch.io.guard import guard_folder, guard_outputs
+    from ava_torch.io.keeping import keeping
     from ava_torch.io.midi.bends import blank_score
     from ava_torch.plot.transfer import plot_transfer
     from ava_torch.synthesis import load_instrument
@@ -50,23 +51,22 @@ def render_melody(folder: Path) -> None:
     from ava_torch.transfer.render import SAMPLE_RATE, STEADY_PROGRAM, PlayedScore, write_played
 
     guard_folder(folder)
+    outputs = [folder / name for name in (*_FILES, "plain.mid", "erhu.mid")]
+    guard_outputs(outputs, [], rendering=True)
     violin = load_instrument("violin")
     plain = PlayedScore(blank_score(STEADY_PROGRAM), jasmine_flower(), violin)
     with TemporaryDirectory() as scratch:
         write_played(written := Path(scratch, "plain.mid"), plain)
-        score, melody = read_midi(written), written.read_bytes()
-    # Where the demo's melody lies, the other files of its names are an earlier demo's too.
-    guard_own(folder / "plain.mid", melody.startswith)
-    for name in () if (folder / "plain.mid").exists() else (*_FILES, "erhu.mid"):
-        guard_own(folder / name, lambda _: False)
+        score = read_midi(written)
 
     bent_notes = play_score(score, load_style("erhu"), seed=_SEED)
     erhu = PlayedScore(score, bent_notes, load_instrument("erhu"))
-    for name, played in (("plain", plain), ("erhu", erhu)):
-        for suffix in (".mid", ".wav"):
-            write_played(folder / f"{name}{suffix}", played)
-    write_played(folder / "violin.wav", PlayedScore(score, bent_notes, violin))
-    mix = accompanied(read_audio(folder / "erhu.wav").mono(), SAMPLE_RATE)
-    write_audio(folder / "accompanied.wav", Audio(mix[None], SAMPLE_RATE))
     titles = ("Mo Li Hua, as written", "With the vibrato and slides learned from two erhu players")
-    plot_transfer(plain.curve, erhu.curve, folder / "transfer.png", titles=titles)
+    with keeping(*outputs):
+        for name, played in (("plain", plain), ("erhu", erhu)):
+            for suffix in (".mid", ".wav"):
+                write_played(folder / f"{name}{suffix}", played)
+        write_played(folder / "violin.wav", PlayedScore(score, bent_notes, violin))
+        mix = accompanied(read_audio(folder / "erhu.wav").mono(), SAMPLE_RATE)
+        write_audio(folder / "accompanied.wav", Audio(mix[None], SAMPLE_RATE))
+        plot_transfer(plain.curve, erhu.curve, folder / "transfer.png", titles=titles)

@@ -69,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.evaluation import Evaluation
     from ava_torch.evaluation.files import pair_files
     from ava_torch.io.guard import guard_outputs
+    from ava_torch.io.keeping import keeping
     from ava_torch.io.tables.writer import write_table
 
     pairs, unpaired = pair_files(args.reference, args.estimate, options)
@@ -94,7 +95,8 @@ def run(args: argparse.Namespace) -> int:
         for kind, evaluation in kinds.items()
     ]
     if args.output:
-        write_table(args.output, list(rows[0]), (row.values() for row in rows))
+        with keeping(args.output):
+            write_table(args.output, list(rows[0]), (row.values() for row in rows))
     if args.json:
         print(json.dumps({"format": "ava-evaluation", "version": 1, "scores": rows}, indent=1))
     else:

@@ -38,10 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ava_torch.io.analysis import read_analysis
-    from ava_torch.io.atomic import write_all
     from ava_torch.io.discover import find_inputs
     from ava_torch.io.export import export_files
     from ava_torch.io.guard import guard_folder, guard_outputs
+    from ava_torch.io.keeping import write_keeping
     from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 
     if args.output.suffix.lower() in (".txt", ".csv", ".textgrid", ".pitchtier", ".jams", ".svl"):
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
             stem = args.output / name.removesuffix(ANALYSIS_SUFFIX)
             files = export_files(read_analysis(saved), stem, args.format or EXPORT_FORMATS)
             guard_outputs(files, [path])
-            write_all(files)
+            write_keeping(files)
         except AvaError as error:
             for line in str(error).splitlines():
                 tell(line)

@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.io.audio.files import Audio, read_opening
     from ava_torch.io.discover import find_inputs
     from ava_torch.io.guard import guard_outputs
+    from ava_torch.io.keeping import keeping
     from ava_torch.io.kinds import Kind
     from ava_torch.synthesis import fit_instrument, save_instrument
     from ava_torch.transfer.render import is_accompanied
@@ -64,7 +65,9 @@ def run(args: argparse.Namespace) -> int:
         if not recordings:
             return 1
         options = {"room": args.room, "steps": args.steps, "progress": partial(show, "Fitting")}
-        save_instrument(fit_instrument(recordings, curves, **options), args.output)
+        instrument = fit_instrument(recordings, curves, **options)
+    with keeping(args.output):
+        save_instrument(instrument, args.output)
     heard = clock(pitched_s)
     print(printable(f"Wrote {args.output}, from {heard} of notes. Give it to --instrument."))
     return int(failed)

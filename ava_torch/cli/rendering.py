@@ -85,12 +85,13 @@ def analyse(loader: Loader, path: Path, show: Show) -> Analysis:
 
 
 def write(args: argparse.Namespace, played: Played, show: Show) -> None:
+    from ava_torch.io.keeping import keeping
     from ava_torch.io.pitch_table import write_pitch_table
     from ava_torch.transfer.render import write_played
 
     program = None if args.program is None else args.program - 1
-    write_played(
-        args.output, played, mpe=args.mpe, program=program, progress=partial(show, "Rendering")
-    )
-    if args.curve:
-        write_pitch_table(args.curve, played.curve)
+    progress = partial(show, "Rendering")
+    with keeping(args.output, args.curve):
+        write_played(args.output, played, mpe=args.mpe, program=program, progress=progress)
+        if args.curve:
+            write_pitch_table(args.curve, played.curve)

@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ava_torch.io.guard import guard_outputs
+    from ava_torch.io.keeping import keeping
     from ava_torch.transfer import learn_style, write_style
 
     guard_outputs([args.output], args.inputs)
@@ -45,7 +46,8 @@ def run(args: argparse.Namespace) -> int:
             analyses.append(found)
     if analyses:
         style = learn_style(analyses, args.output.stem.removesuffix(".style"))
-        write_style(args.output, style)
+        with keeping(args.output):
+            write_style(args.output, style)
         for line in (f"Wrote {args.output}.", *_medians(style)):
             print(printable(line))
     return int(len(analyses) < len(paths))

@@ -42,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.analysis.device import working_device
     from ava_torch.detector import load_detector
     from ava_torch.io.guard import guard_outputs
+    from ava_torch.io.keeping import keeping
     from ava_torch.training import Schedule, train
     from ava_torch.training.card import amounts, verdicts, write_card
     from ava_torch.training.checked import set_aside
@@ -69,17 +70,19 @@ def run(args: argparse.Namespace) -> int:
     said = amounts(examples, checked=collection.checked)
     print(f"Training on {len(examples)} file(s).", *said, sep="\n", flush=True)
     training, aside = set_aside(examples)
-    detector = train(
-        with_rehearsal(training, start, schedule.seed),
-        args.output,
-        start=start or load_detector().architecture,
-        schedule=schedule,
-        accelerator=working_device(args.device).type,
-        processes=args.processes,
-        show_progress=sys.stderr.isatty(),
-    )
+    with keeping(args.output):
+        detector = train(
+            with_rehearsal(training, start, schedule.seed),
+            args.output,
+            start=start or load_detector().architecture,
+            schedule=schedule,
+            accelerator=working_device(args.device).type,
+            processes=args.processes,
+            show_progress=sys.stderr.isatty(),
+        )
     origin = "random weights" if args.from_scratch else args.checkpoint or "the shipped detector"
     print(*(scored := verdicts(start, detector, aside)), sep="\n")
-    write_card(card, collection.examples, schedule, str(origin), said + scored)
+    with keeping(card):
+        write_card(card, collection.examples, schedule, str(origin), said + scored)
     print(f"Wrote {args.output} and its card, {card.name}. Give it to `ava analyze --checkpoint`.")
     return 0

@@ -13,6 +13,7 @@ from ava_torch.core.errors import AvaError, UsageError, file_error
 from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
 from ava_torch.core.settings import Settings
 from ava_torch.io.analysis import read_analysis
+from ava_torch.io.keeping import keeping
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.options import ReadOptions
 
@@ -71,9 +72,18 @@ class Pictures(NamedTuple):
     def beside(self, result: Path) -> Path:
         return result.with_name(result.name.removesuffix(ANALYSIS_SUFFIX) + self.suffix)
 
-    def draw(self, job: Job, target: Target, analysis: Analysis) -> None:
-        titled = replace(analysis, source=f"{job.name} {target.part}".strip())
-        self.of_analysis(titled, self.beside(target.path))
+    def draw(
+        self, job: Job, target: Target, analysis: Analysis, video: Result | None = None
+    ) -> str:
+        """Gives what to tell the user of a file that was in the way: a worker has no terminal."""
+        remarks: list[str] = []
+        with keeping(path := self.beside(target.path), say=remarks.append):
+            if video:
+                self.of_video(replace(video, analysis=replace(analysis, source=job.name)), path)
+            else:
+                titled = replace(analysis, source=f"{job.name} {target.part}".strip())
+                self.of_analysis(titled, path)
+        return " ".join(remarks)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -103,7 +103,7 @@ def analyze_corpus(
     guard_folder(output := Path(output))
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     found, outcomes = _find(given, output, reading, sources)
-    guard_event_tables(output)
+    guard_event_tables(output, (item.path for item in found))
     places = [output, *look_in, *(item for item in given if not isinstance(item, Input))]
     if scheduler is not None:  # Its workers have other working folders.
         found = [item._replace(path=item.path.absolute()) for item in found]

@@ -66,7 +66,7 @@ def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
     else:
         return None
     if plan.pictures and _is_older(plan.pictures.beside(target.path), target.path):
-        plan.pictures.draw(job, target, saved.analysis)
+        message = f"{message} {plan.pictures.draw(job, target, saved.analysis)}".strip()
     return outcome_of(job, target, saved.analysis, status, message)
 
 

@@ -3,14 +3,14 @@
 import csv
 import logging
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.corpus.jobs import Outcome, Status
-from ava_torch.io.guard import guard_table
-from ava_torch.io.paths import is_file
+from ava_torch.io.guard import guard_outputs
+from ava_torch.io.keeping import is_own_output, keeping
 from ava_torch.io.tables.writer import write_table
 
 _LOG = logging.getLogger(__name__)
@@ -20,19 +20,18 @@ def table_path(folder: Path, kind: EventKind) -> Path:
     return folder / f"{kind.plural}.csv"
 
 
-def guard_event_tables(folder: Path) -> None:
-    for kind in EVENT_KINDS.values():
-        guard_table(table_path(folder, kind), _header(kind))
+def guard_event_tables(folder: Path, inputs: Iterable[Path]) -> None:
+    guard_outputs([table_path(folder, kind) for kind in EVENT_KINDS.values()], inputs)
 
 
 def write_event_tables(folder: Path, outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Replace both tables, and say so if that drops other recordings' rows. Gives any failures."""
-    guard_event_tables(folder)
     dropped, failures = set(), []
     for kind in EVENT_KINDS.values():
         earlier = _sources_in(path := table_path(folder, kind))
         try:
-            write_event_table(path, kind, outcomes)
+            with keeping(path):
+                write_event_table(path, kind, outcomes)
             dropped |= earlier
         except AvaError as error:
             failures.append(Outcome(name=path.name, status=Status.FAILED, message=str(error)))
@@ -60,7 +59,8 @@ def _header(kind: EventKind) -> list[str]:
 
 
 def _sources_in(table: Path) -> set[str]:
-    if not is_file(table):
+    """Of a table that will be replaced. Any other is kept, so it loses no rows."""
+    if not is_own_output(table):
         return set()
     with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         return {(row.get("source") or "").lstrip("'") for row in csv.DictReader(file)} - {""}

@@ -6,6 +6,7 @@ import torch
 
 from ava_torch.analysis.device import say_falling_back, working_device
 from ava_torch.analysis.load import Heard, Loader, turn_on
+from ava_torch.analysis.result import Result
 from ava_torch.core.device import forget_frames, is_unsupported, release_memory
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
@@ -54,19 +55,14 @@ def _from_sources(plan: Plan, job: Job, device: torch.device) -> list[Outcome]:
     assert plan.sources is not None
     with turn_on(device):
         results = plan.sources.analyze(job.path, plan.settings, device, plan.reading)
-    outcomes = []
-    for target, result in zip(job.targets, results, strict=True):
-        is_video = result.hand is not None
-        outcome = _store(plan, job, target, result.analysis, draw=not is_video)
-        if plan.pictures and is_video and outcome.status == Status.ANALYSED:
-            named = replace(result, analysis=replace(result.analysis, source=job.name))
-            plan.pictures.of_video(named, plan.pictures.beside(target.path))
-        outcomes.append(outcome)
-    return outcomes
+    return [
+        _store(plan, job, target, result.analysis, None if result.hand is None else result)
+        for target, result in zip(job.targets, results, strict=True)
+    ]
 
 
 def _store(
-    plan: Plan, job: Job, target: Target, analysis: Analysis, *, draw: bool = True
+    plan: Plan, job: Job, target: Target, analysis: Analysis, video: Result | None = None
 ) -> Outcome:
     # Asked again: in a long run, a person may have edited the old result since the survey.
     if outcome := existing_outcome(plan, job, target):
@@ -75,7 +71,7 @@ def _store(
     provenance = provenance_of(job.path, target.path, job.digest, plan.method_of(job))
     analysis = replace(analysis, source=job.name, provenance=analysis.provenance | provenance)
     write_sealed(target.path, analysis)
-    if plan.pictures and draw:
-        plan.pictures.draw(job, target, analysis)
+    if plan.pictures:
+        remark = f"{remark} {plan.pictures.draw(job, target, analysis, video)}".strip()
     status = Status.EDITED if analysis.edited else Status.ANALYSED
     return outcome_of(job, target, analysis, status, remark)

@@ -1,8 +1,11 @@
-"""What an output may never replace. Every command asks here before it does any work."""
+"""What an output may never replace. Every command asks here before it does any work.
+
+Any other file that is in the way is dealt with by `ava_torch.io.keeping`.
+"""
 
 import errno
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from ava_torch.core.errors import UsageError, file_error
@@ -10,7 +13,7 @@ from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
 from ava_torch.io.paths import is_file, is_folder, is_same, real_path
 from ava_torch.io.provenance import file_digest
 from ava_torch.io.results import origin_of
-from ava_torch.io.text import PathLike, read_head
+from ava_torch.io.text import PathLike
 
 
 def guard_outputs(
@@ -18,7 +21,7 @@ def guard_outputs(
 ) -> None:
     """Refuse an output that is an input, the recording behind an input, or a saved analysis.
 
-    Only a ``rendering`` may replace sound or a score, since that may be an earlier rendering.
+    Unless it is a ``rendering``, an output that names a recording or a score is a slip too.
     """
     sources = [Path(path) for path in inputs if path]
     for output in filter(None, outputs):
@@ -47,25 +50,6 @@ def guard_folder(folder: Path) -> None:
         raise UsageError(f"{folder} is a file. Name a folder for the output.")
 
 
-def guard_own(output: Path, is_ours: Callable[[bytes], bool]) -> None:
-    """A file whose name the user did not choose is replaced only if its head shows it as ours."""
-    _check_way_to(output)
-    if is_file(existing := real_path(output)) and not is_ours(read_head(existing, 2**16)):
-        cause = "is not as ava-torch wrote it, and would be replaced"
-        raise file_error(output, cause, "Move it, or choose another output folder")
-
-
-def guard_table(output: Path, header: Sequence[str]) -> None:
-    """`guard_own` for a table. An older version's has fewer columns, but starts alike."""
-
-    def is_ours(head: bytes) -> bool:
-        line = head.decode("utf-8-sig", "replace").partition("\n")[0].strip()
-        columns = line.split(",")
-        return not head or (columns[:3] == [*header[:3]] and {*columns} <= {*header})
-
-    guard_own(output, is_ours)
-
-
 def _check_way_to(path: Path) -> None:
     try:
         os.stat(path)  # noqa: PTH116
@@ -80,8 +64,8 @@ def _analysis_of(file: Path, sources: Iterable[Path]) -> Path | None:
     analyses = [s for s in sources if s.suffix.lower() == ".json"]
     digest = file_digest(file) if analyses else ""
     for analysis in analyses:
-        digests, paths, _ = origin_of(analysis)
+        origin = origin_of(analysis)
         namesake = analysis.with_name(analysis.name.removesuffix(ANALYSIS_SUFFIX))
-        if digest in digests or any(is_same(file, path) for path in (*paths, namesake)):
+        if digest in origin.digests or any(is_same(file, p) for p in (*origin.paths, namesake)):
             return analysis
     return None

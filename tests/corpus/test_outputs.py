@@ -1,5 +1,7 @@
 """No command replaces what it was given, or what a person made."""
 
+import errno
+import os
 from pathlib import Path
 
 import pytest
@@ -46,25 +48,91 @@ def test_a_recording_that_has_moved_is_known_by_its_digest(capsys):
     assert_refused(f"resynth {SAVED} -o moved.wav", capsys, "was made from")
 
 
+MINE = b"start,end\n1,2\n"
+
+
+def kept_files():
+    return {path.name: path.read_bytes() for path in Path().rglob("*.kept-*")}
+
+
 @pytest.mark.parametrize(
-    ("name", "command"),
+    ("name", "kept", "command"),
     [
-        ("vibratos.csv", "analyze take.wav"),
-        ("portamenti.csv", "analyze take.wav"),
-        ("players.csv", "compare take.wav other.wav"),
-        ("report.html", "compare take.wav other.wav"),
-        ("erhu.wav", "demo"),
+        ("vibratos.csv", "vibratos.kept-1.csv", "analyze take.wav -o ."),
+        ("take.wav.svg", "take.wav.kept-1.svg", "analyze take.wav -o . --plot-format=svg"),
+        ("players.csv", "players.kept-1.csv", "compare take.wav other.wav -o . --workers=1"),
+        ("x.html", "x.kept-1.html", "compare take.wav other.wav -o x.html --workers=1"),
+        ("take.wav.TextGrid", "take.wav.kept-1.TextGrid", f"export {SAVED} -o ."),
+        ("x.style.json", "x.kept-1.style.json", "style take.wav -o x.style.json"),
+        ("x.wav", "x.kept-1.wav", "transfer take.wav --style erhu -o x.wav"),
+        ("x.csv", "x.kept-1.csv", "transfer take.wav --style erhu -o x.mid --curve x.csv"),
+        ("x.mid", "x.kept-1.mid", "resynth take.wav -o x.mid"),
+        ("x.csv", "x.kept-1.csv", f"evaluate {SAVED} {SAVED} -o x.csv"),
+        ("x.safetensors", "x.kept-1.safetensors", "instrument take.wav -o x.safetensors --steps=1"),
+        ("x.safetensors", "x.kept-1.safetensors", f"train {SAVED} -o x.safetensors --steps=1"),
+        ("erhu.mid", "erhu.kept-1.mid", "demo -o ."),
     ],
 )
-def test_a_users_own_file_is_not_taken_for_an_old_result(name, command, capsys):
-    Path(name).write_text("start,end\n1,2\n")
-    assert_refused(f"{command} -o .", capsys, name)
+def test_a_users_own_file_is_kept_beside_the_output(name, kept, command, capsys):
+    Path(name).write_bytes(MINE)
+    assert main(command.split()) == 0
+    assert kept_files() == {kept: MINE}
+    assert Path(name).read_bytes() != MINE
+    assert f"kept as {kept}" in capsys.readouterr().err
 
 
-def test_a_table_with_a_column_of_the_users_is_kept(capsys):
+def play(seed, output="x.csv"):
+    return main(["transfer", SAVED, "--style=erhu", f"--seed={seed}", f"--output={output}"])
+
+
+def test_an_output_is_replaced_until_someone_changes_it(capsys):
+    assert (play(1), play(2)) == (0, 0)
+    assert (kept_files(), capsys.readouterr().err) == ({}, "")
+    for seed in (3, 4):
+        Path("x.csv").write_text(f"note {seed}")
+        play(seed)
+    assert kept_files() == {"x.kept-1.csv": b"note 3", "x.kept-2.csv": b"note 4"}
+
+
+def test_nothing_is_kept_twice_or_if_the_output_equals_it():
+    play(1)
+    Path("x.csv").rename("copy.csv")
+    play(1, "copy.csv")
+    for _ in range(2):
+        Path("x.csv").write_bytes(MINE)
+        play(1)
+    assert kept_files() == {"x.kept-1.csv": MINE}
+
+
+def test_a_disk_without_hard_links_gets_a_copy(monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(os, "link", refuse)
+    recording = Path("other.wav").read_bytes()
+    play(1, "other.wav")
+    assert kept_files() == {"other.kept-1.wav": recording}
+
+
+def test_a_file_that_cannot_be_kept_is_not_replaced(capsys):
+    Path(name := "x" * 250 + ".csv").write_bytes(MINE)
+    assert_refused(f"resynth {SAVED} -o {name}", capsys, "a copy cannot be kept")
+
+
+def test_a_write_that_fails_leaves_the_users_file_alone(capsys, monkeypatch):
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    Path("x.csv").write_bytes(MINE)
+    monkeypatch.setattr(Path, "write_bytes", full_disk)
+    assert_refused(f"transfer {SAVED} --style=erhu -o x.csv", capsys, "No space left")
+
+
+def test_a_table_with_a_value_of_the_users_is_kept(analyze):
     table = Path("ava-results/vibratos.csv")
-    table.write_text(table.read_text().replace("edited", "edited,my notes"))
-    assert_refused("analyze take.wav", capsys, "vibratos.csv")
+    table.write_bytes(changed := table.read_bytes().replace(b"false", b"true"))
+    assert analyze("take.wav") == 0
+    assert kept_files() == {"vibratos.kept-1.csv": changed}
 
 
 @pytest.mark.parametrize(

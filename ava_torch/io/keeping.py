@@ -1,0 +1,125 @@
+"""The one rule for a command's outputs: only ava-torch's own unchanged output is replaced.
+
+Any other file is first kept beside it under another name. To tell the two apart, the digest of each
+output is added to a hidden list beside it. Lines are only ever appended, so that many workers can
+write into one folder. A line that is lost costs only a needless copy.
+"""
+
+import filecmp
+import json
+import logging
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from ava_torch.core.errors import AvaError, file_error
+from ava_torch.io.atomic import atomic_path, write_all
+from ava_torch.io.paths import is_file
+from ava_torch.io.provenance import file_digest
+from ava_torch.io.text import read_bytes
+
+_LOG = logging.getLogger(__name__)
+_RECORDS = ".ava-outputs"
+_VERSION = 1
+# The endings by which files are recognised stay at the end of a kept file's name.
+_ENDING = re.compile(
+    r"((\.(part|hand)\d+)?\.ava\.json|\.style\.json|(\.instrument)?\.safetensors(\.md)?|\.[^.]*)?$"
+)
+_KEPT = re.compile(r"\.kept-\d+" + _ENDING.pattern)
+
+
+@contextmanager
+def keeping(*outputs: Path | None, say: Callable[[str], object] = _LOG.warning) -> Iterator[None]:
+    """Apply the rule to files that the block replaces atomically, and ``say`` what was kept."""
+    earlier: dict[Path, tuple[Path, bool]] = {}
+    stamps = {path: _stamp(path) for path in outputs if path}
+    try:
+        for path in stamps:
+            if is_file(path) and not is_own_output(path):
+                earlier[path] = _keep(path)
+        yield
+    finally:
+        # A block that fails may have written some of them.
+        for path, (kept, is_new) in earlier.items():
+            if not _are_equal(path, kept):
+                say(f"{path} was not ava-torch's own unchanged output, so it is kept as {kept}.")
+            elif is_new:
+                with suppress(OSError):
+                    kept.unlink()
+        for path, stamp in stamps.items():
+            if _stamp(path) not in (stamp, None):
+                _record(path)
+
+
+def write_keeping(files: Mapping[Path, Callable[[Path], object]]) -> None:
+    """`write_all` under the rule."""
+    with keeping(*files):
+        write_all(files)
+
+
+def is_own_output(path: Path) -> bool:
+    """Whether a command wrote this file under this name, and nobody has changed it since."""
+    try:
+        return _line(path) in read_bytes(path.with_name(_RECORDS))
+    except AvaError:
+        return False
+
+
+def kept_names(path: Path) -> Iterator[Path]:
+    """``take.kept-1.wav``, ``take.kept-2.wav`` and so on."""
+    for number in count(1):
+        yield path.with_name(_ENDING.sub(rf".kept-{number}\g<0>", path.name, count=1))
+
+
+def is_kept(path: Path) -> bool:
+    """Whether this is one of the `kept_names` of some file."""
+    return bool(_KEPT.search(path.name))
+
+
+def _keep(path: Path) -> tuple[Path, bool]:
+    """A second name for the file, and whether it is new: an equal copy may be there already."""
+    kept = next(p for p in kept_names(path) if not os.path.lexists(p) or _are_equal(p, path))
+    if os.path.lexists(kept):
+        return kept, False
+    try:
+        os.link(path, kept)  # This takes no time and no room, but some disks cannot do it.
+    except OSError:
+        try:
+            with atomic_path(kept) as partial:
+                shutil.copy2(path, partial)
+        except AvaError as error:
+            cause = f"would be replaced, and a copy cannot be kept ({str(error).rstrip('.')})"
+            raise file_error(path, cause, "Move it, or choose another output") from error
+    return kept, True
+
+
+def _are_equal(first: Path, second: Path) -> bool:
+    try:
+        filecmp.clear_cache()  # It goes by size and date, which a quick rewrite may leave alone.
+        return first.samefile(second) or filecmp.cmp(first, second, shallow=False)
+    except OSError:
+        return False
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """Differs once the file has been replaced."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
+def _record(path: Path) -> None:
+    if not is_own_output(path):
+        with suppress(AvaError, OSError), path.with_name(_RECORDS).open("ab") as records:
+            records.write(_line(path))
+
+
+def _line(path: Path) -> bytes:
+    record = {"version": _VERSION, "name": path.name, "sha256": file_digest(path)}
+    return json.dumps(record).encode() + b"\n"
