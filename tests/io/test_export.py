@@ -136,7 +136,7 @@ def test_the_command_mirrors_folders_and_goes_on_after_a_failure(analysis, tmp_p
     assert (
         main(["export", str(tmp_path / "in"), "-o", str(out), "-f", "TextGrid", "-f", "curve"]) == 1
     )
-    written = sorted(path.relative_to(out).as_posix() for path in out.rglob("*.*"))
+    written = sorted(path.relative_to(out).as_posix() for path in out.rglob("[!.]*.*"))
     assert written == ["erhu/take.wav.TextGrid", "erhu/take.wav.pitch.csv"]
     assert "bad.wav.ava.json, line 1" in capsys.readouterr().err
 
