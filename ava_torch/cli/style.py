@@ -64,11 +64,14 @@ def _medians(style: Style) -> list[str]:
         found = style.portamento.parameters
         slides = f"{found.count} found, {found.median('interval_st'):.1f} semitones"
         slides += f" in {found.median('duration_s'):.2f} s"
+    types = (style.partial_slides or {}).items()
+    partial = ", ".join(f"{own.parameters.count} of type {name}" for name, own in types)
     dynamics = "none, as they need audio"
     if style.dynamics:
         dynamics = f"from {style.dynamics['note'].count} note(s)"
     return [
         f"  vibratos: {vibrato}",
         f"  slides between notes: {slides}",
+        f"  slides with a jump: {partial or 'none found'}",
         f"  dynamics: {dynamics}",
     ]

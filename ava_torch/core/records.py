@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 SlideType = Literal["continuous", "B", "L", "BL"]
 SLIDE_TYPES: tuple[SlideType, ...] = get_args(SlideType)
+PARTIAL_TYPES = SLIDE_TYPES[1:]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ava_torch.core.records import Analysis
+from ava_torch.core.records import SLIDE_TYPES, Analysis
 from ava_torch.core.span import Span
 from ava_torch.editor import scores
 from ava_torch.editor.calls import Values
@@ -114,6 +114,8 @@ class Studio:
         """A shape as it is stored, checked."""
         kind = values.choice("kind", ("style", *_RANGES))
         settings: dict[str, Any] = vars(self.choice(values)) if kind == "style" else {}
+        if kind == "slide" and values.raw.get("slide_type") is not None:
+            settings["slide_type"] = values.choice("slide_type", SLIDE_TYPES)
         numbers = {name: values.number(name, *ends) for name, ends in _RANGES.get(kind, {}).items()}
         return {"kind": kind, **vars(values.span()), **settings, **numbers}
 

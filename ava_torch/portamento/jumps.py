@@ -13,12 +13,13 @@ from ava_torch.core.segments import buckets, select, spread
 from ava_torch.core.timeline import Timeline
 
 # A tracker draws a jump over this long, and may lose the pitch for `_MAX_GAP_S` more.
-_MAX_JUMP_S = 0.0175
+_MAX_JUMP_S = 0.03
 _MAX_GAP_S = 0.07
 # How far outside a region its jump may lie.
 _REACH_S = 0.03
 # A jump covers `_MIN_EXCESS_ST` more than a slide could in the same time. A slide is allowed this
-# many times the speed on either side, and a little more for the noise of the curve.
+# many times the speed within `_BESIDE_S` on either side, and a little more for the curve's noise.
+_BESIDE_S = 0.0175
 _MAX_SPEED_RATIO = 2.5
 _NOISE_ST_PER_S = 8.0
 _MIN_EXCESS_ST = 0.75
@@ -36,8 +37,11 @@ _MIN_SLIDING_S = 0.025
 # Any longer, and the pitch that it rests on is a note.
 _MAX_PAUSE_S = 0.07
 _MAX_PAUSE_SHARE = 0.45
-# A slide is under way between this share of its interval and the same share from its end.
-_EDGE_SHARE = 0.1
+
+EDGE_SHARE = 0.1
+"""A slide is timed until this much of it is left. The rest is lost in the noise of the curve."""
+TIMED_SHARE = 0.85
+"""That is 80% of the time of a smooth slide, and 90% of that of a straight one."""
 
 
 class Jumps(NamedTuple):
@@ -118,8 +122,8 @@ def find_jumps(timeline: Timeline, runs: Runs, expected: Tensor | None = None) -
     if expected is None:
         expected = torch.zeros_like(runs.start, dtype=torch.bool)
     timeline = timeline.bridged(Runs(*runs.start.new_tensor([[0], [timeline.frames]])))
-    last, first, excess_st = _most_abrupt(timeline, runs, expected)
-    found = excess_st.isfinite()
+    last, first, score = _most_abrupt(timeline, runs, expected)
+    found = score.isfinite()
     if not found.any():
         return Jumps(runs, runs, found, found)
 
@@ -133,7 +137,7 @@ def find_jumps(timeline: Timeline, runs: Runs, expected: Tensor | None = None) -
     direction = (pitch_midi[first] - pitch_midi[last]).sign()
     leaves, rests_before = _slides(timeline, before, last, start, -direction)
     arrives, rests_after = _slides(timeline, after, first, stop - 1, direction)
-    shown = (excess_st >= _MIN_EXCESS_ST) & ~rests_before & ~rests_after
+    shown = (score > 0) & ~rests_before & ~rests_after
     moves = (pitch_midi[stop - 1] - pitch_midi[start]) * direction >= _MIN_SLID_ST
     leaves, arrives = (found & moves.where(expected, shown & side) for side in (leaves, arrives))
 
@@ -148,8 +152,8 @@ def glide_of(timeline: Timeline, side: Runs, jump_midi: Tensor, note_midi: Tenso
     """How the pitch gets from ``jump_midi`` to ``note_midi`` on one side of each jump."""
     frames, owner = spread(side)
     progress = (timeline.pitch_midi[frames] - jump_midi[owner]) / (note_midi - jump_midi)[owner]
-    pausing = progress < _EDGE_SHARE
-    moving = ~pausing & (progress < 1 - _EDGE_SHARE)
+    pausing = progress < EDGE_SHARE
+    moving = ~pausing & (progress < 1 - EDGE_SHARE)
     nothing = torch.zeros_like(jump_midi)
     counts = (nothing.index_add(0, owner, mask.to(nothing.dtype)) for mask in (pausing, moving))
     return Glide(*(timeline.hop_s * count for count in counts))
@@ -167,12 +171,14 @@ def _slides(
 
 
 def _most_abrupt(timeline: Timeline, runs: Runs, expected: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The frames on both sides of each run's most abrupt step, and its excess; -inf if it has none.
+    """The frames on both sides of each run's most abrupt step, and a score.
 
-    The candidates are all the steps of a few tracked frames that go the way that the run goes.
+    The candidates are all the steps of a few tracked frames that go the way that the run goes. The
+    score is positive if the best is a jump, and -inf if there is no candidate.
     """
     pitch_midi, voiced, hop_s = timeline.pitch_midi, timeline.voiced, timeline.hop_s
     width, reach = timeline.count(_MAX_JUMP_S), timeline.count(_REACH_S)
+    beside = timeline.count(_BESIDE_S)
     gap, lasting = int(_MAX_GAP_S / hop_s), timeline.count(_LASTING_S)
     heard = timeline.tracked.nonzero().squeeze(-1)
     inside = Runs(*(torch.searchsorted(heard, edge.contiguous()) for edge in runs))
@@ -184,7 +190,7 @@ def _most_abrupt(timeline: Timeline, runs: Runs, expected: Tensor) -> tuple[Tens
         return pitch_midi[stop.clamp(0, len(voiced) - 1)] - pitch_midi[start.clamp(min=0)]
 
     best_last, best_first = torch.zeros_like(runs.start), torch.zeros_like(runs.start)
-    best_st = pitch_midi.new_full(runs.start.shape, -torch.inf)
+    best_score = pitch_midi.new_full(runs.start.shape, -torch.inf)
     steps = torch.arange(1, width + 1, device=heard.device)[:, None]
     for bucket in buckets(candidates):
         own = bucket.members[:, None, None]
@@ -193,10 +199,10 @@ def _most_abrupt(timeline: Timeline, runs: Runs, expected: Tensor) -> tuple[Tens
         direction = change_st(heard[inside.start[own]], heard[inside.stop[own] - 1]).sign()
         size_st = direction * change_st(last, first)
         beside_st = torch.maximum(
-            direction * change_st(last - width, last), direction * change_st(first, first + width)
+            direction * change_st(last - beside, last), direction * change_st(first, first + beside)
         )
-        speed = _MAX_SPEED_RATIO * beside_st.clamp(min=0) / (width * hop_s) + _NOISE_ST_PER_S
-        excess_st = (size_st - speed * hop_s * (first - last)) * _DISCOUNT ** (steps - 1)
+        speed = _MAX_SPEED_RATIO * beside_st.clamp(min=0) / (beside * hop_s) + _NOISE_ST_PER_S
+        excess_st = size_st - speed * hop_s * (first - last)
 
         near = (first >= runs.start[own] - reach) & (first - last - steps <= gap)
         earlier, later = (last - lasting).clamp(min=0), (first + lasting).clamp(max=len(voiced) - 1)
@@ -207,9 +213,10 @@ def _most_abrupt(timeline: Timeline, runs: Runs, expected: Tensor) -> tuple[Tens
         off_slip_st = (size_st[..., None] - size_st.new_tensor(_SLIPS_ST)).abs().amin(-1)
         real = lasts & ((off_slip_st > _SLIP_TOLERANCE_ST) | expected[own])
         # Where nothing stands out from its neighbours, the fastest step is the best.
-        score = excess_st.where(excess_st > 0, -1 / (size_st / (first - last)).clamp(min=1e-6))
+        slowness = (first - last) / size_st.clamp(min=1e-6)
+        score = (excess_st * _DISCOUNT**steps).where(excess_st >= _MIN_EXCESS_ST, -slowness)
         score = score.where(near & real & (size_st > 0), -torch.inf)
-        best_st[bucket.members], choice = score.flatten(1).max(1)
+        best_score[bucket.members], choice = score.flatten(1).max(1)
         best_last[bucket.members] = last.flatten(1).gather(1, choice[:, None])[:, 0]
         best_first[bucket.members] = first.flatten(1).gather(1, choice[:, None])[:, 0]
-    return best_last, best_first, best_st
+    return best_last, best_first, best_score

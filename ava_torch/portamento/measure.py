@@ -87,8 +87,9 @@ def _fit(flat: Timeline, bucket: Bucket) -> list[dict[str, Any]]:
     }
     rows = []
     for values in zip(*(column.tolist() for column in columns.values()), strict=True):
-        row = dict(zip(columns, values, strict=True), slide_type="continuous")
+        row = dict(zip(columns, values, strict=True))
         if row["duration_s"] == 0:
             del row["inflection_time"]
-        rows.append(row if row["interval_st"] >= _MIN_INTERVAL_ST else {})
+        moves = row["interval_st"] >= _MIN_INTERVAL_ST
+        rows.append({**row, "slide_type": "continuous"} if moves else {})
     return rows

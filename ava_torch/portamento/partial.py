@@ -11,13 +11,10 @@ from ava_torch.core.segments import Bucket
 from ava_torch.core.timeline import Timeline
 from ava_torch.ops import Jump, LogisticParameters, fit_logistic, logistic_curve
 from ava_torch.ops.logistic import logistic_progress
-from ava_torch.portamento.jumps import Jumps, glide_of
+from ava_torch.portamento.jumps import TIMED_SHARE, Jumps, glide_of
 
 # If the curve shows less of a slide than this, only its notes and its jump are measured.
 _MIN_SLID_ST = 0.3
-# A slide is timed until it is within a tenth of its note, as the rest is lost in the noise of the
-# curve. That takes 80% of the time of a smooth slide, and 90% of that of a straight one.
-_TIMED_SHARE = 0.85
 _HELD_S, _HELD_POINTS = 0.3, 32
 _OF_THE_SLIDING = (
     "slid_st",
@@ -184,6 +181,6 @@ def _sliding_times(flat: Timeline, jumps: Jumps, course: Course) -> list[Tensor]
     ):
         pause_s, moving_s = glide_of(flat, side, jump_midi, note_midi)
         longest_s = flat.hop_s * (side.stop - side.start).to(pause_s.dtype)
-        time_s = ((pause_s + moving_s) / _TIMED_SHARE).minimum(longest_s)
+        time_s = ((pause_s + moving_s) / TIMED_SHARE).minimum(longest_s)
         times_s.append(time_s.where((note_midi - jump_midi).abs() >= _MIN_SLID_ST / 2, 0))
     return times_s

@@ -9,13 +9,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Note
+from ava_torch.core.records import Note, SlideType, slide_type_of
 from ava_torch.core.span import Span
+from ava_torch.portamento.jumps import EDGE_SHARE, TIMED_SHARE
 from ava_torch.synthesis.expression import DRIFT_KNOT_S, Expression, Melody, Vibratos
 
 
@@ -28,6 +30,9 @@ class Transition:
         halfway_s: When half the interval is covered, counted from that edge.
         reach_st: Beside a rest, the pitch of the far end, counted from the note's.
         is_slide: Whether it is a portamento, or only the time a finger takes to fall.
+        leaving_share, arriving_share: For a partial slide between two notes, the shares of the
+            interval that are slid before and after the edge, where the rest is jumped. The logistic
+            then gives the shape of those parts, as in `ava_torch.ops.Jump`.
     """
 
     speed: float
@@ -35,6 +40,58 @@ class Transition:
     halfway_s: float = 0.0
     reach_st: float = 0.0
     is_slide: bool = True
+    leaving_share: float = 0.0
+    arriving_share: float = 0.0
+
+    @property
+    def slide_type(self) -> SlideType:
+        return slide_type_of(self.leaving_share > 0, self.arriving_share > 0)
+
+    @property
+    def is_partial(self) -> bool:
+        return self.slide_type != "continuous"
+
+    def progress_at_edge(self, rising: bool) -> float:
+        """How far the logistic has come at the note's edge, strictly between 0 and 1."""
+        slope = self.speed if rising else -self.speed
+        z = -slope * self.halfway_s - math.log(math.expm1(math.log(2) * self.asymmetry))
+        rise = math.exp(-float(np.logaddexp(0, -z)) / self.asymmetry)
+        return min(max(rise if rising else 1 - rise, 1e-3), 1 - 1e-3)
+
+    def edges_s(self, rising: bool, margin: float) -> tuple[float, float]:
+        """When, from the note's edge, the sliding is this share from its start and from its end."""
+
+        def z(height: float) -> float:
+            return -math.log(math.expm1(-self.asymmetry * math.log(height)))
+
+        def time_s(progress: float) -> float:
+            from_halfway = z(progress) - z(0.5) if rising else z(0.5) - z(1 - progress)
+            return self.halfway_s + from_halfway / self.speed
+
+        if not self.is_partial:
+            return time_s(margin), time_s(1 - margin)
+        done = self.progress_at_edge(rising)
+        return (
+            time_s(margin * done) if self.leaving_share else 0.0,
+            time_s(1 - margin * (1 - done)) if self.arriving_share else 0.0,
+        )
+
+    def sliding_s(self, rising: bool) -> float:
+        """The ``duration_s`` that an analysis would give a partial slide."""
+        start_s, end_s = self.edges_s(rising, EDGE_SHARE)
+        return max(end_s - start_s, 1e-3) / TIMED_SHARE
+
+    def lasting(self, duration_s: float, rising: bool) -> "Transition":
+        """A partial slide, stretched to this `sliding_s`."""
+        return self.stretched(duration_s / self.sliding_s(rising))
+
+    def apart(self, rise_st: float) -> tuple["Transition | None", "Transition | None"]:
+        """A partial slide over this interval, as a fall from one note and a scoop into the next."""
+        done = self.progress_at_edge(rise_st > 0)
+        whole = replace(self, leaving_share=0.0, arriving_share=0.0)
+        fall = replace(whole, reach_st=rise_st * self.leaving_share / done)
+        scoop = replace(whole, reach_st=-rise_st * self.arriving_share / (1 - done))
+        return fall if self.leaving_share else None, scoop if self.arriving_share else None
 
     def stretched(self, factor: float) -> "Transition":
         """Taking ``factor`` times as long."""
@@ -118,13 +175,19 @@ def build_expression(notes: Sequence[PlayedNote], origin_s: float = 0.0) -> Expr
 
     def add(start_s: float, end_s: float, pitch_midi: float, transition: Transition | None) -> None:
         shape = transition or QUICK
-        way_in = (transition is not None, shape.halfway_s, shape.speed, shape.asymmetry)
-        rows.append((start_s - origin_s, end_s - origin_s, pitch_midi, *way_in))
+        fields = (transition is not None, shape.halfway_s, shape.speed, shape.asymmetry)
+        rows.append((start_s - origin_s, end_s - origin_s, pitch_midi, *fields))
 
-    for note in notes:
-        if note.transition and not note.legato:
-            add(note.start_s, note.start_s, note.pitch_midi + note.transition.reach_st, None)
-        add(note.start_s, note.end_s, note.pitch_midi, note.transition)
+    for before, note in zip([notes[0], *notes], notes, strict=False):
+        start_s, way_in, scoops = note.start_s, note.transition, not note.legato
+        if way_in and way_in.is_partial:
+            fall, way_in = way_in.apart(note.pitch_midi - before.pitch_midi)
+            scoops = True
+            if fall:
+                add(start_s, start_s, before.pitch_midi + fall.reach_st, fall)
+        if way_in and scoops:
+            add(start_s, start_s, note.pitch_midi + way_in.reach_st, None)
+        add(start_s, note.end_s, note.pitch_midi, way_in)
         if note.fall:
             add(note.end_s, note.end_s, note.pitch_midi + note.fall.reach_st, note.fall)
     melody = Melody(*torch.tensor(rows).T.contiguous())

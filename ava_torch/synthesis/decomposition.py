@@ -129,7 +129,9 @@ def with_transitions(notes: Sequence[Note], portamenti: Sequence[Portamento]) ->
         if not (shape := transition_of(slide)):
             continue
         rise_st = (slide.to_midi or 0.0) - (slide.from_midi or 0.0)
-        near = range(*_overlap(notes, Span(slide.start_s - _SLACK_S, slide.end_s + _SLACK_S)))
+        change_s = shape.halfway_s if slide.jump_s is None else slide.jump_s
+        first_s, last_s = min(slide.start_s, change_s), max(slide.end_s, change_s)
+        near = range(*_overlap(notes, Span(first_s - _SLACK_S, last_s + _SLACK_S)))
         joins = [
             i
             for i in near[1:]
@@ -137,8 +139,14 @@ def with_transitions(notes: Sequence[Note], portamenti: Sequence[Portamento]) ->
             and rise_st * (notes[i].pitch_midi - notes[i - 1].pitch_midi) > 0
         ]
         if joins:
-            i = min(joins, key=lambda i: abs(notes[i].start_s - shape.halfway_s))
-            played[i] = replace(played[i], transition=_from(shape, notes[i].start_s, 0.0))
+            i = min(joins, key=lambda i: abs(notes[i].start_s - change_s))
+            way_in = _from(shape, notes[i].start_s, 0.0)
+            if shape.is_partial and slide.duration_s:
+                # The jump is played at the start of its note, and takes the sliding parts with it.
+                # They keep their measured time, which the tails of the fitted curve may outlast.
+                way_in = _from(shape, change_s, 0.0).lasting(slide.duration_s, rise_st > 0)
+            played[i] = replace(played[i], transition=way_in)
+        if joins or shape.is_partial:
             continue
         for i in near:
             note, is_last = played[i], i + 1 == len(notes) or not played[i + 1].legato
@@ -156,8 +164,17 @@ def transition_of(slide: Portamento) -> Transition | None:
     if not slide.slope or not slide.asymmetry or slide.midpoint_s is None:
         return None
     lead_s = float(halfway_lead(torch.tensor(slide.asymmetry, dtype=torch.float64))) / slide.slope
-    halfway_s = min(max(slide.midpoint_s - lead_s, slide.start_s), slide.end_s)
-    return Transition(speed=abs(slide.slope), asymmetry=slide.asymmetry, halfway_s=halfway_s)
+    shape = Transition(
+        speed=abs(slide.slope), asymmetry=slide.asymmetry, halfway_s=slide.midpoint_s - lead_s
+    )
+    match slide.from_midi, slide.jump_from_midi, slide.jump_to_midi, slide.to_midi:
+        case float(first), float(jump_from), float(jump_to), float(last) if first != last:
+            leaving, arriving = (
+                (jump_from - first) / (last - first),
+                (last - jump_to) / (last - first),
+            )
+            return replace(shape, leaving_share=leaving, arriving_share=arriving)
+    return replace(shape, halfway_s=min(max(shape.halfway_s, slide.start_s), slide.end_s))
 
 
 def _from(shape: Transition, edge_s: float, reach_st: float) -> Transition:

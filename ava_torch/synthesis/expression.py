@@ -28,6 +28,11 @@ class Melody(NamedTuple):
     A slide out of or into a rest is a transition from or to a note of no length. Pad a batch with
     such notes too, after the last.
 
+    A partial slide is made of the same parts, with no rest between them. The first note slides
+    towards a note of no length, the next is not ``joined``, so that the pitch jumps, and if that
+    too has no length, it slides into the second note. This draws the curve of `ava_torch.ops.Jump`,
+    and lets each side of the jump have a shape of its own.
+
     Attributes:
         joined: Whether the note is reached by a transition from the one before, or by a step.
         halfway_s: When that transition has covered half its interval, counted from ``start_s``.

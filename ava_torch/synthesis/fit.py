@@ -124,9 +124,13 @@ def _pieces(analysis: Analysis, flat: PitchCurve) -> Iterator[Note]:
         cuts_s = [note.start_s]
         for slide in overlapping(analysis.portamenti, note):
             transition = transition_of(slide)
-            inside = note.start_s < slide.start_s and slide.end_s < note.end_s
-            if transition and inside and transition.halfway_s - cuts_s[-1] >= _MIN_PIECE_S:
-                cuts_s.append(transition.halfway_s)
+            if not (transition and note.start_s < slide.start_s and slide.end_s < note.end_s):
+                continue
+            cut_s = transition.halfway_s if slide.jump_s is None else slide.jump_s
+            if cut_s - cuts_s[-1] >= _MIN_PIECE_S and (
+                note.end_s - cut_s >= _MIN_PIECE_S or not transition.is_partial
+            ):
+                cuts_s.append(cut_s)
         if len(cuts_s) == 1:
             yield note
             continue

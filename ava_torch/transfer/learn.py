@@ -2,26 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import torch
 
 from ava_torch.core.errors import AvaError
-from ava_torch.core.records import Analysis, Vibrato
-from ava_torch.synthesis.controls import PlayedNote, Transition, span_of
+from ava_torch.core.records import PARTIAL_TYPES, Analysis, SlideType, Vibrato
+from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition, span_of
 from ava_torch.synthesis.decomposition import Decomposition, overlapping
 from ava_torch.transfer.distribution import Distribution
 from ava_torch.transfer.dynamics import learn_dynamics
-from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, durations_s
-from ava_torch.transfer.style import INTERVALS_ST, NOTE_LENGTHS_S, Style, Technique
+from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, duration_of, smallest_interval_st
+from ava_torch.transfer.style import INTERVALS_ST, LEAPS_ST, NOTE_LENGTHS_S, Style, Technique
 
 # What is assumed of lengths and intervals that a short recording never reaches. Only the shape
 # counts: the level is the recording's own.
 _VIBRATO_PRIOR = (0.02, 0.2, 0.6, 0.85, 0.95)
 _SLIDE_PRIOR = (0.1, 0.2, 0.3, 0.4, 0.25, 0.2, 0.2, 0.25, 0.4, 0.3, 0.2, 0.1)
 _REST_PRIOR = (0.1, 0.2, 0.25, 0.25, 0.25)
+_PARTIAL_PRIOR = (1.0, 1.0, 1.0, 1.0)
 _PRIOR_EVENTS = 2
 _MIN_SLIDE_S = 0.1  # A pitch tracker's window makes even a clean step last nearly this long.
+_MIN_PARTIAL_S = 0.03
 _LONG_S = 0.6
 _MAX_REACH_ST = 5.0
 _MAX_DRIFT_ST = 0.1
@@ -52,6 +55,19 @@ class _Tally:
         return Technique(table, Distribution.fit(self.events))
 
 
+@dataclass(frozen=True)
+class _Change:
+    """The way from one note to the next, with no rest between them."""
+
+    rise_st: float
+    transition: Transition
+
+    @cached_property
+    def slide(self) -> dict[str, float] | None:
+        facts = {"interval_st": abs(self.rise_st), "direction": np.sign(self.rise_st)}
+        return _slide(self.transition, self.rise_st, **facts)
+
+
 def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
     """Learn when a player uses vibrato and slides, how, and with what dynamics.
 
@@ -71,7 +87,8 @@ def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
     """
     if not any(analysis.notes for analysis in analyses):
         raise AvaError("there are no notes to learn a style from. Use a recording of a melody.")
-    vibrato, portamento, scoop, fall = (_Tally() for _ in range(4))
+    vibrato, scoop, fall = (_Tally() for _ in range(3))
+    changes: list[_Change] = []
     drifts, performances = [], []
     for analysis in (analysis for analysis in analyses if analysis.notes):
         parts = Decomposition(analysis)
@@ -87,8 +104,7 @@ def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
             elif (
                 MIN_SLIDE_ST <= abs(rise_st := note.pitch_midi - before.pitch_midi) <= MAX_SLIDE_ST
             ):
-                facts = {"interval_st": abs(rise_st), "direction": np.sign(rise_st)}
-                portamento.add(rise_st, _slide(note.transition, abs(rise_st), **facts))
+                changes.append(_Change(rise_st, note.transition or QUICK))
             if not after or not after.legato:
                 fall.add(length_s, _rest_slide(note.fall))
         drifts.append(parts.drift_st[parts.steady])
@@ -97,12 +113,42 @@ def learn_style(analyses: Sequence[Analysis], name: str = "") -> Style:
         name=name,
         sources=tuple(analysis.source for analysis in analyses if analysis.source),
         vibrato=vibrato.technique(NOTE_LENGTHS_S, _VIBRATO_PRIOR),
-        portamento=portamento.technique(INTERVALS_ST, _SLIDE_PRIOR),
+        portamento=_portamento(changes),
+        partial_slides=_partial_slides(changes),
         scoop=scoop.technique(NOTE_LENGTHS_S, _REST_PRIOR),
         fall=fall.technique(NOTE_LENGTHS_S, _REST_PRIOR),
         drift_st=round(min(float(drift_st), _MAX_DRIFT_ST), 3),
         dynamics=learn_dynamics(performances),
     )
+
+
+def _portamento(changes: Sequence[_Change]) -> Technique | None:
+    """The chance of a slide of any type, and the shape of the continuous ones, if there are any."""
+    tally = _Tally()
+    for change in changes:
+        tally.add(change.rise_st, change.slide)
+    continuous = [c.slide for c in changes if c.slide and not c.transition.is_partial]
+    tally.events = continuous or tally.events
+    return tally.technique(INTERVALS_ST, _SLIDE_PRIOR)
+
+
+def _partial_slides(changes: Sequence[_Change]) -> dict[SlideType, Technique] | None:
+    techniques = {}
+    for slide_type in PARTIAL_TYPES:
+        tally = _Tally()
+        for change in changes:
+            way, size_st = change.transition, abs(change.rise_st)
+            if change.slide and way.slide_type == slide_type:
+                share = min(way.leaving_share + way.arriving_share, 1)
+                duration_s = change.slide["duration_s"]
+                tally.add(
+                    size_st, {"interval_st": size_st, "slid_share": share, "duration_s": duration_s}
+                )
+            elif change.slide and size_st >= smallest_interval_st(slide_type):
+                tally.add(size_st, None)
+        if technique := tally.technique(LEAPS_ST, _PARTIAL_PRIOR):
+            techniques[slide_type] = technique
+    return techniques or None
 
 
 def _open_strings(notes: Sequence[PlayedNote]) -> list[float]:
@@ -145,13 +191,14 @@ def _vibrato(note: PlayedNote, vibratos: Sequence[Vibrato]) -> dict[str, float] 
 
 
 def _slide(
-    transition: Transition | None, size_st: float, **facts: float
+    transition: Transition | None, rise_st: float, **facts: float
 ) -> dict[str, float] | None:
     if not transition or not transition.is_slide:
         return None
-    (duration_s,) = durations_s([size_st], [transition.speed], [transition.asymmetry])
+    duration_s = duration_of(transition, rise_st)
     shape = {"duration_s": min(duration_s, 5.0), "asymmetry": transition.asymmetry}
-    return facts | shape if duration_s >= _MIN_SLIDE_S else None
+    shortest_s = _MIN_PARTIAL_S if transition.is_partial else _MIN_SLIDE_S
+    return facts | shape if duration_s >= shortest_s else None
 
 
 def _rest_slide(transition: Transition | None) -> dict[str, float] | None:

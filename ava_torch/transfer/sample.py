@@ -1,18 +1,27 @@
 """Play notes in a style: decide by chance which get a slide or a vibrato, and draw its shape."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from ava_torch.core.records import SlideType
 from ava_torch.core.span import Span
 from ava_torch.synthesis.controls import PlayedNote, Transition, one_vibrato
 from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos
 from ava_torch.transfer.distribution import Column
-from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, fitted, sides_s, speeds_for
+from ava_torch.transfer.slides import (
+    MAX_SLIDE_ST,
+    MIN_SLIDE_ST,
+    fitted,
+    partial_slide,
+    sides_s,
+    smallest_interval_st,
+    speeds_for,
+)
 from ava_torch.transfer.style import Style, Technique
 
 _MIN_SLIDING_NOTE_S = 0.08
@@ -44,6 +53,11 @@ def draw_transitions(
             chosen, _transitions(events, sizes_st[chosen].tolist()), strict=True
         ):
             played[i] = replace(played[i], transition=transition)
+        if style.partial_slides:
+            for j, transition in _partial_slides(
+                style.partial_slides, sizes_st[chosen], rng
+            ).items():
+                played[chosen[j]] = replace(played[chosen[j]], transition=transition)
     edges = (
         ("transition", style.scoop, ~legato),
         ("fall", style.fall, ~np.append(legato[1:], False)),
@@ -67,12 +81,39 @@ def _choose(
 ) -> list[int]:
     """The notes on which the technique shows."""
     index = np.flatnonzero(possible)
-    chance = np.interp(occasions[index], list(technique.chance), list(technique.chance.values()))
+    chance = technique.chance_at(occasions[index])
     if odds is not None:
         chance = chance * odds[index] / (1 + chance * (odds[index] - 1))
-    # Evenly spread thresholds give a short melody its fair share, and a lone note what is likelier.
-    thresholds = (rng.permutation(len(index)) + 0.5) / max(len(index), 1)
-    return index[thresholds < chance].tolist()
+    return index[_thresholds(len(index), rng) < chance].tolist()
+
+
+def _thresholds(count: int, rng: Generator) -> Column:
+    """Evenly spread, to give a short melody its fair share, and a lone note what is likelier."""
+    return (rng.permutation(count) + 0.5) / max(count, 1)
+
+
+def _partial_slides(
+    types: Mapping[SlideType, Technique], sizes_st: Column, rng: Generator
+) -> dict[int, Transition]:
+    """Those of the slides over these intervals that are partial, by their index."""
+    chances = np.array(
+        [
+            np.where(sizes_st >= smallest_interval_st(slide_type), technique.chance_at(sizes_st), 0)
+            for slide_type, technique in types.items()
+        ]
+    )
+    bounds = (chances / chances.sum(0).clip(min=1)).cumsum(0)
+    drawn = (_thresholds(len(sizes_st), rng) >= bounds).sum(0)
+    slides = {}
+    for number, (slide_type, technique) in enumerate(types.items()):
+        own = np.flatnonzero(drawn == number).tolist()
+        given = {"interval_st": sizes_st[own]}
+        events = technique.parameters.sample(len(own), rng, given, evenly=["duration_s"])
+        for i, event in zip(own, events, strict=True):
+            slides[i] = partial_slide(
+                slide_type, float(sizes_st[i]), event["slid_share"], event["duration_s"]
+            )
+    return slides
 
 
 def _transitions(events: list[dict[str, float]], sizes_st: list[float]) -> list[Transition]:

@@ -90,7 +90,9 @@ def play_score(
         performance = perform(plain, style, amounts, rngs, may_slide=may_slide, model=model)
         copied += performance.copied
         played = _with_glissandi(performance.notes, notes, may_slide)
-        for chain in _chains(played, notes):
+        chains = _chains(played, notes)
+        played = _parted_at_jumps(played, [chain.start for chain in chains])
+        for chain in chains:
             if written[chain.start]:
                 bent_notes.append(as_written(notes[chain.start]))
             else:
@@ -186,6 +188,17 @@ def _chains(notes: Sequence[PlayedNote], written: Sequence[ScoreNote]) -> list[s
         if not (note.legato and note.transition) or elsewhere or (too_far and not own.glissando):
             starts.append(index)
     return [slice(*edges) for edges in pairwise([*starts, len(notes)])]
+
+
+def _parted_at_jumps(notes: Sequence[PlayedNote], attacks: Sequence[int]) -> list[PlayedNote]:
+    """Where a partial slide leads to a new attack, each of the two notes slides its own part."""
+    parted = list(notes)
+    for index in attacks:
+        if (way_in := notes[index].transition) and way_in.is_partial:
+            fall, scoop = way_in.apart(notes[index].pitch_midi - notes[index - 1].pitch_midi)
+            parted[index - 1] = replace(parted[index - 1], fall=fall)
+            parted[index] = replace(parted[index], legato=False, transition=scoop)
+    return parted
 
 
 def _bent_note(

@@ -11,20 +11,27 @@ from ava_torch.analysis import analyze_curves
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import runs_of
-from ava_torch.core.records import Analysis
+from ava_torch.core.records import Analysis, SlideType
 from ava_torch.core.span import Span
 from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition, one_vibrato, span_of
 from ava_torch.synthesis.decomposition import Decomposition, overlapping
 from ava_torch.synthesis.expression import smoothstep
 from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.transfer.recording import melody_shift_st, restyle, vibrato_shift_st
-from ava_torch.transfer.slides import durations_s, sides_s, speeds_for
+from ava_torch.transfer.slides import (
+    duration_of,
+    partial_slide,
+    sides_s,
+    smallest_interval_st,
+    speeds_for,
+)
 from ava_torch.transfer.style import Style
 
 _CONTEXT_S = 1.0
 _BLEND_S = 0.03
 _USUAL_RATE_HZ = 6.0
 _SCOOP_ST = -2.0
+_USUAL_SLID_SHARE = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +57,14 @@ class NewVibrato(Span):
 
 @dataclass(frozen=True, kw_only=True)
 class NewSlide(Span):
-    """The way into the note, which lasts as `Portamento.duration_s` says. 0 is a clean step."""
+    """The way into the note, which lasts as `Portamento.duration_s` says. 0 is a clean step.
+
+    With no ``slide_type`` it keeps the one that it has. A slide out of a rest, or over too small an
+    interval to hold a jump, is always continuous.
+    """
 
     duration_s: float
+    slide_type: SlideType | None = None
 
 
 Shape = Restyled | NewVibrato | NewSlide
@@ -102,10 +114,10 @@ def shapes_of(analysis: Analysis, curve: PitchCurve, note: Span) -> tuple[NewVib
         own = played.vibratos[0]
         extent_st, rate_hz = float(own.extent_st.mean()), float(own.rate_hz.mean())
         onset_s = max(span_of(own).start_s - note.start_s, 0)
-    if (way := played.transition) and way.is_slide:
-        (duration_s,) = durations_s([abs(_rise_st(notes, index))], [way.speed], [way.asymmetry])
+    if (way := played.transition or QUICK).is_slide:
+        duration_s = duration_of(way, _rise_st(notes, index))
     vibrato = NewVibrato(*span, extent_st=extent_st, rate_hz=rate_hz, onset_s=onset_s)
-    return vibrato, NewSlide(*span, duration_s=duration_s)
+    return vibrato, NewSlide(*span, duration_s=duration_s, slide_type=way.slide_type)
 
 
 def _around(analysis: Analysis, curve: PitchCurve, span: Span) -> Analysis:
@@ -158,17 +170,8 @@ def _vibrato(parts: Decomposition, shape: NewVibrato) -> tuple[Tensor, Span]:
 def _slide(parts: Decomposition, shape: NewSlide) -> tuple[Tensor, Span]:
     notes = list(parts.notes)
     note = notes[index := _index_of(shape, notes)]
-    old, rise_st, new = note.transition, _rise_st(notes, index), None
-    if shape.duration_s:
-        own = (
-            old
-            if old and old.is_slide
-            else Transition(speed=1, reach_st=-rise_st * (not note.legato))
-        )
-        (speed,) = speeds_for([max(abs(rise_st), 1)], [shape.duration_s], [own.asymmetry])
-        new = replace(own, speed=speed)
-        if not note.legato:  # All of a scoop has to sound.
-            new = replace(new, halfway_s=sides_s(new, rise_st > 0)[0])
+    old, rise_st = note.transition, _rise_st(notes, index)
+    new = _way_in(note, rise_st, shape) if shape.duration_s else None
     notes[index] = replace(note, transition=new)
     ways = [(way.halfway_s, *sides_s(way, rise_st > 0)) for way in (old or QUICK, new or QUICK)]
     # A logistic curve's tails reach twice as far as its visible part.
@@ -176,6 +179,27 @@ def _slide(parts: Decomposition, shape: NewSlide) -> tuple[Tensor, Span]:
     last_s = note.start_s + max(at_s + 2 * tail_s for at_s, _, tail_s in ways) + _BLEND_S
     earliest_s = notes[index - 1].start_s if note.legato else note.start_s - _BLEND_S
     return melody_shift_st(parts, notes, 1), Span(max(first_s, earliest_s), min(last_s, note.end_s))
+
+
+def _way_in(note: PlayedNote, rise_st: float, shape: NewSlide) -> Transition:
+    """The slide that is asked for, in the shape of the note's own if that has the same type."""
+    own = note.transition or QUICK
+    slide_type = shape.slide_type or own.slide_type
+    if own.is_partial and own.slide_type == slide_type:
+        return own.lasting(shape.duration_s, rise_st > 0)
+    if (
+        slide_type != "continuous"
+        and note.legato
+        and abs(rise_st) >= smallest_interval_st(slide_type)
+    ):
+        return partial_slide(slide_type, abs(rise_st), _USUAL_SLID_SHARE, shape.duration_s)
+    if own.is_partial or not own.is_slide:
+        own = Transition(speed=1, reach_st=0.0 if note.legato else -rise_st)
+    (speed,) = speeds_for([max(abs(rise_st), 1)], [shape.duration_s], [own.asymmetry])
+    new = replace(own, speed=speed)
+    if note.legato:
+        return new
+    return replace(new, halfway_s=sides_s(new, rise_st > 0)[0])  # All of a scoop has to sound.
 
 
 def _spliced(curve: PitchCurve, piece: PitchCurve, passage: Span) -> PitchCurve:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from ava_torch.core.records import SlideType
 from ava_torch.ops.logistic import LogisticParameters, logistic_measures
 from ava_torch.synthesis.controls import Transition
 
@@ -13,12 +14,47 @@ MIN_SLIDE_ST, MAX_SLIDE_ST = 0.5, 12.5
 
 _SETTLED = 0.05  # With this much of its interval left, a slide is as good as over.
 _SLOWEST, _FASTEST = 4.0, 1000.0
+# With less than these, a partial slide sounds like a step or like a continuous slide.
+_MIN_SIDE_ST, _MIN_JUMP_ST = 1.0, 1.5
+# The finger has all but stopped when a B slide jumps, and has barely started when an L slide does.
+_PROGRESS_AT_JUMP = {"B": 0.85, "L": 0.15, "BL": 0.5}
+
+
+def duration_of(transition: Transition, rise_st: float) -> float:
+    """The ``duration_s`` that an analysis would give a slide of any type."""
+    if transition.is_partial:
+        return transition.sliding_s(rise_st > 0)
+    return durations_s([abs(rise_st)], [transition.speed], [transition.asymmetry])[0]
+
+
+def smallest_interval_st(slide_type: SlideType) -> float:
+    """The least that has room for a partial slide of this type."""
+    return _MIN_JUMP_ST + _MIN_SIDE_ST * (2 if slide_type == "BL" else 1)
+
+
+def partial_slide(
+    slide_type: SlideType, size_st: float, slid_share: float, duration_s: float
+) -> Transition:
+    """A slide over about this share of an interval, which is at least `smallest_interval_st`."""
+    least_st = smallest_interval_st(slide_type) - _MIN_JUMP_ST
+    share = min(max(slid_share * size_st, least_st), size_st - _MIN_JUMP_ST) / size_st
+    leaving, arriving = {"B": (share, 0.0), "L": (0.0, share), "BL": (share / 2, share / 2)}[
+        slide_type
+    ]
+    progress = _PROGRESS_AT_JUMP[slide_type]
+    shape = Transition(
+        speed=1,
+        halfway_s=math.log((1 - progress) / progress),
+        leaving_share=leaving,
+        arriving_share=arriving,
+    )
+    return shape.lasting(duration_s, rising=True)
 
 
 def durations_s(
     sizes_st: Sequence[float], speeds: Sequence[float], asymmetries: Sequence[float]
 ) -> list[float]:
-    """The ``duration_s`` that an analysis would give each slide."""
+    """The ``duration_s`` that an analysis would give each continuous slide."""
     return _durations_s(
         *(torch.tensor(x).float() for x in (sizes_st, speeds, asymmetries))
     ).tolist()
@@ -45,15 +81,8 @@ def _durations_s(size_st: Tensor, speed: Tensor, asymmetry: Tensor) -> Tensor:
 
 def sides_s(transition: Transition, rising: bool) -> tuple[float, float]:
     """How long a transition takes before its halfway point, and after it."""
-
-    def z(height: float) -> float:
-        return -math.log(math.expm1(-transition.asymmetry * math.log(height)))
-
-    below, above = (
-        (z(0.5) - z(_SETTLED)) / transition.speed,
-        (z(1 - _SETTLED) - z(0.5)) / transition.speed,
-    )
-    return (below, above) if rising else (above, below)
+    start_s, end_s = transition.edges_s(rising, _SETTLED)
+    return transition.halfway_s - start_s, end_s - transition.halfway_s
 
 
 def fitted(transition: Transition, rising: bool, before_s: float, after_s: float) -> Transition:

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 
-from ava_torch.transfer.distribution import Distribution
+import numpy as np
+
+from ava_torch.core.records import SlideType
+from ava_torch.transfer.distribution import Column, Distribution
 
 NOTE_LENGTHS_S = (0.125, 0.25, 0.5, 1.0, 2.0)
 """The lengths of note at which the chance of vibrato is given."""
 INTERVALS_ST = (-12.0, -7.0, -5.0, -3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 5.0, 7.0, 12.0)
 """The intervals, falling and rising, at which the chance of a slide is given."""
+LEAPS_ST = (3.0, 5.0, 7.0, 12.0)
+"""The sizes of interval at which the chance that a slide is partial is given."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,10 @@ class Technique:
     chance: dict[float, float]
     parameters: Distribution
 
+    def chance_at(self, occasions: Column) -> Column:
+        """The chance at any lengths or intervals."""
+        return np.interp(occasions, list(self.chance), list(self.chance.values()))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Style:
@@ -31,6 +40,8 @@ class Style:
 
     Attributes:
         portamento: Slides from one note to the next.
+        partial_slides: For each of the types B, L and BL that the player showed, the chance that
+            such a slide is of that type, by the size of its interval. The others are continuous.
         scoop, fall: Slides out of a rest, and into one.
         drift_st: The RMS of a held note's slow wandering.
         dynamics: The loudness of a note, of each kind of start and end, and of its vibrato.
@@ -42,6 +53,7 @@ class Style:
     credit: str = ""
     vibrato: Technique | None = None
     portamento: Technique | None = None
+    partial_slides: dict[SlideType, Technique] | None = None
     scoop: Technique | None = None
     fall: Technique | None = None
     drift_st: float = 0.0

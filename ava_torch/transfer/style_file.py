@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ava_torch.core.errors import UsageError, file_error
+from ava_torch.core.records import PARTIAL_TYPES, SlideType
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.options import INSTRUMENT_NAMES
 from ava_torch.io.paths import is_file
@@ -19,7 +20,7 @@ from ava_torch.transfer.dynamics import ENDS, STARTS
 from ava_torch.transfer.style import Style, Technique
 
 STYLE_NAMES = ("erhu", "violin", "laosheng", "zhengdan")
-FORMAT, VERSION = "ava-style", 2
+FORMAT, VERSION = "ava-style", 3
 
 # Each technique's parameters, and the values that can be played.
 _SLIDE = {"duration_s": (0.005, 20.0), "asymmetry": (0.01, 100.0)}
@@ -41,6 +42,7 @@ _PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
     "scoop": _REST_SLIDE,
     "fall": _REST_SLIDE,
 }
+_PARTIAL_SLIDE = {"interval_st": (0, 128), "slid_share": (0, 1), "duration_s": _SLIDE["duration_s"]}
 _NOTE = {"note_s": (0, 1e5)}
 _EDGE = {**_NOTE, "slope_db": (-60, 60), "dip_db": (-60, 60), "dip_s": (0.001, 5)}
 _DYNAMICS: dict[str, Mapping[str, tuple[float, float]]] = {
@@ -114,7 +116,7 @@ def is_style_file(path: Path) -> bool:
 
 def _style(document: dict[str, Any]) -> Style:
     techniques = {
-        name: _technique(_table(document, name), name)
+        name: _technique(_table(document, name), _PARAMETERS[name], name)
         for name in _PARAMETERS
         if document.get(name) is not None
     }
@@ -125,19 +127,35 @@ def _style(document: dict[str, Any]) -> Style:
         credit=str(document.get("credit", "")),
         drift_st=_number(document, "drift_st", 0, 1),
         dynamics=None if document.get("dynamics") is None else _dynamics(document),
+        partial_slides=_partial_slides(document),
         instrument=_instrument(document),
         **techniques,
     )
 
 
-def _technique(document: dict[str, Any], technique: str) -> Technique:
+def _partial_slides(document: dict[str, Any]) -> dict[SlideType, Technique] | None:
+    if document.get("partial_slides") is None:
+        return None
+    types = _table(document, "partial_slides")
+    if not set(types) <= set(PARTIAL_TYPES):
+        raise _InvalidError(f"'partial_slides' may hold only {', '.join(PARTIAL_TYPES)}")
+    return {
+        name: _technique(_table(types, name), _PARTIAL_SLIDE, f"{name} slide")
+        for name in PARTIAL_TYPES
+        if types.get(name) is not None
+    }
+
+
+def _technique(
+    document: dict[str, Any], ranges: Mapping[str, tuple[float, float]], technique: str
+) -> Technique:
     chances = _table(document, "chance")
     if not chances or not all(re.fullmatch(r"-?\d{1,6}(\.\d+)?", key) for key in chances):
         raise _InvalidError(f"the {technique}'s chances must be listed by number")
     chance = {float(key): _number(chances, key, 0, 1) for key in sorted(chances, key=float)}
 
     parameters = _table(document, "parameters")
-    return Technique(chance, _distribution(parameters, _PARAMETERS[technique], technique))
+    return Technique(chance, _distribution(parameters, ranges, technique))
 
 
 def _dynamics(document: dict[str, Any]) -> dict[str, Distribution]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from ava_torch import Analysis, analyze
 from ava_torch.analysis import measure
-from ava_torch.core.records import Regions
+from ava_torch.core.records import PARTIAL_TYPES, Regions
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.discover import find_inputs
 from ava_torch.transfer import STYLE_NAMES, Style, learn_style, write_style
@@ -65,18 +65,23 @@ def main() -> None:
         ([r for r in singers if r.performer.startswith("male")], _JINGJU),
         ([r for r in singers if r.performer.startswith("fem")], _JINGJU),
     )
-    print("| Style | Vibratos | Rate (Hz) | Extent (st) | Delay (s) | Slides | Duration (s) |")
-    print("|---|---|---|---|---|---|---|")
+    print(
+        "| Style | Vibratos | Rate (Hz) | Extent (st) | Delay (s) | Slides | Duration (s) "
+        "| B / L / BL |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
     for name, (recordings, credit) in zip(STYLE_NAMES, groups, strict=True):
         style = fit(name, recordings, credit)
         write_style(shipped_path(f"{name}.style.json"), style)
         assert style.vibrato
         assert style.portamento
         vibrato, slide = style.vibrato.parameters, style.portamento.parameters
+        partial = style.partial_slides or {}
+        counts = (partial[t].parameters.count if t in partial else 0 for t in PARTIAL_TYPES)
         print(
             f"| `{name}` | {vibrato.count} | {vibrato.median('rate_hz'):.2f} "
             f"| {vibrato.median('extent_st'):.2f} | {vibrato.median('delay_s'):.2f} "
-            f"| {slide.count} | {slide.median('duration_s'):.2f} |"
+            f"| {slide.count} | {slide.median('duration_s'):.2f} | {' / '.join(map(str, counts))} |"
         )
 
 

@@ -59,7 +59,9 @@ def measured(curve, region=WHOLE):
     st.sampled_from([3, 4, 7, 9]),
     st.sampled_from([1, -1]),
     st.sampled_from([smooth, straight]),
-    st.sampled_from([(1, 0, HOP_S), (3, 0, HOP_S), (1, 0.02, HOP_S), (2, 0, 0.01), (1, 0, 0.02)]),
+    st.sampled_from(
+        [(1, 0, HOP_S), (3, 0, HOP_S), (5, 0, HOP_S), (1, 0.02, HOP_S), (2, 0, 0.01), (1, 0, 0.02)]
+    ),
 )
 def test_a_partial_slide_is_measured_from_note_to_note(slide_type, jump_st, sign, shape, drawn):
     frames, gap_s, hop_s = drawn
