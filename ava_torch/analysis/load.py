@@ -23,6 +23,7 @@ from ava_torch.core.records import Analysis
 from ava_torch.core.settings import Settings
 from ava_torch.io.audio.decoder import BLOCK_SAMPLES
 from ava_torch.io.audio.files import AudioStream, open_audio
+from ava_torch.io.audio.fingerprint import fingerprinted
 from ava_torch.io.audio.mixing import mix_down
 from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind, input_kind
@@ -174,7 +175,7 @@ class Loader:
             if corrected:
                 path, kind = corrected, Kind.ANALYSIS
         if kind == Kind.AUDIO:
-            return open_audio(path, self.reading)
+            return fingerprinted(open_audio(path, self.reading))
         if kind == Kind.PITCH_TABLE:
             return self._open(read_pitch_table(path, self.reading))
         saved = read_saved(path)

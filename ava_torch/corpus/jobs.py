@@ -121,6 +121,7 @@ class Job:
     """An input. The survey settles its kind, and fills in the rest.
 
     Attributes:
+        outdated: The targets that hold a person's work on an earlier take of the same name.
         related: The saved analyses, anywhere, that may hold its corrections.
     """
 
@@ -129,6 +130,7 @@ class Job:
     kind: Kind
     targets: tuple[Target, ...]
     digest: str = ""
+    outdated: tuple[Path, ...] = ()
     related: tuple[Path, ...] = ()
     duration_s: float = 0.0
 

@@ -164,8 +164,10 @@ def _digests(analysis: Analysis) -> list[str]:
     found = hashlib.sha256(analysis.pitch.f0_hz.detach().cpu().numpy().tobytes())
     found.update(repr((analysis.vibratos, analysis.portamenti)).encode())
     digests = [found.hexdigest()] if analysis.pitch.voiced.any() else []
-    if source := analysis.provenance.get("input_sha256"):
-        digests.append(repr([source, *(analysis.settings.get(key) for key in ("part", "hand"))]))
+    player = [analysis.settings.get(key) for key in ("part", "hand")]
+    for key in ("input_sha256", "input_sound_sha256"):
+        if source := analysis.provenance.get(key):
+            digests.append(repr([source, *player]))
     return digests
 
 

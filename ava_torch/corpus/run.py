@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ava_torch.analysis.device import working_device
 from ava_torch.analysis.load import with_checked_weights
-from ava_torch.core.errors import UsageError, file_error
+from ava_torch.core.errors import AvaError, UsageError, file_error
 from ava_torch.core.settings import Settings
 from ava_torch.corpus.batching import run_batches
 from ava_torch.corpus.jobs import Job, Outcome, Pictures, Plan, Status, Target, failure_of
@@ -31,6 +31,7 @@ from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.options import DEFAULT_OPTIONS, RESULTS, ReadOptions
 from ava_torch.io.paths import is_folder, real_path
 from ava_torch.io.provenance import method_digest
+from ava_torch.io.replaced import set_aside
 from ava_torch.io.results import Results, analyses_in
 from ava_torch.io.text import PathLike
 
@@ -108,7 +109,6 @@ def analyze_corpus(
     if scheduler is not None:  # Its workers have other working folders.
         found = [item._replace(path=item.path.absolute()) for item in found]
         output, places = output.absolute(), [real_path(place) for place in (RESULTS, *places)]
-    results = None if ignore_corrections else Results(places)
     suffixes = sources.suffixes() if sources else [""]
     jobs = [_job(item, output, suffixes) for item in found]
     chosen = with_checked_weights(settings or Settings())
@@ -130,7 +130,9 @@ def analyze_corpus(
         place = cluster_workers(scheduler)
     with place as pool:
         # First a survey, so that batches can go by length, and the time left by what remains.
-        waiting, settled = _survey_all(pool, plan, jobs, results, progress)
+        waiting, settled = _survey_all(
+            pool, plan, jobs, None if ignore_corrections else places, progress
+        )
         outcomes += [
             *settled,
             *_analyse_all(pool, plan, waiting, batch_size or _BATCH_SIZE, progress),
@@ -177,10 +179,13 @@ def _survey_all(
     workers: Workers,
     plan: Plan,
     jobs: Sequence[Job],
-    results: Results | None,
+    places: Sequence[PathLike] | None,
     progress: Callable[[Progress], None],
 ) -> tuple[dict[str, Job], list[Outcome]]:
-    """The jobs that remain, by name and in their order, and the outcomes of the others."""
+    """The jobs that remain, by name and in their order, and the outcomes of the others.
+
+    Corrections are looked for in ``places``, unless that is ``None``.
+    """
     settled: list[Outcome] = []
     steps_done = 0
 
@@ -198,7 +203,16 @@ def _survey_all(
 
     progress(Progress("checking", 0, len(jobs), 0))
     waiting = remaining_after(identify, jobs, _BATCH_SIZE)
-    if results:
+    # Before corrections are sought: the earlier take may be in this run under another name.
+    for job in [job for job in waiting if job.outdated]:
+        try:
+            for path in job.outdated:
+                set_aside(path, job.path)
+        except AvaError as error:
+            settled += failure_of(job, error)
+            waiting.remove(job)
+    if places is not None:
+        results = Results(places)
         waiting = [replace(job, related=results.about(job.path, job.digest)) for job in waiting]
     # The survey redraws old pictures, which takes a while.
     waiting = remaining_after(survey, waiting, 1 if plan.pictures else _BATCH_SIZE)

@@ -4,15 +4,19 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.audio.files import open_audio
+from ava_torch.io.audio.fingerprint import SOUND_KEYS, sound_provenance
 from ava_torch.io.discover import PERFORMANCES
 from ava_torch.io.kinds import Kind, input_kind
+from ava_torch.io.origin import origin_of, shaping_path
 from ava_torch.io.paths import is_file, is_same, real_path
 from ava_torch.io.provenance import Saved, file_digest, provenance_of, read_saved, write_sealed
+from ava_torch.io.recognition import has_same_content, is_made_from
 from ava_torch.io.results import Correction, find_correction
 
 _TEXT_BYTES_PER_S = 3000  # About 17 bytes a frame, in a table or an analysis.
@@ -37,7 +41,31 @@ def identify(plan: Plan, job: Job) -> Job:
     job = replace(job, digest=file_digest(job.path))
     if job.kind not in PERFORMANCES and not plan.sources:
         job = replace(job, kind=input_kind(job.path, plan.reading))
-    return job
+    outdated = (target.path for target in job.targets if _is_outdated(plan, job, target))
+    return replace(job, outdated=tuple(outdated))
+
+
+def _is_outdated(plan: Plan, job: Job, target: Target) -> bool:
+    """Whether the target holds corrections or shapes that were made for another take."""
+    if job.kind == Kind.ANALYSIS:
+        return False
+    is_shaped = is_file(shaping_path(target.path))
+    if not is_file(target.path):
+        return is_shaped
+    digests = origin_of(target.path).digests
+    if not digests or job.digest in digests or not (saved := _previous(target.path)):
+        return False
+    if not (is_shaped or _is_precious(job, saved)) or _other_owner(plan, job, target, saved):
+        return False
+    return not has_same_content(target.path, job.path, plan.reading)
+
+
+def provenance_for(plan: Plan, job: Job, target: Target) -> dict[str, Any]:
+    """Of a new analysis. Two videos may share their sound, so only their bytes identify them."""
+    provenance = provenance_of(job.path, target.path, job.digest, plan.method_of(job))
+    if job.kind == Kind.AUDIO and not (plan.sources and plan.sources.video):
+        provenance |= sound_provenance(job.path)
+    return provenance
 
 
 def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
@@ -45,6 +73,9 @@ def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
     saved = _previous(target.path)
     provenance = saved.analysis.provenance if saved else {}
     same_input = provenance.get("input_sha256") == job.digest
+    if saved and not same_input and _is_precious(job, saved):
+        # Without corrections it is analysed again, so that later runs need not decode it.
+        same_input = is_made_from(target.path, job.path, job.digest)
     current = same_input and provenance.get("method_sha256") == plan.method_of(job)
     corrected, message = correction_of(job, target)
     if saved and is_same(job.path, target.path):
@@ -82,6 +113,12 @@ def _copy(corrected: Path, job: Job, target: Target, previous: Saved | None) -> 
     if previous and provenance.items() <= previous.analysis.provenance.items():
         return previous
     original = read_analysis(corrected)
+    if job.kind != Kind.ANALYSIS:
+        provenance |= {
+            key: value for key, value in original.provenance.items() if key in SOUND_KEYS
+        }
+        if (earlier := original.provenance.get("input_sha256")) not in (None, job.digest):
+            provenance["earlier_input_sha256"] = earlier
     analysis = replace(original, source=job.name, edited=True, provenance=provenance)
     write_sealed(target.path, analysis)
     return Saved(analysis, sealed=True)

@@ -11,8 +11,9 @@ from ava_torch.core.device import forget_frames, is_unsupported, release_memory
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
-from ava_torch.corpus.survey import correction_of, existing_outcome
-from ava_torch.io.provenance import provenance_of, write_sealed
+from ava_torch.corpus.survey import correction_of, existing_outcome, provenance_for
+from ava_torch.io.audio.fingerprint import SOUND_KEYS
+from ava_torch.io.provenance import write_sealed
 
 
 def work(plan: Plan, heard: Heard | None, jobs: list[Job]) -> list[list[Outcome]]:
@@ -68,8 +69,9 @@ def _store(
     if outcome := existing_outcome(plan, job, target):
         return outcome
     remark = correction_of(job, target).remark
-    provenance = provenance_of(job.path, target.path, job.digest, plan.method_of(job))
-    analysis = replace(analysis, source=job.name, provenance=analysis.provenance | provenance)
+    inherited = {key: value for key, value in analysis.provenance.items() if key not in SOUND_KEYS}
+    provenance = inherited | provenance_for(plan, job, target)
+    analysis = replace(analysis, source=job.name, provenance=provenance)
     write_sealed(target.path, analysis)
     if plan.pictures:
         remark = f"{remark} {plan.pictures.draw(job, target, analysis, video)}".strip()

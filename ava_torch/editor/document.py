@@ -11,11 +11,12 @@ from pathlib import Path
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.editor.corrections import Correction
-from ava_torch.editor.shaping import Shaping, read_shaping, shaping_path, write_shaping
+from ava_torch.editor.shaping import Shaping, read_shaping, write_shaping
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.editor.storage import part_of
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
+from ava_torch.io.origin import shaping_path
 from ava_torch.io.paths import real_path
 
 _HISTORY = 500
@@ -66,10 +67,7 @@ class Document:
     def analysis(self) -> Analysis:
         """As it is on disk, where another editor or ``ava analyze`` may have replaced it."""
         with self._lock:
-            if (stamp := _stamp_of(self.path)) not in (None, self._stamp):
-                self._analysis, self._stamp = read_analysis(self.path), stamp
-                self.past.clear()
-                self.future.clear()
+            self._follow_disk()
             return self._analysis
 
     def change(
@@ -83,6 +81,7 @@ class Document:
 
     def reshape(self, name: str, edit: Callable[[Shaping], Shaping]) -> None:
         with self._lock:
+            self._follow_disk()
             before = self._swap(edit(self.shaping))
             self.past.append(Step(name, before, None))
             self.future.clear()
@@ -120,6 +119,15 @@ class Document:
         """Name the recording. Without its ``sound``, this frees memory until it is next played."""
         with self._sound_lock:
             self.recording, self._sound = recording, sound
+
+    def _follow_disk(self) -> None:
+        if (stamp := _stamp_of(self.path)) in (None, self._stamp):
+            return
+        self._analysis, self._stamp = read_analysis(self.path), stamp
+        # It may now be the analysis of another take, with other shapes and another sound.
+        self.shaping, self._sound = read_shaping(shaping_path(self.path)), None
+        self.past.clear()
+        self.future.clear()
 
     def _save(self, analysis: Analysis) -> None:
         write_analysis(self.path, analysis)

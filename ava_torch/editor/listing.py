@@ -15,9 +15,10 @@ from ava_torch.editor.workspace import Workspace
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.discover import Input
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import real_path
 from ava_torch.io.provenance import file_digest
-from ava_torch.io.results import origin_of
+from ava_torch.io.recognition import is_made_from
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> P
             is_plain = len(candidates) == 1 and real_path(item.path) in origin.paths
             if is_plain and changed_ns < times_ns[path]:
                 return path
-            if _digest(item.path, changed_ns) in origin.digests:
+            if is_made_from(path, item.path, _digest(item.path, changed_ns)):
                 return path
     return None
 

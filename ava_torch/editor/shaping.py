@@ -57,11 +57,6 @@ class Shaping:
         return replace(self, shapes=tuple(entry for entry in self.shapes if not goes(entry)))
 
 
-def shaping_path(analysis: Path) -> Path:
-    """Hidden, so that commands that read the folder pass over it."""
-    return analysis.with_name(f".{analysis.name.removesuffix('.ava.json')}.shaping.json")
-
-
 def write_shaping(path: Path, shaping: Shaping) -> None:
     document = {"format": _FORMAT, "version": _VERSION, **vars(shaping)}
     write_text(path, orjson.dumps(document, option=orjson.OPT_INDENT_2).decode())

@@ -14,6 +14,7 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.span import Span
 from ava_torch.io.audio.files import Audio, open_audio
+from ava_torch.io.audio.fingerprint import fingerprinted
 from ava_torch.io.options import ReadOptions
 from ava_torch.pitch.spectrogram import pitch_spectrogram
 from ava_torch.synthesis import Instrument
@@ -43,7 +44,7 @@ class Sound:
 
     @classmethod
     def read(cls, path: Path, reading: ReadOptions, report: Report) -> Self:
-        stream = open_audio(path, reading)
+        stream = fingerprinted(open_audio(path, reading))
         blocks, count = [], 0
         for block in stream.blocks():
             blocks.append(block)

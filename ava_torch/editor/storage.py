@@ -19,8 +19,9 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.io.atomic import atomic_path
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
+from ava_torch.io.origin import origin_of, shaping_path
 from ava_torch.io.provenance import file_digest, provenance_of
-from ava_torch.io.results import origin_of
+from ava_torch.io.recognition import has_same_content, is_made_from
 
 PATH_KEYS = ("recording", "input")
 """Where a provenance names a file. Each has a digest beside it."""
@@ -37,13 +38,16 @@ def safe_name(name: str) -> str:
     return name.encode(errors="replace")[-_LONGEST_NAME_BYTES:].decode(errors="ignore").lstrip(".")
 
 
-def made_from(digest: str, name: str, candidates: Iterable[Path]) -> Path | None:
-    """An analysis of the whole of the input with this digest, by preference one of its name."""
-    origins = {path: origin_of(path) for path in candidates}
-    found = [
-        path for path, origin in origins.items() if digest in origin.digests and not origin.part
-    ]
-    return max(found, key=lambda path: path.name == Path(name).name + ANALYSIS_SUFFIX, default=None)
+def made_from(source: Path, digest: str, name: str, candidates: Iterable[Path]) -> Path | None:
+    """An analysis of the whole of this input: by preference one with shapes, or of its name."""
+
+    def rank(path: Path) -> tuple[bool, bool]:
+        return shaping_path(path).exists(), path.name == Path(name).name + ANALYSIS_SUFFIX
+
+    whole = (path for path in candidates if not origin_of(path).part)
+    return max(
+        (path for path in whole if is_made_from(path, source, digest)), key=rank, default=None
+    )
 
 
 def copy_of(upload: Path, candidates: Iterable[Path]) -> Path | None:
@@ -123,6 +127,14 @@ def link_to(recording: Path, result: Path) -> dict[str, str]:
     return {"recording": link["input"], "recording_sha256": link["input_sha256"]}
 
 
+def _fits(recording: Path, key: str, digest: str, analysis: Path) -> bool:
+    """Only a digest will do here, of the file or of its sound. A curve could be guessed."""
+    if file_digest(recording) == digest:
+        return True
+    names_its_sound = key == "input" and bool(origin_of(analysis).sound)
+    return names_its_sound and has_same_content(analysis, recording)
+
+
 def recording_of(path: Path, analysis: Analysis, folder: Path) -> Path | None:
     """The audio of the analysis at ``path``: where it says, beside it, or among the uploads."""
     for key in PATH_KEYS:
@@ -134,6 +146,6 @@ def recording_of(path: Path, analysis: Analysis, folder: Path) -> Path | None:
             places += [path.parent / named, path.parent / Path(named).name]
         for place in places:
             with suppress(AvaError, ValueError):
-                if kind_of(place) == Kind.AUDIO and file_digest(place) == digest:
+                if kind_of(place) == Kind.AUDIO and _fits(place, key, digest, path):
                     return place
     return None

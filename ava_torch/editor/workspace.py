@@ -19,10 +19,12 @@ from ava_torch.editor.document import Document, id_of
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.audio.files import open_audio
+from ava_torch.io.audio.fingerprint import sound_provenance
 from ava_torch.io.discover import PERFORMANCES, Input, find_inputs
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind, kind_of
 from ava_torch.io.options import DEFAULT_OPTIONS
-from ava_torch.io.paths import is_file, is_folder
+from ava_torch.io.origin import origin_of
+from ava_torch.io.paths import is_file, is_folder, real_path
 from ava_torch.io.pitch_table import read_pitch_table
 from ava_torch.io.provenance import (
     file_digest,
@@ -31,6 +33,8 @@ from ava_torch.io.provenance import (
     read_saved,
     write_sealed,
 )
+from ava_torch.io.recognition import is_made_from
+from ava_torch.io.replaced import set_aside
 from ava_torch.io.results import Results, analyses_in
 from ava_torch.synthesis import load_instrument
 
@@ -211,7 +215,9 @@ class Workspace:
         if kind == Kind.ANALYSIS and uploaded:
             result = storage.copy_of(path, earlier)
         else:
-            result = self.corrected(path) or storage.made_from(digest, name, earlier)
+            related = {*map(real_path, Results([self.folder]).about(path, digest))}
+            own = [analysis for analysis in earlier if real_path(analysis) in related]
+            result = self.corrected(path) or storage.made_from(path, digest, name, own)
         if kind == Kind.ANALYSIS:
             return self._load(result or self._adopt(path, name, digest, uploaded=uploaded))
 
@@ -219,11 +225,13 @@ class Workspace:
         analysis = sound = None
         if result is None or self._is_outdated(result, method):
             analysis, sound = self.analyse(path)
+        described = sound_provenance(path) if sound else {}
         if uploaded and kind == Kind.AUDIO:
             path = storage.keep_upload(self.folder, path, digest)
-        result = result or storage.free_path(self.folder, name)
+        if result is None:
+            set_aside(result := storage.free_path(self.folder, name), Path(name))
         if analysis:
-            provenance = provenance_of(path, result, digest, method)
+            provenance = provenance_of(path, result, digest, method) | described
             if uploaded and kind != Kind.AUDIO:
                 del provenance["input"]
             write_sealed(result, replace(analysis, provenance=provenance))
@@ -260,11 +268,18 @@ class Workspace:
         write_analysis(result, replace(analysis, provenance=provenance, settings=settings))
         return result
 
+    def _input_of(self, analysis: Path) -> Path | None:
+        """Its recording among the user's inputs, if that was tagged after an older analysis."""
+        recordings = (item.path for item in self.inputs if item.kind == Kind.AUDIO)
+        names = {path.name for path in origin_of(analysis).paths}
+        return next((p for p in recordings if p.name in names and is_made_from(analysis, p)), None)
+
     def _load(
         self, path: Path, recording: Path | None = None, sound: Sound | None = None
     ) -> Document:
         document = self._documents.get(id_of(path)) or Document(path, self.reading)
         recording = recording or storage.recording_of(path, document.analysis, self.folder)
+        recording = recording or self._input_of(path)
         if sound or recording != document.recording:
             document.attach(recording, sound)
         for other in {*self._documents.values()} - {document}:

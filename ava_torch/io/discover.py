@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +11,10 @@ from typing import NamedTuple
 from ava_torch.core.errors import AvaError
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, TABLE_SUFFIXES, Kind, kinds_of
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.paths import is_file, is_folder, real_path
+from ava_torch.io.origin import Origin, origin_of
+from ava_torch.io.paths import is_folder, real_path
 from ava_torch.io.provenance import file_digest, read_saved
-from ava_torch.io.results import origin_of
+from ava_torch.io.recognition import SoundIndex, by_performance, is_made_from, is_orphan
 from ava_torch.io.text import PathLike, read_head
 
 PERFORMANCES = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.ANALYSIS)
@@ -141,24 +142,48 @@ def _repeated(
     """What to drop so that a recording and its saved analyses count once, whatever their names."""
     analyses = {item: origin_of(item.path) for item in found if item.kind == Kind.ANALYSIS}
     recordings = [item for item in found if item.kind in (Kind.AUDIO, Kind.PITCH_TABLE)]
+    inputs = _inputs_of(analyses, recordings)
+    dropped, unnamed = set(), {}
+    for item in analyses:
+        recording = inputs.get(item.path)
+        if recording and not (prefer_saved(recording.path) and _is_current(item, recording)):
+            dropped.add(item)
+            continue
+        dropped |= {recording} if recording else set()
+        if item.path not in named:
+            unnamed[item.path] = item
+    for paths in by_performance(unnamed):
+        if len(group := [unnamed[path] for path in paths]) > 1:
+            dropped |= set(group) - {max(group, key=_precedence)}
+    return dropped
+
+
+def _inputs_of(analyses: Mapping[Input, Origin], recordings: list[Input]) -> dict[Path, Input]:
+    """Which of the recordings each analysis is about: by its place, its bytes or else its sound."""
     known: dict[Path | str, Input] = {real_path(item.path): item for item in recordings}
     if any(known.keys().isdisjoint(origin.paths) for origin in analyses.values()):
         for item in recordings:
             with suppress(AvaError):
                 known[file_digest(item.path)] = item
-    dropped, twins = set(), defaultdict(list)
-    for item, (digests, paths, part) in analyses.items():
-        recording = next((known[key] for key in (*paths, *digests) if key in known), None)
-        if recording and not prefer_saved(recording.path):
-            dropped.add(item)
-            continue
-        dropped |= {recording} if recording else set()
-        if digests and item.path not in named:
-            # Equal files in two places are two takes, but a file that has moved is one.
-            twins[digests[0], part, next(filter(is_file, paths), None)].append(item)
-    for group in (group for group in twins.values() if len(group) > 1):
-        dropped |= set(group) - {max(group, key=_precedence)}
-    return dropped
+    inputs: dict[Path, Input] = {}
+    for item, origin in analyses.items():
+        keys: list[Path | str] = [*origin.paths, *origin.digests]
+        if recording := next((known[key] for key in keys if key in known), None):
+            inputs[item.path] = recording
+    lost = [item.path for item in analyses if item.path not in inputs and is_orphan(item.path)]
+    by_identity = {key: item for path, item in inputs.items() for key in origin_of(path).identities}
+    for path in lost:
+        if shared := by_identity.keys() & origin_of(path).identities:
+            inputs[path] = by_identity[min(shared)]
+    if unclaimed := set(recordings) - set(inputs.values()):
+        index = SoundIndex(path for path in lost if path not in inputs)
+        inputs |= {path: item for item in unclaimed for path in index.made_from(item.path)}
+    return inputs
+
+
+def _is_current(analysis: Input, recording: Input) -> bool:
+    """Whether it can stand for the recording, which may have been replaced by another take."""
+    return not origin_of(analysis.path).digests or is_made_from(analysis.path, recording.path)
 
 
 def _precedence(analysis: Input) -> tuple[int, int]:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
+from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import is_file, is_folder, is_same, real_path
 from ava_torch.io.provenance import file_digest
-from ava_torch.io.results import origin_of
 from ava_torch.io.text import PathLike
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.io.atomic import atomic_path, write_all
-from ava_torch.io.paths import is_file
+from ava_torch.io.paths import is_file, state_of
 from ava_torch.io.provenance import file_digest
 from ava_torch.io.text import read_bytes
 
@@ -36,23 +36,26 @@ _KEPT = re.compile(r"\.kept-\d+" + _ENDING.pattern)
 def keeping(*outputs: Path | None, say: Callable[[str], object] = _LOG.warning) -> Iterator[None]:
     """Apply the rule to files that the block replaces atomically, and ``say`` what was kept."""
     earlier: dict[Path, tuple[Path, bool]] = {}
-    stamps = {path: _stamp(path) for path in outputs if path}
+    inodes: dict[Path, int] = {}
+    is_done = False
     try:
-        for path in stamps:
+        for path in filter(None, outputs):
             if is_file(path) and not is_own_output(path):
                 earlier[path] = _keep(path)
+            inodes[path] = state_of(path).inode
         yield
+        is_done = True
     finally:
         # A block that fails may have written some of them.
+        for path, inode in inodes.items():
+            if is_done or state_of(path).inode != inode:
+                _record(path)
         for path, (kept, is_new) in earlier.items():
             if not _are_equal(path, kept):
                 say(f"{path} was not ava-torch's own unchanged output, so it is kept as {kept}.")
             elif is_new:
                 with suppress(OSError):
                     kept.unlink()
-        for path, stamp in stamps.items():
-            if _stamp(path) not in (stamp, None):
-                _record(path)
 
 
 def write_keeping(files: Mapping[Path, Callable[[Path], object]]) -> None:
@@ -103,15 +106,6 @@ def _are_equal(first: Path, second: Path) -> bool:
         return first.samefile(second) or filecmp.cmp(first, second, shallow=False)
     except OSError:
         return False
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    """Differs once the file has been replaced."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_mtime_ns
 
 
 def _record(path: Path) -> None:

@@ -2,8 +2,29 @@
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 from ava_torch.io.text import PathLike
+
+
+class FileState(NamedTuple):
+    """A key under which to remember what was read from a file. Any change to it gives another."""
+
+    path: Path
+    exists: bool = False
+    size: int = 0
+    inode: int = 0
+    times_ns: tuple[int, ...] = ()
+
+
+def state_of(path: PathLike) -> FileState:
+    path = real_path(path)
+    try:
+        status = path.stat()
+    except OSError:
+        return FileState(path)
+    times_ns = (status.st_mtime_ns, status.st_ctime_ns)
+    return FileState(path, True, status.st_size, status.st_ino, times_ns)
 
 
 def real_path(path: PathLike) -> Path:

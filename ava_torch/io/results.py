@@ -1,63 +1,20 @@
-"""Saved analyses: what each was made from, and which holds a recording's corrections."""
+"""Saved analyses: which of them holds a recording's corrections."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError
+from ava_torch.io.keeping import is_kept
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
 from ava_torch.io.options import RESULTS
-from ava_torch.io.paths import is_folder, is_same, real_path
+from ava_torch.io.origin import origin_of, shaping_path
+from ava_torch.io.paths import is_file, is_folder, is_same, real_path
 from ava_torch.io.provenance import file_digest, read_saved
-from ava_torch.io.text import PathLike, guess_encoding, marked_encoding, parse_json, read_head
-
-_HEAD_BYTES = 8192  # The provenance comes first, unless a program has sorted the keys.
-_NAME = re.compile(r"(.*?)(?:\.((?:part|hand)\d+))?(?:\.ava\.json)?", re.DOTALL)
-_DIGEST = re.compile(r'"(?:input|recording|copy_of)_sha256"\s*:\s*"([0-9a-f]{64})"')
-_PATH = re.compile(r'"(?:input|recording)"\s*:\s*("(?:[^"\\]|\\.)*")')
-
-
-class Origin(NamedTuple):
-    """What an analysis says of its input, and of any recording that was attached to it.
-
-    Attributes:
-        paths: Where they were. If it does not say, the file beside it that it is named after.
-        part: Such as ``part2``, if it is not the analysis of the whole.
-    """
-
-    digests: tuple[str, ...]
-    paths: tuple[Path, ...]
-    part: str
-
-
-def origin_of(analysis: Path) -> Origin:
-    """Without parsing the whole file, and without failing."""
-    with suppress(OSError):
-        status = analysis.stat()
-        return _origin(real_path(analysis), status.st_size, status.st_mtime_ns)
-    return Origin((), (), "")
-
-
-@lru_cache(maxsize=2**16)
-def _origin(path: Path, size: int, _modified_ns: int) -> Origin:
-    text, named = "", []
-    with suppress(AvaError):
-        for count in (_HEAD_BYTES, size):
-            data = read_head(path, count)
-            text = data.decode(marked_encoding(data) or guess_encoding(data), "ignore")
-            if '"method_sha256"' in text:
-                break
-        named = [
-            name for quote in _PATH.findall(text) if "\0" not in (name := parse_json(quote, path))
-        ]
-    stem, part = _NAME.findall(path.name)[0]
-    paths = tuple(real_path(path.parent / name) for name in named or [stem])
-    return Origin(tuple(_DIGEST.findall(text)), paths, part)
+from ava_torch.io.recognition import SoundIndex, is_made_from, is_orphan
+from ava_torch.io.text import PathLike
 
 
 def analyses_in(folder: Path, *, deep: bool = True) -> Iterator[Path]:
@@ -75,6 +32,10 @@ class Results:
     def __init__(self, places: Iterable[PathLike] = ()) -> None:
         self._by_origin: dict[str | Path, dict[Path, Path]] = defaultdict(dict)
         self._folders: set[Path] = set()
+        # Work that a file might belong to, although its bytes and its place are both new.
+        self._sought: list[Path] = []
+        self._sought_by_name: dict[str, list[Path]] = defaultdict(list)
+        self._index: SoundIndex | None = None
         for place in map(Path, (*places, RESULTS)):
             if is_folder(place):
                 self._add(analyses_in(place))
@@ -82,12 +43,19 @@ class Results:
                 self._add_beside(place)
 
     def about(self, source: Path, digest: str | None = None) -> tuple[Path, ...]:
-        """Those that were made from a file, or from an earlier state of it."""
+        """Those that were made from a file, or may have been made from an earlier state of it."""
         self._add_beside(source)
         if not self._by_origin:
             return ()
-        keys = (digest or file_digest(source), real_path(source))
-        found = {real: path for key in keys for real, path in self._by_origin.get(key, {}).items()}
+        found = dict(self._by_origin.get(digest or file_digest(source), {}))
+        identities = {key for path in found.values() for key in origin_of(path).identities}
+        for key in (*sorted(identities), real_path(source)):
+            found |= self._by_origin.get(key, {})
+        # Once a file has an analysis of its own, that names its sound, and no guess is needed.
+        if not identities:
+            self._index = self._index or SoundIndex(self._sought)
+            for index in (self._index, SoundIndex(self._sought_by_name.get(source.name, ()))):
+                found |= {real_path(path): path for path in index.made_from(source)}
         return tuple(found.values())
 
     def correction(self, source: Path) -> "Correction":
@@ -102,9 +70,19 @@ class Results:
     def _add(self, analyses: Iterable[Path]) -> None:
         for path in analyses:
             origin = origin_of(path)
-            keys: list[str | Path] = [*origin.digests, *origin.paths]
+            keys: list[str | Path] = [*origin.digests, *origin.identities, *origin.paths]
             for key in keys:
                 self._by_origin[key].setdefault(real_path(path), path)
+            has_work = origin.edited or is_file(shaping_path(path))
+            # A change by hand does not show, so any analysis that has lost its input counts too.
+            signs = (has_work, is_orphan(path))
+            if any(signs) if origin.sound else all(signs):
+                self._sought.append(path)
+                self._index = None
+            elif has_work:
+                # An older analysis must be read whole for its duration, so its name must fit first.
+                for name in {named.name for named in origin.paths}:
+                    self._sought_by_name[name].append(path)
 
 
 class Correction(NamedTuple):
@@ -134,8 +112,9 @@ def find_correction(
         if not saved.edited or (saved.sealed and source.name.endswith(ANALYSIS_SUFFIX)):
             continue
         digest = digest or file_digest(source)
-        if origin.digests and digest not in origin.digests:
-            remarks.append(f"{path} is not used: {source} has changed since it was corrected.")
+        if origin.digests and not is_made_from(path, source, digest):
+            if real_path(source) in origin.paths and not is_kept(path):
+                remarks.append(f"{path} is not used: {source} has changed since it was corrected.")
         else:
             ranks[path] = (not saved.sealed, path.stat().st_mtime_ns)
     if not ranks:

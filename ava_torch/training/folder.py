@@ -15,9 +15,9 @@ from ava_torch.io.annotations.labels import labelled_kinds, read_labels
 from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind
 from ava_torch.io.naming import Namesakes, names_a_recording, recording_name
+from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import real_path
 from ava_torch.io.provenance import read_saved
-from ava_torch.io.results import origin_of
 from ava_torch.io.text import read_head
 from ava_torch.training.checked import checked_example, labelled_s, weighed
 from ava_torch.training.examples import Example

@@ -83,10 +83,9 @@ def test_weights_count_by_their_content(take):
 
 
 @EDITS
-def test_an_edit_outlives_everything_and_reaches_the_tables(take, edit, record, rows):
+def test_an_edit_outlives_other_settings_and_reaches_the_tables(take, edit, rows):
     edit(RESULT)
     edited = RESULT.read_bytes()
-    record(take, rate_hz=7.5)
     (outcome,) = analyze_corpus(take, settings=TREE, force=True)
     assert (outcome.status, RESULT.read_bytes()) == ("edited", edited)
     assert "another input or with other settings" in outcome.message

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import httpx
 import pytest
+import soundfile
 
 from ava_torch import analyze
 from ava_torch.editor.document import id_of
@@ -64,3 +65,14 @@ def test_each_part_of_a_score_keeps_its_own_shaping(stored, results):
         second = client.post(f"/api/documents/{first['id']}/part", json={"part": 2}).json()
         expected = results["shaped_midi"]["duet.mid part 2"]
         assert shaped_midi(client, second) == pytest.approx(expected, abs=0.02)
+
+
+def test_a_recording_that_is_tagged_later_still_finds_its_work(stored, results):
+    samples, rate = soundfile.read("take.wav", dtype="int16")
+    with soundfile.SoundFile("take.wav", "w", rate, 1) as file:
+        file.artist = "Min"
+        file.write(samples)
+    assert [v.edited for v in analyze("take.wav").vibratos] == [True]
+    with editor_on("take.wav") as (client, document):
+        expected = results["shaped_midi"]["take.wav"]
+        assert shaped_midi(client, document) == pytest.approx(expected, abs=0.02)
