@@ -49,7 +49,8 @@ class Results:
             return ()
         found = dict(self._by_origin.get(digest or file_digest(source), {}))
         identities = {key for path in found.values() for key in origin_of(path).identities}
-        for key in (*sorted(identities), real_path(source)):
+        keys: list[str | Path] = [*sorted(identities), real_path(source)]
+        for key in keys:
             found |= self._by_origin.get(key, {})
         # Once a file has an analysis of its own, that names its sound, and no guess is needed.
         if not identities:
