@@ -11,7 +11,7 @@ from torch import Tensor
 from ava_torch.analysis.notes import Line, Notes, find_notes
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import Runs
-from ava_torch.core.records import Region, Regions
+from ava_torch.core.records import Region, Regions, Vibrato
 from ava_torch.core.segments import run_sums, select
 from ava_torch.core.settings import Settings
 from ava_torch.core.timeline import Timeline
@@ -20,16 +20,25 @@ from ava_torch.portamento.flatten import flatten
 from ava_torch.portamento.gmm import detect_by_gmm, shipped_model
 from ava_torch.vibrato.bayes import shipped_rule
 from ava_torch.vibrato.detect import decision_tree, detect_vibratos
+from ava_torch.vibrato.measure import measure_vibratos
+from ava_torch.vibrato.spectrum import RATE_RANGE_HZ
 
 _HELD_S = 0.2  # Less of a note than this holds no vibrato of its own.
 _LOOSE_S = 0.08
+_LEAST_CONFIDENCE = 0.15
 
 
 class Detection(NamedTuple):
-    """Each curve's regions, and the line that they imply, if it was found on the way."""
+    """Each curve's regions, and what was worked out on the way and need not be again.
+
+    Attributes:
+        line: The notes that the regions imply.
+        vibratos: Each curve's vibratos with their measures.
+    """
 
     regions: list[Regions]
-    line: Line | None
+    line: Line | None = None
+    vibratos: list[tuple[Vibrato, ...]] | None = None
 
 
 def detect_events(
@@ -55,13 +64,14 @@ def detect_events(
     else:
         flat = flatten(timeline, timeline.locate(vibratos))
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))
-    line = None
-    if not given and any(vibratos):
-        line = find_notes(timeline, timeline.locate(vibratos), portamenti)
-        cut = _within_notes(timeline, vibratos, line.notes)
-        vibratos, line = _believed(timeline, cut), line if cut == vibratos else None
-    pairs = zip(vibratos, _believed(timeline, portamenti), strict=True)
-    return Detection([Regions(*pair) for pair in pairs], line)
+    portamenti = _believed(timeline, portamenti)
+    if given or not any(vibratos):
+        return Detection(list(map(Regions, vibratos, portamenti)))
+    line = find_notes(timeline, timeline.locate(vibratos), portamenti)
+    cut = _within_notes(timeline, vibratos, line.notes)
+    kept = _oscillating(timeline, _believed(timeline, cut))
+    is_unchanged = cut == vibratos and sum(map(len, kept)) == sum(map(len, cut))
+    return Detection(list(map(Regions, kept, portamenti)), line if is_unchanged else None, kept)
 
 
 def _within_notes(
@@ -90,7 +100,7 @@ def _within_notes(
 
 
 def _believed(timeline: Timeline, regions: Sequence[Sequence[Region]]) -> list[tuple[Region, ...]]:
-    """An event is no surer than the pitch that it was found in."""
+    """An event is no surer than the pitch that it was found in. Far-fetched ones are dropped."""
     believed = []
     for curve, own in zip(timeline.curves, regions, strict=True):
         if curve.confidence is not None and own:
@@ -102,8 +112,20 @@ def _believed(timeline: Timeline, regions: Sequence[Sequence[Region]]) -> list[t
                 else replace(region, confidence=round(region.confidence * s, 3))
                 for region, s in zip(own, sure.tolist(), strict=True)
             ]
-        believed.append(tuple(own))
+        believed.append(
+            tuple(r for r in own if r.confidence is None or r.confidence >= _LEAST_CONFIDENCE)
+        )
     return believed
+
+
+def _oscillating(
+    timeline: Timeline, regions: Sequence[Sequence[Region]]
+) -> list[tuple[Vibrato, ...]]:
+    """The measured vibratos, without those that have no rate or are too slow to be one."""
+    return [
+        tuple(vibrato for vibrato in own if (vibrato.rate_hz or 0) >= RATE_RANGE_HZ[0])
+        for own in measure_vibratos(timeline, regions)
+    ]
 
 
 def regions_of(

@@ -3,7 +3,7 @@
 Neighbouring pieces of the curve are merged, the most alike first, until each that is left holds
 its own pitch for long enough. Frames count by how steady they are, so a slide or a scoop never
 makes a note: it goes to the notes at its ends. The jump of a partial slide always starts a new
-note. A dip in energy then parts repeated notes.
+note. Last, `repetitions` parts the notes that repeat one pitch.
 """
 
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import max_pool1d
 
+from ava_torch.analysis.repetitions import with_repetitions
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Note, Region
-from ava_torch.core.segments import cover, select, shifted, split_runs, spread, window_sums
+from ava_torch.core.segments import cover, nearby_max, select, shifted, split_runs, spread
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.flatten import flatten
 from ava_torch.portamento.jumps import jumps_in
@@ -29,13 +29,6 @@ _MIN_STEADY_S = 0.025
 _MIN_INTERVAL_ST = 0.6
 _MIN_COST = 0.02
 _HALF_CYCLE_S = 0.13
-_DIP_REACH_S = 0.1
-# How deep a dip repeats a note: by itself, in a vibrato, and whatever its shape and neighbours.
-_DIP_DB, _DIP_IN_VIBRATO_DB, _GAP_DB = 6.0, 9.0, 18.0
-# A vibrato in loudness has a dip every cycle, each like the next and as wide as the swell between.
-_CYCLE_REACH_S = 0.32
-_UNLIKE_DB = 5.0
-_NARROW = 0.66
 
 
 class Notes(NamedTuple):
@@ -93,20 +86,16 @@ def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Reg
     pieces = _Pieces(seeds.start, opens, *_pool(weight_s[frames], flat.pitch_midi[frames], owner))
     onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)
 
-    repeated = _repetitions(flat, onsets | ~sounding, cover(vibratos, flat.frames))
-    notes = split_runs(sounding, onsets | (repeated & ~cover(portamenti, flat.frames)))
+    onsets = with_repetitions(onsets, flat, sounding, modulation_st, vibratos, portamenti)
+    notes = split_runs(sounding, onsets)
     return Line(flat, Notes(notes, _centre_pitches(flat.pitch_midi, weight_s, notes)))
-
-
-def _nearby_max(values: Tensor, reach: int) -> Tensor:
-    return max_pool1d(values[None], 2 * reach + 1, stride=1, padding=reach)[0]
 
 
 def _steadiness(flat: Timeline) -> Tensor:
     """From 1 where the pitch stands still to nearly 0 where it moves."""
     reach = flat.count(_STEADY_REACH_S)
-    highest = _nearby_max(flat.pitch_midi.where(flat.voiced, -1e4), reach)
-    lowest = -_nearby_max((-flat.pitch_midi).where(flat.voiced, -1e4), reach)
+    highest = nearby_max(flat.pitch_midi.where(flat.voiced, -1e4), reach)
+    lowest = -nearby_max((-flat.pitch_midi).where(flat.voiced, -1e4), reach)
     return 1 / (1 + ((highest - lowest) / _STEADY_SPAN_ST) ** 2)
 
 
@@ -126,7 +115,7 @@ def _stray_half_cycles(flat: Timeline, modulation_st: Tensor, vibratos: Runs) ->
     start, stop = select(vibratos, vibratos.stop - vibratos.start > reach)
     ends = torch.cat((start, stop - 1))
     inner = torch.cat((start + reach // 2, stop - 1 - reach // 2))
-    extent_st = _nearby_max(modulation_st.abs(), reach)[inner]
+    extent_st = nearby_max(modulation_st.abs(), reach)[inner]
     frames, end = spread(Runs((ends - reach).clamp(min=0), ends + reach + 1))
     off_centre_st = (flat.pitch_midi[frames] - flat.pitch_midi[inner][end]).abs()
     return frames[(off_centre_st > _STEADY_SPAN_ST) & (off_centre_st < 1.3 * extent_st[end])]
@@ -157,27 +146,6 @@ def _merge(pieces: _Pieces) -> _Pieces:
         kept = ~merges
         pooled = _pool(weight_s, pieces.pitch_midi, kept.cumsum(0) - 1)
         pieces = _Pieces(pieces.start[kept], pieces.opens[kept], *pooled)
-
-
-def _repetitions(flat: Timeline, edges: Tensor, vibrating: Tensor) -> Tensor:
-    """The frames, away from any edge, at which the energy dips and recovers."""
-    reach, energy = flat.count(_DIP_REACH_S), flat.energy
-    loudest = _nearby_max(energy, reach // 2)
-    flanks = shifted(loudest, -(reach // 2)).minimum(shifted(loudest, reach // 2))
-    lowest = (energy <= -_nearby_max(-energy, reach // 2)) & (energy < shifted(energy, -1))
-    depth_db = 20 * (flanks / energy.clamp(min=1e-20)).clamp(min=1).log10() * (lowest & flat.voiced)
-
-    near = flat.count(_CYCLE_REACH_S) // 2
-    around = _nearby_max(depth_db, near - 1)
-    neighbour_db = shifted(around, near).maximum(shifted(around, -near))
-    alone = neighbour_db < (depth_db - _UNLIKE_DB).clamp(max=0.6 * depth_db)
-    mean = window_sums(energy, reach) / (2 * reach + 1)
-    narrow = mean - energy > _NARROW * (flanks - energy)
-    in_vibrato = alone & (depth_db > _DIP_IN_VIBRATO_DB)
-    outside = (depth_db > _DIP_DB) & (alone | narrow | (depth_db > _GAP_DB))
-    deepest = depth_db >= _nearby_max(depth_db, reach)
-    clear = _nearby_max(edges.to(energy.dtype), reach) == 0
-    return in_vibrato.where(vibrating, outside) & deepest & clear
 
 
 def _centre_pitches(pitch_midi: Tensor, weight_s: Tensor, notes: Runs) -> Tensor:

@@ -7,8 +7,8 @@ from typing import Any
 
 import torch
 
-from ava_torch.analysis.detection import detect_events
-from ava_torch.analysis.notes import Line, find_notes
+from ava_torch.analysis.detection import Detection, detect_events
+from ava_torch.analysis.notes import find_notes
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis, Region, Regions
 from ava_torch.core.settings import Settings
@@ -41,7 +41,7 @@ def analyze_curves(
     settings = settings or Settings()
     analyses = {}
     for indices, timeline in _timelines(curves):
-        measured = _measure(timeline, *detect_events(timeline, settings))
+        measured = _measure(timeline, detect_events(timeline, settings))
         for index, analysis in zip(indices, measured, strict=True):
             analyses[index] = replace(analysis, settings=_as_json(settings))
     return [analyses[index] for index in range(len(curves))]
@@ -91,7 +91,7 @@ def measure_curves(curves: Sequence[PitchCurve], regions: Sequence[Regions]) -> 
         raise ValueError(f"got {len(curves)} curves but regions for {len(regions)}")
     analyses: dict[int, Analysis] = {}
     for indices, timeline in _timelines(curves):
-        measured = _measure(timeline, [regions[index] for index in indices])
+        measured = _measure(timeline, Detection([regions[index] for index in indices]))
         analyses.update(zip(indices, measured, strict=True))
     return [analyses[index] for index in range(len(curves))]
 
@@ -111,16 +111,15 @@ def _timelines(curves: Sequence[PitchCurve]) -> Iterator[tuple[list[int], Timeli
 
 
 @torch.inference_mode()
-def _measure(
-    timeline: Timeline, regions: Sequence[Regions], line: Line | None = None
-) -> list[Analysis]:
+def _measure(timeline: Timeline, detection: Detection) -> list[Analysis]:
+    regions, line, measured = detection
     vibratos = [_in_order(found.vibratos) for found in regions]
     portamenti = [_in_order(found.portamenti) for found in regions]
     flat, notes = line or find_notes(timeline, timeline.locate(vibratos), portamenti)
     parts = zip(
         timeline.curves,
         notes.records(timeline),
-        measure_vibratos(timeline, vibratos),
+        measured or measure_vibratos(timeline, vibratos),
         measure_portamenti(flat, portamenti, notes.by_frame(flat.pitch_midi)),
         strict=True,
     )

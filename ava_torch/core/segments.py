@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import max_pool1d, pad
 
 from ava_torch.core.masks import Runs, length_mask
 
@@ -118,6 +118,11 @@ def shifted(values: Tensor, by: int, fill: float = 0) -> Tensor:
 def window_sums(values: Tensor, reach: int) -> Tensor:
     """The sum over the ``reach`` frames to each side and the frame itself; zeros off the ends."""
     return pad(values, (reach, reach)).unfold(-1, 2 * reach + 1, 1).sum(-1)
+
+
+def nearby_max(values: Tensor, reach: int) -> Tensor:
+    """The largest of ``(frames,)`` values within ``reach`` frames to each side."""
+    return max_pool1d(values[None], 2 * reach + 1, stride=1, padding=reach)[0]
 
 
 def moving_mean(values: Tensor, mask: Tensor, reach: int) -> Tensor:

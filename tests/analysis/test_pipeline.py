@@ -179,3 +179,16 @@ def test_an_analysis_imports_nothing_slow():
         "print({'scipy.signal', 'librosa', 'sklearn', 'lightning', 'mir_eval'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_a_doubtful_or_unmeasurable_event_is_dropped_unless_a_person_drew_it(monkeypatch):
+    curve = curve_of()
+    unsure = replace(curve, confidence=torch.full_like(curve.f0_hz, 0.02))
+    sure, doubtful = analyze_curves([curve, unsure])
+    assert (len(sure.vibratos), len(sure.portamenti)) == (1, 1)
+    assert (doubtful.vibratos, doubtful.portamenti) == ((), ())
+
+    in_the_rest = Regions(vibratos=(Region(2.55, 2.95, confidence=0.9),))
+    monkeypatch.setattr("ava_torch.detector.detect", lambda *_: [in_the_rest])
+    assert analyze_curves([curve_of(3)])[0].vibratos == ()
+    assert [vibrato.rate_hz for vibrato in measure(curve_of(3), in_the_rest).vibratos] == [None]

@@ -150,6 +150,25 @@ def test_repeated_notes_with_vibrato():
     assert keys(heard(tone(69 + swing()) * (1 - 0.95 * dips))) == [69] * 4
 
 
+@pytest.mark.parametrize(("key", "rates_hz"), [(50, (3.7, 5.6)), (67, (6.5, 4.6))])
+def test_a_note_repeated_in_a_hall_with_another_rate_of_vibrato(key, rates_hz):
+    times_s = np.arange(5 * RATE) / RATE
+    notes = (
+        tone(key + swing(0.3, rate_hz, times_s), start_s, start_s + 1.8, times_s=times_s)
+        for rate_hz, start_s in zip(rates_hz, (0.3, 2.35), strict=True)
+    )
+    found = heard(in_hall(sum(notes)), tracker="melody")
+    assert keys(found) == [key, key]
+    assert found.notes[1].start_s == pytest.approx(2.3, abs=0.25)
+    assert [v.spectral_rate_hz for v in found.vibratos] == pytest.approx(rates_hz, rel=0.05)
+
+
+def test_a_vibrato_that_speeds_up_is_one_vibrato_on_one_note():
+    cycles = 3.2 * TIMES_S + 0.8 * TIMES_S**2
+    found = heard(tone(69 + 0.4 * np.sin(2 * np.pi * cycles)))
+    assert (len(found.notes), len(found.vibratos)) == (1, 1)
+
+
 @pytest.mark.parametrize("rate_hz", [4, 5, 7])
 def test_a_swing_in_loudness_alone_is_one_note(rate_hz):
     assert keys(heard(tone(76) * (1 + swing(0.4, rate_hz)))) == [76]
