@@ -6,6 +6,8 @@ import pytest
 import torch
 from hypothesis import settings
 
+from tests.notation import document
+
 settings.register_profile("ava", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("ava")
 
@@ -43,3 +45,14 @@ def fake_gpu():
 def device(request):
     """Each device that this machine has."""
     return torch.device(request.param)
+
+
+@pytest.fixture
+def musicxml_file(tmp_path):
+    """Write a score from the arguments of `tests.notation.document`."""
+
+    def write(*parts, **options):
+        (path := tmp_path / "tune.musicxml").write_text(document(*parts, **options), "utf-8")
+        return path
+
+    return write

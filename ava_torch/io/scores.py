@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ava_torch.io.midi.score import read_midi
+from ava_torch.io.musicxml.score import read_musicxml
 from ava_torch.io.options import MUSICXML_SUFFIXES
 from ava_torch.io.signatures import is_midi
 from ava_torch.io.text import PathLike, read_head
@@ -10,7 +11,7 @@ from ava_torch.score.model import Score
 
 
 def read_score(path: PathLike) -> Score:
-    """Read a MIDI file, or MusicXML as it would be played. MusicXML needs the extra ``scores``.
+    """Read a MIDI file, or MusicXML as it would be played.
 
     Args:
         path: A ``.mid``, ``.musicxml``, ``.xml`` or ``.mxl`` file. Its content tells which.
@@ -26,6 +27,4 @@ def read_score(path: PathLike) -> Score:
     looks_written = head.startswith(b"PK") or b"<" in head[:8]
     if is_midi(head) or not (looks_written or Path(path).suffix.lower() in MUSICXML_SUFFIXES):
         return read_midi(path)
-    from ava_torch.io.musicxml.performance import read_musicxml
-
     return read_musicxml(path)

@@ -1,1 +1,1 @@
-"""MusicXML, through music21."""
+"""MusicXML, read straight into a `Score`."""

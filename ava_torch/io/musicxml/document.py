@@ -1,0 +1,105 @@
+"""From a MusicXML file, compressed or not, to its elements."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+from xml.parsers import expat
+
+from ava_torch.core.errors import file_error
+from ava_torch.io.text import PathLike, guess_encoding, marked_encoding, read_bytes
+
+REMEDY = "Export it again from your notation program, as MusicXML or MIDI"
+
+_MAX_BYTES = 100 * 10**6
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""")
+_OTHER_ENTITY = re.compile(r"&(?!#|(amp|lt|gt|quot|apos);)")
+_FAULTS = (
+    ElementTree.ParseError,
+    expat.ExpatError,
+    EOFError,
+    LookupError,
+    RuntimeError,  # An archive with a password.
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def read_document(path: PathLike) -> Element:
+    """The root of a score, with its bars inside its parts whichever way the file nests them."""
+    data = read_bytes(path)
+    try:
+        root = _parse(_unpacked(data) if data.startswith(b"PK") else data)
+    except _FAULTS as error:
+        raise file_error(path, f"is not whole MusicXML ({error})", REMEDY) from None
+    if root.tag == "score-timewise":
+        return _partwise(root)
+    if root.tag != "score-partwise":
+        raise file_error(path, f"holds <{root.tag[:40]}>, and not a score", REMEDY)
+    return root
+
+
+def note_elements(root: Element) -> Iterator[tuple[str, Element]]:
+    """Each ``<note>`` with the `WrittenNote.id` that it is given, which is a valid XML id."""
+    for part_number, part in enumerate(root.iterfind("part"), 1):
+        for bar_number, measure in enumerate(part.iterfind("measure"), 1):
+            for number, note in enumerate(measure.iterfind("note"), 1):
+                yield f"p{part_number}-m{bar_number}-n{number}", note
+
+
+def _unpacked(data: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        index = _parse(_member(archive, "META-INF/container.xml"))
+        return _member(archive, index.findall(".//{*}rootfile")[0].attrib["full-path"])
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    info = archive.getinfo(name)
+    if info.file_size > _MAX_BYTES:
+        raise ValueError(f"it unpacks to over {_MAX_BYTES // 10**6} MB")
+    # An archive may understate a size, and only these methods can be stopped part of the way.
+    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it is not compressed as the standard asks")
+    with archive.open(info) as member:
+        return member.read(info.file_size + 1)
+
+
+def _parse(data: bytes) -> Element:
+    # The parser knows no East Asian encoding itself, and some programs declare a wrong one.
+    declared = _DECLARED_ENCODING.match(data)
+    named = declared[1].decode() if declared else "utf-8"
+    if not declared or named.lower().startswith(("utf", "ucs", "unicode")):
+        named = guess_encoding(data)
+    text = data.decode(marked_encoding(data) or named).lstrip("\ufeff \t\r\n").rstrip("\0\x1a")
+    if "<!ENTITY" in text:
+        _check_entities(text)
+    return ElementTree.fromstring(text)
+
+
+def _check_entities(text: str) -> None:
+    """Entities that name each other, or a long one that is used often, could fill the memory."""
+    uses = text.count("&")
+
+    def check(name: str, is_parameter: bool, value: str | None, *_: object) -> None:
+        if value and (_OTHER_ENTITY.search(value) or len(value) * uses > _MAX_BYTES):
+            raise ValueError(f"its entity {name[:40]!r} could expand without limit")
+
+    parser = expat.ParserCreate()
+    parser.EntityDeclHandler = check
+    parser.Parse(text, True)
+
+
+def _partwise(timewise: Element) -> Element:
+    root = Element("score-partwise", timewise.attrib)
+    root.extend(child for child in timewise if child.tag != "measure")
+    parts: dict[str | None, Element] = {}
+    for measure in timewise.iterfind("measure"):
+        for part in measure.iterfind("part"):
+            if part.get("id") not in parts:
+                parts[part.get("id")] = SubElement(root, "part", part.attrib)
+            SubElement(parts[part.get("id")], "measure", measure.attrib).extend(part)
+    return root

@@ -1,0 +1,225 @@
+"""The written notes of one part, with their markings."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from xml.etree.ElementTree import Element
+
+from ava_torch.io.musicxml.measures import Item, Measure, NotationError, whole_number_in
+from ava_torch.io.musicxml.pitches import (
+    is_pitched,
+    is_touched,
+    neighbours_st,
+    spelling_of,
+    with_harmonics,
+)
+from ava_torch.score.instruments import BOWED_PROGRAMS
+from ava_torch.score.written import Bar, Marking, OtherMarking, WrittenNote
+
+_MARKINGS = {
+    "staccato": Marking.STACCATO,
+    "staccatissimo": Marking.STACCATO,
+    "spiccato": Marking.STACCATO,
+    "tenuto": Marking.TENUTO,
+    "detached-legato": Marking.TENUTO,
+    "accent": Marking.ACCENT,
+    "strong-accent": Marking.MARCATO,
+    "breath-mark": Marking.BREATH,
+    "caesura": Marking.BREATH,
+    "fermata": Marking.FERMATA,
+    "arpeggiate": Marking.ARPEGGIO,
+    "snap-pizzicato": Marking.PIZZICATO,
+}
+# These are for their own notehead, where the others are for its whole chord.
+_ORNAMENTS = {
+    "trill-mark": Marking.TRILL,
+    "shake": Marking.TRILL,
+    "inverted-mordent": Marking.UPPER_MORDENT,
+    "mordent": Marking.LOWER_MORDENT,
+    "turn": Marking.TURN,
+    "vertical-turn": Marking.TURN,
+    "inverted-turn": Marking.INVERTED_TURN,
+    "delayed-turn": Marking.DELAYED_TURN,
+}
+_OTHER_SIGNS = (
+    "bend",
+    "delayed-inverted-turn",
+    "doit",
+    "falloff",
+    "hammer-on",
+    "haydn",
+    "other-articulation",
+    "other-ornament",
+    "plop",
+    "pull-off",
+    "schleifer",
+    "scoop",
+    "soft-accent",
+    "stress",
+)
+_LINES = {"slur": Marking.SLUR, "glissando": Marking.GLISSANDO, "slide": Marking.GLISSANDO}
+_MOST_IN_A_CHORD = 128
+
+
+@dataclass
+class _Chord:
+    """The ``<note>`` elements on one stem, and the notes of them that sound."""
+
+    items: list[Item]
+    position: Fraction
+    staff: int
+    voice: str
+    grace_order: int
+    notes: list[WrittenNote] = field(default_factory=list)
+    markings: set[Marking] = field(default_factory=set)
+
+    def signs(self) -> Iterator[Element]:
+        for item in self.items:
+            for notations in item.element.iterfind("notations"):
+                yield from notations.iter()
+
+
+def notes_of(
+    measures: Sequence[Measure], bars: Sequence[Bar], ids: Mapping[Element, str], program: int
+) -> tuple[list[WrittenNote], list[OtherMarking]]:
+    """The notes in the written order, and the signs on them for which there is no `Marking`."""
+    chords, others = [], []
+    for measure, bar in zip(measures, bars, strict=False):
+        altered: dict[int, dict[int, float]] = defaultdict(dict)
+        for chord in sorted(_chords(measure, bar), key=lambda chord: chord.position):
+            try:
+                chord.notes = list(_sounding(chord, bar, ids, program, altered[chord.staff]))
+            except NotationError as error:
+                raise NotationError(f"in bar {bar.number}, {error}") from None
+            chord.markings = set(_chord_markings(chord, program))
+            others += [OtherMarking(name, bar.number) for name in _other_signs(chord)]
+            chords.append(chord)
+    _mark_lines(chords)
+    notes = [
+        replace(note, markings=note.markings | chord.markings) if chord.markings else note
+        for chord in chords
+        for note in chord.notes
+    ]
+    return notes, others
+
+
+def _chords(measure: Measure, bar: Bar) -> list[_Chord]:
+    chords: list[_Chord] = []
+    graces: Counter[tuple[str, Fraction]] = Counter()
+    for item in (item for item in measure.items if item.element.tag == "note"):
+        if chords and item.element.find("chord") is not None:
+            chords[-1].items.append(item)
+            if len(chords[-1].items) > _MOST_IN_A_CHORD:
+                raise NotationError(f"in bar {bar.number}, a chord has more notes than MIDI has")
+            continue
+        staff = whole_number_in(item.element.findtext("staff"), 1)
+        voice = item.element.findtext("voice", "1").strip()
+        position = min(bar.start + item.offset, bar.end)
+        chords.append(_Chord([item], position, staff, voice, graces[voice, position]))
+        graces[voice, position] += 1
+    return chords
+
+
+def _sounding(
+    chord: _Chord, bar: Bar, ids: Mapping[Element, str], program: int, altered: dict[int, float]
+) -> Iterator[WrittenNote]:
+    """``altered`` holds the accidentals of the bar so far, and gains those of this chord."""
+    # A cue shows what another player has.
+    items = {
+        item.element: item
+        for item in chord.items
+        if is_pitched(item.element) and item.element.find("cue") is None
+    }
+    spellings = {element: spelling_of(element, program) for element in items}
+    altered |= {spelling.degree: spelling.alter_st for spelling in spellings.values()}
+    attributes, first = chord.items[0].attributes, chord.items[0]
+    shift_st = attributes.transposition_st(chord.staff)
+    written = {element: spelling.midi + shift_st for element, spelling in spellings.items()}
+    for element, pitch_midi in with_harmonics(written, program).items():
+        length = items[element].length or first.length
+        markings = set(_own_markings(element))
+        neighbours = None
+        if not markings.isdisjoint(_ORNAMENTS.values()):
+            fifths = attributes.written_key.fifths if attributes.written_key else 0
+            neighbours = neighbours_st(element, spellings[element], fifths, altered)
+        if pitch_midi != written[element] or element.find("notations/*/harmonic") is not None:
+            markings.add(Marking.HARMONIC)
+        if not length:
+            markings.add(Marking.GRACE)
+        elif chord.position == bar.end:
+            continue  # It overflows a bar that the rounding of tuplets has filled.
+        tremolos = (sign for sign in chord.signs() if sign.tag == "tremolo")
+        yield WrittenNote(
+            id=ids[element],
+            bar=bar,
+            position=chord.position,
+            length=length,
+            pitch_midi=float(min(max(pitch_midi, 0), 127)),
+            markings=frozenset(markings),
+            staff=chord.staff,
+            voice=chord.voice,
+            grace_order=0 if length else chord.grace_order,
+            neighbours_st=neighbours,
+            tremolo_strokes=next((whole_number_in(sign.text, 3) for sign in tremolos), 0),
+        )
+
+
+def _own_markings(note: Element) -> Iterator[Marking]:
+    ties = note.findall("tie") or note.findall("notations/tied")
+    if any(tie.get("type") in ("stop", "continue") for tie in ties):
+        yield Marking.TIE
+    for sign in note.iterfind("notations/ornaments/*"):
+        if sign.tag in _ORNAMENTS:
+            yield _ORNAMENTS[sign.tag]
+
+
+def _chord_markings(chord: _Chord, program: int) -> Iterator[Marking]:
+    if any(item.element.get("pizzicato") == "yes" for item in chord.items):
+        yield Marking.PIZZICATO
+    for sign in chord.signs():
+        if sign.tag in _MARKINGS:
+            yield _MARKINGS[sign.tag]
+        elif sign.tag == "tremolo":
+            has_two_notes = sign.get("type") in ("start", "stop")
+            yield Marking.TWO_NOTE_TREMOLO if has_two_notes else Marking.TREMOLO
+        elif sign.tag == "stopped" and program in BOWED_PROGRAMS:
+            yield Marking.PIZZICATO  # The cross asks for the left hand to pluck.
+
+
+def _other_signs(chord: _Chord) -> Iterator[str]:
+    tags = [sign.tag for sign in chord.signs()]
+    yield from (tag.replace("-", " ") for tag in tags if tag in _OTHER_SIGNS)
+    begins_wave = any(s.tag == "wavy-line" and s.get("type") == "start" for s in chord.signs())
+    if begins_wave and "trill-mark" not in tags:
+        yield "wavy line"
+    for element in (item.element for item in chord.items):
+        if element.find("unpitched") is not None:
+            yield "unpitched notes"
+        elif element.find("cue") is not None and element.find("pitch") is not None:
+            yield "cue notes"
+    is_lone_diamond = len(chord.notes) == 1 and is_touched(chord.items[0].element)
+    if is_lone_diamond and Marking.HARMONIC not in chord.notes[0].markings:
+        yield "diamond notehead"
+
+
+def _mark_lines(chords: Sequence[_Chord]) -> None:
+    """Mark each chord that a slur or a glissando leads to."""
+    voices: dict[str, list[int]] = defaultdict(list)
+    for index, chord in enumerate(chords):
+        voices[chord.voice].append(index)
+    begun: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for index, chord in enumerate(chords):
+        lines = [sign for sign in chord.signs() if sign.tag in _LINES]
+        # A line may end on the note on which the next of the same number begins.
+        for line in sorted(lines, key=lambda line: line.get("type") != "stop"):
+            starts = begun[line.tag, line.get("number", "1")]
+            if line.get("type") == "start":
+                starts[chord.voice] = index
+            elif line.get("type") == "stop" and starts:
+                voice = chord.voice if chord.voice in starts else next(reversed(starts))
+                own, first = voices[voice], starts.pop(voice)
+                between = own[bisect_right(own, first) : bisect_left(own, index)]
+                for reached in [*between, index] if line.tag == "slur" else [index]:
+                    chords[reached].markings.add(_LINES[line.tag])

@@ -1,0 +1,134 @@
+"""Read a MusicXML file into a `Score`."""
+
+import logging
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from xml.etree.ElementTree import Element
+
+from ava_torch.core.errors import file_error
+from ava_torch.io.musicxml.directions import Directions, changes_of_pace, directions_of
+from ava_torch.io.musicxml.document import REMEDY, note_elements, read_document
+from ava_torch.io.musicxml.dynamics import velocities
+from ava_torch.io.musicxml.measures import NotationError, bars_of, measures_of, whole_number_in
+from ava_torch.io.musicxml.notes import notes_of
+from ava_torch.io.musicxml.signs import form_of
+from ava_torch.io.musicxml.staves import without_doubles
+from ava_torch.io.text import PathLike
+from ava_torch.score.form import ScoreTooLongError, playing_order
+from ava_torch.score.instruments import program_named
+from ava_torch.score.model import DRUM_CHANNEL, Part, Score
+from ava_torch.score.unfold import played_bars, unfold
+from ava_torch.score.written import Direction, Marking, OtherMarking, Tempo, WrittenNote
+
+_LOG = logging.getLogger(__name__)
+_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
+_MAX_PARTS = 128 * len(_CHANNELS)
+
+
+def read_musicxml(path: PathLike) -> Score:
+    """The score as it is played with every repeat and jump. Each part is a track."""
+    root = read_document(path)
+    try:
+        score, remarks = _as_written(root)
+        if score.bars:
+            score = unfold(score, playing_order(score.form, score.bars[-1].end))
+    except NotationError as error:
+        raise file_error(path, f"cannot be read as a score ({error})", REMEDY) from None
+    except ScoreTooLongError as error:
+        remedy = "Check its tempo and its repeats, or split it into shorter pieces"
+        raise file_error(path, str(error), remedy) from None
+    if not score.parts:
+        raise file_error(path, "the score has no notes", "Choose a file with a melody")
+    reached = {played.bar.start for played in played_bars(score)}
+    if missed := [bar.number for bar in score.bars if bar.start not in reached]:
+        more = f" and {len(missed) - 1} more" if len(missed) > 1 else ""
+        remarks.append(f"the repeats and jumps never lead to bar {missed[0]}{more}")
+    for remark in remarks:
+        _LOG.warning(f"{path}: {remark}. Check the signs in your notation program.")
+    return score
+
+
+def _as_written(root: Element) -> tuple[Score, list[str]]:
+    """The score with no note played yet, and remarks on its signs."""
+    elements = root.findall("part")
+    if len(elements) > _MAX_PARTS:
+        raise NotationError(f"it has over {_MAX_PARTS:,} parts")
+    measures = [measures_of(element) for element in elements]
+    if not (bars := bars_of(measures)):
+        return Score((), 0.0), []
+    directions = [directions_of(own, bars) for own in measures]
+    paces = list(changes_of_pace(directions, bars))
+    ids = {element: name for name, element in note_elements(root)}
+    headers = {header.get("id"): header for header in root.iterfind("part-list/score-part")}
+    parts, others = [], []
+    for track, element in enumerate(elements):
+        part = _empty_part(track, headers.get(element.get("id"), Element("score-part")))
+        notes, signs = notes_of(measures[track], bars, ids, part.program)
+        parts.append(replace(part, written=_directed(notes, directions[track], paces)))
+        others += [*directions[track].others, *signs]
+    tempi = {at: s for part in reversed(directions) for at, s in part.quarters_s.items()}
+    fermatas = {fermata for part in directions for fermata in part.fermatas}
+    form, remarks = form_of(measures, bars)
+    score = Score(
+        tuple(without_doubles(parts, elements)),
+        0.0,
+        bars=tuple(bars),
+        form=form,
+        tempi=tuple(Tempo(*change) for change in sorted(tempi.items())),
+        directions=tuple(sorted({*paces, *fermatas}, key=lambda d: (d.start, d.end, d.marking))),
+        other_markings=_first_of_each(others),
+    )
+    return score, remarks
+
+
+def _empty_part(track: int, header: Element) -> Part:
+    name = " ".join(header.findtext("part-name", "").split())
+    number = whole_number_in(header.findtext("midi-instrument/midi-program"), -1)
+    tags = ("score-instrument/instrument-name", "score-instrument/instrument-sound", "part-name")
+    programs = [max(number - 1, 0) if 0 <= number <= 128 else None]
+    programs += [program_named(header.findtext(tag, "")) for tag in tags]
+    program = next((program for program in programs if program is not None), 0)
+    port, index = divmod(track, len(_CHANNELS))
+    return Part(
+        name=name,
+        track=track,
+        port=port,
+        channel=_CHANNELS[index],
+        program=program,
+        notes=(),
+        drums=False,
+    )
+
+
+def _directed(
+    notes: Sequence[WrittenNote], directions: Directions, paces: Sequence[Direction]
+) -> tuple[WrittenNote, ...]:
+    """The notes with the dynamics and the words that are in force at each."""
+    levels = velocities((note.position for note in notes), directions.levels, directions.hairpins)
+    pace_changes: dict[Fraction, Marking | None] = {pace.end: None for pace in paces}
+    pace_changes |= {pace.start: pace.marking for pace in paces}
+    states = [_in_force(c) for c in (directions.plucking, directions.vibratos, pace_changes) if c]
+    directed = []
+    for note in notes:
+        added = {marking for state in states if (marking := state(note.position))}
+        if note.position in directions.accents and note.length:
+            added.add(Marking.ACCENT)
+        markings = note.markings | added
+        directed.append(replace(note, velocity=levels[note.position], markings=markings))
+    return tuple(directed)
+
+
+def _in_force(changes: Mapping[Fraction, Marking | None]) -> Callable[[Fraction], Marking | None]:
+    positions = sorted(changes)
+    markings = [None, *(changes[position] for position in positions)]
+    return lambda position: markings[bisect_right(positions, position)]
+
+
+def _first_of_each(markings: Iterable[OtherMarking]) -> tuple[OtherMarking, ...]:
+    """``Dolce.`` and ``dolce`` are one."""
+    first: dict[str, OtherMarking] = {}
+    for marking in markings:
+        first.setdefault(marking.name.lower().strip("'\". "), marking)
+    return tuple(first.values())
