@@ -5,13 +5,16 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import SLIDE_TYPES, Analysis
 from ava_torch.core.span import Span
 from ava_torch.editor import scores
 from ava_torch.editor.calls import Values
 from ava_torch.editor.document import Document
+from ava_torch.editor.scores import PlayedLine
 from ava_torch.editor.shaping import AS_PLAYED, Entry
 from ava_torch.editor.sound import Sound, playable
+from ava_torch.editor.storage import ScorePart
 from ava_torch.editor.views import instrument_title, shown
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.audio.files import Audio
@@ -45,12 +48,17 @@ class Choice:
 
 
 class Transfer(NamedTuple):
-    """A document with its settings made definite. With no instrument, a recording is bent."""
+    """A document with its settings made definite. With no instrument, a recording is bent.
+
+    Attributes:
+        line: For a part of a score, how it is played before its passages are shaped.
+    """
 
     document: Document
     shaped: Shaped
     is_local: bool
     instrument: str
+    line: PlayedLine | None
 
     @property
     def curve(self) -> PlayedCurve:
@@ -80,6 +88,7 @@ class Studio:
         self.instruments = {instrument_title(source): source for source in sources}
         self._style = lru_cache(maxsize=16)(self._style_of)
         self._shaped = lru_cache(maxsize=8)(self._shaped_by)  # Drawn, played, and changed again.
+        self._line = lru_cache(maxsize=8)(self._line_of)
 
     def offers(self) -> dict[str, str]:
         """Each style's name, by its key. Those from a user's files are kept with their work."""
@@ -98,6 +107,7 @@ class Studio:
         write_style(self._kept().get(key) or workspace.folder / _STYLES / key / name, style)
         self._style.cache_clear()
         self._shaped.cache_clear()
+        self._line.cache_clear()
         return key
 
     def choice(self, values: Values) -> Choice:
@@ -134,35 +144,50 @@ class Studio:
         if "instrument" in request.raw:
             title = request.choice("instrument", ("", *self.instruments))
         is_local = replace(whole, seed=0) == Choice(**AS_PLAYED)
-        shaped = self._shaped(document.analysis, whole, entries)
+        shaped = self._shaped(document.part, document.analysis, whole, entries)
+        line = document.part and self._line(document.part, document.analysis, whole)
         style = self._style(whole.style) if document.part else None
         instrument = self.instruments.get(title, style.instrument if style else "")
-        return Transfer(document, shaped, is_local, instrument)
+        return Transfer(document, shaped, is_local, instrument, line)
 
     def played(self, document: Document, request: Values) -> Played:
         """A score comes back whole, with what has been done to each of its parts."""
-        curve = self.transfer(document, request).curve
+        transfer = self.transfer(document, request)
         if not (own := document.part):
-            return curve
-        curves = {own.number: curve}
+            return transfer.curve
+        transfers = {own.number: transfer}
         for number in range(1, len(scores.part_names(own.score)) + 1):
-            if number not in curves and (part := own._replace(number=number)).analysis.exists():
+            if number not in transfers and (part := own._replace(number=number)).analysis.exists():
                 other = self.workspace.open_part(part)
                 if (
                     other.analysis.edited
                     or other.shaping.shapes
                     or other.shaping.whole != AS_PLAYED
                 ):
-                    curves[number] = self.transfer(other, Values({})).curve
-        return scores.played(own.score, curves, curve.instrument)
+                    transfers[number] = self.transfer(other, Values({}))
+        shaped = {number: (t.line, t.shaped.curve) for number, t in transfers.items() if t.line}
+        return scores.played(own.score, shaped, transfer.curve.instrument)
+
+    def _line_of(self, part: ScorePart, analysis: Analysis, whole: Choice) -> PlayedLine:
+        return scores.play_part(part, analysis, **self._options(vars(whole)))
 
     def _shaped_by(
-        self, analysis: Analysis, whole: Choice, entries: tuple[tuple[tuple[str, Any], ...], ...]
+        self,
+        part: ScorePart | None,
+        analysis: Analysis,
+        whole: Choice,
+        entries: tuple[tuple[tuple[str, Any], ...], ...],
     ) -> Shaped:
-        if not entries:
+        shapes = [self._shape(dict(entry)) for entry in entries]
+        if part:
+
+            def in_style(_: Analysis, **options: Any) -> PitchCurve:
+                return scores.play_part(part, analysis, **options).curve
+
+            return apply_shapes(analysis, self._line(part, analysis, whole).curve, shapes, in_style)
+        if not shapes:
             return Shaped(restyle(analysis, **self._options(vars(whole))), ())
-        curve = self._shaped(analysis, whole, ()).curve
-        return apply_shapes(analysis, curve, [self._shape(dict(entry)) for entry in entries])
+        return apply_shapes(analysis, self._shaped(None, analysis, whole, ()).curve, shapes)
 
     def _shape(self, fields: dict[str, Any]) -> Shape:
         if (kind := fields.pop("kind")) == "style":

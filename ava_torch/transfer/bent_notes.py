@@ -15,6 +15,7 @@ from ava_torch.core.segments import run_sums
 from ava_torch.core.units import HOP_S
 from ava_torch.io.midi.bends import BentNote
 from ava_torch.score.model import ScoreNote
+from ava_torch.score.written import Marking
 from ava_torch.synthesis.instrument import Instrument
 from ava_torch.synthesis.playback import Controls, controls_of, dry_blocks, in_room
 from ava_torch.transfer.score import MAX_REACH_ST, step_middles_s
@@ -26,6 +27,7 @@ _LOUDEST_RMS = 0.25
 PEAK = 0.95
 _DYNAMICS_GAIN = 2.0  # Dynamics only take away, and this gives back what they do on average.
 _PEDAL_DB_PER_S, _LONGEST_PEDAL_S = 3.0, 20.0
+_PLUCK_S, _PLUCKED_DB_PER_S = 0.005, 40.0
 _LONGEST_REST = 2**18
 _SLIDE_S = 0.05  # A change of note that would take this long at its fastest is heard as a slide.
 _MAX_LEAD_S = 3600
@@ -105,9 +107,12 @@ def _level(bent: BentNote, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
     else:
         along = (times_s - times_s[0]) / (times_s[-1] - times_s[0])
         shape = 1 - _SWELL * min(bent.end_s - bent.start_s, 2) * (1 - np.sin(np.pi * along**0.8))
+    if is_plucked := Marking.PIZZICATO in bent.notes[0].markings:
+        shape = shape * 10 ** (-_PLUCKED_DB_PER_S * (times_s - times_s[0]) / 20)
     if bent.notes[-1].pedal_s:
         shape = shape * 10 ** (-_PEDAL_DB_PER_S * (times_s - bent.end_s).clip(min=0) / 20)
-    edges = ((times_s - times_s[0]) / _ATTACK_S, (times_s[-1] - times_s) / (_RELEASE_S * 1.2))
+    attack_s = _PLUCK_S if is_plucked else _ATTACK_S
+    edges = ((times_s - times_s[0]) / attack_s, (times_s[-1] - times_s) / (_RELEASE_S * 1.2))
     attack, release = (np.sin(np.pi / 2 * edge.clip(0, 1)) ** 2 for edge in edges)
     return _LOUDEST_RMS * velocity**1.5 * shape * attack * release
 

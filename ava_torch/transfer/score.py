@@ -1,7 +1,7 @@
-"""Play the notes of a MIDI score in a style."""
+"""Play the notes of a score in a style."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from ava_torch.core.errors import AvaError, UsageError
 from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
 from ava_torch.io.midi.bends import BentNote
 from ava_torch.score.legato import is_legato, sound_alone
 from ava_torch.score.lines import lines_of
 from ava_torch.score.model import Part, Score, ScoreNote
+from ava_torch.score.written import Marking
 from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression
 from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.dynamics import draw_loudness
@@ -23,6 +25,7 @@ from ava_torch.synthesis.expression import render
 from ava_torch.transfer.align import NOT_THE_SAME_MELODY
 from ava_torch.transfer.perform import Amounts, check_options, generators, perform
 from ava_torch.transfer.style import Style
+from ava_torch.transfer.unplayed import say_unplayed
 
 MAX_REACH_ST = 10.0
 """How far slides may take a bent note from its key. With a vibrato, that is within an octave."""
@@ -51,7 +54,7 @@ def play_score(
     that bend, and gets nothing more.
 
     Args:
-        score: From `read_midi`.
+        score: From `read_score`.
         style: How to play it.
         amount: 0 gives plain notes, 1 the style as it is, and up to 5 exaggerates it.
         seed: Which performance. It makes the same choices at every amount.
@@ -73,34 +76,66 @@ def play_score(
     check_options(amount, seed)
     amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
     model = Decomposition(note_for_note).with_loudness if note_for_note else ()
+    if note_for_note and not model:
+        raise AvaError(NOT_THE_SAME_MELODY)
+    lines = dict(enumerate(lines_of(chosen_parts(score, tracks))))
+    say_unplayed(score)
+    return play_lines(lines, style, amounts, seed, model)
+
+
+def play_lines(
+    lines: Mapping[int, Sequence[ScoreNote]],
+    style: Style,
+    amounts: Amounts,
+    seed: int,
+    model: Sequence[PlayedNote] = (),
+) -> list[BentNote]:
+    """Play some lines of a score, for the command or the editor.
+
+    Each line's chances depend only on the seed and on its number among those of `lines_of`.
+    """
     bent_notes, copied = [], 0
-    for number, line in enumerate(lines_of(chosen_parts(score, tracks))):
+    for number, line in lines.items():
         bent_notes += [as_written(note) for note in line if _is_grace(note)]
         if not (notes := [note for note in line if not _is_grace(note)]):
             continue
-        written = [_is_bent(note) for note in notes]
-        # A note under the pedal has to sound on at its own pitch.
-        heard = [replace(n, end_s=n.end_s + n.pedal_s) if n.pedal_s else n for n in notes]
-        may_slide = (sound_alone(heard) & ~np.array(written)).tolist()
+        is_bent = [_is_bent(note) for note in notes]
+        is_free = _free_to_slide(notes, is_bent)
+        is_plucked = [Marking.PIZZICATO in note.markings for note in notes]
         may_slide = [
-            may and note.pedal_s < _GRACE_S for may, note in zip(may_slide, notes, strict=True)
+            free and not plucked for free, plucked in zip(is_free, is_plucked, strict=True)
         ]
         rngs = generators(seed, number)
         plain = list(_plain(notes, may_slide))
         performance = perform(plain, style, amounts, rngs, may_slide=may_slide, model=model)
         copied += performance.copied
-        played = _with_glissandi(performance.notes, notes, may_slide)
+        # A plucked string cannot swell.
+        played = [
+            replace(note, loudness=None) if plucked else note
+            for note, plucked in zip(performance.notes, is_plucked, strict=True)
+        ]
+        if amounts.portamento:
+            played = _with_glissandi(played, notes, is_free)
         chains = _chains(played, notes)
         played = _parted_at_jumps(played, [chain.start for chain in chains])
         for chain in chains:
-            if written[chain.start]:
+            if is_bent[chain.start]:
                 bent_notes.append(as_written(notes[chain.start]))
             else:
                 drift_st = style.drift_st * min(amounts.vibrato, 1)
                 bent_notes.append(_bent_note(notes[chain], played[chain], drift_st, rngs[2]))
-    if note_for_note and not copied:
+    if model and not copied:
         raise AvaError(NOT_THE_SAME_MELODY)
     return sorted(_under_full_scale(bent_notes), key=lambda bent: bent.start_s)
+
+
+def _free_to_slide(notes: Sequence[ScoreNote], is_bent: Sequence[bool]) -> list[bool]:
+    """Those that sound alone. A note under the pedal has to sound on at its own pitch."""
+    heard = [Span(note.start_s, note.end_s + note.pedal_s) for note in notes]
+    return [
+        alone and not bent and note.pedal_s < _GRACE_S
+        for note, alone, bent in zip(notes, sound_alone(heard).tolist(), is_bent, strict=True)
+    ]
 
 
 def chosen_parts(score: Score, tracks: Collection[int] | None = None) -> list[Part]:

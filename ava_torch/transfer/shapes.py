@@ -1,6 +1,6 @@
 """Changes to one passage of a performance, which leave the rest exactly as it was."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -77,8 +77,16 @@ class Shaped(NamedTuple):
     passages: tuple[Span, ...]
 
 
-def apply_shapes(analysis: Analysis, curve: PitchCurve, shapes: Sequence[Shape]) -> Shaped:
-    """Change ``curve``, which is the analysis's or a restyling of it, by each shape in turn."""
+def apply_shapes(
+    analysis: Analysis,
+    curve: PitchCurve,
+    shapes: Sequence[Shape],
+    in_style: Callable[..., PitchCurve] = restyle,
+) -> Shaped:
+    """Change ``curve``, which is the analysis's or a restyling of it, by each shape in turn.
+
+    ``in_style`` is called as `restyle` is, and gives a curve that holds at least that passage.
+    """
     passages = []
     for shape in shapes:
         if not overlapping(analysis.notes, shape):
@@ -87,7 +95,7 @@ def apply_shapes(analysis: Analysis, curve: PitchCurve, shapes: Sequence[Shape])
         near = _around(analysis, analysis.pitch if isinstance(shape, Restyled) else curve, shape)
         if isinstance(shape, Restyled):
             options = {k: v for k, v in vars(shape).items() if k not in ("start_s", "end_s")}
-            new, passage = restyle(near, **options), Span(shape.start_s, shape.end_s)
+            new, passage = in_style(near, **options), Span(shape.start_s, shape.end_s)
         else:
             parts = Decomposition(near)
             shift_st, passage = (

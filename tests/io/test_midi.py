@@ -140,3 +140,15 @@ def test_real_files_agree_with_mido_and_survive_a_rewrite(data, tmp_path):
             if message.type == "note_on" and message.velocity:
                 expected.append(now_s)
         assert sorted(n[0] for n in notes_of(read_midi(path))) == pytest.approx(expected, abs=1e-5)
+
+
+def test_notes_get_their_bar_and_beat_from_the_time_signatures(read):
+    three_four, six_eight = "00 ff 58 04 03 02 18 08", "00 ff 58 04 06 03 24 08"
+    slow = "00 ff 51 03 0f4240"
+    score = read(smf(three_four + NOTE + slow + NOTE * 2 + six_eight + NOTE * 4))
+    assert [(note.bar, note.beat) for note in score.notes] == [
+        *(("1", beat) for beat in (1, 2, 3)),
+        *(("2", beat) for beat in (1, 3, 5)),
+        ("3", 1),
+    ]
+    assert len({note.id for note in score.notes}) == 7

@@ -135,3 +135,69 @@ def test_a_masters_wheel_and_pedal_hold_for_its_zone(midi_file, erhu, mpe):
     for score in (read_midi(path), rewritten(path, erhu, mpe, amount=0)):
         heard = [(round(n.pitch_midi, 1), n.pedal_s) for p in score.parts for n in p.notes]
         assert heard == [(61, 2), (65, 1)]
+
+
+def program(number, channel):
+    return 0, mido.Message("program_change", program=number, channel=channel)
+
+
+@pytest.mark.parametrize("mpe", [False, True])
+@pytest.mark.parametrize(
+    ("instrument", "keys", "beats", "own_track"),
+    [
+        (40, (24, 25), 0.2, False),
+        (40, (0, 14), 9, True),
+        (0, (24, 25), 0.2, False),
+        (43, (96, 98), 0.2, False),
+    ],
+)
+def test_each_notes_channel_has_had_its_key_switch(
+    midi_file, erhu, mpe, instrument, keys, beats, own_track
+):
+    melody = [program(instrument, 0), *MELODY]
+    switches = [(0, beats, keys[0], 0), (9.9, beats, keys[1], 0)]
+    path = midi_file(switches, melody) if own_track else midi_file(switches + melody)
+    assert len(rewritten(path, erhu, mpe, portamento=False).notes) == len(MELODY)
+    switched, heard = {}, []
+    for message in mido.MidiFile(path.with_name("out.mid")):
+        if message.type == "note_on" and message.velocity and message.note in keys:
+            switched[message.channel] = message.note
+        elif message.type == "note_on" and message.velocity:
+            heard.append(switched.get(message.channel))
+    assert heard == [keys[0]] * 5 + [keys[1]] * 5
+
+
+@pytest.mark.parametrize(("instrument", "key", "beats"), [(0, 24, 2), (0, 43, 0.2), (40, 43, 2)])
+def test_a_bass_note_is_no_key_switch(midi_file, instrument, key, beats):
+    score = read_midi(midi_file([program(instrument, 0), (0, beats, key, 0), *MELODY]))
+    assert score.notes[0].key == key
+
+
+@pytest.mark.parametrize("home", [0, 3])
+@pytest.mark.parametrize(("chosen", "expected"), [(None, 40), (79, 79)])
+def test_the_master_channel_gets_the_program_the_pedal_and_the_volume(
+    midi_file, erhu, home, chosen, expected
+):
+    setup = [program(40, home), control(7, 90, home), control(64, 127, home, beat=1)]
+    score = read_midi(path := midi_file([program(5, 0)], [*setup, (0, 2, 60, home)]))
+    write_strokes(path, score, play_score(score, erhu), mpe=True, program=chosen)
+    told = [m for m in mido.MidiFile(path) if getattr(m, "channel", None) == 0]
+    assert [m.program for m in told if m.type == "program_change"][-1] == expected
+    controls = [(m.control, m.value) for m in told if m.type == "control_change"]
+    assert [pair for pair in controls if pair[0] in (7, 64)] == [(7, 90), (64, 127)]
+
+
+def test_a_zone_for_two_instruments_is_warned_of(midi_file, erhu, caplog):
+    path = midi_file([program(40, 0), *MELODY], [program(42, 1), (0, 20, 43, 1)])
+    rewritten(path, erhu, mpe=True)
+    assert "write a file for each part" in caplog.text
+
+
+@pytest.mark.parametrize("mpe", [False, True])
+def test_members_inherit_the_masters_program_and_volume(midi_file, erhu, mpe):
+    swell = [control(7, 40 + 20 * i, beat=i) for i in range(4)]
+    path = midi_file([program(42, 0), *parameter(6, 2, 0), *swell, (0, 2, 60, 1), (2, 2, 64, 2)])
+    for score in (read_midi(path), rewritten(path, erhu, mpe, amount=0)):
+        assert {part.program for part in score.parts} == {42}
+        last = score.notes[-1].automation[-1].gain_db
+        assert last == pytest.approx(40 * np.log10(100 / 127))

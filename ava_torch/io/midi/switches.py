@@ -10,7 +10,7 @@ _TAP_S = 0.3
 _LOWEST_PIANO_KEY, _LOWEST_CELLO_KEY = 21, 36
 _WIDEST_BANK_ST = 24
 # How far the switches lie from the music, at least. A bass line under chords can be far away too.
-_APART_ST, _FAR_APART_ST = 7, 24
+_APART_ST, _OCTAVE_ST, _FAR_APART_ST = 7, 12, 24
 
 
 def switch_keys(notes: Sequence[ScoreNote], program: int) -> set[int]:
@@ -34,6 +34,7 @@ def switch_keys(notes: Sequence[ScoreNote], program: int) -> set[int]:
             is_far = below < lowest - _APART_ST if compass else gap_st >= _FAR_APART_ST
             if below < surely_below or (is_far and held.isdisjoint(under)):
                 low = set(under)
-        elif compass and below <= compass.highest < above - _APART_ST and held.isdisjoint(over):
-            high = set(over)
+        elif compass and keys[0] <= compass.highest < above - _APART_ST:
+            if gap_st >= _OCTAVE_ST and held.isdisjoint(over):
+                high = high or set(over)
     return low | high if len(low | high) < len(keys) else set()
