@@ -117,7 +117,7 @@ def _players(
 
 
 def _print_summary(comparison: Comparison) -> None:
-    from ava_torch.corpus.players import MEASURES
+    from ava_torch.corpus.players import MEASURES, slide_types_of
 
     def cell(value: float | None) -> str:
         return "-" if value is None else f"{value:.2f}"
@@ -128,6 +128,10 @@ def _print_summary(comparison: Comparison) -> None:
         medians = (comparison.describe(measure.name, group).median for group in groups)
         rows.append([measure.title.replace("± ", ""), *map(cell, medians)])
     print_table(rows)
+    print()
+    counts = [slide_types_of(players) for players in groups.values()]
+    by_type = [[name, *(str(own[name]) for own in counts)] for name in counts[0]]
+    print_table([["Slides by type", *groups], *by_type])
     for pair, found in groupby(comparison.differences, lambda difference: difference.groups):
         lines = [f"{' against '.join(pair)}, with players as the sample:"]
         lines += [f"  {difference.sentence}".replace("−", "-") for difference in found]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ava_torch.core.errors import UsageError
-from ava_torch.core.records import Analysis
+from ava_torch.core.records import SLIDE_TYPES, Analysis
 from ava_torch.corpus import statistics
 from ava_torch.corpus.differences import Difference, differences
 from ava_torch.corpus.players import (
@@ -26,6 +26,7 @@ from ava_torch.corpus.players import (
     Values,
     pool_player,
     pooled,
+    slide_types_of,
 )
 from ava_torch.corpus.statistics import Description, Verdict, describe
 from ava_torch.io.atomic import write_all
@@ -76,6 +77,7 @@ TABLES = {
     "players.csv": ["group", "player", "recordings", "sounding_s", "measure", *Description._fields],
     "tests.csv": [field.name for field in fields(Finding)],
     "differences.csv": [field.name for field in fields(Difference)],
+    "slide_types.csv": ["group", "player", "portamenti", *SLIDE_TYPES],
 }
 """The header of each table."""
 
@@ -129,7 +131,7 @@ class Comparison:
         )
 
     def write_tables(self, folder: str | PathLike[str]) -> None:
-        """Write ``groups.csv``, ``players.csv``, ``tests.csv`` and ``differences.csv``."""
+        """Write the tables of groups, players, tests, differences and slide types, as CSV."""
         groups = self.groups.items()
         by_group = (
             [group, len(players), measure.name, *describe(pooled(players, measure))]
@@ -144,7 +146,12 @@ class Comparison:
         )
         tests = (map(_cell, astuple(finding)) for finding in self.findings)
         pairs = (map(_cell, astuple(difference)) for difference in self.differences)
-        bodies: list[Iterable[Iterable[object]]] = [by_group, by_player, tests, pairs]
+        types = (
+            [group, p.name, p.portamenti, *slide_types_of([p]).values()]
+            for group, players in groups
+            for p in players
+        )
+        bodies: list[Iterable[Iterable[object]]] = [by_group, by_player, tests, pairs, types]
         tables = zip(TABLES.items(), bodies, strict=True)
         write_all({Path(folder, n): partial(write_table, header=h, rows=r) for (n, h), r in tables})
 

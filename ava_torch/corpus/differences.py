@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ava_torch.corpus.players import MEASURES, Measure, Player, Values
+from ava_torch.corpus.players import COMPARED, PARTIAL, Measure, Player, Values
 from ava_torch.corpus.statistics import holm
 
 _LEVEL = 0.05
@@ -62,8 +62,10 @@ class Difference:
     @property
     def sentence(self) -> str:
         """The finding in plain words."""
-        measure = next(m for m in MEASURES if m.name == self.measure)
+        measure = next(m for m in COMPARED if m.name == self.measure)
         subject = f"{'the number of ' * measure.whole}{measure.event} {measure.label}"
+        if measure is PARTIAL:
+            subject = "the share of slides with a jump"
         too_few = f"Too few players to tell whether {subject} differs"
         counts = f"{self.players[0]} against {self.players[1]}"
         if empty := [name for name, n in zip(self.groups, self.players, strict=True) if not n]:
@@ -116,7 +118,7 @@ def contrast(first: Sequence[Values], second: Sequence[Values]) -> Contrast:
 
 def differences(groups: Mapping[str, Sequence[Player]]) -> tuple[Difference, ...]:
     """For each pair of groups and each measure."""
-    found = [_difference(groups, pair, m) for pair in combinations(groups, 2) for m in MEASURES]
+    found = [_difference(groups, pair, m) for pair in combinations(groups, 2) for m in COMPARED]
     return tuple(
         replace(d, p_holm=p) for d, p in zip(found, holm([d.p for d in found]), strict=True)
     )

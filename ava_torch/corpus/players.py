@@ -1,15 +1,23 @@
 """What a comparison keeps of each player: the measures of their events, and their pitches."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import Analysis, Portamento, Vibrato
+from ava_torch.core.records import (
+    PARTIAL_TYPES,
+    SLIDE_TYPES,
+    Analysis,
+    Portamento,
+    SlideType,
+    Vibrato,
+)
 from ava_torch.core.wording import summarise
 
 Values = NDArray[np.float64]
@@ -47,6 +55,8 @@ class Measure:
         """NaN if it was not measured. A slope counts by its steepness, up or down."""
         if self.field == "length_s":
             return event.end_s - event.start_s
+        if self is PARTIAL and isinstance(event, Portamento):
+            return np.nan if event.slide_type is None else float(event.slide_type in PARTIAL_TYPES)
         value = getattr(event, self.field)
         return np.nan if value is None else abs(value)
 
@@ -66,7 +76,12 @@ MEASURES = (
     Measure("portamento", "interval_st", "interval", "semitones"),
     Measure("portamento", "inflection_time", "inflection time"),
     Measure("portamento", "inflection_pitch", "inflection pitch"),
+    Measure("portamento", "slid_st", "distance slid", "semitones"),
 )
+PARTIAL = Measure("portamento", "partial_share", "share with a jump")
+"""1 for a partial slide and 0 for a continuous one. Only its mean says anything."""
+COMPARED = (*MEASURES, PARTIAL)
+"""The measures in which groups are compared by their typical players."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +96,7 @@ class Player:
         trackers: What gave the curves.
         checked, dismissed: How many events a person kept or drew, and deleted.
         sources: The name of each recording, under each digest that identifies it.
+        slide_types: How many portamenti are of each type.
     """
 
     group: str
@@ -96,6 +112,7 @@ class Player:
     checked: int = 0
     dismissed: int = 0
     sources: tuple[tuple[str, str], ...] = ()
+    slide_types: Counter[SlideType] = field(default_factory=Counter)
 
     @property
     def sounding_s(self) -> float:
@@ -109,7 +126,8 @@ class Player:
 
 def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
     """Reduce a player's analyses one at a time, so that no corpus need fit in memory."""
-    values: dict[Measure, list[float]] = {measure: [] for measure in MEASURES}
+    values: dict[Measure, list[float]] = {measure: [] for measure in COMPARED}
+    slide_types: Counter[SlideType] = Counter()
     pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
     recordings = vibratos = portamenti = checked = dismissed = 0
     detectors, trackers, warnings, sources = set(), set(), [], []
@@ -127,7 +145,8 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
         curve = analysis.pitch.to("cpu")
         pitch_midi = curve.midi[curve.voiced].detach().numpy()
         pitch_s += np.histogram(pitch_midi, PITCH_EDGES_MIDI)[0] * curve.hop_s
-        for measure in MEASURES:
+        slide_types.update(p.slide_type for p in analysis.portamenti if p.slide_type)
+        for measure in COMPARED:
             values[measure] += map(measure.of, EVENT_KINDS[measure.event].of(analysis))
     return Player(
         group=group,
@@ -143,6 +162,7 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
         checked=checked,
         dismissed=dismissed,
         sources=tuple(sources),
+        slide_types=slide_types,
     )
 
 
@@ -169,6 +189,12 @@ def _digests(analysis: Analysis) -> list[str]:
         if source := analysis.provenance.get(key):
             digests.append(repr([source, *player]))
     return digests
+
+
+def slide_types_of(players: Iterable[Player]) -> dict[SlideType, int]:
+    """How many of the players' portamenti are of each type."""
+    counts = sum((player.slide_types for player in players), Counter[SlideType]())
+    return {name: counts[name] for name in SLIDE_TYPES}
 
 
 def pooled(players: Iterable[Player], measure: Measure) -> Values:

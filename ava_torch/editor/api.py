@@ -8,12 +8,13 @@ from starlette.exceptions import HTTPException
 from starlette.responses import FileResponse, Response
 
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.events import EVENT_KINDS, EventKind
+from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind
+from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
 from ava_torch.editor import calls, lines, notes, pitch, scores, views
 from ava_torch.editor.calls import Call
-from ava_torch.editor.corrections import Correction, correct, relabel, review
+from ava_torch.editor.corrections import Correction, correct, relabel, retype, review
 from ava_torch.editor.detecting import changed_settings, redetected
 from ava_torch.editor.document import Document
 from ava_torch.editor.exports import EXPORTS
@@ -102,6 +103,14 @@ class Api:
             raise AvaError("a correction needs a span before it, after it, or both.")
         document, edit = self._document(call), Correction(_kind(call).name, *spans)
         document.change(edit.name, lambda analysis: correct(analysis, edit), edit)
+        return describe(document)
+
+    def slide_type(self, call: Call) -> Json:
+        """Set a portamento's type, or with none, leave it to the pitch curve again."""
+        document, span = self._document(call), call.span()
+        chosen = call.choice("slide_type", SLIDE_TYPES) if call.raw.get("slide_type") else None
+        focus = Correction(PORTAMENTO.name, span, span)
+        document.change("changing a slide's type", lambda a: retype(a, span, chosen), focus)
         return describe(document)
 
     def review(self, call: Call) -> Json:

@@ -34,6 +34,7 @@ def create_app(workspace: Workspace, port: int) -> ASGIApp:
         Route("/export/{what}", endpoint(api.export)),
         Route("/transfer/{what}", endpoint(api.transfer)),
         Route("/correct", endpoint(api.correct, "json"), methods=["POST"]),
+        Route("/slide-type", endpoint(api.slide_type, "json"), methods=["POST"]),
         Route("/review", endpoint(api.review, "json"), methods=["POST"]),
         Route("/pitch", endpoint(api.correct_pitch, "json"), methods=["POST"]),
         Route("/notes", endpoint(api.correct_notes, "json"), methods=["POST"]),

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
-from ava_torch.core.events import EVENT_KINDS, EventKind
-from ava_torch.core.records import Analysis, Region
+from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind
+from ava_torch.core.records import Analysis, Portamento, Region, SlideType, stated_type
 from ava_torch.core.span import Span
 from ava_torch.editor.measuring import remeasured
 from ava_torch.editor.spans import joined, length_s, remains, shared_s
@@ -49,6 +49,8 @@ def correct(analysis: Analysis, correction: Correction) -> Analysis:
     if after:
         after = _within(after, analysis.pitch, kind)
         new = replace(_bare(after), confidence=old.confidence if old else None, edited=True)
+        if old and (slide_type := stated_type(old)):
+            new = _with_type(new, slide_type)
         regions = [new, *_give_way(regions, [new])]
     gone = [_bare(event) for event in events if event is old or (after and shared_s(event, after))]
     dismissed = [*kind.of(analysis.dismissed), *gone]
@@ -56,6 +58,13 @@ def correct(analysis: Analysis, correction: Correction) -> Analysis:
     dismissed = [span for span in dismissed if not _matches(span, regions)]
     analysis = replace(analysis, dismissed=kind.put(analysis.dismissed, dismissed), edited=True)
     return remeasured(kind.put(analysis, regions), [*gone, *filter(None, [after])])
+
+
+def retype(analysis: Analysis, span: Span, slide_type: SlideType | None) -> Analysis:
+    """Measure the portamento at ``span`` as this type, or with none, as its curve shows."""
+    old = _event_at(analysis.portamenti, span, PORTAMENTO)
+    events = [_with_type(old, slide_type) if e is old else e for e in analysis.portamenti]
+    return remeasured(replace(PORTAMENTO.put(analysis, events), edited=True), [old])
 
 
 def merge(analysis: Analysis, kind: EventKind, found: Iterable[Region]) -> Analysis:
@@ -92,6 +101,17 @@ def relabel(analysis: Analysis, kind: EventKind, labels: Iterable[Span]) -> Anal
 
 def _bare(span: Span) -> Region:
     return Region(span.start_s, span.end_s)
+
+
+def _with_type(region: Region, slide_type: SlideType | None) -> Portamento:
+    """Checked by a person, and not yet measured."""
+    return Portamento(
+        region.start_s,
+        region.end_s,
+        confidence=region.confidence,
+        edited=True,
+        slide_type=slide_type,
+    )
 
 
 def _matches(span: Span, others: Sequence[Span], *, mutual: bool = False) -> bool:

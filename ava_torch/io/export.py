@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ava_torch.core.errors import UsageError
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import Analysis, Portamento, Region, Vibrato
+from ava_torch.core.records import PARTIAL_TYPES, Analysis, Portamento, Region, Vibrato
 from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S, midi_to_hz, note_name
 from ava_torch.io.annotations import jams, praat, svl
@@ -20,6 +20,8 @@ from ava_torch.io.tables.writer import write_table
 from ava_torch.io.text import PathLike, write_text
 
 _USUAL_RATES = (44100, 48000, 96000, 16000, 32000, 24000, 8000)
+# The tier of the slides' types. With "slide" in its name, it would be read back as portamenti.
+_TYPES = "types"
 _VIBRATO_PARAMETERS = ("rate_hz", "extent_st", "sinusoid_similarity")
 _PORTAMENTO_PARAMETERS = (
     "slope",
@@ -86,7 +88,9 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
     found = zip(events.marks, measured, strict=True)
     captions = Marks([mark._replace(text=_caption(event)) for mark, event in found], events.tiers)
     notes = [Mark(n.start_s, n.end_s, note_name(n.pitch_midi), "notes") for n in analysis.notes]
-    tiers = Marks(events.marks + notes, [*events.tiers, "notes"])
+    types = [Mark(p.start_s, p.end_s, p.slide_type, _TYPES) for p in portamenti if p.slide_type]
+    tiers = Marks(events.marks + notes + types, [*events.tiers, "notes", _TYPES])
+    segments = Marks(events.marks + types, [*events.tiers, _TYPES])
     return {
         "audacity": {".labels.txt": partial(_write_audacity, measured)},
         "tony": {
@@ -94,7 +98,7 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
             for kind in EVENT_KINDS.values()
         },
         "textgrid": {".TextGrid": lambda path: praat.write_textgrid(path, tiers, domain)},
-        "jams": {".jams": lambda path: jams.write_jams(path, analysis, events, domain)},
+        "jams": {".jams": lambda path: jams.write_jams(path, analysis, segments, domain)},
         "ava": {
             "_vibratos.csv": partial(_write_areas, vibratos),
             "_portamentos.csv": partial(_write_areas, portamenti),
@@ -118,9 +122,12 @@ def _caption(event: Vibrato | Portamento) -> str:
         if event.rate_hz is None or event.extent_st is None:
             return "vibrato"
         return f"vibrato {event.rate_hz:.1f} Hz {event.extent_st:.2f} st"
-    if event.from_midi is None or event.to_midi is None:
-        return "portamento"
-    return f"portamento {event.to_midi - event.from_midi:+.1f} st"
+    words = ["portamento"]
+    if event.from_midi is not None and event.to_midi is not None:
+        words.append(f"{event.to_midi - event.from_midi:+.1f} st")
+    if event.slide_type in PARTIAL_TYPES:
+        words.append(f"type {event.slide_type}")
+    return " ".join(words)
 
 
 def _write_audacity(events: Sequence[Vibrato | Portamento], path: Path) -> None:

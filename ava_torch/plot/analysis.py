@@ -1,6 +1,7 @@
 """The picture of one analysis: the curve in rows, like the systems of a score, and its figures."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from os import PathLike
 from textwrap import wrap
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import Analysis
+from ava_torch.core.records import PARTIAL_TYPES, Analysis
 from ava_torch.core.span import Span
 from ava_torch.core.wording import summarise
 from ava_torch.plot.curve import draw_analysis, legend_handles, name_pitches, shade
@@ -114,6 +115,9 @@ def _head(figure: Figure, top: Axes, analysis: Analysis, title: str) -> None:
     figure.suptitle(title, x=0.008, ha="left")
     counts = {kind: len(kind.of(analysis)) for kind in EVENT_KINDS.values()}
     facts = [f"{n} {kind.name if n == 1 else kind.plural}" for kind, n in counts.items()]
+    types = Counter(slide.slide_type for slide in analysis.portamenti)
+    if partial := [f"{types[name]} {name}" for name in PARTIAL_TYPES if types[name]]:
+        facts[-1] += f" ({', '.join(partial)})"
     facts += ["corrected by hand"] * analysis.edited
     top.set_title(", ".join(facts), color=MUTED, fontsize=7)
     top.legend(

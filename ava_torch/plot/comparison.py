@@ -43,14 +43,15 @@ def group_colors(groups: Groups) -> dict[str, str]:
 def plot_envelopes(groups: Groups, event: str) -> Figure:
     """Smoothed histograms of each measure: bold for a group, faint for its players."""
     figure = new_figure(height_in=3.5)
-    *panels, key = figure.subplots(2, 3, gridspec_kw={"wspace": 0.08}).flat
-    for axes, measure in zip(panels, _measures_of(event), strict=True):
+    panels = list(figure.subplots(2, 3, gridspec_kw={"wspace": 0.08}).flat)
+    for axes, measure in zip(panels, measures := _measures_of(event), strict=False):
         (_draw_counts if measure.whole else _draw_envelopes)(axes, groups, measure)
         _draw_few(axes, groups, measure)
         axes.set(xlabel=_short_title(measure), yticks=[], ylim=(0, None))
         axes.spines["left"].set_visible(False)
-    key.axis("off")
-    _legend(key, groups, "center")
+    if len(measures) < len(panels):
+        panels[-1].axis("off")
+    _legend(panels[-1], groups, "center" if len(measures) < len(panels) else "upper right")
     return figure
 
 
@@ -75,8 +76,10 @@ def plot_group_boxes(groups: Groups) -> Figure:
     shown = [(m, s) for m, summaries in PLAYER_SUMMARIES.items() for s in summaries]
     rows = math.ceil(len(shown) / 4)
     figure = new_figure(height_in=rows * (0.55 + 0.22 * len(groups)))
-    panels = figure.subplots(rows, 4, sharey=True).flat
-    for axes, (measure, summary) in zip(panels, shown, strict=True):
+    panels = list(figure.subplots(rows, 4, sharey=True).flat)
+    for unused in panels[len(shown) :]:
+        unused.remove()
+    for axes, (measure, summary) in zip(panels, shown, strict=False):
         for row, (group, color) in enumerate(group_colors(groups).items()):
             values = player_figures(groups[group], measure, summary)
             if values.size >= _FEWEST_FOR_BOX:

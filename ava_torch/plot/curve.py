@@ -13,11 +13,12 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from numpy.typing import NDArray
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
+from ava_torch.core.records import PARTIAL_TYPES, Analysis, AnalysisWarning, Portamento, Vibrato
 from ava_torch.core.span import Span
 from ava_torch.core.units import note_name
-from ava_torch.ops.logistic import LogisticParameters, logistic_curve
+from ava_torch.ops.logistic import logistic_curve
 from ava_torch.plot.theme import INK, PORTAMENTO, VIBRATO, WARNING
+from ava_torch.portamento.partial import model_of
 
 _Event = TypeVar("_Event", bound=Span)
 
@@ -97,6 +98,7 @@ def draw_analysis(
         notes = _within(analysis.notes, span)
         bars = np.array([(n.pitch_midi, n.start_s, n.end_s) for n in notes]).reshape(-1, 3)
         axes.hlines(*bars.T, color=_NOTE_BAR, linewidth=2, zorder=1.5)
+        _draw_jumps(axes, slides)
         _write_labels(axes, _vibrato_labels(vibratos), VIBRATO, top=True)
         _write_labels(axes, _portamento_labels(slides), PORTAMENTO, top=False)
         if span.end_s - span.start_s <= _CLOSE_UP_S:
@@ -108,7 +110,7 @@ def legend_handles() -> list[Artist]:
     """The key to ``draw_analysis``."""
     return [
         Line2D([], [], color=VIBRATO, linewidth=1.5, label="vibrato (rate, ± semitones)"),
-        Line2D([], [], color=PORTAMENTO, linewidth=1.5, label="portamento (semitones)"),
+        Line2D([], [], color=PORTAMENTO, linewidth=1.5, label="portamento (type, semitones)"),
         Line2D([], [], color=_NOTE_BAR, linewidth=2, label="note"),
     ]
 
@@ -124,13 +126,20 @@ def _within(events: Sequence[_Event], span: Span) -> list[_Event]:
 
 def _draw_fit(axes: Axes, slide: Portamento) -> None:
     """The fitted logistic, a little beyond the slide, where it levels out."""
-    fitted = (slide.from_midi, slide.to_midi, slide.slope, slide.midpoint_s, slide.asymmetry)
-    if len(known := [value for value in fitted if value is not None]) == len(fitted):
-        parameters = torch.tensor([*sorted(known[:2]), *known[2:]], dtype=torch.float64)
+    if model := model_of(slide):
         beyond_s = (slide.end_s - slide.start_s) / 4
-        times_s = torch.from_numpy(np.linspace(slide.start_s - beyond_s, slide.end_s + beyond_s))
-        pitch_midi = logistic_curve(times_s, LogisticParameters(*parameters))
+        times_s = torch.from_numpy(
+            np.linspace(slide.start_s - beyond_s, slide.end_s + beyond_s, 200)
+        )
+        pitch_midi = logistic_curve(times_s, *model)
         axes.plot(times_s, pitch_midi, color=INK, linewidth=0.5, dashes=(3, 2), zorder=3)
+
+
+def _draw_jumps(axes: Axes, slides: Iterable[Portamento]) -> None:
+    """A dotted line up the jump of each partial slide."""
+    jumps = [(p.jump_s, p.jump_from_midi, p.jump_to_midi) for p in slides if p.jump_s is not None]
+    if jumps:
+        axes.vlines(*np.array(jumps, float).T, color=PORTAMENTO, linewidth=0.7, linestyle=":")
 
 
 def _vibrato_labels(vibratos: Iterable[Vibrato]) -> dict[Span, str]:
@@ -142,11 +151,13 @@ def _vibrato_labels(vibratos: Iterable[Vibrato]) -> dict[Span, str]:
 
 
 def _portamento_labels(portamenti: Iterable[Portamento]) -> dict[Span, str]:
-    return {
-        p: f"{p.to_midi - p.from_midi:+.1f}".replace("-", "−")
-        for p in portamenti
-        if p.from_midi is not None and p.to_midi is not None
-    }
+    labels: dict[Span, str] = {}
+    for slide in portamenti:
+        if slide.from_midi is not None and slide.to_midi is not None:
+            rise = f"{slide.to_midi - slide.from_midi:+.1f}".replace("-", "−")
+            is_partial = slide.slide_type in PARTIAL_TYPES
+            labels[slide] = f"{slide.slide_type}\n{rise}" if is_partial else rise
+    return labels
 
 
 def _write_labels(axes: Axes, labels: dict[Span, str], color: str, *, top: bool) -> None:

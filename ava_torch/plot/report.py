@@ -9,9 +9,10 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.core.version import __version__
 from ava_torch.corpus.comparison import Comparison
-from ava_torch.corpus.players import MEASURES, pooled
+from ava_torch.corpus.players import COMPARED, MEASURES, pooled, slide_types_of
 from ava_torch.corpus.statistics import describe
 from ava_torch.io.atomic import atomic_path
 from ava_torch.plot import comparison as figures
@@ -56,7 +57,10 @@ def write_report(
         findings=comparison.findings,
         differences=comparison.differences,
         detectors=sorted({d for players in groups.values() for p in players for d in p.detectors}),
-        measures={measure.name: measure for measure in MEASURES},
+        measures={measure.name: measure for measure in COMPARED},
+        described=MEASURES,
+        slide_types=SLIDE_TYPES,
+        slide_types_of=slide_types_of,
         describe=lambda players, measure: describe(pooled(players, measure)),
         colors=figures.group_colors(groups),
         most_drawn=figures.MOST_PLAYERS_DRAWN,

@@ -1,5 +1,6 @@
 import re
 import shutil
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -148,3 +149,20 @@ def test_one_group_or_an_unusable_one_is_refused(here, capsys):
     assert main(["compare", "a.ava.json", "missing"]) == 1
     assert "missing: no such file" in capsys.readouterr().err
     assert not Path("ava-comparison").exists()
+
+
+def test_the_types_of_slide_are_counted_and_compared(tmp_path):
+    def sliding(*types):
+        slides = (Portamento(i, i + 0.1, slide_type=name) for i, name in enumerate(types))
+        return replace(playing([]), portamenti=tuple(slides))
+
+    old = [sliding("B", "B", "L", "continuous"), sliding("BL", "continuous", "B", "B", None)]
+    comparison = compare({"old": old, "new": [sliding("continuous"), sliding("continuous")]})
+    (share,) = [d for d in comparison.differences if d.measure == "portamento_partial_share"]
+    assert (share.means, share.events) == (pytest.approx((0.75, 0)), (8, 2))
+    comparison.write_tables(tmp_path)
+    assert (tmp_path / "slide_types.csv").read_text("utf-8-sig").splitlines()[:3] == [
+        "group,player,portamenti,continuous,B,L,BL",
+        "old,player 1,4,1,2,1,0",
+        "old,player 2,5,1,2,0,1",
+    ]

@@ -143,3 +143,13 @@ def test_the_command_mirrors_folders_and_goes_on_after_a_failure(analysis, tmp_p
     assert main(["export", str(out / written[1]), "-o", str(out)]) == 1
     assert "Run `ava analyze` on it first" in capsys.readouterr().err
     assert main(["export", str(tmp_path / "in"), "-o", str(tmp_path / "a.TextGrid")]) == 2
+
+
+def test_labels_name_the_type_of_a_partial_slide(analysis, tmp_path):
+    slide = replace(analysis.portamenti[0], slide_type="BL")
+    export_analysis(replace(analysis, portamenti=(slide,)), tmp_path / "a")
+    assert "\tportamento -2.0 st type BL\n" in (tmp_path / "a.labels.txt").read_text()
+    for name in ("a.TextGrid", "a.jams"):
+        assert '"BL"' in (tmp_path / name).read_text("utf-8")
+    for name in ("a.labels.txt", "a.TextGrid", "a.jams", "a.portamenti.tony.csv"):
+        assert spans(read_labels(tmp_path / name, "portamento")) == spans([slide])

@@ -12,6 +12,7 @@ from ava_torch.core.timeline import Timeline
 from ava_torch.core.units import HOP_S
 from ava_torch.io.analysis import analysis_from_json, analysis_to_json
 from ava_torch.ops import logistic_curve
+from ava_torch.plot import plot_analysis
 from ava_torch.portamento.detect import keep_slides
 from ava_torch.portamento.partial import model_of
 
@@ -179,3 +180,9 @@ def test_two_detections_that_meet_at_a_jump_are_one_slide():
     kept, glides = keep_slides(timeline, halves)
     assert glides.tolist() == [True, False]
     assert (kept.start[0], kept.stop[0]) == (halves.start[0], halves.stop[1])
+
+
+def test_the_picture_names_the_type():
+    figure = plot_analysis(measure(partial_slide("L"), Regions(portamenti=(WHOLE,))))
+    assert [text.get_text() for text in figure.axes[0].texts] == ["L\n+7.0"]
+    assert any("1 portamento (1 L)" in figure.axes[0].get_title(at) for at in ("left", "center"))

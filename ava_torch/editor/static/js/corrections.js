@@ -2,7 +2,7 @@
 
 import { documentUrl, getJson, withQuery } from "./api.js";
 import { command, settled } from "./document.js";
-import { currentKind } from "./kinds.js";
+import { SLIDE_TYPES, currentKind } from "./kinds.js";
 import { complain, inform } from "./notices.js";
 import { events, nextUnchecked, ordered, select, selected, visit } from "./selection.js";
 import { bare, clamp, length, overlap, same } from "./spans.js";
@@ -81,6 +81,21 @@ async function suggest(before, span) {
   } catch (error) {
     complain(error);
   }
+}
+
+/** Set the type of the selected slide. An empty one leaves it to the pitch curve. */
+export function retype(slide_type) {
+  const event = state.tab === "portamento" && selected();
+  if (!event) return;
+  command("/slide-type", { ...bare(event), slide_type });
+  const mine = { ...event, slide_type, type_stated: Boolean(slide_type), edited: true };
+  const portamenti = events().map((other) => (other === event ? mine : other));
+  update({ doc: { ...state.doc, portamenti } });
+}
+
+export function nextSlideType() {
+  const types = Object.keys(SLIDE_TYPES);
+  retype(types[(types.indexOf(selected()?.slide_type) + 1) % types.length]);
 }
 
 export function fitEdges() {

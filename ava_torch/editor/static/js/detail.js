@@ -14,7 +14,7 @@ import {
 } from "./drawing.js";
 import { currentKind } from "./kinds.js";
 import { events, selected } from "./selection.js";
-import { length, middle, overlap, valueAt, widened } from "./spans.js";
+import { clamp, length, middle, overlap, valueAt, widened } from "./spans.js";
 import { state, update } from "./store.js";
 import { Plot, colours, faded, surface } from "./surface.js";
 import { GUTTER, MARGIN } from "./timeline.js";
@@ -88,12 +88,22 @@ function drawVibrato(event) {
   ];
 }
 
-/** The curve that a portamento's parameters describe. */
-export function logistic({ from_midi, to_midi, slope, midpoint_s, asymmetry }, time_s) {
+/** How far a portamento's logistic has come, from 0 to 1. */
+function progress({ slope, midpoint_s, asymmetry }, time_s) {
   const z = slope * (time_s - midpoint_s);
   const logSigmoid = Math.min(z, 0) - Math.log1p(Math.exp(-Math.abs(z)));
   const rise = Math.exp(logSigmoid / asymmetry);
-  return Math.min(from_midi, to_midi) + Math.abs(to_midi - from_midi) * rise;
+  return slope > 0 ? rise : 1 - rise;
+}
+
+/** The curve that a portamento's parameters describe, with its jump if it has one. */
+export function logistic(event, time_s) {
+  const { from_midi, to_midi, jump_s, jump_from_midi, jump_to_midi } = event;
+  const done = progress(event, time_s);
+  if (jump_s == null) return from_midi + (to_midi - from_midi) * done;
+  const doneAtJump = clamp(progress(event, jump_s), 0.001, 0.999);
+  if (time_s < jump_s) return from_midi + ((jump_from_midi - from_midi) * done) / doneAtJump;
+  return to_midi - ((to_midi - jump_to_midi) * (1 - done)) / (1 - doneAtJump);
 }
 
 function drawPortamento(event) {
@@ -102,7 +112,14 @@ function drawPortamento(event) {
   if (event.slope != null) {
     const fit = (span) => timesAcross(span, 160).map((time_s) => [time_s, logistic(event, time_s)]);
     plot.line(fit(plot.span), faded(colours.portamento, 0.6), 1.2, [4, 4]);
-    plot.line(fit(event), colours.portamento, 2.4);
+    // The jump is left to the dashed line.
+    const cut_s = clamp(event.jump_s ?? event.end_s, event.start_s, event.end_s);
+    for (const side of [
+      { start_s: event.start_s, end_s: cut_s - 1e-6 },
+      { start_s: cut_s, end_s: event.end_s },
+    ]) {
+      if (length(side) > 0) plot.line(fit(side), colours.portamento, 2.4);
+    }
     const steepest_s = event.midpoint_s - Math.log(event.asymmetry) / event.slope;
     plot.dot(steepest_s, logistic(event, steepest_s), colours.portamento, 4.5);
     plot.dot(steepest_s, logistic(event, steepest_s), colours.card, 2);

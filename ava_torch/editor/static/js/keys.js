@@ -5,6 +5,7 @@ import {
   commit,
   fitEdges,
   keep,
+  nextSlideType,
   nudge,
   remove,
   reviewView,
@@ -79,6 +80,7 @@ const SHORTCUTS = {
     ],
     [{ O: shift("end_s", -1), P: shift("end_s", 1) }, "End 5 ms earlier, later; Shift for 25"],
     [{ F: fitEdges }, "Fit a slide's edges to its curve"],
+    [{ Y: nextSlideType }, "Give a slide the next type: continuous, B, L or BL"],
   ],
   "Pitch, in Read": [
     [{ U: raise, D: lower }, "Up or down an octave"],

@@ -27,7 +27,7 @@ const vibrato = {
     parameter("Rate", fixed(rate(event), 2), "Hz", "Cycles per second"),
     parameter("Extent, each way", fixed(extent(event), 2), "semitones", "Half of peak to trough"),
   ],
-  explanation: "Extent runs from the centre to a peak. The spread is about 1.4 times that.",
+  explanation: () => "Extent runs from the centre to a peak. The spread is about 1.4 times that.",
   parameters: (event) => [
     parameter("Centre pitch", tunedName(centre(event)), "", "The flattened curve, halfway through"),
     parameter("Length", fixed(length(event), 2), "s", "From edge to edge"),
@@ -43,25 +43,45 @@ const vibrato = {
 const leap = (event) =>
   event.from_midi == null ? "–" : `${noteName(event.from_midi)} → ${noteName(event.to_midi)}`;
 
+export const SLIDE_TYPES = {
+  continuous: "Continuous",
+  B: "B: slide, jump",
+  L: "L: jump, slide",
+  BL: "BL: slide, jump, slide",
+};
+
+const isPartial = (event) => Boolean(event.slide_type) && event.slide_type !== "continuous";
+const typeMark = (event) => (isPartial(event) ? ` ${event.slide_type}` : "");
+
+function explainSlide(event) {
+  if (!isPartial(event)) return "Length is between the edges. The fitted curve's slow tails can last longer.";
+  if (event.slid_st == null) return "The pitch curve shows no slide of this type, so it is not measured.";
+  return "The interval runs from note to note, and includes the jump.";
+}
+
 const portamento = {
   name: "portamento",
   plural: "portamenti",
   context_s: 6,
   columns: ["Slide", "Length"],
-  cells: (event) => [leap(event), `${milliseconds(length(event))} ms`],
-  caption: (event) => `${event.slope < 0 ? "↘" : "↗"} ${fixed(event.interval_st, 1)}`,
+  cells: (event) => [leap(event) + typeMark(event), `${milliseconds(length(event))} ms`],
+  caption: (event) =>
+    `${event.to_midi < event.from_midi ? "↘" : "↗"} ${fixed(event.interval_st, 1)}${typeMark(event)}`,
   standIn: {
     title: "Fit error",
     text: (event) => fixed(event.rmse_st, 2),
     belief: (event) => 1 / (1 + (event.rmse_st ?? Infinity)),
   },
   headline: (event) => [
-    parameter("Interval", fixed(event.interval_st, 2), "semitones", "Between the asymptotes"),
+    parameter("Interval", fixed(event.interval_st, 2), "semitones", "From the first pitch to the last"),
     parameter("Length", milliseconds(length(event)), "ms", "From edge to edge"),
   ],
-  explanation: "Length is between the edges. The fitted curve's slow tails can last longer.",
+  explanation: explainSlide,
   parameters: (event) => [
-    parameter("Fitted duration", milliseconds(event.duration_s), "ms", "Faster than 0.861 st/s"),
+    parameter("Slid", fixed(event.slid_st, 2), "semitones", "The interval, less any jump"),
+    isPartial(event)
+      ? parameter("Time spent sliding", milliseconds(event.duration_s), "ms", "Without the jump")
+      : parameter("Fitted duration", milliseconds(event.duration_s), "ms", "Faster than 0.861 st/s"),
     parameter("From", tunedName(event.from_midi), "", `MIDI ${fixed(event.from_midi, 2)}`),
     parameter("To", tunedName(event.to_midi), "", `MIDI ${fixed(event.to_midi, 2)}`),
     parameter("Slope (G)", fixed(event.slope, 1), "/s", "The growth rate; negative going down"),

@@ -4,6 +4,7 @@ import { documentUrl, getJson, latestOnly, withQuery } from "./api.js";
 import { command, settled } from "./document.js";
 import { $ } from "./dom.js";
 import { fixed, milliseconds, noteName } from "./format.js";
+import { SLIDE_TYPES } from "./kinds.js";
 import { complain } from "./notices.js";
 import { play } from "./player.js";
 import { bare, length, same } from "./spans.js";
@@ -32,6 +33,8 @@ function show(shapes) {
     Object.assign(form.elements[name], { disabled: !shown, value: shown?.[kind][name] ?? 0 });
     label(name, shown?.[kind][name]);
   }
+  form.elements.slide_type.disabled = !shown?.slide.duration_s;
+  form.elements.slide_type.value = shown?.slide.slide_type ?? "continuous";
 }
 
 const fetchShapes = latestOnly(async () => {
@@ -44,7 +47,8 @@ const fetchShapes = latestOnly(async () => {
     const { shapes } = state.doc.shaping;
     const own = shapes.filter((shape) => shape.kind in measured && same(shape, note));
     const set = Object.fromEntries(own.map((shape) => [shape.kind, shape]));
-    if (note === selectedNote() && state.saving === "saved") show({ ...measured, ...set });
+    const slide = { ...measured.slide, ...set.slide }; // A slide may have been set without a type.
+    if (note === selectedNote() && state.saving === "saved") show({ ...measured, ...set, slide });
   } catch (error) {
     complain(error);
   }
@@ -61,10 +65,16 @@ function refresh() {
   fetchShapes();
 }
 
-form.oninput = ({ target }) => label(target.name, target.valueAsNumber);
+form.elements.slide_type.append(
+  ...Object.entries(SLIDE_TYPES).map(([value, text]) => new Option(text, value)),
+);
+form.oninput = ({ target }) => {
+  if (target.name in SLIDERS) label(target.name, target.valueAsNumber);
+};
 form.onchange = async ({ target }) => {
-  const [kind] = SLIDERS[target.name];
-  shown[kind] = { ...shown[kind], [target.name]: target.valueAsNumber };
+  const [kind, value] =
+    target.name in SLIDERS ? [SLIDERS[target.name][0], target.valueAsNumber] : ["slide", target.value];
+  shown[kind] = { ...shown[kind], [target.name]: value };
   if (await command("/shape", { ...shown[kind], kind })) play();
 };
 
