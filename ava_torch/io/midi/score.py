@@ -239,7 +239,8 @@ def score_of(file: MidiFile, path: str | PathLike[str]) -> Score:
     for (port, _, drums), played in homes.items():
         played.sort(key=lambda pair: (pair[0].start_s, pair[0].key))
         keys = set() if drums else switch_keys([note for note, _ in played], played[-1][1])
-        tracks, programs = defaultdict(list), {}
+        tracks = defaultdict(list)
+        programs: dict[int, int] = {}
         for note, program in played:
             if note.key in keys:
                 switches.append(note)

@@ -34,7 +34,7 @@ def switch_keys(notes: Sequence[ScoreNote], program: int) -> set[int]:
             is_far = below < lowest - _APART_ST if compass else gap_st >= _FAR_APART_ST
             if below < surely_below or (is_far and held.isdisjoint(under)):
                 low = set(under)
-        elif compass and keys[0] <= compass.highest < above - _APART_ST:
-            if gap_st >= _OCTAVE_ST and held.isdisjoint(over):
-                high = high or set(over)
+        is_over = compass and keys[0] <= compass.highest < above - _APART_ST
+        if is_over and not high and gap_st >= _OCTAVE_ST and held.isdisjoint(over):
+            high = set(over)
     return low | high if len(low | high) < len(keys) else set()

@@ -233,7 +233,9 @@ class _PortWriter:
     def controls(self) -> Iterator[_Placed]:
         """All but the bent notes: the channels left alone, and the set-up of those taken over."""
         if self.master is not None:
-            track = min(bent_notes[0].notes[0].track for bent_notes in self.bent_notes.values())
+            # The zone is declared before any track addresses one of its members.
+            tracks = [bent.notes[0].track for row in self.bent_notes.values() for bent in row]
+            track = min(tracks + [p.track for setup in self.setups.values() for p in setup])
             zone = set_parameter(
                 self.master, cc.MPE_ZONE, max(abs(c - self.master) for c in self.bent_notes)
             )

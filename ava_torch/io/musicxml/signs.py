@@ -166,7 +166,7 @@ def _paired(
                 repeats.append(_repeat(start, end, barlines.backward[end]))
             section = max(section, end)
             continue
-        endings, start, after_jump = [], None, False
+        endings, back_to, after_jump = [], None, False
         for ending in group:
             sign = barlines.backward.get(ending.end)
             # A last ending may itself open the next repeated section.
@@ -174,8 +174,9 @@ def _paired(
                 unused.remove(ending.start)
                 repeats.append(_repeat(ending.start, ending.end, sign))
             elif sign is not None or _implies_repeat(ending, group, jumps):
-                start = start_before(ending.end, group[0].start) if start is None else start
-                ending = ending._replace(back_to=min(start, group[0].start))
+                if back_to is None:
+                    back_to = min(start_before(ending.end, group[0].start), group[0].start)
+                ending = ending._replace(back_to=back_to)
                 after_jump |= sign is not None and sign.get("after-jump") == "yes"
             endings.append(ending)
         alternatives.append(Alternatives(tuple(endings), after_jump))
