@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.io.guard import guard_outputs
     from ava_torch.io.keeping import keeping
     from ava_torch.training import Schedule, train
-    from ava_torch.training.card import amounts, verdicts, write_card
+    from ava_torch.training.card import amounts, verdict, write_card
     from ava_torch.training.checked import set_aside
     from ava_torch.training.folder import collect_examples
     from ava_torch.training.rehearsal import with_rehearsal
@@ -81,8 +81,23 @@ def run(args: argparse.Namespace) -> int:
             show_progress=sys.stderr.isatty(),
         )
     origin = "random weights" if args.from_scratch else args.checkpoint or "the shipped detector"
-    print(*(scored := verdicts(start, detector, aside)), sep="\n")
+    scored, worse = verdict(start, detector, aside)
+    print(*scored, sep="\n")
+    warnings = [_warning(worse, args.checkpoint)] if worse else []
     with keeping(card):
-        write_card(card, collection.examples, schedule, str(origin), said + scored)
-    print(f"Wrote {args.output} and its card, {card.name}. Give it to `ava analyze --checkpoint`.")
+        write_card(card, collection.examples, schedule, str(origin), said + scored + warnings)
+    written = f"Wrote {args.output} and its card, {card.name}."
+    if warnings:
+        print(written, flush=True)
+        tell(*warnings)
+    else:
+        print(written, "Give it to `ava analyze --checkpoint`.")
     return 0
+
+
+def _warning(kinds: list[str], checkpoint: Path | None) -> str:
+    rival = checkpoint or "the shipped detector"
+    return (
+        f"Warning: these weights score worse than {rival} on {' and '.join(kinds)}. "
+        f"Keep using {rival}, or train again with more labels or a lower --learning-rate."
+    )

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.version import __version__
+from ava_torch.detector.checkpoint import load_detector
 from ava_torch.detector.network import Detector
 from ava_torch.io.text import write_text
 from ava_torch.training.checked import events_of, labelled_s, scores
@@ -29,19 +31,31 @@ def amounts(examples: Sequence[Example], *, checked: bool) -> list[str]:
     return lines
 
 
-def verdicts(start: Detector | None, trained: Detector, aside: Sequence[Example]) -> list[str]:
-    """A sentence for each kind, on the labels that were not trained on."""
+class Verdict(NamedTuple):
+    """A sentence for each kind, and the kinds that the new weights find less well."""
+
+    sentences: list[str]
+    worse: list[str]
+
+
+def verdict(start: Detector | None, trained: Detector, aside: Sequence[Example]) -> Verdict:
+    """On the labels that were not trained on. Random weights are no rival, so the shipped are."""
     if not aside:
-        return ["With under ten events, none were set aside, so there is no score."]
-    before, after, lines = start and scores(start, aside), scores(trained, aside), []
+        return Verdict(["With under ten events, none were set aside, so there is no score."], [])
+    before, after = scores(start or load_detector(), aside), scores(trained, aside)
+    rival = "before" if start else "for the shipped detector"
+    sentences, worse = [], []
     for name, kind in EVENT_KINDS.items():
         if count := sum(len(events_of(example, kind)) for example in aside):
-            earlier = f"{before[name].f_measure:.2f} before, " if before else ""
-            lines.append(
+            old, new = (round(found[name].f_measure, 2) for found in (before, after))
+            sentences.append(
                 f"{name.capitalize()} frame F on the labels set aside ({count} of the events): "
-                f"{earlier}{after[name].f_measure:.2f} after."
+                f"{old:.2f} {rival}, {new:.2f} after."
             )
-    return lines or ["No event fell among the passages that were set aside, so there is no score."]
+            if new < old:
+                worse.append(name)
+    unscored = "No event fell among the passages that were set aside, so there is no score."
+    return Verdict(sentences or [unscored], worse)
 
 
 def write_card(

@@ -15,6 +15,7 @@ import torch
 from lightning.pytorch.callbacks import TQDMProgressBar
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
+from torch.multiprocessing import ProcessExitedException
 
 from ava_torch.core.errors import UsageError
 from ava_torch.detector.checkpoint import save_detector
@@ -23,6 +24,7 @@ from ava_torch.training.examples import Example
 from ava_torch.training.lightning import DetectorData, DetectorTask
 from ava_torch.training.resume import Progress
 from ava_torch.training.schedule import Schedule
+from ava_torch.training.stopping import StopOnSigterm
 
 _LOG = logging.getLogger(__name__)
 
@@ -81,6 +83,7 @@ def train(
         detector, schedule, progress.first_step, fine_tune=fine_tune, teacher=teacher
     )
 
+    stop = StopOnSigterm(progress.save)
     with _quiet_lightning():
         trainer = lightning.Trainer(
             accelerator=accelerator,
@@ -88,7 +91,7 @@ def train(
             strategy=DDPStrategy(start_method="spawn") if processes > 1 else "auto",
             max_epochs=1,
             gradient_clip_val=1.0,
-            callbacks=[progress, TQDMProgressBar()] if show_progress else [progress],
+            callbacks=[progress, stop, TQDMProgressBar()] if show_progress else [progress, stop],
             enable_progress_bar=show_progress,
             enable_checkpointing=False,
             enable_model_summary=False,
@@ -96,21 +99,29 @@ def train(
             # A cluster's variables describe its job, and not how many processes this run has.
             plugins=[LightningEnvironment()],
         )
-        _fit(trainer, task, data, progress.path)
+        _fit(trainer, task, data, stop, progress.path)
     if trainer.is_global_zero:
         save_detector(detector.cpu(), output)
         progress.path.unlink(missing_ok=True)
     return detector.eval()
 
 
-def _fit(trainer: lightning.Trainer, task: DetectorTask, data: DetectorData, saved: Path) -> None:
-    """Lightning meets a signal by returning or by exiting, by version, as if it had finished."""
+def _fit(
+    trainer: lightning.Trainer,
+    task: DetectorTask,
+    data: DetectorData,
+    stop: StopOnSigterm,
+    saved: Path,
+) -> None:
+    """Lightning meets Ctrl+C by returning or by exiting, by version, as if it had finished."""
     try:
-        trainer.fit(task, data)
-    except SystemExit:
-        if not (trainer.interrupted or trainer.received_sigterm):
+        with stop.listening():
+            trainer.fit(task, data)
+    except (SystemExit, ProcessExitedException):
+        # A worker that gets SIGTERM while it is starting dies, and has nothing to save yet.
+        if not (trainer.interrupted or stop.requested):
             raise
-    if trainer.received_sigterm:
+    if stop.requested:
         _LOG.warning(f"stopped by a signal. The same command carries on from {saved}.")
         raise SystemExit(128 + signal.SIGTERM)
     if trainer.interrupted:

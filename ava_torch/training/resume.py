@@ -86,18 +86,10 @@ class Progress(lightning.Callback):
         _batch: Any,
         _index: int,
     ) -> None:
-        is_due = trainer.received_sigterm or not trainer.global_step % _EVERY_STEPS
-        if is_due and trainer.is_global_zero:
-            self._save(trainer, task)
+        if trainer.is_global_zero and not trainer.global_step % _EVERY_STEPS:
+            self.save(trainer, task)
 
-    def on_exception(
-        self, trainer: lightning.Trainer, task: lightning.LightningModule, _: BaseException
-    ) -> None:
-        """SIGTERM is acted on between steps, and may have come after the last was seen to end."""
-        if trainer.received_sigterm and trainer.is_global_zero and trainer.optimizers:
-            self._save(trainer, task)
-
-    def _save(self, trainer: lightning.Trainer, task: lightning.LightningModule) -> None:
+    def save(self, trainer: lightning.Trainer, task: lightning.LightningModule) -> None:
         tensors = {"steps_done": torch.tensor(self.first_step + trainer.global_step)}
         tensors |= task.state_dict()
         for name, weight in task.named_parameters():

@@ -73,3 +73,18 @@ def test_corrected_analyses_count_and_raw_detections_do_not(folder, tmp_path):
 def test_a_folder_without_labels_is_explained(folder, capsys):
     assert train(folder) == 1
     assert "no labelled pitch" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "is_worse"),
+    [(["--learning-rate=1e-9"], False), (["--learning-rate=1"], True), (["--from-scratch"], True)],
+)
+def test_weights_that_score_worse_are_not_recommended(tmp_path, capsys, options, is_worse):
+    for number, example in enumerate(synthetic_examples(20, seed=3)):
+        labelled = Analysis(pitch=example.curve, vibratos=tuple(example.vibratos))
+        write_analysis(tmp_path / "in" / f"{number}.ava.json", labelled)
+    assert train(tmp_path / "in", "--steps=2", *options) == 0
+    said = capsys.readouterr()
+    assert ("score worse than the shipped detector" in said.err) == is_worse
+    assert ("Give it to" in said.out) != is_worse
+    assert ("score worse" in (tmp_path / "mine.safetensors.md").read_text()) == is_worse
