@@ -48,7 +48,29 @@ def moved(analysis: Analysis, before: Span, after: Span) -> Analysis:
             spans.append(Span(after.end_s, note.end_s))
     spans[1:] = [span for span in spans[1:] if length_s(span) >= SHORTEST_NOTE_S]
     others = (s for s in analysis.edited_notes if shared_s(s, before) < _TOUCHING_S)
-    return _set(replace(analysis, edited_notes=tuple(others)), spans, before)
+    analysis = replace(analysis, edited_notes=tuple(others))
+    for old_s, new_s in ((before.start_s, after.start_s), (before.end_s, after.end_s)):
+        if old_s != new_s:
+            analysis = _with_cut_moved(analysis, old_s, new_s)
+    return _set(analysis, spans, before)
+
+
+def _with_cut_moved(analysis: Analysis, old_s: float, new_s: float) -> Analysis:
+    """Two vibratos that meet at a note's old edge are made whole, to be cut again at the new one.
+
+    If a person has set one of them it stays as it is, and the other only gives way.
+    """
+    for index, (first, second) in enumerate(pairwise(vibratos := [*analysis.vibratos])):
+        if max(abs(first.end_s - old_s), abs(second.start_s - old_s)) >= _TOUCHING_S:
+            continue
+        if not (first.edited or second.edited):
+            vibratos[index : index + 2] = [replace(first, end_s=second.end_s)]
+        elif not first.edited and first.start_s + _SHORTEST_VIBRATO_S <= new_s < old_s:
+            vibratos[index] = replace(first, end_s=new_s)
+        elif not second.edited and old_s < new_s <= second.end_s - _SHORTEST_VIBRATO_S:
+            vibratos[index + 1] = replace(second, start_s=new_s)
+        break
+    return VIBRATO.put(analysis, vibratos)
 
 
 def with_vibratos_cut(analysis: Analysis) -> Analysis:

@@ -11,6 +11,7 @@ from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, VIBRATO
 from ava_torch.core.records import Region, Regions
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
+from ava_torch.editor import notes
 from ava_torch.editor.corrections import Correction, correct, merge
 from ava_torch.editor.detecting import redetected
 from ava_torch.editor.suggestions import suggest
@@ -123,3 +124,20 @@ def test_a_click_proposes_a_vibrato_between_the_slide_and_the_rest(analysis):
 def test_nothing_is_proposed_on_a_plain_note_or_in_a_rest(analysis, kind, time_s):
     with pytest.raises(AvaError, match="there is no"):
         suggest(analysis, kind, Span(time_s, time_s))
+
+
+@pytest.mark.parametrize("new_s", [0.85, 1.35])
+@pytest.mark.parametrize("dragged", [0, 1], ids=["the end of the first", "the start of the second"])
+def test_the_cut_in_a_vibrato_follows_the_edge_of_a_split_note(analysis, dragged, new_s):
+    split = notes.split(analysis, 1.1)
+    before = split.notes[dragged]
+    after = Span(new_s, before.end_s) if dragged else Span(before.start_s, new_s)
+    vibratos = notes.moved(split, before, after).vibratos
+    assert [(v.start_s, v.end_s) for v in vibratos[:3]] == [(0.6, new_s), (new_s, 1.6), (2.6, 3.6)]
+
+
+def test_a_vibrato_that_a_person_kept_does_not_follow_it(analysis):
+    split = notes.split(analysis, 1.1)
+    kept = correct(split, Correction("vibrato", split.vibratos[0], split.vibratos[0]))
+    vibratos = notes.moved(kept, kept.notes[0], Span(kept.notes[0].start_s, 1.35)).vibratos
+    assert [(v.start_s, v.end_s) for v in vibratos[:3]] == [(0.6, 1.1), (1.35, 1.6), (2.6, 3.6)]
