@@ -1,15 +1,18 @@
 """An open analysis: its file, its history and its sound."""
 
 import hashlib
+import logging
 import os
 import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from shlex import quote
 
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
+from ava_torch.corpus.tables import update_event_tables
 from ava_torch.editor.corrections import Correction
 from ava_torch.editor.shaping import Shaping, read_shaping, write_shaping
 from ava_torch.editor.sound import Report, Sound
@@ -17,8 +20,9 @@ from ava_torch.editor.storage import part_of
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.origin import shaping_path
-from ava_torch.io.paths import real_path
+from ava_torch.io.paths import FileState, real_path, state_of
 
+_LOG = logging.getLogger(__name__)
 _HISTORY = 500
 
 
@@ -42,10 +46,13 @@ class Document:
     Attributes:
         recording: The audio that was analysed, if it is at hand.
         part: Whose line it is, if it is from a score.
+        results: The folder where the editor saves new work.
     """
 
-    def __init__(self, path: Path, reading: ReadOptions) -> None:
+    def __init__(self, path: Path, reading: ReadOptions, results: Path) -> None:
         self.path = path
+        self.results = results
+        self._stale_tables: dict[Path, FileState] = {}
         self.reading = reading
         self.recording: Path | None = None
         self.part = part_of(path)
@@ -69,6 +76,11 @@ class Document:
         with self._lock:
             self._follow_disk()
             return self._analysis
+
+    @property
+    def stale_tables(self) -> list[Path]:
+        """The tables of ``ava analyze`` that lack a correction, until they are written again."""
+        return [table for table, state in self._stale_tables.items() if state_of(table) == state]
 
     def change(
         self, name: str, edit: Callable[[Analysis], Analysis], correction: Correction | None = None
@@ -131,7 +143,21 @@ class Document:
 
     def _save(self, analysis: Analysis) -> None:
         write_analysis(self.path, analysis)
-        self._analysis, self._stamp = analysis, _stamp_of(self.path)
+        before, self._analysis, self._stamp = self._analysis, analysis, _stamp_of(self.path)
+        if not self.part:
+            self._update_tables(before)
+
+    def _update_tables(self, before: Analysis) -> None:
+        """A run's tables lie above its analyses by as many folders as their names have."""
+        path, depth = real_path(self.path), len(Path(before.source).parts) or 1
+        for folder in {*path.parents[:depth], real_path(self.results)} & {*path.parents}:
+            for table in update_event_tables(folder, path, before, self._analysis):
+                if table not in self.stale_tables:
+                    _LOG.warning(
+                        f"{table} is out of date, as it lacks your correction. To write it again, "
+                        f"run `ava analyze {quote(str(folder))} -o {quote(str(folder))}`."
+                    )
+                self._stale_tables = self._stale_tables | {table: state_of(table)}
 
     def _swap(self, shaping: Shaping) -> Shaping:
         """Save it, and give the one before."""

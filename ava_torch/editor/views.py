@@ -68,6 +68,7 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
         "revision": document.revision,
         "name": name_of(document),
         "path": shown(_short(document.path)),
+        "stale_tables": [table.name for table in document.stale_tables],
         "span": {"start_s": curve.start_s, "end_s": max(curve.end_s, curve.start_s + curve.hop_s)},
         "grid": {"start_s": curve.start_s, "hop_s": curve.hop_s, "frames": curve.frames},
         "curves": _curves_version(analysis),

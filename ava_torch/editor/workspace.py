@@ -277,7 +277,7 @@ class Workspace:
     def _load(
         self, path: Path, recording: Path | None = None, sound: Sound | None = None
     ) -> Document:
-        document = self._documents.get(id_of(path)) or Document(path, self.reading)
+        document = self._documents.get(id_of(path)) or Document(path, self.reading, self.folder)
         recording = recording or storage.recording_of(path, document.analysis, self.folder)
         recording = recording or self._input_of(path)
         if sound or recording != document.recording:

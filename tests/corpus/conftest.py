@@ -68,6 +68,7 @@ def assert_same_results():
             for kind in ("notes", "vibratos", "portamenti"):
                 for event, twin in zip(one[kind], other[kind], strict=True):
                     for key, value in event.items():
-                        assert twin[key] == pytest.approx(value, rel=5e-3, abs=1e-3), (name, key)
+                        close = pytest.approx(value, rel=5e-3, abs=1e-3)
+                        assert twin[key] == value or twin[key] == close, (name, key)
 
     return check

@@ -24,7 +24,9 @@ const STATUS = {
 function showIdentity() {
   const { doc, saving, screen } = state;
   const open = screen === "editor";
-  const status = STATUS[saving];
+  const stale = open ? doc.stale_tables.join(" and ") : "";
+  const reminder = stale && `Saved. Run ava analyze again to update ${stale}.`;
+  const status = STATUS[saving] ?? (reminder || null);
   document.body.dataset.screen = screen;
   document.title = open ? `${doc.name} – AVA` : "AVA";
   $("name").textContent = open ? doc.name : "AVA";
@@ -32,7 +34,7 @@ function showIdentity() {
     ? (status ?? `Saved in ${doc.path}`)
     : "Vibrato and portamento editor";
   $("saved").title = open ? doc.path : "";
-  $("saved").classList.toggle("failed", open && ["failed", "waiting"].includes(saving));
+  $("saved").classList.toggle("failed", open && Boolean(status) && saving !== "saving");
 }
 
 watch(["doc", "saving", "screen"], showIdentity);
