@@ -8,6 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ava_torch.analysis.heard import with_heard_slides
 from ava_torch.analysis.notes import Line, Notes, find_notes
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import Runs
@@ -61,6 +62,11 @@ def detect_events(
 
     if settings.portamento == "learned":
         portamenti = _real_slides(timeline, [found.portamenti for found in learned])
+        # A detector that has learned a user's own labels has the last word on what is a slide.
+        portamenti = [
+            with_heard_slides(found, curve.heard_slides, adding=settings.checkpoint is None)
+            for found, curve in zip(portamenti, timeline.curves, strict=True)
+        ]
     else:
         flat = flatten(timeline, timeline.locate(vibratos))
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))

@@ -12,6 +12,14 @@ from ava_torch.core.span import Span
 from ava_torch.core.units import hz_to_midi, midi_to_hz
 
 
+@dataclass(frozen=True)
+class HeardSlide(Span):
+    """A slide that was heard in a recording's spectrum, with its chance and its likeliest type."""
+
+    chance: float
+    slide_type: str
+
+
 @dataclass(frozen=True, eq=False)
 class PitchCurve:
     """Pitch on a regular grid: frame ``i`` is centred on ``start_s + i * hop_s``.
@@ -24,6 +32,8 @@ class PitchCurve:
         start_s: Time of the first frame, on the input's own clock.
         energy: RMS amplitude of the line around each frame, if the curve came from audio.
         confidence: The chance that each frame's pitch is right, if the melody tracker gave it.
+        heard_slides: What the slide network heard, if an analysis tracked the curve. They travel
+            with it, so that events can be detected again without the recording.
     """
 
     f0_hz: Tensor
@@ -31,6 +41,7 @@ class PitchCurve:
     start_s: float = 0.0
     energy: Tensor | None = None
     confidence: Tensor | None = None
+    heard_slides: tuple[HeardSlide, ...] = ()
 
     @classmethod
     def from_midi(
@@ -85,7 +96,13 @@ class PitchCurve:
     def crop(self, start: int, stop: int) -> Self:
         """Frames ``start <= i < stop``, on the same clock."""
         cropped = self._map(lambda values: values[..., start:stop])
-        return replace(cropped, start_s=self.start_s + start * self.hop_s)
+        cropped = replace(cropped, start_s=self.start_s + start * self.hop_s)
+        slides = (
+            slide
+            for slide in self.heard_slides
+            if cropped.start_s <= slide.start_s and slide.end_s <= cropped.end_s
+        )
+        return replace(cropped, heard_slides=tuple(slides))
 
     def during(self, span: Span) -> Self:
         """The frames of a span, on the same clock."""

@@ -67,7 +67,8 @@ def _spliced(curve: PitchCurve, piece: PitchCurve) -> PitchCurve:
         for name, values in new.items()
         if values is not None and (old := getattr(curve, name)) is not None
     }
-    return replace(curve, **series)  # type: ignore[arg-type]
+    slides = tuple(apart(curve.heard_slides, Span(piece.start_s, piece.end_s)))
+    return replace(curve, heard_slides=slides, **series)  # type: ignore[arg-type]
 
 
 def _corrected(analysis: Analysis, piece: PitchCurve) -> Analysis:

@@ -10,7 +10,7 @@ import orjson
 import torch
 from torch import Tensor
 
-from ava_torch.core.curve import PitchCurve
+from ava_torch.core.curve import HeardSlide, PitchCurve
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import (
@@ -71,6 +71,8 @@ def analysis_to_json(analysis: Analysis) -> str:
     for name in _OPTIONAL_SERIES:
         if (values := getattr(curve, name)) is not None:
             pitch[name] = _array(values)
+    if curve.heard_slides:
+        pitch["heard_slides"] = curve.heard_slides
     kinds = EVENT_KINDS.values()
     members = {
         "format": _dump(FORMAT),
@@ -194,7 +196,9 @@ def _curve(pitch: dict[str, Any]) -> PitchCurve:
     for name, values in series.items():
         if len(values) != len(f0_hz):
             raise _MalformedError(f"the length of pitch.{name}", len(values), f"{len(f0_hz)}")
-    return PitchCurve(f0_hz, hop_s, _time(pitch.get("start_s", 0), "pitch.start_s"), **series)
+    start_s = _time(pitch.get("start_s", 0), "pitch.start_s")
+    slides = _events(HeardSlide, pitch, "heard_slides")
+    return PitchCurve(f0_hz, hop_s, start_s, heard_slides=slides, **series)
 
 
 def _series(values: Any, where: str, high: float) -> Tensor:
@@ -229,6 +233,8 @@ def _field(name: str, value: Any, where: str) -> Any:
         return _time(value, where)
     if name == "pitch_midi":
         return _number(value, where, -50, 200)
+    if name == "chance":
+        return _number(value, where, 0, 1)
     if name in ("code", "message"):
         return _typed(value, str, where)
     if name == "slide_type":
