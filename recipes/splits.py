@@ -12,12 +12,15 @@ _HELD_OUT: dict[Part, tuple[str, ...]] = {
     "dev": (
         *("Starker", "Zucker", "Verveka", "Petry", "Violin_3", "Maria", "AltoBallad", "Trumpet_1"),
         *("Ani_", "bug_", "train0"),
+        *("Casals", "Bylsma", "preston", "bernold", "zoon"),
         *("GreatHall", "KinoullAisle", "Stairway", "rain", "Cassette"),
     ),
     "test": (
         *("Kym", "Kagan", "Mork", "Meyer", "Pahud", "Leleux", "Kwon", "Miller", "Hardenberger"),
         *("Violin_5", "FemaleVocal16", "yesterday", "Flute_63", "TromboneSolo14"),
         *("ariel_", "khair_", "titon_"),
+        *("Dupre", "Feuermann", "Isserlis", "Maisky", "Piatigorsky"),
+        *("beauregard", "douglas", "dwyer", "gerard", "rampal"),
         *("StAndrews", "Octagon", "StPatricks", "vinyl-hiss", "restaurant"),
     ),
 }
