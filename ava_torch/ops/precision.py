@@ -40,6 +40,15 @@ def full_precision(function: Callable[_Arguments, _Result]) -> Callable[_Argumen
     return wrapper
 
 
+def fastest_dtype(device: torch.device) -> torch.dtype:
+    """For convolutions that were trained in bfloat16: that, on a CPU with instructions for it.
+
+    There it is nearly twice as fast as float32. Other CPUs would only imitate it, and slowly.
+    """
+    is_native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
+    return torch.bfloat16 if device.type == "cpu" and is_native() else torch.float32
+
+
 def _tensors_in(value: object) -> list[Tensor]:
     if isinstance(value, tuple):
         return [tensor for item in value for tensor in _tensors_in(item)]
