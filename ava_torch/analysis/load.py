@@ -33,6 +33,7 @@ from ava_torch.io.provenance import read_saved
 from ava_torch.io.results import Results
 from ava_torch.io.text import PathLike
 from ava_torch.pitch.tracker import Tracker, as_float
+from ava_torch.pitch.wow import without_wow
 
 Heard = Callable[[float], None]
 """Told the seconds in each block of a long recording, once the tracker has it."""
@@ -98,13 +99,14 @@ class Loader:
         """Analyse the sources as one batch. One that cannot be read gives its error."""
         found = self._tracked(sources, heard)
         waiting = {i: item.analysis for i, item in enumerate(found) if isinstance(item, _Bare)}
-        with turn_on(self.device):
-            detected = analyze_curves([bare.pitch for bare in waiting.values()], self.chosen)
-        new = {
-            i: replace(analysis.with_pitch_of(bare), source=_name(sources[i]))
-            for (i, bare), analysis in zip(waiting.items(), detected, strict=True)
-        }
-        return [new[i] if isinstance(item, _Bare) else item for i, item in enumerate(found)]
+        new = self._with_events(waiting)
+        # Wow shows only once the notes are known, so the few recordings with it go round again.
+        steadied = {i: steady for i, analysis in new.items() if (steady := without_wow(analysis))}
+        new |= self._with_events(steadied)
+        return [
+            replace(new[i], source=_name(sources[i])) if isinstance(item, _Bare) else item
+            for i, item in enumerate(found)
+        ]
 
     def tracked(self, source: Source, heard: Heard | None = None) -> Analysis:
         """The pitch and what its tracker said of it. No events are looked for."""
@@ -126,6 +128,12 @@ class Loader:
             return not (self.results and self.results.correction(recording).path)
 
         return find_inputs(paths, self.reading, exclude=exclude, prefer_saved=is_uncorrected)
+
+    def _with_events(self, tracked: dict[int, Analysis]) -> dict[int, Analysis]:
+        with turn_on(self.device):
+            detected = analyze_curves([bare.pitch for bare in tracked.values()], self.chosen)
+        pairs = zip(tracked.items(), detected, strict=True)
+        return {i: analysis.with_pitch_of(bare) for (i, bare), analysis in pairs}
 
     def _tracked(
         self, sources: Sequence[Source], heard: Heard | None
