@@ -257,6 +257,23 @@ def test_filler_and_its_ramps_are_unvoiced(read, rest_hz):
     assert read(text, keep_filler=True).voiced.all()
 
 
+@pytest.mark.parametrize("missing", ["NaN", "", "0", "-1"])
+@pytest.mark.parametrize("rows", [[450], [250], range(40)], ids=["note", "rest", "a run"])
+@pytest.mark.parametrize("filler_hz", [61.735, 3284.2])
+def test_rows_without_a_pitch_do_not_turn_filler_into_a_note(read, filler_hz, rows, missing):
+    away_hz, back_hz = (np.geomspace(hz, filler_hz, 12)[1:-1] for hz in NOTE_HZ[[-1, 0]])
+    lines = as_ava(np.r_[NOTE_HZ, away_hz, [filler_hz] * 80, back_hz[::-1], NOTE_HZ]).splitlines()
+    for row in rows:
+        lines[row] = f"{lines[row].partition(',')[0]},{missing}"
+    expected = [row not in rows and not 200 <= row < 300 for row in range(500)]
+    assert read("\n".join(lines)).voiced.tolist() == expected
+
+
+def test_a_flat_b1_between_marked_rests_is_a_note(read):
+    f0_hz = np.r_[NOTE_HZ, [0] * 30, [61.735] * 100, [0] * 30]
+    assert read(as_ava(f0_hz)).voiced.tolist() == (f0_hz > 0).tolist()
+
+
 @pytest.mark.parametrize(
     "f0_hz",
     [

@@ -14,12 +14,25 @@ _LOWEST_HZ = 61.735
 _HIGHEST_HZ = 3284.2
 _BINS_PER_OCTAVE = 60
 _RAMP_OCTAVES = 0.02  # A quarter of a semitone in a frame. The decoder's ramps take 0.8.
+_STRAY_SHARE = 0.02  # So few rows without a pitch are faults, and not a way of marking rests.
 
 
 def filler_frames(f0_hz: Floats) -> Flags:
-    """True where positive pitches are filler or a ramp to it. Other curves have none."""
-    on_bins = _on_bins(f0_hz)
-    return on_bins if on_bins.any() else _at_range_ends(f0_hz)
+    """True where a pitch is filler or a ramp to it. Other curves have none. Rests may be 0."""
+    filler, voiced = np.zeros(len(f0_hz), bool), f0_hz > 0
+    if len(pitches_hz := f0_hz[voiced]) < 3:
+        return filler
+    if not (found := _on_bins(pitches_hz)).any():
+        found = _at_range_ends(pitches_hz)
+        # In a table that marks its rests, a flat B1 with no ramp is a note.
+        if np.mean(~voiced) > _STRAY_SHARE and _is_range_end(pitches_hz[found]).all():
+            return filler
+    filler[voiced] = found
+    return filler
+
+
+def _is_range_end(f0_hz: Floats) -> Flags:
+    return np.isclose(f0_hz, _LOWEST_HZ, rtol=1e-6) | np.isclose(f0_hz, _HIGHEST_HZ, rtol=2e-5)
 
 
 def _runs(values: Floats | Flags) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +59,7 @@ def _at_range_ends(f0_hz: Floats) -> Flags:
 
     This is what is left to go by once a curve has been smoothed or resampled.
     """
-    ends = np.isclose(f0_hz, _LOWEST_HZ, rtol=1e-6) | np.isclose(f0_hz, _HIGHEST_HZ, rtol=2e-5)
+    ends = _is_range_end(f0_hz)
     flat = ends & (_runs(ends)[1] >= 3)
     step = np.diff(np.log2(f0_hz))
     slope = np.sign(step) * (np.abs(step) > _RAMP_OCTAVES)

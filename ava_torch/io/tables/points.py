@@ -51,7 +51,7 @@ def curve_of(points: Points, *, keep_filler: bool = False) -> PitchCurve:
         if len(rows) > 2:
             raise points.error(rows[1], "every row has the same time", _ONE_CURVE)
         return _curve(f0_hz[rows[:1]], HOP_S, times_s[0])
-    if not keep_filler and f0_hz[rows].all():
+    if not keep_filler:
         f0_hz[rows[filler_frames(f0_hz[rows])]] = 0
 
     _check_spacing(points, rows)
