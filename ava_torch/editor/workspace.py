@@ -16,6 +16,7 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.editor import scores, storage
 from ava_torch.editor.document import Document, id_of
+from ava_torch.editor.migration import carry_over
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.audio.files import open_audio
@@ -118,13 +119,17 @@ class Workspace:
                 return self._open_score(path)
             kind = input_kind(path, self.reading)
             if kind == Kind.ANALYSIS and os.access(path.parent, os.W_OK):
-                return self._load(path)
+                part = storage.part_of(path)
+                return self.open_part(part) if part else self._load(path)
             document = self._open_input(path, name, kind, uploaded=False)
             self.opened = self.opened | {path: document.path}
             return document
 
     def open_part(self, part: storage.ScorePart) -> Document:
         with self.working():
+            carry_over(part.score)
+            if part.number > len(scores.part_names(part.score)):
+                part = storage.ScorePart(part.score)  # An earlier release found more parts.
             if not is_file(part.analysis):
                 write_analysis(part.analysis, scores.analysis_of(part))
             return self._load(part.analysis)

@@ -11,6 +11,7 @@ from ava_torch.editor import scores, storage
 from ava_torch.editor.migration import carry_over
 from ava_torch.editor.pitch import shifted
 from ava_torch.editor.shaping import AS_PLAYED, Shaping, read_shaping, write_shaping
+from ava_torch.editor.workspace import Workspace
 from ava_torch.io import read_analysis, write_analysis
 from ava_torch.io.origin import shaping_path
 from ava_torch.transfer import read_midi
@@ -64,6 +65,12 @@ def test_a_glissando_slides_as_written_and_in_a_styled_passage(client, musicxml_
     assert reach_st >= 7
 
 
+def test_a_glissando_outlasts_a_vibrato_on_its_note(client, musicxml_file, tmp_path):
+    doc = opened(client, musicxml_file([joined("glissando", "A4", "E5")]))
+    doc.post("shape", kind="vibrato", **doc.note(1), extent_st=1, rate_hz=6, onset_s=0.2)
+    assert reaches_st(exported(doc, tmp_path)) == [(69, 8)]
+
+
 def test_a_glissando_in_a_chord_is_not_lost(client, musicxml_file, tmp_path):
     start, stop = (f'<glissando type="{end}"/>' for end in ("start", "stop"))
     first = note("C4", 2, start) + note("E4", 2, before="<chord/>")
@@ -107,11 +114,11 @@ C, D, E = (note(f"{step}4") for step in "CDE")
 LONE_ENDING = [C, ending(1, "start") + D + ending(1, "stop") + BACKWARD, E]
 
 
-def test_shapes_follow_their_notes_to_new_times(read_differently, caplog):
+def test_shapes_follow_their_notes_to_new_times(read_differently, tmp_path, caplog):
     kept = read_differently([[C, D, E]], [LONE_ENDING], [1, 2])
     before = shaping_path(storage.ScorePart(kept).analysis).read_bytes()
-    carry_over(kept)
-    carry_over(kept)
+    for path in (storage.ScorePart(kept).analysis, tmp_path / "tune.musicxml"):
+        Workspace(tmp_path).open(path, path.name)
     assert shaped_notes(storage.ScorePart(kept)) == [(2, 62), (6, 64)]
     assert [path.read_bytes() for path in kept.parent.glob(".earlier-*/.*")] == [before]
     assert caplog.text.count("your shapes were moved") == 1
