@@ -68,7 +68,7 @@ class JumpKind(StrEnum):
     FINE = "Fine"
 
 
-class Jump(NamedTuple):
+class JumpSign(NamedTuple):
     """A sign at which the playing goes on from ``target``. That of a Fine is the score's end.
 
     Attributes:
@@ -94,7 +94,7 @@ class Form:
 
     repeats: tuple[Repeat, ...] = ()
     alternatives: tuple[Alternatives, ...] = ()
-    jumps: tuple[Jump, ...] = ()
+    jumps: tuple[JumpSign, ...] = ()
 
     def leaps(self) -> set[tuple[Fraction, Fraction]]:
         """From where to where a performance may leap, for following one that skips repeats."""
@@ -135,13 +135,13 @@ class _Player:
         self.repeats = {repeat.end: repeat for repeat in form.repeats}
         self.groups = {group.start: group for group in form.alternatives}
         self.endings = {e.end: (e, group) for group in form.alternatives for e in group.endings}
-        self.jumps: dict[Fraction, list[Jump]] = defaultdict(list)
+        self.jumps: dict[Fraction, list[JumpSign]] = defaultdict(list)
         for jump in form.jumps:
             self.jumps[jump.position].append(jump)
         self.arrivals: Counter[Fraction] = Counter()
         self.times_played: Counter[Repeat | Alternatives] = Counter()
-        self.taken: set[Jump] = set()
-        self.last_back: Jump | None = None  # The D.C. or D.S. whose Fine or coda is looked for.
+        self.taken: set[JumpSign] = set()
+        self.last_back: JumpSign | None = None  # The D.C. or D.S. whose Fine or coda is looked for.
 
     def places(self) -> set[Fraction]:
         return {*self.repeats, *self.groups, *self.endings, *self.jumps}
@@ -183,7 +183,7 @@ class _Player:
                 del self.times_played[inner]
         return start
 
-    def _is_due(self, jump: Jump) -> bool:
+    def _is_due(self, jump: JumpSign) -> bool:
         if jump.only_on or jump in self.taken or self._will_come_again(jump.position):
             return False
         if jump.kind == JumpKind.BACK:
@@ -205,7 +205,7 @@ class _Player:
                 return True
         return False
 
-    def _take(self, jump: Jump) -> Fraction:
+    def _take(self, jump: JumpSign) -> Fraction:
         self.taken.add(jump)
         self.last_back = jump if jump.kind == JumpKind.BACK else None
         if self.last_back:

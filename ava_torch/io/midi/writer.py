@@ -1,9 +1,8 @@
 """Write a score again with some of its notes played along pitch curves."""
 
-import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from os import PathLike
@@ -21,20 +20,13 @@ from ava_torch.io.midi.port import ZONE_MEMBERS, PortState
 from ava_torch.io.midi.score import track_port
 from ava_torch.io.midi.sequence import sequence
 from ava_torch.io.midi.smf import Event, MidiFile, write_midi_file
+from ava_torch.io.midi.zones import free_zone, is_for_zone, master_events
 from ava_torch.score.model import DRUM_CHANNEL, Score
 
-_LOG = logging.getLogger(__name__)
-_ONE_INSTRUMENT_A_ZONE = (
-    "the parts differ in instrument, volume or pedal, and an MPE synthesiser has one of each "
-    "for all of them. To keep them apart, write a file for each part with --track."
-)
 _RANGES_ST = (2, 12, 24, 48, 96)  # The first that suffices: many synthesisers stop at 12 or 24.
-_AMPLE_MEMBERS = 4
 _LONGEST_TICK_S = 0.012
 # The modulation wheel and the portamento switches would add the synthesiser's own expression.
 _RIVAL_CONTROLS = (1, 33, 65, 84)
-# Under MPE these belong to the whole zone, as the program does (MPE 2.3.1 and 2.3.3).
-_ZONE_CONTROLS = (cc.BANK, cc.BANK_FINE, cc.VOLUME, cc.PAN, cc.EXPRESSION, cc.SUSTAIN)
 # The order within a tick: a channel is cleared, then set up, then played.
 _NOTE_OFFS, _KEPT, _NEW = range(3)
 
@@ -157,7 +149,7 @@ class _PortWriter:
         homes = sorted({channel for _, channel in replaced})
         zones = self._take_over_zones(homes, taken)
         self.master: int | None
-        self.master, members = _free_zone(taken, zones.values()) if mpe else (None, range(16))
+        self.master, members = free_zone(taken, zones.values()) if mpe else (None, range(16))
         # A master that plays notes is a home like any other, and in a zone channel 10 is no drum.
         taken |= {*zones.values()}.difference(homes) | {DRUM_CHANNEL}.difference(zones)
         taken |= set(range(16)).difference(members)
@@ -202,7 +194,7 @@ class _PortWriter:
         for master in ZONE_MEMBERS:
             if members := [member for member in port.members(master) if member in homes]:
                 told = self.events[master]
-                inherited = [p for p in told if _is_for_zone(p.event) or p.is_switch]
+                inherited = [p for p in told if is_for_zone(p.event) or p.is_switch]
                 for member in members:
                     self.events[member][:0] = [_moved(placed, member) for placed in inherited]
                 if taken.isdisjoint((master, *port.members(master))):
@@ -250,17 +242,10 @@ class _PortWriter:
     def _for_master(self, master: int, track: int) -> Iterator[_Placed]:
         """The zone's program, pedal and volume, which are those of its first part."""
         # A bend there would move every member, and its own program was for no note of ours.
-        yield from (placed for placed in self._setup(master) if not _is_for_zone(placed.event))
-        first, *others = (
-            [_moved(placed, master) for placed in setup if _is_for_zone(placed.event)]
-            for setup in self.setups.values()
-        )
-        if any({p.event for p in other} != {p.event for p in first} for other in others):
-            _LOG.warning(_ONE_INSTRUMENT_A_ZONE)
-            pedal = bytes([smf.CONTROL | master, cc.SUSTAIN])
-            if any(_told(other, pedal) != _told(first, pedal) for other in others):
-                first = [placed for placed in first if not placed.event.data.startswith(pedal)]
-        yield from first
+        yield from (placed for placed in self._setup(master) if not is_for_zone(placed.event))
+        setups = [[_moved(placed, master) for placed in setup] for setup in self.setups.values()]
+        wanted = master_events([[placed.event for placed in setup] for setup in setups])
+        yield from (placed for placed in setups[0] if placed.event in wanted)
         if self.program is not None:
             yield _Placed(track, _KEPT, Event(0, bytes([smf.PROGRAM | master, self.program])))
 
@@ -301,30 +286,6 @@ class _PortWriter:
             for bent_notes in self.bent_notes.values()
             for earlier, later in pairwise(bent_notes)
         )
-
-
-def _free_zone(taken: set[int], declared: Iterable[int]) -> tuple[int, range]:
-    """The master and the members of a zone that swallows none of the channels with other notes."""
-    zones = {
-        master: members[: next((i for i, c in enumerate(members) if c in taken), 15)]
-        for master, members in ZONE_MEMBERS.items()
-        if master not in taken
-    }
-    zones = {master: zones[master] for master in declared if master in zones} or zones
-    # Every MPE synthesiser has the lower zone, so it wins if it is large enough.
-    master = max(zones, key=lambda master: min(len(zones[master]), _AMPLE_MEMBERS), default=None)
-    if master is None:
-        raise NoChannelError
-    return master, zones[master]
-
-
-def _is_for_zone(event: Event) -> bool:
-    is_control = event.kind == smf.CONTROL
-    return event.kind == smf.PROGRAM or (is_control and event.data[1] in _ZONE_CONTROLS)
-
-
-def _told(setup: Iterable[_Placed], prefix: bytes) -> set[Event]:
-    return {placed.event for placed in setup if placed.event.data.startswith(prefix)}
 
 
 def _request(bent: BentNote) -> Request:

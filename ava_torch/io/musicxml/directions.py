@@ -8,7 +8,7 @@ from fractions import Fraction
 from xml.etree.ElementTree import Element
 
 from ava_torch.io.musicxml.dynamics import ACCENTS, VELOCITIES, Hairpin
-from ava_torch.io.musicxml.measures import NOTE_VALUES, Item, Measure, dotted, exact, number_in
+from ava_torch.io.musicxml.measures import NOTE_VALUES, Item, PartBar, dotted, exact, number_in
 from ava_torch.io.musicxml.signs import is_jump
 from ava_torch.io.text import quoted
 from ava_torch.score.written import Bar, Direction, Marking, OtherMarking
@@ -50,7 +50,7 @@ class Directions:
     others: list[OtherMarking] = field(default_factory=list)
 
 
-def directions_of(measures: Sequence[Measure], bars: Sequence[Bar]) -> Directions:
+def directions_of(measures: Sequence[PartBar], bars: Sequence[Bar]) -> Directions:
     found = Directions()
     spanners: list[tuple[Fraction, Element, bool]] = []
     for measure, bar in zip(measures, bars, strict=False):

@@ -48,7 +48,7 @@ class Item(NamedTuple):
     attributes: Attributes
 
 
-class Measure(NamedTuple):
+class PartBar(NamedTuple):
     """One part's share of a bar."""
 
     element: Element
@@ -92,7 +92,7 @@ def dotted(length: Fraction, dots: int) -> Fraction:
     return length * (2 - Fraction(1, 2 ** min(dots, 8)))
 
 
-def measures_of(part: Element) -> list[Measure]:
+def measures_of(part: Element) -> list[PartBar]:
     measures, attributes = [], Attributes()
     for element in part.iterfind("measure"):
         try:
@@ -107,7 +107,7 @@ def number_of(measure: Element) -> str:
     return (measure.get("text") or measure.get("number") or "").strip()[:20]
 
 
-def _measure(element: Element, attributes: Attributes) -> Measure:
+def _measure(element: Element, attributes: Attributes) -> PartBar:
     items = []
     cursor = onset = longest = Fraction(0)
     for child in element:
@@ -127,7 +127,7 @@ def _measure(element: Element, attributes: Attributes) -> Measure:
             onset = cursor if child.tag == "note" else onset
             cursor += length
             longest = max(longest, cursor)
-    return Measure(element, items, longest, attributes)
+    return PartBar(element, items, longest, attributes)
 
 
 def _is_whole_bar_rest(note: Element, length: Fraction, measure: Element) -> bool:
@@ -184,7 +184,7 @@ def _time_signature(time: Element) -> TimeSignature | None:
     return TimeSignature(round(sum(term.length for term in terms) * unit / 4), unit)
 
 
-def bars_of(parts: Sequence[Sequence[Measure]]) -> list[Bar]:
+def bars_of(parts: Sequence[Sequence[PartBar]]) -> list[Bar]:
     """The bars that all parts share."""
     columns = [[m for m in column if m is not None] for column in zip_longest(*parts)]
     times = [next((m.attributes.time for m in c if m.attributes.time), None) for c in columns]
@@ -209,7 +209,7 @@ def bars_of(parts: Sequence[Sequence[Measure]]) -> list[Bar]:
 
 
 def _lengths(
-    columns: Sequence[Sequence[Measure]], times: Sequence[TimeSignature | None]
+    columns: Sequence[Sequence[PartBar]], times: Sequence[TimeSignature | None]
 ) -> Iterator[Fraction]:
     """A whole-bar rest lasts as long as its bar, even if that is a pickup or half of a bar."""
     sounding = [
@@ -228,16 +228,16 @@ def _lengths(
         yield full if abs(length - full) <= _ROUNDING else length
 
 
-def _is_implicit(column: Sequence[Measure]) -> bool:
+def _is_implicit(column: Sequence[PartBar]) -> bool:
     return any(measure.element.get("implicit") == "yes" for measure in column)
 
 
-def _follows_a_section(before: Sequence[Measure]) -> bool:
+def _follows_a_section(before: Sequence[PartBar]) -> bool:
     style = before[0].element.findtext("barline/bar-style", "")
     return style.strip() in ("light-light", "light-heavy")
 
 
-def _concert_key(column: Sequence[Measure]) -> KeySignature | None:
+def _concert_key(column: Sequence[PartBar]) -> KeySignature | None:
     """By preference that of a part which does not transpose, as a horn may have none."""
     keyed = [
         (round(measure.attributes.transposition_st(1)) % 12, key)

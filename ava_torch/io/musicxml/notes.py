@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from xml.etree.ElementTree import Element
 
-from ava_torch.io.musicxml.measures import Item, Measure, NotationError, whole_number_in
+from ava_torch.io.musicxml.measures import Item, NotationError, PartBar, whole_number_in
 from ava_torch.io.musicxml.pitches import (
     is_pitched,
     is_touched,
@@ -82,7 +82,7 @@ class _Chord:
 
 
 def notes_of(
-    measures: Sequence[Measure], bars: Sequence[Bar], ids: Mapping[Element, str], program: int
+    measures: Sequence[PartBar], bars: Sequence[Bar], ids: Mapping[Element, str], program: int
 ) -> tuple[list[WrittenNote], list[OtherMarking]]:
     """The notes in the written order, and the signs on them for which there is no `Marking`."""
     chords, others = [], []
@@ -105,7 +105,7 @@ def notes_of(
     return notes, others
 
 
-def _chords(measure: Measure, bar: Bar) -> list[_Chord]:
+def _chords(measure: PartBar, bar: Bar) -> list[_Chord]:
     chords: list[_Chord] = []
     graces: Counter[tuple[str, Fraction]] = Counter()
     for item in (item for item in measure.items if item.element.tag == "note"):

@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from ava_torch.io.musicxml.measures import Item, Measure, NotationError, whole_number_in
-from ava_torch.score.form import Alternatives, Ending, Form, Jump, JumpKind, Repeat
+from ava_torch.io.musicxml.measures import Item, NotationError, PartBar, whole_number_in
+from ava_torch.score.form import Alternatives, Ending, Form, JumpKind, JumpSign, Repeat
 from ava_torch.score.written import Bar
 
 _MAX_SIGNS = 2_000
@@ -56,7 +56,7 @@ def is_jump(words: str) -> bool:
     return any(re.search(pattern, words.lower()) for pattern in _WORDS.values())
 
 
-def form_of(parts: Sequence[Sequence[Measure]], bars: Sequence[Bar]) -> tuple[Form, list[str]]:
+def form_of(parts: Sequence[Sequence[PartBar]], bars: Sequence[Bar]) -> tuple[Form, list[str]]:
     """The form, and a remark on each jump that has nowhere to go."""
     barlines = _Barlines()
     signs: dict[tuple[Fraction, str], _Sign] = {}
@@ -82,7 +82,7 @@ def _numbers(text: str | None) -> frozenset[int]:
     return frozenset(n for first, last in spans for n in range(int(first), int(last or first) + 1))
 
 
-def _barlines(measures: Sequence[Measure], bars: Sequence[Bar]) -> _Barlines:
+def _barlines(measures: Sequence[PartBar], bars: Sequence[Bar]) -> _Barlines:
     found, brackets = _Barlines(), []
     for measure, bar in zip(measures, bars, strict=False):
         for barline, offset, _, _ in (i for i in measure.items if i.element.tag == "barline"):
@@ -121,7 +121,7 @@ def _endings(brackets: Sequence[_Bracket], backward: Collection[Fraction]) -> li
     return endings
 
 
-def _grouped(barlines: _Barlines, jumps: Sequence[Jump]) -> list[list[Ending]]:
+def _grouped(barlines: _Barlines, jumps: Sequence[JumpSign]) -> list[list[Ending]]:
     """An ending lasts until the next begins, or until its repeat sign, however it is drawn."""
     groups: list[list[Ending]] = []
     for ending in barlines.endings:
@@ -145,7 +145,7 @@ def _grouped(barlines: _Barlines, jumps: Sequence[Jump]) -> list[list[Ending]]:
 
 
 def _paired(
-    barlines: _Barlines, groups: Sequence[Sequence[Ending]], jumps: Sequence[Jump]
+    barlines: _Barlines, groups: Sequence[Sequence[Ending]], jumps: Sequence[JumpSign]
 ) -> tuple[list[Repeat], list[Alternatives]]:
     """A repeat with no opening sign starts after the one before. One never closed is void."""
     unused = sorted(barlines.forward)
@@ -189,7 +189,7 @@ def _repeat(start: Fraction, end: Fraction, sign: Element) -> Repeat:
     return Repeat(start, end, times, sign.get("after-jump") == "yes")
 
 
-def _implies_repeat(ending: Ending, group: Sequence[Ending], jumps: Sequence[Jump]) -> bool:
+def _implies_repeat(ending: Ending, group: Sequence[Ending], jumps: Sequence[JumpSign]) -> bool:
     """If nothing else leads back, the later endings are reached by a repeat that is not drawn."""
     comes_back = any(jump.target <= group[0].start < jump.position for jump in jumps)
     return ending is not group[-1] and not comes_back
@@ -226,7 +226,7 @@ def _at_its_repeat(sign: _Sign, barlines: _Barlines) -> _Sign:
     return sign._replace(position=min(ends)) if is_wordy and ends else sign
 
 
-def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[Jump], list[str]]:
+def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[JumpSign], list[str]]:
     segnos, codas = ([sign for sign in signs if sign.kind == kind] for kind in _TARGETS)
     leaving = [sign for sign in signs if sign.kind not in (*_TARGETS, "trio")]
     if len(leaving) == 1 and leaving[0].kind == "dacapo" and not codas:
@@ -242,7 +242,7 @@ def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[Jump], list[str]
     jumps, remarks = [], []
     for sign in leaving:
         if sign.kind == "fine":
-            jumps.append(Jump(JumpKind.FINE, sign.position, end, only_on=sign.only_on))
+            jumps.append(JumpSign(JumpKind.FINE, sign.position, end, only_on=sign.only_on))
         elif sign.kind == "tocoda":
             later = [coda for coda in codas if coda.position > sign.position]
             backs = (s.bar.end for s in leaving if s.kind in _BACKS)
@@ -251,7 +251,9 @@ def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[Jump], list[str]
             if (target := _named(later, sign.name, unmarked)) is None:
                 remarks.append(f"there is no coda for the jump in bar {sign.bar.number}")
             else:
-                jumps.append(Jump(JumpKind.TO_CODA, sign.position, target, only_on=sign.only_on))
+                jumps.append(
+                    JumpSign(JumpKind.TO_CODA, sign.position, target, only_on=sign.only_on)
+                )
         else:
             earlier = [segno for segno in reversed(segnos) if segno.position < sign.position]
             target = Fraction(0) if sign.kind == "dacapo" else _named(earlier, sign.name, None)
@@ -267,7 +269,9 @@ def _named(nearest_first: Sequence[_Sign], name: str, default: Fraction | None) 
     return found[0].position if found else default
 
 
-def _jump_back(sign: _Sign, target: Fraction, targets: Sequence[_Sign], present: set[str]) -> Jump:
+def _jump_back(
+    sign: _Sign, target: Fraction, targets: Sequence[_Sign], present: set[str]
+) -> JumpSign:
     """The words stand under the last notes, so the jump waits for the barline.
 
     It is taken in the middle of a bar only if a segno or a coda begins on the same beat.
@@ -281,4 +285,4 @@ def _jump_back(sign: _Sign, target: Fraction, targets: Sequence[_Sign], present:
     if to_coda != to_fine:
         until = JumpKind.TO_CODA if to_coda else JumpKind.FINE
     with_repeats = bool(re.search(_WITH_REPEATS, sign.words))
-    return Jump(JumpKind.BACK, position, target, until, with_repeats, sign.only_on)
+    return JumpSign(JumpKind.BACK, position, target, until, with_repeats, sign.only_on)
