@@ -18,7 +18,7 @@ from ava_torch.core.records import Note, Region
 from ava_torch.core.segments import cover, nearby_max, select, shifted, split_runs, spread
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.flatten import flatten
-from ava_torch.portamento.jumps import jumps_in
+from ava_torch.portamento.jumps import jumps_in, with_slides_restored
 
 _MIN_NOTE_S = 0.065
 # A frame counts for half when the pitch within this reach of it spans this much.
@@ -66,7 +66,7 @@ class _Pieces(NamedTuple):
 
 def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Region]]) -> Line:
     """The notes of a timeline, given its vibratos and each curve's portamenti."""
-    flat = flatten(timeline, vibratos)
+    flat = with_slides_restored(flatten(timeline, vibratos), timeline, slides)
     jumps = jumps_in(flat, slides)
     portamenti = jumps.whole
     modulation_st, flat = timeline.pitch_midi - flat.pitch_midi, flat.bridged(portamenti)

@@ -1,6 +1,7 @@
 """Finding the jump in a partial slide, and on which sides of it the pitch slides (thesis 2)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from torch import Tensor
 
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Region, stated_type
-from ava_torch.core.segments import buckets, select, spread
+from ava_torch.core.segments import buckets, cover, select, spread
 from ava_torch.core.timeline import Timeline
 
 # A tracker draws a jump over this long, and may lose the pitch for `_MAX_GAP_S` more.
@@ -33,6 +34,7 @@ _SLIP_TOLERANCE_ST = 0.5
 
 _MIN_SLID_ST = 0.7
 _MIN_SLIDING_S = 0.025
+_CYCLE_S = 0.15  # About one cycle of a vibrato, and no longer than the rest between two curves.
 # A finger may rest this long between its slide and the jump, or for this share of a slow slide.
 # Any longer, and the pitch that it rests on is a note.
 _MAX_PAUSE_S = 0.07
@@ -112,6 +114,35 @@ def jumps_in(flat: Timeline, portamenti: Sequence[Sequence[Region]]) -> Jumps:
         leaves=(leaves & jumps.partial).where(stated, jumps.leaves),
         arrives=(arrives & jumps.partial).where(stated, jumps.arrives),
     )
+
+
+def with_slides_restored(
+    flat: Timeline, timeline: Timeline, portamenti: Sequence[Sequence[Region]]
+) -> Timeline:
+    """``flat``, with the pitch as it was played in each partial slide.
+
+    If a vibrato's region reaches as far as a jump, flattening takes the slide there for part of a
+    cycle, or smears the jump. A slide that is wider than the vibrato beyond it can only be a slide.
+    """
+    modulation_st = (timeline.pitch_midi - flat.pitch_midi).abs()
+    if not modulation_st[spread(flat.locate(portamenti))[0]].any():
+        return flat
+    jumps = jumps_in(timeline, portamenti)
+    before, after = jumps.before, jumps.after
+    cycle = torch.arange(1, flat.count(_CYCLE_S) + 1, device=modulation_st.device)
+
+    def is_wide(near: Tensor, far: Tensor, outward: int) -> Tensor:
+        beyond = (far[:, None] + outward * cycle).clamp(0, flat.frames - 1)
+        slid_st = (timeline.pitch_midi[near] - flat.pitch_midi[far]).abs()
+        return slid_st >= _MIN_SLID_ST + modulation_st[beyond].amax(-1)
+
+    leaves = jumps.leaves & is_wide(before.stop - 1, before.start, -1)
+    arrives = jumps.arrives & is_wide(after.start, after.stop - 1, 1)
+    # A side that moves no further than its vibrato stays flattened, or it would pass for a slide.
+    start = before.stop.where(jumps.leaves & ~leaves, before.start)
+    stop = after.start.where(jumps.arrives & ~arrives, after.stop)
+    restored = cover(select(Runs(start, stop), leaves | arrives), flat.frames)
+    return replace(flat, pitch_midi=timeline.pitch_midi.where(restored, flat.pitch_midi))
 
 
 def find_jumps(timeline: Timeline, runs: Runs, expected: Tensor | None = None) -> Jumps:

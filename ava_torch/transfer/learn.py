@@ -13,7 +13,7 @@ from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition, span_of
 from ava_torch.synthesis.decomposition import Decomposition, overlapping
 from ava_torch.transfer.distribution import Distribution
 from ava_torch.transfer.dynamics import learn_dynamics
-from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, duration_of, smallest_interval_st
+from ava_torch.transfer.slides import MAX_SLIDE_ST, MIN_SLIDE_ST, duration_of
 from ava_torch.transfer.style import INTERVALS_ST, LEAPS_ST, NOTE_LENGTHS_S, Style, Technique
 
 # What is assumed of lengths and intervals that a short recording never reaches. Only the shape
@@ -144,7 +144,7 @@ def _partial_slides(changes: Sequence[_Change]) -> dict[SlideType, Technique] | 
                 tally.add(
                     size_st, {"interval_st": size_st, "slid_share": share, "duration_s": duration_s}
                 )
-            elif change.slide and size_st >= smallest_interval_st(slide_type):
+            elif change.slide:
                 tally.add(size_st, None)
         if technique := tally.technique(LEAPS_ST, _PARTIAL_PRIOR):
             techniques[slide_type] = technique

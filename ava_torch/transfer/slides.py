@@ -14,8 +14,9 @@ MIN_SLIDE_ST, MAX_SLIDE_ST = 0.5, 12.5
 
 _SETTLED = 0.05  # With this much of its interval left, a slide is as good as over.
 _SLOWEST, _FASTEST = 4.0, 1000.0
-# With less than these, a partial slide sounds like a step or like a continuous slide.
-_MIN_SIDE_ST, _MIN_JUMP_ST = 1.0, 1.5
+# With less than these, a pitch tracker draws a partial slide as a step or as a continuous slide.
+_MIN_JUMP_ST = 2.5
+_MIN_SLID_ST = {"B": 1.0, "L": 1.0, "BL": 3.0}
 # The finger has all but stopped when a B slide jumps, and has barely started when an L slide does.
 _PROGRESS_AT_JUMP = {"B": 0.85, "L": 0.15, "BL": 0.5}
 
@@ -29,15 +30,15 @@ def duration_of(transition: Transition, rise_st: float) -> float:
 
 def smallest_interval_st(slide_type: SlideType) -> float:
     """The least that has room for a partial slide of this type."""
-    return _MIN_JUMP_ST + _MIN_SIDE_ST * (2 if slide_type == "BL" else 1)
+    return _MIN_JUMP_ST + _MIN_SLID_ST[slide_type]
 
 
 def partial_slide(
     slide_type: SlideType, size_st: float, slid_share: float, duration_s: float
 ) -> Transition:
     """A slide over about this share of an interval, which is at least `smallest_interval_st`."""
-    least_st = smallest_interval_st(slide_type) - _MIN_JUMP_ST
-    share = min(max(slid_share * size_st, least_st), size_st - _MIN_JUMP_ST) / size_st
+    slid_st = min(max(slid_share * size_st, _MIN_SLID_ST[slide_type]), size_st - _MIN_JUMP_ST)
+    share = slid_st / size_st
     leaving, arriving = {"B": (share, 0.0), "L": (0.0, share), "BL": (share / 2, share / 2)}[
         slide_type
     ]

@@ -99,12 +99,15 @@ def test_the_jump_may_lie_just_outside_the_region(slide_type, region, gap_s):
     assert (slide.interval_st, slide.slid_st) == pytest.approx((7, 3), abs=0.25)
 
 
-@pytest.mark.parametrize("vibratos", [[(0, 2)], [(0, 0.86), (1.14, 2)]])
+@pytest.mark.parametrize("jump_st", [3, 7])
+@pytest.mark.parametrize("vibratos", [[(0, 2)], [(0, 1), (1, 2)], [(0, 0.86), (1.14, 2)]])
 @pytest.mark.parametrize("slide_type", SIDES)
-def test_vibrato_does_not_change_the_type(slide_type, vibratos):
+def test_vibrato_does_not_change_the_type(slide_type, vibratos, jump_st):
     regions = Regions(tuple(Region(*edges) for edges in vibratos), (WHOLE,))
-    analysis = measure(partial_slide(slide_type, 3, vibrato_st=0.3), regions)
+    analysis = measure(partial_slide(slide_type, jump_st, vibrato_st=0.4), regions)
     assert (analysis.portamenti[0].slide_type, len(analysis.notes)) == (slide_type, 2)
+    assert analysis.portamenti[0].slid_st == pytest.approx(sum(SIDES[slide_type]), abs=0.45)
+    assert analysis.portamenti[0].duration_s == pytest.approx(0.14 * len(slide_type), rel=0.3)
 
 
 UNBROKEN = {

@@ -26,7 +26,7 @@ from ava_torch.transfer.shapes import NewSlide, apply_shapes, shapes_of
 from recipes.judge import fluidsynth
 
 HOP_S, RATE = 0.005, 16000
-KEYS = (60, 67, 62, 70, 63, 75, 67)
+KEYS = (60, 67, 60, 69, 62, 74, 66)
 SHARES = {"continuous": (0.5, 0.5), "B": (0.4, 0), "L": (0, 0.4), "BL": (0.3, 0.3), None: (0, 0)}
 each_type = pytest.mark.parametrize("slide_type", ["B", "L", "BL"])
 
@@ -114,7 +114,7 @@ def test_a_style_file_with_an_unknown_type_is_refused(tmp_path):
 @each_type
 def test_a_score_is_played_with_the_type_its_share_and_its_duration(melody, slide_type):
     strokes = play_score(melody, always(slide_type))
-    assert len(strokes) > 1  # The leap to 75 is too far to bend to, and is attacked.
+    assert len(strokes) > 1  # The leap to 74 is too far to bend to, and is attacked.
     analysis = heard(strokes_to_curve(strokes))
     assert [note.pitch_midi for note in analysis.notes] == pytest.approx(KEYS, abs=0.1)
     for slide in analysis.portamenti:
