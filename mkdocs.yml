@@ -34,6 +34,7 @@ nav:
   - Using it:
       - install.md
       - analyze.md
+      - slide-types.md
       - melody.md
       - editor.md
       - corpus.md
