@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv-lowest
+TESTS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo test lint docs
+.PHONY: install demo test test-lowest lint docs
 
 install: .venv/.installed
 
@@ -15,7 +17,15 @@ demo: install
 
 # One thread a worker: the workers already fill the cores.
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest $(TESTS)
+
+# What users install is pinned at its lowest declared version. The tests' own tools are not.
+test-lowest: install
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet pyproject.toml --resolution lowest-direct --no-deps \
+		--extra cluster --extra editor --extra video > $(LOWEST)/lowest.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/lowest.txt --editable '.[dev]'
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .

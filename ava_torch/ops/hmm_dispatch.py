@@ -90,12 +90,12 @@ def _pull_back(
     initial: Tensor,
     lengths: Tensor | None,
     name: str,
-) -> list[Tensor]:
+) -> tuple[Tensor, Tensor, Tensor]:
     def forward(emission: Tensor, transition: Tensor, initial: Tensor) -> Tensor:
         return _eager(emission, transition, initial, lengths, name)
 
     pull = torch.func.vjp(forward, emission, transition, initial)[1]
-    return [x.contiguous().clone() for x in pull(gradient)]
+    return tuple(x.contiguous().clone() for x in pull(gradient))
 
 
 @_pull_back.register_fake
@@ -106,8 +106,8 @@ def _(
     initial: Tensor,
     lengths: Tensor | None,
     name: str,
-) -> list[Tensor]:
-    return [x.new_empty(x.shape) for x in (emission, transition, initial)]
+) -> tuple[Tensor, ...]:
+    return tuple(x.new_empty(x.shape) for x in (emission, transition, initial))
 
 
 def _remember(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
