@@ -132,6 +132,12 @@ class Document:
         with self._sound_lock:
             self.recording, self._sound = recording, sound
 
+    def reload(self) -> None:
+        """Read the analysis anew, and keep its history."""
+        with self._lock:
+            self._follow_disk()
+            self._analysis = read_analysis(self.path)
+
     def _follow_disk(self) -> None:
         if (stamp := _stamp_of(self.path)) in (None, self._stamp):
             return

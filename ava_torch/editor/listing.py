@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ava_torch.core.errors import AvaError
 from ava_torch.editor.document import id_of
-from ava_torch.editor.storage import ScorePart, kept_score, part_of
+from ava_torch.editor.kept_scores import find_kept
+from ava_torch.editor.storage import ScorePart, part_of
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.discover import Input
@@ -78,7 +79,7 @@ def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> P
         return workspace.opened.get(item.path, item.path)
     with suppress(AvaError, OSError):
         if item.kind == Kind.SCORE:
-            kept = kept_score(workspace.folder, item.path)
+            kept = find_kept(workspace.folder, item.path, by_name_only=True)
             return kept and ScorePart(kept).analysis
         status = item.path.stat()
         changed_ns = max(status.st_mtime_ns, status.st_ctime_ns)

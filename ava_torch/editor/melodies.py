@@ -75,7 +75,7 @@ def read_sheet(path: Path) -> Sheet:
 
 @lru_cache(maxsize=2)
 def kept_sheet(path: Path) -> Sheet:
-    """A score that the results folder keeps never changes."""
+    """Whatever replaces a score that the results folder keeps must clear this cache."""
     sheet = read_sheet(path)
     say_unplayed(sheet.score)
     return sheet

@@ -14,7 +14,7 @@ from pathlib import Path
 from ava_torch.analysis.load import Heard, Loader
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
-from ava_torch.editor import scores, storage
+from ava_torch.editor import kept_scores, scores, storage
 from ava_torch.editor.document import Document, id_of
 from ava_torch.editor.migration import carry_over
 from ava_torch.editor.sound import Report, Sound
@@ -209,9 +209,14 @@ class Workspace:
 
     def _open_score(self, path: Path) -> Document:
         self.stage("Reading the score")
-        if not (kept := storage.kept_score(self.folder, path)):
+        if not (kept := kept_scores.find_kept(self.folder, path)):
             scores.check(path)
             kept = storage.keep_score(self.folder, path)
+        elif kept_scores.refresh(kept, path):
+            # What was played from the earlier copy is remembered by its documents' analyses.
+            for document in self._documents.values():
+                if document.part and document.part.score == kept:
+                    document.reload()
         return self.open_part(storage.ScorePart(kept))
 
     def _open_input(self, path: Path, name: str, kind: Kind, *, uploaded: bool) -> Document:

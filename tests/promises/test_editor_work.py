@@ -60,6 +60,14 @@ def test_a_shaping_plays_as_it_did(stored, results, name):
         assert shaped_midi(client, document) == pytest.approx(expected, abs=0.02)
 
 
+def test_a_score_that_is_saved_again_later_still_finds_its_shapes(stored, results):
+    score = Path("tune.musicxml")
+    score.write_bytes(score.read_bytes().replace(b"><", b">\n<"))
+    with editor_on(score.name) as (client, document):
+        expected = results["shaped_midi"][score.name]
+        assert shaped_midi(client, document) == pytest.approx(expected, abs=0.02)
+
+
 def test_each_part_of_a_score_keeps_its_own_shaping(stored, results):
     with editor_on("duet.mid") as (client, first):
         second = client.post(f"/api/documents/{first['id']}/part", json={"part": 2}).json()
