@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Protocol
 
 from ava_torch.core.wording import clock
@@ -53,5 +53,6 @@ def progress_bar(*, quiet: bool = False) -> Iterator[Show]:
             )
             logged_s = gone_s
 
-    with bar:
+    # Older versions of rich print an empty line when a disabled bar stops.
+    with nullcontext() if bar.disable else bar:
         yield show

@@ -13,11 +13,6 @@ class Linearised(NamedTuple):
     residual: Tensor
     jacobian: Tensor
 
-    @property
-    def gradient(self) -> Tensor:
-        """Of half the sum of squares."""
-        return (self.jacobian * self.residual[:, None]).sum(-1)
-
 
 Model = Callable[[Tensor], Linearised]
 _ORDERS = 2
@@ -59,21 +54,26 @@ def implicit_gradient(
     order of derivative right, however many iterations found the minimum. ``fixed`` is the
     model on detached tensors.
     """
-    hessian = torch.func.jacrev(lambda x: fixed(x).gradient.sum(0))(solution).movedim(0, 1)
+    hessian = torch.func.jacrev(lambda x: _gradient(fixed(x)).sum(0))(solution).movedim(0, 1)
     # A direction in which the cost is flat gets a large but finite gradient.
     size = hessian.diagonal(dim1=-2, dim2=-1).abs().amax(-1, keepdim=True) + 1
     ridge = (10 * torch.finfo(size.dtype).eps * size).expand_as(solution).diag_embed()
     at_lower, at_upper = solution <= lower, solution >= upper
     solution = lower.where(at_lower, upper.where(at_upper, solution))
     for _ in range(_ORDERS):
-        step = _solve_free(hessian + ridge, model(solution).gradient, ~(at_lower | at_upper))
+        step = _solve_free(hessian + ridge, _gradient(model(solution)), ~(at_lower | at_upper))
         solution = solution - (step - step.detach())
     return solution
 
 
+def _gradient(fit: Linearised) -> Tensor:
+    """Of half the sum of squares. torch 2.5 could not compile it as a property of the record."""
+    return (fit.jacobian * fit.residual[:, None]).sum(-1)
+
+
 def _quadratic(fit: Linearised) -> tuple[Tensor, Tensor, Tensor]:
     cost = fit.residual.square().sum(-1, keepdim=True)
-    return cost, fit.gradient, fit.jacobian @ fit.jacobian.mT
+    return cost, _gradient(fit), fit.jacobian @ fit.jacobian.mT
 
 
 def _solve_free(matrix: Tensor, vector: Tensor, free: Tensor) -> Tensor:

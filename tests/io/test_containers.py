@@ -23,7 +23,7 @@ def encode(path, codec, *tracks, default=None, dropped=lambda _: False, containe
         streams = [file.add_stream(codec, rate=RATE, layout="mono") for _ in tracks]
         for number, stream in enumerate(streams):
             stream.bit_rate = 96000
-            stream.disposition = av.stream.Disposition(int(number == default))
+            stream.disposition = int(number == default)
         for stream, samples in zip(streams, tracks, strict=True):
             frame = av.AudioFrame.from_ndarray(samples[None], format="fltp", layout="mono")
             frame.rate, frame.pts, frame.time_base = RATE, 0, Fraction(1, RATE)
