@@ -207,7 +207,7 @@ def test_recognising_decodes_nothing_twice_and_a_rerun_nothing(record, analyze, 
 
     monkeypatch.setattr(fingerprint.AudioStream, "channel_blocks", counted)
     for _ in range(2):
-        fingerprint._DIGESTS.clear()
+        fingerprint._FINGERPRINTS.clear()
         analyze("a.wav", "b.wav")
     assert passes == ["b.wav"]
 

@@ -106,7 +106,7 @@ def _slots_of(item: Element) -> tuple[str, str]:
 def _slots_between(tier: Element, slots_s: dict[str, float]) -> dict[str, float]:
     """Even times for the slots of a time subdivision that lie between two that have one."""
     following = dict(map(_slots_of, tier.iter("ALIGNABLE_ANNOTATION")))
-    found = {}
+    found: dict[str, float] = {}
     for first in following.keys() & slots_s.keys():
         between, last = [], following.pop(first)
         while last not in slots_s and last in following:
@@ -129,7 +129,7 @@ def _aligned_spans(tier: Element, slots_s: dict[str, float]) -> dict[str, Span]:
 
 def _referring_spans(tier: Element, spans: dict[str, Span]) -> dict[str, Span]:
     """An annotation that refers to another has that one's span, or its share of it."""
-    found = {}
+    found: dict[str, Span] = {}
     for parent, children in _families(tier).items():
         if whole := spans.get(parent):
             step_s = (whole.end_s - whole.start_s) / len(children)

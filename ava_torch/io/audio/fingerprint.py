@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,16 @@ from ava_torch.io.paths import FileState, state_of
 SOUND_KEYS = ("input_sound_sha256", "input_duration_s")
 """Where a provenance describes the sound of its input."""
 
+
+class _Fingerprint(NamedTuple):
+    """The duration is the header's, so that another file's can be compared without decoding it."""
+
+    digest: str
+    duration_s: float
+
+
 # Decoding costs far more than hashing, so a digest is taken while a file is decoded for analysis.
-_DIGESTS: dict[FileState, str] = {}
+_FINGERPRINTS: dict[FileState, _Fingerprint] = {}
 
 
 def fingerprinted(stream: AudioStream) -> AudioStream:
@@ -30,22 +39,26 @@ def fingerprinted(stream: AudioStream) -> AudioStream:
                 channel.update(np.ascontiguousarray(samples).data)
             yield block
         parts = [str(decoder.sample_rate), *(channel.hexdigest() for channel in hashes)]
-        _DIGESTS[state] = hashlib.sha256(" ".join(parts).encode()).hexdigest()
+        digest = hashlib.sha256(" ".join(parts).encode()).hexdigest()
+        _FINGERPRINTS[state] = _Fingerprint(digest, round(stream.duration_s or 0, 3))
 
     return replace(stream, decoder=decoder._replace(blocks=blocks))
 
 
 def sound_digest(path: Path) -> str:
     """Of all the channels, whichever is analysed."""
-    state = state_of(path)
-    if state not in _DIGESTS:
-        for _ in fingerprinted(open_audio(path)).channel_blocks():
-            pass
-    # A file that is still being written has no digest, and so matches nothing.
-    return _DIGESTS.get(state, "")
+    return _fingerprint(path).digest
 
 
 def sound_provenance(path: Path) -> dict[str, object]:
-    """What an analysis keeps in order to recognise its recording. The duration is the header's."""
-    duration_s = open_audio(path).duration_s
-    return dict(zip(SOUND_KEYS, (sound_digest(path), round(duration_s or 0, 3)), strict=True))
+    """What an analysis keeps in order to recognise its recording."""
+    return dict(zip(SOUND_KEYS, _fingerprint(path), strict=True))
+
+
+def _fingerprint(path: Path) -> _Fingerprint:
+    state = state_of(path)
+    if state not in _FINGERPRINTS:
+        for _ in fingerprinted(open_audio(path)).channel_blocks():
+            pass
+    # A file that is still being written has no digest, and so matches nothing.
+    return _FINGERPRINTS.get(state, _Fingerprint("", 0))
