@@ -5,18 +5,17 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ava_torch.cli import analysing, running
 from ava_torch.cli.terminal import print_table, printable, tell
-from ava_torch.core.errors import AvaError
+from ava_torch.core.errors import AvaError, UsageError
 
 if TYPE_CHECKING:
-    from ava_torch.core.records import Analysis
-    from ava_torch.corpus.comparison import Comparison, Groups
+    from ava_torch.corpus.comparison import Comparison
     from ava_torch.corpus.groups import Member
+    from ava_torch.corpus.players import Groups
 
 _MOST_REMARKS = 10
 
@@ -38,12 +37,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the folder for the results, or the report's own name if it ends in .html "
         "(default: %(default)s)",
     )
+    add = parser.add_argument_group("who plays, and when").add_argument
+    add(
+        "--recordings",
+        type=Path,
+        metavar="TABLE",
+        help="a CSV file with a row for each recording, and such columns as player, year or "
+        "school; a numeric column gets a trend, and one group is then enough",
+    )
+    add("--by", metavar="COLUMN", help="make the groups from this column of that table")
     running.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from ava_torch.corpus.comparison import TABLES, compare_players
-    from ava_torch.corpus.groups import find_members, name_groups
+    from ava_torch.corpus.groups import find_members, grouped_by, name_groups, with_facts
     from ava_torch.io.atomic import write_all
     from ava_torch.io.guard import guard_folder, guard_outputs
     from ava_torch.io.keeping import keeping
@@ -53,9 +61,19 @@ def run(args: argparse.Namespace) -> int:
     guard_folder(folder := report.parent)
     groups = name_groups(args.groups)
     places = [report, folder / "analyses", *(path for paths in groups.values() for path in paths)]
-    members = list(find_members(groups, folder / "analyses", analysing.loader_from(args, places)))
+    if args.by and not args.recordings:
+        raise UsageError("--by names a column of the table of recordings. Add --recordings.")
+    if len(groups) < 2 and not args.recordings:
+        raise UsageError("a comparison needs two groups, such as two folders, or --recordings.")
+    given = [args.recordings] if args.recordings else []
+    loader = analysing.loader_from(args, places)
+    members = list(find_members(groups, [folder / "analyses", *given], loader))
+    if args.recordings:
+        members = with_facts(members, args.recordings, args.encoding)
+    if args.by:
+        members = grouped_by(members, args.by, args.recordings)
     outputs = [report, *(folder / name for name in TABLES)]
-    guard_outputs(outputs, (member.input.path for member in members))
+    guard_outputs(outputs, [*given, *(member.input.path for member in members)])
 
     problems: list[str] = []
     try:
@@ -84,7 +102,7 @@ def _players(
     problems: list[str],
 ) -> Groups:
     """Analyse what has no analysis yet, and pool each player's. Failures go to ``problems``."""
-    from ava_torch.corpus.players import pool_player
+    from ava_torch.corpus.players import Entry, pool_player
     from ava_torch.corpus.run import analyze_corpus
     from ava_torch.io.analysis import read_analysis
     from ava_torch.io.kinds import Kind
@@ -96,10 +114,12 @@ def _players(
     outcomes = {outcome.name: outcome for outcome in found}
     running.report_problems([outcome for outcome in outcomes.values() if outcome.path])
 
-    def analyses(own: Sequence[Member]) -> Iterator[Analysis]:
-        for path, name, _ in (member.input for member in own):
+    def analyses(own: Sequence[Member]) -> Iterator[Entry]:
+        for member in own:
+            path, name, _ = member.input
             try:
-                yield outcomes[name].load() if name in outcomes else read_analysis(path)
+                analysis = outcomes[name].load() if name in outcomes else read_analysis(path)
+                yield Entry(analysis, member.source, member.facts)
             except AvaError as error:
                 problems.append(str(error))
 
@@ -117,14 +137,14 @@ def _players(
 
 
 def _print_summary(comparison: Comparison) -> None:
-    from ava_torch.corpus.players import MEASURES, slide_types_of
+    from ava_torch.corpus.players import FREQUENCIES, MEASURES, slide_types_of
 
     def cell(value: float | None) -> str:
         return "-" if value is None else f"{value:.2f}"
 
     groups = comparison.groups
     rows = [["Medians", *groups], ["Players", *(str(len(players)) for players in groups.values())]]
-    for measure in MEASURES:
+    for measure in (*FREQUENCIES, *MEASURES):
         medians = (comparison.describe(measure.name, group).median for group in groups)
         rows.append([measure.title.replace("± ", ""), *map(cell, medians)])
     print_table(rows)
@@ -132,8 +152,13 @@ def _print_summary(comparison: Comparison) -> None:
     counts = [slide_types_of(players) for players in groups.values()]
     by_type = [[name, *(str(own[name]) for own in counts)] for name in counts[0]]
     print_table([["Slides by type", *groups], *by_type])
-    for pair, found in groupby(comparison.differences, lambda difference: difference.groups):
-        lines = [f"{' against '.join(pair)}, with players as the sample:"]
-        lines += [f"  {difference.sentence}".replace("−", "-") for difference in found]
+    findings: dict[str, list[str]] = {}
+    for difference in comparison.differences:
+        findings.setdefault(" against ".join(difference.groups), []).append(difference.sentence)
+    for trend in comparison.trends:
+        findings.setdefault(f"Trends with {trend.column}", []).append(trend.sentence)
+    for heading, sentences in findings.items():
+        lines = [f"{heading}, with players as the sample:"]
+        lines += [f"  {sentence}".replace("−", "-") for sentence in sentences]
         print("", *map(printable, lines), sep="\n")
     print()

@@ -5,6 +5,7 @@ from ava_torch.corpus.differences import Difference
 from ava_torch.corpus.jobs import Outcome, Status
 from ava_torch.corpus.run import Progress, analyze_corpus
 from ava_torch.corpus.statistics import Description
+from ava_torch.corpus.trends import Trend
 
 __all__ = [
     "Comparison",
@@ -15,6 +16,7 @@ __all__ = [
     "Outcome",
     "Progress",
     "Status",
+    "Trend",
     "analyze_corpus",
     "compare",
 ]

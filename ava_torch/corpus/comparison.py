@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass, fields, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import chain, combinations
 from os import PathLike
 from pathlib import Path
@@ -12,28 +11,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ava_torch.core.errors import UsageError
-from ava_torch.core.records import SLIDE_TYPES, Analysis
-from ava_torch.corpus import statistics
+from ava_torch.core.records import Analysis
+from ava_torch.corpus import sheets, statistics
 from ava_torch.corpus.differences import Difference, differences
 from ava_torch.corpus.players import (
     EXTENT,
+    FREQUENCIES,
     HUMPS,
     LENGTH,
     MEASURES,
     RATE,
+    Entry,
+    Groups,
     Measure,
     Player,
     Values,
+    player_in,
     pool_player,
     pooled,
-    slide_types_of,
 )
 from ava_torch.corpus.statistics import Description, Verdict, describe
+from ava_torch.corpus.trends import Trend, trends
 from ava_torch.io.atomic import write_all
-from ava_torch.io.tables.writer import write_table
+from ava_torch.io.tables.recordings import read_recordings
 
 Group = Iterable[Analysis] | Mapping[str, Iterable[Analysis]]
-Groups = dict[str, tuple[Player, ...]]
+_ByPlayer = Iterable[tuple[str, Iterable[Entry]]]
 
 PLAYER_SUMMARIES = {
     measure: ("mean", "min", "max", "range") if measure in (RATE, EXTENT) else ("mean",)
@@ -72,14 +75,15 @@ class Finding:
     effect: float | None
 
 
-TABLES = {
-    "groups.csv": ["group", "players", "measure", *Description._fields],
-    "players.csv": ["group", "player", "recordings", "sounding_s", "measure", *Description._fields],
-    "tests.csv": [field.name for field in fields(Finding)],
-    "differences.csv": [field.name for field in fields(Difference)],
-    "slide_types.csv": ["group", "player", "portamenti", *SLIDE_TYPES],
-}
-"""The header of each table."""
+TABLES = (
+    "groups.csv",
+    "players.csv",
+    "tests.csv",
+    "differences.csv",
+    "slide_types.csv",
+    "performances.csv",
+    "trends.csv",
+)
 
 
 class MainFindings(NamedTuple):
@@ -102,6 +106,11 @@ class Comparison:
         return differences(self.groups)
 
     @property
+    def trends(self) -> tuple[Trend, ...]:
+        """Each measure against each numeric column of the table of recordings."""
+        return trends(self.groups)
+
+    @property
     def repeats(self) -> list[str]:
         """A sentence for each recording that counts more than once."""
         places = defaultdict(list)
@@ -113,7 +122,7 @@ class Comparison:
 
     def describe(self, measure: str, group: str, player: str | None = None) -> Description:
         """Count, mean, spread and quartiles of a group's events, or of one of its players'."""
-        known = {m.name: m for m in MEASURES}
+        known = {m.name: m for m in (*MEASURES, *FREQUENCIES)}
         if measure not in known:
             raise UsageError(f"unknown measure {measure!r}. Choose {', '.join(known)}.")
         players = [p for p in self.groups.get(group, ()) if player in (None, p.name)]
@@ -123,6 +132,8 @@ class Comparison:
 
     def main_findings(self, measure: str) -> MainFindings:
         """KS of two groups' events or ANOVA of more, and ANOVA of the players' means."""
+        if len(self.groups) < 2:
+            raise UsageError("these tests need at least two groups.")
         own = [finding for finding in self.findings if finding.measure == measure]
         test = "KS" if len(self.groups) == 2 else "ANOVA"
         return MainFindings(
@@ -131,37 +142,30 @@ class Comparison:
         )
 
     def write_tables(self, folder: str | PathLike[str]) -> None:
-        """Write the tables of groups, players, tests, differences and slide types, as CSV."""
-        groups = self.groups.items()
-        by_group = (
-            [group, len(players), measure.name, *describe(pooled(players, measure))]
-            for group, players in groups
-            for measure in MEASURES
+        """Write the groups, the players, their performances and every test, as CSV files."""
+        tables = (
+            sheets.of_groups(self.groups),
+            sheets.of_players(self.groups),
+            sheets.of_records(Finding, self.findings),
+            sheets.of_records(Difference, self.differences),
+            sheets.of_slide_types(self.groups),
+            sheets.of_performances(self.groups),
+            sheets.of_records(Trend, self.trends),
         )
-        by_player = (
-            [group, p.name, p.recordings, p.sounding_s, m.name, *describe(p.values(m))]
-            for group, players in groups
-            for p in players
-            for m in MEASURES
-        )
-        tests = (map(_cell, astuple(finding)) for finding in self.findings)
-        pairs = (map(_cell, astuple(difference)) for difference in self.differences)
-        types = (
-            [group, p.name, p.portamenti, *slide_types_of([p]).values()]
-            for group, players in groups
-            for p in players
-        )
-        bodies: list[Iterable[Iterable[object]]] = [by_group, by_player, tests, pairs, types]
-        tables = zip(TABLES.items(), bodies, strict=True)
-        write_all({Path(folder, n): partial(write_table, header=h, rows=r) for (n, h), r in tables})
+        write_all({Path(folder, n): own.write for n, own in zip(TABLES, tables, strict=True)})
 
 
-def compare(groups: Mapping[str, Group]) -> Comparison:
-    """Describe two or more groups and test their differences.
+def compare(
+    groups: Mapping[str, Group], *, recordings: str | PathLike[str] | None = None
+) -> Comparison:
+    """Describe groups of players and test their differences.
 
     Args:
         groups: By name, either each player's analyses by the player's name, or a plain list
-            of analyses, each of which then counts as one player.
+            of analyses, each of which then counts as one player. With ``recordings``, one group
+            is enough.
+        recordings: A CSV file with a row for each analysis's ``source``, and such columns as
+            player, year or school. The players that it names take the place of any others.
 
     Returns:
         The players, and every test between the groups.
@@ -171,17 +175,26 @@ def compare(groups: Mapping[str, Group]) -> Comparison:
         >>> comparison.describe("vibrato_rate_hz", "erhu").median > 5
         True
     """
-    return compare_players({name: tuple(_players(name, group)) for name, group in groups.items()})
+    if len(groups) < (1 if recordings else 2):
+        raise UsageError("a comparison needs at least two groups, or a table of recordings.")
+    entries = {name: _entries(group) for name, group in groups.items()}
+    if recordings:
+        entries = _with_facts(entries, recordings)
+    return compare_players(
+        {
+            name: tuple(pool_player(name, player, own) for player, own in players)
+            for name, players in entries.items()
+        }
+    )
 
 
 def compare_players(players: Groups) -> Comparison:
     """``compare``, for players whose analyses are pooled already."""
-    if len(players) < 2:
-        raise UsageError("a comparison needs at least two groups.")
     for name, members in players.items():
         if not members:
             raise UsageError(f"the group {name!r} is empty.")
-    families = (_ks_of_events, _anova_of_events, _anova_of_players, _humps_against_length)
+    between = [_ks_of_events, _anova_of_events, _anova_of_players] if len(players) > 1 else []
+    families = [*between, _humps_against_length]
     findings = [finding for family in families for finding in _corrected(list(family(players)))]
     return Comparison(players, tuple(findings))
 
@@ -193,13 +206,26 @@ def player_figures(players: Iterable[Player], measure: Measure, summary: str) ->
     return np.array([getattr(sample, summary) for sample in samples if sample.n >= fewest])
 
 
-def _players(name: str, group: Group) -> Iterator[Player]:
+def _entries(group: Group) -> _ByPlayer:
     if isinstance(group, Mapping):
         for player, analyses in group.items():
-            yield pool_player(name, player, analyses)
+            yield player, (Entry(own, own.source or player, {}) for own in analyses)
     else:
         for number, analysis in enumerate(group, 1):
-            yield pool_player(name, analysis.source or f"player {number}", [analysis])
+            player = analysis.source or f"player {number}"
+            yield player, [Entry(analysis, player, {})]
+
+
+def _with_facts(groups: dict[str, _ByPlayer], table: str | PathLike[str]) -> dict[str, _ByPlayer]:
+    """With their rows of a table of recordings, and under the players that it names."""
+    listed = [(g, player, entry) for g in groups for player, own in groups[g] for entry in own]
+    sources = [Path(entry.source) for _, _, entry in listed]
+    facts = read_recordings(table, sources) if sources else {}
+    regrouped: dict[str, dict[str, list[Entry]]] = {group: defaultdict(list) for group in groups}
+    for group, player, entry in listed:
+        row = facts[Path(entry.source)]
+        regrouped[group][player_in(row) or player].append(entry._replace(facts=row))
+    return {group: players.items() for group, players in regrouped.items()}
 
 
 def _ks_of_events(groups: Groups) -> Iterator[Finding]:
@@ -245,9 +271,3 @@ def _finding(measure: Measure, test: str, samples: dict[str, Values], verdict: V
 def _corrected(family: Sequence[Finding]) -> list[Finding]:
     p_holm = statistics.holm([finding.p for finding in family])
     return [replace(finding, p_holm=p) for finding, p in zip(family, p_holm, strict=True)]
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, tuple):
-        return " | ".join("" if item is None else str(item) for item in value)
-    return value

@@ -13,10 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ava_torch.corpus.players import COMPARED, PARTIAL, Measure, Player, Values
+from ava_torch.core.events import EVENT_KINDS
+from ava_torch.corpus.players import COMPARED, FREQUENCIES, Measure, Player, Values, measure_named
 from ava_torch.corpus.statistics import holm
 
-_LEVEL = 0.05
+LEVEL = 0.05
+MAY_BE_CHANCE = ", but among so many measures that may be chance"
+
 _FEW_PLAYERS = 4
 
 
@@ -25,7 +28,8 @@ class Difference:
     """The first group's typical player against the second's, in one measure.
 
     Attributes:
-        players, events: How many of each group have this measure.
+        players, events: How many of each group have this measure. For how often something
+            is done, the events are all those that were counted.
         means: Each group's; geometric ones if the ``scale`` is ``ratio``.
         scale: ``difference``, or ``ratio`` for a measure that spans decades.
         estimate, low, high: The difference or the ratio, and its 95% confidence interval. The
@@ -47,36 +51,35 @@ class Difference:
 
     @property
     def is_clear(self) -> bool:
-        """Whether the interval leaves out that the groups are alike."""
-        return self.p is not None and self.p < _LEVEL
+        """Whether the confidence interval excludes zero, or for a ratio, one."""
+        return self.p is not None and self.p < LEVEL
+
+    @property
+    def is_significant(self) -> bool:
+        """Whether it also holds after the correction for multiple tests."""
+        return self.p_holm is not None and self.p_holm < LEVEL
 
     def written(self, value: float | None) -> str:
         """A mean, the estimate or an end of the interval, as exactly as the interval warrants."""
-        if value is None:
-            return "–"
-        places = 2
-        if self.low is not None and self.high is not None and self.high > self.low:
-            places = min(max(1 - math.floor(math.log10(self.high - self.low)), 2), 5)
-        return f"{value:z.{places}f}".replace("-", "−")
+        return as_exact_as(value, self.low, self.high)
 
     @property
     def sentence(self) -> str:
         """The finding in plain words."""
-        measure = next(m for m in COMPARED if m.name == self.measure)
-        subject = f"{'the number of ' * measure.whole}{measure.event} {measure.label}"
-        if measure is PARTIAL:
-            subject = "the share of slides with a jump"
+        measure = measure_named(self.measure)
+        subject = measure.subject
         too_few = f"Too few players to tell whether {subject} differs"
         counts = f"{self.players[0]} against {self.players[1]}"
         if empty := [name for name, n in zip(self.groups, self.players, strict=True) if not n]:
-            return f"{too_few} (no {measure.event} was measured in {' or '.join(empty)})."
+            lacking = "note" if measure in FREQUENCIES else measure.event
+            return f"{too_few} (no {lacking} was measured in {' or '.join(empty)})."
         if min(self.players) < 2:
             return f"{too_few} ({counts})."
         if self.estimate is None or self.low is None:
             return f"Within each group all players are alike in {subject}, so it has no interval."
 
         is_ratio = self.scale == "ratio"
-        unit = " times" if is_ratio else f" {measure.unit.removeprefix('± ')}".rstrip()
+        unit = " times" if is_ratio else measure.unit_in_words
         interval = f"95% CI {self.written(self.low)} to {self.written(self.high)}{unit}"
         if not self.is_clear and min(self.players) < _FEW_PLAYERS:
             return f"{too_few} ({counts}; {interval})."
@@ -84,8 +87,18 @@ class Difference:
             return f"No clear difference in {subject} ({interval})."
         relation = "that" if is_ratio else "higher than" if self.estimate > 0 else "lower than"
         size, (first, second) = f"{self.written(abs(self.estimate))}{unit} {relation}", self.groups
-        doubt = ", but among so many measures that may be chance" * ((self.p_holm or 0) >= _LEVEL)
+        doubt = "" if self.is_significant else MAY_BE_CHANCE
         return f"In {first}, {subject} is {size} in {second} ({interval}){doubt}."
+
+
+def as_exact_as(value: float | None, low: float | None, high: float | None) -> str:
+    """A number with as many decimals as its confidence interval warrants."""
+    if value is None:
+        return "–"
+    places = 2
+    if low is not None and high is not None and high > low:
+        places = min(max(1 - math.floor(math.log10(high - low)), 2), 5)
+    return f"{value:z.{places}f}".replace("-", "−")
 
 
 class Contrast(NamedTuple):
@@ -111,7 +124,7 @@ def contrast(first: Sequence[Values], second: Sequence[Values]) -> Contrast:
     freedom = variance**2 / (
         one_variance**2 / (len(first) - 1) + other_variance**2 / (len(second) - 1)
     )
-    reach = float(stats.t.isf(_LEVEL / 2, freedom)) * variance**0.5
+    reach = float(stats.t.isf(LEVEL / 2, freedom)) * variance**0.5
     p = 2 * float(stats.t.sf(abs(one - other) / variance**0.5, freedom))
     return Contrast((one, other), one - other - reach, one - other + reach, p)
 
@@ -143,11 +156,16 @@ def _difference(
 ) -> Difference:
     def samples(name: str) -> Iterator[Values]:
         for values in (player.values(measure) for player in groups[name]):
-            if (scaled := np.log(values[values > 0]) if measure.logarithmic else values).size:
+            if (scaled := measure.scaled(values)).size:
                 yield scaled
 
     def unscaled(value: float | None) -> float | None:
-        return float(np.exp(min(value, 99))) if measure.logarithmic and value is not None else value
+        return None if value is None else measure.unscaled(value)
+
+    def events(name: str) -> int:
+        if measure in FREQUENCIES:
+            return sum(EVENT_KINDS[measure.event].of(player) for player in groups[name])
+        return sum(map(len, samples(name)))
 
     first, second = (list(samples(name)) for name in pair)
     (one, other), low, high, p = contrast(first, second)
@@ -155,9 +173,9 @@ def _difference(
         measure=measure.name,
         groups=pair,
         players=(len(first), len(second)),
-        events=(sum(map(len, first)), sum(map(len, second))),
+        events=(events(pair[0]), events(pair[1])),
         means=(unscaled(one), unscaled(other)),
-        scale="ratio" if measure.logarithmic else "difference",
+        scale=measure.scale,
         estimate=unscaled(None if one is None or other is None else one - other),
         low=unscaled(low),
         high=unscaled(high),

@@ -8,17 +8,28 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.analysis.load import Loader
-from ava_torch.core.errors import UsageError, file_error
+from ava_torch.core.errors import file_error
+from ava_torch.corpus.players import in_words, player_in
 from ava_torch.io.discover import Input
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
+from ava_torch.io.tables.recordings import Facts, read_recordings
+from ava_torch.io.text import quoted
 
 
 class Member(NamedTuple):
-    """A file, and whose it is. The input's name is unique among all the groups."""
+    """A file, and whose it is.
+
+    Attributes:
+        input: Its name is unique among all the groups.
+        source: Its name within its own folder.
+        facts: Its row in the table of recordings.
+    """
 
     group: str
     player: str
     input: Input
+    source: str
+    facts: Facts
 
 
 def name_groups(arguments: Sequence[str]) -> dict[str, list[Path]]:
@@ -33,17 +44,15 @@ def name_groups(arguments: Sequence[str]) -> dict[str, list[Path]]:
     for name, path in named:
         default = _label(path) if short[_label(path)] == 1 else str(path)
         groups.setdefault(name or default, []).append(path)
-    if len(groups) < 2:
-        raise UsageError("a comparison needs at least two groups, such as two folders.")
     return groups
 
 
 def find_members(
-    groups: Mapping[str, Sequence[Path]], output: Path, loader: Loader
+    groups: Mapping[str, Sequence[Path]], exclude: Sequence[Path], loader: Loader
 ) -> Iterator[Member]:
     """Each sub-folder of a named folder is one player, and so is each loose file."""
     for group, paths in groups.items():
-        found = loader.performances(paths, exclude=[output])
+        found = loader.performances(paths, exclude=exclude)
         if not found:
             remedy = "Give a folder of recordings, pitch tables or saved analyses"
             raise file_error(paths[0], "holds nothing to compare", remedy)
@@ -52,7 +61,31 @@ def find_members(
         folder = re.sub(r"[^\w -]", lambda unsafe: f"%{ord(unsafe[0]):02X}", group)
         for item, home in zip(found, homes, strict=True):
             player = _label(home) if short[_label(home)] == 1 else str(home)
-            yield Member(group, player, item._replace(name=f"{folder}/{item.name}"))
+            source = item.name.removesuffix(ANALYSIS_SUFFIX)
+            yield Member(group, player, item._replace(name=f"{folder}/{item.name}"), source, {})
+
+
+def with_facts(members: Sequence[Member], table: Path, encoding: str | None) -> list[Member]:
+    """With their rows of a table of recordings, and as the players that it names."""
+    facts = read_recordings(table, [member.input.path for member in members], encoding)
+    rows = (facts[member.input.path] for member in members)
+    return [
+        member._replace(player=player_in(row) or member.player, facts=row)
+        for member, row in zip(members, rows, strict=True)
+    ]
+
+
+def grouped_by(members: Sequence[Member], column: str, table: Path) -> list[Member]:
+    """With a group for each value in a column of the table, in place of the groups they had."""
+    columns = {name.casefold(): name for name in members[0].facts}
+    if (name := columns.get(column.casefold())) is None:
+        remedy = f"Choose from {', '.join(columns.values())}"
+        raise file_error(table, f"has no column {quoted(column)}", remedy)
+    for member in members:
+        if member.facts[name] is None:
+            cause = f"gives no {name} for {member.input.path}"
+            raise file_error(table, cause, "Fill it in, or leave that recording out")
+    return [member._replace(group=in_words(member.facts[name])) for member in members]
 
 
 def _home(file: Path, named: Sequence[Path]) -> Path:

@@ -2,9 +2,10 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,21 +20,26 @@ from ava_torch.core.records import (
     Vibrato,
 )
 from ava_torch.core.wording import summarise
+from ava_torch.io.tables.recordings import Fact, Facts
 
 Values = NDArray[np.float64]
 
 PITCH_EDGES_MIDI = np.linspace(0, 128, 128 * 20 + 1)
 """Bins of five cents."""
 
+PLAYER_COLUMNS = ("player", "performer", "soloist", "singer")
+"""What a table of recordings may call the column that says who plays."""
+
 
 @dataclass(frozen=True)
 class Measure:
-    """A quantity that each vibrato, or each portamento, has.
+    """A quantity that each vibrato or each portamento has, or how often they come.
 
     Attributes:
         field: Its name in the record; ``length_s`` is the time from start to end.
         logarithmic: Whether it spans decades, and is drawn so.
         whole: Whether it is a count.
+        phrase: What a sentence calls it, if the event and the label do not say it well.
     """
 
     event: str
@@ -42,6 +48,7 @@ class Measure:
     unit: str = ""
     logarithmic: bool = False
     whole: bool = False
+    phrase: str = ""
 
     @property
     def name(self) -> str:
@@ -49,7 +56,31 @@ class Measure:
 
     @property
     def title(self) -> str:
-        return f"{self.event.capitalize()} {self.label}" + f" ({self.unit})" * bool(self.unit)
+        return f"{self.heading} ({self.unit})" if self.unit else self.heading
+
+    @property
+    def heading(self) -> str:
+        return self.label if self in FREQUENCIES else f"{self.event.capitalize()} {self.label}"
+
+    @property
+    def subject(self) -> str:
+        return self.phrase or f"{self.event} {self.label}"
+
+    @property
+    def unit_in_words(self) -> str:
+        """What follows a number in a sentence."""
+        return f" {self.unit.removeprefix('± ')}".rstrip()
+
+    @property
+    def scale(self) -> str:
+        return "ratio" if self.logarithmic else "difference"
+
+    def scaled(self, values: Values) -> Values:
+        """On the scale on which it is averaged and tested."""
+        return np.log(values[values > 0]) if self.logarithmic else values
+
+    def unscaled(self, value: float) -> float:
+        return float(np.exp(min(value, 99)) if self.logarithmic else value)
 
     def of(self, event: Vibrato | Portamento) -> float:
         """NaN if it was not measured. A slope counts by its steepness, up or down."""
@@ -63,7 +94,13 @@ class Measure:
 
 RATE = Measure("vibrato", "rate_hz", "rate", "Hz")
 EXTENT = Measure("vibrato", "extent_st", "extent", "± semitones")
-HUMPS = Measure("vibrato", "envelope_humps", "envelope humps", whole=True)
+HUMPS = Measure(
+    "vibrato",
+    "envelope_humps",
+    "envelope humps",
+    whole=True,
+    phrase="the number of vibrato envelope humps",
+)
 LENGTH = Measure("vibrato", "length_s", "length", "s", logarithmic=True)
 MEASURES = (
     RATE,
@@ -78,10 +115,68 @@ MEASURES = (
     Measure("portamento", "inflection_pitch", "inflection pitch"),
     Measure("portamento", "slid_st", "distance slid", "semitones"),
 )
-PARTIAL = Measure("portamento", "partial_share", "share with a jump")
+PARTIAL = Measure(
+    "portamento", "partial_share", "share with a jump", phrase="the share of slides with a jump"
+)
 """1 for a partial slide and 0 for a continuous one. Only its mean says anything."""
-COMPARED = (*MEASURES, PARTIAL)
+_OF_EVENTS = (*MEASURES, PARTIAL)
+FREQUENCIES = (
+    Measure("portamento", "per_minute", "Slides a minute", phrase="the number of slides a minute"),
+    Measure(
+        "portamento",
+        "per_100_notes",
+        "Slides in 100 notes",
+        phrase="the number of slides in 100 notes",
+    ),
+    Measure("vibrato", "per_minute", "Vibratos a minute", phrase="the number of vibratos a minute"),
+    Measure(
+        "vibrato",
+        "time_share",
+        "Share of the time with vibrato",
+        phrase="the share of the time with vibrato",
+    ),
+)
+"""How often. A player has one value of each, and only the time with a pitch counts."""
+COMPARED = (*_OF_EVENTS, *FREQUENCIES)
 """The measures in which groups are compared by their typical players."""
+
+
+def measure_named(name: str) -> Measure:
+    return next(measure for measure in COMPARED if measure.name == name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Take:
+    """One recording of a player, or one part of it.
+
+    Attributes:
+        facts: Its row in the user's table of recordings.
+        vibrato_s: The time with a pitch that lies in a vibrato.
+        figures: How often, and the mean of each other measure; NaN where there is none.
+    """
+
+    source: str
+    facts: Facts
+    sounding_s: float
+    vibrato_s: float
+    notes: int
+    vibratos: int
+    portamenti: int
+    figures: Mapping[Measure, float] = field(default_factory=dict)
+
+    @property
+    def player(self) -> str:
+        """As the table names them, if it does."""
+        return player_in(self.facts)
+
+
+def player_in(facts: Facts) -> str:
+    named = (fact for column, fact in facts.items() if column.casefold() in PLAYER_COLUMNS)
+    return in_words(next(named, None))
+
+
+def in_words(fact: Fact) -> str:
+    return f"{fact:.10g}" if isinstance(fact, float) else fact or ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +192,7 @@ class Player:
         checked, dismissed: How many events a person kept or drew, and deleted.
         sources: The name of each recording, under each digest that identifies it.
         slide_types: How many portamenti are of each type.
+        takes: The recordings one by one.
     """
 
     group: str
@@ -113,6 +209,7 @@ class Player:
     dismissed: int = 0
     sources: tuple[tuple[str, str], ...] = ()
     slide_types: Counter[SlideType] = field(default_factory=Counter)
+    takes: tuple[Take, ...] = ()
 
     @property
     def sounding_s(self) -> float:
@@ -124,14 +221,27 @@ class Player:
         return values[np.isfinite(values)]
 
 
-def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
+Groups = dict[str, tuple[Player, ...]]
+
+
+class Entry(NamedTuple):
+    """An analysis on its way into a comparison, with its row in the table of recordings."""
+
+    analysis: Analysis
+    source: str
+    facts: Facts
+
+
+def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
     """Reduce a player's analyses one at a time, so that no corpus need fit in memory."""
-    values: dict[Measure, list[float]] = {measure: [] for measure in COMPARED}
+    values: dict[Measure, list[float]] = {measure: [] for measure in _OF_EVENTS}
+    takes = []
     slide_types: Counter[SlideType] = Counter()
     pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
-    recordings = vibratos = portamenti = checked = dismissed = 0
+    checked = dismissed = 0
     detectors, trackers, warnings, sources = set(), set(), [], []
-    for analysis in analyses:
+    for entry in entries:
+        analysis = entry.analysis
         detectors.add(_detector(analysis))
         trackers.add(_tracker(analysis))
         source = analysis.source or name
@@ -139,21 +249,21 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
         checked += sum(event.edited for event in (*analysis.vibratos, *analysis.portamenti))
         dismissed += len(analysis.dismissed.vibratos + analysis.dismissed.portamenti)
         warnings += [f"{source}, {words}" for words in summarise(analysis.warnings)]
-        recordings += 1
-        vibratos += len(analysis.vibratos)
-        portamenti += len(analysis.portamenti)
         curve = analysis.pitch.to("cpu")
         pitch_midi = curve.midi[curve.voiced].detach().numpy()
         pitch_s += np.histogram(pitch_midi, PITCH_EDGES_MIDI)[0] * curve.hop_s
         slide_types.update(p.slide_type for p in analysis.portamenti if p.slide_type)
-        for measure in COMPARED:
-            values[measure] += map(measure.of, EVENT_KINDS[measure.event].of(analysis))
+        measured = {m: list(map(m.of, EVENT_KINDS[m.event].of(analysis))) for m in _OF_EVENTS}
+        for measure, own in measured.items():
+            values[measure] += own
+        takes.append(_take(entry, measured))
+    values |= {measure: [value] for measure, value in _frequencies(takes).items()}
     return Player(
         group=group,
         name=name,
-        recordings=recordings,
-        vibratos=vibratos,
-        portamenti=portamenti,
+        recordings=len(takes),
+        vibratos=sum(take.vibratos for take in takes),
+        portamenti=sum(take.portamenti for take in takes),
         detectors=frozenset(detectors),
         events={measure: np.array(own, dtype=float) for measure, own in values.items()},
         pitch_s=pitch_s,
@@ -163,7 +273,41 @@ def pool_player(group: str, name: str, analyses: Iterable[Analysis]) -> Player:
         dismissed=dismissed,
         sources=tuple(sources),
         slide_types=slide_types,
+        takes=tuple(takes),
     )
+
+
+def _take(entry: Entry, measured: Mapping[Measure, Sequence[float]]) -> Take:
+    analysis = entry.analysis
+    curve = analysis.pitch
+    frames_in_vibrato = sum(int(curve.during(own).voiced.sum()) for own in analysis.vibratos)
+    take = Take(
+        source=entry.source,
+        facts=entry.facts,
+        sounding_s=int(curve.voiced.sum()) * curve.hop_s,
+        vibrato_s=frames_in_vibrato * curve.hop_s,
+        notes=len(analysis.notes),
+        vibratos=len(analysis.vibratos),
+        portamenti=len(analysis.portamenti),
+    )
+    means = {}
+    for measure, own in measured.items():
+        scaled = measure.scaled(np.array([value for value in own if np.isfinite(value)]))
+        means[measure] = measure.unscaled(scaled.mean()) if scaled.size else np.nan
+    return replace(take, figures=means | _frequencies([take]))
+
+
+def _frequencies(takes: Sequence[Take]) -> dict[Measure, float]:
+    sounding_s = sum(take.sounding_s for take in takes) or np.nan
+    notes = sum(take.notes for take in takes) or np.nan
+    slides = sum(take.portamenti for take in takes)
+    slides_a_minute, slides_in_100_notes, vibratos_a_minute, time_with_vibrato = FREQUENCIES
+    return {
+        slides_a_minute: 60 * slides / sounding_s,
+        slides_in_100_notes: 100 * slides / notes,
+        vibratos_a_minute: 60 * sum(take.vibratos for take in takes) / sounding_s,
+        time_with_vibrato: sum(take.vibrato_s for take in takes) / sounding_s,
+    }
 
 
 def _tracker(analysis: Analysis) -> str:

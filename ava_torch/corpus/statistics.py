@@ -65,7 +65,7 @@ def anova(samples: Sequence[Values]) -> Verdict:
     """
     from scipy import stats
 
-    if not all(sample.size for sample in samples) or not any(map(_varies, samples)):
+    if not all(sample.size for sample in samples) or not any(map(varies, samples)):
         return Verdict()
     test = stats.f_oneway(*samples)
     between = max(float(test.statistic), 0) * (len(samples) - 1)
@@ -78,7 +78,7 @@ def pearson(first: Values, second: Values) -> Verdict:
     from scipy import stats
 
     known = np.isfinite(first) & np.isfinite(second)
-    if known.sum() < 3 or not (_varies(first[known]) and _varies(second[known])):
+    if known.sum() < 3 or not (varies(first[known]) and varies(second[known])):
         return Verdict()
     test = stats.pearsonr(first[known], second[known])
     return Verdict(float(test.statistic), float(test.pvalue), float(test.statistic))
@@ -115,6 +115,6 @@ def silverman_bandwidth(values: Values) -> float:
     return float(0.9 * min(values.std(), (q3 - q1) / 1.34 or np.inf) * values.size**-0.2)
 
 
-def _varies(values: Values) -> bool:
+def varies(values: Values) -> bool:
     """Beyond rounding error."""
     return bool(np.ptp(values) > 1e-9 * np.abs(values).max())

@@ -12,10 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from ava_torch.core.units import note_name
-from ava_torch.corpus.comparison import PLAYER_SUMMARIES, Groups, player_figures
+from ava_torch.corpus.comparison import PLAYER_SUMMARIES, player_figures
 from ava_torch.corpus.players import (
+    FREQUENCIES,
     MEASURES,
     PITCH_EDGES_MIDI,
+    Groups,
     Measure,
     Player,
     Values,
@@ -73,7 +75,8 @@ def plot_player_boxes(groups: Groups, event: str) -> Figure:
 
 def plot_group_boxes(groups: Groups) -> Figure:
     """A box of each group's players, for each figure that stands for a player."""
-    shown = [(m, s) for m, summaries in PLAYER_SUMMARIES.items() for s in summaries]
+    shown = [(measure, "mean") for measure in FREQUENCIES]
+    shown += [(m, s) for m, summaries in PLAYER_SUMMARIES.items() for s in summaries]
     rows = math.ceil(len(shown) / 4)
     figure = new_figure(height_in=rows * (0.55 + 0.22 * len(groups)))
     panels = list(figure.subplots(rows, 4, sharey=True).flat)
@@ -87,8 +90,10 @@ def plot_group_boxes(groups: Groups) -> Figure:
             if values.size <= MOST_PLAYERS_DRAWN:
                 _points(axes, values, row, color)
         _finish_boxes(axes, measure, list(groups), logarithmic=False)
-        axes.set_title(f"{measure.event.capitalize()} {measure.label}", fontsize=6.5)
-        axes.set_xlabel(summary + f" ({measure.unit})" * bool(measure.unit), fontsize=6.5)
+        axes.set_title(measure.heading, fontsize=6.5)
+        if measure not in FREQUENCIES:
+            label = f"{summary} ({measure.unit})" if measure.unit else summary
+            axes.set_xlabel(label, fontsize=6.5)
     return figure
 
 
@@ -207,7 +212,7 @@ def _box(axes: Axes, values: Values, row: int, color: str) -> None:
 def _finish_boxes(
     axes: Axes, measure: Measure, names: Sequence[str], *, logarithmic: bool = True
 ) -> None:
-    labels = [legible(_shortened(name)) for name in names]
+    labels = [legible(shortened(name)) for name in names]
     axes.set_yticks(range(len(names)), labels, fontfamily=families_for("".join(labels)))
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -227,7 +232,7 @@ def _logarithmic(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _shortened(name: str) -> str:
+def shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else "…" + name[1 - _LONGEST_NAME :]
 
 
@@ -236,4 +241,4 @@ def _legend(axes: Axes, groups: Groups, where: Literal["center", "upper right"])
     legend = axes.legend(lines, ["group"] * len(lines), loc=where)
     # Named afterwards, as matplotlib may hide a label that starts with an underscore.
     for text, group in zip(legend.get_texts(), groups, strict=True):
-        text.set_text(_shortened(group))
+        text.set_text(shortened(group))

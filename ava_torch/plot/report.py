@@ -2,21 +2,31 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
-from importlib.resources import files
+from itertools import groupby
 from os import PathLike
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.core.version import __version__
 from ava_torch.corpus.comparison import Comparison
-from ava_torch.corpus.players import COMPARED, MEASURES, pooled, slide_types_of
+from ava_torch.corpus.differences import Difference
+from ava_torch.corpus.players import (
+    COMPARED,
+    FREQUENCIES,
+    MEASURES,
+    in_words,
+    pooled,
+    slide_types_of,
+)
 from ava_torch.corpus.statistics import describe
+from ava_torch.corpus.trends import Trend
 from ava_torch.io.atomic import atomic_path
 from ava_torch.plot import comparison as figures
 from ava_torch.plot.theme import render_figure, theme
+from ava_torch.plot.trends import plot_trends
 
 
 def write_report(
@@ -35,7 +45,7 @@ def write_report(
         >>> "A first look" in Path("report.html").read_text("utf-8")
         True
     """
-    groups = comparison.groups
+    groups, trends = comparison.groups, comparison.trends
     with theme():
         pictures = {
             "players": _svg(figures.plot_group_boxes(groups)),
@@ -46,16 +56,24 @@ def write_report(
                 event: _svg(figures.plot_player_boxes(groups, event)) for event in EVENT_KINDS
             },
             "pitch": _svg(figures.plot_pitch_histograms(groups)),
+            "trends": {
+                column: _svg(plot_trends(groups, list(own)))
+                for column, own in groupby(trends, lambda trend: trend.column)
+            },
         }
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("ava_torch.plot"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters |= {"figure": _figure, "p_value": _p_value}
-    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    page = environment.from_string(template).render(
+    environment.filters |= {"fact": in_words, "figure": _figure, "p_value": _p_value}
+    page = environment.get_template("report.html").render(
         groups=groups,
         findings=comparison.findings,
-        differences=comparison.differences,
+        differences=_how_often_first(comparison.differences),
+        trends=_how_often_first(trends),
         detectors=sorted({d for players in groups.values() for p in players for d in p.detectors}),
         measures={measure.name: measure for measure in COMPARED},
         described=MEASURES,
@@ -72,6 +90,12 @@ def write_report(
     )
     with atomic_path(path) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _how_often_first(findings: Sequence[Difference] | Sequence[Trend]) -> list[Difference | Trend]:
+    frequencies = {measure.name for measure in FREQUENCIES}
+    listed: list[Difference | Trend] = [*findings]
+    return sorted(listed, key=lambda found: found.measure not in frequencies)
 
 
 def _svg(figure: Figure) -> str:

@@ -21,7 +21,7 @@ Floats = NDArray[np.float64]
 
 # The comma comes last, since it may be a decimal mark beside any of the others.
 _SEPARATORS = ("\t", ";", "|", " ", ",")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "--undefined--", "undefined", "-", "?"}
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "--undefined--", "undefined", "-", "?"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(r"[+-]?(\d+([.,']\d+)*\.?|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
@@ -224,7 +224,7 @@ def _is_data(row: Sequence[str]) -> bool:
         return False
     filled = [cell.strip() for cell in row if cell.strip()]
     numbers = sum(map(is_number, filled))
-    return numbers >= 2 or is_number(filled[0]) or (numbers == 1 and filled[-1].lower() in _MISSING)
+    return numbers >= 2 or is_number(filled[0]) or (numbers == 1 and filled[-1].lower() in MISSING)
 
 
 def _is_mistyped(row: Sequence[str], like: Sequence[str]) -> bool:
@@ -290,7 +290,7 @@ def _decimal_mark(cells: Sequence[str]) -> str:
 
 
 def _parse_number(cell: str, mark: str) -> float:
-    if cell.lower() in _MISSING:
+    if cell.lower() in MISSING:
         return np.nan
     if cell.lower() in _TRUTH:
         return _TRUTH[cell.lower()]

@@ -28,12 +28,13 @@ def is_workbook(head: bytes, path: PathLike) -> bool:
 
 def read_sheets(path: PathLike, most_rows: int = MAX_ROWS + 1) -> dict[str, Table]:
     """The visible sheets that hold rows of numbers; failing those, the first."""
-    tables = {name: parse_table(text, path) for name, text in _texts(path, most_rows).items()}
+    tables = {name: parse_table(text, path) for name, text in sheet_texts(path, most_rows).items()}
     filled = {name: table for name, table in tables.items() if table.rows}
     return filled or dict(islice(tables.items(), 1))
 
 
-def _texts(path: PathLike, most_rows: int) -> dict[str, str]:
+def sheet_texts(path: PathLike, most_rows: int = MAX_ROWS + 1) -> dict[str, str]:
+    """Each visible sheet as CSV, by its name."""
     import openpyxl
 
     data = io.BytesIO(read_bytes(path))

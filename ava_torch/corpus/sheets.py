@@ -1,0 +1,116 @@
+"""The rows of a comparison's CSV files."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple, fields
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from ava_torch.core.records import SLIDE_TYPES
+from ava_torch.corpus.players import (
+    COMPARED,
+    FREQUENCIES,
+    MEASURES,
+    Groups,
+    Player,
+    pooled,
+    slide_types_of,
+)
+from ava_torch.corpus.statistics import Description, describe
+from ava_torch.io.tables.recordings import Fact, Facts
+from ava_torch.io.tables.writer import write_table
+
+_DESCRIBED = (*MEASURES, *FREQUENCIES)
+_APART = " | "
+
+
+class Sheet(NamedTuple):
+    header: Sequence[str]
+    rows: Iterable[Iterable[object]]
+
+    def write(self, path: Path) -> None:
+        write_table(path, self.header, self.rows)
+
+
+def of_groups(groups: Groups) -> Sheet:
+    rows = (
+        [group, len(players), measure.name, *describe(pooled(players, measure))]
+        for group, players in groups.items()
+        for measure in _DESCRIBED
+    )
+    return Sheet(["group", "players", "measure", *Description._fields], rows)
+
+
+def of_players(groups: Groups) -> Sheet:
+    header = ["group", "player", "recordings", "sounding_s", "measure", *Description._fields]
+    rows = (
+        ([p.group, p.name, p.recordings, p.sounding_s, m.name, *describe(p.values(m))], facts)
+        for p, facts in _players(groups)
+        for m in _DESCRIBED
+    )
+    return with_facts(header, rows, groups)
+
+
+def of_slide_types(groups: Groups) -> Sheet:
+    rows = (
+        ([player.group, player.name, player.portamenti, *slide_types_of([player]).values()], facts)
+        for player, facts in _players(groups)
+    )
+    return with_facts(["group", "player", "portamenti", *SLIDE_TYPES], rows, groups)
+
+
+def of_performances(groups: Groups) -> Sheet:
+    amounts = ("source", "sounding_s", "notes", "vibratos", "portamenti")
+    rows = (
+        (
+            [player.group, player.name]
+            + [getattr(take, name) for name in amounts]
+            + [take.figures[measure] for measure in COMPARED],
+            take.facts,
+        )
+        for players in groups.values()
+        for player in players
+        for take in player.takes
+    )
+    return with_facts(["group", "player", *amounts, *(m.name for m in COMPARED)], rows, groups)
+
+
+def of_records(record: type, found: Iterable[Any]) -> Sheet:
+    """A column for each field of a dataclass."""
+    return Sheet([field.name for field in fields(record)], (map(_cell, astuple(f)) for f in found))
+
+
+def with_facts(
+    header: Sequence[str], rows: Iterable[tuple[Sequence[object], Facts]], groups: Groups
+) -> Sheet:
+    """With the columns of the user's table after the others. Its ``player`` is there already."""
+    takes = (take for players in groups.values() for player in players for take in player.takes)
+    columns = dict.fromkeys(column for take in takes for column in take.facts)
+    added = [column for column in columns if column.casefold() != "player"]
+    names = [f"table_{column}" if column in header else column for column in added]
+    return Sheet([*header, *names], ([*row, *_values(facts, added)] for row, facts in rows))
+
+
+def _values(facts: Facts, columns: Iterable[str]) -> Iterator[object]:
+    """A year is written as 1930, and not as 1930.0."""
+    for fact in map(facts.get, columns):
+        yield int(fact) if isinstance(fact, float) and fact.is_integer() else fact
+
+
+def _players(groups: Groups) -> Iterator[tuple[Player, Facts]]:
+    for player in (player for players in groups.values() for player in players):
+        columns = dict.fromkeys(column for take in player.takes for column in take.facts)
+        yield player, {c: _merged([take.facts.get(c) for take in player.takes]) for c in columns}
+
+
+def _merged(facts: Sequence[Fact]) -> Fact:
+    """For all of a player's recordings: the mean of the numbers, or each of the texts."""
+    if numbers := [fact for fact in facts if isinstance(fact, float)]:
+        return fmean(numbers)
+    return _APART.join(dict.fromkeys(fact for fact in facts if isinstance(fact, str)))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, tuple):
+        return _APART.join("" if item is None else str(item) for item in value)
+    return value
