@@ -17,6 +17,8 @@ class Rule(NamedTuple):
         cost: The gain that an event must earn, and that a gap must save to split one.
         shortest_s, least_travel_st: Shorter events are dropped, and those that move less.
         new_note_st: A glide of this much in one frame is a change of note, and ends an event.
+        least_from_sound: The confidence that a brief event needs in a curve that came from sound.
+            A room blurs plain changes of note, and the slide network gives a second opinion.
     """
 
     threshold: float
@@ -24,11 +26,26 @@ class Rule(NamedTuple):
     shortest_s: float
     least_travel_st: float
     new_note_st: float | None
+    least_from_sound: float
 
 
 RULES = (
-    Rule(threshold=0.5, cost=1.0, shortest_s=0.2, least_travel_st=0.1, new_note_st=1.2),
-    Rule(threshold=0.35, cost=0.5, shortest_s=0.06, least_travel_st=0.3, new_note_st=None),
+    Rule(
+        threshold=0.42,
+        cost=1.0,
+        shortest_s=0.2,
+        least_travel_st=0.1,
+        new_note_st=1.2,
+        least_from_sound=0,
+    ),
+    Rule(
+        threshold=0.3,
+        cost=0.25,
+        shortest_s=0.06,
+        least_travel_st=0.3,
+        new_note_st=None,
+        least_from_sound=0.42,
+    ),
 )
 """For vibrato and portamento, in the order of `Findings`."""
 
@@ -51,9 +68,10 @@ def decode(detector: Detector, findings: Findings, lengths: Tensor) -> list[Path
     paths = []
     sequential = detector.architecture.hmm
     for chain, evidence, rule in zip(detector.chains, findings, RULES, strict=True):
-        posterior = (
-            chain.posteriors(evidence, lengths) if sequential else evidence.states.softmax(1)
-        )
+        posterior = evidence.states.softmax(1)
+        if sequential:
+            # On players that it has not heard, the chain alone is too sure of itself.
+            posterior = (posterior + chain.posteriors(evidence, lengths)) / 2
         gain = torch.cat((torch.full_like(posterior[:, :1], rule.threshold), posterior[:, 1:]), 1)
         # Viterbi runs over the posteriors. Over the raw scores it would miss a likely event whose
         # probability is spread thinly over many possible boundaries.

@@ -9,6 +9,7 @@ from ava_torch.detector.features import Motion
 from ava_torch.detector.grid import FRAME_S
 
 _NEW_NOTE_JUMP_ST = 1.5  # More than a vibrato moves across a dropout.
+_LONGEST_BLUR_S = 0.2
 
 
 def events_of(path: Path, motion: Motion, curve: PitchCurve, rule: Rule) -> tuple[Region, ...]:
@@ -25,6 +26,8 @@ def events_of(path: Path, motion: Motion, curve: PitchCurve, rule: Rule) -> tupl
     travelled_st = np.add.reduceat(np.abs(glide), start)
     keep = (state[start] > 0) & (frames * FRAME_S >= rule.shortest_s)
     keep &= travelled_st >= rule.least_travel_st
+    if curve.energy is not None:
+        keep &= (confidence >= rule.least_from_sound) | (frames * FRAME_S > _LONGEST_BLUR_S)
     edges_s = curve.start_s + (np.stack((start, start + frames), -1) - 0.5) * FRAME_S
     edges_s = edges_s.clip(curve.start_s, curve.end_s)
     return tuple(

@@ -20,7 +20,8 @@ from ava_torch.training.schedule import Schedule
 
 _FORMAT = "ava-training-progress"
 _LOG = logging.getLogger(__name__)
-_VERSION = "2"
+_VERSION = "3"
+_OLDER_VERSIONS = ("1", "2")
 _REMEDY = "Delete it to start afresh, or choose another output"
 _EVERY_STEPS = 25
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
@@ -45,10 +46,10 @@ class Progress(lightning.Callback):
     def _read(self) -> dict[str, Tensor]:
         try:
             with safetensors.safe_open(self.path, "pt") as file:
-                metadata = file.metadata()
+                metadata = file.metadata() or {}
         except (safetensors.SafetensorError, OSError) as error:
             raise file_error(self.path, "is not a readable record of training", _REMEDY) from error
-        if metadata and (metadata.get("format"), metadata.get("version")) == (_FORMAT, "1"):
+        if metadata.get("format") == _FORMAT and metadata.get("version") in _OLDER_VERSIONS:
             # Its digest covers the curves and starting weights of that time, which are gone.
             _LOG.warning(f"{self.path}: carrying on an older version's run, with today's data.")
         elif metadata != self.metadata:

@@ -3,20 +3,24 @@
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ava_torch import Analysis, Settings, Span, analyze
+from ava_torch import Analysis, PitchCurve, Settings, Span, analyze, track_pitch
 from ava_torch.analysis import analyze_curves
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.evaluation import Scores, frame_scores, note_scores
+from recipes.conditions import SAMPLE_RATE
 from recipes.datasets import data_root
 from recipes.scoring import print_table
+from recipes.surroundings import Samples, load, recordings_in
 from recipes.train.detector import RUNS, STUDENT
 from recipes.train.detector_data import Recording, everything
 
 _BLOCK_S = 10.0
+_LABELLED = {"moon": ("vibrato", "portamento"), "jingju": ("portamento",), "excerpts": ("vibrato",)}
 _ROUTES = {"given": "given curve", "dry": "from audio", "degraded": "with piano, hall or noise"}
 
 
@@ -41,14 +45,14 @@ def with_spread(scores: Sequence[Scores]) -> str:
 
 def event_rows(test: Sequence[Recording], settings: Settings) -> Iterator[list[str]]:
     rows = defaultdict(list)
-    for item in (item for item in test if item.source in ("moon", "jingju", "excerpts")):
+    for item in (item for item in test if item.source in _LABELLED):
         for route, examples in item.curves.items():
             analyses = analyze_curves([example.curve for example in examples], settings)
             for example, analysis in zip(examples, analyses, strict=True):
                 for name, kind in EVENT_KINDS.items():
-                    if (labels := kind.of(example)) is not None:
+                    if name in _LABELLED[item.source]:
                         title = f"{item.source.capitalize()} {name}, {_ROUTES[route]}"
-                        rows[title] += blocks(labels, kind.of(analysis))
+                        rows[title] += blocks(kind.of(example), kind.of(analysis))
     for title, pairs in sorted(rows.items()):
         yield [title, *map(with_spread, zip(*pairs, strict=True))]
 
@@ -70,6 +74,35 @@ def whole_rows(test: Sequence[Recording], settings: Settings) -> Iterator[list[s
         yield [title, f"{sum(map(has_vibrato, analyses))} of {len(analyses)}"]
 
 
+def wide_notes() -> Iterator[PitchCurve]:
+    """A cellist's plain notes, cut to 0.6 s and given an uneven vibrato of about a semitone."""
+    random, times_s = np.random.default_rng(0), np.arange(round(0.6 * SAMPLE_RATE)) / SAMPLE_RATE
+
+    def wander() -> Samples:
+        return np.interp(times_s, np.linspace(0, 0.6, 4), random.normal(size=4))
+
+    for path in 4 * recordings_in("notes/cello/none"):
+        sound = load(path, SAMPLE_RATE)
+        onset = max(np.argmax(np.abs(sound) > 0.15 * np.abs(sound).max()) - 400, 0)
+        rate_hz, extent_st = random.uniform(3.3, 6), random.uniform(0.6, 1.2)
+        extents_st = extent_st * np.exp(0.2 * wander())
+        cycles = np.cumsum(rate_hz * np.exp(0.1 * wander())) / SAMPLE_RATE + random.random()
+        speed = np.exp2(extents_st * np.sin(2 * np.pi * cycles) / 12)
+        bent = np.interp(onset + speed.cumsum(), np.arange(len(sound)), sound)
+        bent = np.pad(bent * np.clip((0.6 - times_s) / 0.05, 0, 1), 3000)
+        yield track_pitch(bent.astype(np.float32), SAMPLE_RATE, tracker="auto")
+
+
+def count_rows(test: Sequence[Recording], settings: Settings) -> Iterator[list[str]]:
+    wide = analyze_curves(list(wide_notes()), settings)
+    right = sum((len(a.notes), len(a.vibratos), len(a.portamenti)) == (1, 1, 0) for a in wide)
+    yield ["Short, wide cello notes that are one note with one vibrato", f"{right} of {len(wide)}"]
+    curves = [item.curves["dry"][0].curve for item in test if item.source == "flutes"]
+    flutes = analyze_curves([replace(curve, heard_slides=()) for curve in curves], settings)
+    slides, notes = (sum(len(getattr(a, x)) for a in flutes) for x in ("portamenti", "notes"))
+    yield ["Flute notes that get a slide from the curve", f"{slides} of {notes}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=Path, default=RUNS)
@@ -79,6 +112,7 @@ def main() -> None:
     test = [item for item in everything(args.runs / "curves.cache") if item.is_test]
     print_table(["", "Frame F", "Note F"], event_rows(test, settings))
     print_table(["", "Called vibrato"], whole_rows(test, settings))
+    print_table(["", "Count"], count_rows(test, settings))
 
 
 if __name__ == "__main__":

@@ -71,8 +71,9 @@ def main() -> None:
             train(mixture(recordings), path, show_progress=sys.stderr.isatty(), **options)
         return load_detector(path)
 
+    torch.set_flush_denormal(True)
     recordings = everything(args.runs / "curves.cache")
-    labelled = [item for item in recordings if item.source != "unlabelled"]
+    labelled = [r for r in recordings if r.source != "unlabelled" and not is_inaudible(r)]
     seen = [item for item in labelled if not item.is_test]
     teacher = Ensemble(
         [
@@ -80,18 +81,17 @@ def main() -> None:
                 f"teacher-{n}.safetensors",
                 seen,
                 start=ARCHITECTURE,
-                schedule=Schedule(steps=1200, seed=n),
+                schedule=Schedule(steps=800, seed=n),
             )
             for n in range(_TEACHERS)
         ]
     )
     extra = [taught(item, teacher) for item in recordings if item.source == "unlabelled"]
-    schedule = Schedule(steps=2400, seed=_TEACHERS)
-    student = trained(STUDENT, seen + extra, start=ARCHITECTURE, schedule=schedule, teacher=teacher)
-    # The sampled trills of the test font teach nothing that the others do not.
-    final = [item for item in labelled if not (item.is_test and item.source == "trills")]
-    final = [item for item in final if not is_inaudible(item)]
-    schedule = Schedule(steps=700, batch_size=24, learning_rate=7e-4, seed=_TEACHERS + 1)
+    schedule, first = Schedule(steps=2400, learning_rate=3e-3, seed=_TEACHERS), teacher.members[0]
+    student = trained(STUDENT, seen + extra, start=first, schedule=schedule, teacher=teacher)
+    # The test trills and flutes would teach little more, and so stay a test of what is shipped.
+    final = [r for r in labelled if not (r.is_test and r.source in ("trills", "flutes"))]
+    schedule = Schedule(steps=900, learning_rate=8e-4, seed=_TEACHERS + 1)
     train(mixture(final + extra), args.output, start=student, schedule=schedule)
     print(f"Wrote {args.output}")
 

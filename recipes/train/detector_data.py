@@ -19,18 +19,21 @@ from recipes.splits import SOUND_FONTS, Part, part_of
 from recipes.surroundings import Press, Samples, key_messages, load, play, recordings_in, rms
 
 SHARES = {
-    "moon": 0.29,
-    "jingju": 0.18,
+    "moon": 0.27,
+    "jingju": 0.2,
     "excerpts": 0.22,
     "synthetic": 0.15,
     "notes": 0.04,
-    "trills": 0.03,
-    "unlabelled": 0.09,
+    "trills": 0.02,
+    "flutes": 0.02,
+    "unlabelled": 0.08,
 }
 """The share of the training frames that each source supplies."""
 
 _TEST_SHARE = 0.3
 _TEST_SINGER = "male_01"
+_TEST_FLAUTISTS = ("beauregard", "bernold", "dwyer", "zoon")
+_WOODWINDS = ("Flute", "Oboe", "Bassoon", "Clarinet")
 _UNLABELLED = ("violin", "erhu/悲歌.mp3", "erhu/ccom_huqin", "solos", "voice/gtsinger")
 _TRILLED = (40, 41, 42, 56, 65, 68, 70, 71, 73, 74)
 
@@ -64,7 +67,8 @@ def labelled() -> Iterator[Recording]:
         given = Example(item.curve, None, item.portamenti)
         yield _played("jingju", item.name, item.performer == _TEST_SINGER, given, random)
     for item in (item for item in datasets.excerpts() if item.audio):
-        given = Example(item.curve, item.vibratos, None)
+        # Slides are not labelled in this set, but a keyed instrument has all but none.
+        given = Example(item.curve, item.vibratos, [] if item.name.startswith(_WOODWINDS) else None)
         curves = _heard(load(item.audio, SAMPLE_RATE), given, random, copies=4)
         yield Recording(
             "excerpts", item.name, part_of(item.audio) == "test", {"given": [given], **curves}
@@ -87,6 +91,13 @@ def single_notes() -> Iterator[Recording]:
             "violin" not in path.parts[-3],
             {"dry": [example]},
         )
+
+
+def flutes() -> Iterator[Recording]:
+    """A room blurs their changes of note, which are still no slides."""
+    for path in sorted(datasets.data_root().glob("flute/*/*.opus")):
+        example = Example(_tracked(load(path, SAMPLE_RATE), "auto"), None, [])
+        yield Recording("flutes", path.stem, path.stem in _TEST_FLAUTISTS, {"dry": [example]})
 
 
 def sampled_trills(part: Part, count: int) -> Iterator[Recording]:
@@ -122,7 +133,7 @@ def unlabelled() -> Iterator[Recording]:
             yield Recording("unlabelled", name, False, _heard(piece, blank, random, copies=1))
 
 
-def invented(count: int = 600) -> Iterator[Recording]:
+def invented(count: int = 900) -> Iterator[Recording]:
     """Synthetic phrases: as they are, played and tracked, or played in other surroundings."""
     random = np.random.default_rng(3)
     for number, example in enumerate(synthetic_examples(count, seed=0)):
@@ -209,7 +220,7 @@ def everything(cache: Path) -> list[Recording]:
     """Made once, and then kept in a file of this recipe's own."""
     if not cache.exists():
         trills = (*sampled_trills("train", 60), *sampled_trills("test", 60))
-        recordings = [*labelled(), *single_notes(), *trills, *unlabelled(), *invented()]
+        recordings = [*labelled(), *single_notes(), *flutes(), *trills, *unlabelled(), *invented()]
         cache.parent.mkdir(parents=True, exist_ok=True)
         torch.save(recordings, cache)
     numbers = [np.float64(0).__reduce__()[0], np.dtype, np.dtypes.Float64DType]

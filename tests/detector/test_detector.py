@@ -50,6 +50,35 @@ def test_a_slide_there_and_back_is_two_portamenti():
     assert middles_s == pytest.approx([1, 1.3], abs=0.06)
 
 
+def ramp(t, start_s, end_s):
+    progress = ((t - start_s) / (end_s - start_s)).clamp(0, 1)
+    return progress.square() * (3 - 2 * progress)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize(
+    ("slide_type", "before_st", "jump_st", "after_st"),
+    [("B", 3, 4, 0), ("L", 0, 4, 3), ("BL", 3, 6, 3), ("B", 2, 10, 0), ("L", 0, 7, 2)],
+)
+def test_a_partial_slide_is_one_portamento(slide_type, before_st, jump_st, after_st, direction):
+    def shape(t):
+        slid_st = before_st * ramp(t, 1.36, 1.5) + after_st * ramp(t, 1.5, 1.64)
+        return direction * (slid_st + jump_st * (t > 1.5))
+
+    (portamento,) = analyze(played(shape)).portamenti
+    assert portamento.slide_type == slide_type
+    assert portamento.start_s <= 1.51
+    assert portamento.end_s >= 1.49
+
+
+@pytest.mark.parametrize(("rate_hz", "extent_st"), [(3.8, 1.0), (4.5, 1.2), (6, 0.9)])
+def test_a_short_note_with_a_very_wide_vibrato_is_one_note(rate_hz, extent_st):
+    found = analyze(played(lambda t: extent_st * torch.cos(2 * torch.pi * rate_hz * t) - 30, 0.6))
+    assert (len(found.notes), len(found.portamenti)) == (1, 0)
+    (measured,) = found.vibratos
+    assert (measured.rate_hz, measured.extent_st) == pytest.approx((rate_hz, extent_st), rel=0.1)
+
+
 @pytest.mark.parametrize(
     "shape",
     [
@@ -135,6 +164,8 @@ def test_the_shipped_detector_is_small_and_runs_without_lightning():
         ("vibrato_late_01", True, False),
         ("glissando_down_05", False, True),
         ("slide_dianzhi_03", False, True),
+        ("huihuayin_long_04", True, True),
+        ("legato&slide_up_01", False, True),
     ],
 )
 def test_erhu_techniques_that_it_was_not_trained_on(data, clip, vibratos, slides):

@@ -48,6 +48,12 @@ def test_a_vibrato_on_a_disc_keeps_its_rate_and_extent(device):
     assert measures == [pytest.approx((5.5, 0.15), rel=0.04)] * 6
 
 
+@pytest.mark.parametrize("rate_hz", [0.556, 0.75, 1.3])
+def test_the_wow_on_a_single_note_is_no_event(rate_hz):
+    found = analyze(melody(4, lambda t, _: swing(0.2, rate_hz, t), note_s=5))
+    assert (len(found.notes), found.vibratos, found.portamenti) == (1, (), ())
+
+
 def test_each_side_of_a_long_record_has_its_own_phase():
     found = analyze(melody(120, lambda t, _: swing(0.2, 1.3, t + 0.4 * (t > 60))))
     away = found.pitch.voiced & ((found.pitch.times_s - 60).abs() > 15)

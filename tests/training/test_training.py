@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 import torch
+from safetensors.torch import save_file
 
 from ava_torch import AvaError, Span
 from ava_torch.detector import Architecture, Detector, detect, load_detector
@@ -67,6 +68,17 @@ def test_a_killed_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
     train(EXAMPLES, output, **options)
     assert len(seen) == 28 + 5
     torch.testing.assert_close(load_detector(output).state_dict(), whole.state_dict())
+
+
+def test_an_older_run_carries_on_although_the_shipped_weights_have_changed(tmp_path, caplog):
+    start = Detector(TINY)
+    older = {f"detector.{name}": x + 1 for name, x in start.state_dict().items()}
+    metadata = {"format": "ava-training-progress", "version": "2", "run": "a digest of its day"}
+    output = tmp_path / "a.safetensors"
+    save_file(older | {"steps_done": torch.tensor(1)}, f"{output}.progress", metadata)
+    tuned = train(EXAMPLES, output, start=start, schedule=Schedule(steps=2, batch_size=1))
+    assert "older version" in caplog.text
+    torch.testing.assert_close(tuned.entry.bias, older["detector.entry.bias"], atol=0.02, rtol=0)
 
 
 def test_two_processes_average_their_gradients(tmp_path, monkeypatch):
