@@ -46,8 +46,8 @@ __all__ = [
 ]
 
 _PACKAGES = (
-    *("analysis", "corpus", "detector", "ensemble", "evaluation", "io", "ops", "pitch", "plot"),
-    *("portamento", "synthesis", "training", "transfer", "vibrato"),
+    *("analysis", "corpus", "detector", "ensemble", "evaluation", "following", "io", "ops"),
+    *("pitch", "plot", "portamento", "synthesis", "training", "transfer", "vibrato"),
 )
 _HOMES = {
     "AvaError": "core.errors",

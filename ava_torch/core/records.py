@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from ava_torch.core.errors import UsageError
+from ava_torch.core.match import Match
 from ava_torch.core.span import Span
 
 if TYPE_CHECKING:
@@ -174,6 +175,7 @@ class Analysis:
         reviewed: For each kind, the passages in which a person found no other events.
         edited_pitch, edited_notes: The passages whose pitch, and the notes whose times, a person
             set. They outlast new tracking and detection.
+        match: Which written note each of its notes is, if it was followed onto a score.
     """
 
     pitch: PitchCurve
@@ -192,6 +194,7 @@ class Analysis:
     reviewed: Regions = Regions()
     edited_pitch: tuple[Span, ...] = ()
     edited_notes: tuple[Span, ...] = ()
+    match: Match | None = None
 
     def with_pitch_of(self, tracked: Analysis) -> Analysis:
         """With another's curve, and all that its tracker said of it."""

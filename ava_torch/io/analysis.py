@@ -3,7 +3,10 @@
 import dataclasses
 import json
 import math
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 import orjson
@@ -13,6 +16,7 @@ from torch import Tensor
 from ava_torch.core.curve import HeardSlide, PitchCurve
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.match import Match
 from ava_torch.core.records import (
     SLIDE_TYPES,
     Analysis,
@@ -91,6 +95,7 @@ def analysis_to_json(analysis: Analysis) -> str:
         "reviewed": _dump(analysis.reviewed),
         "edited_pitch": _dump(analysis.edited_pitch),
         "edited_notes": _dump(analysis.edited_notes),
+        **({"match": _dump_match(analysis.match)} if analysis.match else {}),
         "pitch": _dump(pitch),
     }
     return "{\n" + ",\n".join(f' "{key}": {text}' for key, text in members.items()) + "\n}\n"
@@ -109,8 +114,16 @@ def _dump(value: object) -> str:
         return json.dumps(value, allow_nan=False)
 
 
-def _dump_lines(events: tuple[Span, ...]) -> str:
+def _dump_lines(events: Sequence[object]) -> str:
     return "[\n  " + ",\n  ".join(map(_dump, events)) + "\n ]" if events else "[]"
+
+
+def _dump_match(match: Match) -> str:
+    members = (
+        f'"{name}": {_dump_lines(value) if isinstance(value, tuple) else _dump(value)}'
+        for name, value in vars(match).items()
+    )
+    return "{" + ", ".join(members) + "}"
 
 
 class _MalformedError(Exception):
@@ -150,6 +163,7 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
             accompaniment_db=_field("", document.get("accompaniment_db"), "accompaniment_db"),
             sample_rate=_field("", document.get("sample_rate"), "sample_rate"),
             warnings=_events(AnalysisWarning, document, "warnings"),
+            match=_as_declared(Match | None, document.get("match"), "match"),
             **events,
         )
     except _MalformedError as error:
@@ -249,3 +263,38 @@ def _field(name: str, value: Any, where: str) -> Any:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return round(_number(value, where)) if name == "envelope_humps" else _number(value, where)
+
+
+def _as_declared(kind: Any, value: Any, where: str) -> Any:
+    """A value of the type that a record declares for it. A missing field takes its default."""
+    if isinstance(kind, UnionType):
+        (kind,) = set(get_args(kind)) - {NoneType}
+        if value is None:
+            return None
+    if kind is float:
+        return _time(value, where) if where.endswith("_s") else _number(value, where)
+    if kind is int:
+        return round(_number(value, where))
+    if kind is str:
+        return _typed(value, str, where)
+    if get_origin(kind) is Literal:
+        if value not in get_args(kind):
+            raise _MalformedError(where, value, f"one of {', '.join(get_args(kind))}")
+        return value
+    if get_origin(kind) is tuple:
+        items = enumerate(_typed(value, list, where))
+        return tuple(_as_declared(get_args(kind)[0], item, f"{where}[{i}]") for i, item in items)
+    _typed(value, dict, where)
+    fields = {
+        name: _as_declared(declared, value.get(name), f"{where}.{name}")
+        for name, declared, is_required in _declarations(kind)
+        if is_required or name in value
+    }
+    return kind(**fields)
+
+
+@cache
+def _declarations(record: type) -> list[tuple[str, Any, bool]]:
+    """Each field's name and type, and whether it has no default."""
+    types, fields = get_type_hints(record), dataclasses.fields(record)
+    return [(f.name, types[f.name], f.default is dataclasses.MISSING) for f in fields]

@@ -1,0 +1,142 @@
+"""How a performance follows a score. An analysis stores this, and it needs no score to be read.
+
+A *position* counts quarter notes from the start of the score, straight through as it is printed.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ava_torch.core.span import Span
+
+NoteStatus = Literal["heard", "missed", "covered", "unmatched"]
+DepartureKind = Literal[
+    "excerpt",
+    "repeat taken",
+    "repeat skipped",
+    "jump taken",
+    "jump skipped",
+    "cut",
+    "unwritten repeat",
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatchedNote:
+    """A written note on one of the times that it is played. Tied notes are one.
+
+    Attributes:
+        id: That of its first notehead, as in `ScoreNote.id`.
+        bar, beat: The bar as printed, and the beat in the time signature's unit, from 1.
+        pass_number: 1 the first time that this performance plays it, 2 the second, and so on.
+        written_midi: The pitch that the score asks for, as it sounds.
+        position, length: In quarter notes.
+        status: ``heard``; ``missed`` if its pitch was not found; ``covered`` if the curve follows
+            another note of its chord; or ``unmatched`` if it lies in a passage that does not fit.
+        start_s, end_s: When it was heard, and otherwise ``None``. The analysis has one note with
+            these times, or several if it was ornamented.
+        tempo_bpm: The local tempo, in beats of the time signature's unit a minute.
+    """
+
+    id: str
+    bar: str
+    beat: float
+    pass_number: int
+    written_midi: float
+    position: float
+    length: float
+    status: NoteStatus
+    start_s: float | None = None
+    end_s: float | None = None
+    tempo_bpm: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlayedPassage(Span):
+    """A stretch of the score that was played straight through, and when.
+
+    Attributes:
+        start, end: Its positions.
+    """
+
+    start: float
+    end: float
+    first_bar: str
+    last_bar: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnmatchedPassage(Span):
+    """A stretch of the recording that has notes and fits nothing in the score.
+
+    Attributes:
+        first_bar, last_bar: The bars that were due meanwhile. An introduction has none.
+    """
+
+    first_bar: str | None = None
+    last_bar: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Departure:
+    """A choice of the player's about what to play.
+
+    Attributes:
+        first_bar, last_bar: The bars that an excerpt holds, a repeat covers or a cut leaves out.
+            A jump, such as a D.C., leads from the first to the last.
+    """
+
+    kind: DepartureKind
+    first_bar: str
+    last_bar: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pin:
+    """A person's word that the written note ``id`` starts at ``time_s``.
+
+    With no ``id``, the note that starts there is not in the score.
+    """
+
+    time_s: float
+    id: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OctaveMend(Span):
+    """Frames of the curve that were moved by ``shift_st`` into the written octave."""
+
+    shift_st: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Match:
+    """One part of a score, as one performance plays it.
+
+    Attributes:
+        score: A digest of the part's written notes, which tells whether a score is this one.
+        part: Which of the score's pitched parts it is, from 1.
+        notes: The written notes of the passages, in the order played, and a chord from its bottom.
+        passages: In the order played.
+        departures: Which repeats were taken, and what was left out.
+        transposition_st: The whole semitones by which the performance lies above the score.
+        tuning_st: How far it lies above that, where A is 440 Hz. Baroque pitch is about -1.
+        pins: A person's corrections, which following again obeys and keeps.
+        octave_mends: What following changed in the curve. Following again first undoes it.
+    """
+
+    score: str
+    part: int = 1
+    notes: tuple[MatchedNote, ...] = ()
+    passages: tuple[PlayedPassage, ...] = ()
+    unmatched: tuple[UnmatchedPassage, ...] = ()
+    departures: tuple[Departure, ...] = ()
+    transposition_st: int = 0
+    tuning_st: float = 0.0
+    pins: tuple[Pin, ...] = ()
+    octave_mends: tuple[OctaveMend, ...] = ()
+
+    @property
+    def heard_share(self) -> float:
+        """The share of the written notes that were heard, leaving out those that chords cover."""
+        audible = [note for note in self.notes if note.status != "covered"]
+        return sum(note.status == "heard" for note in audible) / max(len(audible), 1)

@@ -1,0 +1,36 @@
+"""Following a performance onto its score, and the table of its notes.
+
+`follow` gives an analysis a `Match`, which is saved with it. `pin` corrects a match, `describe`
+puts it into words, and `note_rows` gives the rows of ``notes.csv``, with or without a match.
+"""
+
+from ava_torch.core.match import (
+    Departure,
+    Match,
+    MatchedNote,
+    OctaveMend,
+    Pin,
+    PlayedPassage,
+    UnmatchedPassage,
+)
+from ava_torch.following.departures import describe
+from ava_torch.following.follower import as_played, follow, is_match_of, pin
+from ava_torch.following.rows import NoteRow, note_rows, rows_of_events
+
+__all__ = [
+    "Departure",
+    "Match",
+    "MatchedNote",
+    "NoteRow",
+    "OctaveMend",
+    "Pin",
+    "PlayedPassage",
+    "UnmatchedPassage",
+    "as_played",
+    "describe",
+    "follow",
+    "is_match_of",
+    "note_rows",
+    "pin",
+    "rows_of_events",
+]

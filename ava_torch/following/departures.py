@@ -1,0 +1,138 @@
+"""What a performance does with the score's form, in bar numbers."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+from ava_torch.core.match import Departure, DepartureKind, Match, UnmatchedPassage
+from ava_torch.core.wording import clock
+from ava_torch.score.form import JumpKind, Passage
+from ava_torch.score.model import Score
+
+_MOST_LISTED = 6
+
+
+def first_bar(score: Score, position: Fraction) -> str:
+    """The number of the bar in which something that starts at this position starts."""
+    return score.bars[bisect_right(score.bars, position, key=lambda bar: bar.start) - 1].number
+
+
+def last_bar(score: Score, position: Fraction) -> str:
+    """The number of the bar in which something that ends at this position ends."""
+    index = bisect_left(score.bars, position, key=lambda bar: bar.start) - 1
+    return score.bars[max(index, 0)].number
+
+
+def departures_of(score: Score, order: Sequence[Passage]) -> tuple[Departure, ...]:
+    """The excerpt, then the written repeats and jumps, then the leaps that are not written."""
+
+    def over(kind: DepartureKind, start: Fraction, end: Fraction) -> Departure:
+        return Departure(
+            kind=kind, first_bar=first_bar(score, start), last_bar=last_bar(score, end)
+        )
+
+    def is_played(start: Fraction, end: Fraction) -> bool:
+        """Whether the performance goes from one position to the other, and on or to the end."""
+        starts = any(passage.start <= start < passage.end for passage in order)
+        passes = any(passage.start < end <= passage.end for passage in order)
+        return starts and passes and (order[-1].end != end or end in endings)
+
+    leaps = [(before.end, after.start) for before, after in pairwise(order)]
+    fines = (jump.position for jump in score.form.jumps if jump.kind == JumpKind.FINE)
+    endings = {score.bars[-1].end, score.order[-1].end, *fines}
+    found = []
+    if order[0].start > 0 or order[-1].end not in endings:
+        found.append(over("excerpt", order[0].start, order[-1].end))
+    for start, decided_at, end in sorted(_repeats(score)):
+        if (end, start) in leaps:
+            found.append(over("repeat taken", start, end))
+        elif is_played(start, decided_at):
+            found.append(over("repeat skipped", start, end))
+    for jump in score.form.jumps:
+        is_taken = (jump.position, jump.target) in leaps
+        if jump.kind == JumpKind.BACK and (is_taken or is_played(jump.target, jump.position)):
+            source, target = last_bar(score, jump.position), first_bar(score, jump.target)
+            kind: DepartureKind = "jump taken" if is_taken else "jump skipped"
+            found.append(Departure(kind=kind, first_bar=source, last_bar=target))
+    written = score.form.leaps()
+    for left_at, went_to in leaps:
+        if left_at < went_to and (left_at, went_to) not in written:
+            found.append(over("cut", left_at, went_to))
+        elif left_at > went_to and (left_at, went_to) not in written:
+            found.append(over("unwritten repeat", went_to, left_at))
+    return tuple(found)
+
+
+def _repeats(score: Score) -> Iterator[tuple[Fraction, Fraction, Fraction]]:
+    """Where each starts, where a player who skips it leaves it, and where it ends."""
+    for repeat in score.form.repeats:
+        yield repeat.start, repeat.end, repeat.end
+    for group in score.form.alternatives:
+        for ending in group.endings:
+            if ending.back_to is not None:
+                yield ending.back_to, group.start, ending.end
+
+
+def describe(match: Match) -> list[str]:
+    """Say in plain sentences what was played, with bar numbers.
+
+    Args:
+        match: That of a followed analysis.
+
+    Returns:
+        The sentences, of which the first says what was played and how much of it was heard.
+
+    Examples:
+        >>> describe(follow(analyze("plain.wav"), "plain.mid").match)[0][:12]
+        'Plays bars 1'
+    """
+    passages = _listed([_range(p.first_bar, p.last_bar) for p in match.passages], ", then ")
+    heard = sum(note.status == "heard" for note in match.notes)
+    bars = "bar" if passages == match.passages[0].first_bar else "bars"
+    sentences = [f"Plays {bars} {passages}; {heard} of {len(match.notes)} written notes are heard."]
+    sentences += map(_departure_sentence, match.departures)
+    if match.transposition_st:
+        side = "higher" if match.transposition_st > 0 else "lower"
+        sentences.append(f"It sounds {abs(match.transposition_st)} semitones {side} than written.")
+    if match.unmatched:
+        spans = _listed([_unmatched_words(passage) for passage in match.unmatched], ", ")
+        sentences.append(f"Nothing in the score fits {spans}.")
+    if count := len(match.octave_mends):
+        places = "one place" if count == 1 else f"{count} places"
+        sentences.append(f"The pitch was moved into the written octave in {places}.")
+    return sentences
+
+
+def _departure_sentence(departure: Departure) -> str:
+    first, last = departure.first_bar, departure.last_bar
+    bars = _bars(first, last)
+    return {
+        "excerpt": f"It is an excerpt: {bars}.",
+        "repeat taken": f"The repeat of {bars} is taken.",
+        "repeat skipped": f"The repeat of {bars} is skipped.",
+        "jump taken": f"The jump back from bar {first} to bar {last} is taken.",
+        "jump skipped": f"The jump back from bar {first} to bar {last} is skipped.",
+        "cut": f"There is a cut of {bars}.",
+        "unwritten repeat": f"It repeats {bars}, where the score has no repeat.",
+    }[departure.kind]
+
+
+def _unmatched_words(passage: UnmatchedPassage) -> str:
+    times = f"{clock(passage.start_s // 1)}-{clock(-(-passage.end_s // 1))}"
+    if passage.first_bar is None or passage.last_bar is None:
+        return times
+    return f"{times} (in place of {_bars(passage.first_bar, passage.last_bar)})"
+
+
+def _bars(first: str, last: str) -> str:
+    return f"bar {first}" if first == last else f"bars {first}-{last}"
+
+
+def _range(first: str, last: str) -> str:
+    return first if first == last else f"{first}-{last}"
+
+
+def _listed(items: Sequence[str], separator: str) -> str:
+    listed = separator.join(items[:_MOST_LISTED])
+    return f"{listed} and {len(items) - _MOST_LISTED} more" if items[_MOST_LISTED:] else listed

@@ -1,0 +1,226 @@
+"""When each chord starts, to the frame, once the route says roughly where it is.
+
+Every chord takes the frames from its onset to the next. The best onsets give each chord frames of
+its pitch, fall where the sound suggests a new note, and keep the written rhythm.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
+from ava_torch.following.line import Chord
+from ava_torch.following.route import Stretch
+from ava_torch.ops.compiled import Array, compiled
+
+_GRID_S = 0.04
+_SHORTEST_PIECE_S = 0.03
+_DIP_REACH_S = 0.08
+_FULL_DIP_DB = 8.0
+_NEIGHBOURS, _TEMPO_NEIGHBOURS = 2, 4
+_LEAST_REACH_S, _MOST_REACH_S = 0.15, 4.0
+# Gains, in the units of `search`.
+_NOTE_ONSET, _EDITED_ONSET, _DIP = 1.0, 4.0, 1.0
+_FIT_PER_S, _MISFIT_PER_S = 20.0, 10.0
+_OCTAVE_FIT, _OTHER_FIT = 0.7, 0.9
+_MISS, _RHYTHM = 2.0, 2.0
+_IN_TUNE_ST, _OUT_OF_TUNE_ST = 0.4, 0.8
+
+
+class Cues(NamedTuple):
+    """What an analysis says about where notes start.
+
+    Attributes:
+        pitch_midi: ``(frames,)``, without vibrato. It is NaN outside the notes.
+        note_midi: The pitch of each frame's note, likewise.
+        frames: Those at which a note may start, in order.
+        strength: How much each of these looks like an onset.
+    """
+
+    start_s: float
+    hop_s: float
+    pitch_midi: Array
+    note_midi: Array
+    frames: Array
+    strength: Array
+
+    def nearest(self, times_s: Array) -> Array:
+        """The index in ``frames`` of the one nearest to each time."""
+        wanted = (times_s - self.start_s) / self.hop_s
+        return np.searchsorted((self.frames[1:] + self.frames[:-1]) / 2, wanted)
+
+
+def cues_of(analysis: Analysis) -> Cues:
+    curve = analysis.pitch.to("cpu")
+    starts, stops = (edge.numpy() for edge in curve.frames_of(analysis.notes))
+    note_midi = np.full(curve.frames, np.nan)
+    for note, start, stop in zip(analysis.notes, starts, stops, strict=True):
+        note_midi[start:stop] = note.pitch_midi
+    steady = (curve.voiced & ~curve.mask_of(analysis.vibratos)).numpy() & ~np.isnan(note_midi)
+    pitch_midi = np.where(steady, curve.midi.numpy(), note_midi)
+
+    strength = np.full(curve.frames + 1, -np.inf)
+    strength[:: max(1, round(_GRID_S / curve.hop_s))] = 0
+    strength[np.flatnonzero(np.abs(np.diff(np.rint(pitch_midi))) > 0) + 1] = 0
+    strength[np.flatnonzero(np.diff(curve.voiced.numpy().astype(int)) > 0) + 1] = _DIP
+    if curve.energy is not None:
+        dips, depth_db = _dips(curve.energy.numpy(), round(_DIP_REACH_S / curve.hop_s))
+        strength[dips] = np.maximum(strength[dips], _DIP * (depth_db / _FULL_DIP_DB).clip(max=1))
+    edges = np.zeros(len(strength), np.bool_)
+    edges[starts] = edges[stops] = True
+    slivers = maximum_filter1d(edges, 2 * int(_SHORTEST_PIECE_S / curve.hop_s) + 1)
+    barred = slivers | np.append(np.isnan(note_midi), True)
+    barred[:-1] |= curve.mask_of(analysis.edited_notes).numpy()
+    strength[barred] = -np.inf
+    strength[stops], strength[starts] = 0, _NOTE_ONSET
+    strength[curve.frames_of(analysis.edited_notes).start.numpy()] = _EDITED_ONSET
+    frames = np.flatnonzero(strength >= 0)
+    return Cues(curve.start_s, curve.hop_s, pitch_midi, note_midi, frames, strength[frames])
+
+
+def _dips(energy: Array, reach: int) -> tuple[Array, Array]:
+    """The frames at which the level is lowest, and how far it rises on both sides."""
+    level_db = 20 * np.log10(energy + 1e-9)
+    dips = np.flatnonzero((level_db[1:-1] < level_db[:-2]) & (level_db[1:-1] <= level_db[2:])) + 1
+    loudest = maximum_filter1d(level_db, reach | 1)
+    sides = (loudest[(dips + side).clip(0, len(energy) - 1)] for side in (-reach // 2, reach // 2))
+    return dips, np.minimum(*sides) - level_db[dips]
+
+
+def chord_edges(
+    cues: Cues,
+    chords: Sequence[Chord],
+    stretch: Stretch,
+    room: Span,
+    offset_st: float,
+    pinned: Mapping[int, float],
+) -> Array:
+    """The frame at which each chord of a stretch starts, and then the one at which the last ends.
+
+    A chord that is missed starts with the next.
+
+    Args:
+        room: The time that the stretch may take, which its neighbours leave free.
+        offset_st: How far above the written pitch the chords are played.
+        pinned: The times at which a person says that some of the chords start.
+    """
+    quarters = np.array([*(chord.start for chord in chords), chords[-1].end])
+    rough_s = np.append(rough_times_s(chords, stretch), stretch.end_s)
+    first, last = _windows(cues, chords, rough_s, room, pinned)
+    pitches, fit = _pitch_table(chords)
+    due_s = _due_s(quarters, rough_s)
+    path = _best_edges(*cues[1:], first, last, pitches + offset_st, fit, due_s)
+    return cues.frames[path]
+
+
+def rough_times_s(chords: Sequence[Chord], stretch: Stretch) -> Array:
+    return np.interp([chord.start for chord in chords], stretch.quarters, stretch.times_s)
+
+
+def _windows(
+    cues: Cues, chords: Sequence[Chord], rough_s: Array, room: Span, pinned: Mapping[int, float]
+) -> tuple[Array, Array]:
+    """The first and the last cue at which each edge may lie.
+
+    The route may have any of several repeated notes on one heard note, so they share a window.
+    """
+    pitches = [chord.pitches_midi for chord in chords]
+    changes = [i for i in range(len(chords)) if not i or pitches[i] != pitches[i - 1]]
+    runs = np.array([*changes, len(chords), len(chords)])
+    run = np.searchsorted(runs[:-1], np.arange(len(rough_s)), "right") - 1
+    early_s = rough_s[(runs[run] - _NEIGHBOURS).clip(min=0)] - _LEAST_REACH_S
+    late_s = rough_s[(runs[run + 1] + _NEIGHBOURS - 1).clip(max=len(chords))] + _LEAST_REACH_S
+    early_s = np.maximum(early_s, rough_s - _MOST_REACH_S).clip(room.start_s, room.end_s)
+    late_s = np.minimum(late_s, rough_s + _MOST_REACH_S).clip(room.start_s, room.end_s)
+    for index, time_s in pinned.items():
+        early_s[index] = late_s[index] = time_s
+    first = np.maximum.accumulate(cues.nearest(early_s))
+    last = np.minimum.accumulate(cues.nearest(late_s)[::-1])[::-1]
+    return np.minimum(first, last), last.copy()
+
+
+def _pitch_table(chords: Sequence[Chord]) -> tuple[Array, Array]:
+    """``(chords, pitches)``: what may be heard in each chord, and how well that fits it."""
+    rows = [(chord.pitches_midi, chord.other_pitches_midi) for chord in chords]
+    pitches, fit = np.zeros((2, len(rows), max(len(own + others) for own, others in rows)))
+    for index, (own, others) in enumerate(rows):
+        count = len(own + others)
+        pitches[index, :count] = own + others
+        fit[index, :count], fit[index, : len(own)] = _OTHER_FIT, 1
+    return pitches, fit
+
+
+def _due_s(quarters: Array, rough_s: Array) -> Array:
+    """How long each chord would last at the tempo around it."""
+    index = np.arange(len(quarters) - 1)
+    before = (index - _TEMPO_NEIGHBOURS).clip(min=0)
+    after = (index + 1 + _TEMPO_NEIGHBOURS).clip(max=len(index))
+    quarter_s = (rough_s[after] - rough_s[before]) / (quarters[after] - quarters[before] + 1e-9)
+    return np.maximum(np.diff(quarters) * quarter_s, _SHORTEST_PIECE_S)
+
+
+@compiled()
+def _best_edges(
+    hop_s: float,
+    pitch_midi: Array,
+    note_midi: Array,
+    frames: Array,
+    strength: Array,
+    first: Array,
+    last: Array,
+    pitches: Array,
+    fit: Array,
+    due_s: Array,
+) -> Array:
+    """For each edge, the index of its cue."""
+    count = len(due_s)
+    offsets = np.zeros(count + 2, np.int64)
+    for edge in range(count + 1):
+        offsets[edge + 1] = offsets[edge] + last[edge] - first[edge] + 1
+    scores, back = np.zeros(offsets[-1]), np.zeros(offsets[-1], np.int64)
+    total = np.zeros(len(frames))
+    for chord in range(count):
+        # What the chord gains from the frames between its first cue and each later one.
+        gain = total[first[chord]] = 0.0
+        for cue in range(first[chord], last[chord + 1]):
+            for frame in range(frames[cue], frames[cue + 1]):
+                for heard in (pitch_midi[frame], note_midi[frame]):
+                    if np.isnan(heard):
+                        continue
+                    best = 0.0
+                    for index in range(pitches.shape[1]):
+                        off_st, share = abs(heard - pitches[chord, index]), fit[chord, index]
+                        if off_st > 6:
+                            off_st, share = abs(off_st - 12), share * _OCTAVE_FIT
+                        near = (_OUT_OF_TUNE_ST - off_st) / (_OUT_OF_TUNE_ST - _IN_TUNE_ST)
+                        best = max(best, share * min(near, 1.0))
+                    gain += hop_s / 2 * (best * (_FIT_PER_S + _MISFIT_PER_S) - _MISFIT_PER_S)
+            total[cue + 1] = gain
+
+        for end in range(first[chord + 1], last[chord + 1] + 1):
+            best, origin = -np.inf, first[chord]
+            for start in range(first[chord], min(last[chord], end) + 1):
+                score = scores[offsets[chord] + start - first[chord]]
+                if start == end:
+                    score -= _MISS
+                else:
+                    score += total[end] - total[start] + strength[start]
+                    if score > best:
+                        off = abs(np.log((frames[end] - frames[start]) * hop_s / due_s[chord]))
+                        score -= _RHYTHM * off * off / (1 + off)
+                if score > best:
+                    best, origin = score, start
+            cell = offsets[chord + 1] + end - first[chord + 1]
+            scores[cell], back[cell] = best, origin
+
+    path = np.zeros(count + 1, np.int64)
+    best = -np.inf
+    for cell in range(offsets[count], offsets[-1]):
+        if scores[cell] > best:
+            best, path[count] = scores[cell], first[count] + cell - offsets[count]
+    for edge in range(count, 0, -1):
+        path[edge - 1] = back[offsets[edge] + path[edge] - first[edge]]
+    return path

@@ -1,0 +1,203 @@
+"""The best way through a score for a series of observations, by the Viterbi algorithm.
+
+The score is a row of chords with a *gate* before each, and one after the last. A performance plays
+the chord at its gate, misses it, leaps to another gate as a sign asks, or leaves the score. While
+it is away it may hear anything and drift to later gates, and it may come back at any gate.
+
+Gains and costs are log-likelihood ratios against "this is not the score", so being away gains 0.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ava_torch.ops.compiled import Array, compiled
+
+AWAY = -1
+
+_LEAP = 1.5
+_DRIFT = 0.15
+_JUMP = 14.0
+_NEVER = -1e30
+_MOST_CELLS = 2**26
+_BLOCK_ROWS = 512
+
+# How a gate was reached, in two bits; how it was reached while away, in the next two; and whether
+# the observation started the chord.
+_PLAYED, _MISSED, _RETURNED, _LEAPT = range(4)
+_WAITED, _LEFT, _DRIFTED, _JUMPED = range(4)
+_STARTED = 16
+
+
+class Gates(NamedTuple):
+    """A score's chords, and what it costs to do anything but play them in order.
+
+    Attributes:
+        kind: ``(chords,)``. Chords of one kind sound alike, and share a column of the gains.
+        miss: ``(chords,)``.
+        leave, come_back: ``(chords + 1,)``.
+        leaps: ``(leaps, 2)``, from gate to gate.
+    """
+
+    kind: Array
+    miss: Array
+    leave: Array
+    come_back: Array
+    leaps: Array
+
+
+class Gains(NamedTuple):
+    """``(observations, kinds)``: the gain if an observation starts a chord, or goes on with it."""
+
+    start: Array
+    stay: Array
+
+
+class Trail(NamedTuple):
+    """For each observation, what the best way makes of it.
+
+    Attributes:
+        chord: Its chord, or `AWAY`.
+        starts: Whether it starts that chord.
+        returns: Whether it is the first after a time away, however short.
+        gain: What it adds to the total, less the cost of any chords that were missed before it.
+    """
+
+    chord: Array
+    starts: Array
+    returns: Array
+    gain: Array
+
+
+def best_trail(gates: Gates, count: int, gains_of: Callable[[slice], Gains]) -> Trail:
+    """Decode ``count`` observations, whose gains are asked for a block at a time.
+
+    Only so many back pointers are kept. Earlier blocks are computed again on the way back.
+    """
+    size = len(gates.kind) + 1
+    blocks = [slice(row, min(row + _BLOCK_ROWS, count)) for row in range(0, count, _BLOCK_ROWS)]
+    kept_from = len(blocks) - max(1, _MOST_CELLS // (_BLOCK_ROWS * size))
+
+    def run(block: slice, scores: Array) -> tuple[Array, ...]:
+        rows = block.stop - block.start
+        steps = np.zeros((rows, size), np.uint8)
+        leapt, best = np.zeros((rows, len(gates.leaps)), np.bool_), np.zeros(rows, np.int64)
+        start, stay = (np.ascontiguousarray(gain, np.float64) for gain in gains_of(block))
+        _advance(*gates, start, stay, scores, steps, leapt, best)
+        return steps, leapt, best
+
+    # Row 0 is being in the chord before each gate, and row 1 being away at the gate.
+    scores = np.stack([np.full(size, _NEVER), np.zeros(size)])
+    checkpoints, pointers = [], {}
+    for index, block in enumerate(blocks):
+        checkpoints.append(scores.copy())
+        found = run(block, scores)
+        if index >= kept_from:
+            pointers[index] = found
+    playing, away = scores[0] - gates.leave, scores[1]
+    is_away = bool(away.max() >= playing.max())
+    gate = int((away if is_away else playing).argmax())
+
+    starts, returns = np.zeros((2, count), np.bool_)
+    trail = Trail(np.full(count, AWAY), starts, returns, np.zeros(count))
+    for index, block in reversed(list(enumerate(blocks))):
+        steps, leapt, best = pointers.pop(index, None) or run(block, checkpoints[index])
+        own = Trail(*(values[block] for values in trail))
+        gate, is_away = _trace(gates.miss, gates.leaps, steps, leapt, best, gate, is_away, *own)
+        gains, rows = gains_of(block), np.flatnonzero(own.chord != AWAY)
+        cells = (rows, gates.kind[own.chord[rows]])
+        own.gain[rows] += np.where(own.starts[rows], gains.start[cells], gains.stay[cells])
+    return trail
+
+
+@compiled()
+def _advance(
+    kind: Array,
+    miss: Array,
+    leave: Array,
+    come_back: Array,
+    leaps: Array,
+    start: Array,
+    stay: Array,
+    scores: Array,
+    steps: Array,
+    leapt: Array,
+    best: Array,
+) -> None:
+    playing, away = scores[0], scores[1]
+    size = len(playing)
+    ready = np.empty(size)
+    for row in range(len(start)):
+        step, jump = steps[row], _NEVER
+        for gate in range(size):
+            if playing[gate] - _JUMP > jump:
+                jump, best[row] = playing[gate] - _JUMP, gate
+
+        drifted = missed = _NEVER
+        for gate in range(size):
+            gone, how_gone = away[gate], _WAITED
+            if playing[gate] - leave[gate] > gone:
+                gone, how_gone = playing[gate] - leave[gate], _LEFT
+            if drifted > gone:
+                gone, how_gone = drifted, _DRIFTED
+            if jump > gone:
+                gone, how_gone = jump, _JUMPED
+            here, how = playing[gate], _PLAYED
+            if missed > here:
+                here, how = missed, _MISSED
+            if gone - come_back[gate] > here:
+                here, how = gone - come_back[gate], _RETURNED
+            away[gate], ready[gate], step[gate] = gone, here, how + 4 * how_gone
+            if gate < size - 1:
+                drifted, missed = gone - _DRIFT, here - miss[gate]
+
+        for leap in range(len(leaps)):
+            gate, here, how = leaps[leap, 1], ready[leaps[leap, 0]] - _LEAP, _LEAPT
+            leapt[row, leap] = here > ready[gate]
+            while gate < size and here > ready[gate]:
+                ready[gate], step[gate] = here, (step[gate] & 12) + how
+                here, how = here - miss[min(gate, size - 2)], _MISSED
+                gate += 1
+
+        for chord in range(size - 1):
+            started = ready[chord] + start[row, kind[chord]]
+            stayed = playing[chord + 1] + stay[row, kind[chord]]
+            playing[chord + 1] = max(started, stayed)
+            step[chord + 1] += _STARTED * (started > stayed)
+
+
+def _trace(
+    miss: Array,
+    leaps: Array,
+    steps: Array,
+    leapt: Array,
+    best: Array,
+    gate: int,
+    is_away: bool,
+    chord: Array,
+    starts: Array,
+    returns: Array,
+    gain: Array,
+) -> tuple[int, bool]:
+    """Fill in a block of the trail from its last row, and give the state before its first."""
+    for row in reversed(range(len(steps))):
+        step = steps[row]
+        if not is_away:
+            chord[row] = gate - 1
+            if not step[gate] & _STARTED:
+                continue
+            starts[row], gate = True, gate - 1
+            while (how := step[gate] & 3) in (_MISSED, _LEAPT):
+                if how == _MISSED:
+                    gate -= 1
+                    gain[row] -= miss[gate]
+                else:
+                    gate = int(leaps[leapt[row] & (leaps[:, 1] == gate)][-1, 0])
+            is_away = returns[row] = how == _RETURNED
+        if is_away:
+            while (how := step[gate] >> 2 & 3) == _DRIFTED:
+                gate -= 1
+            is_away = bool(how == _WAITED)
+            gate = int(best[row]) if how == _JUMPED else gate
+    return gate, is_away

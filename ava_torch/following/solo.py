@@ -1,0 +1,160 @@
+"""Finding a soloist's route through a part, from the notes of the ordinary analysis."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ava_torch.core.match import Pin
+from ava_torch.core.records import Note
+from ava_torch.following.line import Chord
+from ava_torch.following.route import Chart, Route, route_of
+from ava_torch.following.search import Gains, best_trail
+from ava_torch.following.tuning import tuning_of
+from ava_torch.ops.compiled import Array
+
+_INTONATION_ST = 0.35
+# The chances that a written note is heard at its pitch, an octave off, and as anything else.
+_RIGHT, _OCTAVE, _WRONG, _WRONG_IN_CHORD = 0.8, 0.06, 0.08, 0.3
+_LEAST_SURPRISE, _MOST_SURPRISE = 2.5, 25.0
+# What it costs to hear a note once more, and to hear one that is not written, short or long.
+_AGAIN, _SHORT_EXTRA, _LONG_EXTRA = 0.15, 0.5, 2.0
+_LONG_S = 0.4
+_MISS, _MISS_FAINT = 2.5, 0.7
+_PINNED = 100.0
+_PATTERN_NOTES = 4
+_MOST_TRANSPOSITIONS = 3
+_CLEARLY_FITS = 0.5  # Gain for each heard note, above which no other transposition is tried.
+
+
+class Found(NamedTuple):
+    """A route, and how far above the written pitch it is played."""
+
+    route: Route
+    offset_st: float
+
+    @property
+    def gain(self) -> float:
+        return sum(stretch.gain for stretch in self.route.stretches)
+
+
+def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) -> Found:
+    """The best route for these notes, in the tuning and the key that suit them."""
+    starts_s, ends_s, pitch_midi = np.array([(n.start_s, n.end_s, n.pitch_midi) for n in notes]).T
+    tuning_st = tuning_of(notes) - tuning_of([note for c in chart.chords for note in c.notes])
+    pinned = _pinned_rows(chart.chords, starts_s, pins)
+    kinds = _Kinds(chart.chords, {pin.id for pin in pins if pin.id})
+    gates = chart.gates(kinds.of_chord, _miss_costs(chart.chords))
+
+    def attempt(offset_st: float) -> Found:
+        heard = _Heard(pitch_midi - offset_st, ends_s - starts_s)
+        trail = best_trail(gates, len(notes), lambda rows: kinds.gains(heard, rows, pinned))
+        trail.gain[list(pinned)] = 0
+        return Found(route_of(chart, trail, starts_s, ends_s), offset_st)
+
+    attempts = []
+    for shift_st in _likely_transpositions(chart.chords, pitch_midi - tuning_st):
+        attempts.append(attempt(tuning_st + shift_st))
+        if attempts[-1].gain > _CLEARLY_FITS * len(notes):
+            break
+    return max(attempts, key=lambda found: found.gain)
+
+
+class _Heard:
+    """The heard notes at written pitch, and how unlikely each would be in other music."""
+
+    def __init__(self, pitch_midi: Array, duration_s: Array) -> None:
+        self.pitch_midi = pitch_midi
+        self.extra = np.interp(duration_s, (0, _LONG_S), (_SHORT_EXTRA, _LONG_EXTRA))
+        # Scales and common notes fit any piece in the key, so they are weak evidence.
+        keys = np.rint(pitch_midi)
+        chance = (_frequency(keys) + _frequency(np.diff(keys, prepend=keys[0]))) / 2
+        self.surprise = (1 / chance).clip(_LEAST_SURPRISE, _MOST_SURPRISE)
+
+
+def _frequency(values: Array) -> Array:
+    """The share of each value among them all, as if a dozen others had been seen too."""
+    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return counts[index] / (len(values) + 12)
+
+
+class _Kinds:
+    """The distinct chords of a part. One that a person has pinned is a kind by itself."""
+
+    def __init__(self, chords: Sequence[Chord], pinned_ids: set[str]) -> None:
+        kinds: dict[tuple[tuple[float, ...], tuple[float, ...], int | None], int] = {}
+        of_chord = []
+        for index, chord in enumerate(chords):
+            is_pinned = any(note.id in pinned_ids for note in chord.notes)
+            pitches = (_rounded(chord.pitches_midi), _rounded(chord.other_pitches_midi))
+            of_chord.append(kinds.setdefault((*pitches, index if is_pinned else None), len(kinds)))
+        self.of_chord = np.array(of_chord)
+        self.pitches_midi = np.unique([p for own, others, _ in kinds for p in (*own, *others)])
+        self.own = self._membership([own for own, _, _ in kinds])
+        self.sounding = self._membership([own + others for own, others, _ in kinds])
+
+    def _membership(self, kinds: Sequence[tuple[float, ...]]) -> Array:
+        member = np.zeros((len(self.pitches_midi), len(kinds)))
+        for kind, pitches_midi in enumerate(kinds):
+            member[np.searchsorted(self.pitches_midi, pitches_midi), kind] = 1
+        return member
+
+    def gains(self, heard: _Heard, rows: slice, pinned: dict[int, int | None]) -> Gains:
+        off_st = np.abs(heard.pitch_midi[rows, None] - self.pitches_midi)
+        right, octave = (np.exp(-0.5 * ((off_st - st) / _INTONATION_ST) ** 2) for st in (0, 12))
+        sounds = ((right + octave / 2) @ self.sounding).clip(max=1)
+        is_chord = self.sounding.sum(0) > 1
+        chance = (_RIGHT * right + _OCTAVE * octave) @ self.own / np.sqrt(self.own.sum(0))
+        otherwise = np.where(is_chord, _WRONG_IN_CHORD + sounds / 2, _WRONG)
+        start = np.log(chance * heard.surprise[rows, None] + otherwise)
+        extra = heard.extra[rows, None] / np.where(is_chord, 2, 1)
+        stay = -_AGAIN * sounds - extra * (1 - sounds)
+        for row, chord in pinned.items():
+            if rows.start <= row < rows.stop:
+                start[row - rows.start] = -_PINNED
+                stay[row - rows.start] = 0 if chord is None else -_PINNED
+                if chord is not None:
+                    start[row - rows.start, self.of_chord[chord]] = _PINNED
+        return Gains(start, stay)
+
+
+def _rounded(pitches_midi: Sequence[float]) -> tuple[float, ...]:
+    """To an eighth of a tone, so that a MIDI file with bends does not have a kind for each note."""
+    return tuple(sorted({round(4 * pitch) / 4 for pitch in pitches_midi}))
+
+
+def _miss_costs(chords: Sequence[Chord]) -> Array:
+    """The analysis often passes over a grace note, a repeated one, or one under a held note."""
+    repeated = [False, *(a.pitches_midi == b.pitches_midi for a, b in pairwise(chords))]
+    faint = [chord.is_grace or bool(chord.held) for chord in chords]
+    return np.where(np.logical_or(repeated, faint), _MISS_FAINT, _MISS)
+
+
+def _pinned_rows(
+    chords: Sequence[Chord], starts_s: Array, pins: Sequence[Pin]
+) -> dict[int, int | None]:
+    """The chord of each heard note that a person has pinned."""
+    chord_of = {note.id: index for index, chord in enumerate(chords) for note in chord.notes}
+    return {int(np.abs(starts_s - pin.time_s).argmin()): chord_of.get(pin.id) for pin in pins}
+
+
+def _likely_transpositions(chords: Sequence[Chord], pitch_midi: Array) -> list[int]:
+    """Each short pattern of intervals that both have votes for a transposition."""
+    written = defaultdict(set)
+    for intervals, key in _patterns([chord.pitches_midi[-1] for chord in chords]):
+        written[intervals].add(key)
+    votes: Counter[int] = Counter()
+    for intervals, key in _patterns(pitch_midi.tolist()):
+        votes.update(key - written_key for written_key in written.get(intervals, ()))
+    likely = [shift_st for shift_st, _ in votes.most_common(_MOST_TRANSPOSITIONS)]
+    return list(dict.fromkeys([*likely[:1], 0, *likely, -1, 1]))
+
+
+def _patterns(pitches_midi: Sequence[float]) -> list[tuple[tuple[int, ...], int]]:
+    """The intervals of every few notes in a row, and the first one's key."""
+    keys = [key for key, _ in groupby(map(round, pitches_midi))]
+    intervals = [after - before for before, after in pairwise(keys)]
+    firsts = range(len(keys) - _PATTERN_NOTES + 1)
+    return [(tuple(intervals[i : i + _PATTERN_NOTES - 1]), keys[i]) for i in firsts]
