@@ -7,7 +7,7 @@ notes and rests, so it is found by fitting one to all the held notes of a passag
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -74,11 +74,11 @@ class _Held(NamedTuple):
     pitch_st: Floats
     weight: Floats
 
-    def about_notes(self, values: NDArray[np.inexact]) -> NDArray[np.inexact]:
+    def about_notes(self, values: NDArray[Any]) -> NDArray[Any]:
         """``(..., points)`` less the mean of each note, since its true pitch is not known."""
         return values - self.note_means(values)
 
-    def note_means(self, values: NDArray[np.inexact]) -> NDArray[np.inexact]:
+    def note_means(self, values: NDArray[Any]) -> NDArray[Any]:
         first = self.first_points
         sums, weights = (np.add.reduceat(x, first, -1) for x in (values * self.weight, self.weight))
         return np.repeat(sums / weights, np.diff(first, append=len(self.note)), -1)
@@ -117,7 +117,7 @@ def find_wow(analysis: Analysis) -> list[Wow]:
     edges = np.searchsorted(held.step, (edges_s - curve.start_s) / step_s)
     found = []
     for half in range(halves - 1):
-        passage = _Held(*(field[edges[half] : edges[half + 2]] for field in held))
+        passage = _Held._make(field[edges[half] : edges[half + 2]] for field in held)
         if fit := _fit(passage, step_s):
             rate_hz, amplitude = fit.rate_hz, fit.amplitude
             # Each point is the mean of ``stride`` frames, and so lies in their middle.
