@@ -273,6 +273,25 @@ def test_markings_are_read_into_the_notes(read):
     assert score.directions == (("rit.", 12, 20), ("fermata", 16, 20))
 
 
+VIBRATO_WORDS = {
+    "senza vib.": "non vibrato|N.V.|ohne Vibrato|nicht vibrieren|sans vibrer|w/o vib|straight tone",
+    "poco vib.": "poco vibr.|non troppo vibrato|mit wenig Vibrato|peu de vibrato|slight vibrato",
+    "con vib.": "vib.|poco a poco vibrato|mit Vibrato|avec vibrato|vibré|senza sord., with vibrato",
+    "molto vib.": "vibrato molto|vibratissimo|mit großem Vibrato|très vibré|wide vib.",
+    None: "ord.|vib. norm.|normal vibrato",
+}
+
+
+@pytest.mark.parametrize(("marking", "spellings"), VIBRATO_WORDS.items())
+def test_words_about_vibrato_hold_until_the_next(read, marking, spellings):
+    other = "molto vib." if marking == "senza vib." else "senza vib."
+    for text in spellings.split("|"):
+        score = read([words(other) + note("C4"), words(text) + note("D4"), note("E4")])
+        expected = [{other}, {marking} - {None}, {marking} - {None}]
+        assert [n.markings for n in score.notes] == expected, text
+        assert [n.markings for n in score.parts[0].written] == expected
+
+
 @pytest.mark.parametrize(
     ("fifths", "before", "mark", "expected"),
     [

@@ -10,20 +10,10 @@ from xml.etree.ElementTree import Element
 from ava_torch.io.musicxml.dynamics import ACCENTS, VELOCITIES, Hairpin
 from ava_torch.io.musicxml.measures import NOTE_VALUES, Item, PartBar, dotted, exact, number_in
 from ava_torch.io.musicxml.signs import is_jump
+from ava_torch.io.musicxml.words import PLUCKING, VIBRATOS, meanings
 from ava_torch.io.text import quoted
 from ava_torch.score.written import Bar, Direction, Marking, OtherMarking
 
-_VIBRATO = r"vib(r|rato)?\b"
-# In each table, the first pattern that matches counts. None is the ordinary way to play.
-_PLUCKING = {r"\barco\b|拉奏": None, r"\bpizz|拨弦|拨奏": Marking.PIZZICATO}
-_VIBRATOS = {
-    rf"\b(senza|non|no|without|sans|ohne)[ -]?{_VIBRATO}": Marking.SENZA_VIBRATO,
-    r"^[sn]\. ?v\.?$|不揉": Marking.SENZA_VIBRATO,
-    rf"\b(molto|much|wide) {_VIBRATO}|{_VIBRATO}\.? molto|^m\. ?v\.?$": Marking.MOLTO_VIBRATO,
-    rf"\b(poco|little) {_VIBRATO}": Marking.POCO_VIBRATO,
-    rf"\b{_VIBRATO}|揉弦": Marking.CON_VIBRATO,
-    r"\b(ord|ordinario|norm|normale?|nat|naturale)\b": None,
-}
 _PACES = {
     r"\b(rit|ritard\w*|riten\w*|rall|rallent\w*|allarg\w*)\b|渐慢": Marking.RITARDANDO,
     r"\b(accel|acceler\w*|stringendo|affrett\w*)\b|\bstring\.|渐快": Marking.ACCELERANDO,
@@ -93,11 +83,9 @@ def _read_direction(found: Directions, element: Element, position: Fraction, bar
     words = " ".join("".join(w.text or "" for w in element.iter("words")).split())[:200]
     sound = {name: value for s in element.iter("sound") for name, value in s.items()}
     is_understood = is_jump(words) or not sound.keys().isdisjoint(_PLAYED_SOUNDS)
-    tables = ((_PLUCKING, found.plucking), (_VIBRATOS, found.vibratos), (_PACES, found.paces))
+    tables = ((PLUCKING, found.plucking), (VIBRATOS, found.vibratos), (_PACES, found.paces))
     for table, changes in tables:
-        if matched := [
-            mark for pattern, mark in table.items() if re.search(pattern, words.lower())
-        ]:
+        if matched := meanings(words, table):
             changes[position], is_understood = matched[0], True
     if "pizzicato" in sound:
         found.plucking[position] = Marking.PIZZICATO if sound["pizzicato"] == "yes" else None
