@@ -1,86 +1,132 @@
-"""One analysis for each part of a mixture, given its score."""
+"""An analysis for each part of a score, followed onto its written notes.
 
+A soloist's is the ordinary analysis. Each part of an ensemble is tracked in the mixture, near the
+pitches that the score gives it.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import lru_cache
+from pathlib import Path
 
 import torch
 
-from ava_torch.analysis.pipeline import analyze_curves, measure_curves
-from ava_torch.core.curve import PitchCurve
-from ava_torch.core.errors import file_error
+from ava_torch.analysis.load import Heard, Loader
+from ava_torch.analysis.pipeline import analyze_curves, measure
+from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.records import Analysis, Note, Regions
-from ava_torch.core.settings import Settings
 from ava_torch.ensemble.align import ScoreMismatch, align_score
 from ava_torch.ensemble.baselines import detect_per_note
-from ava_torch.ensemble.guide import split_voices
 from ava_torch.ensemble.track import track_parts
+from ava_torch.following.follower import follow
+from ava_torch.following.line import parts_to_follow
 from ava_torch.io.audio.files import open_audio
 from ava_torch.io.kinds import Kind, input_kind
-from ava_torch.io.options import ReadOptions
+from ava_torch.io.paths import FileState, state_of
 from ava_torch.io.scores import read_score
-from ava_torch.io.text import PathLike
-from ava_torch.score.lines import unbent_parts
-from ava_torch.score.model import Part
+from ava_torch.score.model import Part, Score
 
 
 @dataclass(frozen=True)
-class PlayedPart:
-    """A part of the score as it was found in the recording.
+class Cast:
+    """A score, and which of its parts get an analysis.
 
     Attributes:
-        notes: Its top line, on the recording's clock.
-        facts: Which part it is and how well the score fitted, for an analysis's ``settings``.
+        parts: By their numbers among the pitched parts, from 1.
+        soloist: The number of the part that the ordinary analysis follows, if there is one.
     """
 
-    curve: PitchCurve
-    notes: tuple[Note, ...]
-    facts: dict[str, Any]
+    path: Path
+    score: Score
+    parts: dict[int, Part]
+    soloist: int | None
 
 
-def read_parts(score: PathLike) -> tuple[Part, ...]:
-    """The parts that get an analysis: all but the drums, in the score's order."""
-    if not (parts := unbent_parts(read_score(score).pitched_parts)):
-        raise file_error(score, "has only drums", "Give a score with a pitched part")
-    return tuple(parts)
+def read_cast(path: Path, part: int | None = None) -> Cast:
+    """The soloist is the part that is asked for, the only one, or the only one beside keyboards."""
+    score = _read_once(path, state_of(path))
+    if not (parts := dict(enumerate(parts_to_follow(score), 1))):
+        raise file_error(path, "has only drums", "Give a score with a pitched part")
+    if part is not None:
+        if part not in parts:
+            listed = ", ".join(f"{n} ({p.name})" if p.name else f"{n}" for n, p in parts.items())
+            raise UsageError(f"{path} has no part {part}. Choose from {listed}.")
+        parts = {part: parts[part]}
+    players = [number for number, own in parts.items() if not own.keyboard] or [*parts]
+    return Cast(path, score, parts, players[0] if len(players) == 1 else None)
 
 
-def hear_parts(
-    path: PathLike, score: PathLike, device: torch.device | str, reading: ReadOptions
-) -> list[PlayedPart]:
-    """Align the score to the recording, and track the pitch of each part."""
-    if (kind := input_kind(path, reading)) != Kind.AUDIO:
-        raise file_error(path, f"is no recording ({kind})", "Give the audio, or leave out --score")
-    parts, audio = read_parts(score), open_audio(path, reading)
-    waveform = torch.cat(list(audio.blocks())).to(device)
-    try:
-        alignment = align_score(waveform, audio.sample_rate, [part.notes for part in parts])
-    except ScoreMismatch as error:
-        remedy = "Give a score of just what is played, at sounding pitch and with the same repeats"
-        raise file_error(path, f"does not match the score {score}: {error}", remedy) from error
-    curves = track_parts(waveform, audio.sample_rate, alignment.parts)
-    fit = {"tuning_st": round(alignment.tuning_st, 3), "score_heard": round(alignment.heard, 3)}
-    return [
-        PlayedPart(curve, split_voices(notes).melody, {"part": n, "part_name": part.name} | fit)
-        for n, (part, notes, curve) in enumerate(
-            zip(parts, alignment.parts, curves, strict=True), 1
-        )
-    ]
+@lru_cache(maxsize=1)
+def _read_once(path: Path, _: FileState) -> Score:
+    return read_score(path)
 
 
 def analyze_parts(
-    parts: list[PlayedPart], settings: Settings, note_detector: str | None = None
+    path: Path,
+    cast: Cast,
+    loader: Loader,
+    corrected: Path | None = None,
+    heard: Heard | None = None,
 ) -> list[Analysis]:
-    """The usual analysis of each part's curve; with ``note_detector``, a baseline's vibratos."""
-    curves = [part.curve for part in parts]
-    found = measured = analyze_curves(curves, settings)
-    if note_detector:
-        regions = [
-            Regions(detect_per_note(part.curve, part.notes, note_detector), analysis.portamenti)
-            for part, analysis in zip(parts, found, strict=True)
-        ]
-        measured = measure_curves(curves, regions)
-    method = {"note_detector": note_detector} if note_detector else {}
-    return [
-        replace(analysis, settings=usual.settings | part.facts | method)
-        for part, usual, analysis in zip(parts, found, measured, strict=True)
-    ]
+    """The followed analysis of each part. The soloist's starts from any ``corrected`` analysis."""
+    is_audio = input_kind(path, loader.reading) == Kind.AUDIO
+    if len(cast.parts) > 1 and not is_audio:
+        cause = f"holds one line, and {cast.path} has {len(cast.parts)} parts"
+        raise file_error(path, cause, "Say which it is with --part, or give the recording")
+    found: dict[int, Analysis] = {}
+    try:
+        if cast.soloist:
+            ordinary = loader.analysis(corrected or path, heard)
+            found[cast.soloist] = follow(ordinary, cast.score, part=cast.soloist)
+        if len(found) < len(cast.parts):
+            found = _in_mixture(path, cast, loader) | found
+    except ScoreMismatch as error:
+        cause = f"does not match the score {cast.path}: {error}"
+        raise file_error(path, cause, "Check that it is the score of this piece") from error
+    return [_with_facts(found[number], number, part) for number, part in cast.parts.items()]
+
+
+def _in_mixture(path: Path, cast: Cast, loader: Loader) -> dict[int, Analysis]:
+    audio = open_audio(path, loader.reading)
+    waveform = torch.cat(list(audio.blocks())).to(loader.device)
+    alignment = align_score(waveform, audio.sample_rate, [p.notes for p in cast.parts.values()])
+    curves = track_parts(waveform, audio.sample_rate, alignment.parts)
+    found = dict(zip(cast.parts, analyze_curves(curves, loader.chosen), strict=True))
+    for number, analysis in found.items():
+        with suppress(ScoreMismatch):
+            found[number] = follow(analysis, cast.score, part=number)
+    return found
+
+
+def _with_facts(analysis: Analysis, number: int, part: Part) -> Analysis:
+    facts: dict[str, object] = {"part": number, "part_name": part.name}
+    if match := analysis.match:
+        facts["tuning_st"] = round(match.transposition_st + match.tuning_st, 3)
+        facts["score_heard"] = round(match.heard_share, 3)
+    return replace(analysis, settings=analysis.settings | facts)
+
+
+def heard_written_notes(analysis: Analysis) -> Sequence[Note]:
+    """The written notes that were heard, on the recording's clock and in its tuning."""
+    if (match := analysis.match) is None:
+        return analysis.notes
+    offset_st = match.transposition_st + match.tuning_st
+    notes = (
+        Note(note.start_s, note.end_s, note.written_midi + offset_st)
+        for note in match.notes
+        if note.start_s is not None and note.end_s is not None
+    )
+    return sorted(notes, key=lambda note: note.start_s)
+
+
+def judged_by_note(analysis: Analysis, note_detector: str) -> Analysis:
+    """With the vibratos that a baseline finds in each written note, unless a person set them."""
+    if analysis.edited:
+        return analysis
+    regions = detect_per_note(analysis.pitch, heard_written_notes(analysis), note_detector)
+    return replace(
+        analysis,
+        vibratos=measure(analysis.pitch, Regions(regions)).vibratos,
+        settings=analysis.settings | {"note_detector": note_detector},
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,10 @@ from ava_torch.video.box import Box
 if TYPE_CHECKING:
     import torch
 
+    from ava_torch.analysis.load import Heard, Loader
+    from ava_torch.analysis.score import Cast
 
+_LOG = logging.getLogger(__name__)
 _VIDEO_SUFFIXES = {".avi", ".flv", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".mts", ".webm"}
 
 
@@ -26,15 +30,24 @@ class Sources:
     """How to use a score or the video, or both.
 
     Attributes:
-        score: A MIDI or MusicXML file of what is played. It need not be aligned.
+        score: A MIDI or MusicXML file of the piece. It need not be aligned, and the performance
+            may leave out repeats or be an excerpt.
+        part: Analyse only this pitched part of the score, from 1, as the soloist.
         video: Whether to take vibrato from the left hand's motion.
         hands: Each player's left hand in the first frame; by default one hand is looked for.
         note_detector: ``autocorrelation`` or ``spectral``: judge each written note's pitch by that
             baseline, in place of the usual vibrato method.
         motion_detector: ``autocorrelation`` or ``svm``.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> (result,) = Sources(score=Path("plain.mid")).analyze("erhu.wav")
+        >>> result.analysis.match.notes[0].bar
+        '1'
     """
 
     score: Path | None = None
+    part: int | None = None
     video: bool = False
     hands: tuple[Box, ...] = ()
     note_detector: str | None = None
@@ -49,6 +62,8 @@ class Sources:
             raise UsageError(f"unknown motion detector {self.motion_detector!r}.")
         if self.note_detector and not self.score:
             raise UsageError("--note-detector judges written notes. Add --score.")
+        if self.part is not None and not self.score:
+            raise UsageError("--part chooses among the parts of a score. Add --score.")
         if self.hands and not self.video:
             raise UsageError("--hand is a place in the picture. Add --video.")
 
@@ -60,26 +75,32 @@ class Sources:
     def accepts(self, path: Path) -> bool:
         """Whether a file that was found in a folder is meant."""
         from ava_torch.io.kinds import Kind, kind_of
+        from ava_torch.io.origin import origin_of
 
-        return path.suffix.lower() in _VIDEO_SUFFIXES if self.video else kind_of(path) == Kind.AUDIO
+        if self.video:
+            return path.suffix.lower() in _VIDEO_SUFFIXES
+        kind, cast = kind_of(path), cast_of(self)
+        if kind == Kind.AUDIO or cast is None or len(cast.parts) > 1:
+            return kind == Kind.AUDIO
+        is_own = kind == Kind.ANALYSIS and origin_of(path).part in ("", f"part{cast.soloist}")
+        return is_own or kind == Kind.PITCH_TABLE
 
     def suffixes(self) -> list[str]:
         """What tells the results of one input apart in their names, in order."""
-        if not self.score:
+        if (cast := cast_of(self)) is None:
             several = len(self.hands) > 1
             return [f".hand{n + 1}" for n in range(len(self.hands))] if several else [""]
-        from ava_torch.analysis.score import read_parts
-
-        if (parts := len(read_parts(self.score))) < len(self.hands):
+        if (parts := len(cast.parts)) < len(self.hands):
             raise UsageError(
                 f"there are {len(self.hands)} hands, but {self.score} has {parts} parts."
             )
-        return [f".part{n + 1}" for n in range(parts)]
+        return [f".part{number}" for number in cast.parts]
 
     def fingerprint(self) -> dict[str, Any]:
         """All that decides the results, as plain JSON."""
         return {
             "score": self.score and hashlib.sha256(read_bytes(self.score)).hexdigest(),
+            **({"part": self.part} if self.score else {}),
             "video": self.video,
             "hands": [list(box) for box in self.hands],
             "note_detector": self.note_detector,
@@ -92,25 +113,58 @@ class Sources:
         settings: Settings | None = None,
         device: torch.device | str = "cpu",
         reading: ReadOptions = DEFAULT_OPTIONS,
+        *,
+        ignore_corrections: bool = False,
     ) -> list[Result]:
-        """The results of one recording or video, in the order of `suffixes`."""
-        settings = settings or Settings()
-        parts, heard = [], []
-        if self.video:
-            from ava_torch.video.frames import open_video
+        """The results of one recording or video, in the order of `suffixes`.
 
-            video = open_video(Path(path))
-            if self.score and not video.has_sound:
-                raise file_error(path, "has no sound to align the score to", "Leave out --score")
-        if self.score:
-            from ava_torch.analysis.score import analyze_parts, hear_parts
-
-            parts = hear_parts(path, self.score, device, reading)
-            heard = analyze_parts(parts, settings, self.note_detector)
-        if not self.video:
-            return list(map(Result, heard))
+        A soloist's starts from the recording's corrected analysis, as `analyze` does.
+        """
         from ava_torch.analysis.load import Loader
-        from ava_torch.analysis.video import analyze_video
+        from ava_torch.io.results import Results
 
+        corrected = None
+        if has_soloist(self) and not ignore_corrections:
+            corrected, remark = Results().correction(Path(path))
+            if remark:
+                _LOG.warning(remark)
         loader = Loader(settings=settings, reading=reading, device=device)
-        return analyze_video(video, self.hands, self.motion_detector, loader, parts, heard)
+        return results_of(self, Path(path), loader, corrected)
+
+
+def cast_of(sources: Sources | None) -> Cast | None:
+    from ava_torch.analysis.score import read_cast
+
+    return read_cast(Path(sources.score), sources.part) if sources and sources.score else None
+
+
+def has_soloist(sources: Sources | None) -> bool:
+    """Whether a result starts from the ordinary analysis, and so from a person's corrections."""
+    return bool((cast := cast_of(sources)) and cast.soloist)
+
+
+def results_of(
+    sources: Sources,
+    path: Path,
+    loader: Loader,
+    corrected: Path | None = None,
+    heard: Heard | None = None,
+) -> list[Result]:
+    """`Sources.analyze`, for a caller who has already looked for the corrections."""
+    from ava_torch.analysis.score import analyze_parts, judged_by_note
+
+    if sources.video:
+        from ava_torch.video.frames import open_video
+
+        video = open_video(path)
+        if sources.score and not video.has_sound:
+            raise file_error(path, "has no sound to align the score to", "Leave out --score")
+    cast = cast_of(sources)
+    parts = analyze_parts(path, cast, loader, corrected, heard) if cast else []
+    if sources.note_detector:
+        parts = [judged_by_note(part, sources.note_detector) for part in parts]
+    if not sources.video:
+        return list(map(Result, parts))
+    from ava_torch.analysis.video import analyze_video
+
+    return analyze_video(video, sources.hands, sources.motion_detector, loader, parts)

@@ -11,7 +11,7 @@ import torch
 from ava_torch.analysis.load import Loader
 from ava_torch.analysis.pipeline import analyze_curves, measure
 from ava_torch.analysis.result import Result
-from ava_torch.analysis.score import PlayedPart
+from ava_torch.analysis.score import heard_written_notes
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis, Note, Regions, Vibrato
 from ava_torch.core.settings import Settings
@@ -46,10 +46,9 @@ def analyze_video(
     hands: Sequence[Box],
     motion_detector: str,
     loader: Loader,
-    parts: Sequence[PlayedPart],
-    heard: Sequence[Analysis],
+    parts: Sequence[Analysis],
 ) -> list[Result]:
-    """A result for each hand or, given a score's parts and what was heard of them, each part."""
+    """A result for each hand or, given what was heard of a score's parts, for each part."""
     path, settings = video.path, loader.chosen
     tracks = track_hands(video, hands)
     if not any(track.seen.any() for track in tracks):
@@ -57,7 +56,7 @@ def analyze_video(
     judge = by_svm(shipped_svm()) if motion_detector == "svm" else by_autocorrelation
 
     if parts:
-        results = _with_score(tracks, parts, heard, judge)
+        results = _with_score(tracks, parts, judge)
     else:
         audio = open_audio(path, loader.reading) if video.has_sound else None
         silence = torch.zeros(math.ceil(tracks[0].times_s[-1] / HOP_S) + 1)
@@ -118,39 +117,40 @@ def _beyond_chance(vibrato: Vibrato) -> float:
 
 def _with_score(
     tracks: Sequence[HandTrack],
-    parts: Sequence[PlayedPart],
-    heard: Sequence[Analysis],
+    parts: Sequence[Analysis],
     judge: Judge,
 ) -> list[Result]:
     """Each hand goes to the part whose pitch follows it best. The other parts are only heard."""
     from scipy.optimize import linear_sum_assignment
 
-    results = [Result(analysis) for analysis in heard]
+    results = [Result(analysis) for analysis in parts]
     motions = [fine_motion(track) for track in tracks]
     agreement = np.array([[_agreement(m, part, judge) for part in parts] for m in motions])
     for hand, index in zip(*linear_sum_assignment(agreement, maximize=True), strict=True):
         track, motion, part = tracks[hand], motions[hand], parts[index]
-        if not track.seen.any():
+        if part.edited or not track.seen.any():
             continue
         if len(parts) > 1 and agreement[hand, index] < MIN_CORRELATION**2:
             _LOG.warning(
                 "%s: no part follows hand %d, which is left out.", track.video.path, hand + 1
             )
             continue
-        seen = judge_notes(motion, part.notes, judge)
-        scaled = [_scaled(motion, part.curve, vibrato) for vibrato in seen]
-        results[index] = Result(_with_vibratos(heard[index], scaled), track)
+        seen = judge_notes(motion, heard_written_notes(part), judge)
+        scaled = [_scaled(motion, part.pitch, vibrato) for vibrato in seen]
+        results[index] = Result(
+            replace(part, vibratos=_with_vibratos(part, scaled).vibratos), track
+        )
     return results
 
 
-def _agreement(motion: Motion, part: PlayedPart, judge: Judge) -> float:
+def _agreement(motion: Motion, part: Analysis, judge: Judge) -> float:
     """The share of a part's pitch variance that the hand explains, over all of its vibrato."""
-    seen = find_vibratos(motion, judge)
+    seen, notes = find_vibratos(motion, judge), heard_written_notes(part)
     explained_s = sum(
         fit.correlation**2 * (piece.end_s - piece.start_s)
         for vibrato in seen
-        for piece in _cut(vibrato, part.notes)
-        if (fit := scale_motion(motion, part.curve, piece))
+        for piece in _cut(vibrato, notes)
+        if (fit := scale_motion(motion, part.pitch, piece))
     )
     return explained_s / max(sum(vibrato.end_s - vibrato.start_s for vibrato in seen), HOP_S)
 

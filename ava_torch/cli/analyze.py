@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 from ava_torch.cli import running, sources
 from ava_torch.cli.terminal import print_table, printable
-from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.wording import clock
 from ava_torch.io.options import RESULTS
 
@@ -67,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
     written = [outcome for outcome in outcomes if outcome.path]
     if written and not args.quiet:
         _print_summary(written)
+        _print_matches(written)
         _print_results(outcomes, args.output, pictures)
     running.report_problems(outcomes)
     return int(len(written) < len(outcomes))
@@ -98,6 +98,19 @@ def _print_summary(outcomes: Sequence[Outcome]) -> None:
     print("Medians; st is semitones, and extent is half of peak to trough.\n")
 
 
+def _print_matches(outcomes: Sequence[Outcome]) -> None:
+    """What each performance plays of the score. The parts of an ensemble share their bars."""
+    from ava_torch.following import describe
+
+    matches = {outcome.name: outcome.match for outcome in reversed(outcomes) if outcome.match}
+    for name, match in [*reversed(matches.items())][:_MOST_ROWS]:
+        print(f"{printable(name)}:", *map(printable, describe(match)), sep="\n  ")
+    if len(matches) > _MOST_ROWS:
+        print(f"For the other {len(matches) - _MOST_ROWS} recordings, see notes.csv.")
+    if matches:
+        print()
+
+
 def _row(label: str, outcomes: Sequence[Outcome]) -> list[str]:
     vibratos = [vibrato for outcome in outcomes for vibrato in outcome.vibratos]
     portamenti = [portamento for outcome in outcomes for portamento in outcome.portamenti]
@@ -119,13 +132,15 @@ def _median(values: Iterable[float | None]) -> str:
 
 
 def _print_results(outcomes: Sequence[Outcome], output: Path, pictures: Pictures | None) -> None:
+    from ava_torch.corpus.tables import TABLES
+
     counts = Counter(str(outcome.status) for outcome in outcomes)
     tally = ", ".join(
         f"{counts[key]} {words}" for key, words in _STATUS_WORDS.items() if counts[key]
     )
     paths = [outcome.path for outcome in outcomes if outcome.path]
     result = paths[0] if len(paths) == 1 else output / "*.ava.json"
-    files = [result, *(output / f"{kind.plural}.csv" for kind in EVENT_KINDS.values())]
+    files = [result, *(table.path_in(output) for table in TABLES)]
     if pictures:
         files.insert(1, pictures.beside(result))
     print(f"{tally}. Results:", *map(printable, files), sep="\n  ", flush=True)

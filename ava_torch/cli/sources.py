@@ -14,12 +14,19 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("ensembles and video")
+    group = parser.add_argument_group("a score and video")
     group.add_argument(
         "--score",
         type=Path,
         metavar="SCORE",
-        help="align this MIDI or MusicXML score to the recording, and analyse each of its parts",
+        help="follow this MIDI or MusicXML score: analyse each of its parts, and give every note "
+        "its bar and beat",
+    )
+    group.add_argument(
+        "--part",
+        type=int,
+        metavar="N",
+        help="with --score: analyse only this part, from 1, as the soloist (default: all parts)",
     )
     group.add_argument(
         "--note-detector",
@@ -52,6 +59,8 @@ def from_arguments(args: argparse.Namespace) -> Sources | None:
         raise UsageError("--motion-detector judges a hand's motion. Add --video.")
     if args.note_detector and not args.score:
         raise UsageError("--note-detector judges written notes. Add --score.")
+    if args.part is not None and not args.score:
+        raise UsageError("--part chooses among the parts of a score. Add --score.")
     if not (video or args.score):
         return None
     if video:
@@ -60,6 +69,7 @@ def from_arguments(args: argparse.Namespace) -> Sources | None:
 
     return Sources(
         score=args.score and args.score.absolute(),
+        part=args.part,
         video=video,
         hands=tuple(args.hand),
         note_detector=args.note_detector,

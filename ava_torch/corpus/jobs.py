@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -10,12 +11,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ava_torch.core.device import is_out_of_memory, is_unsupported
 from ava_torch.core.errors import AvaError, UsageError, file_error
+from ava_torch.core.match import Match
 from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
 from ava_torch.core.settings import Settings
+from ava_torch.following.rows import NoteRow, note_rows
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.keeping import keeping
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.options import ReadOptions
+from ava_torch.io.provenance import file_digest
 
 if TYPE_CHECKING:
     from ava_torch.analysis.result import Result
@@ -43,6 +47,8 @@ class Outcome:
         path: The analysis file.
         message: Why it failed, or in what way it may not be what was asked for.
         vibratos: Without their envelopes, so that a large corpus fits in memory.
+        notes: Its rows of ``notes.csv``.
+        match: How it follows the score, if there is one.
     """
 
     name: str
@@ -54,6 +60,8 @@ class Outcome:
     vibratos: tuple[Vibrato, ...] = ()
     portamenti: tuple[Portamento, ...] = ()
     warnings: tuple[AnalysisWarning, ...] = ()
+    notes: tuple[NoteRow, ...] = ()
+    match: Match | None = None
 
     def load(self) -> Analysis:
         """Read the whole analysis. For an input that failed, raise its error."""
@@ -106,7 +114,11 @@ class Plan:
     pictures: Pictures | None
 
     def method_of(self, job: Job) -> str:
-        return "" if job.kind == Kind.ANALYSIS and not self.redetect else self.method
+        if job.kind == Kind.ANALYSIS and not (self.redetect or self.sources):
+            return ""
+        if job.corrected is None:
+            return self.method
+        return hashlib.sha256(f"{self.method} {file_digest(job.corrected)}".encode()).hexdigest()
 
 
 class Target(NamedTuple):
@@ -123,6 +135,8 @@ class Job:
     Attributes:
         outdated: The targets that hold a person's work on an earlier take of the same name.
         related: The saved analyses, anywhere, that may hold its corrections.
+        corrected: With a score, the corrected analysis from which the soloist's starts.
+        remark: What to tell the user about that.
     """
 
     path: Path
@@ -132,22 +146,30 @@ class Job:
     digest: str = ""
     outdated: tuple[Path, ...] = ()
     related: tuple[Path, ...] = ()
+    corrected: Path | None = None
+    remark: str = ""
     duration_s: float = 0.0
 
 
 def outcome_of(
     job: Job, target: Target, analysis: Analysis, status: Status, message: str = ""
 ) -> Outcome:
+    summary = summary_of(analysis, job.name, target.part, status)
+    return replace(summary, path=target.path, message=message)
+
+
+def summary_of(analysis: Analysis, name: str, part: str, status: Status) -> Outcome:
+    """What the tables need of an analysis."""
     return Outcome(
-        name=job.name,
-        part=target.part,
+        name=name,
+        part=part,
         status=status,
-        path=target.path,
-        message=message,
         duration_s=analysis.pitch.end_s - analysis.pitch.start_s,
         vibratos=tuple(replace(vibrato, envelope_st=()) for vibrato in analysis.vibratos),
         portamenti=analysis.portamenti,
         warnings=analysis.warnings,
+        notes=note_rows(analysis),
+        match=analysis.match,
     )
 
 

@@ -16,7 +16,7 @@ from ava_torch.core.settings import Settings
 from ava_torch.corpus.batching import run_batches
 from ava_torch.corpus.jobs import Job, Outcome, Pictures, Plan, Status, Target, failure_of
 from ava_torch.corpus.survey import Step, identify, survey, take_step
-from ava_torch.corpus.tables import guard_event_tables, write_event_tables
+from ava_torch.corpus.tables import guard_tables, write_tables
 from ava_torch.corpus.work import work
 from ava_torch.corpus.workers import (
     Workers,
@@ -72,7 +72,8 @@ def analyze_corpus(
 
     Args:
         inputs: Recordings, pitch tables, saved analyses, or folders of them.
-        output: The folder for the analyses, ``vibratos.csv`` and ``portamenti.csv``.
+        output: The folder for the analyses, ``notes.csv``, ``vibratos.csv`` and
+            ``portamenti.csv``.
         settings: Without them, saved analyses keep their events and the rest get the defaults.
         reading: How to read a file that does not say, such as which channel to take.
         device: ``auto``, ``cpu``, ``cuda`` for every card, ``cuda:N`` or ``mps``.
@@ -104,7 +105,7 @@ def analyze_corpus(
     guard_folder(output := Path(output))
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     found, outcomes = _find(given, output, reading, sources)
-    guard_event_tables(output, (item.path for item in found))
+    guard_tables(output, (item.path for item in found))
     places = [output, *look_in, *(item for item in given if not isinstance(item, Input))]
     if scheduler is not None:  # Its workers have other working folders.
         found = [item._replace(path=item.path.absolute()) for item in found]
@@ -140,7 +141,7 @@ def analyze_corpus(
     order = {job.name: index for index, job in enumerate(jobs)}
     outcomes.sort(key=lambda outcome: order.get(outcome.name, -1))
     if any(outcome.status != Status.FAILED for outcome in outcomes):
-        outcomes += write_event_tables(output, outcomes)
+        outcomes += write_tables(output, outcomes)
     return outcomes
 
 
@@ -155,6 +156,12 @@ def _find(
     found = find_inputs(paths, reading, exclude=[output, *(sources.files if sources else ())])
     if sources:
         found = [item for item in found if item.path in paths or sources.accepts(item.path)]
+        # A soloist's result and the analysis that it started from are one performance.
+        names = {item.name.removesuffix(ANALYSIS_SUFFIX) for item in found}
+        made = {
+            f"{name}{end}{ANALYSIS_SUFFIX}" for end in sources.suffixes() if end for name in names
+        }
+        found = [item for item in found if item.name not in made]
     fruitful = set(map(real_path, {folder for item in found for folder in item.path.parents}))
     remedy = "Give a folder of recordings, pitch tables or saved analyses"
     barren = [
@@ -171,6 +178,8 @@ def _find(
 
 def _job(item: Input, output: Path, suffixes: Sequence[str]) -> Job:
     name = item.name.removesuffix(ANALYSIS_SUFFIX) if item.kind == Kind.ANALYSIS else item.name
+    if item.kind == Kind.ANALYSIS and len(suffixes) == 1:
+        name = name.removesuffix(suffixes[0])  # A soloist's result may be followed again.
     targets = (Target(s.lstrip("."), output / f"{name}{s}{ANALYSIS_SUFFIX}") for s in suffixes)
     return Job(item.path, name, item.kind, tuple(targets))
 

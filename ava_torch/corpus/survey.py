@@ -6,8 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ava_torch.analysis.sources import cast_of, has_soloist
 from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
+from ava_torch.ensemble.align import ScoreMismatch
+from ava_torch.following.follower import follow, is_match_of
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.audio.files import open_audio
 from ava_torch.io.audio.fingerprint import SOUND_KEYS, sound_provenance
@@ -39,7 +43,7 @@ def take_step(step: Step, plan: Plan, jobs: list[Job]) -> list[Job | list[Outcom
 
 def identify(plan: Plan, job: Job) -> Job:
     job = replace(job, digest=file_digest(job.path))
-    if job.kind not in PERFORMANCES and not plan.sources:
+    if job.kind not in PERFORMANCES and not (plan.sources and plan.sources.video):
         job = replace(job, kind=input_kind(job.path, plan.reading))
     outdated = (target.path for target in job.targets if _is_outdated(plan, job, target))
     return replace(job, outdated=tuple(outdated))
@@ -98,7 +102,30 @@ def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
         return None
     if plan.pictures and _is_older(plan.pictures.beside(target.path), target.path):
         message = f"{message} {plan.pictures.draw(job, target, saved.analysis)}".strip()
-    return outcome_of(job, target, saved.analysis, status, message)
+    message = f"{message} {remark_on(plan, job, target, status)}".strip()
+    return outcome_of(job, target, _on_score(plan, target, saved.analysis), status, message)
+
+
+def _on_score(plan: Plan, target: Target, kept: Analysis) -> Analysis:
+    """An edited result stays as it is on disk, but the tables follow this run's score."""
+    cast = cast_of(plan.sources)
+    if cast is None or (kept.match and is_match_of(kept.match, cast.score)):
+        return kept
+    try:
+        return follow(kept, cast.score, part=int(target.part.removeprefix("part")))
+    except ScoreMismatch as error:
+        cause = f"holds edits, and does not match the score {cast.path}: {error}"
+        raise file_error(target.path, cause, "Choose another output folder") from error
+
+
+def remark_on(plan: Plan, job: Job, target: Target, status: Status) -> str:
+    """What became of the corrections of the recording as a whole. One of its parts says it."""
+    cast = cast_of(plan.sources)
+    if cast is None or target.part != f"part{cast.soloist or 1}":
+        return ""
+    if job.corrected and status == Status.EDITED:
+        return f"The corrections in {job.corrected} are not used, as this part has its own."
+    return job.remark
 
 
 def correction_of(job: Job, target: Target) -> Correction:
@@ -125,16 +152,27 @@ def _copy(corrected: Path, job: Job, target: Target, previous: Saved | None) -> 
 
 
 def survey(plan: Plan, job: Job) -> Job | list[Outcome]:
+    if plan.sources and plan.sources.score:
+        job = _with_corrections(plan, job)
     outcomes = [existing_outcome(plan, job, target) for target in job.targets]
     if all(outcomes):
         return list(filter(None, outcomes))
-    if plan.sources:
+    if plan.sources and plan.sources.video:
         return replace(job, duration_s=_UNKNOWN_S)
     if job.kind == Kind.AUDIO:
         duration_s = open_audio(job.path, plan.reading).duration_s or _UNKNOWN_S
     else:
         duration_s = job.path.stat().st_size / _TEXT_BYTES_PER_S
     return replace(job, duration_s=duration_s)
+
+
+def _with_corrections(plan: Plan, job: Job) -> Job:
+    corrected, remark = find_correction(job.path, job.related, job.digest)
+    if corrected and not has_soloist(plan.sources):
+        remark = f"{job.path}: the corrections in {corrected} are not used, as they are of one "
+        remark += "line and the score has several. Say which part it is with --part."
+        corrected = None
+    return replace(job, corrected=corrected, remark=remark)
 
 
 def _previous(path: Path) -> Saved | None:

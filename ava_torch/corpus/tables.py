@@ -1,42 +1,89 @@
-"""A run's tables, ``vibratos.csv`` and ``portamenti.csv``, with a row for each event."""
+"""A run's tables: ``notes.csv``, ``vibratos.csv`` and ``portamenti.csv``."""
 
 import csv
 import logging
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.core.records import Analysis
-from ava_torch.corpus.jobs import Outcome, Status
+from ava_torch.corpus.jobs import Outcome, Status, summary_of
+from ava_torch.following.rows import COLUMNS, SCORE_COLUMNS, rows_of_events
 from ava_torch.io.guard import guard_outputs
 from ava_torch.io.keeping import is_own_output, keeping
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
 from ava_torch.io.origin import origin_of
 from ava_torch.io.tables.writer import write_table
 
+Row = Mapping[str, object]
+
 _LOG = logging.getLogger(__name__)
+_NOTE_OF_EVENT = ("note", "bar", "beat", "pass")
 
 
-def table_path(folder: Path, kind: EventKind) -> Path:
-    return folder / f"{kind.plural}.csv"
+class RunTable(NamedTuple):
+    """One of the tables. Each row has ``source`` and ``part``, and then ``columns``."""
+
+    name: str
+    columns: Sequence[str]
+    cells_of: Callable[[Outcome], Iterable[Row]]
+
+    def path_in(self, folder: Path) -> Path:
+        return folder / f"{self.name}.csv"
+
+    def rows(self, outcomes: Iterable[Outcome]) -> Iterator[Row]:
+        for outcome in outcomes:
+            for cells in self.cells_of(outcome):
+                yield {"source": outcome.name, "part": outcome.part, **cells}
+
+    def write(self, path: Path, outcomes: Sequence[Outcome]) -> None:
+        has_score = any(outcome.match for outcome in outcomes)
+        self.write_rows(path, self.rows(outcomes), has_score=has_score)
+
+    def write_rows(self, path: Path, rows: Iterable[Row], *, has_score: bool) -> None:
+        header = ["source", "part"]
+        header += [name for name in self.columns if has_score or name not in SCORE_COLUMNS]
+        write_table(path, header, ([row.get(name) for name in header] for row in rows))
 
 
-def guard_event_tables(folder: Path, inputs: Iterable[Path]) -> None:
-    guard_outputs([table_path(folder, kind) for kind in EVENT_KINDS.values()], inputs)
+def _note_cells(outcome: Outcome) -> Iterator[Row]:
+    return (row.as_dict() for row in outcome.notes)
 
 
-def write_event_tables(folder: Path, outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Replace both tables, and say so if that drops other recordings' rows. Gives any failures."""
+def _event_cells(kind: EventKind, outcome: Outcome) -> Iterator[Row]:
+    events, columns = kind.of(outcome), kind.columns
+    for event, note in zip(events, rows_of_events(events, outcome.notes), strict=True):
+        place = {name: note and getattr(note, COLUMNS[name]) for name in _NOTE_OF_EVENT}
+        yield {name: getattr(event, name) for name in columns} | place
+
+
+TABLES = (
+    RunTable("notes", tuple(COLUMNS), _note_cells),
+    *(
+        RunTable(kind.plural, (*kind.columns, *_NOTE_OF_EVENT), partial(_event_cells, kind))
+        for kind in EVENT_KINDS.values()
+    ),
+)
+
+
+def guard_tables(folder: Path, inputs: Iterable[Path]) -> None:
+    guard_outputs([table.path_in(folder) for table in TABLES], inputs)
+
+
+def write_tables(folder: Path, outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Replace the tables, and say so if that drops other recordings' rows. Gives any failures."""
     dropped, failures = set(), []
-    for kind in EVENT_KINDS.values():
-        earlier = _sources_in(path := table_path(folder, kind))
+    for table in TABLES:
+        earlier = _sources_in(path := table.path_in(folder))
         try:
             with keeping(path):
-                write_event_table(path, kind, outcomes)
+                table.write(path, outcomes)
             dropped |= earlier
         except AvaError as error:
             failures.append(Outcome(name=path.name, status=Status.FAILED, message=str(error)))
@@ -49,65 +96,54 @@ def write_event_tables(folder: Path, outcomes: Sequence[Outcome]) -> list[Outcom
     return failures
 
 
-def update_event_tables(folder: Path, path: Path, before: Analysis, after: Analysis) -> list[Path]:
+def update_tables(folder: Path, path: Path, before: Analysis, after: Analysis) -> list[Path]:
     """Put a correction of the analysis at ``path`` into the tables of a folder above it.
 
     Returns:
         The tables that are left out of date: someone has changed them or holds them open, or the
         run knew this performance by another name.
     """
+    found = {t: rows for t in TABLES if (rows := _rows_of(t.path_in(folder))) is not None}
+    if not found:
+        return []
     name = path.relative_to(folder).as_posix().removesuffix(ANALYSIS_SUFFIX)
     part = origin_of(path).part
     # A run on the results folder takes the part for a piece of the name.
     keys = [(name.removesuffix(f".{part}") if part else name, part), (name, "")]
-    tables = {kind: table_path(folder, kind) for kind in EVENT_KINDS.values()}
-    rows = {kind: _rows_of(table) for kind, table in tables.items()}
-    listed = {_key(row) for own in rows.values() for row in own or ()}
-    has_events = any(kind.of(before) for kind in tables)
-    key = next((key for key in keys if key in listed), None if has_events else keys[0])
+    listed = {_key(row) for rows in found.values() for row in rows}
+    old, new = (summary_of(analysis, *keys[0], Status.EDITED) for analysis in (before, after))
+    had_rows = any(row for table in found for row in table.cells_of(old))
+    key = next((key for key in keys if key in listed), None if had_rows else keys[0])
     stale = []
-    for kind, table in tables.items():
-        if (old := rows[kind]) is None or kind.of(before) == kind.of(after):
+    for table, rows in found.items():
+        if (cells := [*table.cells_of(new)]) == [*table.cells_of(old)]:
             continue
-        if key and is_own_output(table):
+        if key and is_own_output(table.path_in(folder)):
             with suppress(AvaError):
-                _replace_rows(table, kind, old, key, after)
+                _replace_rows(table, folder, rows, key, cells)
                 continue
-        stale.append(table)
+        stale.append(table.path_in(folder))
     return stale
 
 
 def _replace_rows(
-    table: Path, kind: EventKind, rows: list[dict[str, str]], key: tuple[str, str], new: Analysis
+    table: RunTable, folder: Path, old: list[dict[str, str]], key: tuple[str, str], cells: list[Row]
 ) -> None:
-    place = next((index for index, row in enumerate(rows) if _key(row) == key), len(rows))
-    others: list[Sequence[object]] = [
-        [*_key(row), *(_value(row.get(name) or "") for name in kind.columns)]
-        for row in rows
+    place = next((index for index, row in enumerate(old) if _key(row) == key), len(old))
+    rows: list[Row] = [
+        {name: _value(cell) for name, cell in row.items()} | {"source": _key(row)[0]}
+        for row in old
         if _key(row) != key
     ]
-    own = [[*key, *(getattr(event, name) for name in kind.columns)] for event in kind.of(new)]
-    with keeping(table):
-        write_table(table, _header(kind), [*others[:place], *own, *others[place:]])
+    rows[place:place] = [{"source": key[0], "part": key[1], **own} for own in cells]
+    has_score = any("bar" in row for row in old[:1]) or any(own["bar"] for own in cells)
+    with keeping(path := table.path_in(folder)):
+        table.write_rows(path, rows, has_score=has_score)
 
 
 def _value(cell: str) -> object:
     """A negative number must go back as a number, or it would be guarded like a formula."""
     return float(cell) if cell.startswith("-") else cell
-
-
-def write_event_table(path: Path, kind: EventKind, outcomes: Sequence[Outcome]) -> None:
-    columns = kind.columns
-    rows = (
-        [outcome.name, outcome.part, *(getattr(event, name) for name in columns)]
-        for outcome in outcomes
-        for event in kind.of(outcome)
-    )
-    write_table(path, _header(kind), rows)
-
-
-def _header(kind: EventKind) -> list[str]:
-    return ["source", "part", *kind.columns]
 
 
 def _sources_in(table: Path) -> set[str]:

@@ -7,11 +7,12 @@ import torch
 from ava_torch.analysis.device import say_falling_back, working_device
 from ava_torch.analysis.load import Heard, Loader, turn_on
 from ava_torch.analysis.result import Result
+from ava_torch.analysis.sources import results_of
 from ava_torch.core.device import forget_frames, is_unsupported, release_memory
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
-from ava_torch.corpus.survey import correction_of, existing_outcome, provenance_for
+from ava_torch.corpus.survey import correction_of, existing_outcome, provenance_for, remark_on
 from ava_torch.io.audio.fingerprint import SOUND_KEYS
 from ava_torch.io.provenance import write_sealed
 
@@ -35,10 +36,10 @@ def work(plan: Plan, heard: Heard | None, jobs: list[Job]) -> list[list[Outcome]
 def _work_on(
     device: torch.device, plan: Plan, heard: Heard | None, jobs: list[Job]
 ) -> list[list[Outcome]]:
-    if plan.sources:
-        return [_from_sources(plan, job, device) for job in jobs]
     settings = plan.settings if plan.redetect else None
     loader = Loader(settings=settings, reading=plan.reading, device=device)
+    if plan.sources:
+        return [_from_sources(plan, job, loader, heard) for job in jobs]
     analyses = loader.analyses([job.path for job in jobs], heard)
     return [_finish(plan, *pair) for pair in zip(jobs, analyses, strict=True)]
 
@@ -52,10 +53,10 @@ def _finish(plan: Plan, job: Job, analysis: Analysis | AvaError) -> list[Outcome
         return failure_of(job, error)
 
 
-def _from_sources(plan: Plan, job: Job, device: torch.device) -> list[Outcome]:
+def _from_sources(plan: Plan, job: Job, loader: Loader, heard: Heard | None) -> list[Outcome]:
     assert plan.sources is not None
-    with turn_on(device):
-        results = plan.sources.analyze(job.path, plan.settings, device, plan.reading)
+    with turn_on(loader.device):
+        results = results_of(plan.sources, job.path, loader, job.corrected, heard)
     return [
         _store(plan, job, target, result.analysis, None if result.hand is None else result)
         for target, result in zip(job.targets, results, strict=True)
@@ -68,12 +69,15 @@ def _store(
     # Asked again: in a long run, a person may have edited the old result since the survey.
     if outcome := existing_outcome(plan, job, target):
         return outcome
-    remark = correction_of(job, target).remark
+    remark = f"{correction_of(job, target).remark} {remark_on(plan, job, target, Status.ANALYSED)}"
+    if plan.sources:
+        # The corrections live on in their own file, so this result can be made again at any time.
+        analysis = replace(analysis, edited=False, provenance={})
     inherited = {key: value for key, value in analysis.provenance.items() if key not in SOUND_KEYS}
     provenance = inherited | provenance_for(plan, job, target)
     analysis = replace(analysis, source=job.name, provenance=provenance)
     write_sealed(target.path, analysis)
     if plan.pictures:
-        remark = f"{remark} {plan.pictures.draw(job, target, analysis, video)}".strip()
+        remark = f"{remark.strip()} {plan.pictures.draw(job, target, analysis, video)}"
     status = Status.EDITED if analysis.edited else Status.ANALYSED
-    return outcome_of(job, target, analysis, status, remark)
+    return outcome_of(job, target, analysis, status, remark.strip())

@@ -12,7 +12,7 @@ from shlex import quote
 
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
-from ava_torch.corpus.tables import update_event_tables
+from ava_torch.corpus.tables import update_tables
 from ava_torch.editor.corrections import Correction
 from ava_torch.editor.shaping import Shaping, read_shaping, write_shaping
 from ava_torch.editor.sound import Report, Sound
@@ -157,7 +157,7 @@ class Document:
         """A run's tables lie above its analyses by as many folders as their names have."""
         path, depth = real_path(self.path), len(Path(before.source).parts) or 1
         for folder in {*path.parents[:depth], real_path(self.results)} & {*path.parents}:
-            for table in update_event_tables(folder, path, before, self._analysis):
+            for table in update_tables(folder, path, before, self._analysis):
                 if table not in self.stale_tables:
                     _LOG.warning(
                         f"{table} is out of date, as it lacks your correction. To write it again, "

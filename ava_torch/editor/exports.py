@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError
-from ava_torch.core.events import EVENT_KINDS, EventKind
-from ava_torch.corpus.jobs import Outcome, Status
-from ava_torch.corpus.tables import write_event_table
+from ava_torch.core.events import EVENT_KINDS
+from ava_torch.corpus.jobs import Status, summary_of
+from ava_torch.corpus.tables import TABLES, RunTable
 from ava_torch.editor.document import Document
 from ava_torch.io.analysis import write_analysis
 from ava_torch.io.export import export_analysis
@@ -31,15 +31,9 @@ def _analysis(document: Document, stem: Path) -> Path:
     return path
 
 
-def _table(kind: EventKind, document: Document, stem: Path) -> Path:
-    analysis = document.analysis
-    outcome = Outcome(
-        name=stem.name,
-        status=Status.EDITED,
-        vibratos=analysis.vibratos,
-        portamenti=analysis.portamenti,
-    )
-    write_event_table(path := Path(f"{stem}.{kind.plural}.csv"), kind, [outcome])
+def _table(table: RunTable, document: Document, stem: Path) -> Path:
+    summary = summary_of(document.analysis, stem.name, "", Status.EDITED)
+    table.write(path := Path(f"{stem}.{table.name}.csv"), [summary])
     return path
 
 
@@ -57,7 +51,7 @@ def _picture(document: Document, stem: Path) -> Path:
 def _everything(document: Document, stem: Path) -> Path:
     files = [
         _analysis(document, stem),
-        *(_table(kind, document, stem) for kind in EVENT_KINDS.values()),
+        *(_table(table, document, stem) for table in TABLES),
         *export_analysis(document.analysis, stem, EXPORT_FORMATS),
     ]
     with zipfile.ZipFile(path := Path(f"{stem}.zip"), "w", zipfile.ZIP_DEFLATED) as archive:
@@ -72,15 +66,19 @@ def _recording(document: Document, stem: Path) -> Path:
     return Path(shutil.copyfile(document.recording, stem.with_name(document.recording.name)))
 
 
+_TABLE_TITLES = {
+    "notes": "Table of notes",
+    **{kind.plural: f"{name.capitalize()} parameters" for name, kind in EVENT_KINDS.items()},
+}
 EXPORTS = {
     "analysis": Export("Analysis", "Everything, to open again or train on (JSON)", _analysis),
     **{
-        kind.plural: Export(
-            f"{name.capitalize()} parameters",
+        table.name: Export(
+            _TABLE_TITLES[table.name],
             "A row for each, for a spreadsheet (CSV)",
-            partial(_table, kind),
+            partial(_table, table),
         )
-        for name, kind in EVENT_KINDS.items()
+        for table in TABLES
     },
     "curve": Export("Pitch curve", "Time and frequency (CSV)", partial(_one_format, "curve")),
     "audacity": Export("Labels for Audacity", "A label track", partial(_one_format, "audacity")),

@@ -138,7 +138,7 @@ def _measured_again(
         return analysis
     timeline = Timeline.join([analysis.pitch])
     (fresh,) = measure_vibratos(timeline, [stale])
-    new_vibratos = dict(zip(stale, fresh, strict=True))
+    kept = [v for v in vibratos if isinstance(v, Vibrato) and not _touches(v, mends)]
     new_slides: dict[Portamento, Portamento] = {}
     if slides:
         flat = flatten(timeline, timeline.locate([[v for v in vibratos if _touches(v, slides)]]))
@@ -146,7 +146,7 @@ def _measured_again(
     gone = {old for old, new in new_slides.items() if not (old.edited or _still_moves(new))}
     return replace(
         analysis,
-        vibratos=tuple(new_vibratos.get(vibrato, vibrato) for vibrato in vibratos),  # type: ignore[misc]
+        vibratos=tuple(sorted([*kept, *fresh], key=lambda vibrato: vibrato.start_s)),
         portamenti=tuple(new_slides.get(s, s) for s in analysis.portamenti if s not in gone),
     )
 

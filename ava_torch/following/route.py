@@ -72,7 +72,7 @@ class Chart:
             return self.last_gates[gate]
         bars = self.score.bars
         sounds_to = self.chords[gate - 1].end - 1e-6
-        bar = bars[bisect_right(bars, sounds_to, key=lambda bar: bar.start) - 1]
+        bar = bars[bisect_right(bars, sounds_to, key=lambda bar: float(bar.start)) - 1]
         return min(bar.end, self.start_before(gate))
 
     def start_before(self, gate: int) -> Fraction:

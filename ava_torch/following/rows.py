@@ -62,6 +62,8 @@ class NoteRow:
 
 COLUMNS = {field.name.removesuffix("_number"): field.name for field in fields(NoteRow)}
 """Each column of the table after ``source`` and ``part``, and the field that it holds."""
+SCORE_COLUMNS = frozenset([*COLUMNS][[*COLUMNS].index("bar") :])
+"""Those that a table has only with a score."""
 
 
 def note_rows(analysis: Analysis) -> tuple[NoteRow, ...]:
