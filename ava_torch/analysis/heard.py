@@ -23,7 +23,8 @@ def with_heard_slides(
     """
     starts_s, ends_s = [slide.start_s for slide in heard], [slide.end_s for slide in heard]
     slides = dict(enumerate(map(_as_region, heard)))
-    regions, confirmed = [], set()
+    regions: list[Region] = []
+    confirmed: set[int] = set()
     for region in found:
         own = range(bisect_right(ends_s, region.start_s), bisect_left(starts_s, region.end_s))
         if not own or region.end_s - region.start_s > _LONGEST_HEARD_S * len(own):

@@ -142,8 +142,8 @@ class AnalysisWarning(Span):
     """A passage in which the results should not be trusted without a look.
 
     Attributes:
-        code: ``accompaniment``, ``reverberation``, ``two_lines``, ``pitch_range``, ``unpitched``,
-            ``not_one_line`` or ``wow``.
+        code: ``accompaniment``, ``reverberation``, ``two_lines``, ``section``, ``speech``,
+            ``pitch_range``, ``unpitched``, ``not_one_line`` or ``wow``.
         message: What is wrong, and what to do about it.
     """
 

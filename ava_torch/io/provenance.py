@@ -59,7 +59,7 @@ def method_digest(
     if "learned" in (settings.vibrato, settings.portamento):
         weights = settings.checkpoint or shipped_path("detector.safetensors")
         chosen["checkpoint"] = file_digest(weights)
-    for name in () if settings.tracker == "pyin" else ("melody", "tracker-choice"):
+    for name in ("melody", "slides"):
         chosen[name] = file_digest(shipped_path(f"{name}.safetensors"))
     method = json.dumps([__version__, chosen, asdict(reading), more], sort_keys=True)
     return hashlib.sha256(method.encode()).hexdigest()

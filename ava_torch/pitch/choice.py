@@ -1,90 +1,134 @@
-"""Whether a recording is one clean line, which pYIN follows faster and more finely.
+"""Whether a recording is certainly one clean line, which pYIN follows faster and more finely.
 
-A network of a few thousand weights judges the spectra of some loud moments. It costs about a
-twentieth of pYIN, where asking the melody tracker would cost more than it could save.
+pYIN's own curve is the judge. If its harmonics account for nearly all of the sound, all of the
+time, then there is no other instrument, echo or noise that could have misled it.
 """
 
-from functools import lru_cache
+import math
+from typing import NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.nn.functional import conv1d
 
-from ava_torch.core.masks import length_mask
-from ava_torch.core.shipped import shipped_path
-from ava_torch.io.weights import WeightsFormat
-from ava_torch.pitch.frames import Frames
-from ava_torch.pitch.melody.spectra import CHANNELS, MOMENT, SEMITONES, HarmonicStack
+from ava_torch.core.masks import hold_over_gaps, length_mask
+from ava_torch.core.segments import masked_median, window_sums
+from ava_torch.core.units import hz_to_midi
+from ava_torch.pitch.melody.harmonics import WINDOWS, follow_harmonics
+from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ
+from ava_torch.pitch.pyin import track_by_pyin
 from ava_torch.pitch.signal import Signal
 
-FORMAT = WeightsFormat("tracker-choice", 1, "Install ava-torch again")
-WEIGHTS = shipped_path("tracker-choice.safetensors")
-GROUP = 12
-"""Moments that are judged together."""
+_HARMONICS = 20
+_LOUD = 0.01  # Of the greatest power.
+_STRETCH_REACH = 8  # In frames of 11.6 ms, to each side: a stretch lasts 0.2 s.
 
-_MOST_GROUPS = 4
-_FRAMES_PER_GROUP = 1500
-_WIDTH = 32
-_THRESHOLD = -0.2
-_ALONE_DB, _DRY_DB = -29.0, -13.0
+# Dry recordings leave up to 3% unexplained. A hall 12 dB down leaves 8%, and already takes depth
+# from a vibrato.
+_CLEAN, _MISLEADING = 0.03, 0.08
+_CLEAN_AT_WORST = 0.3
+# A curve an octave or a twelfth too low explains the sound too, but with multiples of 2 and 3 only.
+# The other harmonics may be weak, if they stand this far above what is left unexplained.
+_LEAST_OWN_SHARE, _OWN_PER_LEFT = 0.07, 4.0
+_MOST_TOO_LOW = 0.35
 
-
-class Chooser(nn.Module):
-    """From ``(groups, GROUP, MOMENT)`` samples to the logit that each is not one clean line."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.stack = HarmonicStack()
-        self.entry = nn.Linear(CHANNELS, _WIDTH)
-        self.register = nn.Parameter(torch.zeros(SEMITONES, _WIDTH))
-        self.harmonic = nn.Sequential(nn.ReLU(), nn.Linear(_WIDTH, _WIDTH), nn.ReLU())
-        self.moment = nn.Sequential(nn.Linear(2 * _WIDTH, 64), nn.ReLU(), nn.Linear(64, 32))
-        self.group = nn.Sequential(nn.Linear(2 * 32, 32), nn.ReLU(), nn.Linear(32, 1))
-
-    def forward(self, moments: Tensor) -> Tensor:
-        return self.judge(self.stack.of_moments(moments))
-
-    def judge(self, harmonics: Tensor) -> Tensor:
-        """The same from the moments' harmonic stacks."""
-        hidden = self.harmonic(self.entry(harmonics) + self.register)
-        return self.group(_pooled(self.moment(_pooled(hidden))))[..., 0]
+_PROBES, _PROBE_FRAMES = 12, 40
+_LEAST_PROBED_FRAMES = 3 * _PROBES * _PROBE_FRAMES
 
 
-def _pooled(hidden: Tensor) -> Tensor:
-    return torch.cat((hidden.amax(-2), hidden.mean(-2)), -1)
+class Explanation(NamedTuple):
+    """How well a curve's harmonics account for the sound of each recording, ``(batch,)``.
+
+    Attributes:
+        usually_left: The share of the power that they leave unexplained, at the median moment.
+        most_left: The same over the worst stretch.
+        too_low: The greatest share of a stretch in which the pitch may be a subharmonic.
+    """
+
+    usually_left: Tensor
+    most_left: Tensor
+    too_low: Tensor
+
+    @property
+    def is_certain(self) -> Tensor:
+        """Whether the sound is one clean line, and the curve is its pitch. Silence counts."""
+        doubts = (self.usually_left > _CLEAN, self.most_left > _CLEAN_AT_WORST)
+        return ~(doubts[0] | doubts[1] | (self.too_low > _MOST_TOO_LOW))
+
+    @property
+    def is_misleading(self) -> Tensor:
+        """Whether there is so much besides the line that pYIN is likely to be wrong."""
+        return self.usually_left > _MISLEADING
 
 
-def loud_frames(energy: Tensor, lengths: Tensor, count: Tensor, most: int) -> Tensor:
-    """``count`` frames of each row, then any up to ``most``, more of them where it is loud."""
-    weight = (energy.sqrt() * length_mask(lengths, energy.shape[-1])).cumsum(-1)
-    shares = (torch.arange(most, device=energy.device) + 0.5) / count[:, None]
-    return torch.searchsorted(weight, shares * weight[:, -1:]).clamp(max=energy.shape[-1] - 1)
+def explain(signal: Signal, f0_hz: Tensor, lengths: Tensor) -> Explanation:
+    """Judge a curve ``(batch, frames)`` by the sound that it came from."""
+    return _summary(_Moments.of(signal, f0_hz, lengths))
 
 
-def is_mixed(signal: Signal, lengths: Tensor) -> Tensor:
-    """``(batch,)``: whether each recording has accompaniment, much reverberation or noise."""
-    most = min(signal.centres.shape[-1] // _FRAMES_PER_GROUP + 1, _MOST_GROUPS)
-    groups = (lengths // _FRAMES_PER_GROUP + 1).clamp(max=most)
-    frames = loud_frames(signal.energy, lengths, GROUP * groups, GROUP * most)
-    starts = 2 * signal.centres.gather(1, frames).flatten() - MOMENT
-    moments = signal.windows(starts, MOMENT).float().view(-1, GROUP, MOMENT)
-    logits = _shipped(moments.device)(moments).view(-1, most)
-    # This leans to the network: accompaniment costs pYIN more than a solo costs the network.
-    logits = logits.where(length_mask(groups, most), -torch.inf)
-    mean = logits.nan_to_num(neginf=0).sum(-1) / groups
-    return (mean.lerp(logits.amax(-1), 0.25) > _THRESHOLD) & (signal.energy.amax(-1) > 0)
+def may_be_clean(signal: Signal, lengths: Tensor, fmin_hz: float, fmax_hz: float) -> Tensor:
+    """``(batch,)``: false where a few loud passages already show that it is not clean."""
+    batch, frames = signal.centres.shape
+    if frames < _LEAST_PROBED_FRAMES:
+        return torch.ones_like(lengths, dtype=torch.bool)
+    weight = (signal.energy.sqrt() * length_mask(lengths, frames)).cumsum(-1)
+    shares = (torch.arange(_PROBES, device=weight.device) + 0.5) / _PROBES
+    starts = torch.searchsorted(weight, shares * weight[:, -1:])
+    starts = starts.minimum(lengths[:, None] - _PROBE_FRAMES).clamp(min=0)
+    probes = signal.passages(starts, _PROBE_FRAMES)
+    sizes = lengths.new_full((batch * _PROBES,), _PROBE_FRAMES)
+    moments = _Moments.of(probes, track_by_pyin(probes, sizes, fmin_hz, fmax_hz).f0_hz, sizes)
+    whole = slice(max(WINDOWS) // 2, -max(WINDOWS) // 2)
+    found = _summary(_Moments(*(field[:, whole].reshape(batch, -1) for field in moments)))
+    return ~(found.usually_left > _CLEAN) | (lengths < _LEAST_PROBED_FRAMES)
 
 
-def is_clean_after_all(learned: Frames, lengths: Tensor) -> Tensor:
-    """``(batch,)``: whether the melody tracker found its line to be all that there is."""
-    loud = learned.sound > 0.1 * learned.sound.amax(-1, keepdim=True)
-    loud &= length_mask(lengths, loud.shape[-1])
-    voiced, others_db, room_db = (
-        (values * loud).sum(-1) / loud.sum(-1)
-        for values in (learned.f0_hz > 0, learned.accompaniment_db, learned.reverberation_db)
+class _Moments(NamedTuple):
+    """Each ``(batch, frames)``, at every other frame of the curve.
+
+    Attributes:
+        power: That of the whole sound, and 0 on padding.
+        left, left_briefly: The share that the harmonics leave, in a window of 93 ms and of 46 ms.
+            The long one tells a steady partial from a vibrating one. The short one forgives an
+            attack.
+        own_share: The harmonics' power that is at no multiple of 2 or 3.
+    """
+
+    power: Tensor
+    left: Tensor
+    left_briefly: Tensor
+    own_share: Tensor
+
+    @classmethod
+    def of(cls, signal: Signal, f0_hz: Tensor, lengths: Tensor) -> "_Moments":
+        f0_hz = f0_hz[:, ::2].float() * (2 * RATE_HZ / signal.rate_hz)
+        pitch_midi = hold_over_gaps(hz_to_midi(f0_hz.where(f0_hz > 0, 440)), f0_hz > 0)
+        samples = signal.even_samples(f0_hz.shape[-1] * FRAME).float()
+        harmonics = follow_harmonics(samples, pitch_midi, _HARMONICS).power
+        each_frame = samples.unflatten(-1, (-1, FRAME)).square().mean(-1)
+        brief, long = (_windowed(each_frame, size) + 1e-20 for size in WINDOWS[1:])
+        _, in_brief, in_long = harmonics.sum(2).unbind(1)
+        own = harmonics[:, -1, 0::6].sum(1) + harmonics[:, -1, 4::6].sum(1)
+        power = (long - 1e-20) * length_mask((lengths + 1) // 2, f0_hz.shape[-1])
+        return cls(power, 1 - in_long / long, 1 - in_brief / brief, own / (in_long + 1e-20))
+
+
+def _summary(moments: _Moments) -> Explanation:
+    loud = moments.power > _LOUD * moments.power.amax(-1, keepdim=True)
+
+    def worst_stretch(values: Tensor) -> Tensor:
+        return window_sums(values * loud, _STRETCH_REACH).amax(-1) / (2 * _STRETCH_REACH + 1)
+
+    least_own = (_OWN_PER_LEFT * moments.left).clamp(0.002, _LEAST_OWN_SHARE)
+    return Explanation(
+        masked_median(moments.left, loud),
+        worst_stretch(moments.left_briefly),
+        worst_stretch((moments.own_share < least_own).float()),
     )
-    return (voiced > 0.95) & (others_db < _ALONE_DB) & (room_db < _DRY_DB)
 
 
-@lru_cache(maxsize=4)
-def _shipped(device: torch.device) -> Chooser:
-    return FORMAT.read(WEIGHTS, lambda *_: Chooser()).requires_grad_(False).to(device)
+def _windowed(power: Tensor, size: int) -> Tensor:
+    """The mean under the Hann window that the harmonics of each frame are measured in."""
+    window = torch.sin((torch.arange(size, device=power.device) + 0.5) * (math.pi / size)).square()
+    means = conv1d(power[:, None], window[None, None] * (2 / size), padding=size // 2)
+    return means[:, 0, :-1]

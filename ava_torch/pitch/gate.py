@@ -8,6 +8,8 @@ from ava_torch.core.repair import leaps_of
 from ava_torch.core.units import hz_to_midi
 
 _SILENCE = 0.005  # 46 dB
+# A plucked note dies away from its start, and is followed for 80 dB. A held note's echo is not.
+_PLUCKED_SILENCE, _NEAR_PEAK, _PLUCKED_SHARE = 1e-4, 0.3, 0.35
 # Hum is at least 20 dB under the music and within 6 dB of the quietest moment, and holds its level.
 _HUM_LEVEL, _HUM_FLOOR, _HUM_UNEVENNESS = 0.1, 2.0, 0.15
 _HUM_WANDER_ST = 0.25
@@ -34,6 +36,8 @@ def audible(f0_hz: Tensor, energy: Tensor) -> Tensor:
     level = energy * voiced
     loudest, peak = level.amax(-1, keepdim=True), over_run(level, "amax")
     sounding = (peak > _SILENCE * loudest) & (level > _SILENCE * _nearby_max(level))
+    near_peak, heard = (over_run(x.to(level), "sum") for x in (level > _NEAR_PEAK * peak, sounding))
+    sounding |= (near_peak < _PLUCKED_SHARE * heard) & (level > _PLUCKED_SILENCE * peak)
     blip = (over_run(torch.ones_like(level), "sum") < _HISS_FRAMES) & (pitch_midi > _HISS_MIDI)
     highest_midi = _nearby_max(pitch_midi * (sounding & ~blip))
     sounding &= ~(blip & (highest_midi > 0) & (pitch_midi > highest_midi + _HISS_ABOVE_ST))

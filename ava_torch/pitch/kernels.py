@@ -1,4 +1,4 @@
-"""pYIN's three passes over the samples, as compiled loops for the CPU.
+"""The trackers' passes over the samples, as compiled loops for the CPU.
 
 Each does what its tensor version does, a frame at a time and within the first-level cache. That
 leaves out the copies, and the products with zeros, on which those spend most of their time.
@@ -119,3 +119,35 @@ def differences(phases: Array, starts: Array, lags: Array, taper: Array, sums: A
             c += taper[n] * (long[n] - earlier[n]) ** 2
             d += taper[n] * (long[n] - short[n]) ** 2
         sums[0, frame], sums[1, frame], sums[2, frame], sums[3, frame] = a, b, c, d
+
+
+@compiled(reorder=True)
+def demodulate(frames: Array, cos: Array, sin: Array, pieces: Array, sums: Array) -> None:
+    """Fill ``sums`` ``(frames, harmonics, 2, 7)``: see `harmonics.follow_harmonics`.
+
+    Each harmonic's carrier is the one before it turned once more, which needs no more sines.
+    """
+    zero, turned = frames.dtype.type(0), np.empty((2, frames.shape[1]), frames.dtype)
+    real, imaginary = turned[0], turned[1]
+    p1, p2, p3, p4, p5, p6 = pieces[1], pieces[2], pieces[3], pieces[4], pieces[5], pieces[6]
+    for frame in range(len(frames)):
+        own, own_cos, own_sin = frames[frame], cos[frame], sin[frame]
+        for n in range(len(own)):
+            real[n], imaginary[n] = own[n], zero
+        for harmonic in range(sums.shape[1]):
+            for n in range(len(own)):
+                x, y = real[n], imaginary[n]
+                real[n] = x * own_cos[n] + y * own_sin[n]
+                imaginary[n] = y * own_cos[n] - x * own_sin[n]
+            for part in range(2):
+                wave, a, b, c, d, e, f, g = turned[part], zero, zero, zero, zero, zero, zero, zero
+                for n in range(len(wave)):
+                    a += wave[n]
+                    b += wave[n] * p1[n]
+                    c += wave[n] * p2[n]
+                    d += wave[n] * p3[n]
+                    e += wave[n] * p4[n]
+                    f += wave[n] * p5[n]
+                    g += wave[n] * p6[n]
+                for piece, total in enumerate((a, b, c, d, e, f, g)):
+                    sums[frame, harmonic, part, piece] = total

@@ -2,7 +2,6 @@
 
 import math
 
-import torch
 from torch import Tensor
 
 from ava_torch.core.masks import length_mask
@@ -31,5 +30,4 @@ def track_by_pyin(signal: Signal, lengths: Tensor, fmin_hz: float, fmax_hz: floa
     # A row's last frame may lie between its last candidate and the padding, so it is left out.
     voiced = voiced[:, :frames] & length_mask(lengths - 1, frames)
     f0_hz = midi_to_hz(refine(signal, pitch_midi[:, :frames], voiced)) * voiced
-    unknown = [torch.full_like(f0_hz, torch.nan)] * 4
-    return Frames(f0_hz, signal.energy, signal.energy, torch.zeros_like(f0_hz), *unknown)
+    return Frames.of(f0_hz, signal.energy, signal.energy)

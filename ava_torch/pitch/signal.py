@@ -55,6 +55,15 @@ class Signal(NamedTuple):
             centres=self.centres[index], energy=self.energy[index], in_band=self.in_band[index]
         )
 
+    def passages(self, starts: Tensor, frames: int) -> "Signal":
+        """Each recording's passages from ``starts`` ``(batch, passages)``, as rows of their own."""
+        index = (starts[..., None] + torch.arange(frames, device=starts.device)).flatten(1)
+        centres, energy, in_band = (
+            field.gather(1, index).view(-1, frames)
+            for field in (self.centres, self.energy, self.in_band)
+        )
+        return self._replace(centres=centres, energy=energy, in_band=in_band)
+
 
 def hop_length(sample_rate: float) -> int:
     """The whole number of samples that comes closest to the standard hop."""

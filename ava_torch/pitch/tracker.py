@@ -18,13 +18,15 @@ from ava_torch.ops.blocks import is_eager_cpu
 from ava_torch.ops.precision import full_precision
 from ava_torch.ops.threads import in_threads
 from ava_torch.pitch.candidates import window_s
-from ava_torch.pitch.choice import is_clean_after_all, is_mixed
+from ava_torch.pitch.choice import explain, may_be_clean
 from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.gate import audible
-from ava_torch.pitch.melody.follow import track_melody
+from ava_torch.pitch.melody.follow import Hearing, hear, track_melody
 from ava_torch.pitch.melody.network import shipped_tracker
 from ava_torch.pitch.pyin import track_by_pyin
 from ava_torch.pitch.signal import SLACK, Signal, hop_length, prepare
+from ava_torch.pitch.slides.listen import heard_slides, listen
+from ava_torch.pitch.slides.network import shipped_slide_network
 from ava_torch.pitch.warnings import warnings_of
 
 # Long audio is tracked in segments of about 48 s. Each sees 0.7 s of its neighbours, ample for
@@ -40,7 +42,8 @@ class Tracker:
 
     Attributes:
         method: One of `TRACKERS`. With ``auto``, each segment of each recording gets its own.
-        judging: Whether to judge the sound even if pYIN is to run in any case, for the warnings.
+        judging: Whether to do what only an analysis needs: to listen for slides, and to judge the
+            sound for the warnings even if pYIN is to run in any case.
         insistent: Whether a person says that a line is in the range, whatever else is playing.
     """
 
@@ -75,22 +78,15 @@ class Tracker:
         margin_s = max(window_s(self.fmin_hz), _MARGIN_S)
         signal = prepare(waveforms, self.sample_rate, margin_s=margin_s)
         lengths = (samples + self.hop - 1) // self.hop
-        if self.method != "auto":
-            frames = self._by(self.method == "melody", signal, lengths)
-            if self.judging and self.method == "pyin":
-                return frames._replace(mixed=frames.mixed + is_mixed(signal, lengths)[:, None])
-            return frames
-        if not (mixed := is_mixed(signal, lengths)).any():
-            return self._by(False, signal, lengths)
-        learned = self._by(True, signal.rows(mixed), lengths[mixed])
-        confirmed = ~is_clean_after_all(learned, lengths[mixed])
-        mixed = mixed.masked_scatter(mixed, confirmed)
-        if mixed.all():
-            return learned
-        plain = self._by(False, signal.rows(~mixed), lengths[~mixed])
-        order = torch.cat((mixed.nonzero(), (~mixed).nonzero()))[:, 0].argsort()
-        pairs = zip(learned, plain, strict=True)
-        return Frames(*(torch.cat((one[confirmed], other))[order] for one, other in pairs))
+        if self.method == "melody":
+            return self._by_network(signal, lengths)
+        if self.method == "auto":
+            return self._by_choice(signal, lengths)
+        frames = track_by_pyin(signal, lengths, self.fmin_hz, self.fmax_hz)
+        if self.judging:
+            misled = explain(signal, frames.f0_hz, lengths).is_misleading
+            frames = frames._replace(misled=frames.misled + misled[:, None])
+        return self._with_slides(frames, signal, lengths)
 
     def stream(self, blocks: Iterable[Tensor]) -> Frames:
         """Track consecutive ``(..., samples)`` blocks."""
@@ -123,9 +119,13 @@ class Tracker:
         f0_hz, confidence = frames.f0_hz, None
         if f0_hz.shape[-1]:
             f0_hz = f0_hz * (audible(f0_hz, frames.energy) & (f0_hz <= self.fmax_hz * SLACK))
-        if self.method == "melody" or (self.method == "auto" and frames.mixed.any()):
+        if self.method == "melody" or (
+            self.method == "auto" and frames.confidence.isfinite().any()
+        ):
             confidence = frames.confidence.nan_to_num(1).round(decimals=2)
-        return PitchCurve(f0_hz, self.hop / self.sample_rate, 0, frames.energy, confidence)
+        hop_s = self.hop / self.sample_rate
+        slides = heard_slides(frames, f0_hz > 0, hop_s) if self.judging and f0_hz.ndim == 1 else ()
+        return PitchCurve(f0_hz, hop_s, 0, frames.energy, confidence, slides)
 
     def analysis(self, frames: Frames) -> Analysis:
         """The curve of one recording and what can be said of it, with no events yet."""
@@ -141,12 +141,38 @@ class Tracker:
             warnings=warnings_of(curve, frames, self.fmin_hz, self.fmax_hz),
         )
 
-    def _by(self, network: bool, signal: Signal, lengths: Tensor) -> Frames:
-        limits = self.fmin_hz, self.fmax_hz
-        if network:
-            tracker = shipped_tracker(lengths.device)
-            return track_melody(tracker, signal, lengths, *limits, insistent=self.insistent)
-        return track_by_pyin(signal, lengths, *limits)
+    def _by_choice(self, signal: Signal, lengths: Tensor) -> Frames:
+        """pYIN for each recording that is certainly one clean line, and the network for others."""
+        limits_hz = self.fmin_hz, self.fmax_hz
+        clean, parts = may_be_clean(signal, lengths, *limits_hz), []
+        if clean.any():
+            tried, sizes = signal.rows(clean), lengths[clean]
+            plain = track_by_pyin(tried, sizes, *limits_hz)
+            certain = explain(tried, plain.f0_hz, sizes).is_certain
+            clean = clean.masked_scatter(clean, certain)
+            if certain.any():
+                kept = plain.rows(certain), tried.rows(certain), sizes[certain]
+                parts.append(self._with_slides(*kept))
+        if not clean.all():
+            parts.append(self._by_network(signal.rows(~clean), lengths[~clean]))
+        order = torch.cat((clean.nonzero(), (~clean).nonzero()))[:, 0].argsort()
+        return Frames(*map(torch.cat, zip(*parts, strict=True))).rows(order)
+
+    def _by_network(self, signal: Signal, lengths: Tensor) -> Frames:
+        network, limits_hz = shipped_tracker(lengths.device), (self.fmin_hz, self.fmax_hz)
+        hearing = hear(network, signal, lengths)
+        frames = track_melody(
+            network, signal, hearing, lengths, limits_hz, insistent=self.insistent
+        )
+        return self._with_slides(frames, signal, lengths, hearing)
+
+    def _with_slides(
+        self, frames: Frames, signal: Signal, lengths: Tensor, hearing: Hearing | None = None
+    ) -> Frames:
+        if not self.judging:
+            return frames
+        hearing = hearing or hear(shipped_tracker(lengths.device), signal, lengths)
+        return listen(shipped_slide_network(lengths.device), hearing, frames, lengths)
 
 
 def track_pitch(

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import AnalysisWarning
@@ -14,13 +15,15 @@ _MESSAGES = {
     "accompaniment": "the accompaniment is about as loud as the line, which may be lost at times",
     "reverberation": "strong reverberation blurs slides, and makes extents less exact",
     "two_lines": "two lines are about equally loud, and the curve may pass between them",
+    "section": "several players in unison, or an echo, blur the line; extents may be too small",
+    "speech": "somebody seems to be speaking, and speech is not analysed",
     "pitch_range": "the pitch is at the edge of the range or beyond it; widen --fmin or --fmax",
     "unpitched": "much of the sound has no pitched line in it",
     "not_one_line": "this is not one clean line, which pYIN needs; use --tracker auto",
 }
 _LOUD_ACCOMPANIMENT_DB = -1.5
 _STRONG_REVERBERATION_DB = -5.3
-_SECOND_LINE = 0.4
+_SECOND_LINE, _SECTION, _SPEECH = 0.4, 0.6, 0.5
 _BLOCK_S = 0.25
 _REACH_BLOCKS = 6
 _JOIN_BLOCKS = 8
@@ -38,17 +41,18 @@ def warnings_of(
     """In order of time. ``frames`` are the curve's own, ``(frames,)`` on the CPU."""
     if not curve.frames:
         return ()
-    f0_hz, _, sound, mixed, confidence, others_db, room_db, second = (x.numpy() for x in frames)
+    f0_hz, sound, misled = (x.numpy() for x in (frames.f0_hz, frames.sound, frames.misled))
     starts = np.arange(0, curve.frames, max(round(_BLOCK_S / curve.hop_s), 1))
-    voiced, learned = curve.voiced.cpu().numpy(), np.isfinite(confidence)
+    voiced, learned = curve.voiced.cpu().numpy(), frames.confidence.isfinite().numpy()
 
     def nearby(
-        values: NDArray[Any], where: NDArray[np.bool_], least_s: float, reach: int
+        values: NDArray[Any] | Tensor, where: NDArray[np.bool_], least_s: float, reach: int
     ) -> Floats:
         """Each block's mean with its neighbours; NaN if they hold too little, or it holds none."""
         if not where.any():
             return np.full(len(starts), np.nan)
-        own = [np.add.reduceat(x, starts, dtype=float) for x in (np.where(where, values, 0), where)]
+        values = np.where(where, np.asarray(values), 0)
+        own = [np.add.reduceat(x, starts, dtype=float) for x in (values, where)]
         total, count = (np.convolve(x, np.ones(2 * reach + 1))[reach:][: len(x)] for x in own)
         return total / np.where((own[1] > 0) & (count * curve.hop_s >= least_s), count, np.nan)
 
@@ -58,13 +62,19 @@ def warnings_of(
     usual_hz = np.median(f0_hz[pitched]) if pitched.any() else 0
     stray = (f0_hz > usual_hz * _STRAY_RATIO) | (f0_hz < usual_hz / _STRAY_RATIO)
     briefly = nearby(at_edge & ~stray, pitched & loud, 0.15, 0)
+    others_db = nearby(frames.accompaniment_db, heard, 0.5, _REACH_BLOCKS)
+    room_db = nearby(frames.reverberation_db, heard, 0.5, 4 * _REACH_BLOCKS)
+    speaking = nearby(frames.speech, loud & learned, 0.5, _REACH_BLOCKS // 2) > _SPEECH
+    unpitched = nearby(~pitched, loud & (sound > 0), 1.5, _REACH_BLOCKS) > _UNPITCHED_SHARE
     found = {
-        "accompaniment": nearby(others_db, heard, 0.5, _REACH_BLOCKS) > _LOUD_ACCOMPANIMENT_DB,
-        "reverberation": nearby(room_db, heard, 0.5, 4 * _REACH_BLOCKS) > _STRONG_REVERBERATION_DB,
-        "two_lines": nearby(second, heard, 0.5, _REACH_BLOCKS // 2) > _SECOND_LINE,
+        "accompaniment": others_db > _LOUD_ACCOMPANIMENT_DB,
+        "reverberation": room_db > _STRONG_REVERBERATION_DB,
+        "two_lines": nearby(frames.second_line, heard, 0.5, _REACH_BLOCKS // 2) > _SECOND_LINE,
+        "section": nearby(frames.section, heard, 0.5, 2 * _REACH_BLOCKS) > _SECTION,
+        "speech": speaking,
         "pitch_range": np.fmax(briefly, nearby(at_edge, pitched & loud, 0.6, 2)) > 0.5,
-        "unpitched": nearby(~pitched, loud & (sound > 0), 1.5, _REACH_BLOCKS) > _UNPITCHED_SHARE,
-        "not_one_line": nearby(mixed, ~learned & (mixed > 0), 0, 0) > 0,
+        "unpitched": unpitched & ~speaking,
+        "not_one_line": nearby(misled, misled > 0, 0, 0) > 0,
     }
     edges_s = np.append(curve.start_s + starts * curve.hop_s, curve.end_s).round(2).tolist()
     warnings = [

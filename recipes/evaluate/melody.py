@@ -38,11 +38,30 @@ def solos(part: Part) -> Iterator[Solo]:
     chosen = [item for item in datasets.excerpts() if item.audio and part_of(item.audio) == part]
     for seed, item in enumerate(chosen):
         samples = load(item.audio, SAMPLE_RATE)
-        ours = our_pitch(samples, SAMPLE_RATE, "pyin")
-        agreed = _is_right(ours, praat_pitch(samples, SAMPLE_RATE, hop_s=0.01))
         mix = surroundings_for(samples, part, seed)
-        truth = Track(ours.times_s[agreed], ours.f0_hz[agreed])
-        yield Solo(truth, item.vibratos, {name: mix(c) for name, c in CONDITIONS.items()})
+        mixes = {name: mix(condition) for name, condition in CONDITIONS.items()}
+        yield Solo(dry_pitch(samples), item.vibratos, mixes)
+
+
+def dry_pitch(samples: Samples) -> Track:
+    """The frames of a solo on whose pitch pYIN and Praat agree."""
+    ours = our_pitch(samples, SAMPLE_RATE, "pyin")
+    agreed = _is_right(ours, praat_pitch(samples, SAMPLE_RATE, hop_s=0.01))
+    return Track(ours.times_s[agreed], ours.f0_hz[agreed])
+
+
+def duos() -> Iterator[tuple[Samples, Track]]:
+    """The clarinet and the viola of a Mozart trio, each over their own pianist, who is as loud."""
+    folder = datasets.data_root() / "mixes/trios/mozart"
+    piano = load(folder / "piano.opus", SAMPLE_RATE)
+    for name in ("clarinet", "viola"):
+        solo = load(folder / f"{name}.opus", SAMPLE_RATE)
+        yield solo + piano * (rms(solo) / rms(piano)), dry_pitch(solo)
+
+
+def share_right(items: Sequence[tuple[Samples, Track]], analyser: Analyser) -> str:
+    right = [_is_right(truth, track_of(analyser(mix))) for mix, truth in items]
+    return f"{np.concatenate(right).mean():.3f}"
 
 
 def real_mixes(_: Part) -> Iterator[tuple[Samples, Track]]:
@@ -168,6 +187,9 @@ def main() -> None:
     for title, mixes in (("Real mixes", real_mixes), ("MIR-1K at 0 dB", karaoke)):
         material = list(mixes(args.part))
         rows.append([title, *(melody_scores(material, run) for run in analysers.values())])
+    if args.part == "test":
+        material = list(duos())
+        rows.append(["Own pianist", *(share_right(material, run) for run in analysers.values())])
     dry = [analyze(solo.mixes["Dry"], sample_rate=SAMPLE_RATE, **settings) for solo in items]
     rows.append(
         ["Through the hall", *(through_the_hall(dry, f["Hall as loud"]) for f in found.values())]

@@ -26,19 +26,19 @@ def excerpt_of(sound: NDArray[np.floating], random: np.random.Generator) -> Samp
 
 def passband(solo: Solo, random: np.random.Generator) -> Samples:
     """The working signal's band or, at times, an old disc's."""
-    low_hz = random.uniform(10, 250 if random.random() < 0.15 else 40)
+    is_old = random.random() < 0.15
+    low_hz = random.uniform(100, 300) if is_old else random.uniform(10, 50)
     band = _PASSBAND / (1 + (low_hz / BINS_HZ.clip(min=1)) ** 4)
-    if random.random() < 0.1 and not (solo.pitch_midi > 95).any():
+    if is_old and random.random() < 0.7 and not (solo.pitch_midi > 95).any():
         band /= 1 + (BINS_HZ / random.uniform(2500, 5000)) ** 8
     return band
 
 
-def drone(solo: Solo, random: np.random.Generator, string: bool) -> Samples:
-    """A few plain tones below the solo, steady or dying away; or a double stop's other string."""
+def drone(solo: Solo, random: np.random.Generator) -> Samples:
+    """A few plain tones below the solo, steady or dying away."""
     times_s = np.arange(SIZE, dtype=np.float32) / RATE_HZ
-    below_st = random.integers(3, 10) if string else random.integers(5, 29)
-    root_midi = np.nanmedian(np.append(solo.pitch_midi, 60)) - below_st
-    chord = (0,) if string else ((0, 7), (0, 4, 7), (0, 7, 12, 16), (0,))[random.integers(4)]
+    root_midi = np.nanmedian(np.append(solo.pitch_midi, 60)) - random.integers(5, 29)
+    chord = ((0, 7), (0, 4, 7), (0, 7, 12, 16), (0,))[random.integers(4)]
     slope, sound = random.uniform(0.7, 2.5), np.zeros(SIZE, np.float32)
     for hz in 440 * 2 ** ((root_midi + np.array(chord) - 69) / 12):
         for k in range(1, min(9, int(5000 / hz) + 1)):
@@ -48,11 +48,10 @@ def drone(solo: Solo, random: np.random.Generator, string: bool) -> Samples:
     return sound / rms(sound)
 
 
-def whistle(random: np.random.Generator) -> Samples:
-    """A sine with some vibrato, up to beyond the range."""
-    swing_st = random.uniform(0, 0.8) * np.sin(np.arange(SIZE) * (2 * np.pi * 5.5 / RATE_HZ))
-    f0_hz = 440 * 2 ** ((random.triangular(28, 112, 112) + swing_st - 69) / 12)
-    return np.sin(2 * np.pi * f0_hz.cumsum() / RATE_HZ).astype(np.float32)
+def crackle(random: np.random.Generator) -> Samples:
+    """An old disc's clicks, over a little hiss."""
+    clicks = random.random(SIZE) < random.uniform(3, 80) / RATE_HZ
+    return random.standard_normal(SIZE, np.float32) * np.where(clicks, 1, 0.02).astype(np.float32)
 
 
 def invented_room(random: np.random.Generator) -> Samples:

@@ -4,6 +4,7 @@ A real solo's pitch is pYIN's, where a second opinion agrees: people's labels, o
 """
 
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ HELD = (48, 49, 19, 52, 61)
 
 _FMIN_HZ = {"violin": 180, "erhu": 200, "notes/violin": 180, "voice/gtsinger": 70}
 # Each program's range.
-_LEADS = {
+LEADS = {
     40: (55, 100),
     41: (48, 86),
     42: (36, 76),
@@ -59,6 +60,21 @@ _LEADS = {
     111: (58, 86),
     22: (60, 86),
 }
+PLUCKED_LEADS = {
+    24: (40, 84),
+    25: (40, 84),
+    26: (40, 84),
+    27: (40, 84),
+    32: (28, 55),
+    45: (48, 84),
+    46: (48, 90),
+    104: (48, 77),
+    105: (48, 84),
+    106: (50, 79),
+    107: (55, 84),
+}
+SECTION_LEADS = {48: (40, 90), 49: (40, 90), 52: (48, 79)}
+DRUM_KEYS = range(35, 60)
 Floats = NDArray[np.float32]
 
 
@@ -91,7 +107,7 @@ def real_solos(folder: str, dry: bool) -> Iterator[Solo]:
 def singers() -> Iterator[Solo]:
     for path in recordings_in("mixes/mir1k"):
         midi = np.loadtxt(path.parents[1] / "PitchLabel" / f"{path.stem}.pv")
-        times_s, f0_hz = 0.02 * np.arange(1, len(midi) + 1), (midi > 0) * _hz(midi)
+        times_s, f0_hz = 0.02 * np.arange(1, len(midi) + 1), (midi > 0) * hz_of(midi)
         yield _labelled(load(path, SAMPLE_RATE, 1), times_s, f0_hz, fmin_hz=60, trusted=True)
 
 
@@ -103,11 +119,14 @@ def resynthesised_stems() -> Iterator[Solo]:
             yield _labelled(load(path, SAMPLE_RATE), *truth, trusted=True)
 
 
-def sampled_solos(random: np.random.Generator, each_s: float = 20) -> Iterator[Solo]:
-    """Random phrases with vibrato, on the sound fonts' strings, winds and brass."""
+def sampled_solos(
+    leads: dict[int, tuple[int, int]], vibrating: float, each_s: float = 20
+) -> Iterator[Solo]:
+    """Random phrases on the sound fonts. ``vibrating`` is the share of long notes with vibrato."""
+    random = np.random.default_rng(0)
     for font in SOUND_FONTS["train"]:
-        messages, written = [], np.zeros(round(each_s * len(_LEADS) / 0.01))
-        for number, (program, (low, high)) in enumerate(_LEADS.items()):
+        messages, written = [], np.zeros(round(each_s * len(leads) / 0.01))
+        for number, (program, (low, high)) in enumerate(leads.items()):
             time_s, key = number * each_s + 0.05, random.integers(low, high)
             messages.append((time_s - 0.01, mido.Message("program_change", program=program)))
             while time_s < (number + 1) * each_s - 2.5:
@@ -119,21 +138,25 @@ def sampled_solos(random: np.random.Generator, each_s: float = 20) -> Iterator[S
                     [Press(time_s, length_s - 0.005, key, random.integers(60, 120))]
                 )
                 steps = np.arange(round(time_s / 0.01), round((time_s + length_s) / 0.01))
-                extent_st = random.uniform(0.05, 0.45) * (length_s > 0.3 and random.random() < 0.6)
+                extent_st = random.uniform(0.05, 0.45)
+                if length_s <= 0.3 or random.random() >= vibrating:
+                    extent_st = 0
                 bend_st = extent_st * np.sin(0.0628 * random.uniform(4.5, 7) * (steps - steps[0]))
-                written[steps] = _hz(key + bend_st)
+                written[steps] = hz_of(key + bend_st)
                 for step, value in zip(steps if extent_st else steps[:1], bend_st, strict=False):
                     messages.append(
                         (0.01 * step, mido.Message("pitchwheel", pitch=int(4096 * value)))
                     )
                 time_s += length_s + (random.random() < 0.2) * random.uniform(0.05, 1)
         sound, size = play(messages, font, SAMPLE_RATE), round(each_s * SAMPLE_RATE)
-        for number, f0_hz in enumerate(written.reshape(len(_LEADS), -1)):
+        for number, f0_hz in enumerate(written.reshape(len(leads), -1)):
             yield _labelled(sound[number * size :][:size], 0.01 * np.arange(len(f0_hz)), f0_hz)
 
 
-def additive_solos(count: int, random: np.random.Generator) -> Iterator[Solo]:
+def additive_solos(count: int) -> Iterator[Solo]:
     """Real and invented curves on random timbres, at every pitch. Their labels are exact."""
+    random = np.random.default_rng(0)
+    torch.manual_seed(0)
     real = [item.curve for item in (*datasets.moon(), *datasets.jingju())]
     for example in synthetic_examples(count, seed=7):
         curve, kind = example.curve, random.random()
@@ -168,7 +191,22 @@ def keyboards() -> NDArray[np.float16]:
     return np.array(banks, np.float16)
 
 
-def _hz(pitch_midi: NDArray[np.floating]) -> NDArray[np.floating]:
+def drum_kits() -> NDArray[np.float16]:
+    """A stroke on each drum of the standard, jazz and brush kits: ``(kit, key, samples)``."""
+    slot_s, kits = 1.0, []
+    presses = [Press(place * slot_s, 0.5, key, 100) for place, key in enumerate(DRUM_KEYS)]
+    silences = [
+        (press.start_s + 0.95 * slot_s, mido.Message("control_change", channel=9, control=120))
+        for press in presses
+    ]
+    for font, kit in product(SOUND_FONTS["train"], (0, 32, 40)):
+        choice = (0.0, mido.Message("program_change", channel=9, program=kit))
+        sound = play([choice, *key_messages(presses, 9), *silences], font, RATE_HZ)
+        kits.append(np.resize(sound / np.abs(sound).max(), (len(presses), round(slot_s * RATE_HZ))))
+    return np.array(kits, np.float16)
+
+
+def hz_of(pitch_midi: NDArray[np.floating]) -> NDArray[np.floating]:
     return 440 * 2 ** ((pitch_midi - 69) / 12)
 
 
@@ -247,7 +285,7 @@ def _played(curve: PitchCurve, random: np.random.Generator) -> Solo:
 
     # The body's resonances stay put while the harmonics pass through them.
     frames, lively = len(voiced), random.random() < 0.75
-    number = torch.arange(1, min(40, int(7500 / _hz(pitch_midi.min()))) + 1)[:, None]
+    number = torch.arange(1, min(40, int(7500 / hz_of(pitch_midi.min()))) + 1)[:, None]
     harmonic_hz = number * midi_to_hz(torch.from_numpy(pitch_midi))
     body = sum(random.uniform(0, 6) * wander((1,), 1200, n)[0] for n in (100, 15)) * lively
     level_db = body[(100 * harmonic_hz.log2() - 400).long().clamp(0, 1199)]
@@ -264,7 +302,7 @@ def _played(curve: PitchCurve, random: np.random.Generator) -> Solo:
     level = 10 ** (level_db / 20) * (harmonic_hz < 7500) * gate
 
     positions = np.arange(int((frames - 1) * HOP_S * SAMPLE_RATE)) / (HOP_S * SAMPLE_RATE)
-    cycles = np.cumsum(_hz(read_at(pitch_midi.astype(float), positions))) / SAMPLE_RATE % 1
+    cycles = np.cumsum(hz_of(read_at(pitch_midi.astype(float), positions))) / SAMPLE_RATE % 1
     angle = 2 * np.pi * (number * torch.from_numpy(cycles).float() + torch.rand(len(number), 1))
     level = torch.nn.functional.interpolate(
         level[None], len(cycles), mode="linear", align_corners=True
@@ -278,7 +316,7 @@ def _played(curve: PitchCurve, random: np.random.Generator) -> Solo:
 
 def save(path: Path, solos: Iterator[Solo]) -> None:
     """End to end in one file."""
-    kept = [solo for solo in solos if np.isfinite(solo.pitch_midi).sum() > 50]
+    kept = [solo for solo in solos if (solo.voiced == 1).sum() > 50]
     fields = {n: np.concatenate([getattr(s, n) for s in kept]) for n in Solo._fields[:-1]}
     sizes = [(len(solo.samples), len(solo.voiced), solo.dry) for solo in kept]
     np.savez(path, sizes=sizes, **fields)

@@ -1,10 +1,13 @@
 """An optimiser with which small networks learn in far fewer steps. It needs torch 2.9."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
+import lightning
 import torch
-from torch import nn
+from torch import Tensor, nn
+
+_REPORT_EVERY = 200
 
 
 class Muon(torch.optim.AdamW):
@@ -37,3 +40,51 @@ def plateau(optimiser: Muon, steps: int) -> torch.optim.lr_scheduler.LambdaLR:
     return torch.optim.lr_scheduler.LambdaLR(
         optimiser, lambda step: min((step + 1) / 60, 1, (1 - step / steps) / 0.7)
     )
+
+
+class MuonTask(lightning.LightningModule):
+    """Trains a network on the sum of its `losses`. Now and then it prints them, and saves."""
+
+    def __init__(
+        self,
+        network: nn.Module,
+        outer: Collection[str],
+        lr: float,
+        steps: int,
+        save: Callable[[nn.Module], None],
+    ) -> None:
+        super().__init__()
+        self.network, self.outer, self.lr, self.steps, self.save = network, outer, lr, steps, save
+        self.recent: list[Tensor] = []
+
+    def losses(self, batch: Any) -> dict[str, Tensor]:
+        raise NotImplementedError
+
+    def configure_optimizers(self) -> tuple[list[Muon], list[dict[str, object]]]:
+        optimiser = Muon(self.network, self.outer, self.lr)
+        return [optimiser], [{"scheduler": plateau(optimiser, self.steps), "interval": "step"}]
+
+    def training_step(self, batch: Any, step: int) -> Tensor:
+        losses = self.losses(batch)
+        self.recent.append(torch.stack(list(losses.values())).detach())
+        if len(self.recent) == _REPORT_EVERY:
+            means, self.recent = torch.stack(self.recent).mean(0), []
+            named = (f"{name} {mean:.3f}" for name, mean in zip(losses, means, strict=True))
+            print(step + 1, *named, flush=True)
+            self.save(self.network)
+        return sum(losses.values())
+
+    def on_train_end(self) -> None:
+        self.save(self.network)
+
+
+def masked_mean(values: Tensor, mask: Tensor) -> Tensor:
+    """A batch with few labelled values counts for less, so that they cannot swing the weights."""
+    return (values * mask).sum() / (mask.sum() + 0.1 * mask.numel())
+
+
+def fit(task: MuonTask, batches: Iterable[Any]) -> None:
+    """Go through the batches once, on the CPU."""
+    torch.set_flush_denormal(True)
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    lightning.Trainer(accelerator="cpu", max_epochs=1, **quiet).fit(task, batches)

@@ -14,57 +14,92 @@ from ava_torch.pitch.decode import Costs, choose_path, fill_in
 from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.melody.harmonics import Harmonics
 from ava_torch.pitch.melody.network import MelodyTracker, peak_at
-from ava_torch.pitch.melody.salience import Salience
-from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, TOP_HZ, bin_midi
+from ava_torch.pitch.melody.salience import STEPS_TOGETHER, Salience
+from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, TOP_HZ, Spectra, bin_midi
 from ava_torch.pitch.signal import SLACK, Signal
 
 _CANDIDATES = 3
 _COSTS = Costs(per_semitone=1.0, leap=10.0, switch=5.0)
 _VOICING_BIAS = 0.8
 # The share of the doubt about which pitch it is that counts as doubt that there is one.
-_DOUBT = 0.3
+_DOUBT = 0.7
 _HARMONIC_DOUBT = 3.0
 _CYCLE_FRAMES = 17
 _CANCELLING_DB = -6.0
 _NO_FUNDAMENTAL = 0.003
+_PLUCKED_SOLO = 0.5
+
+
+class Hearing(NamedTuple):
+    """A batch as the networks take it, with a frame every 11.6 ms.
+
+    Attributes:
+        samples: ``(batch, frames * FRAME)``, padded to what the salience network takes.
+        real: ``(batch, frames)``, false on the padding that only longer recordings need.
+        tuning: The ratio of true frequencies to those heard, since the working rate is not quite
+            the networks'.
+    """
+
+    samples: Tensor
+    real: Tensor
+    spectra: Spectra
+    tuning: float
+
+
+def hear(network: MelodyTracker, signal: Signal, lengths: Tensor) -> Hearing:
+    """``lengths`` are in frames of the curve, which has two for each of the networks'."""
+    together = STEPS_TOGETHER * STEP // FRAME
+    count = together * math.ceil(signal.centres.shape[1] / 2 / together)
+    samples = signal.even_samples(count * FRAME).float()
+    real = length_mask(together * ((lengths - 1) // (2 * together) + 1), count)
+    return Hearing(samples, real, network.spectra(samples), signal.rate_hz / 2 / RATE_HZ)
 
 
 def track_melody(
     network: MelodyTracker,
     signal: Signal,
+    hearing: Hearing,
     lengths: Tensor,
-    fmin_hz: float,
-    fmax_hz: float,
+    limits_hz: tuple[float, float],
     *,
     insistent: bool = False,
 ) -> Frames:
-    batch, frames = signal.centres.shape
-    pairs = 2 * STEP // FRAME  # The network takes its frames in fours.
-    count = pairs * math.ceil(frames / 2 / pairs)
-    samples = signal.even_samples(count * FRAME).float()
-    real = length_mask(pairs * ((lengths - 1) // (2 * pairs) + 1), count)
-    is_whole = batch == 1 and lengths.is_cpu and int(lengths[0]) == frames
-    salience = network(samples, None if is_whole else real)
-
-    # The working rate is not quite the network's, which hears everything a little out of tune.
-    tuning = signal.rate_hz / 2 / RATE_HZ
-    range_hz = (fmin_hz / SLACK / tuning, fmax_hz * SLACK / tuning)
-    told = _insisted(salience, range_hz) if insistent else salience
+    samples, real, spectra, tuning = hearing
+    is_whole = real.is_cpu and len(real) == 1 and bool(real[0, -1])
+    salience = network.salience(spectra, None if is_whole else real[:, ::2])
+    salience = salience._replace(voicing=_voicing(salience, real))
+    range_hz = (limits_hz[0] / SLACK / tuning, limits_hz[1] * SLACK / tuning)
+    told = _confined(salience, range_hz) if insistent else salience
     rough_midi, voiced, confidence, rivalry = _path(told, range_hz, (lengths + 1) // 2)
     pitch_midi, harmonics = network.refine(
         samples, hold_over_gaps(rough_midi, real), salience, real
     )
     pitch_midi, voiced = _doubled(pitch_midi + 12 * _is_octave_low(pitch_midi, harmonics), voiced)
-    f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, 2 * count)
-    energy = _evened(harmonics.power[:, 1].sum(1), salience.reverberation_db, real).sqrt()
-    surroundings = (*salience[2:4], salience.second_line.sigmoid().maximum(rivalry))
-    slow = torch.stack((energy, confidence, *surroundings))
+    f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, voiced.shape[1])
+    power = _smoothed_in_halls(harmonics.power[:, 1].sum(1), salience.reverberation_db, real)
+    slow = {
+        "energy": power.sqrt(),
+        "confidence": confidence,
+        "accompaniment_db": salience.accompaniment_db,
+        "reverberation_db": salience.reverberation_db,
+        "second_line": salience.second_line.sigmoid().maximum(rivalry),
+        "speech": salience.speech.sigmoid(),
+        "section": salience.section.sigmoid(),
+    }
     # Along lines, since the depth in loudness is read from the steps between frames.
-    between = (slow + torch.cat((slow[..., 1:], slow[..., -1:]), -1)) / 2
-    filled = torch.stack((slow, between), -1).flatten(-2)
-    energy, confidence, *around = filled[..., :frames].to(signal.energy)
-    f0_hz = f0_hz[:, :frames].to(energy)
-    return Frames(f0_hz, energy, signal.energy, torch.ones_like(energy), confidence, *around)
+    values, frames = torch.stack(list(slow.values())), signal.centres.shape[1]
+    between = (values + torch.cat((values[..., 1:], values[..., -1:]), -1)) / 2
+    filled = torch.stack((values, between), -1).flatten(-2)[..., :frames].to(signal.energy)
+    fields = dict(zip(slow, filled, strict=True))
+    return Frames.of(f0_hz[:, :frames].to(filled), sound=signal.energy, **fields)
+
+
+def _voicing(salience: Salience, real: Tensor) -> Tensor:
+    """A plucked line counts only where it is the soloist, and not in another soloist's rests."""
+    held, plucked = salience.voicing.sigmoid(), salience.plucked.sigmoid()
+    held_frames, plucked_frames = ((x * real).sum(-1, keepdim=True) for x in (held, plucked))
+    either = (held + plucked).logit(eps=1e-4)
+    return either.where(plucked_frames > _PLUCKED_SOLO * held_frames, salience.voicing)
 
 
 class _Path(NamedTuple):
@@ -104,7 +139,7 @@ def _in_range(salience: Salience, range_hz: tuple[float, float]) -> Tensor:
     return (bin_hz > range_hz[0]) & (bin_hz < range_hz[1])
 
 
-def _insisted(salience: Salience, range_hz: tuple[float, float]) -> Salience:
+def _confined(salience: Salience, range_hz: tuple[float, float]) -> Salience:
     """As if nothing outside the range could be the line, and the line rarely rested."""
     inside = _in_range(salience, range_hz)
     # The upper harmonics of a louder line below the range would pass for lines of their own.
@@ -124,7 +159,7 @@ def _is_octave_low(pitch_midi: Tensor, harmonics: Harmonics) -> Tensor:
     return (midi_to_hz(pitch_midi) > TOP_HZ / 3) & (first < _NO_FUNDAMENTAL * second)
 
 
-def _evened(power: Tensor, reverberation_db: Tensor, real: Tensor) -> Tensor:
+def _smoothed_in_halls(power: Tensor, reverberation_db: Tensor, real: Tensor) -> Tensor:
     """A hall cancels a harmonic now and then, which would pass for a repeated note."""
     mean = moving_mean(power, real, _CYCLE_FRAMES // 2)
     room_db = moving_mean(reverberation_db, real, 5 * _CYCLE_FRAMES // 2)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import conv1d, pad
 
 from ava_torch.core.units import midi_to_hz
-from ava_torch.ops.blocks import in_blocks
+from ava_torch.ops.blocks import in_blocks, suits_kernel
 from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, TOP_HZ
 
 HARMONICS = 10
@@ -37,52 +37,76 @@ class Harmonics(NamedTuple):
     growth: Tensor
 
 
-def follow_harmonics(samples: Tensor, pitch_midi: Tensor) -> Harmonics:
-    """Of ``(batch, frames * FRAME)`` samples, along a curve ``(batch, frames)``."""
+def follow_harmonics(samples: Tensor, pitch_midi: Tensor, count: int = HARMONICS) -> Harmonics:
+    """The first ``count`` of ``(batch, frames * FRAME)`` samples, along ``(batch, frames)``."""
     batch, frames = pitch_midi.shape
-    number = torch.arange(1, HARMONICS + 1, dtype=samples.dtype, device=samples.device)
+    number = torch.arange(1, count + 1, dtype=samples.dtype, device=samples.device)[:, None]
     along = torch.arange(FRAME, dtype=samples.dtype, device=samples.device) / FRAME
-    windows = _windows(along)
-
-    def demodulate(block: Tensor, start: Tensor, speed: Tensor, rise: Tensor) -> list[Tensor]:
-        cycles = start[:, None] + along * (speed[:, None] + rise[:, None] * along / 2)
-        angle = (math.tau * cycles.frac())[:, None] * number[:, None]
-        return [(wave * block[:, None]) @ windows for wave in (angle.cos(), -angle.sin())]
 
     # Cycles a frame. Only the fractions are added up, which float32 can do for a minute.
     speed = midi_to_hz(pitch_midi) * (FRAME / RATE_HZ)
     rise = pad(speed.diff(), (0, 1))
     start = pad((speed + rise / 2).frac().cumsum(-1).frac(), (1, -1))
-    rows = (samples.reshape(-1, FRAME), start.flatten(), speed.flatten(), rise.flatten())
-    sums = torch.stack(tuple(in_blocks(demodulate, *rows, rows=128)))
-    sums = sums.view(2, batch, frames, HARMONICS, 2, -1).permute(5, 4, 0, 1, 3, 2)
-    sums = pad(sums, (max(WINDOWS) // 2,) * 2)
+    cycles = torch.stack((start, speed, rise / 2), -1) @ torch.stack((along**0, along, along**2))
+    angle = cycles.frac_().mul_(math.tau).view(-1, FRAME)
+    sums = _demodulated(samples.reshape(-1, FRAME), angle, _pieces(along), count)
 
-    fields = []
-    for size, parts in zip(WINDOWS, sums.split(WINDOWS), strict=True):
-        first = (max(WINDOWS) - size) // 2
-        plain, sloped = torch.stack(
-            [part[..., first + i : first + i + frames] for i, part in enumerate(parts)]
-        ).sum(0)
-        power = plain.square().sum(0)
-        inverse = 1 / (power + 1e-20)
-        turning = (sloped[0] * plain[1] - sloped[1] * plain[0]) * inverse / size
-        error_st = _ST_PER_LOG * turning / (speed[:, None] * number[:, None])
-        fields.append(
-            torch.stack((2 * power, error_st, -math.pi * (sloped * plain).sum(0) * inverse))
-        )
-    in_band = speed[:, None] * number[:, None] < TOP_HZ * FRAME / RATE_HZ
+    sums = sums.view(batch, frames, -1, sums.shape[-1]).permute(0, 2, 3, 1).flatten(0, 1)
+    windowed = conv1d(sums, _windows(along), padding=max(WINDOWS) // 2)[..., :frames]
+    plain, sloped = windowed.view(batch, count, 2, 2, len(WINDOWS), frames).permute(
+        3, 2, 0, 4, 1, 5
+    )
+    power = plain.square().sum(0)
+    inverse = 1 / (power + 1e-20)
+    size = 2 ** number.new_ones(len(WINDOWS), 1, 1).cumsum(0)
+    turning = (sloped[0] * plain[1] - sloped[1] * plain[0]) * inverse / size
+    harmonic_speed = (speed[:, None] * number)[:, None]
+    error_st = _ST_PER_LOG * turning / harmonic_speed
+    growth = -math.pi * (sloped * plain).sum(0) * inverse
+
     # With no noise to cover it, an absent harmonic holds what leaks from the others, and misleads.
-    longest = fields[-1][0]
-    present = in_band & (longest > _ABSENT * longest.amax(1, keepdim=True))
-    return Harmonics(*(torch.stack(fields, 2) * present[:, None]))
+    longest = power[:, -1:]
+    in_band = harmonic_speed < TOP_HZ * FRAME / RATE_HZ
+    present = in_band & (longest > _ABSENT * longest.amax(2, keepdim=True))
+    return Harmonics(2 * power * present, error_st * present, growth * present)
 
 
-def _windows(along: Tensor) -> Tensor:
-    """Each Hann window and its slope, cut into frames: ``(FRAME, 2 * sum(WINDOWS))``."""
-    plain, sloped = [], []
-    for size in WINDOWS:
-        angle = math.tau * (along[:, None] + torch.arange(size, device=along.device)) / size
-        plain.append((1 - angle.cos()) / (size * FRAME))
-        sloped.append(angle.sin() / (size * FRAME))
-    return torch.cat(plain + sloped, 1)
+def _demodulated(frames: Tensor, angle: Tensor, pieces: Tensor, count: int) -> Tensor:
+    """``(frames, count, real and imaginary, pieces)``: each frame times each harmonic's carrier."""
+    if suits_kernel(frames, angle):
+        from ava_torch.pitch.kernels import demodulate
+
+        sums = frames.new_empty(len(frames), count, 2, len(pieces))
+        arrays = (frames.contiguous(), angle.cos(), angle.sin(), pieces, sums)
+        demodulate(*(x.detach().numpy() for x in arrays))
+        return sums
+    number = torch.arange(1, count + 1, dtype=angle.dtype, device=angle.device)[:, None]
+
+    def demodulate_block(block: Tensor, angle: Tensor) -> list[Tensor]:
+        carrier = angle[:, None] * number
+        carrier = torch.stack((carrier.cos(), -carrier.sin()), 2)
+        return [(carrier * block[:, None, None]) @ pieces.T]
+
+    return in_blocks(demodulate_block, frames, angle, rows=128)[0]
+
+
+def _pieces(along: Tensor) -> Tensor:
+    """``(7, FRAME)``: a constant, and a cosine and a sine as long as each window.
+
+    Within one frame, every Hann window and its slope is a mixture of these.
+    """
+    waves = [wave(math.tau * along / size) for size in WINDOWS for wave in (torch.cos, torch.sin)]
+    return torch.stack((torch.ones_like(along), *waves))
+
+
+def _windows(like: Tensor) -> Tensor:
+    """``(windows and then their slopes, pieces, frames)``: the mixtures, frame by frame."""
+    weights = like.new_zeros(2, len(WINDOWS), 1 + 2 * len(WINDOWS), max(WINDOWS))
+    for window, size in enumerate(WINDOWS):
+        angle = torch.arange(size, dtype=like.dtype, device=like.device) * (math.tau / size)
+        cos, sin = angle.cos() / (size * FRAME), angle.sin() / (size * FRAME)
+        plain, sloped = weights[:, window, :, (max(WINDOWS) - size) // 2 :][..., :size]
+        own = slice(1 + 2 * window, 3 + 2 * window)
+        plain[0], plain[own] = 1 / (size * FRAME), torch.stack((-cos, sin))
+        sloped[own] = torch.stack((sin, cos))
+    return weights.flatten(0, 1)

@@ -8,12 +8,13 @@ from torch.nn.functional import pad
 
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.weights import WeightsFormat
+from ava_torch.ops.precision import fastest_dtype
 from ava_torch.pitch.melody.harmonics import Harmonics, follow_harmonics
 from ava_torch.pitch.melody.refiner import Refiner
 from ava_torch.pitch.melody.salience import Salience, SalienceNetwork
-from ava_torch.pitch.melody.spectra import HarmonicStack, bin_midi
+from ava_torch.pitch.melody.spectra import LogSpectra, bin_midi
 
-FORMAT = WeightsFormat("melody-tracker", 1, "Install ava-torch again")
+FORMAT = WeightsFormat("melody-tracker", 2, "Install ava-torch again")
 WEIGHTS = shipped_path("melody.safetensors")
 
 _PEAK_REACH = 2  # In bins: two thirds of a semitone.
@@ -24,11 +25,7 @@ class MelodyTracker(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.stack, self.salience, self.refiner = HarmonicStack(), SalienceNetwork(), Refiner()
-
-    def forward(self, samples: Tensor, real: Tensor | None = None) -> Salience:
-        """``(batch, samples)`` at 11,025 Hz, an even number of steps; ``real`` marks the frames."""
-        return self.salience(self.stack(samples), None if real is None else real[:, ::2])
+        self.spectra, self.salience, self.refiner = LogSpectra(), SalienceNetwork(), Refiner()
 
     def refine(
         self, samples: Tensor, rough_midi: Tensor, salience: Salience, real: Tensor | None = None
@@ -56,4 +53,6 @@ def peak_at(probability: Tensor, bins: Tensor) -> tuple[Tensor, Tensor]:
 @lru_cache(maxsize=4)
 def shipped_tracker(device: torch.device) -> MelodyTracker:
     """Shared: do not change it."""
-    return FORMAT.read(WEIGHTS, lambda *_: MelodyTracker()).requires_grad_(False).to(device)
+    tracker = FORMAT.read(WEIGHTS, lambda *_: MelodyTracker()).requires_grad_(False).to(device)
+    tracker.salience.to(fastest_dtype(device))
+    return tracker

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from ava_torch.core.segments import moving_mean
+from ava_torch.ops.convolution import TimeConvolution, as_row
 from ava_torch.pitch.melody.harmonics import HARMONICS, WINDOWS, Harmonics
 
 _WIDTH = 64
@@ -24,11 +25,9 @@ class Refiner(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.entry = nn.Conv1d(_INPUTS, _WIDTH, 3, padding=1)
-        self.blocks = nn.ModuleList(
-            nn.Conv1d(_WIDTH, 2 * _WIDTH, 3, padding=d, dilation=d) for d in _DILATIONS
-        )
-        self.exit = nn.Conv1d(_WIDTH, len(WINDOWS) * HARMONICS + 2, 1)
+        self.entry = TimeConvolution(_INPUTS, _WIDTH, 3)
+        self.blocks = nn.ModuleList(TimeConvolution(_WIDTH, 2 * _WIDTH, 3, d) for d in _DILATIONS)
+        self.exit = TimeConvolution(_WIDTH, len(WINDOWS) * HARMONICS + 2, 1)
         nn.init.zeros_(self.exit.weight)
 
     def forward(
@@ -63,12 +62,12 @@ class Refiner(nn.Module):
         )
 
         def unpadded(hidden: Tensor) -> Tensor:
-            return hidden if real is None else hidden * real[:, None]
+            return hidden if real is None else hidden * real[:, None, :, None]
 
-        hidden = self.entry(unpadded(torch.cat(inputs, 1)))
+        hidden = self.entry(unpadded(as_row(torch.cat(inputs, 1))))
         for block in self.blocks:
             hidden = hidden + nn.functional.glu(block(unpadded(hidden)), 1)
-        scores = self.exit(hidden).to(rough_midi.dtype)
+        scores = self.exit(hidden)[..., 0].to(rough_midi.dtype)
         weighed_st = ((prior + scores[:, 2:]).softmax(1) * error_st.flatten(1, 2)).sum(1)
         return rough_midi + weighed_st + scores[:, 0] * modulation_st / 2 + scores[:, 1] / 10
 

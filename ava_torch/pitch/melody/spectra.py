@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import max_pool1d, pad
 
+from ava_torch.ops.blocks import in_blocks
+
 RATE_HZ = 11025
 """The rate of one phase of the working signal, to within a per cent."""
 FRAME = 128
@@ -25,62 +27,59 @@ _PER_OCTAVE = 12 * BINS_PER_ST
 _RANGE = 300.0  # Of amplitudes that count, below the loudest nearby: 50 dB.
 _BLOCK_EDGES = (0, 176, 224, 256, 280, 300)
 _NEAR_STEPS, _FAR_STEPS = 5, 86
+_CACHED_SAMPLES = 2**17
 
-MOMENT = _LONG
 CHANNELS = BINS_PER_ST * (len(_LONG_MULTIPLES) + 2 * len(_SHORT_MULTIPLES))
+BANDS = round((69 + 12 * math.log2(TOP_HZ / 440) - LOWEST_MIDI + 12) * BINS_PER_ST)
+"""Of each spectrum. They start an octave below the lowest pitch, and an empty band follows them."""
 
 
-class Image(NamedTuple):
-    """Neither depends on the recording's gain.
+class Spectra(NamedTuple):
+    """What both the salience network and the slide network read. Neither depends on the gain.
 
     Attributes:
-        harmonics: ``(batch, steps, semitones, CHANNELS)``, from 0 to 1.
+        bands: ``(batch, steps, 3, BANDS + 1)``, from 0 to 1: the long window's spectrum, and the
+            short window's at each of the step's two frames.
         level: ``(batch, steps)``, from 0 for the loudest within 2 s down to -1.5.
     """
 
-    harmonics: Tensor
+    bands: Tensor
     level: Tensor
 
 
-class HarmonicStack(nn.Module):
-    """From ``(batch, samples)``, a whole number of steps, to an `Image`."""
-
-    index: Tensor
+class LogSpectra(nn.Module):
+    """From ``(batch, samples)``, a whole number of steps, to `Spectra`."""
 
     def __init__(self) -> None:
         super().__init__()
-        top_midi = 69 + 12 * math.log2(TOP_HZ / 440)
-        count = round((top_midi - LOWEST_MIDI + 12) * BINS_PER_ST)
-        bins = torch.arange(SEMITONES * BINS_PER_ST).view(SEMITONES, -1) + _PER_OCTAVE
-        # Past the top of a spectrum, every harmonic reads the column of zeros that ends it.
-        index = [
-            (bins + round(_PER_OCTAVE * math.log2(m))).clamp(max=count) + spectrum * (count + 1)
-            for spectrum, multiples in enumerate((_LONG_MULTIPLES, *[_SHORT_MULTIPLES] * 2))
-            for m in multiples
-        ]
-        self.long, self.short = _Bands(count, _LONG), _Bands(count, _SHORT)
-        self.register_buffer("index", torch.cat(index, 1).flatten(), persistent=False)
+        self.long, self.short = _Bands(_LONG), _Bands(_SHORT)
 
-    def forward(self, samples: Tensor) -> Image:
+    def forward(self, samples: Tensor) -> Spectra:
         steps = samples.shape[-1] // STEP
         long = self.long(_windows(samples, _LONG, STEP, FRAME // 2)[:, :steps])
         short = self.short(_windows(samples, _SHORT, FRAME, 0)[:, : 2 * steps])
-        spectra = torch.cat((long, short.reshape(len(samples), steps, -1)), -1)
-        peak = spectra.amax(-1)[:, None] + 1e-12
+        bands = torch.cat((long[:, :, None], short.unflatten(1, (steps, 2))), 2)
+        peak = bands.flatten(2).amax(-1)[:, None] + 1e-12
         near, far = (max_pool1d(peak, 2 * n + 1, 1, n)[:, 0] for n in (_NEAR_STEPS, _FAR_STEPS))
         near = near.maximum(far / 1000)
-        return Image(self._stacked(spectra, near), torch.log10(near / far) / 2)
+        bands = (bands * (_RANGE / near)[..., None, None]).add_(1).log_().div_(math.log1p(_RANGE))
+        return Spectra(bands, torch.log10(near / far) / 2)
 
-    def of_moments(self, moments: Tensor) -> Tensor:
-        """``(..., semitones, CHANNELS)`` of ``(..., MOMENT)`` samples, each taken by itself."""
-        halves = self.short(moments.unflatten(-1, (2, _SHORT))).flatten(-2)
-        spectra = torch.cat((self.long(moments), halves), -1)
-        return self._stacked(spectra, spectra.amax(-1) + 1e-12)
 
-    def _stacked(self, spectra: Tensor, peak: Tensor) -> Tensor:
-        spectra = torch.log1p(spectra * (_RANGE / peak)[..., None]) / math.log1p(_RANGE)
-        harmonics = spectra.gather(-1, self.index.expand(*peak.shape, -1))
-        return harmonics.unflatten(-1, (SEMITONES, -1))
+def harmonic_index() -> Tensor:
+    """Where in a step's flattened bands each of ``(SEMITONES, CHANNELS)`` harmonics lies."""
+    bins = torch.arange(SEMITONES * BINS_PER_ST).view(SEMITONES, -1)
+    columns = [
+        band_of(bins, multiple) + spectrum * (BANDS + 1)
+        for spectrum, multiples in enumerate((_LONG_MULTIPLES, _SHORT_MULTIPLES, _SHORT_MULTIPLES))
+        for multiple in multiples
+    ]
+    return torch.cat(columns, 1)
+
+
+def band_of(bins: Tensor, multiple: float) -> Tensor:
+    """The band at a multiple of each bin's frequency; past the top, the empty band."""
+    return (bins + round(_PER_OCTAVE * (1 + math.log2(multiple)))).clamp(0, BANDS)
 
 
 def _windows(samples: Tensor, size: int, hop: int, first: int) -> Tensor:
@@ -93,17 +92,22 @@ def bin_midi(position: Tensor) -> Tensor:
     return LOWEST_MIDI + (position - BINS_PER_ST // 2) / BINS_PER_ST
 
 
+def midi_bin(pitch_midi: Tensor) -> Tensor:
+    """The inverse of `bin_midi`."""
+    return (pitch_midi - LOWEST_MIDI) * BINS_PER_ST + BINS_PER_ST // 2
+
+
 class _Bands(nn.Module):
-    """Amplitudes ``(batch, windows, bands + 1)`` on the log axis; the last band is empty."""
+    """Amplitudes ``(batch, windows, BANDS + 1)`` on the log axis; the last band is empty."""
 
     window: Tensor
     triangles: Tensor
 
-    def __init__(self, count: int, size: int) -> None:
+    def __init__(self, size: int) -> None:
         super().__init__()
         # They interpolate low in the spectrum, and pool high in it.
         bin_hz = RATE_HZ / (2 * size)
-        centres_hz = _band_hz(torch.arange(count))
+        centres_hz = _band_hz(torch.arange(BANDS))
         width_hz = (centres_hz * (2 ** (1 / _PER_OCTAVE) - 1)).clamp(min=bin_hz)
         distance_hz = bin_hz * torch.arange(size + 1)[:, None] - centres_hz
         triangles = pad((1 - distance_hz.abs() / width_hz).clamp(min=0) / size**2, (0, 1))
@@ -116,10 +120,16 @@ class _Bands(nn.Module):
             self.blocks.append((slice(int(low), int(high)), slice(first, last)))
 
     def forward(self, windows: Tensor) -> Tensor:
+        rows = max(_CACHED_SAMPLES // (len(windows) * len(self.window)), 1)
+        (amplitudes,) = in_blocks(self._amplitudes, windows.transpose(0, 1), rows=rows)
+        return amplitudes.transpose(0, 1)
+
+    def _amplitudes(self, windows: Tensor) -> list[Tensor]:
         spectrum = torch.fft.rfft(windows * self.window, 2 * len(self.window))
-        power = torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
+        squares = torch.view_as_real(spectrum).square_()
+        power = squares[..., 0] + squares[..., 1]
         parts = [power[..., bins] @ self.triangles[bins, bands] for bins, bands in self.blocks]
-        return torch.cat(parts, -1).sqrt()
+        return [torch.cat(parts, -1).sqrt_()]
 
 
 def _band_hz(band: Any) -> Any:

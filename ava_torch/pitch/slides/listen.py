@@ -1,0 +1,193 @@
+"""From the network's scores to slides, which are drawn into the curve wherever it missed them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool1d
+
+from ava_torch.core.curve import HeardSlide
+from ava_torch.core.masks import Runs
+from ava_torch.core.records import SLIDE_TYPES
+from ava_torch.core.segments import select, split_runs, spread
+from ava_torch.core.units import hz_to_midi, midi_to_hz
+from ava_torch.ops.blocks import in_blocks
+from ava_torch.pitch.frames import Frames
+from ava_torch.pitch.melody.follow import Hearing
+from ava_torch.pitch.slides.changes import NoteChanges, find_changes
+from ava_torch.pitch.slides.network import SlideNetwork, SlideScores, bands_around, first_frame
+
+LEAST_CHANCE = 0.9
+"""The network takes slides to be more common than they are, so it must be this sure of one."""
+
+_LEAST_JUMP_ST = 1.5
+_LEAST_SIDE_FRAMES = 4  # Of the curve's own frames, like all that follow.
+_EASING = 1.7
+_MARGIN_FRAMES = 4  # A region shows a little of each note, which holds the fitted curve's ends.
+# A tracker may hold the old note, or reach the new one, this far from the slide.
+_REACH_FRAMES, _ASTRAY_ST = 20, 1.2
+# The curve shows a slide if it spends this share of the slide's time between the notes, and no
+# more than these frames in the jump.
+_SHOWN_SHARE, _MOST_JUMPING_FRAMES = 0.6, 4
+_NOTE_REACH_ST = 0.5
+
+
+class _Slides(NamedTuple):
+    """Each ``(slides,)``. Times are in frames of the curve, and the middle is the jump.
+
+    Attributes:
+        out_st, in_st: What is slid before and after the middle. Of a continuous slide, half each.
+    """
+
+    start: Tensor
+    middle: Tensor
+    end: Tensor
+    from_midi: Tensor
+    to_midi: Tensor
+    out_st: Tensor
+    in_st: Tensor
+    slide_type: Tensor
+
+
+def listen(network: SlideNetwork, hearing: Hearing, frames: Frames, lengths: Tensor) -> Frames:
+    """The frames with the slides that are heard at their changes of note."""
+    voiced = frames.f0_hz > 0
+    pitch_midi = hz_to_midi(frames.f0_hz.where(voiced, 440))
+    changes = find_changes(pitch_midi[:, ::2], voiced[:, ::2])
+    if not len(changes.row):
+        return frames
+
+    def judge(*fields: Tensor) -> SlideScores:
+        some = NoteChanges(*fields)
+        notes_hz = midi_to_hz(torch.stack((some.from_midi, some.to_midi))) / hearing.tuning
+        return network(
+            bands_around(hearing.spectra, some, (lengths + 1) // 2), *hz_to_midi(notes_hz)
+        )
+
+    scores = SlideScores(*in_blocks(judge, *changes, rows=32, device_rows=4096))
+    chance = scores.slides.sigmoid().to(pitch_midi)
+    if not (sure := chance > LEAST_CHANCE).any():
+        return frames
+    changes, scores = changes.only(sure), SlideScores(*(field[sure] for field in scores))
+    return _marked(frames, changes, _slides_of(changes, scores), chance[sure])
+
+
+def heard_slides(frames: Frames, voiced: Tensor, hop_s: float) -> tuple[HeardSlide, ...]:
+    """The slides that `listen` marked in one recording's frames, if they are still ``voiced``."""
+    chance, types = frames.slide_chance.cpu(), frames.slide_type.cpu()
+    runs = split_runs(chance > 0, types.diff(prepend=types[:1]) != 0)
+    runs = select(runs, voiced.cpu()[(runs.start + runs.stop) // 2])
+    columns = (*runs, chance[runs.start], types[runs.start])
+    return tuple(
+        HeardSlide(start * hop_s, stop * hop_s, round(sure, 3), SLIDE_TYPES[int(slide_type)])
+        for start, stop, sure, slide_type in zip(*(x.tolist() for x in columns), strict=True)
+    )
+
+
+def _slides_of(changes: NoteChanges, scores: SlideScores) -> _Slides:
+    """The likeliest type that the interval has room for, at its likeliest times."""
+    interval_st = (changes.to_midi - changes.from_midi).abs()
+    room_st = interval_st - _LEAST_JUMP_ST
+    sides = room_st.new_tensor([0 if name == "continuous" else len(name) for name in SLIDE_TYPES])
+    fits = (sides == 0) | (sides <= room_st[:, None])
+    slide_type = scores.types.masked_fill(~fits, -torch.inf).argmax(-1)
+    continuous = slide_type == SLIDE_TYPES.index("continuous")
+    leaves = (slide_type != SLIDE_TYPES.index("L"))[:, None]
+    arrives = (slide_type != SLIDE_TYPES.index("B"))[:, None]
+    slides = torch.cat((leaves, arrives), 1)
+    slid_st = scores.slid_st.to(interval_st).clamp(min=1) * slides
+    slid_st = slid_st * (room_st / slid_st.sum(-1)).clamp(max=1)[:, None]
+    slid_st = (interval_st[:, None] / 2).where(continuous[:, None], slid_st)
+
+    start, middle, end = 2 * (first_frame(changes) + _expected_frames(scores.times).T)
+    earliest, latest = 2 * changes.earliest + 1, 2 * changes.latest - 1
+    middle = middle.clamp(earliest + _LEAST_SIDE_FRAMES, latest - _LEAST_SIDE_FRAMES)
+    start = start.clamp(earliest, middle - _LEAST_SIDE_FRAMES).where(leaves[:, 0], middle - 1)
+    end = end.clamp(middle + _LEAST_SIDE_FRAMES, latest).where(arrives[:, 0], middle + 1)
+    start, middle, end = (x.to(interval_st) for x in (start, middle, end))
+    out_st, in_st = slid_st.T
+    return _Slides(
+        start, middle, end, changes.from_midi, changes.to_midi, out_st, in_st, slide_type
+    )
+
+
+def _expected_frames(logits: Tensor) -> Tensor:
+    """The mean around the likeliest frame, which a second guess far away does not pull."""
+    chance, frames = logits.softmax(-1), torch.arange(logits.shape[-1], device=logits.device)
+    best = avg_pool1d(chance, 5, 1, 2).argmax(-1, keepdim=True)
+    near = chance * ((frames - best).abs() <= 4)
+    return (near * frames).sum(-1) / near.sum(-1)
+
+
+def _pitch_of(slides: _Slides, frames: Tensor) -> Tensor:
+    """Where each slide is at its frame: it leaves a note gently, and settles on the next."""
+    leaving = ((frames - slides.start) / (slides.middle - slides.start)).clamp(0, 1)
+    arriving = ((slides.end - frames) / (slides.end - slides.middle)).clamp(0, 1)
+    direction = (slides.to_midi - slides.from_midi).sign()
+    return torch.where(
+        frames < slides.middle,
+        slides.from_midi + direction * slides.out_st * leaving**_EASING,
+        slides.to_midi - direction * slides.in_st * arriving**_EASING,
+    )
+
+
+def _marked(frames: Frames, changes: NoteChanges, slides: _Slides, chance: Tensor) -> Frames:
+    """With each slide on its frames, and its pitch there unless the curve shows it already."""
+    first = (slides.start.long() - _REACH_FRAMES).maximum(2 * changes.earliest + 1)
+    stop = (slides.end.long() + _REACH_FRAMES).minimum(2 * changes.latest)
+    frame, owner = spread(Runs(first, stop))
+    at, own = (changes.row[owner], frame), _Slides(*(field[owner] for field in slides))
+    voiced = frames.f0_hz[at] > 0
+    tracked_midi, heard_midi = hz_to_midi(frames.f0_hz[at].clamp(min=1)), _pitch_of(own, frame)
+    inside = (frame >= own.start.floor()) & (frame <= own.end.ceil())
+
+    def total(values: Tensor) -> Tensor:
+        return torch.zeros_like(chance).index_add(0, owner, values.to(chance))[owner]
+
+    missed = ~_is_shown(own, tracked_midi, heard_midi, lambda mask: total(mask & inside))
+    # The drawn slide sets out from wherever the vibrato had taken the tracked curve.
+    error_st = tracked_midi - heard_midi
+    astray = error_st.abs() > _ASTRAY_ST
+    edges = (own.start.floor(), own.end.ceil())
+    start_st, end_st = (total(error_st * ((frame == edge) & ~astray)) for edge in edges)
+    along = ((frame - own.start) / (own.end - own.start)).clamp(0, 1)
+    heard_midi = heard_midi + start_st * (1 - along) ** 3 + end_st * along**3
+    drawn = missed & (inside | astray) | (inside & ~voiced)
+    region = (frame >= own.start - _MARGIN_FRAMES) & (frame <= own.end + _MARGIN_FRAMES)
+
+    def with_values(field: Tensor, values: Tensor, where: Tensor) -> Tensor:
+        return field.index_put(at, values.to(field).where(where, field[at]))
+
+    return frames._replace(
+        f0_hz=with_values(frames.f0_hz, midi_to_hz(heard_midi), drawn),
+        slide_chance=with_values(frames.slide_chance, chance[owner], region),
+        slide_type=with_values(frames.slide_type, own.slide_type, region),
+    )
+
+
+def _is_shown(
+    own: _Slides, tracked_midi: Tensor, heard_midi: Tensor, count: Callable[[Tensor], Tensor]
+) -> Tensor:
+    """Whether the tracked curve passes through the pitches that were slid, and not the others.
+
+    ``count`` gives each frame the number of its slide's frames that a mask is true on.
+    """
+    interval_st = (own.to_midi - own.from_midi).abs()
+    reach_st = (interval_st / 5).clamp(max=_NOTE_REACH_ST)
+    tracked_st, heard_st = (
+        (pitch_midi - own.from_midi) * (own.to_midi - own.from_midi).sign()
+        for pitch_midi in (tracked_midi, heard_midi)
+    )
+
+    def frames_between(travel_st: Tensor, low_st: Tensor, high_st: Tensor) -> Tensor:
+        return count((travel_st > low_st) & (travel_st < high_st))
+
+    jump_st = (own.out_st + 2 * _NOTE_REACH_ST, interval_st - own.in_st - 2 * _NOTE_REACH_ST)
+    shown = frames_between(tracked_st, *jump_st) <= _MOST_JUMPING_FRAMES
+    shown &= count((tracked_st < -_ASTRAY_ST) | (tracked_st > interval_st + _ASTRAY_ST)) <= 2
+    out_st = (reach_st, own.out_st + reach_st)
+    in_st = (interval_st - own.in_st - reach_st, interval_st - reach_st)
+    for side in (out_st, in_st):
+        shown &= frames_between(tracked_st, *side) >= _SHOWN_SHARE * frames_between(heard_st, *side)
+    return shown
