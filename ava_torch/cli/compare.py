@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from ava_torch.corpus.comparison import Comparison
     from ava_torch.corpus.groups import Member
     from ava_torch.corpus.players import Groups
+    from ava_torch.corpus.study import Edition
 
 _MOST_REMARKS = 10
+_MOST_MATCHES = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +39,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the folder for the results, or the report's own name if it ends in .html "
         "(default: %(default)s)",
     )
+    add = parser.add_argument_group("note by note").add_argument
+    add(
+        "--score",
+        type=Path,
+        metavar="SCORE",
+        help="the MusicXML or MIDI score that all the recordings play; one group is then enough",
+    )
+    add(
+        "--bars",
+        metavar="BARS",
+        help="the bars to show, such as 1-4,17 or all (default: a short piece whole, and of a long "
+        "one the passages where players differ most)",
+    )
+    add(
+        "--part",
+        type=int,
+        metavar="N",
+        help="which part of the score is played, from 1 (default: the one that fits best)",
+    )
     add = parser.add_argument_group("who plays, and when").add_argument
     add(
         "--recordings",
@@ -52,9 +73,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ava_torch.corpus.comparison import TABLES, compare_players
     from ava_torch.corpus.groups import find_members, grouped_by, name_groups, with_facts
-    from ava_torch.io.atomic import write_all
+    from ava_torch.corpus.study import MARKED_SCORES, NOTES_TABLE, read_edition
     from ava_torch.io.guard import guard_folder, guard_outputs
-    from ava_torch.io.keeping import keeping
+    from ava_torch.io.keeping import write_keeping
     from ava_torch.plot.report import write_report
 
     report = args.output if args.output.suffix == ".html" else args.output / "report.html"
@@ -63,9 +84,14 @@ def run(args: argparse.Namespace) -> int:
     places = [report, folder / "analyses", *(path for paths in groups.values() for path in paths)]
     if args.by and not args.recordings:
         raise UsageError("--by names a column of the table of recordings. Add --recordings.")
-    if len(groups) < 2 and not args.recordings:
-        raise UsageError("a comparison needs two groups, such as two folders, or --recordings.")
-    given = [args.recordings] if args.recordings else []
+    if not args.score and (args.bars is not None or args.part is not None):
+        raise UsageError("--bars and --part are those of a score. Add --score.")
+    given = [path for path in (args.recordings, args.score) if path]
+    if len(groups) < 2 and not given:
+        raise UsageError(
+            "a comparison needs two groups, such as two folders, or else --score or --recordings."
+        )
+    edition = read_edition(args.score, args.bars, args.part) if args.score else None
     loader = analysing.loader_from(args, places)
     members = list(find_members(groups, [folder / "analyses", *given], loader))
     if args.recordings:
@@ -73,22 +99,31 @@ def run(args: argparse.Namespace) -> int:
     if args.by:
         members = grouped_by(members, args.by, args.recordings)
     outputs = [report, *(folder / name for name in TABLES)]
-    guard_outputs(outputs, [*given, *(member.input.path for member in members)])
+    if edition:
+        guard_folder(folder / MARKED_SCORES)
+        outputs.append(folder / NOTES_TABLE)
+    inputs = [*given, *(member.input.path for member in members)]
+    guard_outputs(outputs, inputs)
 
     problems: list[str] = []
     try:
-        comparison = compare_players(_players(members, folder / "analyses", places, args, problems))
+        players = _players(members, edition, folder / "analyses", places, args, problems)
     finally:
         for problem in problems:
             tell(problem)
+    comparison = compare_players(players, edition)
     remarks = [f"Left out: {problem}" for problem in problems[:_MOST_REMARKS]]
     remarks += [f"{len(problems)} files were left out in all."] * (len(problems) > _MOST_REMARKS)
     for repeat in comparison.repeats:
         tell(repeat)
-    page = partial(write_report, comparison, remarks=remarks)
-    with keeping(*outputs):
-        write_all({folder: comparison.write_tables, report: page})
+    files = {folder / name: write for name, write in comparison.files().items()}
+    # The marked scores are named after the performances, which are known only now.
+    guard_outputs(files.keys() - outputs, inputs, rendering=True)
+    write_keeping({**files, report: partial(write_report, comparison, remarks=remarks)})
     if not args.quiet:
+        if edition:
+            _print_matches(comparison)
+            outputs.append(folder / MARKED_SCORES / "*.musicxml")
         _print_summary(comparison)
         print("Results:", *map(printable, outputs), sep="\n  ")
     return int(bool(problems))
@@ -96,6 +131,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _players(
     members: Sequence[Member],
+    edition: Edition | None,
     cache: Path,
     places: Sequence[Path],
     args: argparse.Namespace,
@@ -104,6 +140,7 @@ def _players(
     """Analyse what has no analysis yet, and pool each player's. Failures go to ``problems``."""
     from ava_torch.corpus.players import Entry, pool_player
     from ava_torch.corpus.run import analyze_corpus
+    from ava_torch.corpus.study import on_the_score
     from ava_torch.io.analysis import read_analysis
     from ava_torch.io.kinds import Kind
 
@@ -119,7 +156,8 @@ def _players(
             path, name, _ = member.input
             try:
                 analysis = outcomes[name].load() if name in outcomes else read_analysis(path)
-                yield Entry(analysis, member.source, member.facts)
+                entry = Entry(analysis, member.source, member.facts)
+                yield on_the_score(entry, edition, path) if edition else entry
             except AvaError as error:
                 problems.append(str(error))
 
@@ -134,6 +172,18 @@ def _players(
         if not groups[group]:
             raise AvaError(f"no file of the group {group!r} can be used. See the errors above.")
     return groups
+
+
+def _print_matches(comparison: Comparison) -> None:
+    from ava_torch.corpus.study import versions_of
+    from ava_torch.following import describe
+
+    versions = versions_of(comparison.groups)
+    for version in versions[:_MOST_MATCHES]:
+        print(printable(f"{version.label}: {' '.join(describe(version.rendition.match))}"))
+    if len(versions) > _MOST_MATCHES:
+        print(f"The report says what the other {len(versions) - _MOST_MATCHES} play.")
+    print()
 
 
 def _print_summary(comparison: Comparison) -> None:

@@ -1,7 +1,7 @@
 """Compare the playing of groups, after chapter 6 of Yang's thesis."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, combinations
 from os import PathLike
@@ -31,6 +31,14 @@ from ava_torch.corpus.players import (
     pooled,
 )
 from ava_torch.corpus.statistics import Description, Verdict, describe
+from ava_torch.corpus.study import (
+    NOTES_TABLE,
+    Edition,
+    marked_scores,
+    notes_sheet,
+    on_the_score,
+    read_edition,
+)
 from ava_torch.corpus.trends import Trend, trends
 from ava_torch.io.atomic import write_all
 from ava_torch.io.tables.recordings import read_recordings
@@ -95,10 +103,11 @@ class MainFindings(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The players of each group, and the tests between the groups."""
+    """The players of each group, the tests between the groups, and the score if there is one."""
 
     groups: Groups
     findings: tuple[Finding, ...]
+    edition: Edition | None = None
 
     @property
     def differences(self) -> tuple[Difference, ...]:
@@ -142,7 +151,15 @@ class Comparison:
         )
 
     def write_tables(self, folder: str | PathLike[str]) -> None:
-        """Write the groups, the players, their performances and every test, as CSV files."""
+        """Write the groups, the players, their performances and every test, as CSV files.
+
+        With a score, also write ``notes.csv``, and in ``scores/`` a MusicXML file for each
+        performance, with its slides and vibratos marked.
+        """
+        write_all({Path(folder, name): write for name, write in self.files().items()})
+
+    def files(self) -> dict[str, Callable[[Path], None]]:
+        """The name of each file of `write_tables`, and a function that writes it to a path."""
         tables = (
             sheets.of_groups(self.groups),
             sheets.of_players(self.groups),
@@ -152,20 +169,36 @@ class Comparison:
             sheets.of_performances(self.groups),
             sheets.of_records(Trend, self.trends),
         )
-        write_all({Path(folder, n): own.write for n, own in zip(TABLES, tables, strict=True)})
+        files: dict[str, Callable[[Path], None]] = {
+            name: sheet.write for name, sheet in zip(TABLES, tables, strict=True)
+        }
+        if self.edition:
+            files[NOTES_TABLE] = notes_sheet(self.groups).write
+            files |= marked_scores(self.groups, self.edition)
+        return files
 
 
 def compare(
-    groups: Mapping[str, Group], *, recordings: str | PathLike[str] | None = None
+    groups: Mapping[str, Group],
+    *,
+    recordings: str | PathLike[str] | None = None,
+    score: str | PathLike[str] | None = None,
+    bars: str | None = None,
+    part: int | None = None,
 ) -> Comparison:
     """Describe groups of players and test their differences.
 
     Args:
         groups: By name, either each player's analyses by the player's name, or a plain list
-            of analyses, each of which then counts as one player. With ``recordings``, one group
-            is enough.
+            of analyses, each of which then counts as one player. With ``recordings`` or
+            ``score``, one group is enough.
         recordings: A CSV file with a row for each analysis's ``source``, and such columns as
             player, year or school. The players that it names take the place of any others.
+        score: A MusicXML or MIDI file of the piece that they all play. The tables and the report
+            then compare them note by note, and only what matches the score is counted.
+        bars: The bars that the report shows, such as ``"1-4,17"`` or ``"all"``. By default it
+            shows a short piece whole, and of a long one the passages where players differ most.
+        part: Which of the score's pitched parts they play, from 1; by default the one that fits.
 
     Returns:
         The players, and every test between the groups.
@@ -175,20 +208,28 @@ def compare(
         >>> comparison.describe("vibrato_rate_hz", "erhu").median > 5
         True
     """
-    if len(groups) < (1 if recordings else 2):
-        raise UsageError("a comparison needs at least two groups, or a table of recordings.")
+    if len(groups) < (1 if recordings or score else 2):
+        raise UsageError(
+            "a comparison needs at least two groups, a score or a table of recordings."
+        )
+    if not score and (bars is not None or part is not None):
+        raise UsageError("bars and part are those of a score. Give the score too.")
+    edition = read_edition(score, bars, part) if score else None
     entries = {name: _entries(group) for name, group in groups.items()}
     if recordings:
         entries = _with_facts(entries, recordings)
-    return compare_players(
-        {
-            name: tuple(pool_player(name, player, own) for player, own in players)
-            for name, players in entries.items()
-        }
-    )
+
+    def placed(own: Iterable[Entry]) -> Iterable[Entry]:
+        return (on_the_score(entry, edition, entry.source) for entry in own) if edition else own
+
+    pooled_groups = {
+        name: tuple(pool_player(name, player, placed(own)) for player, own in players)
+        for name, players in entries.items()
+    }
+    return compare_players(pooled_groups, edition)
 
 
-def compare_players(players: Groups) -> Comparison:
+def compare_players(players: Groups, edition: Edition | None = None) -> Comparison:
     """``compare``, for players whose analyses are pooled already."""
     for name, members in players.items():
         if not members:
@@ -196,7 +237,7 @@ def compare_players(players: Groups) -> Comparison:
     between = [_ks_of_events, _anova_of_events, _anova_of_players] if len(players) > 1 else []
     families = [*between, _humps_against_length]
     findings = [finding for family in families for finding in _corrected(list(family(players)))]
-    return Comparison(players, tuple(findings))
+    return Comparison(players, tuple(findings), edition)
 
 
 def player_figures(players: Iterable[Player], measure: Measure, summary: str) -> Values:

@@ -20,6 +20,7 @@ from ava_torch.core.records import (
     Vibrato,
 )
 from ava_torch.core.wording import summarise
+from ava_torch.corpus.renditions import Rendition
 from ava_torch.io.tables.recordings import Fact, Facts
 
 Values = NDArray[np.float64]
@@ -153,6 +154,7 @@ class Take:
         facts: Its row in the user's table of recordings.
         vibrato_s: The time with a pitch that lies in a vibrato.
         figures: How often, and the mean of each other measure; NaN where there is none.
+        rendition: Its written notes, if the comparison has a score.
     """
 
     source: str
@@ -163,6 +165,7 @@ class Take:
     vibratos: int
     portamenti: int
     figures: Mapping[Measure, float] = field(default_factory=dict)
+    rendition: Rendition | None = None
 
     @property
     def player(self) -> str:
@@ -230,6 +233,7 @@ class Entry(NamedTuple):
     analysis: Analysis
     source: str
     facts: Facts
+    rendition: Rendition | None = None
 
 
 def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
@@ -289,6 +293,7 @@ def _take(entry: Entry, measured: Mapping[Measure, Sequence[float]]) -> Take:
         notes=len(analysis.notes),
         vibratos=len(analysis.vibratos),
         portamenti=len(analysis.portamenti),
+        rendition=entry.rendition,
     )
     means = {}
     for measure, own in measured.items():

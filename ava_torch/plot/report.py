@@ -1,12 +1,10 @@
 """A comparison as one HTML file that needs no network, no script and no other file."""
 
-from base64 import b64encode
 from collections.abc import Sequence
 from itertools import groupby
 from os import PathLike
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import SLIDE_TYPES
@@ -25,7 +23,8 @@ from ava_torch.corpus.statistics import describe
 from ava_torch.corpus.trends import Trend
 from ava_torch.io.atomic import atomic_path
 from ava_torch.plot import comparison as figures
-from ava_torch.plot.theme import render_figure, theme
+from ava_torch.plot.score_pages import score_pages
+from ava_torch.plot.theme import data_url, theme
 from ava_torch.plot.trends import plot_trends
 
 
@@ -33,6 +32,8 @@ def write_report(
     comparison: Comparison, path: str | PathLike[str], *, remarks: Sequence[str] = ()
 ) -> None:
     """Write the tables, figures and tests of a comparison as one HTML page.
+
+    A comparison on a score is engraved there if the ``scores`` extra is installed.
 
     Args:
         comparison: From `ava_torch.corpus.compare`.
@@ -48,19 +49,20 @@ def write_report(
     groups, trends = comparison.groups, comparison.trends
     with theme():
         pictures = {
-            "players": _svg(figures.plot_group_boxes(groups)),
+            "players": data_url(figures.plot_group_boxes(groups)),
             "envelopes": {
-                event: _svg(figures.plot_envelopes(groups, event)) for event in EVENT_KINDS
+                event: data_url(figures.plot_envelopes(groups, event)) for event in EVENT_KINDS
             },
             "boxes": {
-                event: _svg(figures.plot_player_boxes(groups, event)) for event in EVENT_KINDS
+                event: data_url(figures.plot_player_boxes(groups, event)) for event in EVENT_KINDS
             },
-            "pitch": _svg(figures.plot_pitch_histograms(groups)),
+            "pitch": data_url(figures.plot_pitch_histograms(groups)),
             "trends": {
-                column: _svg(plot_trends(groups, list(own)))
+                column: data_url(plot_trends(groups, list(own)))
                 for column, own in groupby(trends, lambda trend: trend.column)
             },
         }
+        on_score = score_pages(groups, comparison.edition) if comparison.edition else None
     environment = Environment(
         loader=PackageLoader("ava_torch.plot"),
         autoescape=True,
@@ -84,6 +86,7 @@ def write_report(
         most_drawn=figures.MOST_PLAYERS_DRAWN,
         few_events=figures.FEWEST_FOR_ENVELOPE,
         pictures=pictures,
+        on_score=on_score,
         remarks=[*comparison.repeats, *remarks],
         warnings=[words for players in groups.values() for p in players for words in p.warnings],
         version=__version__,
@@ -96,11 +99,6 @@ def _how_often_first(findings: Sequence[Difference] | Sequence[Trend]) -> list[D
     frequencies = {measure.name for measure in FREQUENCIES}
     listed: list[Difference | Trend] = [*findings]
     return sorted(listed, key=lambda found: found.measure not in frequencies)
-
-
-def _svg(figure: Figure) -> str:
-    """As a data URL: inline, the figures' element ids would collide."""
-    return "data:image/svg+xml;base64," + b64encode(render_figure(figure, "svg")).decode()
 
 
 def _figure(value: float | None) -> str:

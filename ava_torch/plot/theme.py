@@ -9,6 +9,7 @@ Build and save a figure inside ``with theme():``::
 """
 
 import threading
+from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
@@ -106,6 +107,11 @@ def render_figure(figure: Figure, image_format: str) -> bytes:
     image = BytesIO()
     figure.savefig(image, format=image_format, metadata=_METADATA[image_format])
     return image.getvalue()
+
+
+def data_url(figure: Figure) -> str:
+    """For an image in a page. As inline SVG, the ids of several figures would collide."""
+    return "data:image/svg+xml;base64," + b64encode(render_figure(figure, "svg")).decode()
 
 
 def save_figure(figure: Figure, path: str | PathLike[str]) -> None:

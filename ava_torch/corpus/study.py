@@ -1,0 +1,238 @@
+"""The performances of a comparison, side by side on their score."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from ava_torch.core.errors import UsageError, file_error
+from ava_torch.core.match import MatchedNote
+from ava_torch.corpus import sheets
+from ava_torch.corpus.excerpts import Tally, in_pages, most_different, named_bars, tally_notes
+from ava_torch.corpus.players import Entry, Groups, Player, Take, in_words
+from ava_torch.corpus.renditions import (
+    NoteAsPlayed,
+    Rendition,
+    followed,
+    rendition_of,
+    within_the_score,
+)
+from ava_torch.corpus.trends import numeric_columns
+from ava_torch.ensemble.align import ScoreMismatch
+from ava_torch.following.line import parts_to_follow
+from ava_torch.following.rows import COLUMNS
+from ava_torch.io.musicxml.marks import write_marked
+from ava_torch.io.musicxml.notation import Notation, read_notation
+from ava_torch.io.scores import read_score
+from ava_torch.io.text import PathLike
+from ava_torch.score.model import Score
+
+NOTES_TABLE, MARKED_SCORES = "notes.csv", "scores"
+
+_LONGEST_STEM = 60  # In characters, of up to four bytes each.
+
+
+@dataclass(frozen=True)
+class Edition:
+    """The score that performances are compared on, as notes and as print.
+
+    Attributes:
+        chosen_bars: The indices of the bars that the user wants to see, if they named any.
+        part: Which of its pitched parts is played, from 1, if the user said so.
+    """
+
+    name: str
+    score: Score
+    notation: Notation
+    chosen_bars: tuple[range, ...]
+    part: int | None
+
+
+def read_edition(path: PathLike, bars: str | None = None, part: int | None = None) -> Edition:
+    score = read_score(path)
+    if not score.notes:
+        raise file_error(path, "the score has no notes", "Choose another score")
+    parts = parts_to_follow(score)
+    if part is not None and not 1 <= part <= len(parts):
+        raise UsageError(f"{path} has no part {part}. Choose from 1 to {len(parts)}.")
+    chosen = named_bars(bars, score.bars) if bars is not None else []
+    notation = read_notation(path, replace(score, parts=parts))
+    return Edition(Path(path).name, score, notation, tuple(chosen), part)
+
+
+def on_the_score(entry: Entry, edition: Edition, path: PathLike) -> Entry:
+    """With its written notes, and without what the score does not hold. Errors name ``path``."""
+    try:
+        analysis = followed(entry.analysis, edition.score, edition.part)
+    except ScoreMismatch as error:
+        cause = f"does not follow {edition.name}: {error}"
+        raise file_error(path, cause, "Check that it is a performance of that score") from None
+    assert analysis.match is not None
+    return entry._replace(
+        analysis=within_the_score(analysis, analysis.match),
+        rendition=rendition_of(analysis, analysis.match),
+    )
+
+
+class Version(NamedTuple):
+    """A performance in a comparison.
+
+    Attributes:
+        label: A short name that no other performance there has.
+        marked_score: The path of its MusicXML file, from the folder of the results.
+    """
+
+    label: str
+    marked_score: str
+    player: Player
+    take: Take
+    rendition: Rendition
+
+    @property
+    def part(self) -> str:
+        """As the tables of ``ava analyze`` name it."""
+        return f"part{self.rendition.match.part}"
+
+
+class Reading(NamedTuple):
+    """One time that a performance goes through an excerpt, with its notes by their ids."""
+
+    version: Version
+    pass_number: int
+    notes: dict[str, NoteAsPlayed]
+
+    @property
+    def label(self) -> str:
+        """A later time follows the first in every figure, so it need not repeat the name."""
+        return self.version.label if self.pass_number == 1 else f"time {self.pass_number}"
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Some bars of one part, by their indices, as each performance plays them.
+
+    Attributes:
+        notes: The written notes that any of them is due to play, in the written order.
+    """
+
+    bars: range
+    notes: tuple[MatchedNote, ...]
+    readings: tuple[Reading, ...]
+
+
+@dataclass(frozen=True)
+class PartStudy:
+    """The performances of one part of the score, and the excerpts in which to show them."""
+
+    name: str
+    versions: tuple[Version, ...]
+    tallies: dict[str, Tally]
+    excerpts: tuple[Excerpt, ...]
+
+    @property
+    def is_shown_whole(self) -> bool:
+        return self.tallies.keys() <= {note.id for own in self.excerpts for note in own.notes}
+
+
+def versions_of(groups: Groups) -> list[Version]:
+    """By group, and then by the first numeric column of the table of recordings, such as year."""
+    players = [player for members in groups.values() for player in members]
+    column = next(iter(sorted(numeric_columns(players), key=lambda c: "year" not in c.lower())), "")
+    order = {group: place for place, group in enumerate(groups)}
+
+    def rank(version: Version) -> tuple[int, float]:
+        number = version.take.facts.get(column)
+        return order[version.player.group], number if isinstance(number, float) else float("inf")
+
+    def labels(version: Version) -> list[str]:
+        """From the shortest on."""
+        source, number = version.take.source, in_words(version.take.facts.get(column))
+        stem = re.sub(r"\.\w{2,5}$", "", source)
+        named = f"{version.take.player} {number}".strip() if version.take.player else stem
+        return [named, stem, source, f"{version.player.group}/{source}"]
+
+    versions = [
+        Version("", "", player, take, take.rendition)
+        for player in players
+        for take in player.takes
+        if take.rendition
+    ]
+    uses = Counter(label for version in versions for label in set(labels(version)))
+    named, used_labels, used_stems = [], set[str](), set[str]()
+    for version in sorted(versions, key=rank):
+        label = _unused(min(labels(version), key=uses.__getitem__), used_labels)
+        stem = re.sub(r"[^\w .-]", "_", label)[-_LONGEST_STEM:].strip(" .") or "performance"
+        file = f"{MARKED_SCORES}/{_unused(stem, used_stems)}.musicxml"
+        named.append(version._replace(label=label, marked_score=file))
+    return named
+
+
+def part_studies(groups: Groups, edition: Edition) -> Iterator[PartStudy]:
+    versions, score = versions_of(groups), edition.score
+    for number, part in enumerate(parts_to_follow(score), 1):
+        if not (own := [v for v in versions if v.rendition.match.part == number]):
+            continue
+        people: dict[object, list[Rendition]] = {}
+        for version in own:
+            people.setdefault(version.take.player or version.player, []).append(version.rendition)
+        tallies = tally_notes(list(people.values()))
+        # The takes of a single player can still be compared with each other.
+        apart = tallies if len(people) > 1 else tally_notes([[v.rendition] for v in own])
+        runs = edition.chosen_bars or most_different(list(apart.values()), score.bars)
+        pages = (page for run in runs for page in in_pages(run, tallies.values(), score.bars))
+        excerpts = (_excerpt(own, page, score) for page in pages)
+        yield PartStudy(part.name or f"Part {number}", tuple(own), tallies, tuple(excerpts))
+
+
+def notes_sheet(groups: Groups) -> sheets.Sheet:
+    """The rows of ``ava analyze``'s table of notes, with who plays them."""
+    rows = []
+    for version in versions_of(groups):
+        recording = [version.take.source, version.part]
+        player = [version.player.group, version.player.name]
+        for note in version.rendition.notes:
+            rows.append(([*recording, *note.row.as_dict().values(), *player], version.take.facts))
+    return sheets.with_facts(["source", "part", *COLUMNS, "group", "player"], rows, groups)
+
+
+def marked_scores(groups: Groups, edition: Edition) -> dict[str, Callable[[Path], None]]:
+    """For each performance, the path of its MusicXML file among the results, and its writer."""
+    return {
+        version.marked_score: partial(
+            write_marked,
+            notation=edition.notation,
+            marks=list(version.rendition.marks()),
+            title=version.label,
+        )
+        for version in versions_of(groups)
+    }
+
+
+def _unused(name: str, used: set[str]) -> str:
+    """The name, with a number if it is needed. Some file systems do not tell the cases apart."""
+    names = (f"{name} {number}" if number > 1 else name for number in count(1))
+    unused = next(own for own in names if own.casefold() not in used)
+    used.add(unused.casefold())
+    return unused
+
+
+def _excerpt(versions: Sequence[Version], bars: range, score: Score) -> Excerpt:
+    readings = tuple(_readings(versions, bars, score))
+    written = {name: note.written for own in readings for name, note in own.notes.items()}
+    # Grace notes have the position of their main note, and no length.
+    notes = sorted(written.values(), key=lambda note: (note.position, note.length > 0))
+    return Excerpt(bars, tuple(notes), readings)
+
+
+def _readings(versions: Sequence[Version], bars: range, score: Score) -> Iterator[Reading]:
+    start, end = float(score.bars[bars[0]].start), float(score.bars[bars[-1]].end)
+    for version in versions:
+        passes: dict[int, dict[str, NoteAsPlayed]] = {}
+        for note in version.rendition.notes:
+            if start <= note.written.position < end:
+                passes.setdefault(note.written.pass_number, {})[note.written.id] = note
+        yield from (Reading(version, number, passes[number]) for number in sorted(passes))
