@@ -1,4 +1,7 @@
-"""``ava demo``: play a melody plainly and as an erhu player would, then analyse what was played."""
+"""``ava demo``: play a melody plainly and as an erhu player would, then analyse what was played.
+
+It also writes a score and several performances of it, for ``ava compare``.
+"""
 
 import argparse
 from pathlib import Path
@@ -7,12 +10,19 @@ from tempfile import TemporaryDirectory
 from ava_torch.cli.main import main
 
 _SEED = 0
+_RECORD_RATE = 22050
 _FILES = {
     "plain.wav": "a violin, as written (also plain.mid)",
     "violin.wav": "the same violin, with an erhu player's expression (also erhu.mid)",
     "erhu.wav": "the same on the erhu",
     "accompanied.wav": "the erhu over chords, in a hall and through hiss",
     "transfer.png": "the pitch, as written and as played",
+}
+_RECORDS, _TABLE, _SCORE = "records", "records.csv", "melody.musicxml"
+_STUDY = {
+    _RECORDS: "six made-up performances on the violin, for ava compare",
+    _TABLE: "the player and the year of each",
+    _SCORE: "their score",
 }
 
 
@@ -30,9 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     folder: Path = args.output
     render_melody(folder)
+    render_study(folder)
     print("Mo Li Hua (Jasmine Flower), a traditional melody, on the learned instruments:")
-    for name, what in _FILES.items():
-        print(f"  {folder / name}{' ' * (max(map(len, _FILES)) - len(name))}  {what}")
+    files = _FILES | _STUDY
+    for name, what in files.items():
+        print(f"  {folder / name}{' ' * (max(map(len, files)) - len(name))}  {what}")
     print("\nThe erhu, alone and accompanied, analysed from the sound:", flush=True)
     sounds = (str(folder / name) for name in ("erhu.wav", "accompanied.wav"))
     return main(["analyze", "--plot", "--workers=1", f"--output={folder}", "--", *sounds])
@@ -70,3 +82,29 @@ def render_melody(folder: Path) -> None:
         mix = accompanied(read_audio(folder / "erhu.wav").mono(), SAMPLE_RATE)
         write_audio(folder / "accompanied.wav", Audio(mix[None], SAMPLE_RATE))
         plot_transfer(plain.curve, erhu.curve, folder / "transfer.png", titles=titles)
+
+
+def render_study(folder: Path) -> None:
+    """Write the performances to compare, the table of them, and their score."""
+    from ava_torch.io.audio.files import Audio, write_audio
+    from ava_torch.io.guard import guard_folder, guard_outputs
+    from ava_torch.io.keeping import keeping
+    from ava_torch.io.musicxml.writer import document_of, write_document
+    from ava_torch.io.tables.writer import write_table
+    from ava_torch.synthesis import load_instrument
+    from ava_torch.transfer import strokes_to_audio
+    from ava_torch.transfer.jasmine import jasmine_score
+    from ava_torch.transfer.jasmine_players import PLAYERS
+
+    guard_folder(folder / _RECORDS)
+    records = {folder / _RECORDS / f"{own.name}_{own.year}.mp3": own for own in PLAYERS}
+    outputs = [*records, folder / _TABLE, folder / _SCORE]
+    guard_outputs(outputs, [], rendering=True)
+    violin = load_instrument("violin")
+    with keeping(*outputs):
+        for path, player in records.items():
+            samples = strokes_to_audio(player.play(), _RECORD_RATE, instrument=violin)
+            write_audio(path, Audio(samples[None], _RECORD_RATE))
+        rows = [(path.name, f"Player {own.name}", own.year) for path, own in records.items()]
+        write_table(folder / _TABLE, ("file", "player", "year"), rows)
+        write_document(folder / _SCORE, document_of(jasmine_score()))

@@ -10,6 +10,7 @@ import numpy as np
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.io.limits import MAX_HOP_S, MAX_TEXT_BYTES
 from ava_torch.io.options import (
+    ANALYSIS_SUFFIX,
     DEFAULT_OPTIONS,
     MIDI_SUFFIXES,
     MUSICXML_SUFFIXES,
@@ -36,8 +37,6 @@ from ava_torch.io.text import (
     refuse_session,
     tidy,
 )
-
-ANALYSIS_SUFFIX = ".ava.json"
 
 _HEAD_BYTES = 16_384
 MEDIA_SUFFIX = re.compile(

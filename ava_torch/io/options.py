@@ -8,6 +8,7 @@ from ava_torch.core.errors import UsageError
 RESULTS = Path("ava-results")
 """Where analyses go by default, and so where corrections are always looked for."""
 
+ANALYSIS_SUFFIX = ".ava.json"
 MIDI_SUFFIXES = (".mid", ".midi")
 MUSICXML_SUFFIXES = (".musicxml", ".mxl")
 AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".mp3")

@@ -40,7 +40,7 @@ def draw_staves(
     ties: Mapping[str, Sequence[str]],
     name: str,
 ) -> str:
-    """One line of the score as SVG, to stand in a page. No other drawing there may have ``name``."""
+    """One line of the score as SVG for a page, where no other drawing may have this ``name``."""
     labels = [legible(shortened(reading.label)) for reading in readings]
     margin = max(map(len, labels), default=0) * _LETTER_WIDTH + 2 * SPACE
     top = system.ink.top - _WAVE_ROOM

@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple, TypeAlias
 
 from ava_torch.core.errors import file_error
-from ava_torch.io.kinds import ANALYSIS_SUFFIX
+from ava_torch.io.options import ANALYSIS_SUFFIX
 from ava_torch.io.tables.delimited import MISSING, Table, is_number
 from ava_torch.io.tables.workbook import is_workbook, sheet_texts
 from ava_torch.io.text import PathLike, quoted, read_head, read_text, say_passed_over
