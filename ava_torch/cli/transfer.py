@@ -12,10 +12,12 @@ from ava_torch.cli.progress import progress_bar
 from ava_torch.cli.terminal import printable, tell
 from ava_torch.core.errors import UsageError
 from ava_torch.core.events import EVENT_KINDS
+from ava_torch.io.options import AUDIO_SUFFIXES
 
 if TYPE_CHECKING:
     from ava_torch.analysis.load import Loader
     from ava_torch.core.records import Analysis
+    from ava_torch.score import Part
     from ava_torch.transfer import Style
 
 _OWN = "own"
@@ -57,6 +59,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="--style is a performance of the same melody: copy how it plays each note",
     )
     add(
+        "--timing",
+        action="store_true",
+        help="with --note-for-note, give a score that performance's rubato too",
+    )
+    add(
         "--track",
         type=int,
         action="append",
@@ -70,19 +77,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     rendering.check_outputs(args, [args.target, Path(args.style)])
+    if args.timing and not args.note_for_note:
+        raise UsageError("--timing copies the rubato of one performance. Add --note-for-note.")
 
     from ava_torch.io.kinds import Kind, kind_of
     from ava_torch.io.scores import read_score
     from ava_torch.synthesis import load_instrument
-    from ava_torch.transfer import play_score, restyle
+    from ava_torch.transfer import copy_timing, play_score, restyle
     from ava_torch.transfer.perform import check_options
     from ava_torch.transfer.render import Played, PlayedCurve, PlayedScore
+    from ava_torch.transfer.score import chosen_parts
 
     check_options(args.amount, args.seed)
     loader = analysing.loader_from(args, [args.output, Path(args.style)])
     kind = kind_of(args.target, loader.reading)
     if args.track and kind != Kind.SCORE:
         raise UsageError(f"--track chooses among the tracks of a score; {args.target} is none.")
+    if args.timing and kind != Kind.SCORE:
+        tell(f"--timing is for scores, so {args.target} keeps its own timing.")
     style, model = _style(args, loader)
     options: dict[str, Any] = {
         "amount": args.amount,
@@ -108,11 +120,28 @@ def run(args: argparse.Namespace) -> int:
             raise UsageError(f"--style {_OWN} is for recordings. Choose a style for the score.")
         else:
             score, tracks = read_score(args.target), {number - 1 for number in args.track or ()}
+            if args.timing and model:
+                score = copy_timing(score, model, tracks=tracks)
             bent_notes = play_score(score, style, tracks=tracks, **options)
+            _check_range(args, args.instrument or own_instrument, chosen_parts(score, tracks))
             played = PlayedScore(score, bent_notes, instrument)
         rendering.write(args, played, show)
     print(printable(f"Wrote {args.output}" + f" and {args.curve}" * bool(args.curve) + "."))
     return 0
+
+
+def _check_range(args: argparse.Namespace, instrument: str, parts: list[Part]) -> None:
+    """Warn of notes that are out of reach for the instrument that takes the parts' place."""
+    from ava_torch.score.instruments import COMPASSES, NAMED_COMPASSES
+    from ava_torch.transfer.unplayed import say_beyond
+
+    compass, name = None, ""
+    if args.program is not None:
+        compass, name = COMPASSES.get(args.program - 1), f"program {args.program}"
+    elif args.output.suffix.lower() in AUDIO_SUFFIXES:
+        compass, name = NAMED_COMPASSES.get(instrument), f"the {instrument}"
+    if compass:
+        say_beyond(compass, name, [p for p in parts if COMPASSES.get(p.program) != compass])
 
 
 def _style(args: argparse.Namespace, loader: Loader) -> tuple[Style | None, Analysis | None]:

@@ -23,9 +23,10 @@ from ava_torch.io.scores import read_score
 from ava_torch.score.legato import is_legato
 from ava_torch.score.lines import lines_of
 from ava_torch.score.model import Score, ScoreNote
+from ava_torch.score.realise import realised
 from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.transfer.score import chosen_parts
-from ava_torch.transfer.unplayed import say_unplayed
+from ava_torch.transfer.unplayed import say_out_of_range, say_unplayed
 
 MELODY_DIGEST = "melody_sha256"
 """In an analysis's provenance: which notes, at which times, it was drawn from."""
@@ -64,7 +65,7 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(path: Path) -> Sheet:
-    score = read_score(path)
+    score = realised(read_score(path))
     names = {part.track: part.name for part in score.parts}
     lines = enumerate(lines_of(chosen_parts(score)))
     sheet = Sheet(score, [_split(names[notes[0].track], number, notes) for number, notes in lines])
@@ -78,6 +79,7 @@ def kept_sheet(path: Path) -> Sheet:
     """Whatever replaces a score that the results folder keeps must clear this cache."""
     sheet = read_sheet(path)
     say_unplayed(sheet.score)
+    say_out_of_range(chosen_parts(sheet.score))
     return sheet
 
 

@@ -5,7 +5,7 @@ All places are positions in the written score, so a sign may stand in the middle
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
@@ -23,6 +23,14 @@ class Passage(NamedTuple):
 
     start: Fraction
     end: Fraction
+
+
+def with_shifts(order: Iterable[Passage]) -> Iterator[tuple[Passage, Fraction]]:
+    """Each passage, and what turns its positions into quarter notes of the playing."""
+    elapsed = Fraction(0)
+    for passage in order:
+        yield passage, elapsed - passage.start
+        elapsed += passage.end - passage.start
 
 
 class Repeat(NamedTuple):

@@ -48,6 +48,10 @@ COMPASSES = {
     110: Compass(55, 105),
 }
 
+# General MIDI has no erhu. This is its usual tuning, with the inner string at D.
+NAMED_COMPASSES = {"erhu": Compass(62, 98), "violin": COMPASSES[40]}
+"""Those of the instruments that are shipped."""
+
 # The first that matches counts, so a bass clarinet is found before a bass.
 _NAMES = {
     r"violonc|cello|\bvc|\bvlc|大提琴": 42,

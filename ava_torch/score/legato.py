@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ava_torch.core.span import Span
 from ava_torch.score.model import ScoreNote
+from ava_torch.score.written import Marking
 
 _LONGEST_GAP_S = 0.06
 _OVERLAP_S, _OVERLAP = 0.12, 0.4  # Players overlap their notes a little.
@@ -21,6 +22,8 @@ def is_legato(before: Span, note: Span) -> bool:
     """
     longest_s = _LONGEST_GAP_S
     if isinstance(before, ScoreNote):
+        if Marking.BREATH in before.markings:
+            return False
         early_s = min(_EARLY_RELEASE * (before.end_s - before.start_s), _EARLY_RELEASE_S)
         longest_s = max(longest_s, early_s)
     return note.start_s - before.end_s <= longest_s

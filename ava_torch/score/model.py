@@ -28,6 +28,13 @@ class Gain(NamedTuple):
     gain_db: float
 
 
+class Tie(NamedTuple):
+    """At ``time_s``, a note is tied over to the notehead ``written``."""
+
+    time_s: float
+    written: WrittenNote
+
+
 @dataclass(frozen=True, kw_only=True)
 class ScoreNote(Note):
     """A note of a score, on one of the times that it is played. Tied notes are one.
@@ -44,6 +51,7 @@ class ScoreNote(Note):
         slurred, glissando: Whether the score writes such a way into it from the note before.
         markings: Those of all the noteheads that are tied into it.
         written: Its first notehead, which has its identity, its bar and its beat.
+        ties: Its later noteheads.
         pass_number: 1 the first time that this notehead is played, 2 the second, and so on.
     """
 
@@ -59,6 +67,7 @@ class ScoreNote(Note):
     glissando: bool = False
     markings: frozenset[Marking] = frozenset()
     written: WrittenNote | None = field(default=None, compare=False, repr=False)
+    ties: tuple[Tie, ...] = field(default=(), compare=False, repr=False)
     pass_number: int = 1
 
     @property
@@ -122,10 +131,12 @@ class Score:
         bars: In the written order.
         form: The repeats, endings and jumps that are written.
         order: The passages of the written score that the parts' notes play, one after another.
-        tempi: In the written order.
+        tempi: The tempo marks, in the written order. An *a tempo* is one too.
         directions: The fermatas and gradual changes of tempo, which hold for all parts.
         other_markings: What else is written, and is on no note.
         key_switches: The notes of a MIDI file that tell a sampler how to play, and do not sound.
+        tempo_map: The tempi that give the notes their times, at quarter notes of the playing.
+        is_realised: Whether the parts' notes already play its ornaments, accents and breaths.
     """
 
     parts: tuple[Part, ...]
@@ -138,6 +149,8 @@ class Score:
     directions: tuple[Direction, ...] = ()
     other_markings: tuple[OtherMarking, ...] = ()
     key_switches: tuple[ScoreNote, ...] = ()
+    tempo_map: tuple[Tempo, ...] = field(default=(), repr=False)
+    is_realised: bool = False
 
     @property
     def pitched_parts(self) -> tuple[Part, ...]:

@@ -4,15 +4,15 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import groupby
 from typing import NamedTuple
 
-from ava_torch.score.clock import DEFAULT_QUARTER_S, Clock
-from ava_torch.score.form import Passage, ScoreTooLongError
-from ava_torch.score.model import MAX_DURATION_S, Part, Score, ScoreNote
-from ava_torch.score.written import Bar, Marking, Tempo, WrittenNote
+from ava_torch.score.clock import Clock
+from ava_torch.score.form import Passage, ScoreTooLongError, with_shifts
+from ava_torch.score.model import MAX_DURATION_S, Part, Score, ScoreNote, Tie
+from ava_torch.score.tempo import MOST_STEPS, clock_of, played_tempi
+from ava_torch.score.written import VIBRATOS, Bar, Marking, Tempo, WrittenNote
 
 MAX_NOTES = 1_000_000
 
@@ -38,76 +38,52 @@ class _Sounding:
     end: Fraction
     markings: frozenset[Marking]
     pass_number: int
+    tied: list["_Sounding"] = field(default_factory=list)
 
 
-def unfold(score: Score, order: Iterable[Passage]) -> Score:
+def unfold(score: Score, order: Iterable[Passage], tempi: Sequence[Tempo] | None = None) -> Score:
     """The score with the notes that its written ones give when they are played in this order.
 
-    The length is checked passage by passage, before any note is made.
+    ``tempi`` is a tempo map to use in place of the score's marks. If it is empty, the tempo is 120
+    throughout. The length is checked passage by passage, before any note is made.
     """
-    score = replace(score, order=tuple(_within_limits(score, order)), file=None)
-    clock = _clock(played_tempi(score))
+    score = replace(score, order=tuple(_within_limits(score, order)), file=None, is_realised=False)
+    score = replace(score, tempo_map=played_tempi(score) if tempi is None else tuple(tempi))
+    clock = clock_of(score.tempo_map)
     parts = (replace(part, notes=_notes(part, score.order, clock)) for part in score.parts)
     sounding = tuple(part for part in parts if part.notes)
     duration_s = max((note.end_s for part in sounding for note in part.notes), default=0.0)
+    _check_duration(duration_s)
     return replace(score, parts=sounding, duration_s=duration_s)
-
-
-def played_tempi(score: Score) -> list[Tempo]:
-    """The changes of tempo, at quarter notes from the start of the playing.
-
-    Going back restores the tempo that is written there. Skipping ahead keeps the present one.
-    """
-    positions = [tempo.position for tempo in score.tempi]
-    changes = {Fraction(0): DEFAULT_QUARTER_S}
-    left = None
-    for passage, shift in _with_shifts(score.order):
-        if left is None or passage.start < left:
-            passed = bisect_right(positions, passage.start)
-            quarter_s = score.tempi[passed - 1].quarter_s if passed else DEFAULT_QUARTER_S
-            changes[passage.start + shift] = quarter_s
-        inside = slice(bisect_left(positions, passage.start), bisect_left(positions, passage.end))
-        changes |= {tempo.position + shift: tempo.quarter_s for tempo in score.tempi[inside]}
-        left = passage.end
-    runs = groupby(changes.items(), key=lambda change: change[1])
-    return [Tempo(*next(run)) for _, run in runs]
 
 
 def played_bars(score: Score) -> Iterator[PlayedBar]:
     starts = [bar.start for bar in score.bars]
-    for passage, shift in _with_shifts(score.order):
+    for passage, shift in with_shifts(score.order):
         inside = slice(bisect_right(starts, passage.start) - 1, bisect_left(starts, passage.end))
         for bar in score.bars[inside]:
             start, end = max(bar.start, passage.start), min(bar.end, passage.end)
             yield PlayedBar(bar, start + shift, end - start)
 
 
-def _with_shifts(order: Iterable[Passage]) -> Iterator[tuple[Passage, Fraction]]:
-    """Each passage, and what turns its positions into quarter notes of the playing."""
-    elapsed = Fraction(0)
-    for passage in order:
-        yield passage, elapsed - passage.start
-        elapsed += passage.end - passage.start
-
-
-def _clock(tempi: Iterable[Tempo]) -> Clock:
-    changes = {float(tempo.position): tempo.quarter_s for tempo in tempi}
-    return Clock.from_changes({0.0: DEFAULT_QUARTER_S} | changes)
+def _check_duration(duration_s: float) -> None:
+    if duration_s > MAX_DURATION_S:
+        raise ScoreTooLongError(f"it lasts over the limit of {MAX_DURATION_S // 3600} hours")
 
 
 def _within_limits(score: Score, order: Iterable[Passage]) -> Iterator[Passage]:
-    clock = _clock(score.tempi)
+    clock = clock_of(score.tempi)
     # Bars and tempi are played out too, so they count like notes.
     positions = [float(note.position) for part in score.parts for note in part.written]
     positions += [float(bar.start) for bar in score.bars] + clock.ticks.tolist()
+    positions += [float(direction.start) for direction in score.directions] * MOST_STEPS
     positions.sort()
     duration_s, count = 0.0, 0
     for passage in order:
         start, end = map(float, passage)
         duration_s += float(clock.seconds(end) - clock.seconds(start))
         count += bisect_left(positions, end) - bisect_left(positions, start)
-        if duration_s > MAX_DURATION_S:
-            raise ScoreTooLongError(f"it lasts over the limit of {MAX_DURATION_S // 3600} hours")
+        _check_duration(duration_s)
         if count > MAX_NOTES:
             raise ScoreTooLongError(f"it plays over the limit of {MAX_NOTES:,} notes")
         yield passage
@@ -137,6 +113,7 @@ def _notes(part: Part, order: Sequence[Passage], clock: Clock) -> tuple[ScoreNot
             glissando=Marking.GLISSANDO in note.written.markings,
             markings=note.markings,
             written=note.written,
+            ties=tuple(Tie(float(clock.seconds(float(t.start))), t.written) for t in note.tied),
             pass_number=note.pass_number,
         )
         for note, (start_s, end_s) in zip(played, times_s, strict=True)
@@ -151,7 +128,7 @@ def _in_order(written: Sequence[WrittenNote], order: Sequence[Passage]) -> Itera
 
     written = sorted(written, key=place)
     passes: Counter[str] = Counter()
-    for passage, shift in _with_shifts(order):
+    for passage, shift in with_shifts(order):
         first, last = (bisect_left(written, (edge, True), key=place) for edge in passage)
         for note in written[first:last]:
             passes[note.id] += 1
@@ -174,7 +151,11 @@ def _tied_together(notes: Iterable[_Sounding]) -> list[_Sounding]:
         if ending:
             held = max(ending, key=lambda n: n.written.voice == note.written.voice)
             held.end = note.end
-            held.markings |= note.markings - {Marking.SLUR, Marking.GLISSANDO}
+            held.markings |= note.markings - {Marking.SLUR, Marking.GLISSANDO} - VIBRATOS
+            held.tied.append(note)
+            # A note is played in one way throughout, which is the last that is asked for.
+            if asked := note.markings & VIBRATOS:
+                held.markings = held.markings - VIBRATOS | asked
         else:
             joined.append(note)
             same.append(note)

@@ -14,6 +14,7 @@ class Marking(StrEnum):
 
     ``TIE``, ``SLUR`` and ``GLISSANDO`` are on the note that they lead to. ``BREATH`` is on the note
     before the breath. Words such as *pizz.* and *rit.* are on every note for which they hold.
+    ``ORNAMENT_NOTE`` is on no written note: it marks the quick notes that play an ornament.
     """
 
     TIE = "tie"
@@ -32,6 +33,8 @@ class Marking(StrEnum):
     TURN = "turn"
     INVERTED_TURN = "inverted turn"
     DELAYED_TURN = "delayed turn"
+    DELAYED_INVERTED_TURN = "delayed inverted turn"
+    ORNAMENT_NOTE = "note of an ornament"
     TREMOLO = "tremolo"
     TWO_NOTE_TREMOLO = "tremolo between two notes"
     ARPEGGIO = "arpeggio"
@@ -43,6 +46,25 @@ class Marking(StrEnum):
     MOLTO_VIBRATO = "molto vib."
     RITARDANDO = "rit."
     ACCELERANDO = "accel."
+
+
+ORNAMENTS = frozenset(
+    {
+        Marking.TRILL,
+        Marking.UPPER_MORDENT,
+        Marking.LOWER_MORDENT,
+        Marking.TURN,
+        Marking.INVERTED_TURN,
+        Marking.DELAYED_TURN,
+        Marking.DELAYED_INVERTED_TURN,
+    }
+)
+"""Those that add the note above or the note below."""
+
+VIBRATOS = frozenset(
+    {Marking.SENZA_VIBRATO, Marking.POCO_VIBRATO, Marking.CON_VIBRATO, Marking.MOLTO_VIBRATO}
+)
+"""A note has at most one of these."""
 
 
 class TimeSignature(NamedTuple):
@@ -97,6 +119,8 @@ class WrittenNote:
         velocity: From the dynamics in force.
         grace_order: Among the grace notes before one note, from 0. Those of a chord share it.
         neighbours_st: How far above and below it the other notes of its ornament lie.
+        starts_above: Whether its trill begins on the upper note.
+        is_long_mordent: Whether its mordent beats twice.
         tremolo_strokes: The number of strokes through its stem; 0 if the tremolo is unmeasured.
     """
 
@@ -111,6 +135,8 @@ class WrittenNote:
     voice: str = "1"
     grace_order: int = 0
     neighbours_st: tuple[float, float] | None = None
+    starts_above: bool = False
+    is_long_mordent: bool = False
     tremolo_strokes: int = 0
 
     @property
@@ -126,11 +152,16 @@ class Tempo(NamedTuple):
 
 
 class Direction(NamedTuple):
-    """A marking and the positions between which it holds."""
+    """A fermata, a rit. or an accel., and the positions between which it holds.
+
+    Attributes:
+        stretch: How many times as long a beat is under the fermata, or at the end of the change.
+    """
 
     marking: Marking
     start: Fraction
     end: Fraction
+    stretch: float
 
 
 class OtherMarking(NamedTuple):

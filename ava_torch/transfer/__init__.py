@@ -12,6 +12,7 @@ from ava_torch.transfer.recording import restyle
 from ava_torch.transfer.score import play_score
 from ava_torch.transfer.style import Style, Technique
 from ava_torch.transfer.style_file import STYLE_NAMES, load_style, write_style
+from ava_torch.transfer.timing import copy_timing
 
 MidiNote = ScoreNote
 """The name under which `ava_torch.score.ScoreNote` was first released."""
@@ -25,6 +26,7 @@ __all__ = [
     "Score",
     "Style",
     "Technique",
+    "copy_timing",
     "learn_style",
     "load_style",
     "play_score",

@@ -6,13 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ava_torch.core.errors import UsageError
+from ava_torch.score.written import Marking
 from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition
-from ava_torch.transfer.align import align_notes, copy_playing
+from ava_torch.transfer.copying import Partners, copy_playing
 from ava_torch.transfer.dynamics import draw_dynamics
 from ava_torch.transfer.sample import draw_transitions, draw_vibratos, fit_transitions
 from ava_torch.transfer.style import Style
 
 MAX_AMOUNT = 5.0
+
+# What multiplies the extent of the style's vibrato on a note that is so marked.
+_MARKED_EXTENTS = {
+    Marking.SENZA_VIBRATO: 0.0,
+    Marking.POCO_VIBRATO: 0.5,
+    Marking.CON_VIBRATO: 1.0,
+    Marking.MOLTO_VIBRATO: 1.5,
+}
 
 
 @dataclass(frozen=True)
@@ -36,14 +45,6 @@ def generators(seed: int, line: int = 0) -> list[np.random.Generator]:
     return np.random.default_rng([seed, line]).spawn(4)
 
 
-@dataclass(frozen=True)
-class Performance:
-    """Played notes, and how many of them copy a note of the model."""
-
-    notes: list[PlayedNote]
-    copied: int
-
-
 def perform(
     notes: Sequence[PlayedNote],
     style: Style,
@@ -51,21 +52,34 @@ def perform(
     rngs: Sequence[np.random.Generator],
     *,
     may_slide: Sequence[bool] | None = None,
-    model: Sequence[PlayedNote] = (),
-) -> Performance:
-    """Play plain notes in a style or, wherever ``model`` has the same melody, just as it does.
+    markings: Sequence[frozenset[Marking]] = (),
+    partners: Partners | None = None,
+) -> list[PlayedNote]:
+    """Play plain notes in a style or, where they have ``partners``, just as those are played.
 
     The choices depend on the seed and not on the amounts, so that a larger amount gives more of the
-    same performance.
+    same performance. ``markings`` are those of each note in a score. A partner overrules them.
     """
     may_slide = may_slide or [True] * len(notes)
-    played = draw_vibratos(draw_transitions(notes, style, rngs[0], may_slide), style, rngs[1])
+    extents = {
+        index: _MARKED_EXTENTS[marking]
+        for index, own in enumerate(markings)
+        for marking in own.intersection(_MARKED_EXTENTS)
+    }
+    played = draw_transitions(notes, style, rngs[0], may_slide)
+    played = draw_vibratos(played, style, rngs[1], [i for i, extent in extents.items() if extent])
+    for index, extent in extents.items():
+        played[index] = _with_vibrato_scaled(played[index], extent)
     if style.dynamics and amounts.dynamics:
         played = draw_dynamics(played, style.dynamics, rngs[3])
-    pairs = align_notes(model, notes)
-    played = copy_playing(played, model, pairs, may_slide)
+    played = copy_playing(played, partners or {}, may_slide)
     # However large the amount, every note is reached.
-    return Performance(fit_transitions([scaled(note, amounts) for note in played], 0.5), len(pairs))
+    return fit_transitions([scaled(note, amounts) for note in played], 0.5)
+
+
+def _with_vibrato_scaled(note: PlayedNote, factor: float) -> PlayedNote:
+    vibratos = tuple(v._replace(extent_st=factor * v.extent_st) for v in note.vibratos)
+    return replace(note, vibratos=vibratos if factor else ())
 
 
 def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:

@@ -19,7 +19,7 @@ from ava_torch.synthesis.dynamics import draw_loudness
 from ava_torch.synthesis.expression import render_melody, render_vibratos
 from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.synthesis.smoothing import smooth
-from ava_torch.transfer.align import NOT_THE_SAME_MELODY
+from ava_torch.transfer.copying import partners_in
 from ava_torch.transfer.perform import Amounts, check_options, generators, perform, scaled
 from ava_torch.transfer.style import Style
 
@@ -76,11 +76,8 @@ def restyle(
         plain = [
             replace(note, transition=None, fall=None, vibratos=(), loudness=None) for note in own
         ]
-        model = Decomposition(note_for_note).with_loudness if note_for_note else ()
-        performance = perform(plain, style, amounts, generators(seed), model=model)
-        if note_for_note and not performance.copied:
-            raise AvaError(NOT_THE_SAME_MELODY)
-        notes = performance.notes
+        partners = partners_in(note_for_note, plain) if note_for_note else None
+        notes = perform(plain, style, amounts, generators(seed), partners=partners)
     shift_st = torch.zeros(curve.frames)
     if vibrato and style is None:
         shift_st += (amount - 1) * _vibrato_st(parts)

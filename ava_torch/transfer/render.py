@@ -21,6 +21,7 @@ from ava_torch.io.midi.writer import write_strokes
 from ava_torch.io.options import AUDIO_SUFFIXES, MIDI_SUFFIXES
 from ava_torch.io.pitch_table import write_pitch_table
 from ava_torch.score.model import Score
+from ava_torch.score.realise import realised
 from ava_torch.synthesis.instrument import Instrument
 from ava_torch.synthesis.playback import regrouped
 from ava_torch.synthesis.resampling import repitch_blocks
@@ -69,7 +70,7 @@ class PlayedScore:
 
     def sound(self, progress: Progress) -> Sound:
         played = {(note.track, note.channel) for bent in self.bent_notes for note in bent.notes}
-        written = (note for part in self.score.pitched_parts for note in part.notes)
+        written = (note for part in realised(self.score).pitched_parts for note in part.notes)
         others = (note for note in written if (note.track, note.channel) not in played)
         notes = [*self.bent_notes, *map(as_written, others)]
         duration_s = max(self.score.duration_s, *(bent.end_s for bent in notes))

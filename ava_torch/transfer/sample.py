@@ -1,7 +1,7 @@
 """Play notes in a style: decide by chance which get a slide or a vibrato, and draw its shape."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -146,8 +146,13 @@ def fit_transitions(notes: Sequence[PlayedNote], share: float) -> list[PlayedNot
     return played
 
 
-def draw_vibratos(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> list[PlayedNote]:
-    """The notes with the style's vibrato, in the time that their slides leave."""
+def draw_vibratos(
+    notes: Sequence[PlayedNote], style: Style, rng: Generator, asked: Collection[int] = ()
+) -> list[PlayedNote]:
+    """The notes with the style's vibrato, in the time that their slides leave.
+
+    Those whose index is in ``asked`` get one whatever the chance, if they are long enough.
+    """
     played = list(notes)
     if not (technique := style.vibrato):
         return played
@@ -155,6 +160,7 @@ def draw_vibratos(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> 
     steady_s = np.array([_steady_time(notes, i) for i in range(len(notes))])
     has_room = np.diff(steady_s)[:, 0] * technique.parameters.median("rate_hz") >= _MIN_CYCLES
     chosen = _choose(technique, lengths_s, has_room, rng)
+    chosen = sorted({*chosen, *(i for i in asked if has_room[i])})
     given = {"note_s": lengths_s[chosen]}
     events = technique.parameters.sample(len(chosen), rng, given, evenly=["rate_hz", "extent_st"])
     for i, event in zip(chosen, events, strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ava_torch.core.errors import AvaError, UsageError
+from ava_torch.core.errors import UsageError
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
@@ -17,15 +17,15 @@ from ava_torch.io.midi.bends import BentNote
 from ava_torch.score.legato import is_legato, sound_alone
 from ava_torch.score.lines import lines_of
 from ava_torch.score.model import Part, Score, ScoreNote
+from ava_torch.score.realise import realised
 from ava_torch.score.written import Marking
 from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression
-from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.dynamics import draw_loudness
 from ava_torch.synthesis.expression import render
-from ava_torch.transfer.align import NOT_THE_SAME_MELODY
+from ava_torch.transfer.copying import ModelPerformance
 from ava_torch.transfer.perform import Amounts, check_options, generators, perform
 from ava_torch.transfer.style import Style
-from ava_torch.transfer.unplayed import say_unplayed
+from ava_torch.transfer.unplayed import say_out_of_range, say_unplayed
 
 MAX_REACH_ST = 10.0
 """How far slides may take a bent note from its key. With a vibrato, that is within an octave."""
@@ -33,6 +33,7 @@ MAX_REACH_ST = 10.0
 _GRACE_S = 0.03
 _GLISSANDO_S = 0.6
 _HEADROOM_DB = 5.0
+_NEVER_SLIDE = {Marking.PIZZICATO, Marking.ORNAMENT_NOTE}
 _WRITTEN_BEND_ST, _WRITTEN_BEND_S = 0.5, 0.18
 
 
@@ -50,8 +51,9 @@ def play_score(
 ) -> list[BentNote]:
     """Play a score in a style.
 
-    Chords get vibrato and no slides. A note that the file already bends to another pitch keeps
-    that bend, and gets nothing more.
+    Written ornaments, accents and breath marks are played at every amount. Chords get vibrato and
+    no slides. A note that the file already bends to another pitch keeps that bend, and gets
+    nothing more.
 
     Args:
         score: From `read_score`.
@@ -75,11 +77,11 @@ def play_score(
     """
     check_options(amount, seed)
     amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
-    model = Decomposition(note_for_note).with_loudness if note_for_note else ()
-    if note_for_note and not model:
-        raise AvaError(NOT_THE_SAME_MELODY)
-    lines = dict(enumerate(lines_of(chosen_parts(score, tracks))))
+    parts = chosen_parts(score, tracks)
+    model = ModelPerformance(note_for_note, score, parts) if note_for_note else None
+    lines = dict(enumerate(lines_of(chosen_parts(realised(score), tracks))))
     say_unplayed(score)
+    say_out_of_range(parts)
     return play_lines(lines, style, amounts, seed, model)
 
 
@@ -88,13 +90,13 @@ def play_lines(
     style: Style,
     amounts: Amounts,
     seed: int,
-    model: Sequence[PlayedNote] = (),
+    model: ModelPerformance | None = None,
 ) -> list[BentNote]:
     """Play some lines of a score, for the command or the editor.
 
     Each line's chances depend only on the seed and on its number among those of `lines_of`.
     """
-    bent_notes, copied = [], 0
+    bent_notes = []
     for number, line in lines.items():
         bent_notes += [as_written(note) for note in line if _is_grace(note)]
         if not (notes := [note for note in line if not _is_grace(note)]):
@@ -103,16 +105,20 @@ def play_lines(
         is_free = _free_to_slide(notes, is_bent)
         is_plucked = [Marking.PIZZICATO in note.markings for note in notes]
         may_slide = [
-            free and not plucked for free, plucked in zip(is_free, is_plucked, strict=True)
+            free and note.markings.isdisjoint(_NEVER_SLIDE)
+            for free, note in zip(is_free, notes, strict=True)
         ]
         rngs = generators(seed, number)
         plain = list(_plain(notes, may_slide))
-        performance = perform(plain, style, amounts, rngs, may_slide=may_slide, model=model)
-        copied += performance.copied
+        partners = model.partners(notes) if model else None
+        markings = [note.markings for note in notes]
+        performed = perform(
+            plain, style, amounts, rngs, may_slide=may_slide, markings=markings, partners=partners
+        )
         # A plucked string cannot swell.
         played = [
             replace(note, loudness=None) if plucked else note
-            for note, plucked in zip(performance.notes, is_plucked, strict=True)
+            for note, plucked in zip(performed, is_plucked, strict=True)
         ]
         if amounts.portamento:
             played = _with_glissandi(played, notes, is_free)
@@ -124,8 +130,6 @@ def play_lines(
             else:
                 drift_st = style.drift_st * min(amounts.vibrato, 1)
                 bent_notes.append(_bent_note(notes[chain], played[chain], drift_st, rngs[2]))
-    if model and not copied:
-        raise AvaError(NOT_THE_SAME_MELODY)
     return sorted(_under_full_scale(bent_notes), key=lambda bent: bent.start_s)
 
 

@@ -1,20 +1,16 @@
-"""Telling the user which of a score's markings are not played."""
+"""Telling the user which of a score's markings are not played, and which notes cannot be."""
 
 import logging
+from collections.abc import Iterable, Sequence
 
-from ava_torch.score.model import Score
+from ava_torch.core.units import note_name
+from ava_torch.io.text import quoted
+from ava_torch.score.instruments import COMPASSES, Compass
+from ava_torch.score.model import Part, Score, ScoreNote
 from ava_torch.score.written import Marking
 
 _LOG = logging.getLogger(__name__)
-_PLAYED = {
-    Marking.TIE,
-    Marking.SLUR,
-    Marking.GLISSANDO,
-    Marking.GRACE,
-    Marking.STACCATO,
-    Marking.HARMONIC,
-    Marking.PIZZICATO,
-}
+_UNPLAYED = {Marking.ARPEGGIO, Marking.TENUTO}
 _MOST_OTHERS = 20
 
 
@@ -23,15 +19,38 @@ def say_unplayed(score: Score) -> None:
     first_bars: dict[str, str] = {}
     written = (note for part in score.pitched_parts for note in part.written if note.markings)
     for note in sorted(written, key=lambda note: note.position):
-        for marking in sorted(note.markings - _PLAYED):
+        for marking in sorted(note.markings & _UNPLAYED):
             first_bars.setdefault(marking, note.bar.number)
-    for direction in (d for d in score.directions if d.marking not in {*_PLAYED, *first_bars}):
-        # It is over a rest or on a barline.
-        bars = (bar for bar in score.bars if direction.end <= bar.end)
-        first_bars[direction.marking] = next(bars, score.bars[-1]).number
     first_bars |= dict(score.other_markings[:_MOST_OTHERS])
     named = [f"{name} (bar {bar})" for name, bar in first_bars.items()]
     if others := score.other_markings[_MOST_OTHERS:]:
         named.append(f"and {len(others)} more")
     if named:
         _LOG.warning(f"these markings of the score are not played: {', '.join(named)}.")
+
+
+def say_out_of_range(parts: Iterable[Part]) -> None:
+    """Warn once for each track that has notes which its own instrument cannot play."""
+    tracks: dict[tuple[int, int], list[Part]] = {}
+    for part in (part for part in parts if part.program in COMPASSES):
+        tracks.setdefault((part.track, part.program), []).append(part)
+    for (track, program), own in tracks.items():
+        name = quoted(own[0].name) if own[0].name else f"track {track + 1}"
+        say_beyond(COMPASSES[program], f"the instrument of {name}", own)
+
+
+def say_beyond(compass: Compass, instrument: str, parts: Sequence[Part]) -> None:
+    """Warn if any note of the parts lies outside an instrument's range."""
+
+    def is_outside(note: ScoreNote) -> bool:
+        is_too_high = note.key > compass.highest and Marking.HARMONIC not in note.markings
+        return note.key < compass.lowest or is_too_high
+
+    if outside := [note for part in parts for note in part.notes if is_outside(note)]:
+        first = min(outside, key=lambda note: note.start_s)
+        count = "1 note is" if len(outside) == 1 else f"{len(outside)} notes are"
+        _LOG.warning(
+            f"{count} outside the range of {instrument}, {note_name(compass.lowest)} to "
+            f"{note_name(compass.highest)}, first {note_name(first.key)} in bar {first.bar}. "
+            "Transpose the part or choose another instrument, or it may sound wrong."
+        )

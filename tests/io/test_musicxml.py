@@ -270,7 +270,7 @@ def test_markings_are_read_into_the_notes(read):
         set(),
     ]
     assert score.notes[1].written.tremolo_strokes == 2
-    assert score.directions == (("rit.", 12, 20), ("fermata", 16, 20))
+    assert score.directions == (("rit.", 12, 20, 1.2), ("fermata", 16, 20, 2))
 
 
 VIBRATO_WORDS = {

@@ -66,10 +66,9 @@ def test_a_glissando_can_be_switched_off(musicxml_file, flag):
 
 
 def test_each_marking_that_is_not_played_is_named_once(musicxml_file, capsys):
-    trill = note("D5", marks="<ornaments><trill-mark/></ornaments>")
-    bars = [words("pizz.") + note("A4"), trill, words("dolce") + trill, words("Dolce.") + trill]
+    spread = note("D5", marks="<arpeggiate/>")
+    bars = [words("pizz.") + note("A4"), spread, words("dolce") + spread, words("Dolce.") + spread]
     transferred(musicxml_file([*bars, "<barline><fermata/></barline>" + BACKWARD]))
     assert capsys.readouterr().err == (
-        "ava: these markings of the score are not played: "
-        "trill (bar 2), fermata (bar 5), 'dolce' (bar 3).\n"
+        "ava: these markings of the score are not played: arpeggio (bar 2), 'dolce' (bar 3).\n"
     )

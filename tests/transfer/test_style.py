@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import spearmanr
 
-from ava_torch import AvaError, Note
+from ava_torch import AvaError
 from ava_torch.core.shipped import shipped_path
 from ava_torch.transfer import STYLE_NAMES, load_style, write_style
-from ava_torch.transfer.align import align_notes
 from ava_torch.transfer.distribution import Distribution
 from ava_torch.transfer.slides import speeds_for
 
@@ -77,30 +76,6 @@ def test_a_faulty_file_is_explained(tmp_path, keys, value, cause):
     (path := tmp_path / "bad.style.json").write_text(json.dumps(document))
     with pytest.raises(AvaError, match=f"bad.style.json: .*{cause}"):
         load_style(path)
-
-
-def tune(seed, count=60):
-    steps = np.random.default_rng(seed).choice([-2, -1, 1, 2], count).cumsum() % 10
-    return np.take([60, 62, 64, 67, 69, 72, 74, 76, 79, 81], steps).tolist()
-
-
-def notes(pitches_midi, shift_st=0.0, length_s=0.5):
-    return [
-        Note(i * length_s, (i + 1) * length_s, p + shift_st) for i, p in enumerate(pitches_midi)
-    ]
-
-
-def test_alignment_bears_another_key_and_tempo_and_extra_notes():
-    source = tune(0)
-    target = [*source[10:20], 90, *source[20:30], *source[31:50]]
-    origins = [*range(10, 20), None, *range(20, 30), *range(31, 50)]
-    expected = {t: s for t, s in enumerate(origins) if s is not None}
-    assert align_notes(notes(source), notes(target, -6.6, 0.2)) == expected
-
-
-@pytest.mark.parametrize("seed", range(1, 6))
-def test_another_melody_in_the_same_scale_is_not_aligned(seed):
-    assert align_notes(notes(tune(0)), notes(tune(seed))) == {}
 
 
 def test_a_style_survives_having_its_keys_sorted(tmp_path):

@@ -23,16 +23,17 @@ _SMPTE_DIVISION = 960
 
 def with_bars(score: Score, file: MidiFile) -> Score:
     """The score with its bars and tempi, and with a written note for each of its notes."""
-    ruler = _Ruler(file)
+    ruler = Ruler(file)
     (end,) = ruler.positions([score.duration_s])
     bars = list(islice(_bars(file, ruler, end), _MAX_BARS))
     bars[-1] = replace(bars[-1], end=max(bars[-1].end, end))
     parts = tuple(_placed(part, bars, ruler) for part in score.parts)
     order = (Passage(Fraction(0), bars[-1].end),)
-    return replace(score, parts=parts, bars=tuple(bars), order=order, tempi=ruler.tempi())
+    tempi = ruler.tempi()
+    return replace(score, parts=parts, bars=tuple(bars), order=order, tempi=tempi, tempo_map=tempi)
 
 
-class _Ruler:
+class Ruler:
     """Turns seconds into positions. A file in SMPTE time has no beats, and is counted at 120."""
 
     def __init__(self, file: MidiFile) -> None:
@@ -55,7 +56,7 @@ class _Ruler:
         return tuple(map(Tempo, self.positions(self.clock.times_s), quarters_s))
 
 
-def _bars(file: MidiFile, ruler: _Ruler, end: Fraction) -> Iterator[Bar]:
+def _bars(file: MidiFile, ruler: Ruler, end: Fraction) -> Iterator[Bar]:
     """A new time signature starts a new bar. A first bar of at most half the next is a pickup."""
     times, keys = {Fraction(0): TimeSignature()}, {}
     for track, clock in zip(file.tracks, ruler.track_clocks, strict=True):
@@ -82,7 +83,7 @@ def _bars(file: MidiFile, ruler: _Ruler, end: Fraction) -> Iterator[Bar]:
         start, number = stop, number + 1
 
 
-def _placed(part: Part, bars: Sequence[Bar], ruler: _Ruler) -> Part:
+def _placed(part: Part, bars: Sequence[Bar], ruler: Ruler) -> Part:
     starts = ruler.positions([note.start_s for note in part.notes])
     ends = ruler.positions([note.end_s for note in part.notes])
     bar_starts = [float(bar.start) for bar in bars]

@@ -6,6 +6,10 @@ from ava_torch.io.midi.smf import TEMPO, Event, MidiFile
 from ava_torch.score.clock import DEFAULT_QUARTER_S, Clock
 
 
+def tempo_event(tick: int, quarter_s: float) -> Event:
+    return Event(tick, TEMPO + round(quarter_s * 1e6).to_bytes(3))
+
+
 def _clock(events: Iterable[Event], division: int, start_s: float) -> Clock:
     changes: dict[float, float]
     if division < 0:

@@ -213,7 +213,11 @@ def read_midi(path: str | PathLike[str]) -> Score:
         >>> [note.key for note in read_midi("plain.mid").parts[0].notes[:4]]
         [66, 66, 69, 71]
     """
-    return score_of(read_midi_file(path), path)
+    score = score_of(read_midi_file(path), path)
+    if score.key_switches:
+        keys_named = ", ".join(map(str, sorted({note.key for note in score.key_switches})))
+        _LOG.warning(f"{path}: took these keys as a sampler's key switches: {keys_named}.")
+    return score
 
 
 def score_of(file: MidiFile, path: str | PathLike[str]) -> Score:
@@ -266,7 +270,4 @@ def score_of(file: MidiFile, path: str | PathLike[str]) -> Score:
         if any(part.is_drums for part in parts):
             cause += " but drums"
         raise file_error(path, cause, "Choose a file with a melody")
-    if switches:
-        keys_named = ", ".join(map(str, sorted({note.key for note in switches})))
-        _LOG.warning(f"{path}: took these keys as a sampler's key switches: {keys_named}.")
     return with_bars(score, file)

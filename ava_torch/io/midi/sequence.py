@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ava_torch.io.midi import smf
+from ava_torch.io.midi.clock import tempo_event
 from ava_torch.io.midi.smf import Event, MidiFile
-from ava_torch.score.clock import Clock
+from ava_torch.score.clock import DEFAULT_QUARTER_S, Clock
 from ava_torch.score.instruments import BOWED_PROGRAMS, PIZZICATO_PROGRAM
 from ava_torch.score.model import Part, Score
-from ava_torch.score.unfold import PlayedBar, played_bars, played_tempi
+from ava_torch.score.realise import realised
+from ava_torch.score.unfold import PlayedBar, played_bars
 from ava_torch.score.written import Marking, TimeSignature
 
 _DIVISION = 960
@@ -18,13 +20,12 @@ _CLOCKS_A_WHOLE_NOTE = 96
 
 def sequence(score: Score) -> MidiFile:
     """A track for each part. The first also has the tempi, and the time and key signatures."""
-    tempi = {_tick(tempo.position): tempo.quarter_s for tempo in played_tempi(score)}
+    tempi = {0: DEFAULT_QUARTER_S} | {_tick(t.position): t.quarter_s for t in score.tempo_map}
     clock = Clock.from_changes({tick: quarter_s / _DIVISION for tick, quarter_s in tempi.items()})
     tracks: list[list[Event]] = [[] for _ in range(max(part.track for part in score.parts) + 1)]
     tracks[0] += _signatures(score)
-    for tick, quarter_s in tempi.items():
-        tracks[0].append(Event(tick, smf.TEMPO + round(quarter_s * 1e6).to_bytes(3)))
-    for part in score.parts:
+    tracks[0] += [tempo_event(tick, quarter_s) for tick, quarter_s in tempi.items()]
+    for part in realised(score).parts:
         tracks[part.track] += _part_events(part, clock)
     in_time = (tuple(sorted(track, key=lambda event: event.tick)) for track in tracks)
     return MidiFile(1, _DIVISION, tuple(in_time))

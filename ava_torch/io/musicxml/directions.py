@@ -1,8 +1,7 @@
 """What is written above and below a staff: tempi, dynamics, and words on how to play."""
 
 import re
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from xml.etree.ElementTree import Element
@@ -10,24 +9,35 @@ from xml.etree.ElementTree import Element
 from ava_torch.io.musicxml.dynamics import ACCENTS, VELOCITIES, Hairpin
 from ava_torch.io.musicxml.measures import NOTE_VALUES, Item, PartBar, dotted, exact, number_in
 from ava_torch.io.musicxml.signs import is_jump
-from ava_torch.io.musicxml.words import PLUCKING, VIBRATOS, meanings
+from ava_torch.io.musicxml.words import (
+    PLUCKING,
+    VIBRATOS,
+    Resume,
+    meanings,
+    resume_asked,
+    stretch_asked,
+)
 from ava_torch.io.text import quoted
+from ava_torch.score.tempo import storable
 from ava_torch.score.written import Bar, Direction, Marking, OtherMarking
 
-_PACES = {
-    r"\b(rit|ritard\w*|riten\w*|rall|rallent\w*|allarg\w*)\b|渐慢": Marking.RITARDANDO,
-    r"\b(accel|acceler\w*|stringendo|affrett\w*)\b|\bstring\.|渐快": Marking.ACCELERANDO,
-    r"\b(a|in) tempo\b|\btempo (i|1|primo)|原速": None,
+# How many times its length a note is held, by the shape of its fermata.
+_HOLDS = {
+    "double-angled": 1.25,
+    "angled": 1.5,
+    "half-curve": 1.5,
+    "square": 3,
+    "double-dot": 3,
+    "double-square": 4,
 }
-_PACE_BARS = 4  # How long a rit. or an accel. lasts if nothing ends it.
-_SLOWEST_QUARTER_US = 2**24 - 1  # That a MIDI file can hold.
+_USUAL_HOLD = 2
 _PLAYED_SOUNDS = ("dacapo", "dalsegno", "tocoda", "fine", "segno", "coda", "pizzicato")
 _OTHER_SIGNS = {"pedal": "pedal", "scordatura": "scordatura", "string-mute": "mute"}
 
 
 @dataclass
 class Directions:
-    """Those of one part, each by its position."""
+    """Those of one part, each by its position. ``stretches`` are those of each rit. and accel."""
 
     quarters_s: dict[Fraction, float] = field(default_factory=dict)
     levels: dict[Fraction, int] = field(default_factory=dict)
@@ -35,7 +45,10 @@ class Directions:
     accents: set[Fraction] = field(default_factory=set)
     plucking: dict[Fraction, Marking | None] = field(default_factory=dict)
     vibratos: dict[Fraction, Marking | None] = field(default_factory=dict)
-    paces: dict[Fraction, Marking | None] = field(default_factory=dict)
+    stretches: dict[Fraction, float] = field(default_factory=dict)
+    resumes: dict[Fraction, Resume] = field(default_factory=dict)
+    ends_of_dashes: set[Fraction] = field(default_factory=set)
+    double_bars: set[Fraction] = field(default_factory=set)
     fermatas: list[Direction] = field(default_factory=list)
     others: list[OtherMarking] = field(default_factory=list)
 
@@ -48,9 +61,14 @@ def directions_of(measures: Sequence[PartBar], bars: Sequence[Bar]) -> Direction
             element, position = item.element, _position(item, bar)
             for mark in element.iterfind("*/dynamics/*"):
                 _read_dynamic(found, mark, position, bar)
-            if element.find(".//fermata") is not None:
-                position = bar.end if element.tag == "barline" else position
-                found.fermatas.append(Direction(Marking.FERMATA, position, position + item.length))
+            if element.tag == "barline":
+                position = bar.start if element.get("location") == "left" else bar.end
+                if element.findtext("bar-style", "").strip() in ("light-light", "light-heavy"):
+                    found.double_bars.add(position)
+            if (fermata := element.find(".//fermata")) is not None:
+                hold = _HOLDS.get((fermata.text or "").strip(), _USUAL_HOLD)
+                end = min(position + item.length, bar.end)
+                found.fermatas.append(Direction(Marking.FERMATA, position, end, hold))
             if element.tag in ("direction", "sound"):
                 changes_pace = _read_direction(found, element, position, bar)
                 lines = (line for line in element.iter() if line.tag in ("wedge", "dashes"))
@@ -83,23 +101,26 @@ def _read_direction(found: Directions, element: Element, position: Fraction, bar
     words = " ".join("".join(w.text or "" for w in element.iter("words")).split())[:200]
     sound = {name: value for s in element.iter("sound") for name, value in s.items()}
     is_understood = is_jump(words) or not sound.keys().isdisjoint(_PLAYED_SOUNDS)
-    tables = ((PLUCKING, found.plucking), (VIBRATOS, found.vibratos), (_PACES, found.paces))
-    for table, changes in tables:
+    for table, changes in ((PLUCKING, found.plucking), (VIBRATOS, found.vibratos)):
         if matched := meanings(words, table):
             changes[position], is_understood = matched[0], True
+    if stretch := stretch_asked(words):
+        found.stretches[position], is_understood = stretch, True
+    if resume := resume_asked(words):
+        found.resumes[position] = resume
+        is_understood = is_understood or resume != Resume.NEW_TEMPO
     if "pizzicato" in sound:
         found.plucking[position] = Marking.PIZZICATO if sound["pizzicato"] == "yes" else None
     rates = (number_in(sound.get("tempo")), _metronome_rate(element))
     if rate := next((rate for rate in rates if rate and rate > 0), None):
-        quarter_us = min(max(round(60e6 / max(rate, 1)), 1), _SLOWEST_QUARTER_US)
-        found.quarters_s.setdefault(position, quarter_us / 1e6)
+        found.quarters_s.setdefault(position, storable(60 / max(rate, 1)))
     names = [name for tag, name in _OTHER_SIGNS.items() if element.find(f"*/{tag}") is not None]
     if not rate and element.find("*/metronome") is not None:
         names.append("a metronome mark without a number")
     if not (rate or is_understood) and any(letter.isalpha() for letter in words):
         names.append(quoted(words))
     found.others += [OtherMarking(name, bar.number) for name in names]
-    return bool(words and found.paces.get(position))
+    return position in found.stretches
 
 
 def _metronome_rate(direction: Element) -> float | None:
@@ -122,20 +143,6 @@ def _read_spanners(found: Directions, spanners: list[tuple[Fraction, Element, bo
             if line.tag == "wedge":
                 found.hairpins.append(Hairpin(start, position, 1 if kind == "crescendo" else -1))
             elif changes_pace:
-                found.paces.setdefault(position, None)
+                found.ends_of_dashes.add(position)
         elif kind in ("start", "crescendo", "diminuendo"):
             begun[name] = (position, kind, changes_pace)
-
-
-def changes_of_pace(parts: Sequence[Directions], bars: Sequence[Bar]) -> Iterator[Direction]:
-    """Each rit. and accel., until the next word or mark of tempo in any part."""
-    paces = {position: pace for part in reversed(parts) for position, pace in part.paces.items()}
-    marked = {position for part in parts for position in part.quarters_s}
-    stops, starts = sorted({*paces, *marked, bars[-1].end}), [bar.start for bar in bars]
-    for position in stops[:-1]:
-        # Where a tempo is given with the words, the score's own tempi play them.
-        if (pace := paces.get(position)) and position not in marked:
-            last = bars[min(bisect_right(starts, position) - 1 + _PACE_BARS, len(bars)) - 1]
-            stop = stops[bisect_right(stops, position)]
-            is_ended = stop in paces and paces[stop] is None
-            yield Direction(pace, position, stop if is_ended else min(stop, last.end))

@@ -16,7 +16,7 @@ from ava_torch.io.musicxml.pitches import (
     with_harmonics,
 )
 from ava_torch.score.instruments import BOWED_PROGRAMS
-from ava_torch.score.written import Bar, Marking, OtherMarking, WrittenNote
+from ava_torch.score.written import ORNAMENTS, Bar, Marking, OtherMarking, WrittenNote
 
 _MARKINGS = {
     "staccato": Marking.STACCATO,
@@ -41,11 +41,12 @@ _ORNAMENTS = {
     "turn": Marking.TURN,
     "vertical-turn": Marking.TURN,
     "inverted-turn": Marking.INVERTED_TURN,
+    "inverted-vertical-turn": Marking.INVERTED_TURN,
     "delayed-turn": Marking.DELAYED_TURN,
+    "delayed-inverted-turn": Marking.DELAYED_INVERTED_TURN,
 }
 _OTHER_SIGNS = (
     "bend",
-    "delayed-inverted-turn",
     "doit",
     "falloff",
     "hammer-on",
@@ -65,13 +66,18 @@ _MOST_IN_A_CHORD = 128
 
 @dataclass
 class _Chord:
-    """The ``<note>`` elements on one stem, and the notes of them that sound."""
+    """The ``<note>`` elements on one stem, and the notes of them that sound.
+
+    Attributes:
+        wave: What a wavy line over it asks for.
+    """
 
     items: list[Item]
     position: Fraction
     staff: int
     voice: str
     grace_order: int
+    wave: Marking | None = None
     notes: list[WrittenNote] = field(default_factory=list)
     markings: set[Marking] = field(default_factory=set)
 
@@ -86,9 +92,11 @@ def notes_of(
 ) -> tuple[list[WrittenNote], list[OtherMarking]]:
     """The notes in the written order, and the signs on them for which there is no `Marking`."""
     chords, others = [], []
+    waves: dict[str, Marking] = {}
     for measure, bar in zip(measures, bars, strict=False):
         altered: dict[int, dict[int, float]] = defaultdict(dict)
         for chord in sorted(_chords(measure, bar), key=lambda chord: chord.position):
+            chord.wave = _wave_over(chord, waves)
             try:
                 chord.notes = list(_sounding(chord, bar, ids, program, altered[chord.staff]))
             except NotationError as error:
@@ -122,6 +130,21 @@ def _chords(measure: PartBar, bar: Bar) -> list[_Chord]:
     return chords
 
 
+def _wave_over(chord: _Chord, waves: dict[str, Marking]) -> Marking | None:
+    """``waves`` holds the wavy line that runs on in each voice, and is brought up to date.
+
+    Such a line is a trill, unless its symbol is one for vibrato. A rest ends it.
+    """
+    lines = [sign for sign in chord.signs() if sign.tag == "wavy-line"]
+    for start in (line for line in lines if line.get("type") == "start"):
+        is_vibrato = "Vibrato" in start.get("smufl", "") or "Sawtooth" in start.get("smufl", "")
+        waves[chord.voice] = Marking.CON_VIBRATO if is_vibrato else Marking.TRILL
+    wave = waves.get(chord.voice)
+    if (lines and lines[-1].get("type") == "stop") or not is_pitched(chord.items[0].element):
+        waves.pop(chord.voice, None)
+    return wave if chord.items[0].length else None
+
+
 def _sounding(
     chord: _Chord, bar: Bar, ids: Mapping[Element, str], program: int, altered: dict[int, float]
 ) -> Iterator[WrittenNote]:
@@ -137,11 +160,17 @@ def _sounding(
     attributes, first = chord.items[0].attributes, chord.items[0]
     shift_st = attributes.transposition_st(chord.staff)
     written = {element: spelling.midi + shift_st for element, spelling in spellings.items()}
-    for element, pitch_midi in with_harmonics(written, program).items():
+    sounding = with_harmonics(written, program)
+    has_trill = any(Marking.TRILL in _own_markings(element) for element in sounding)
+    for element, pitch_midi in sounding.items():
         length = items[element].length or first.length
         markings = set(_own_markings(element))
+        is_trilled = not has_trill and pitch_midi == max(sounding.values())
+        if chord.wave and (is_trilled or chord.wave != Marking.TRILL):
+            markings.add(chord.wave)
+        signs = element.findall("notations/ornaments/*")
         neighbours = None
-        if not markings.isdisjoint(_ORNAMENTS.values()):
+        if not markings.isdisjoint(ORNAMENTS):
             fifths = attributes.written_key.fifths if attributes.written_key else 0
             neighbours = neighbours_st(element, spellings[element], fifths, altered)
         if pitch_midi != written[element] or element.find("notations/*/harmonic") is not None:
@@ -162,6 +191,8 @@ def _sounding(
             voice=chord.voice,
             grace_order=0 if length else chord.grace_order,
             neighbours_st=neighbours,
+            starts_above=any(sign.get("start-note") == "upper" for sign in signs),
+            is_long_mordent=any("mordent" in s.tag and s.get("long") == "yes" for s in signs),
             tremolo_strokes=next((whole_number_in(sign.text, 3) for sign in tremolos), 0),
         )
 
@@ -191,9 +222,6 @@ def _chord_markings(chord: _Chord, program: int) -> Iterator[Marking]:
 def _other_signs(chord: _Chord) -> Iterator[str]:
     tags = [sign.tag for sign in chord.signs()]
     yield from (tag.replace("-", " ") for tag in tags if tag in _OTHER_SIGNS)
-    begins_wave = any(s.tag == "wavy-line" and s.get("type") == "start" for s in chord.signs())
-    if begins_wave and "trill-mark" not in tags:
-        yield "wavy line"
     for element in (item.element for item in chord.items):
         if element.find("unpitched") is not None:
             yield "unpitched notes"

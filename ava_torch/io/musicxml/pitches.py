@@ -33,6 +33,7 @@ _ACCIDENTALS_ST = {
     "sori": 0.5,
     "koron": -0.5,
 }
+_TRILL_STEPS_ST = {"half": 1, "whole": 2}
 # How far above the stopped note a string sounds, by where it is touched. The usual come first.
 _NODES_ST = {5: 24, 7: 19, 4: 28, 3: 31, 12: 12, 9: 28, 16: 28, 19: 19, 24: 24}
 
@@ -89,7 +90,8 @@ def neighbours_st(
     for side in (1, -1):
         place = _ORDER_OF_SHARPS.index(_STEPS[(spelling.degree + side) % 7])
         alters_st[side] = altered.get(spelling.degree + side, (fifths - place + 6) // 7)
-    marks = note.findall("notations/ornaments/accidental-mark")
+    # Some programs write the accidental beside the ornaments, and not among them.
+    marks = note.findall("notations//accidental-mark")
     only_goes_down = note.find("notations/ornaments/mordent") is not None
     has_both_sides = any("turn" in sign.tag for sign in note.iterfind("notations/ornaments/*"))
     for index, mark in enumerate(marks):
@@ -97,6 +99,9 @@ def neighbours_st(
         side = -1 if only_goes_down or (has_both_sides and is_below) else 1
         alters_st[side] = _ACCIDENTALS_ST.get((mark.text or "").strip(), alters_st[side])
     above, below = (Spelling(spelling.degree + side, alters_st[side]).midi for side in (1, -1))
+    steps = (sign.get("trill-step", "") for sign in note.iterfind("notations/ornaments/*"))
+    if not marks and (step_st := next(filter(None, map(_TRILL_STEPS_ST.get, steps)), None)):
+        return step_st, step_st if only_goes_down else spelling.midi - below
     return above - spelling.midi, spelling.midi - below
 
 

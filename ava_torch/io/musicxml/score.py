@@ -8,19 +8,20 @@ from fractions import Fraction
 from xml.etree.ElementTree import Element
 
 from ava_torch.core.errors import file_error
-from ava_torch.io.musicxml.directions import Directions, changes_of_pace, directions_of
+from ava_torch.io.musicxml.directions import Directions, directions_of
 from ava_torch.io.musicxml.document import REMEDY, note_elements, read_document
 from ava_torch.io.musicxml.dynamics import velocities
 from ava_torch.io.musicxml.measures import NotationError, bars_of, measures_of, whole_number_in
 from ava_torch.io.musicxml.notes import notes_of
 from ava_torch.io.musicxml.signs import form_of
 from ava_torch.io.musicxml.staves import without_doubles
+from ava_torch.io.musicxml.tempi import timing_of
 from ava_torch.io.text import PathLike
 from ava_torch.score.form import ScoreTooLongError, playing_order
 from ava_torch.score.instruments import program_named
 from ava_torch.score.model import DRUM_CHANNEL, Part, Score
 from ava_torch.score.unfold import played_bars, unfold
-from ava_torch.score.written import Direction, Marking, OtherMarking, Tempo, WrittenNote
+from ava_torch.score.written import VIBRATOS, Direction, Marking, OtherMarking, WrittenNote
 
 _LOG = logging.getLogger(__name__)
 _CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
@@ -59,25 +60,29 @@ def _as_written(root: Element) -> tuple[Score, list[str]]:
     if not (bars := bars_of(measures)):
         return Score((), 0.0), []
     directions = [directions_of(own, bars) for own in measures]
-    paces = list(changes_of_pace(directions, bars))
     ids = {element: name for name, element in note_elements(root)}
     headers = {header.get("id"): header for header in root.iterfind("part-list/score-part")}
     parts, others = [], []
     for track, element in enumerate(elements):
         part = _empty_part(track, headers.get(element.get("id"), Element("score-part")))
         notes, signs = notes_of(measures[track], bars, ids, part.program)
-        parts.append(replace(part, written=_directed(notes, directions[track], paces)))
+        parts.append(replace(part, written=tuple(notes)))
         others += [*directions[track].others, *signs]
-    tempi = {at: s for part in reversed(directions) for at, s in part.quarters_s.items()}
-    fermatas = {fermata for part in directions for fermata in part.fermatas}
+    onsets = {n.position for part in parts for n in part.written if Marking.TIE not in n.markings}
+    timing = timing_of(directions, bars, onsets)
+    paces = [direction for direction in timing.directions if direction.marking != Marking.FERMATA]
+    parts = [
+        replace(part, written=_directed(part.written, own, paces))
+        for part, own in zip(parts, directions, strict=True)
+    ]
     form, remarks = form_of(measures, bars)
     score = Score(
         tuple(without_doubles(parts, elements)),
         0.0,
         bars=tuple(bars),
         form=form,
-        tempi=tuple(Tempo(*change) for change in sorted(tempi.items())),
-        directions=tuple(sorted({*paces, *fermatas}, key=lambda d: (d.start, d.end, d.marking))),
+        tempi=timing.tempi,
+        directions=timing.directions,
         other_markings=_first_of_each(others),
     )
     return score, remarks
@@ -115,6 +120,8 @@ def _directed(
         added = {marking for state in states if (marking := state(note.position))}
         if note.position in directions.accents and note.length:
             added.add(Marking.ACCENT)
+        if not note.markings.isdisjoint(VIBRATOS):
+            added -= VIBRATOS  # A wavy line on the note overrules the words.
         markings = note.markings | added
         directed.append(replace(note, velocity=levels[note.position], markings=markings))
     return tuple(directed)

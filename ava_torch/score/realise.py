@@ -1,0 +1,43 @@
+"""From a score's written notes to those that are struck: its ornaments, accents and breaths."""
+
+from dataclasses import replace
+from itertools import islice
+
+from ava_torch.core.errors import AvaError
+from ava_torch.score.model import Score, ScoreNote
+from ava_torch.score.ornaments import written_out
+from ava_torch.score.unfold import MAX_NOTES
+from ava_torch.score.written import Marking
+
+_ACCENTS = {Marking.ACCENT: 16, Marking.MARCATO: 24}  # What each adds to the velocity.
+_BREATH_S, _BREATH_SHARE = 0.25, 1 / 3
+
+
+def realised(score: Score) -> Score:
+    """The score as a player makes it sound, before any style. A MIDI file already is."""
+    if score.is_realised or score.file is not None:
+        return score
+    parts, room = [], MAX_NOTES
+    for part in score.parts:
+        notes = list(islice(written_out([_with_breath(note) for note in part.notes]), room + 1))
+        if (room := room - len(notes)) < 0:
+            raise AvaError(
+                f"with its ornaments, the score plays over the limit of {MAX_NOTES:,} notes. "
+                "Split it into shorter pieces."
+            )
+        notes.sort(key=lambda note: (note.start_s, note.pitch_midi))
+        parts.append(replace(part, notes=tuple(map(_with_accent, notes))))
+    return replace(score, parts=tuple(parts), is_realised=True)
+
+
+def _with_breath(note: ScoreNote) -> ScoreNote:
+    """A breath is taken out of the note before it, so that the next note is on time."""
+    if Marking.BREATH not in note.markings:
+        return note
+    breath_s = min(_BREATH_S, _BREATH_SHARE * (note.end_s - note.start_s))
+    return replace(note, end_s=note.end_s - breath_s)
+
+
+def _with_accent(note: ScoreNote) -> ScoreNote:
+    added = max((more for accent, more in _ACCENTS.items() if accent in note.markings), default=0)
+    return replace(note, velocity=min(note.velocity + added, 127)) if added else note
