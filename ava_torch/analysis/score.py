@@ -5,7 +5,6 @@ pitches that the score gives it.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -14,18 +13,28 @@ import torch
 
 from ava_torch.analysis.load import Heard, Loader
 from ava_torch.analysis.pipeline import analyze_curves, measure
+from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError, file_error
-from ava_torch.core.records import Analysis, Note, Regions
-from ava_torch.ensemble.align import ScoreMismatch, align_score
+from ava_torch.core.match import Match
+from ava_torch.core.records import Analysis, AnalysisWarning, Note, Regions
+from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.ensemble.baselines import detect_per_note
+from ava_torch.ensemble.chroma import recording_chroma
 from ava_torch.ensemble.track import track_parts
 from ava_torch.following.follower import follow
-from ava_torch.following.line import parts_to_follow
+from ava_torch.following.line import part_digest, parts_to_follow
+from ava_torch.following.matching import Placing, with_match
+from ava_torch.following.mixture import follow_mixture
 from ava_torch.io.audio.files import open_audio
 from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.paths import FileState, state_of
 from ava_torch.io.scores import read_score
 from ava_torch.score.model import Part, Score
+
+_NOT_THE_MELODY = (
+    "this part is not the line that stands out, so it was tracked near its written pitches; "
+    "its slides may be smeared or missed"
+)
 
 
 @dataclass(frozen=True)
@@ -74,29 +83,70 @@ def analyze_parts(
     if len(cast.parts) > 1 and not is_audio:
         cause = f"holds one line, and {cast.path} has {len(cast.parts)} parts"
         raise file_error(path, cause, "Say which it is with --part, or give the recording")
-    found: dict[int, Analysis] = {}
     try:
         if cast.soloist:
             ordinary = loader.analysis(corrected or path, heard)
-            found[cast.soloist] = follow(ordinary, cast.score, part=cast.soloist)
-        if len(found) < len(cast.parts):
-            found = _in_mixture(path, cast, loader) | found
+            found = _with_soloist(path if is_audio else None, cast, loader, ordinary)
+        else:
+            found = _in_mixture(path, cast, loader)
     except ScoreMismatch as error:
         cause = f"does not match the score {cast.path}: {error}"
         raise file_error(path, cause, "Check that it is the score of this piece") from error
     return [_with_facts(found[number], number, part) for number, part in cast.parts.items()]
 
 
-def _in_mixture(path: Path, cast: Cast, loader: Loader) -> dict[int, Analysis]:
+def _with_soloist(
+    recording: Path | None, cast: Cast, loader: Loader, ordinary: Analysis
+) -> dict[int, Analysis]:
+    assert cast.soloist is not None
+    try:
+        solo = follow(ordinary, cast.score, part=cast.soloist)
+    except ScoreMismatch as mismatch:
+        if recording is None or ordinary.edited:
+            raise
+        # The part may be an inner voice, which the ordinary tracker does not follow.
+        try:
+            found = _in_mixture(recording, cast, loader)
+        except ScoreMismatch:
+            raise mismatch from None
+        return found | {cast.soloist: _with_warning(found[cast.soloist], _NOT_THE_MELODY)}
+    if recording is None or len(cast.parts) == 1:
+        return {cast.soloist: solo}
+    try:
+        found = _in_mixture(recording, cast, loader, leave_out=cast.soloist)
+    except ScoreMismatch:
+        found = {number: _unheard(solo, cast, number) for number in cast.parts}
+    return found | {cast.soloist: solo}
+
+
+def _in_mixture(
+    path: Path, cast: Cast, loader: Loader, leave_out: int | None = None
+) -> dict[int, Analysis]:
     audio = open_audio(path, loader.reading)
     waveform = torch.cat(list(audio.blocks())).to(loader.device)
-    alignment = align_score(waveform, audio.sample_rate, [p.notes for p in cast.parts.values()])
-    curves = track_parts(waveform, audio.sample_rate, alignment.parts)
-    found = dict(zip(cast.parts, analyze_curves(curves, loader.chosen), strict=True))
-    for number, analysis in found.items():
-        with suppress(ScoreMismatch):
-            found[number] = follow(analysis, cast.score, part=number)
-    return found
+    chroma = recording_chroma(waveform, audio.sample_rate)
+    found, notes = follow_mixture(chroma, cast.score, [*cast.parts.values()])
+    curves = dict(zip(cast.parts, track_parts(waveform, audio.sample_rate, notes), strict=True))
+    numbers = [number for number in cast.parts if number != leave_out]
+    analyses = analyze_curves([curves[number] for number in numbers], loader.chosen)
+    return {
+        number: with_match(analysis, Placing(cast.score, cast.parts[number], number, *found))
+        for number, analysis in zip(numbers, analyses, strict=True)
+    }
+
+
+def _unheard(solo: Analysis, cast: Cast, number: int) -> Analysis:
+    """The analysis of an accompaniment that is written, and is not in the recording."""
+    curve = solo.pitch
+    silence = PitchCurve(torch.zeros_like(curve.f0_hz), curve.hop_s, curve.start_s)
+    match = Match(score=part_digest(cast.parts[number]), part=number)
+    return Analysis(pitch=silence, settings=solo.settings, match=match)
+
+
+def _with_warning(analysis: Analysis, message: str) -> Analysis:
+    curve = analysis.pitch
+    warning = AnalysisWarning(curve.start_s, curve.end_s, code="accompaniment", message=message)
+    return replace(analysis, warnings=(*analysis.warnings, warning))
 
 
 def _with_facts(analysis: Analysis, number: int, part: Part) -> Analysis:

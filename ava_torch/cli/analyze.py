@@ -99,14 +99,19 @@ def _print_summary(outcomes: Sequence[Outcome]) -> None:
 
 
 def _print_matches(outcomes: Sequence[Outcome]) -> None:
-    """What each performance plays of the score. The parts of an ensemble share their bars."""
+    """What each performance plays of the score. Parts that agree do not say it twice."""
     from ava_torch.following import describe
 
-    matches = {outcome.name: outcome.match for outcome in reversed(outcomes) if outcome.match}
-    for name, match in [*reversed(matches.items())][:_MOST_ROWS]:
-        print(f"{printable(name)}:", *map(printable, describe(match)), sep="\n  ")
+    matches = [(outcome, outcome.match) for outcome in outcomes if outcome.match]
+    said: set[tuple[str, str]] = set()
+    for outcome, match in matches[:_MOST_ROWS]:
+        first, *others = describe(match)
+        sentences = [first, *(own for own in others if (outcome.name, own) not in said)]
+        said |= {(outcome.name, sentence) for sentence in others}
+        title = f"{outcome.name} {outcome.part}:"
+        print(printable(title), *map(printable, sentences), sep="\n  ")
     if len(matches) > _MOST_ROWS:
-        print(f"For the other {len(matches) - _MOST_ROWS} recordings, see notes.csv.")
+        print(f"For the other {len(matches) - _MOST_ROWS}, see notes.csv.")
     if matches:
         print()
 

@@ -70,14 +70,19 @@ def align_score(waveform: Tensor, sample_rate: float, parts: Sequence[Sequence[N
     if not any(note.end_s > note.start_s for part in parts for note in part):
         raise ScoreMismatch("the score has no notes of any length")
 
-    alignment = _align(chroma, parts, _best_shift(chroma, parts, _TUNINGS_ST))
+    alignment = align_chroma(chroma, parts, best_shift(chroma, parts))
     if alignment.heard >= _MIN_HEARD:
         return alignment
-    shift_st = _best_shift(chroma, parts, _TRANSPOSITIONS_ST)
-    if _align(chroma, parts, shift_st).heard >= _SURELY_HEARD:
+    shift_st = best_shift(chroma, parts, _TRANSPOSITIONS_ST)
+    if align_chroma(chroma, parts, shift_st).heard >= _SURELY_HEARD:
         side = "higher" if shift_st > 0 else "lower"
         raise ScoreMismatch(f"the recording sounds {abs(shift_st)} semitones {side}")
     raise ScoreMismatch(f"only {alignment.heard:.0%} of the notes are heard in their order")
+
+
+def least_heard(shift_st: int) -> float:
+    """The share of an alignment's notes that must be heard, for it to be believed."""
+    return _MIN_HEARD if shift_st in _TUNINGS_ST else _SURELY_HEARD
 
 
 def _score_times(chroma: Chroma, notes: Sequence[Note]) -> NDArray[Any]:
@@ -88,7 +93,9 @@ def _score_times(chroma: Chroma, notes: Sequence[Note]) -> NDArray[Any]:
     return first_s + (frame + 0.5) * (last_s - first_s) / (last - first + 1)
 
 
-def _best_shift(chroma: Chroma, parts: Sequence[Sequence[Note]], shifts_st: Iterable[int]) -> int:
+def best_shift(
+    chroma: Chroma, parts: Sequence[Sequence[Note]], shifts_st: Iterable[int] = _TUNINGS_ST
+) -> int:
     """The transposition under which a coarse alignment agrees best."""
     notes = [note for part in parts for note in part]
     times_s = _score_times(chroma, notes)
@@ -103,7 +110,8 @@ def _best_shift(chroma: Chroma, parts: Sequence[Sequence[Note]], shifts_st: Iter
     return max(shifts_st, key=agreement)
 
 
-def _align(chroma: Chroma, parts: Sequence[Sequence[Note]], shift_st: int) -> Alignment:
+def align_chroma(chroma: Chroma, parts: Sequence[Sequence[Note]], shift_st: int) -> Alignment:
+    """Warp all the notes, played ``shift_st`` up, onto all the frames. Some of these must sound."""
     notes = [note for part in parts for note in part]
     times_s = _score_times(chroma, notes)
     path = warping_path(score_chroma(notes, times_s, shift_st), chroma.features)

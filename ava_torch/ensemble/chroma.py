@@ -90,6 +90,12 @@ def score_chroma(notes: Sequence[Note], times_s: NDArray[Any], shift_st: int = 0
     return np.column_stack([_features(keys), rest, _REST_FITS_SOUND * rest])
 
 
+def chord_chroma(chords: Sequence[Sequence[int]]) -> NDArray[Any]:
+    """``(chords, 134)``: what ``recording_chroma`` should find while these keys sound together."""
+    keys = np.array([sum(map(_harmonic_keys, chord)) for chord in chords], np.float32)
+    return np.pad(_features(keys), ((0, 0), (0, 2)))
+
+
 def _tuning(frames: Tensor, sample_rate: float) -> float:
     """The circular mean of the partials' distances from a semitone."""
     pitch_midi, amplitude, _ = partials_of(spectrum_of(frames, sample_rate))

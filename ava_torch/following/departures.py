@@ -87,6 +87,8 @@ def describe(match: Match) -> list[str]:
         >>> describe(follow(analyze("plain.wav"), "plain.mid").match)[0][:12]
         'Plays bars 1'
     """
+    if not match.passages:
+        return ["This part is not heard."]
     passages = _listed([_range(p.first_bar, p.last_bar) for p in match.passages], ", then ")
     heard = sum(note.status == "heard" for note in match.notes)
     bars = "bar" if passages == match.passages[0].first_bar else "bars"

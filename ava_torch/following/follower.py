@@ -65,7 +65,7 @@ def follow(analysis: Analysis, score: Score | PathLike, *, part: int | None = No
         cut = replace(analysis, notes=_cut_at(analysis.notes, pins))
         found = find_route(Chart(score, [parts[number]]), cut.notes, pins)
         attempts.append((found, number, cut, pins))
-    found, number, analysis, pins = max(attempts, key=lambda attempt: attempt[0].gain)
+    found, number, analysis, pins = max(attempts, key=lambda attempt: attempt[0].route.gain)
     if not found.route.order:
         raise ScoreMismatch("no passage of the score is heard in it")
     followed = with_match(analysis, Placing(score, parts[number], number, *found), pins)

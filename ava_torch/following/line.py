@@ -69,6 +69,11 @@ def written_of(note: ScoreNote) -> WrittenNote:
     return note.written
 
 
+def quarters_of(time_s: float) -> float:
+    """Where a chord's note starts or ends, in quarter notes of the playing."""
+    return time_s / DEFAULT_QUARTER_S
+
+
 def ornament_pitches(note: ScoreNote) -> tuple[float, ...]:
     """The neighbours that a trill, a mordent or a turn may touch."""
     if note.markings.isdisjoint(_ORNAMENTS):
@@ -138,7 +143,6 @@ def chords_of(score: Score, parts: Iterable[Part], order: Iterable[Passage]) -> 
         start_s, end_s = group[0].start_s, max(note.end_s for note in group)
         held = [note for note in sounding if note.end_s > start_s + _OVERLAP * DEFAULT_QUARTER_S]
         group.sort(key=lambda note: note.pitch_midi)
-        start, end = start_s / DEFAULT_QUARTER_S, end_s / DEFAULT_QUARTER_S
-        chords.append(Chord(start, end, tuple(group), tuple(held)))
+        chords.append(Chord(quarters_of(start_s), quarters_of(end_s), tuple(group), tuple(held)))
         sounding = held + group
     return chords

@@ -109,6 +109,17 @@ class Route(NamedTuple):
     order: tuple[Passage, ...]
     stretches: tuple[Stretch, ...]
 
+    @property
+    def gain(self) -> float:
+        return sum(stretch.gain for stretch in self.stretches)
+
+
+class Found(NamedTuple):
+    """A route, and how far above the written pitch it is played."""
+
+    route: Route
+    offset_st: float
+
 
 def route_of(chart: Chart, trail: Trail, starts_s: Array, ends_s: Array) -> Route:
     """Read a trail, whose observations have these times, as passages of the score."""
@@ -123,6 +134,18 @@ def route_of(chart: Chart, trail: Trail, starts_s: Array, ends_s: Array) -> Rout
         heard = Span(float(starts_s[row]), float(ends_s[last_row]))
         walk.play(int(trail.chord[row]), heard, gain, after_break=bool(trail.returns[row]))
     return walk.finish()
+
+
+def without_stretches(trail: Trail, starts_s: Array, stretches: Sequence[Stretch]) -> Trail:
+    """The trail as if it had been away from the score during these stretches of its route."""
+    chord, starts, returns, gain = (values.copy() for values in trail)
+    firsts = np.flatnonzero(starts)
+    for stretch in stretches:
+        first, last = np.searchsorted(starts_s, [stretch.times_s[0], stretch.times_s[-1]])
+        stop = next(iter(firsts[firsts > last]), len(chord))
+        chord[first:stop], starts[first:stop], gain[first:stop] = AWAY, False, 0
+        returns[stop : stop + 1] = True
+    return Trail(chord, starts, returns, gain)
 
 
 def _seconds_per_quarter(chart: Chart, trail: Trail, starts_s: Array) -> float:

@@ -3,14 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import groupby, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from ava_torch.core.match import Pin
 from ava_torch.core.records import Note
 from ava_torch.following.line import Chord
-from ava_torch.following.route import Chart, Route, route_of
+from ava_torch.following.route import Chart, Found, route_of
 from ava_torch.following.search import Gains, best_trail
 from ava_torch.following.tuning import tuning_of
 from ava_torch.ops.compiled import Array
@@ -27,17 +26,6 @@ _PINNED = 100.0
 _PATTERN_NOTES = 4
 _MOST_TRANSPOSITIONS = 3
 _CLEARLY_FITS = 0.5  # Gain for each heard note, above which no other transposition is tried.
-
-
-class Found(NamedTuple):
-    """A route, and how far above the written pitch it is played."""
-
-    route: Route
-    offset_st: float
-
-    @property
-    def gain(self) -> float:
-        return sum(stretch.gain for stretch in self.route.stretches)
 
 
 def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) -> Found:
@@ -57,9 +45,9 @@ def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) ->
     attempts = []
     for shift_st in _likely_transpositions(chart.chords, pitch_midi - tuning_st):
         attempts.append(attempt(tuning_st + shift_st))
-        if attempts[-1].gain > _CLEARLY_FITS * len(notes):
+        if attempts[-1].route.gain > _CLEARLY_FITS * len(notes):
             break
-    return max(attempts, key=lambda found: found.gain)
+    return max(attempts, key=lambda found: found.route.gain)
 
 
 class _Heard:
