@@ -14,7 +14,7 @@ from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.tables import update_tables
 from ava_torch.editor.corrections import Correction
-from ava_torch.editor.shaping import Shaping, read_shaping, write_shaping
+from ava_torch.editor.shaping import AS_PLAYED, AS_WRITTEN, Shaping, read_shaping, write_shaping
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.editor.storage import part_of
 from ava_torch.io.analysis import read_analysis, write_analysis
@@ -63,7 +63,7 @@ class Document:
         self._sound: Sound | None = None
         self._stamp = _stamp_of(self.path)
         self._analysis = read_analysis(path)
-        self.shaping = read_shaping(shaping_path(path))
+        self.shaping = self._saved_shaping()
 
     @property
     def revision(self) -> str:
@@ -138,12 +138,15 @@ class Document:
             self._follow_disk()
             self._analysis = read_analysis(self.path)
 
+    def _saved_shaping(self) -> Shaping:
+        return read_shaping(shaping_path(self.path), AS_WRITTEN if self.part else AS_PLAYED)
+
     def _follow_disk(self) -> None:
         if (stamp := _stamp_of(self.path)) in (None, self._stamp):
             return
         self._analysis, self._stamp = read_analysis(self.path), stamp
         # It may now be the analysis of another take, with other shapes and another sound.
-        self.shaping, self._sound = read_shaping(shaping_path(self.path)), None
+        self.shaping, self._sound = self._saved_shaping(), None
         self.past.clear()
         self.future.clear()
 

@@ -20,7 +20,7 @@ from ava_torch.core.units import HOP_S
 from ava_torch.editor import melodies, scores
 from ava_torch.editor.measuring import remeasured
 from ava_torch.editor.melodies import MELODY_DIGEST, TopLine
-from ava_torch.editor.shaping import Entry, read_shaping, write_shaping
+from ava_torch.editor.shaping import AS_WRITTEN, Entry, read_shaping, write_shaping
 from ava_torch.editor.spans import shared_s
 from ava_torch.editor.storage import ScorePart, part_of
 from ava_torch.io.analysis import read_analysis, write_analysis
@@ -52,7 +52,7 @@ def carry_over(score: Path) -> None:
     free = {n: line for n, line in lines.items() if ScorePart(score, n) not in saved.keys() - stale}
     files, lost = {}, 0
     for part, analysis in stale.items():
-        shaping = read_shaping(shaping_path(part.analysis))
+        shaping = read_shaping(shaping_path(part.analysis), AS_WRITTEN)
         lost += len(shaping.shapes)
         found = {n: _partners(analysis.notes, melodies.spans_of(free[n].melody)) for n in free}
         number = max(found, key=lambda n: (_agreeing(found[n]), n == part.number), default=None)

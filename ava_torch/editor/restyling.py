@@ -12,7 +12,7 @@ from ava_torch.editor import scores
 from ava_torch.editor.calls import Values
 from ava_torch.editor.document import Document
 from ava_torch.editor.scores import PlayedLine
-from ava_torch.editor.shaping import AS_PLAYED, Entry
+from ava_torch.editor.shaping import AS_PLAYED, AS_WRITTEN, Entry
 from ava_torch.editor.sound import Sound, playable
 from ava_torch.editor.storage import ScorePart
 from ava_torch.editor.views import instrument_title, shown
@@ -143,7 +143,7 @@ class Studio:
         title = self.instrument_title(document)
         if "instrument" in request.raw:
             title = request.choice("instrument", ("", *self.instruments))
-        is_local = replace(whole, seed=0) == Choice(**AS_PLAYED)
+        is_local = replace(whole, seed=0, dynamics=False) == Choice(**AS_PLAYED)
         shaped = self._shaped(document.part, document.analysis, whole, entries)
         line = document.part and self._line(document.part, document.analysis, whole)
         style = self._style(whole.style) if document.part else None
@@ -162,7 +162,7 @@ class Studio:
                 if (
                     other.analysis.edited
                     or other.shaping.shapes
-                    or other.shaping.whole != AS_PLAYED
+                    or other.shaping.whole not in (AS_PLAYED, AS_WRITTEN)
                 ):
                     transfers[number] = self.transfer(other, Values({}))
         shaped = {number: (t.line, t.shaped.curve) for number, t in transfers.items() if t.line}

@@ -24,6 +24,8 @@ AS_PLAYED: Entry = {
     "portamento": True,
     "dynamics": False,
 }
+AS_WRITTEN: Entry = {**AS_PLAYED, "dynamics": True}
+"""How a score starts. As in ``ava transfer``, a style then shapes its loudness too."""
 
 _FORMAT, _VERSION = "ava-shaping", 1
 _SAME_S = 1e-3
@@ -62,9 +64,10 @@ def write_shaping(path: Path, shaping: Shaping) -> None:
     write_text(path, orjson.dumps(document, option=orjson.OPT_INDENT_2).decode())
 
 
-def read_shaping(path: Path) -> Shaping:
+def read_shaping(path: Path, unshaped: Entry = AS_PLAYED) -> Shaping:
+    """``unshaped`` is the style of the whole where nothing has been saved yet."""
     if not is_file(path):
-        return Shaping(AS_PLAYED)
+        return Shaping(unshaped)
     match parse_json(read_text(path), path):
         case {"format": "ava-shaping", "version": int(version)} if version > _VERSION:
             raise file_error(path, f"is of the newer version {version}", "Upgrade ava-torch")

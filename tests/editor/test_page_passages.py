@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ava_torch import analyze
+from tests.notation import note
 
 
 def place(editor, time_s, midi):
@@ -151,3 +152,9 @@ def test_working_through_a_folder(start, workspace, take, tmp_path):
     expect(editor.rows).to_have_count(4)
     page.click("#show-files")
     expect(page.locator(".file")).to_contain_text(["take 2.wav4 of 6", "take 10.wav0 of 6"])
+
+
+def test_a_score_opens_in_the_transfer_view_with_dynamics(start, workspace, musicxml_file):
+    editor = start(workspace(musicxml_file([note("A4"), note("C5")])))
+    expect(editor.page.locator("#transfer-dynamics")).to_be_visible()
+    expect(editor.page.locator("#transfer-dynamics")).to_be_checked()

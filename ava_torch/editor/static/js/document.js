@@ -28,7 +28,7 @@ export async function showDocument(doc) {
   lastSaved = doc;
   revision = doc.revision;
   const fresh = doc.id !== state.doc?.id && {
-    tab: "read",
+    tab: doc.score ? "transfer" : "read", // A score has no playing to analyse yet.
     view: placed(doc.span.start_s, FIRST_VIEW_S, doc.span),
     cursor_s: doc.span.start_s,
     selection: null,
