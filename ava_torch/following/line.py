@@ -13,21 +13,11 @@ from ava_torch.score.form import Passage
 from ava_torch.score.lines import unbent_parts
 from ava_torch.score.model import Part, Score, ScoreNote
 from ava_torch.score.unfold import unfold
-from ava_torch.score.written import Marking, WrittenNote
+from ava_torch.score.written import ORNAMENTS, Marking, WrittenNote
 
 # In quarter notes. A MIDI file that was played in has neither exact chords nor exact legato.
 _TOGETHER = 0.05
 _OVERLAP = 0.2
-_ORNAMENTS = frozenset(
-    {
-        Marking.TRILL,
-        Marking.UPPER_MORDENT,
-        Marking.LOWER_MORDENT,
-        Marking.TURN,
-        Marking.INVERTED_TURN,
-        Marking.DELAYED_TURN,
-    }
-)
 
 
 class Chord(NamedTuple):
@@ -76,7 +66,7 @@ def quarters_of(time_s: float) -> float:
 
 def ornament_pitches(note: ScoreNote) -> tuple[float, ...]:
     """The neighbours that a trill, a mordent or a turn may touch."""
-    if note.markings.isdisjoint(_ORNAMENTS):
+    if note.markings.isdisjoint(ORNAMENTS):
         return ()
     return tuple(note.pitch_midi + step for step in (-2, -1, 1, 2))
 
@@ -130,7 +120,7 @@ def straight_through(score: Score) -> tuple[Passage]:
 def chords_of(score: Score, parts: Iterable[Part], order: Iterable[Passage]) -> list[Chord]:
     """The chords that these parts make together when they are played in this order."""
     # With no tempo marks, a note's seconds are a fixed multiple of its quarter notes.
-    notes = unfold(replace(score, parts=tuple(parts), tempi=()), order).notes
+    notes = unfold(replace(score, parts=tuple(parts)), order, tempi=()).notes
     groups: list[list[ScoreNote]] = []
     for note in notes:
         if groups and note.start_s - groups[-1][0].start_s < _TOGETHER * DEFAULT_QUARTER_S:
