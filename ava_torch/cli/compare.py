@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ava_torch.corpus.groups import Member
     from ava_torch.corpus.players import Groups
     from ava_torch.corpus.study import Edition
+    from ava_torch.corpus.trends import Trend
 
 _MOST_REMARKS = 10
 _MOST_MATCHES = 20
@@ -56,7 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--part",
         type=int,
         metavar="N",
-        help="which part of the score is played, from 1 (default: the one that fits best)",
+        help="which part of the score is played, from 1 (default: the soloist's, or the one that "
+        "fits best)",
     )
     add = parser.add_argument_group("who plays, and when").add_argument
     add(
@@ -205,10 +208,21 @@ def _print_summary(comparison: Comparison) -> None:
     findings: dict[str, list[str]] = {}
     for difference in comparison.differences:
         findings.setdefault(" against ".join(difference.groups), []).append(difference.sentence)
-    for trend in comparison.trends:
-        findings.setdefault(f"Trends with {trend.column}", []).append(trend.sentence)
+    for column, own in groupby(comparison.trends, lambda trend: trend.column):
+        findings[f"Trends with {column}"] = _trend_sentences(list(own))
     for heading, sentences in findings.items():
         lines = [f"{heading}, with players as the sample:"]
         lines += [f"  {sentence}".replace("−", "-") for sentence in sentences]
         print("", *map(printable, lines), sep="\n")
     print()
+
+
+def _trend_sentences(trends: Sequence[Trend]) -> list[str]:
+    """The clearest first. The report has a sentence for every measure."""
+    from ava_torch.corpus.differences import LEVEL
+
+    if all(trend.p is None for trend in trends):
+        return [max(trends, key=lambda trend: trend.players).sentence]
+    clear = [trend for trend in trends if trend.p is not None and trend.p < LEVEL]
+    sentences = [trend.sentence for trend in sorted(clear, key=lambda trend: trend.p or 0)]
+    return [*sentences, f"No {'other ' if clear else ''}measure has a clear trend."]

@@ -198,7 +198,7 @@ def compare(
             then compare them note by note, and only what matches the score is counted.
         bars: The bars that the report shows, such as ``"1-4,17"`` or ``"all"``. By default it
             shows a short piece whole, and of a long one the passages where players differ most.
-        part: Which of the score's pitched parts they play, from 1; by default the one that fits.
+        part: Which of the score's pitched parts they play, from 1; by default the soloist's.
 
     Returns:
         The players, and every test between the groups.

@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
+from statistics import fmean
 from typing import NamedTuple
 
 from ava_torch.core.errors import UsageError
@@ -36,6 +37,11 @@ class Tally(NamedTuple):
         slides, vibratos = (some * (self.players - some) for some in (self.sliding, self.vibrating))
         return slides + _VIBRATO_WEIGHT * vibratos
 
+    @property
+    def expression(self) -> float:
+        """How much is done on it. This chooses among passages in which no players differ."""
+        return self.sliding + _VIBRATO_WEIGHT * self.vibrating
+
 
 def tally_notes(players: Sequence[Sequence[Rendition]]) -> dict[str, Tally]:
     """By the id of each written note that anyone is heard to play, in the written order."""
@@ -63,18 +69,18 @@ def most_different(tallies: Sequence[Tally], bars: Sequence[Bar]) -> list[range]
     """
     in_bars = _by_bar(tallies, bars)
     counts = [len(own) for own in in_bars]
-    disagreements = [sum(tally.disagreement for tally in own) for own in in_bars]
     played = [index for index, count in enumerate(counts) if count]
     if len(tallies) <= _MOST_NOTES_IN_FIGURE:
         return [range(played[0], played[-1] + 1)] if played else []
 
-    def for_each_note(run: range) -> float:
-        return sum(disagreements[run.start : run.stop]) / sum(counts[run.start : run.stop])
+    def interest(run: range) -> tuple[float, float]:
+        own = [tally for index in run for tally in in_bars[index]]
+        return fmean(t.disagreement for t in own), fmean(t.expression for t in own)
 
     totals = [0, *accumulate(counts)]
     runs = (range(i, bisect_left(totals, totals[i] + _NOTES_IN_EXCERPT)) for i in played)
     chosen: list[range] = []
-    for run in sorted((r for r in runs if r.stop <= len(bars)), key=for_each_note, reverse=True):
+    for run in sorted((r for r in runs if r.stop <= len(bars)), key=interest, reverse=True):
         is_apart = all(run.stop <= other.start or other.stop <= run.start for other in chosen)
         if is_apart and len(chosen) < _EXCERPTS:
             chosen.append(run)

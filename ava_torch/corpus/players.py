@@ -316,10 +316,14 @@ def _frequencies(takes: Sequence[Take]) -> dict[Measure, float]:
 
 
 def _tracker(analysis: Analysis) -> str:
-    if "hand" in analysis.settings or "part" in analysis.settings:
-        return "a hand on video" if "hand" in analysis.settings else "a part, by its score"
+    if "hand" in analysis.settings:
+        return "a hand on video"
+    if analysis.tracker:
+        return analysis.tracker
+    if analysis.pitch.energy is None:
+        return "a pitch table"
     # Analyses from before there was a choice of tracker do not name one.
-    return analysis.tracker or ("a pitch table" if analysis.pitch.energy is None else "pyin")
+    return "a part, by its score" if "part" in analysis.settings else "pyin"
 
 
 def _detector(analysis: Analysis) -> str:

@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ava_torch.analysis.score import Cast
 from ava_torch.core.match import Match, MatchedNote
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
 from ava_torch.following import NoteRow, follow, is_match_of, note_rows
 from ava_torch.io.musicxml.marks import NoteMarks
-from ava_torch.score.model import Score
 
 _Event = TypeVar("_Event", bound=Span)
 _TOUCHING = 0.5  # In quarter notes. A staccato note ends well before the next one starts.
@@ -58,11 +58,12 @@ class Rendition:
             )
 
 
-def followed(analysis: Analysis, score: Score, part: int | None) -> Analysis:
-    """With a match to this score. A part of an ensemble has one already, made from the sound."""
-    if "part" in analysis.settings and analysis.match and is_match_of(analysis.match, score):
-        return analysis
-    return follow(analysis, score, part=part)
+def followed(analysis: Analysis, cast: Cast) -> Analysis:
+    """With a match to this score. One that was followed before stays on the part that it had."""
+    match = analysis.match
+    if match and match.part in cast.parts and is_match_of(match, cast.score):
+        return follow(analysis, cast.score, part=match.part)
+    return follow(analysis, cast.score, part=cast.soloist)
 
 
 def rendition_of(analysis: Analysis, match: Match) -> Rendition:

@@ -9,7 +9,8 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from ava_torch.core.errors import UsageError, file_error
+from ava_torch.analysis.score import Cast, read_cast
+from ava_torch.core.errors import file_error
 from ava_torch.core.match import MatchedNote
 from ava_torch.corpus import sheets
 from ava_torch.corpus.excerpts import Tally, in_pages, most_different, named_bars, tally_notes
@@ -27,7 +28,6 @@ from ava_torch.following.line import parts_to_follow
 from ava_torch.following.rows import COLUMNS
 from ava_torch.io.musicxml.marks import write_marked
 from ava_torch.io.musicxml.notation import Notation, read_notation
-from ava_torch.io.scores import read_score
 from ava_torch.io.text import PathLike
 from ava_torch.score.model import Score
 
@@ -42,32 +42,32 @@ class Edition:
 
     Attributes:
         chosen_bars: The indices of the bars that the user wants to see, if they named any.
-        part: Which of its pitched parts is played, from 1, if the user said so.
     """
 
-    name: str
-    score: Score
+    cast: Cast
     notation: Notation
     chosen_bars: tuple[range, ...]
-    part: int | None
+
+    @property
+    def name(self) -> str:
+        return self.cast.path.name
+
+    @property
+    def score(self) -> Score:
+        return self.cast.score
 
 
 def read_edition(path: PathLike, bars: str | None = None, part: int | None = None) -> Edition:
-    score = read_score(path)
-    if not score.notes:
-        raise file_error(path, "the score has no notes", "Choose another score")
-    parts = parts_to_follow(score)
-    if part is not None and not 1 <= part <= len(parts):
-        raise UsageError(f"{path} has no part {part}. Choose from 1 to {len(parts)}.")
-    chosen = named_bars(bars, score.bars) if bars is not None else []
-    notation = read_notation(path, replace(score, parts=parts))
-    return Edition(Path(path).name, score, notation, tuple(chosen), part)
+    cast = read_cast(Path(path), part)
+    chosen = named_bars(bars, cast.score.bars) if bars is not None else []
+    notation = read_notation(path, replace(cast.score, parts=parts_to_follow(cast.score)))
+    return Edition(cast, notation, tuple(chosen))
 
 
 def on_the_score(entry: Entry, edition: Edition, path: PathLike) -> Entry:
     """With its written notes, and without what the score does not hold. Errors name ``path``."""
     try:
-        analysis = followed(entry.analysis, edition.score, edition.part)
+        analysis = followed(entry.analysis, edition.cast)
     except ScoreMismatch as error:
         cause = f"does not follow {edition.name}: {error}"
         raise file_error(path, cause, "Check that it is a performance of that score") from None
@@ -173,7 +173,7 @@ def versions_of(groups: Groups) -> list[Version]:
 
 def part_studies(groups: Groups, edition: Edition) -> Iterator[PartStudy]:
     versions, score = versions_of(groups), edition.score
-    for number, part in enumerate(parts_to_follow(score), 1):
+    for number, part in edition.cast.parts.items():
         if not (own := [v for v in versions if v.rendition.match.part == number]):
             continue
         people: dict[object, list[Rendition]] = {}

@@ -4,6 +4,7 @@ Each player gives one point: the mean of their recordings' numbers, and the mean
 A straight line is fitted through those points by least squares.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -66,10 +67,13 @@ class Trend:
         if self.p >= LEVEL:
             return f"No clear trend in {measure.subject}."
         verb = "rises" if self.at_end > self.at_start else "falls"
-        change = f"from {self.written(self.at_start)} to {self.written(self.at_end)}"
+        # The line may leave the values that are possible, but nobody slides less than never.
+        most = 1 if measure.field.endswith("share") else math.inf
+        first, last = (self.written(min(max(at, 0), most)) for at in (self.at_start, self.at_end))
+        doubt = "" if self.is_significant else MAY_BE_CHANCE
         return (
             f"As {self.column} goes from {self.start:g} to {self.end:g}, {measure.subject} {verb} "
-            f"{change}{measure.unit_in_words}{'' if self.is_significant else MAY_BE_CHANCE}."
+            f"from {first} to {last}{measure.unit_in_words}{doubt}."
         )
 
 

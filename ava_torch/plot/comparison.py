@@ -35,6 +35,7 @@ FEWEST_FOR_ENVELOPE = 20
 _FEWEST_FOR_BOX, _FEWEST_EVENTS_FOR_BOX = 4, 10
 _LONGEST_NAME = 24
 _PITCH_BANDWIDTH_BINS = 2
+_ROUNDING_ERROR = 1e-9
 
 
 def group_colors(groups: Groups) -> dict[str, str]:
@@ -161,7 +162,9 @@ def _draw_envelopes(axes: Axes, groups: Groups, measure: Measure) -> None:
     if not samples:
         return
     # One bandwidth for all, or a smaller group would look smoother than it is.
-    bandwidth = float(np.mean([silverman_bandwidth(values) for values in samples])) or 0.02
+    bandwidth = float(np.mean([silverman_bandwidth(values) for values in samples]))
+    if bandwidth < _ROUNDING_ERROR:  # The values are alike, as labels on a grid may be.
+        bandwidth = 0.02
     low = min(float(np.quantile(values, 0.005)) for values in samples) - 3 * bandwidth
     high = max(float(np.quantile(values, 0.985)) for values in samples) + 3 * bandwidth
     if not measure.logarithmic:

@@ -22,11 +22,11 @@ _OPTIONS = {
     "footer": "none",
     "header": "none",
     "inputFrom": "musicxml",
-    "minLastJustification": 0.55,
+    "minLastJustification": 0.35,
     "pageWidth": WIDTH // 10,
     "smuflTextFont": "none",
-    "spacingLinear": 0.3,
-    "spacingNonLinear": 0.5,
+    "spacingLinear": 0.36,
+    "spacingNonLinear": 0.45,
     "svgBoundingBoxes": True,
     "svgRemoveXlink": True,
     "systemMaxPerPage": 1,
@@ -60,6 +60,7 @@ class System:
         drawing: An SVG group, without ids.
         glyphs: The SVG definitions that it refers to.
         ink: Around all that is drawn.
+        notes_top: The top of the staff, or of the highest note, stem or beam if that is higher.
         bars: The staff of each bar, by the bar's index in the score.
         noteheads: By the id of the note; rests are there too.
     """
@@ -67,6 +68,7 @@ class System:
     drawing: Element
     glyphs: list[Element]
     ink: Rectangle
+    notes_top: float
     bars: dict[int, Rectangle]
     noteheads: dict[str, Rectangle]
 
@@ -131,8 +133,9 @@ def _system(svg: str) -> System | None:
     for measure in drawing.iterfind("g[@class='measure']"):
         measure[:] = (child for child in measure if "mNum" not in child.get("class", ""))
     ink = _around([own for measure in measures for own in _rectangles(measure, ".//rect")])
+    notes = [*bars.values(), *_rectangles(drawing, ".//g[@class='layer']//rect")]
     _clean(drawing)
-    return System(drawing, page.findall("defs/g"), ink, bars, noteheads)
+    return System(drawing, page.findall("defs/g"), ink, _around(notes).top, bars, noteheads)
 
 
 def _bars(drawing: Element) -> Iterator[tuple[int, Rectangle]]:

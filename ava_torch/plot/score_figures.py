@@ -1,6 +1,5 @@
 """Figures of performances on the score's time axis. Call these inside ``theme()``."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 
@@ -15,7 +14,6 @@ from ava_torch.corpus.players import Values
 from ava_torch.corpus.renditions import NoteAsPlayed
 from ava_torch.corpus.study import Excerpt, PartStudy, Reading, Version
 from ava_torch.plot.comparison import shortened
-from ava_torch.plot.curve import name_pitches
 from ava_torch.plot.fonts import families_for, legible
 from ava_torch.plot.theme import FAINT, INK, PORTAMENTO, VIBRATO, new_figure
 from ava_torch.score.written import Bar
@@ -23,19 +21,23 @@ from ava_torch.score.written import Bar
 FULL_SHADE_ST = 0.6
 """The extent of vibrato that gets the darkest shade in a grid."""
 
-_MOST_BAR_NUMBERS = 24
+_BEAT_NAMES = {2: "Half notes", 4: "Quarter notes", 8: "Eighth notes"}
+_MOST_BAR_NUMBERS = _MOST_PITCH_NAMES = 24
+_ROUNDING = 0.1  # In quarter notes. Those of a MIDI file may overlap a little.
 _MOST_POINTS = 3000
 _MOST_IN_LEGEND = 24
 
 
 def version_colors(versions: Sequence[Version]) -> dict[str, str]:
-    """By label, from dark to light in their order, which is that of the years if they are known."""
-    shades = colormaps["turbo"](np.linspace(0.03, 0.97, max(len(versions), 2)))
+    """By label, from blue to red in their order, which is that of the years if they are known."""
+    shades = colormaps["turbo"](np.linspace(0.08, 0.92, max(len(versions), 2)))
     return {v.label: to_hex(0.88 * shade[:3]) for v, shade in zip(versions, shades, strict=False)}
 
 
-def plot_curves(excerpt: Excerpt, bars: Sequence[Bar], colors: Mapping[str, str]) -> Figure:
-    """Each reading's pitch over the written notes, and below that its tempo."""
+def plot_curves(
+    excerpt: Excerpt, bars: Sequence[Bar], colors: Mapping[str, str], names: Mapping[str, str]
+) -> Figure:
+    """Each reading's pitch over the written notes, which have ``names``, and below it its tempo."""
     figure = new_figure(height_in=4.6)
     pitch, tempo = figure.subplots(2, 1, sharex=True, height_ratios=(2.4, 1))
     for note in excerpt.notes:
@@ -48,11 +50,10 @@ def plot_curves(excerpt: Excerpt, bars: Sequence[Bar], colors: Mapping[str, str]
         style = "-" if reading.pass_number == 1 else "--"
         tempo.plot(*_tempo_curve(reading), style, color=color, marker="o", ms=1.8, mew=0)
         lines.setdefault(reading.version.label, line)
-    keys = [note.written_midi for note in excerpt.notes]
-    pitch.set(ylim=(min(keys) - 2, max(keys) + 2), ylabel="Pitch")
-    name_pitches(pitch.yaxis, *pitch.get_ylim(), ticks=14)
+    _name_written_pitches(pitch, {note.written_midi: names[note.id] for note in excerpt.notes})
     units = {bars[index].time.unit for index in excerpt.bars}
-    tempo.set_ylabel(f"Tempo (1/{min(units)} notes\na minute)" if len(units) == 1 else "Tempo")
+    beats = _BEAT_NAMES.get(min(units), "Beats") if len(units) == 1 else "Beats"
+    tempo.set_ylabel(f"{beats}\na minute")
     tempo.yaxis.set_major_locator(MaxNLocator(4))
     tempo.grid(axis="y")
     pitch.grid(axis="x")
@@ -108,10 +109,27 @@ def plot_whole_grid(study: PartStudy, bars: Sequence[Bar]) -> Figure:
     return figure
 
 
+def _name_written_pitches(axes: Axes, names: Mapping[float, str]) -> None:
+    ticks = _spaced_out(names, _MOST_PITCH_NAMES)
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.set(ylim=(min(names) - 2, max(names) + 2), ylabel="Pitch")
+
+
 def _number_bars(axes: Axes, bars: Sequence[Bar], places: Sequence[float]) -> None:
-    step = math.ceil(len(bars) / _MOST_BAR_NUMBERS)
-    axes.set_xticks(places[::step], [legible(bar.number) for bar in bars[::step]])
+    numbers = {place: legible(bar.number) for place, bar in zip(places, bars, strict=True)}
+    ticks = _spaced_out(numbers, _MOST_BAR_NUMBERS)
+    axes.set_xticks(list(ticks), list(ticks.values()))
     axes.set_xlabel("Bar")
+
+
+def _spaced_out(labels: Mapping[float, str], most: int) -> dict[float, str]:
+    """By their places on an axis, without those that would be printed over the one before."""
+    least_gap = (max(labels) - min(labels)) / most
+    kept: dict[float, str] = {}
+    for place in sorted(labels):
+        if not kept or place - max(kept) >= least_gap:
+            kept[place] = labels[place]
+    return kept
 
 
 def _heard(reading: Reading) -> list[NoteAsPlayed]:
@@ -121,13 +139,16 @@ def _heard(reading: Reading) -> list[NoteAsPlayed]:
 def _pitch_curve(reading: Reading) -> tuple[Values, Values]:
     """Positions and pitches, with a gap wherever one note does not lead to the next."""
     positions, pitches_midi = [np.empty(0)], [np.empty(0)]
+    reached = 0.0
     for note in _heard(reading):
-        if note.left_id is None:
+        # The notes of a chord are heard one after another, and written at the same place.
+        if note.left_id is None or note.written.position < reached - _ROUNDING:
             positions.append(np.array([note.written.position]))
             pitches_midi.append(np.array([np.nan]))
         spread = np.linspace(0, note.written.length, len(note.pitch_midi), endpoint=False)
         positions.append(note.written.position + spread)
         pitches_midi.append(note.pitch_midi.astype(float))
+        reached = note.written.position + note.written.length
     x, y = np.concatenate(positions), np.concatenate(pitches_midi)
     is_kept = (np.arange(len(x)) % (1 + len(x) // _MOST_POINTS) == 0) | np.isnan(y)
     return x[is_kept], y[is_kept]

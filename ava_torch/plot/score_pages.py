@@ -116,12 +116,13 @@ def _part_page(study: PartStudy, edition: Edition, staves: Sequence[list[str]]) 
     excerpts = []
     for excerpt, lines in zip(study.excerpts, staves, strict=True):
         first, last = bars[excerpt.bars[0]].number, bars[excerpt.bars[-1]].number
+        curves = plot_curves(excerpt, bars, colors, names) if excerpt.readings else None
         excerpts.append(
             ExcerptPage(
                 title=f"Bar {first}" if first == last else f"Bars {first} to {last}",
                 staves=lines,
                 grids=list(_grids(excerpt)),
-                curves=data_url(plot_curves(excerpt, bars, colors)) if excerpt.readings else None,
+                curves=data_url(curves) if curves else None,
             )
         )
     slid = (tally for tally in study.tallies.values() if tally.sliding)

@@ -34,7 +34,11 @@ class NoteMarks(NamedTuple):
 def write_marked(
     path: PathLike, notation: Notation, marks: Iterable[NoteMarks], title: str
 ) -> None:
-    """A slide is a line between its notes, with its type below. A vibrato is a wavy line above."""
+    """A slide is a line between its notes, with its type below. A vibrato is *vib.* above.
+
+    MusicXML's wavy line is not used, as MuseScore drops it from one note and makes a trill of it
+    over two.
+    """
     root, notes = notation.copy()
     chains = notation.tied_notes()
     measures = {note: measure for measure in root.iter("measure") for note in measure}
@@ -46,9 +50,8 @@ def write_marked(
     for name in sorted(by_note.keys() & notes.keys(), key=order.__getitem__):
         note, times = notes[name], by_note[name]
         if vibratos := [mark for mark in times if mark.has_vibrato]:
-            _add_wave(note, notes[chains[name][-1]])
-            if len(vibratos) < len(times):
-                _add_words(measures[note], note, _on_times("", vibratos), "above", _VIBRATO_COLOR)
+            words = _on_times("vib.", vibratos, times)
+            _add_words(measures[note], note, words, "above", _VIBRATO_COLOR)
         if slides := [mark for mark in times if mark.slide_type]:
             left = chains[slides[0].left_id][-1] if slides[0].left_id in chains else name
             # After a jump back, the note before lies further down the page.
@@ -63,28 +66,20 @@ def _slide_words(slides: Sequence[NoteMarks], times: Sequence[NoteMarks]) -> str
     for mark in slides:
         word = "port." if mark.slide_type == "continuous" else str(mark.slide_type)
         by_word.setdefault(word, []).append(mark)
-    return ", ".join(
-        word if len(own) == len(times) else _on_times(word, own) for word, own in by_word.items()
-    )
+    return ", ".join(_on_times(word, own, times) for word, own in by_word.items())
 
 
-def _on_times(word: str, marks: Sequence[NoteMarks]) -> str:
-    return f"{word} (time {', '.join(str(mark.pass_number) for mark in marks)})".strip()
+def _on_times(word: str, marked: Sequence[NoteMarks], times: Sequence[NoteMarks]) -> str:
+    """The word, and on which times through it holds unless that is all of them."""
+    if len(marked) == len(times):
+        return word
+    return f"{word} (time {', '.join(str(mark.pass_number) for mark in marked)})"
 
 
 def _notations(note: Element) -> Element:
     if (notations := note.find("notations")) is None:
         insert_before(note, notations := Element("notations"), AFTER_NOTATIONS)
     return notations
-
-
-def _add_wave(first: Element, last: Element) -> None:
-    ornaments = SubElement(_notations(first), "ornaments")
-    look = {"number": _LINE_NUMBERS[0], "placement": "above", "color": _VIBRATO_COLOR}
-    SubElement(ornaments, "wavy-line", look, type="start")
-    if last is not first:
-        ornaments = SubElement(_notations(last), "ornaments")
-    SubElement(ornaments, "wavy-line", look, type="stop")
 
 
 def _add_slide(left: Element | None, reached: Element, number: str) -> None:
