@@ -17,6 +17,7 @@ from ava_torch.core.units import HOP_S
 from ava_torch.detector import Detector
 from ava_torch.detector.decode import decode
 from ava_torch.pitch.melody.network import MelodyTracker
+from ava_torch.pitch.slides.network import STEPS, SlideNetwork
 
 
 class Kernels(TorchDispatchMode):
@@ -62,6 +63,13 @@ def melody(pitch):
         return track_pitch(pitch.repeat(1, 256), 44100, tracker="melody").f0_hz
 
 
+def slides(pitch):
+    with pitch.device:
+        tracker, network = MelodyTracker(), SlideNetwork()
+    bands = tracker.spectra(pitch.repeat(1, 256)).bands
+    return network(bands[:, :STEPS], pitch[:, 0], pitch[:, 1])
+
+
 LAYERS = {
     "fdm": lambda x: ops.framewise_fdm(x, HOP_S, lengths=lengths_of(x), iterations=2),
     "forward": lambda x: ops.hmm_log_likelihood(*chain(x), lengths_of(x)),
@@ -72,6 +80,7 @@ LAYERS = {
 STAGES = LAYERS | {
     "pitch": lambda x: track_pitch(x.repeat(1, 256), 44100).f0_hz,
     "melody": melody,
+    "slides": slides,
     "network": network,
 }
 

@@ -131,6 +131,11 @@ def moving_mean(values: Tensor, mask: Tensor, reach: int) -> Tensor:
     return window_sums(values * weight, reach) / window_sums(weight, reach).clamp(min=1)
 
 
+def moving_median(values: Tensor, reach: int) -> Tensor:
+    """The median within ``reach`` frames of ``(batch, frames)``, whose ends are held."""
+    return pad(values, (reach, reach), "replicate").unfold(-1, 2 * reach + 1, 1).median(-1).values
+
+
 def masked_median(values: Tensor, mask: Tensor) -> Tensor:
     """The lower median of each row's unmasked values, or NaN if it has none."""
     known = values.where(mask, torch.nan)

@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import conv1d
 
 from ava_torch.core.masks import hold_over_gaps, length_mask
-from ava_torch.core.segments import masked_median, window_sums
+from ava_torch.core.segments import masked_median, moving_median, window_sums
 from ava_torch.core.units import hz_to_midi
 from ava_torch.pitch.melody.harmonics import WINDOWS, follow_harmonics
 from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ
@@ -30,6 +30,8 @@ _CLEAN_AT_WORST = 0.3
 # A curve an octave or a twelfth too low explains the sound too, but with multiples of 2 and 3 only.
 # The other harmonics may be weak, if they stand this far above what is left unexplained.
 _LEAST_OWN_SHARE, _OWN_PER_LEFT = 0.07, 4.0
+# The notes of a chord are the harmonics of a pitch far below them, whose first is missing.
+_LEAST_FIRST_SHARE = 0.0005
 _MOST_TOO_LOW = 0.35
 
 _PROBES, _PROBE_FRAMES = 12, 40
@@ -91,13 +93,15 @@ class _Moments(NamedTuple):
         left, left_briefly: The share that the harmonics leave, in a window of 93 ms and of 46 ms.
             The long one tells a steady partial from a vibrating one. The short one forgives an
             attack.
-        own_share: The harmonics' power that is at no multiple of 2 or 3.
+        own_share: The share of the harmonics' power that is at no multiple of 2 or 3.
+        first_share: The share that is at the pitch itself.
     """
 
     power: Tensor
     left: Tensor
     left_briefly: Tensor
     own_share: Tensor
+    first_share: Tensor
 
     @classmethod
     def of(cls, signal: Signal, f0_hz: Tensor, lengths: Tensor) -> "_Moments":
@@ -110,7 +114,8 @@ class _Moments(NamedTuple):
         _, in_brief, in_long = harmonics.sum(2).unbind(1)
         own = harmonics[:, -1, 0::6].sum(1) + harmonics[:, -1, 4::6].sum(1)
         power = (long - 1e-20) * length_mask((lengths + 1) // 2, f0_hz.shape[-1])
-        return cls(power, 1 - in_long / long, 1 - in_brief / brief, own / (in_long + 1e-20))
+        own_share, first_share = (x / (in_long + 1e-20) for x in (own, harmonics[:, -1, 0]))
+        return cls(power, 1 - in_long / long, 1 - in_brief / brief, own_share, first_share)
 
 
 def _summary(moments: _Moments) -> Explanation:
@@ -119,11 +124,13 @@ def _summary(moments: _Moments) -> Explanation:
     def worst_stretch(values: Tensor) -> Tensor:
         return window_sums(values * loud, _STRETCH_REACH).amax(-1) / (2 * _STRETCH_REACH + 1)
 
-    least_own = (_OWN_PER_LEFT * moments.left).clamp(0.002, _LEAST_OWN_SHARE)
+    left = moving_median(moments.left * loud, 3 * _STRETCH_REACH)
+    least_own = (_OWN_PER_LEFT * left).clamp(0.002, _LEAST_OWN_SHARE)
+    too_low = (moments.own_share < least_own) | (moments.first_share < _LEAST_FIRST_SHARE)
     return Explanation(
         masked_median(moments.left, loud),
         worst_stretch(moments.left_briefly),
-        worst_stretch((moments.own_share < least_own).float()),
+        worst_stretch(too_low.float()),
     )
 
 

@@ -4,6 +4,8 @@ import torch
 from ava_torch import PitchCurve, analyze, track_pitch
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.pitch import track_many, track_stream
+from ava_torch.pitch.melody.harmonics import follow_harmonics
+from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ
 from ava_torch.synthesis import synthesize
 from recipes.evaluate.melody import karaoke, melody_scores
 
@@ -26,6 +28,18 @@ def test_the_network_keeps_a_vibratos_depth_over_the_range(key):
     (note,), (vibrato,) = found.notes, found.vibratos
     assert note.pitch_midi == pytest.approx(key, abs=0.05)
     assert (vibrato.extent_st, vibrato.rate_hz) == pytest.approx((0.4, 6), rel=0.08)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_each_harmonics_power_and_distance_from_the_curve(compiled, monkeypatch):
+    monkeypatch.setattr("ava_torch.pitch.melody.harmonics.suits_kernel", lambda *_: compiled)
+    angle = 2 * torch.pi * 440 * torch.arange(64 * FRAME, dtype=torch.float64) / RATE_HZ
+    amplitudes = torch.tensor([1, 0.5, 0.2], dtype=torch.float64)
+    sound = amplitudes @ torch.sin(torch.arange(1, 4)[:, None] * angle + 1)
+    found = follow_harmonics(sound[None], sound.new_full((1, 64), 68.98), 3)
+    power, error_st = (field[0, -1, :, 32] for field in (found.power, found.error_st))
+    torch.testing.assert_close(power, amplitudes.square() / 2, rtol=0.03, atol=0)
+    assert error_st.tolist() == pytest.approx([0.02] * 3, abs=0.002)
 
 
 def test_each_clip_of_a_batch_gets_its_own_tracker_and_its_own_curve(device):

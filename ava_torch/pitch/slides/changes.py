@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import max_pool1d, pad
 
 from ava_torch.core.masks import Runs, hold_over_gaps, runs_of
-from ava_torch.core.segments import run_sums, select, spread
+from ava_torch.core.segments import moving_median, run_sums, select, spread
 
 # All in frames of 11.6 ms.
 _CYCLE_REACH = 7  # A median over about one cycle removes a vibrato, and keeps a step sharp.
@@ -42,8 +42,7 @@ def find_changes(pitch_midi: Tensor, voiced: Tensor) -> NoteChanges:
     voiced = pad(voiced, (0, _LONGEST_PASSAGE + 1))
     pitch_midi = hold_over_gaps(pad(pitch_midi, (0, _LONGEST_PASSAGE + 1)), voiced)
     width = voiced.shape[-1]
-    around = pad(pitch_midi, (_CYCLE_REACH,) * 2, "replicate").unfold(-1, 2 * _CYCLE_REACH + 1, 1)
-    centre_midi = around.median(-1).values
+    centre_midi = moving_median(pitch_midi, _CYCLE_REACH)
     extremes = torch.stack((centre_midi, -centre_midi))
     span_st = max_pool1d(extremes, 2 * _STEADY_REACH + 1, 1, _STEADY_REACH).sum(0)
     held = runs_of((voiced & (span_st < _STEADY_SPAN_ST)).flatten())
