@@ -22,6 +22,7 @@ _MESSAGES = {
     "not_one_line": "this is not one clean line, which pYIN needs; use --tracker auto",
 }
 _LOUD_ACCOMPANIMENT_DB = -1.5
+_MOST_ACCOMPANIED_SHARE = 0.65  # Of the power. A line that has more is plainly the louder.
 _STRONG_REVERBERATION_DB = -5.3
 _SECOND_LINE, _SECTION, _SPEECH = 0.4, 0.6, 0.5
 _BLOCK_S = 0.25
@@ -63,11 +64,13 @@ def warnings_of(
     stray = (f0_hz > usual_hz * _STRAY_RATIO) | (f0_hz < usual_hz / _STRAY_RATIO)
     briefly = nearby(at_edge & ~stray, pitched & loud, 0.15, 0)
     others_db = nearby(frames.accompaniment_db, heard, 0.5, _REACH_BLOCKS)
+    own_share = (frames.energy / frames.sound.clamp(min=1e-12)).square().clamp(max=1)
+    outweighed = nearby(own_share, heard, 0.5, _REACH_BLOCKS) < _MOST_ACCOMPANIED_SHARE
     room_db = nearby(frames.reverberation_db, heard, 0.5, 4 * _REACH_BLOCKS)
     speaking = nearby(frames.speech, loud & learned, 0.5, _REACH_BLOCKS // 2) > _SPEECH
     unpitched = nearby(~pitched, loud & (sound > 0), 1.5, _REACH_BLOCKS) > _UNPITCHED_SHARE
     found = {
-        "accompaniment": others_db > _LOUD_ACCOMPANIMENT_DB,
+        "accompaniment": (others_db > _LOUD_ACCOMPANIMENT_DB) & outweighed,
         "reverberation": room_db > _STRONG_REVERBERATION_DB,
         "two_lines": nearby(frames.second_line, heard, 0.5, _REACH_BLOCKS // 2) > _SECOND_LINE,
         "section": nearby(frames.section, heard, 0.5, 2 * _REACH_BLOCKS) > _SECTION,

@@ -85,7 +85,9 @@ def parallel_voice(solo: Solo, octave: bool, random: np.random.Generator) -> Sam
     octaves_st = (-12, -12, -12, 12) if vibrates else (12,)
     interval_st = random.choice(octaves_st if octave else _HARMONIES_ST) + random.normal(0, 0.05)
     gate = np.convolve(solo.voiced != 0, np.ones(3) / 3, "same")
-    sound = _voice((notes_midi + interval_st).clip(24, 105), gate, 0.25 if octave else 0.8, random)
+    # A lower voice is often the open string of a double stop.
+    vibrating = 0.2 if octave else 0.4 if interval_st < 0 else 0.8
+    sound = _voice((notes_midi + interval_st).clip(24, 105), gate, vibrating, random)
     return sound / rms(sound[np.repeat(known, FRAME)])
 
 

@@ -45,17 +45,17 @@ class Accompaniment(NamedTuple):
 
 
 _ACCOMPANIMENTS = {
-    "struck": Accompaniment(0.2, (-16, 5), plays_alone=True),
+    "struck": Accompaniment(0.17, (-16, 5), plays_alone=True),
     # In a soft passage, a piano that is level with the player overall is far above them.
     "loud-struck": Accompaniment(0.1, (0, 14), plays_alone=True),
     "real-piano": Accompaniment(0.04, (-8, 10), plays_alone=True),
     "held": Accompaniment(0.04, (-18, 0), plays_alone=True),
-    "band": Accompaniment(0.25, (-12, 5), plays_alone=True),
+    "band": Accompaniment(0.23, (-12, 5), plays_alone=True),
     "recording": Accompaniment(0.05, (-16, 2), plays_alone=True),
     "drums": Accompaniment(0.03, (-14, 4), plays_alone=True),
     "parts": Accompaniment(0.05, (-14, -2), plays_alone=True),
-    "harmony": Accompaniment(0.03, (-14, -3)),
-    "octave": Accompaniment(0.06, (-16, -2)),
+    "harmony": Accompaniment(0.05, (-12, -2)),
+    "octave": Accompaniment(0.09, (-16, -2)),
     "drone": Accompaniment(0.02, (-30, -5)),
     "solo": Accompaniment(0.03, (-14, 0)),
     "none": Accompaniment(0.1, (0, 0)),

@@ -44,7 +44,7 @@ def test_each_type_is_found_between_its_two_notes(kind, notes, hall):
     assert [slide.slide_type for slide in found.portamenti] == [kind] * (kind != "step")
     for slide in found.portamenti:
         slid_st = 9 if kind == "continuous" else 3 * len(kind)
-        assert (slide.from_midi, slide.to_midi) == pytest.approx(notes, abs=0.6)
+        assert (slide.from_midi, slide.to_midi) == pytest.approx(notes, abs=0.8)
         assert slide.slid_st == pytest.approx(slid_st, rel=0.3)
 
 

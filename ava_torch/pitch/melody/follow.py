@@ -19,7 +19,7 @@ from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, TOP_HZ, Spectra
 from ava_torch.pitch.signal import SLACK, Signal
 
 _CANDIDATES = 3
-_COSTS = Costs(per_semitone=1.0, leap=10.0, switch=5.0)
+_COSTS = Costs(per_semitone=1.0, leap=10.0, switch=3.0)
 _VOICING_BIAS = 0.8
 # The share of the doubt about which pitch it is that counts as doubt that there is one.
 _DOUBT = 0.7

@@ -18,7 +18,7 @@ from ava_torch.pitch.melody.follow import Hearing
 from ava_torch.pitch.slides.changes import NoteChanges, find_changes
 from ava_torch.pitch.slides.network import SlideNetwork, SlideScores, bands_around, first_frame
 
-LEAST_CHANCE = 0.9
+LEAST_CHANCE = 0.95
 """The network takes slides to be more common than they are, so it must be this sure of one."""
 
 _LEAST_JUMP_ST = 1.5
