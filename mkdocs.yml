@@ -40,6 +40,7 @@ nav:
       - corpus.md
       - compare.md
       - transfer.md
+      - separation.md
       - midi.md
       - instruments.md
       - synthesis.md

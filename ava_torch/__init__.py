@@ -47,7 +47,7 @@ __all__ = [
 
 _PACKAGES = (
     *("analysis", "corpus", "detector", "ensemble", "evaluation", "following", "io", "ops"),
-    *("pitch", "plot", "portamento", "synthesis", "training", "transfer", "vibrato"),
+    *("pitch", "plot", "portamento", "separation", "synthesis", "training", "transfer", "vibrato"),
 )
 _HOMES = {
     "AvaError": "core.errors",

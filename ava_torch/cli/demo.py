@@ -16,6 +16,7 @@ _FILES = {
     "violin.wav": "the same violin, with an erhu player's expression (also erhu.mid)",
     "erhu.wav": "the same on the erhu",
     "accompanied.wav": "the erhu over chords, in a hall and through hiss",
+    "restyled.wav": "that recording with a violinist's expression, and its chords untouched",
     "transfer.png": "the pitch, as written and as played",
 }
 _RECORDS, _TABLE, _SCORE = "records", "records.csv", "melody.musicxml"
@@ -81,7 +82,18 @@ def render_melody(folder: Path) -> None:
         write_played(folder / "violin.wav", PlayedScore(score, bent_notes, violin))
         mix = accompanied(read_audio(folder / "erhu.wav").mono(), SAMPLE_RATE)
         write_audio(folder / "accompanied.wav", Audio(mix[None], SAMPLE_RATE))
+        restyle_soloist(folder / "accompanied.wav", folder / "restyled.wav")
         plot_transfer(plain.curve, erhu.curve, folder / "transfer.png", titles=titles)
+
+
+def restyle_soloist(recording: Path, output: Path) -> None:
+    from ava_torch.analysis import analyze
+    from ava_torch.transfer import load_style, restyle
+    from ava_torch.transfer.render import PlayedCurve, write_played
+
+    analysis = analyze(recording)
+    aimed = restyle(analysis, load_style("violin"), seed=_SEED)
+    write_played(output, PlayedCurve(analysis, aimed, recording, treatment="bend line"))
 
 
 def render_study(folder: Path) -> None:

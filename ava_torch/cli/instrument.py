@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.io.keeping import keeping
     from ava_torch.io.kinds import Kind
     from ava_torch.synthesis import fit_instrument, save_instrument
-    from ava_torch.transfer.render import is_accompanied
+    from ava_torch.transfer.soloist import is_accompanied
 
     loader = analysing.loader_from(args, [args.output, *args.inputs])
     paths = [item.path for item in find_inputs(args.inputs, loader.reading, kinds=[Kind.AUDIO])]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from ava_torch.core.records import Analysis
     from ava_torch.score import Part
     from ava_torch.transfer import Style
+    from ava_torch.transfer.render import Treatment
 
 _OWN = "own"
 
@@ -54,6 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="give notes the style's loudness too (default: for a score, but not for a recording)",
     )
     add(
+        "--keep-accompaniment",
+        action=argparse.BooleanOptionalAction,
+        help="separate a recording's soloist, and leave the rest as it is (default: if the "
+        "recording has accompaniment, unless --instrument is given)",
+    )
+    add(
         "--note-for-note",
         action="store_true",
         help="--style is a performance of the same melody: copy how it plays each note",
@@ -77,6 +85,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     rendering.check_outputs(args, [args.target, Path(args.style)])
+    if args.keep_accompaniment and args.output.suffix.lower() not in AUDIO_SUFFIXES:
+        raise UsageError("--keep-accompaniment is for sound. End the output in .wav, or drop it.")
     if args.timing and not args.note_for_note:
         raise UsageError("--timing copies the rubato of one performance. Add --note-for-note.")
 
@@ -93,6 +103,8 @@ def run(args: argparse.Namespace) -> int:
     kind = kind_of(args.target, loader.reading)
     if args.track and kind != Kind.SCORE:
         raise UsageError(f"--track chooses among the tracks of a score; {args.target} is none.")
+    if args.keep_accompaniment and kind != Kind.AUDIO:
+        raise UsageError(f"--keep-accompaniment needs a recording, and {args.target} is none.")
     if args.timing and kind != Kind.SCORE:
         tell(f"--timing is for scores, so {args.target} keeps its own timing.")
     style, model = _style(args, loader)
@@ -112,10 +124,9 @@ def run(args: argparse.Namespace) -> int:
     with progress_bar() as show:
         if kind != Kind.SCORE:
             analysis = rendering.analyse(loader, args.target, show)
-            recording = args.target if kind == Kind.AUDIO and not args.instrument else None
-            played = PlayedCurve(
-                analysis, restyle(analysis, style, **options), recording, instrument
-            )
+            played = PlayedCurve(analysis, restyle(analysis, style, **options), None, instrument)
+            if kind == Kind.AUDIO and (treatment := _treatment(args, analysis)):
+                played = replace(played, recording=args.target, treatment=treatment)
         elif style is None:
             raise UsageError(f"--style {_OWN} is for recordings. Choose a style for the score.")
         else:
@@ -128,6 +139,19 @@ def run(args: argparse.Namespace) -> int:
         rendering.write(args, played, show)
     print(printable(f"Wrote {args.output}" + f" and {args.curve}" * bool(args.curve) + "."))
     return 0
+
+
+def _treatment(args: argparse.Namespace, analysis: Analysis) -> Treatment | None:
+    """What to do to the recording, or ``None`` if the output has none of its sound."""
+    from ava_torch.transfer.soloist import is_accompanied
+
+    if args.output.suffix.lower() not in AUDIO_SUFFIXES:
+        return None
+    if args.instrument:
+        return "replace line" if args.keep_accompaniment else None
+    if args.keep_accompaniment is None:
+        return "bend line" if is_accompanied(analysis) else "bend all"
+    return "bend line" if args.keep_accompaniment else "bend all"
 
 
 def _check_range(args: argparse.Namespace, instrument: str, parts: list[Part]) -> None:

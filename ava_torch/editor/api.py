@@ -19,7 +19,7 @@ from ava_torch.editor.detecting import changed_settings, redetected
 from ava_torch.editor.document import Document
 from ava_torch.editor.exports import EXPORTS
 from ava_torch.editor.restyling import Studio
-from ava_torch.editor.sound import Sound, playable
+from ava_torch.editor.sound import STEMS, Sound, playable
 from ava_torch.editor.storage import safe_name
 from ava_torch.editor.suggestions import suggest
 from ava_torch.editor.views import Json, describe
@@ -84,14 +84,21 @@ class Api:
         return self._document(call).sound().picture(call.span(), pitches_midi, columns)
 
     def sound(self, call: Call) -> Response:
-        """A passage as WAV. With a style, or ``shaped``, its second channel is the transfer."""
+        """A passage as WAV. With a style, or ``shaped``, its second channel is the transfer.
+
+        ``stem`` asks for a recording's line or its accompaniment alone.
+        """
         document, span = self._document(call), call.span()
+        stem = call.choice("stem", STEMS) if "stem" in call.raw else "all"
         if {"style", "shaped"} & call.raw.keys():
-            audio = self.studio.transfer(document, call).both_versions(span)
-        elif document.recording and "tone" in call.raw:
-            audio = playable(document.sound().with_tone(document.analysis.pitch, span))
+            audio = self.studio.transfer(document, call).both_versions(span, stem)
         elif document.recording:
-            audio = playable(document.sound().cut(span))
+            sound, curve = document.sound(), document.analysis.pitch
+            if stem != "all":
+                sound = sound.stems(curve, span)[stem]
+            audio = playable(
+                sound.with_tone(curve, span) if "tone" in call.raw else sound.cut(span)
+            )
         else:
             audio = playable(Sound.of_curve(document.analysis.pitch, span))
         write_audio(path := call.scratch / "sound.wav", audio)

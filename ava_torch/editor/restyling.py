@@ -13,7 +13,7 @@ from ava_torch.editor.calls import Values
 from ava_torch.editor.document import Document
 from ava_torch.editor.scores import PlayedLine
 from ava_torch.editor.shaping import AS_PLAYED, AS_WRITTEN, Entry
-from ava_torch.editor.sound import Sound, playable
+from ava_torch.editor.sound import Sound, Stem, playable
 from ava_torch.editor.storage import ScorePart
 from ava_torch.editor.views import instrument_title, shown
 from ava_torch.editor.workspace import Workspace
@@ -23,8 +23,9 @@ from ava_torch.io.provenance import file_digest
 from ava_torch.synthesis import load_instrument
 from ava_torch.transfer import STYLE_NAMES, Style, learn_style, load_style, restyle, write_style
 from ava_torch.transfer.perform import MAX_AMOUNT
-from ava_torch.transfer.render import Played, PlayedCurve
+from ava_torch.transfer.render import Played, PlayedCurve, Treatment
 from ava_torch.transfer.shapes import NewSlide, NewVibrato, Restyled, Shape, Shaped, apply_shapes
+from ava_torch.transfer.soloist import is_accompanied, silent_in_rests
 from ava_torch.transfer.style_file import is_style_file
 
 _STYLES = ".styles"
@@ -52,6 +53,7 @@ class Transfer(NamedTuple):
 
     Attributes:
         line: For a part of a score, how it is played before its passages are shaped.
+        treatment: What is done to the recording, or ``None`` if none of its sound is kept.
     """
 
     document: Document
@@ -59,24 +61,43 @@ class Transfer(NamedTuple):
     is_local: bool
     instrument: str
     line: PlayedLine | None
+    treatment: Treatment | None
 
     @property
     def curve(self) -> PlayedCurve:
         document, passages = self.document, self.shaped.passages if self.is_local else None
-        recording = None if self.instrument else document.recording
         instrument = load_instrument(self.instrument or "plain")
-        return PlayedCurve(document.analysis, self.shaped.curve, recording, instrument, passages)
+        played = PlayedCurve(document.analysis, self.shaped.curve, None, instrument, passages)
+        if self.treatment is None:
+            return played
+        return replace(played, recording=document.recording, treatment=self.treatment)
 
-    def both_versions(self, span: Span) -> Audio:
+    def both_versions(self, span: Span, stem: Stem = "all") -> Audio:
         """A passage as it was played in one channel, and transferred in the other."""
         source, new = self.document.analysis.pitch, self.curve
         if self.document.recording is None:
             return playable(*(Sound.of_curve(c, span, new.instrument) for c in (source, new.curve)))
         sound = self.document.sound()
-        if new.recording:
-            return playable(sound.cut(span), sound.changed(source, new.curve, span))
-        played = Sound.of_curve(new.curve, span, new.instrument, sound.sample_rate)
-        return playable(sound.cut(span), played)
+        if stem == "all" and self.treatment in (None, "bend all"):
+            return playable(sound.cut(span), self._transferred(sound, span))
+        stems = sound.stems(source, span)
+        before = stems[stem].cut(span)
+        if stem == "accompaniment":
+            return playable(before, before)
+        after = self._transferred(stems["line"], span)
+        if stem == "all":
+            after = stems["accompaniment"].cut(span).with_sound(after)
+        return playable(before, after)
+
+    def _transferred(self, sound: Sound, span: Span) -> Sound:
+        """A passage of the recording or of its line, bent or played on the instrument."""
+        new, rate = self.curve, sound.sample_rate
+        if not self.instrument:
+            return sound.changed(self.document.analysis.pitch, new.curve, span)
+        if self.treatment is None:
+            return Sound.of_curve(new.curve, span, new.instrument, rate)
+        played = Sound.of_curve(silent_in_rests(new.curve), span, new.instrument, rate)
+        return played.as_loud_as(sound.cut(span))
 
 
 class Studio:
@@ -148,7 +169,8 @@ class Studio:
         line = document.part and self._line(document.part, document.analysis, whole)
         style = self._style(whole.style) if document.part else None
         instrument = self.instruments.get(title, style.instrument if style else "")
-        return Transfer(document, shaped, is_local, instrument, line)
+        treatment = _treatment(document, instrument, request)
+        return Transfer(document, shaped, is_local, instrument, line, treatment)
 
     def played(self, document: Document, request: Values) -> Played:
         """A score comes back whole, with what has been done to each of its parts."""
@@ -203,3 +225,12 @@ class Studio:
     def _kept(self) -> dict[str, Path]:
         paths = sorted((self.workspace.folder / _STYLES).glob(f"*/[!.]*{_STYLE_SUFFIX}"))
         return {path.parent.name: path for path in paths}
+
+
+def _treatment(document: Document, instrument: str, request: Values) -> Treatment | None:
+    if document.recording is None:
+        return None
+    if not instrument:
+        return "bend line" if is_accompanied(document.analysis) else "bend all"
+    is_kept = "keep_accompaniment" in request.raw and request.flag("keep_accompaniment")
+    return "replace line" if is_kept else None

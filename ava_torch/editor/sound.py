@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self, get_args
 
 import torch
 from torch import Tensor
@@ -17,6 +17,7 @@ from ava_torch.io.audio.files import Audio, open_audio
 from ava_torch.io.audio.fingerprint import fingerprinted
 from ava_torch.io.options import ReadOptions
 from ava_torch.pitch.spectrogram import pitch_spectrogram
+from ava_torch.separation import separate
 from ava_torch.synthesis import Instrument
 from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.transfer.bent_notes import curve_blocks
@@ -29,9 +30,12 @@ MAX_SAMPLES = 2**29
 _SYNTHESIS_RATE = 22_050
 _FADE_S = 0.005
 _RUN_UP_S = 0.5
+_SEPARATION_RUN_UP_S = 1.5
 _SHOWN_DB = 42.0
 
 Report = Callable[[float | None], None]
+Stem = Literal["all", "line", "accompaniment"]
+STEMS: tuple[Stem, ...] = get_args(Stem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +96,26 @@ class Sound:
         blocks = changed([piece.samples], self.sample_rate, source, target, len(piece.samples))
         return replace(piece, samples=torch.cat(list(blocks))).cut(span)
 
+    def stems(self, curve: PitchCurve, span: Span) -> dict[Stem, Self]:
+        """The span, with enough around it to be `changed`: whole, and separated along the curve."""
+        piece = self.cut(_widened(span, _SEPARATION_RUN_UP_S))
+        near = replace(curve, start_s=curve.start_s - piece.start_s)
+        line, accompaniment = separate(piece.samples, self.sample_rate, near)
+        return {
+            "all": piece,
+            "line": replace(piece, samples=line),
+            "accompaniment": replace(piece, samples=accompaniment),
+        }
+
+    def with_sound(self, other: "Sound") -> Self:
+        """With another added that starts at the same time."""
+        added = pad(other.samples, (0, len(self.samples) - len(other.samples)))
+        return replace(self, samples=self.samples + added)
+
+    def as_loud_as(self, other: "Sound") -> Self:
+        gain = other.samples.norm() / self.samples.norm().clamp(min=1e-9)
+        return replace(self, samples=gain * self.samples)
+
     def with_tone(self, curve: PitchCurve, span: Span) -> Self:
         """The span, with an even tone over it that follows the curve."""
         piece, rate = self.cut(span), self.sample_rate
@@ -115,8 +139,8 @@ class Sound:
         return (170 * shade**2).byte().contiguous().numpy().tobytes()
 
 
-def _widened(span: Span) -> Span:
-    return Span(span.start_s - _RUN_UP_S, span.end_s + _RUN_UP_S)
+def _widened(span: Span, margin_s: float = _RUN_UP_S) -> Span:
+    return Span(span.start_s - margin_s, span.end_s + margin_s)
 
 
 def playable(*channels: Sound) -> Audio:

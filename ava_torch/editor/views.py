@@ -22,7 +22,7 @@ from ava_torch.editor.workspace import Workspace
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
 from ava_torch.io.paths import real_path
 from ava_torch.portamento import flatten_vibratos
-from ava_torch.transfer.render import is_accompanied
+from ava_torch.transfer.soloist import is_accompanied
 
 Json = dict[str, Any]
 

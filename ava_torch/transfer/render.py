@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import tee
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -33,20 +33,18 @@ from ava_torch.transfer.bent_notes import (
     strokes_to_curve,
 )
 from ava_torch.transfer.score import as_written
+from ava_torch.transfer.soloist import in_place_of, silent_in_rests, with_line_changed
 
 SAMPLE_RATE = 44100
 STEADY_PROGRAM = 79
 """General MIDI's ocarina, from 0. Its violin tends to have a vibrato of its own."""
 
-_BENDS_ACCOMPANIMENT = (
-    "the accompaniment is bent along with the soloist, and will sound out of tune"
-)
-
-_AUDIBLE_DB = -18.0
 _SPOOLED = 2**18
 _FADE_S = 0.01
 _LOG = logging.getLogger(__name__)
 Progress = Callable[[float], None]
+Treatment = Literal["bend all", "bend line", "replace line"]
+"""What is done to a recording. The last two keep its accompaniment as it is."""
 
 
 class Sound(NamedTuple):
@@ -87,6 +85,7 @@ class PlayedCurve:
 
     Attributes:
         passages: If only these are changed, a recording keeps its very samples outside them.
+        treatment: Of the recording. If its line is replaced, the instrument takes its place.
     """
 
     analysis: Analysis
@@ -94,23 +93,21 @@ class PlayedCurve:
     recording: Path | None = None
     instrument: Instrument | None = None
     passages: Sequence[Span] | None = None
+    treatment: Treatment = "bend all"
 
     def sound(self, progress: Progress) -> Sound:
         source = self.analysis.pitch
         if self.recording is None:
             blocks = curve_blocks(self.curve, SAMPLE_RATE, self.instrument)
             return _synthesised(blocks, source.end_s - source.start_s, progress)
-        if is_accompanied(self.analysis):
-            _LOG.warning(f"{self.recording}: {_BENDS_ACCOMPANIMENT}.")
         stream = open_audio(self.recording)
         rate, channels, subtype, length, _ = stream.decoder
         length = max(length or 0, round(source.end_s * rate))
-        if self.passages is None:
-            blocks = changed(stream.channel_blocks(), rate, source, self.curve, length)
+        if self.passages is None or self.treatment == "replace line":
+            blocks = self._treated(stream.channel_blocks(), rate, length)
         else:
             old, copy = tee(stream.channel_blocks())
-            new = changed(copy, rate, source, self.curve, length)
-            blocks = _only_in(self.passages, old, new, rate)
+            blocks = _only_in(self.passages, old, self._treated(copy, rate, length), rate)
         return Sound(
             _reported(blocks, length, progress), AudioFormat(rate, channels, subtype, length)
         )
@@ -122,6 +119,21 @@ class PlayedCurve:
     @property
     def has_dynamics(self) -> bool:
         return self.curve.energy is not self.analysis.pitch.energy
+
+    def _treated(self, blocks: Iterable[Tensor], rate: int, length: int) -> Iterator[Tensor]:
+        source = self.analysis.pitch
+
+        def bend(sound: Iterable[Tensor]) -> Iterator[Tensor]:
+            return changed(sound, rate, source, self.curve, length)
+
+        def replace(line: Iterable[Tensor]) -> Iterator[Tensor]:
+            played = curve_blocks(silent_in_rests(self.curve), rate, self.instrument)
+            return in_place_of(line, played, rate)
+
+        if self.treatment == "bend all":
+            return bend(blocks)
+        change = bend if self.treatment == "bend line" else replace
+        return with_line_changed(blocks, rate, source, change)
 
 
 def changed(
@@ -182,10 +194,6 @@ def _synthesised(blocks: Iterable[Tensor], duration_s: float, progress: Progress
 
 
 Played = PlayedScore | PlayedCurve
-
-
-def is_accompanied(analysis: Analysis) -> bool:
-    return analysis.accompaniment_db is not None and analysis.accompaniment_db > _AUDIBLE_DB
 
 
 def write_played(

@@ -43,12 +43,8 @@ def follow_harmonics(samples: Tensor, pitch_midi: Tensor, count: int = HARMONICS
     number = torch.arange(1, count + 1, dtype=samples.dtype, device=samples.device)[:, None]
     along = torch.arange(FRAME, dtype=samples.dtype, device=samples.device) / FRAME
 
-    # Cycles a frame. Only the fractions are added up, which float32 can do for a minute.
     speed = midi_to_hz(pitch_midi) * (FRAME / RATE_HZ)
-    rise = pad(speed.diff(), (0, 1))
-    start = pad((speed + rise / 2).frac().cumsum(-1).frac(), (1, -1))
-    cycles = torch.stack((start, speed, rise / 2), -1) @ torch.stack((along**0, along, along**2))
-    angle = cycles.frac_().mul_(math.tau).view(-1, FRAME)
+    angle = fundamental_angle(speed, along).view(-1, FRAME)
     sums = _demodulated(samples.reshape(-1, FRAME), angle, _pieces(along), count)
 
     sums = sums.view(batch, frames, -1, sums.shape[-1]).permute(0, 2, 3, 1).flatten(0, 1)
@@ -69,6 +65,18 @@ def follow_harmonics(samples: Tensor, pitch_midi: Tensor, count: int = HARMONICS
     in_band = harmonic_speed < TOP_HZ * FRAME / RATE_HZ
     present = in_band & (longest > _ABSENT * longest.amax(2, keepdim=True))
     return Harmonics(2 * power * present, error_st * present, growth * present)
+
+
+def fundamental_angle(speed: Tensor, along: Tensor) -> Tensor:
+    """The phase ``(..., frames, places)`` of a pitch that is given in cycles a frame.
+
+    ``along`` holds the places within each frame, from 0 to 1.
+    """
+    rise = pad(speed.diff(), (0, 1))
+    # Only the fractions are added up, which float32 can do for a minute.
+    start = pad((speed + rise / 2).frac().cumsum(-1).frac(), (1, -1))
+    cycles = torch.stack((start, speed, rise / 2), -1) @ torch.stack((along**0, along, along**2))
+    return cycles.frac_().mul_(math.tau)
 
 
 def _demodulated(frames: Tensor, angle: Tensor, pieces: Tensor, count: int) -> Tensor:

@@ -34,6 +34,7 @@ export async function showDocument(doc) {
     selection: null,
     draft: null,
     aimed: null,
+    stem: "all",
     boxing: false,
   };
   update({ doc, curves, peaks, screen: "editor", saving: "saved", ...fresh });

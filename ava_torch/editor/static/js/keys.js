@@ -56,6 +56,10 @@ const SHORTCUTS = {
       { T: cycle("hearing", { original: "transferred", transferred: "original" }) },
       "Original or transferred",
     ],
+    [
+      { I: cycle("stem", { all: "line", line: "accompaniment", accompaniment: "all" }) },
+      "Everything, the line alone, or the accompaniment",
+    ],
     [{ Esc: escape }, "Drop the selection"],
   ],
   Review: [

@@ -13,7 +13,7 @@ import { show } from "./viewport.js";
 const LEAD_S = { portamento: 0.15, transfer: 0.25 };
 // Playing on from the cursor goes in pieces, short enough to arrive without a wait.
 const LONGEST_S = 180;
-const LONGEST_TRANSFER_S = 20;
+const LONGEST_COMPUTED_S = 20;
 
 /** What is sounding or being fetched: {audio, start_s, gains}. */
 export let voice = null;
@@ -64,10 +64,10 @@ export function stop() {
 
 /** The selection or, without one, what follows the cursor. */
 function passage() {
-  const { doc, selection, tab, cursor_s } = state;
+  const { doc, selection, tab, cursor_s, stem } = state;
   if (selection) return widened(selection, LEAD_S[tab] ?? 0);
   const start_s = cursor_s < doc.span.end_s - 0.1 ? cursor_s : doc.span.start_s;
-  const most_s = tab === "transfer" ? LONGEST_TRANSFER_S : LONGEST_S;
+  const most_s = tab === "transfer" || stem !== "all" ? LONGEST_COMPUTED_S : LONGEST_S;
   return { start_s, end_s: Math.min(start_s + most_s, doc.span.end_s) };
 }
 
@@ -75,13 +75,17 @@ export async function play() {
   stop();
   const span = passage();
   const comparing = state.tab === "transfer";
-  const options = comparing ? { shaped: true } : state.tone && state.tab === "read" && { tone: true };
+  const options = {
+    ...(comparing && { shaped: true, keep_accompaniment: state.keepAccompaniment }),
+    ...(state.tone && state.tab === "read" && { tone: true }),
+    ...(state.stem !== "all" && { stem: state.stem }),
+  };
   const url = withQuery(documentUrl("/sound"), { ...bare(span), ...options });
   const mine = { audio: new Audio(), start_s: Math.max(span.start_s, state.doc.sound_start_s) };
   voice = mine;
   update({ playing: "loading" });
   try {
-    if (options) await settled();
+    if (Object.keys(options).length) await settled();
     const sound = await getBlob(url);
     if (voice !== mine) return;
     mine.audio.src = URL.createObjectURL(sound);
@@ -112,7 +116,7 @@ export function seek(cursor_s) {
 
 watch(["loop", "speed", "hearing"], applyControls);
 watch(["tab", "screen"], stop);
-watch(["aimed", "tone"], () => voice && play());
+watch(["aimed", "tone", "stem", "keepAccompaniment"], () => voice && play());
 watch(["curves"], () => voice && state.tone && state.tab === "read" && play());
 watch(["visit"], () => {
   if (state.selection && (voice || (state.autoplay && currentKind()))) play();

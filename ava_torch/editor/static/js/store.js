@@ -22,6 +22,8 @@ export const state = {
   speed: "1",
   autoplay: false,
   tone: false, // Whether the tracked pitch is heard over the recording.
+  stem: "all", // What is played of a recording: "all", its "line" or its "accompaniment".
+  keepAccompaniment: false, // Whether an instrument is played over it, in the soloist's place.
   boxing: false, // Whether a drag draws a box to track in.
   box: null, // {start_s, end_s, low_midi, high_midi} while it is being drawn.
   candidates: [], // Other lines through the selected passage.

@@ -1,7 +1,7 @@
 // The header and the bar above the timeline.
 
 import { travel } from "./corrections.js";
-import { $, bindChoice, bindToggle, element, icon } from "./dom.js";
+import { $, bindChoice, bindSelect, bindToggle, element, icon } from "./dom.js";
 import { clock } from "./format.js";
 import { togglePlay } from "./player.js";
 import { showTab } from "./selection.js";
@@ -45,6 +45,7 @@ watch(["doc"], () => {
   Object.assign($("undo"), { disabled: !doc.undo, title: `Undo ${doc.undo} (Ctrl+Z)` });
   Object.assign($("redo"), { disabled: !doc.redo, title: `Redo ${doc.redo} (Ctrl+Shift+Z)` });
   $("spectrogram").hidden = !doc.audio;
+  $("stem").hidden = !doc.audio;
 });
 watch(["tab", "doc", "boxing"], () => {
   document.body.dataset.tab = state.tab;
@@ -63,6 +64,7 @@ watch(["playing"], () => {
 
 bindChoice($("tabs"), "tab", showTab);
 bindChoice($("speed"), "speed");
+bindSelect($("stem"), "stem");
 bindToggle($("loop"), "loop");
 bindToggle($("spectrogram"), "spectrogram");
 $("play").onclick = togglePlay;

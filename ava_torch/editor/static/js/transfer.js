@@ -1,6 +1,6 @@
 // The Transfer view: a style for the whole or for the selection, its curve, and the downloads.
 
-import { documentUrl, download, getBytes, latestOnly, upload } from "./api.js";
+import { documentUrl, download, getBytes, latestOnly, upload, withQuery } from "./api.js";
 import { command, settled } from "./document.js";
 import { $, bindChoice, bindFile, element } from "./dom.js";
 import { clock, percent } from "./format.js";
@@ -69,6 +69,9 @@ function showControls() {
     ...workspace.instruments.map((name) => new Option(`On the instrument “${name}”`, name)),
   );
   $("instrument").value = doc.shaping.instrument ?? workspace.instrument;
+  const isBent = !$("instrument").value;
+  $("accompanied").hidden = !doc.accompanied || !isBent;
+  $("backing").hidden = !doc.audio || isBent;
   $("reseed").disabled = chosen.style === "own";
 }
 
@@ -79,6 +82,7 @@ $("instrument").onchange = ({ target }) => {
   command("/shape", { kind: "instrument", instrument: target.value });
   target.blur();
 };
+$("keep-accompaniment").onchange = ({ target }) => update({ keepAccompaniment: target.checked });
 bindChoice($("hearing"), "hearing");
 $("amount").oninput = ({ target }) => ($("amount-text").value = percent(target.valueAsNumber));
 $("amount").onchange = ({ target }) => choose({ amount: target.valueAsNumber });
@@ -95,6 +99,7 @@ bindFile($("choose-style"), $("style-file"), (file) =>
   }),
 );
 for (const button of document.querySelectorAll("[data-transfer]")) {
-  const url = () => documentUrl(`/transfer/${button.dataset.transfer}`);
+  const route = `/transfer/${button.dataset.transfer}`;
+  const url = () => withQuery(documentUrl(route), { keep_accompaniment: state.keepAccompaniment });
   button.onclick = () => withProgress("Rendering", () => settled().then(() => download(url())));
 }

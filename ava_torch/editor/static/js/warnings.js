@@ -28,5 +28,4 @@ watch(["doc"], () => {
   const messages = new Set(state.doc.warnings.map(({ message }) => message));
   $("warnings").replaceChildren(...[...messages].map(row));
   $("warnings").hidden = !messages.size;
-  $("accompanied").hidden = !state.doc.accompanied;
 });

@@ -1,0 +1,157 @@
+"""A recording as its line and its accompaniment, whole or block by block."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.errors import UsageError
+from ava_torch.core.segments import interpolate
+from ava_torch.core.units import midi_to_hz
+from ava_torch.ops.precision import full_precision
+from ava_torch.separation.harmonics import STEP, fit_harmonics, sounding_pitch
+from ava_torch.separation.spectra import (
+    BINS,
+    HOP,
+    RATE_HZ,
+    hop_at,
+    low_band,
+    power_of,
+    to_samples,
+    to_spectra,
+)
+from ava_torch.synthesis.playback import regrouped
+
+# Pieces of 18 s, each with 1.9 s of its neighbours, which is about as far as the network hears.
+_PIECE_FRAMES, _CONTEXT_FRAMES = 768, 80
+_EDGE_FRAMES = 4
+FRAMES_TOGETHER, STEPS_PER_FRAME = 4, HOP // STEP
+_ROWS_TOGETHER = 2  # More would take more memory, and no less time.
+# The line begins this long before a note. After one it rings on in the room, and then fades.
+_ATTACK_S, _RING_S, _FADE_S = 0.05, 0.12, 0.12
+_TOP_BINS = slice(3 * BINS // 5, BINS - 8)
+
+
+class Separation(NamedTuple):
+    """The two parts of a recording. Each has the recording's shape, and they add up to it.
+
+    Attributes:
+        line: The soloist, with as much of their echo in the room as could be told apart.
+        accompaniment: Everything else. Where the soloist rests, it is the recording itself.
+
+    Examples:
+        >>> tone = torch.sin(2 * torch.pi * 440 * torch.arange(8000) / 16000)
+        >>> line, accompaniment = separate(tone, 16000, track_pitch(tone, 16000))
+        >>> torch.allclose(line + accompaniment, tone, atol=1e-6)
+        True
+    """
+
+    line: Tensor
+    accompaniment: Tensor
+
+
+@full_precision
+def separate(samples: Tensor, sample_rate: int, curve: PitchCurve) -> Separation:
+    """Separate the line that follows a pitch curve from the rest of a recording.
+
+    Each channel is separated by itself, so both parts keep their place in the stereo image.
+
+    Args:
+        samples: ``(..., samples)``. Gradients reach these, and the curve's ``f0_hz``.
+        sample_rate: In Hz, from 2 kHz.
+        curve: The line's pitch, ``(frames,)``, on a clock that is 0 at the first sample.
+
+    Returns:
+        The line and the accompaniment, on the device and in the type of ``samples``.
+
+    Examples:
+        >>> audio = read_audio("accompanied.wav")
+        >>> parts = separate(audio.samples, audio.sample_rate, analyze("accompanied.wav").pitch)
+        >>> bool(parts.line.norm() > parts.accompaniment.norm() > 0)
+        True
+    """
+    lines = (line for _, line in with_line([samples], sample_rate, curve))
+    line = torch.cat([samples[..., :0], *lines], -1)
+    return Separation(line, samples - line)
+
+
+def with_line(
+    blocks: Iterable[Tensor], sample_rate: int, curve: PitchCurve
+) -> Iterator[tuple[Tensor, Tensor]]:
+    """Each piece of a recording that comes in blocks of any size, and the line in that piece."""
+    if curve.f0_hz.ndim != 1:
+        raise UsageError(f"separate needs a single curve, and got {tuple(curve.f0_hz.shape)}.")
+    if sample_rate < 2000:
+        raise UsageError(f"the sample rate must be at least 2 kHz, not {sample_rate} Hz.")
+    hop = hop_at(sample_rate)
+    context, pieces = _CONTEXT_FRAMES * hop, regrouped(blocks, piece_samples(sample_rate))
+    if (piece := next(pieces, None)) is None:
+        return
+    if not piece.is_floating_point():
+        raise UsageError(f"the samples must be floating-point numbers, not {piece.dtype}.")
+    before, start = piece.new_zeros(*piece.shape[:-1], _EDGE_FRAMES * hop), 0
+    for after in chain(pieces, [piece[..., :0]]):
+        around = torch.cat((before, piece, after[..., :context]), -1)
+        line = _line_in(around, (start - before.shape[-1]) / sample_rate, sample_rate, curve)
+        yield piece, line[..., before.shape[-1] :][..., : piece.shape[-1]]
+        before, piece, start = piece[..., -context:], after, start + piece.shape[-1]
+
+
+def piece_samples(sample_rate: int) -> int:
+    """The length of each piece of `with_line` but the last."""
+    return _PIECE_FRAMES * hop_at(sample_rate)
+
+
+def presence(voiced: Tensor) -> Tensor:
+    """For each frame, 1 where the line may be heard and 0 where it rests, from its steps."""
+    step_s = HOP / STEPS_PER_FRAME / RATE_HZ
+    past, future = round((_RING_S + _FADE_S) / step_s), round(_ATTACK_S / step_s)
+    since_s = step_s * torch.arange(past, -future - 1, -1, dtype=voiced.dtype, device=voiced.device)
+    reach = (1 - (since_s - _RING_S) / _FADE_S).clamp(0, 1)
+    return (pad(voiced, (past, future)).unfold(-1, len(reach), STEPS_PER_FRAME) * reach).amax(-1)
+
+
+def read_steps(curve: PitchCurve, times_s: Tensor) -> tuple[Tensor, Tensor]:
+    """The pitch in Hz, held over rests, and 1 where it is voiced, at times in float64."""
+    places = (times_s - curve.start_s) / curve.hop_s
+    inside = (places > -1) & (places < curve.frames)
+    places = places.expand(*curve.f0_hz.shape[:-1], -1)
+    pitch_midi, voiced = (interpolate(x.cpu().double(), places) for x in (curve.midi, curve.voiced))
+    return midi_to_hz(pitch_midi), voiced * inside
+
+
+def _line_in(samples: Tensor, start_s: float, sample_rate: int, curve: PitchCurve) -> Tensor:
+    """The line in a stretch ``(..., samples)`` that begins at ``start_s``."""
+    hop, length = hop_at(sample_rate), samples.shape[-1]
+    frames = FRAMES_TOGETHER * math.ceil((length / hop + _EDGE_FRAMES) / FRAMES_TOGETHER)
+    steps = torch.arange(frames * STEPS_PER_FRAME, dtype=torch.float64)
+    times_s = start_s + steps * hop / STEPS_PER_FRAME / sample_rate
+    first, last = ((float(t) - curve.start_s) / curve.hop_s for t in times_s[[0, -1]])
+    near = curve.crop(max(math.floor(first), 0), max(math.ceil(last) + 1, 0))
+    if not near.voiced.any():
+        return 0 * samples
+    f0_hz, voiced = (values[None].to(samples) for values in read_steps(near, times_s))
+    # The hop is a whole number of samples, so the low band's rate is not quite the network's.
+    f0_hz = f0_hz * (hop / sample_rate) / (HOP / RATE_HZ)
+    rows = pad(samples, (0, frames * hop - length)).reshape(-1, frames * hop)
+    lines = [
+        to_samples(_line_spectra(to_spectra(some, hop), f0_hz, voiced), hop)
+        for some in rows.split(_ROWS_TOGETHER)
+    ]
+    return torch.cat(lines)[:, :length].reshape(samples.shape)
+
+
+def _line_spectra(mixture: Tensor, f0_hz: Tensor, voiced: Tensor) -> Tensor:
+    low = low_band(mixture)
+    f0_hz = sounding_pitch(to_samples(low), f0_hz, voiced)
+    line = low_band(to_spectra(fit_harmonics(to_samples(low), f0_hz, voiced).loose))
+    # Above the network's band a piano has little, so the line takes the share that it had below.
+    top, whole = line[..., _TOP_BINS], low[..., _TOP_BINS]
+    share = (top * whole.conj()).real.sum(-1) / (power_of(whole).sum(-1) + 1e-24)
+    line = torch.cat((line, share.clamp(0, 1)[..., None] * mixture[..., BINS:]), -1)
+    return line[..., : mixture.shape[-1]] * presence(voiced)[..., None]
