@@ -4,7 +4,10 @@ import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
 
+from PIL import Image
 from playwright.sync_api import Browser, sync_playwright
 
 from ava_torch.editor.server import Server, listen, url_of
@@ -42,3 +45,11 @@ def chromium(*flags: str) -> Iterator[Browser]:
         raise SystemExit("This needs Chromium on the PATH.")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=[*_QUIET, *flags])
+
+
+def save_screenshot(png: bytes, path: Path) -> None:
+    """With few colours, so that the file is small."""
+    image = Image.open(BytesIO(png)).convert("RGB")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    print(f"Wrote {path.name}, {path.stat().st_size // 1000} kB.")

@@ -1,13 +1,16 @@
 """The performances of a comparison, side by side on their score."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from ava_torch.analysis.score import Cast, read_cast
 from ava_torch.core.errors import file_error
@@ -136,6 +139,13 @@ class PartStudy:
     @property
     def is_shown_whole(self) -> bool:
         return self.tallies.keys() <= {note.id for own in self.excerpts for note in own.notes}
+
+    @cached_property
+    def wide_extent_st(self) -> float:
+        """A round extent that few vibratos exceed. A cellist's is a fifth of a singer's."""
+        notes = (note for version in self.versions for note in version.rendition.notes)
+        extents_st = [note.row.vibrato_extent_st for note in notes if note.row.vibrato_extent_st]
+        return math.ceil(10 * np.quantile(extents_st or [0.5], 0.9)) / 10
 
 
 def versions_of(groups: Groups) -> list[Version]:

@@ -22,11 +22,11 @@ _OPTIONS = {
     "footer": "none",
     "header": "none",
     "inputFrom": "musicxml",
-    "minLastJustification": 0.35,
+    "minLastJustification": 0.3,
     "pageWidth": WIDTH // 10,
     "smuflTextFont": "none",
-    "spacingLinear": 0.36,
-    "spacingNonLinear": 0.45,
+    "spacingLinear": 1.0,  # Even quick notes need room for a slide between them.
+    "spacingNonLinear": 0.33,
     "svgBoundingBoxes": True,
     "svgRemoveXlink": True,
     "systemMaxPerPage": 1,
@@ -36,6 +36,7 @@ _OPTIONS = {
 # The staff is repeated for each performance, so it keeps only what is needed to read the notes.
 _NOT_ENGRAVED = {"figured-bass", "harmony", "lyric", "measure-style", "print", "sound", "dynamics"}
 _HIDDEN_CLASSES = {"bounding-box", "label", "labelAbbr", "mNum", "placeholder"}
+_NOTE_CLASSES = {"layer", "slur", "tie", "fermata", "trill", "mordent", "turn"}
 _DRAWING_TAGS = {"ellipse", "g", "path", "polygon", "polyline", "rect", "text", "tspan", "use"}
 
 
@@ -60,7 +61,7 @@ class System:
         drawing: An SVG group, without ids.
         glyphs: The SVG definitions that it refers to.
         ink: Around all that is drawn.
-        notes_top: The top of the staff, or of the highest note, stem or beam if that is higher.
+        music: Around the staff and the notes, with their slurs and signs, and not the clef.
         bars: The staff of each bar, by the bar's index in the score.
         noteheads: By the id of the note; rests are there too.
     """
@@ -68,7 +69,7 @@ class System:
     drawing: Element
     glyphs: list[Element]
     ink: Rectangle
-    notes_top: float
+    music: Rectangle
     bars: dict[int, Rectangle]
     noteheads: dict[str, Rectangle]
 
@@ -133,9 +134,12 @@ def _system(svg: str) -> System | None:
     for measure in drawing.iterfind("g[@class='measure']"):
         measure[:] = (child for child in measure if "mNum" not in child.get("class", ""))
     ink = _around([own for measure in measures for own in _rectangles(measure, ".//rect")])
-    notes = [*bars.values(), *_rectangles(drawing, ".//g[@class='layer']//rect")]
+    notes = [*bars.values()]
+    for group in drawing.iter("g"):
+        if _NOTE_CLASSES.intersection(group.get("class", "").split()):
+            notes += _rectangles(group, ".//rect")
     _clean(drawing)
-    return System(drawing, page.findall("defs/g"), ink, _around(notes).top, bars, noteheads)
+    return System(drawing, page.findall("defs/g"), ink, _around(notes), bars, noteheads)
 
 
 def _bars(drawing: Element) -> Iterator[tuple[int, Rectangle]]:

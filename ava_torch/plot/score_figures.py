@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -18,14 +19,13 @@ from ava_torch.plot.fonts import families_for, legible
 from ava_torch.plot.theme import FAINT, INK, PORTAMENTO, VIBRATO, new_figure
 from ava_torch.score.written import Bar
 
-FULL_SHADE_ST = 0.6
-"""The extent of vibrato that gets the darkest shade in a grid."""
-
 _BEAT_NAMES = {2: "Half notes", 4: "Quarter notes", 8: "Eighth notes"}
 _MOST_BAR_NUMBERS = _MOST_PITCH_NAMES = 24
+_MOST_ROW_NAMES = 60
 _ROUNDING = 0.1  # In quarter notes. Those of a MIDI file may overlap a little.
 _MOST_POINTS = 3000
-_MOST_IN_LEGEND = 24
+_STRIP_IN, _TALLEST_STRIPS_IN = 0.26, 8.0
+_STRIP_REACH_ST = 1.0
 
 
 def version_colors(versions: Sequence[Version]) -> dict[str, str]:
@@ -37,36 +37,35 @@ def version_colors(versions: Sequence[Version]) -> dict[str, str]:
 def plot_curves(
     excerpt: Excerpt, bars: Sequence[Bar], colors: Mapping[str, str], names: Mapping[str, str]
 ) -> Figure:
-    """Each reading's pitch over the written notes, which have ``names``, and below it its tempo."""
-    figure = new_figure(height_in=4.6)
-    pitch, tempo = figure.subplots(2, 1, sharex=True, height_ratios=(2.4, 1))
+    """All the readings' pitch over the written notes, then each in a strip, and then their tempo.
+
+    ``colors`` are by the label of a version, and the notes' ``names`` by their ids.
+    """
+    heights_in = (2.4, min(_STRIP_IN * len(excerpt.readings), _TALLEST_STRIPS_IN), 1.2)
+    figure = new_figure(height_in=sum(heights_in) + 0.6)
+    pitch, strips, tempo = figure.subplots(3, 1, sharex=True, height_ratios=heights_in)
     for note in excerpt.notes:
         span, edges = (note.position, note.position + note.length), (-0.5, 0.5)
         pitch.fill_between(span, *np.add(note.written_midi, edges), color=FAINT, linewidth=0)
-    lines = {}
-    for reading in excerpt.readings:
-        color = colors[reading.version.label]
-        (line,) = pitch.plot(*_pitch_curve(reading), color=color, linewidth=0.6, alpha=0.85)
+    for row, reading in enumerate(excerpt.readings):
+        color, curve = colors[reading.version.label], _curve_on_score(reading)
+        pitch.plot(curve.positions, curve.pitch_midi, color=color, linewidth=0.6, alpha=0.85)
+        off = ((curve.pitch_midi - curve.written_midi) / _STRIP_REACH_ST).clip(-1, 1)
+        strips.plot(curve.positions, row + 0.5 - off / 2, color=color, linewidth=0.6)
         style = "-" if reading.pass_number == 1 else "--"
         tempo.plot(*_tempo_curve(reading), style, color=color, marker="o", ms=1.8, mew=0)
-        lines.setdefault(reading.version.label, line)
     _name_written_pitches(pitch, {note.written_midi: names[note.id] for note in excerpt.notes})
-    units = {bars[index].time.unit for index in excerpt.bars}
+    _name_rows(strips, [reading.label for reading in excerpt.readings])
+    shown = [bars[index] for index in excerpt.bars]
+    units = {bar.time.unit for bar in shown}
     beats = _BEAT_NAMES.get(min(units), "Beats") if len(units) == 1 else "Beats"
     tempo.set_ylabel(f"{beats}\na minute")
     tempo.yaxis.set_major_locator(MaxNLocator(4))
-    tempo.grid(axis="y")
-    pitch.grid(axis="x")
-    shown = [bars[index] for index in excerpt.bars]
     _number_bars(tempo, shown, [float(bar.start) for bar in shown])
     tempo.set_xlim(float(shown[0].start), float(shown[-1].end))
-    tempo.grid(axis="x")
-    if len(lines) <= _MOST_IN_LEGEND:
-        legend = figure.legend(lines.values(), ["x"] * len(lines), loc="outside right upper")
-        # Named afterwards, as matplotlib may hide a label that starts with an underscore.
-        for text, handle, label in zip(legend.get_texts(), legend.get_lines(), lines, strict=True):
-            text.set_text(shortened(label))
-            handle.set_linewidth(2)
+    pitch.grid(axis="x")
+    strips.grid()
+    tempo.grid()
     return figure
 
 
@@ -91,7 +90,7 @@ def plot_whole_grid(study: PartStudy, bars: Sequence[Bar]) -> Figure:
         extents_st,
         shades,
         vmin=0,
-        vmax=FULL_SHADE_ST,
+        vmax=study.wide_extent_st,
         extent=area,
         aspect="auto",
         interpolation="none",
@@ -100,13 +99,20 @@ def plot_whole_grid(study: PartStudy, bars: Sequence[Bar]) -> Figure:
         edges = bars[excerpt.bars[0]].start, bars[excerpt.bars[-1]].end
         left, right = (bisect_left(positions, float(edge)) for edge in edges)
         axes.axvspan(left, right, fill=False, color=INK, linewidth=0.9, clip_on=False)
-    labels = [legible(shortened(version.label)) for version in study.versions]
-    axes.set_yticks(np.arange(rows) + 0.5, labels, fontfamily=families_for("".join(labels)))
-    axes.tick_params(axis="y", length=0)
+    _name_rows(axes, [version.label for version in study.versions])
     played = [bar for bar in bars if positions[0] < bar.end and bar.start <= positions[-1]]
     _number_bars(axes, played, [bisect_left(positions, float(bar.start)) for bar in played])
-    axes.set(xlim=area[:2], ylim=area[2:])
+    axes.set_xlim(0, len(columns))
     return figure
+
+
+def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """From the top down, each one unit tall."""
+    labels = {row + 0.5: legible(shortened(name)) for row, name in enumerate(names)}
+    ticks = _spaced_out(labels, _MOST_ROW_NAMES)
+    axes.set_yticks(list(ticks), ticks.values(), fontfamily=families_for("".join(ticks.values())))
+    axes.tick_params(axis="y", length=0)
+    axes.set_ylim(len(names), 0)
 
 
 def _name_written_pitches(axes: Axes, names: Mapping[float, str]) -> None:
@@ -136,22 +142,28 @@ def _heard(reading: Reading) -> list[NoteAsPlayed]:
     return [note for note in reading.notes.values() if note.is_heard]
 
 
-def _pitch_curve(reading: Reading) -> tuple[Values, Values]:
-    """Positions and pitches, with a gap wherever one note does not lead to the next."""
-    positions, pitches_midi = [np.empty(0)], [np.empty(0)]
-    reached = 0.0
+class _CurveOnScore(NamedTuple):
+    positions: Values
+    pitch_midi: Values
+    written_midi: Values
+
+
+def _curve_on_score(reading: Reading) -> _CurveOnScore:
+    """With a gap wherever one note does not lead to the next."""
+    gap = np.full((3, 1), np.nan)
+    pieces, reached = [gap], 0.0
     for note in _heard(reading):
+        written, frames = note.written, len(note.pitch_midi)
         # The notes of a chord are heard one after another, and written at the same place.
-        if note.left_id is None or note.written.position < reached - _ROUNDING:
-            positions.append(np.array([note.written.position]))
-            pitches_midi.append(np.array([np.nan]))
-        spread = np.linspace(0, note.written.length, len(note.pitch_midi), endpoint=False)
-        positions.append(note.written.position + spread)
-        pitches_midi.append(note.pitch_midi.astype(float))
-        reached = note.written.position + note.written.length
-    x, y = np.concatenate(positions), np.concatenate(pitches_midi)
-    is_kept = (np.arange(len(x)) % (1 + len(x) // _MOST_POINTS) == 0) | np.isnan(y)
-    return x[is_kept], y[is_kept]
+        if note.left_id is None or written.position < reached - _ROUNDING:
+            pieces.append(gap)
+        reached = written.position + written.length
+        positions = np.linspace(written.position, reached, frames, endpoint=False)
+        pieces.append(np.stack([positions, note.pitch_midi, np.full(frames, written.written_midi)]))
+    points = np.concatenate(pieces, axis=1)
+    step = 1 + points.shape[1] // _MOST_POINTS
+    is_kept = (np.arange(points.shape[1]) % step == 0) | np.isnan(points[1])
+    return _CurveOnScore(*points[:, is_kept])
 
 
 def _tempo_curve(reading: Reading) -> tuple[list[float], list[float]]:

@@ -14,7 +14,7 @@ from ava_torch.corpus.renditions import NoteAsPlayed
 from ava_torch.corpus.study import Edition, Excerpt, PartStudy, part_studies
 from ava_torch.following import describe
 from ava_torch.plot.engraving import Engraver
-from ava_torch.plot.score_figures import FULL_SHADE_ST, plot_curves, plot_whole_grid, version_colors
+from ava_torch.plot.score_figures import plot_curves, plot_whole_grid, version_colors
 from ava_torch.plot.staves import describe_note, draw_staves
 from ava_torch.plot.theme import data_url
 
@@ -60,7 +60,7 @@ class PartPage(NamedTuple):
 
     Attributes:
         note_names: By id, as the score spells them.
-        most_slid: The notes that most players slide into, in the written order.
+        most_slid: The notes that most players slide into, from the commonest on.
         whole_grid: A data URL, unless the excerpts show every note.
         descriptions: What each version plays, by its label.
     """
@@ -80,7 +80,6 @@ class ScorePages:
     edition: Edition
     parts: list[PartPage]
     remark: str
-    full_shade_st: float = FULL_SHADE_ST
 
 
 def score_pages(groups: Groups, edition: Edition) -> ScorePages:
@@ -121,23 +120,23 @@ def _part_page(study: PartStudy, edition: Edition, staves: Sequence[list[str]]) 
             ExcerptPage(
                 title=f"Bar {first}" if first == last else f"Bars {first} to {last}",
                 staves=lines,
-                grids=list(_grids(excerpt)),
+                grids=list(_grids(excerpt, study.wide_extent_st)),
                 curves=data_url(curves) if curves else None,
             )
         )
-    slid = (tally for tally in study.tallies.values() if tally.sliding)
-    most_slid = sorted(slid, key=lambda tally: -tally.sliding)[:_MOST_SLIDES_LISTED]
+    slid = sorted((t for t in study.tallies.values() if t.sliding), key=lambda t: -t.sliding)
+    shared = [tally for tally in slid if tally.sliding > 1]
     return PartPage(
         study=study,
         note_names=names,
-        most_slid=sorted(most_slid, key=lambda tally: tally.note.position),
+        most_slid=(shared or slid)[:_MOST_SLIDES_LISTED],
         whole_grid=None if study.is_shown_whole else data_url(plot_whole_grid(study, bars)),
         excerpts=excerpts,
         descriptions={v.label: " ".join(describe(v.rendition.match)) for v in study.versions},
     )
 
 
-def _grids(excerpt: Excerpt) -> Iterator[Grid]:
+def _grids(excerpt: Excerpt, darkest_st: float) -> Iterator[Grid]:
     """As many as it takes for each to fit the page. Only a very long bar is divided."""
     blocks: list[list[list[MatchedNote]]] = []
     for _, in_bar in groupby(excerpt.notes, lambda note: note.bar):
@@ -148,19 +147,20 @@ def _grids(excerpt: Excerpt) -> Iterator[Grid]:
                 blocks.append([])
             blocks[-1].append(bar)
     for bars in blocks:
+        ids = [note.id for bar in bars for note in bar]
         rows = [
-            (reading.label, [_cell(reading.notes.get(note.id)) for bar in bars for note in bar])
+            (reading.label, [_cell(reading.notes.get(name), darkest_st) for name in ids])
             for reading in excerpt.readings
         ]
         yield Grid(bars, rows)
 
 
-def _cell(note: NoteAsPlayed | None) -> GridCell:
+def _cell(note: NoteAsPlayed | None, darkest_st: float) -> GridCell:
     if note is None:
         return GridCell(sign="", is_heard=False, shade=0, tooltip="not played")
     row, shade = note.row, 0.0
     if note.has_vibrato:
-        depth = min((row.vibrato_extent_st or 0) / FULL_SHADE_ST, 1)
+        depth = min((row.vibrato_extent_st or 0) / darkest_st, 1)
         shade = max(_DARKEST_SHADE * depth, _LIGHTEST_SHADE)
     slide = "C" if row.slide_type == "continuous" else row.slide_type or ""
     sign = _SIGNS.get(row.status or "", slide)

@@ -20,7 +20,7 @@ from ava_torch.score.written import Bar
 
 _TEXT_SIZE = 1.8 * SPACE
 _LETTER_WIDTH = 0.62 * _TEXT_SIZE
-_WAVE_ROOM, _LETTER_ROOM, _NUMBER_ROOM = 2.2 * SPACE, 1.9 * SPACE, 2.2 * SPACE
+_WAVE_ROOM, _LETTER_ROOM, _NUMBER_ROOM = 2.2 * SPACE, 1.6 * SPACE, 2.2 * SPACE
 _WAVELENGTH = 1.1 * SPACE
 _WAVE_PER_ST, _WIDEST_WAVE = 1.4 * SPACE, 0.95 * SPACE
 _GAP = 1.4 * SPACE  # So that a wave is plainly nearer to its own staff than to the one above.
@@ -44,8 +44,8 @@ def draw_staves(
     """One line of the score as SVG for a page, where no other drawing may have this ``name``."""
     labels = [legible(shortened(reading.label)) for reading in readings]
     margin = max(map(len, labels), default=0) * _LETTER_WIDTH + 2 * SPACE
-    top = min(system.ink.top, system.notes_top - _WAVE_ROOM)
-    height = max(system.ink.bottom, _staff(system).bottom + _LETTER_ROOM) - top + _GAP
+    top = min(system.ink.top, system.music.top - _WAVE_ROOM)
+    height = max(system.ink.bottom, system.music.bottom + _LETTER_ROOM) - top + _GAP
     shown = [
         (label, reading)
         for label, reading in zip(labels, readings, strict=True)
@@ -134,7 +134,7 @@ def _draw_note(
 
 
 def _wave_y(system: System) -> float:
-    return system.notes_top - _WAVE_ROOM / 2
+    return system.music.top - _WAVE_ROOM / 2
 
 
 def _draw_wave(
@@ -177,9 +177,8 @@ def _draw_slide(
     if jumped:
         dots = _stroke(parent, "".join(pieces(jumped)), PORTAMENTO, 0.22 * SPACE)
         dots.set("stroke-dasharray", f"1 {_number(SPACE / 2)}")
-        letters = _text(
-            parent, slide_type, (x + to_x) / 2, bottom + 1.5 * SPACE, PORTAMENTO, "middle"
-        )
+        below = system.music.bottom + _LETTER_ROOM
+        letters = _text(parent, slide_type, (x + to_x) / 2, below, PORTAMENTO, "middle")
         letters.set("font-weight", "600")
 
 

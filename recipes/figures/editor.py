@@ -5,15 +5,12 @@ python -m recipes.figures.editor
 
 import tempfile
 from contextlib import chdir
-from io import BytesIO
 from pathlib import Path
-
-from PIL import Image
 
 from ava_torch.cli.demo import render_melody
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.analysis import read_analysis
-from recipes.browser import chromium, serving
+from recipes.browser import chromium, save_screenshot, serving
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "editor.png"
 _KEPT = 3
@@ -36,10 +33,7 @@ def main() -> None:
             page.locator("#events .event").nth(vibratos.index(longest)).click()
             page.get_by_text("Saved in").wait_for()
             page.wait_for_timeout(1000)  # For the pitch axis to come to rest.
-            image = Image.open(BytesIO(page.screenshot()))
-    PICTURE.parent.mkdir(parents=True, exist_ok=True)
-    image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(PICTURE, optimize=True)
-    print(f"Wrote {PICTURE.name}, {PICTURE.stat().st_size // 1000} kB.")
+            save_screenshot(page.screenshot(), PICTURE)
 
 
 if __name__ == "__main__":
