@@ -23,7 +23,7 @@ test: install
 test-lowest: install
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip compile --quiet pyproject.toml --resolution lowest-direct --no-deps \
-		--extra cluster --extra editor --extra video > $(LOWEST)/lowest.txt
+		--extra cluster --extra editor --extra scores --extra video > $(LOWEST)/lowest.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/lowest.txt --editable '.[dev]'
 	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest $(TESTS)
 

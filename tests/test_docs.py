@@ -19,7 +19,7 @@ PAGES = [
 ]
 TAKES = ["take1.wav", "more.flac", "recordings/erhu/a.wav", "recordings/violin/b.wav"]
 # These wait for a person, or need a cluster or files of another kind: only their flags are checked.
-ONLY_PARSED = re.compile(r"^ava edit|--scheduler|--score|--video|--hand|--processes")
+ONLY_PARSED = re.compile(r"^ava edit|--scheduler|--score (?!ava-demo)|--video|--hand|--processes")
 NEEDS_MORE = re.compile(r"dask_jobqueue|Sources\(|track_parts")
 
 

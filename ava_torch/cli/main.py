@@ -21,7 +21,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _COMMANDS = {
     "analyze": "find and measure the vibratos and portamenti of recordings",
     "edit": "look at, listen to and correct an analysis in the browser",
-    "compare": "compare the playing of groups of recordings",
+    "compare": "compare performances: note by note, between groups, or over the years",
     "style": "learn a player's style",
     "instrument": "learn an instrument's sound",
     "transfer": "put a style onto a score or a recording",
@@ -29,7 +29,7 @@ _COMMANDS = {
     "export": "write an analysis as labels and tables for other tools",
     "evaluate": "score detections against labels",
     "train": "train or fine-tune the detector on your own labels",
-    "demo": "analyse and restyle a synthesised melody",
+    "demo": "make example files: a synthesised melody, played in several ways",
 }
 
 

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ava_torch import Analysis, AvaError, Note, Portamento, Vibrato
+from ava_torch import Analysis, AvaError, Note, Portamento, Vibrato, analyze
 from ava_torch.cli.demo import render_study
 from ava_torch.cli.main import main
 from ava_torch.corpus import compare
@@ -251,3 +251,22 @@ def test_wrong_usage_is_refused_before_any_work(score, capsys, flags, message):
     assert main(["compare", "records", "-o", "out", *flags.split()]) == 2
     assert message in capsys.readouterr().err
     assert not Path("out").exists()
+
+
+def test_real_cellists_slide_on_the_notes_where_a_musicologist_drew_them(data, rows):
+    records = sorted((data / "cello" / "op69").iterdir())
+    comparison = compare({"all": map(analyze, records)}, score=data / "cello" / "op69.musicxml")
+    notes = {
+        (Path(version.take.source).name, note.row.note): note
+        for version in study_of(comparison).versions
+        for note in version.rendition.notes
+    }
+    assert sum(note.is_heard for note in notes.values()) > 0.95 * 17 * len(records)
+    drawn = {
+        (Path(row["file"]).name, int(row["after_note"]) + 1)
+        for row in rows(data / "cello" / "slides.csv")
+        if row["file"].startswith("op69") and row["mark"] == "wavy"
+    }
+    found = {place for place, note in notes.items() if note.row.slide_type}
+    assert len(found & drawn) > 0.6 * len(drawn)
+    assert len(found) < len(notes) / 4
