@@ -14,6 +14,7 @@ from torch.nn.functional import conv1d
 from ava_torch.core.masks import hold_over_gaps, length_mask
 from ava_torch.core.segments import masked_median, moving_median, window_sums
 from ava_torch.core.units import hz_to_midi
+from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.melody.harmonics import WINDOWS, follow_harmonics
 from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ
 from ava_torch.pitch.pyin import track_by_pyin
@@ -27,6 +28,8 @@ _STRETCH_REACH = 8  # In frames of 11.6 ms, to each side: a stretch lasts 0.2 s.
 # from a vibrato.
 _CLEAN, _MISLEADING = 0.03, 0.08
 _CLEAN_AT_WORST = 0.3
+_MOSTLY_ONE_LINE = 0.25
+_LEAST_HEARD = 0.2  # Of the power.
 # A curve an octave or a twelfth too low explains the sound too, but with multiples of 2 and 3 only.
 # The other harmonics may be weak, if they stand this far above what is left unexplained.
 _LEAST_OWN_SHARE, _OWN_PER_LEFT = 0.07, 4.0
@@ -51,16 +54,28 @@ class Explanation(NamedTuple):
     most_left: Tensor
     too_low: Tensor
 
-    @property
-    def is_certain(self) -> Tensor:
-        """Whether the sound is one clean line, and the curve is its pitch. Silence counts."""
-        doubts = (self.usually_left > _CLEAN, self.most_left > _CLEAN_AT_WORST)
-        return ~(doubts[0] | doubts[1] | (self.too_low > _MOST_TOO_LOW))
 
-    @property
-    def is_misleading(self) -> Tensor:
-        """Whether there is so much besides the line that pYIN is likely to be wrong."""
-        return self.usually_left > _MISLEADING
+def is_certain(found: Explanation) -> Tensor:
+    """Whether the sound is one clean line, and the curve is its pitch. Silence counts."""
+    unclean = (found.usually_left > _CLEAN) | (found.most_left > _CLEAN_AT_WORST)
+    return ~unclean & (found.too_low <= _MOST_TOO_LOW)
+
+
+def is_plausible(found: Explanation) -> Tensor:
+    """Whether most of the sound is one line, and the curve is its pitch."""
+    return (found.usually_left < _MOSTLY_ONE_LINE) & (found.too_low <= _MOST_TOO_LOW)
+
+
+def is_misleading(found: Explanation) -> Tensor:
+    """Whether there is so much besides the line that pYIN is likely to be wrong."""
+    return found.usually_left > _MISLEADING
+
+
+def has_no_line(frames: Frames) -> Tensor:
+    """``(batch,)``: whether the melody tracker heard neither a line nor speech in most of it."""
+    heard = (frames.f0_hz > 0) | (frames.speech > 0.5)
+    power = frames.sound.square()
+    return (power * heard).sum(-1) < _LEAST_HEARD * power.sum(-1)
 
 
 def explain(signal: Signal, f0_hz: Tensor, lengths: Tensor) -> Explanation:

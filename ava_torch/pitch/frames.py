@@ -42,3 +42,9 @@ class Frames(NamedTuple):
     def rows(self, index: Tensor) -> "Frames":
         """Some of the recordings."""
         return Frames(*(field[index] for field in self))
+
+    def with_rows(self, chosen: Tensor, rows: "Frames") -> "Frames":
+        """With ``rows`` in the places of the batch where ``chosen`` is true."""
+        if len(rows.f0_hz) == len(self.f0_hz):
+            return rows
+        return Frames(*(a.index_put((chosen,), b) for a, b in zip(self, rows, strict=True)))

@@ -1,7 +1,7 @@
 """The pitch tracker's entry points: one waveform or a batch, many lengths, or a stream."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,15 @@ from ava_torch.ops.blocks import is_eager_cpu
 from ava_torch.ops.precision import full_precision
 from ava_torch.ops.threads import in_threads
 from ava_torch.pitch.candidates import window_s
-from ava_torch.pitch.choice import explain, may_be_clean
+from ava_torch.pitch.choice import (
+    Explanation,
+    explain,
+    has_no_line,
+    is_certain,
+    is_misleading,
+    is_plausible,
+    may_be_clean,
+)
 from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.gate import audible
 from ava_torch.pitch.melody.follow import Hearing, hear, track_melody
@@ -84,7 +92,7 @@ class Tracker:
             return self._by_choice(signal, lengths)
         frames = track_by_pyin(signal, lengths, self.fmin_hz, self.fmax_hz)
         if self.judging:
-            misled = explain(signal, frames.f0_hz, lengths).is_misleading
+            misled = is_misleading(explain(signal, frames.f0_hz, lengths))
             frames = frames._replace(misled=frames.misled + misled[:, None])
         return self._with_slides(frames, signal, lengths)
 
@@ -143,20 +151,35 @@ class Tracker:
 
     def _by_choice(self, signal: Signal, lengths: Tensor) -> Frames:
         """pYIN for each recording that is certainly one clean line, and the network for others."""
-        limits_hz = self.fmin_hz, self.fmax_hz
-        clean, parts = may_be_clean(signal, lengths, *limits_hz), []
-        if clean.any():
-            tried, sizes = signal.rows(clean), lengths[clean]
-            plain = track_by_pyin(tried, sizes, *limits_hz)
-            certain = explain(tried, plain.f0_hz, sizes).is_certain
-            clean = clean.masked_scatter(clean, certain)
-            if certain.any():
-                kept = plain.rows(certain), tried.rows(certain), sizes[certain]
-                parts.append(self._with_slides(*kept))
-        if not clean.all():
-            parts.append(self._by_network(signal.rows(~clean), lengths[~clean]))
-        order = torch.cat((clean.nonzero(), (~clean).nonzero()))[:, 0].argsort()
-        return Frames(*map(torch.cat, zip(*parts, strict=True))).rows(order)
+        frames = Frames.of(torch.zeros_like(signal.energy), signal.energy, sound=signal.energy)
+        worth_trying = may_be_clean(signal, lengths, self.fmin_hz, self.fmax_hz)
+        frames, clean = self._with_pyin(frames, signal, lengths, worth_trying, is_certain)
+        if clean.all():
+            return frames
+        frames = frames.with_rows(~clean, self._by_network(signal.rows(~clean), lengths[~clean]))
+        # The network takes a lone piano or a pizzicato for an accompaniment, and waits for a line.
+        unheard = ~clean & has_no_line(frames)
+        return self._with_pyin(frames, signal, lengths, unheard, is_plausible)[0]
+
+    def _with_pyin(
+        self,
+        frames: Frames,
+        signal: Signal,
+        lengths: Tensor,
+        tried: Tensor,
+        accepts: Callable[[Explanation], Tensor],
+    ) -> tuple[Frames, Tensor]:
+        """With pYIN's frames in those ``tried`` rows where it is accepted, and a mask of them."""
+        if not tried.any():
+            return frames, tried
+        signal, lengths = signal.rows(tried), lengths[tried]
+        plain = track_by_pyin(signal, lengths, self.fmin_hz, self.fmax_hz)
+        good = accepts(explain(signal, plain.f0_hz, lengths))
+        accepted = tried.masked_scatter(tried, good)
+        if good.any():
+            plain = self._with_slides(plain.rows(good), signal.rows(good), lengths[good])
+            frames = frames.with_rows(accepted, plain)
+        return frames, accepted
 
     def _by_network(self, signal: Signal, lengths: Tensor) -> Frames:
         network, limits_hz = shipped_tracker(lengths.device), (self.fmin_hz, self.fmax_hz)

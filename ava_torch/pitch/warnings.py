@@ -68,7 +68,9 @@ def warnings_of(
     outweighed = nearby(own_share, heard, 0.5, _REACH_BLOCKS) < _MOST_ACCOMPANIED_SHARE
     room_db = nearby(frames.reverberation_db, heard, 0.5, 4 * _REACH_BLOCKS)
     speaking = nearby(frames.speech, loud & learned, 0.5, _REACH_BLOCKS // 2) > _SPEECH
-    unpitched = nearby(~pitched, loud & (sound > 0), 1.5, _REACH_BLOCKS) > _UNPITCHED_SHARE
+    # A recording with no pitch at all is warned of, however short it is.
+    least_s = 1.5 if pitched.any() else 0
+    unpitched = nearby(~pitched, loud & (sound > 0), least_s, _REACH_BLOCKS) > _UNPITCHED_SHARE
     found = {
         "accompaniment": (others_db > _LOUD_ACCOMPANIMENT_DB) & outweighed,
         "reverberation": room_db > _STRONG_REVERBERATION_DB,

@@ -2,11 +2,14 @@
 
 import subprocess
 
+import mido
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
 from ava_torch import analyze
+from recipes.splits import SOUND_FONTS
+from recipes.surroundings import Press, key_messages, play
 from tests.sounds import RATE, codes, heard, keys, swing, tone, under
 
 TIMES_S = np.arange(6 * RATE) / RATE
@@ -91,6 +94,19 @@ def test_a_plucked_note_in_silence_is_followed_as_it_dies_away():
     (note,) = heard(struck(64, 0.5, 0.7)).notes
     # It falls by 12.4 dB a second.
     assert note.end_s > 0.5 + 60 / 12.4
+
+
+@pytest.mark.parametrize("key", [45, 57, 64])
+def test_a_lone_pizzicato_is_a_note(key, program):
+    program("fluidsynth")
+    pizzicato = (0.0, mido.Message("program_change", program=45))
+    sound = play([pizzicato, *key_messages([Press(0.1, 1, key, 90)])], SOUND_FONTS["test"][0], RATE)
+    assert keys(heard(sound)) == [key]
+
+
+def test_a_short_sound_with_no_pitch_is_warned_of():
+    found = heard(0.1 * np.random.default_rng(0).normal(size=RATE // 2))
+    assert (keys(found), codes(found)) == ([], {"unpitched"})
 
 
 @each_key
