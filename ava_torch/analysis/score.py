@@ -21,7 +21,7 @@ from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.ensemble.baselines import detect_per_note
 from ava_torch.ensemble.chroma import recording_chroma
 from ava_torch.ensemble.track import track_parts
-from ava_torch.following.follower import follow
+from ava_torch.following.follower import follow, listened_again
 from ava_torch.following.line import part_digest, parts_to_follow
 from ava_torch.following.matching import Placing, with_match
 from ava_torch.following.mixture import follow_mixture
@@ -110,6 +110,9 @@ def _with_soloist(
         except ScoreMismatch:
             raise mismatch from None
         return found | {cast.soloist: _with_warning(found[cast.soloist], _NOT_THE_MELODY)}
+    if recording:
+        audio = open_audio(recording, loader.reading)
+        solo = listened_again(solo, cast.score, audio.blocks(), audio.sample_rate)
     if recording is None or len(cast.parts) == 1:
         return {cast.soloist: solo}
     try:

@@ -122,6 +122,8 @@ class Match:
         tuning_st: How far it lies above that, where A is 440 Hz. Baroque pitch is about -1.
         pins: A person's corrections, which following again obeys and keeps.
         octave_mends: What following changed in the curve. Following again first undoes it.
+        drawn: The notes that the tracker passed over, and that were found in the recording at
+            their written pitch and drawn into the curve.
     """
 
     score: str
@@ -134,6 +136,7 @@ class Match:
     tuning_st: float = 0.0
     pins: tuple[Pin, ...] = ()
     octave_mends: tuple[OctaveMend, ...] = ()
+    drawn: tuple[Span, ...] = ()
 
     @property
     def heard_share(self) -> float:

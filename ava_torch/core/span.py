@@ -1,6 +1,8 @@
-"""A stretch of time, which curves and records both speak of."""
+"""A stretch of time, which curves and records both speak of, and how several lie together."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 
 @dataclass(frozen=True)
@@ -9,3 +11,41 @@ class Span:
 
     start_s: float
     end_s: float
+
+
+AnySpan = TypeVar("AnySpan", bound=Span)
+
+
+def length_s(span: Span) -> float:
+    return span.end_s - span.start_s
+
+
+def shared_s(a: Span, b: Span) -> float:
+    return max(min(a.end_s, b.end_s) - max(a.start_s, b.start_s), 0)
+
+
+def apart(spans: Iterable[AnySpan], *others: Span) -> list[AnySpan]:
+    """Those that share no time with any of the others."""
+    return [span for span in spans if not any(shared_s(span, other) for other in others)]
+
+
+def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
+    """In order, with those that touch made one."""
+    whole: list[Span] = []
+    for span in sorted(spans, key=lambda span: span.start_s):
+        if whole and span.start_s <= whole[-1].end_s:
+            whole[-1] = Span(whole[-1].start_s, max(whole[-1].end_s, span.end_s))
+        else:
+            whole.append(Span(span.start_s, span.end_s))
+    return tuple(whole)
+
+
+def remains(span: AnySpan, others: Sequence[Span], least_s: float) -> list[AnySpan]:
+    """The pieces of a span outside the others. What they cut must keep ``least_s``."""
+    pieces = [span]
+    for other in others:
+        if shared_s(span, other):
+            before = (replace(p, end_s=min(p.end_s, other.start_s)) for p in pieces)
+            after = (replace(p, start_s=max(p.start_s, other.end_s)) for p in pieces)
+            pieces = [piece for piece in (*before, *after) if length_s(piece) >= least_s]
+    return sorted(pieces, key=lambda piece: piece.start_s)

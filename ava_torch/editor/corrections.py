@@ -10,9 +10,8 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind
 from ava_torch.core.records import Analysis, Portamento, Region, SlideType, stated_type
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, joined, length_s, remains, shared_s
 from ava_torch.editor.measuring import remeasured
-from ava_torch.editor.spans import joined, length_s, remains, shared_s
 
 SHORTEST_S = 0.02
 _SAME_S = 1e-3

@@ -8,8 +8,7 @@ from typing import TypeVar
 from ava_torch.analysis import measure
 from ava_torch.core.masks import runs_of
 from ava_torch.core.records import Analysis, Note, Regions
-from ava_torch.core.span import Span
-from ava_torch.editor.spans import remains
+from ava_torch.core.span import Span, remains
 from ava_torch.portamento import flatten_vibratos
 
 SHORTEST_NOTE_S = 0.03

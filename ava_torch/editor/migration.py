@@ -15,13 +15,12 @@ from pathlib import Path
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis, Note
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, shared_s
 from ava_torch.core.units import HOP_S
 from ava_torch.editor import melodies, scores
 from ava_torch.editor.measuring import remeasured
 from ava_torch.editor.melodies import MELODY_DIGEST, TopLine
 from ava_torch.editor.shaping import AS_WRITTEN, Entry, read_shaping, write_shaping
-from ava_torch.editor.spans import shared_s
 from ava_torch.editor.storage import ScorePart, part_of
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.atomic import atomic_path, write_all

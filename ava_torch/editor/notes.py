@@ -7,9 +7,8 @@ from itertools import pairwise
 from ava_torch.core.errors import AvaError
 from ava_torch.core.events import VIBRATO
 from ava_torch.core.records import Analysis, Region
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, length_s, remains, shared_s
 from ava_torch.editor.measuring import SHORTEST_NOTE_S, remeasured
-from ava_torch.editor.spans import length_s, remains, shared_s
 
 _TOUCHING_S = 0.012
 _SHORTEST_VIBRATO_S = 0.2

@@ -12,7 +12,7 @@ from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.masks import runs_of
 from ava_torch.core.records import Analysis, AnalysisWarning
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, apart, joined, length_s, remains, shared_s
 from ava_torch.core.timeline import Timeline
 from ava_torch.editor.corrections import SHORTEST_S, merge
 from ava_torch.editor.detecting import settings_of
@@ -20,7 +20,6 @@ from ava_torch.editor.lines import SAME_PITCH_ST, Box, line_in, on_grid, piece_o
 from ava_torch.editor.measuring import passage_around, remeasured
 from ava_torch.editor.notes import with_vibratos_cut
 from ava_torch.editor.sound import Sound
-from ava_torch.editor.spans import apart, joined, length_s, remains, shared_s
 from ava_torch.io.limits import MAX_PITCH_HZ, MIN_PITCH_HZ
 
 _NEAR_S = 0.05

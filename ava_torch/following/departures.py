@@ -103,6 +103,9 @@ def describe(match: Match) -> list[str]:
     if count := len(match.octave_mends):
         places = "one place" if count == 1 else f"{count} places"
         sentences.append(f"The pitch was moved into the written octave in {places}.")
+    if count := len(match.drawn):
+        notes = "one note" if count == 1 else f"{count} notes"
+        sentences.append(f"The score helped to find {notes} that the pitch tracker passed over.")
     return sentences
 
 

@@ -1,14 +1,17 @@
 """Following an analysis onto a score, and a person's corrections of the result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+
+from torch import Tensor
 
 from ava_torch.core.errors import UsageError
 from ava_torch.core.match import Match, Pin
 from ava_torch.core.records import Analysis, Note
 from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.following.line import part_digest, parts_to_follow
+from ava_torch.following.listening import with_missed_notes
 from ava_torch.following.matching import Placing, with_match
 from ava_torch.following.mending import without_mends
 from ava_torch.following.route import Chart
@@ -71,6 +74,14 @@ def follow(analysis: Analysis, score: Score | PathLike, *, part: int | None = No
     followed = with_match(analysis, Placing(score, parts[number], number, *found), pins)
     check_fit(followed, found.route, len(parts[number].written))
     return followed
+
+
+def listened_again(
+    followed: Analysis, score: Score, blocks: Iterable[Tensor], sample_rate: int
+) -> Analysis:
+    """With those of its missed notes that can be heard in these blocks of its recording."""
+    drawn = with_missed_notes(followed, blocks, sample_rate)
+    return followed if drawn is followed else follow(drawn, score)
 
 
 def pin(analysis: Analysis, time_s: float, written_id: str | None) -> Analysis:

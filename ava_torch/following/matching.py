@@ -68,6 +68,7 @@ def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -
         tuning_st=offset_st - transposition_st,
         pins=tuple(pins),
         octave_mends=mends,
+        drawn=analysis.match.drawn if analysis.match else (),
     )
     return replace(analysis, match=match)
 

@@ -11,7 +11,7 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.masks import runs_of
 from ava_torch.core.match import OctaveMend
 from ava_torch.core.records import Analysis, Note, Portamento, Region, Vibrato
-from ava_torch.core.span import Span
+from ava_torch.core.span import AnySpan, Span, remains
 from ava_torch.core.timeline import Timeline
 from ava_torch.following.pieces import Piece
 from ava_torch.portamento.flatten import flatten
@@ -58,6 +58,35 @@ def without_mends(analysis: Analysis) -> Analysis:
         notes.append(replace(note, pitch_midi=note.pitch_midi - shift_st))
     analysis = replace(analysis, notes=tuple(notes), pitch=_shifted(analysis.pitch, mends, -1))
     return _measured_again(analysis, analysis.vibratos, mends)
+
+
+def with_notes_drawn(analysis: Analysis, pieces: Sequence[PitchCurve]) -> Analysis:
+    """Each of these curves, which are in order, becomes a note. What was there gives way."""
+    curve = analysis.pitch.to("cpu")
+    f0_hz, energy = curve.f0_hz.clone(), curve.energy if curve.energy is None else curve.energy + 0
+    new = [Note(p.start_s, p.end_s, float(p.midi.median())) for p in pieces]
+    for piece, start, stop in zip(pieces, *curve.frames_of(new), strict=True):
+        frames = torch.linspace(0, piece.frames - 1, int(stop - start)).round().long()
+        f0_hz[start:stop] = piece.f0_hz[frames]
+        if energy is not None and piece.energy is not None:
+            energy[start:stop] = piece.energy[frames]
+    notes = [*new, *(part for note in analysis.notes for part in _outside(note, new, _NEAR_S))]
+    vibratos = [
+        part if part == vibrato else Region(part.start_s, part.end_s, confidence=part.confidence)
+        for vibrato in analysis.vibratos
+        for part in _outside(vibrato, new, _SHORTEST_VIBRATO_S)
+    ]
+    analysis = replace(
+        analysis,
+        pitch=replace(curve, f0_hz=f0_hz, energy=energy).to(analysis.pitch.f0_hz.device),
+        notes=tuple(sorted(notes, key=lambda note: note.start_s)),
+    )
+    return _measured_again(analysis, vibratos, ())
+
+
+def _outside(span: AnySpan, others: Sequence[Span], shortest_s: float) -> list[AnySpan]:
+    """What ``others`` leave of it."""
+    return remains(span, others, shortest_s) if _touches(span, others) else [span]
 
 
 def _keep_chosen_octaves(pieces: Sequence[Piece], edited_pitch: Sequence[Span]) -> None:

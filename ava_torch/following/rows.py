@@ -9,7 +9,7 @@ import numpy as np
 
 from ava_torch.core.match import Match, MatchedNote, NoteStatus
 from ava_torch.core.records import Analysis, Note, Portamento, Region, SlideType, Vibrato
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, shared_s
 from ava_torch.following.tuning import tuning_of
 
 _ARRIVAL_S = 0.06  # A slide that ends this near to a note's start leads into it.
@@ -138,7 +138,7 @@ class _RowIndex:
     def place_of(self, event: Region) -> int | None:
         if isinstance(event, Portamento) and (arrival := self.arrival_of(event)) is not None:
             return arrival
-        return max(self._under(event), key=lambda i: _shared_s(event, self.spans[i]), default=None)
+        return max(self._under(event), key=lambda i: shared_s(event, self.spans[i]), default=None)
 
     def arrival_of(self, slide: Portamento) -> int | None:
         """The note that starts during the slide, or the one nearest to its pitch of several."""
@@ -158,14 +158,14 @@ class _RowIndex:
         for vibrato in vibratos:
             home = self.place_of(vibrato)
             for place in self._under(vibrato):
-                if place == home or _shared_s(vibrato, self.spans[place]) >= _LEAST_VIBRATO_S:
+                if place == home or shared_s(vibrato, self.spans[place]) >= _LEAST_VIBRATO_S:
                     found.setdefault(place, []).append(vibrato)
         return found
 
     def _under(self, event: Span) -> list[int]:
         first = max(bisect_right(self._starts_s, event.start_s) - 1, 0)
         places = range(first, bisect_left(self._starts_s, event.end_s))
-        return [place for place in places if _shared_s(event, self.spans[place]) > 0]
+        return [place for place in places if shared_s(event, self.spans[place]) > 0]
 
 
 def _heard_rows(notes: Sequence[Note]) -> Iterator[NoteRow]:
@@ -231,8 +231,8 @@ def _loudness_db(analysis: Analysis, spans: Sequence[Span]) -> list[float | None
 
 
 def _vibrato_columns(note: Span, vibratos: Sequence[Vibrato]) -> dict[str, Any]:
-    longest = max(vibratos, key=lambda vibrato: _shared_s(vibrato, note))
-    vibrating_s = sum(_shared_s(vibrato, note) for vibrato in vibratos)
+    longest = max(vibratos, key=lambda vibrato: shared_s(vibrato, note))
+    vibrating_s = sum(shared_s(vibrato, note) for vibrato in vibratos)
     return {
         "vibrato_rate_hz": longest.rate_hz,
         "vibrato_extent_st": longest.extent_st,
@@ -246,7 +246,3 @@ def _slide_columns(slide: Portamento) -> dict[str, Any]:
         "slide_duration_s": slide.duration_s,
         "slide_slid_st": slide.slid_st,
     }
-
-
-def _shared_s(a: Span, b: Span) -> float:
-    return min(a.end_s, b.end_s) - max(a.start_s, b.start_s)

@@ -1,7 +1,7 @@
 """Pick a player out of a mixture without a score, by the partials that move with the hand."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from ava_torch.ensemble.salience import (
     refine_pitch,
 )
 from ava_torch.ensemble.spectrum import Spectrum, frame_hop_s, frames_of, partials_of, spectrum_of
+from ava_torch.io.audio.excerpts import excerpts
 from ava_torch.io.audio.files import AudioStream
 from ava_torch.video.extent import MIN_CORRELATION, scale_motion
 from ava_torch.video.frames import Array
@@ -42,7 +43,7 @@ def follow_hand(
     pieces = [piece for span in spans for piece in _pieces(span, hop_s)]
     wanted = [(hop * max(0, p.start - context), hop * (p.stop + context)) for p in pieces]
     for piece, (first, _), sound in zip(
-        pieces, wanted, _excerpts(audio.blocks(), wanted), strict=False
+        pieces, wanted, excerpts(audio.blocks(), wanted), strict=False
     ):
         moved = _moved_pitch(sound, audio.sample_rate, first / audio.sample_rate, motion)
         # The curve has two frames for each of ours.
@@ -76,18 +77,6 @@ def _pieces(span: Span, hop_s: float) -> list[slice]:
     count = math.ceil((span.end_s - span.start_s) / _LONGEST_S)
     edges = (np.linspace(span.start_s, span.end_s, count + 1) / hop_s).round().astype(int).clip(0)
     return list(map(slice, edges[:-1].tolist(), edges[1:].tolist()))
-
-
-def _excerpts(blocks: Iterable[Tensor], wanted: Sequence[tuple[int, int]]) -> Iterator[Tensor]:
-    """Ranges of samples, in order of their starts. They end early if the sound does."""
-    stream, held, first = iter(blocks), torch.zeros(0), 0
-    for start, stop in wanted:
-        while first + len(held) < stop and (block := next(stream, None)) is not None:
-            done = min(start - first, len(held))
-            held, first = torch.cat([held[done:], block]), first + done
-        if start >= first + len(held):
-            return
-        yield held[start - first : stop - first]
 
 
 def _moved_pitch(sound: Tensor, sample_rate: int, start_s: float, motion: Motion) -> PitchCurve:

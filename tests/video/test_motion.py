@@ -11,11 +11,11 @@ from sklearn.svm import SVC
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.span import Span
+from ava_torch.io.audio.excerpts import excerpts
 from ava_torch.video.detect import by_autocorrelation, by_svm, find_vibratos, judge_notes
 from ava_torch.video.extent import scale_motion
 from ava_torch.video.frames import Video
 from ava_torch.video.hand import HandTrack
-from ava_torch.video.listen import _excerpts
 from ava_torch.video.motion import fine_motion
 from ava_torch.video.svm import HandSvm, shipped_svm, svm_features
 from ava_torch.video.timing import capture_times, find_cuts
@@ -114,5 +114,5 @@ def test_a_cut_is_not_a_long_step():
 @given(st.integers(1, 40), st.lists(st.tuples(st.integers(0, 120), st.integers(1, 50))))
 def test_excerpts_do_not_depend_on_the_blocks(size, ranges):
     samples, wanted = torch.arange(100.0), sorted((start, start + n) for start, n in ranges)
-    found = [piece.tolist() for piece in _excerpts(samples.split(size), wanted)]
+    found = [piece.tolist() for piece in excerpts(samples.split(size), wanted)]
     assert found == [samples[start:stop].tolist() for start, stop in wanted if start < 100]

@@ -1,0 +1,153 @@
+"""Listening again for the written notes that the tracker passed over.
+
+In a hall, a short or quiet note lies under the echo of the one before, and a tracker stays on the
+echo. The score says which pitch to listen for and between which notes, and the note shows as a
+sudden rise in that pitch's harmonics. Nothing else of the analysis is touched.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ava_torch.core.curve import PitchCurve
+from ava_torch.core.match import MatchedNote
+from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
+from ava_torch.ensemble.salience import finished_curve, refine_pitch
+from ava_torch.ensemble.spectrum import Partials, find_partials, frame_hop_s, frames_of
+from ava_torch.following.mending import with_notes_drawn
+from ava_torch.io.audio.excerpts import excerpts
+from ava_torch.ops.compiled import Array
+
+_MOST_IN_A_ROW = 4
+_LONGEST_GAP_S, _EDGE_S, _CONTEXT_S = 8.0, 3.0, 0.12
+_SHORTEST_S = 0.05
+_HARMONICS, _IN_TUNE_ST = 5, 0.45
+_RISE_FRAMES = 5
+_FLOOR = 0.03  # Of the strongest partial in the gap.
+_LEAST_RISE_DB, _LEAST_SHARE = 6.0, 0.03
+_DIES_DB = 20.0
+
+
+class _Gap(NamedTuple):
+    """The pitches that are due in a row, between the onsets of the heard notes around them."""
+
+    start_s: float
+    end_s: float
+    pitches_midi: tuple[float, ...]
+
+
+def with_missed_notes(followed: Analysis, blocks: Iterable[Tensor], sample_rate: int) -> Analysis:
+    """Draw in the missed notes that the recording holds. If there are any, follow it again."""
+    assert followed.match is not None
+    gaps, hop_s = list(_gaps(followed)), frame_hop_s(sample_rate)
+    hop = round(hop_s * sample_rate)
+    wanted = [
+        (hop * max(int((start_s - _CONTEXT_S) / hop_s), 0), int((end_s + _CONTEXT_S) * sample_rate))
+        for start_s, end_s, _ in gaps
+    ]
+    pieces: list[PitchCurve] = []
+    for gap, (first, _), sound in zip(gaps, wanted, excerpts(blocks, wanted), strict=False):
+        partials = find_partials(frames_of(sound, sample_rate), sample_rate)
+        pieces += _notes_in(gap, partials, first / sample_rate, hop_s)
+    if not (free := [p for p in pieces if _is_free(followed, Span(p.start_s, p.end_s))]):
+        return followed
+    drawn = (*followed.match.drawn, *(Span(piece.start_s, piece.end_s) for piece in free))
+    match = replace(followed.match, drawn=tuple(sorted(drawn, key=lambda span: span.start_s)))
+    return replace(with_notes_drawn(followed, free), match=match)
+
+
+def _gaps(followed: Analysis) -> Iterator[_Gap]:
+    """Each short run of missed notes, of which none is in a chord."""
+    assert followed.match is not None
+    match, curve = followed.match, followed.pitch
+    audible = (note for note in match.notes if note.status != "covered")
+    runs = [list(run) for _, run in groupby(audible, lambda note: note.status)]
+    for before, run, after in zip([[], *runs], runs, [*runs[1:], []], strict=False):
+        positions = {note.position for note in run}
+        if run[0].status != "missed" or not len(positions) == len(run) <= _MOST_IN_A_ROW:
+            continue
+        start_s, end_s = _onset_s(before[-1:]), _onset_s(after[:1])
+        if start_s is None and end_s is not None and not before:
+            start_s = max(end_s - _EDGE_S, curve.start_s) - _SHORTEST_S
+        elif end_s is None and start_s is not None and not after:
+            end_s = min((before[-1].end_s or start_s) + _EDGE_S, curve.end_s)
+        if start_s is not None and end_s is not None and end_s - start_s < _LONGEST_GAP_S:
+            offset_st = match.transposition_st + match.tuning_st
+            yield _Gap(start_s, end_s, tuple(note.written_midi + offset_st for note in run))
+
+
+def _onset_s(notes: Sequence[MatchedNote]) -> float | None:
+    return notes[0].start_s if notes else None
+
+
+def _notes_in(gap: _Gap, partials: Partials, start_s: float, hop_s: float) -> Iterator[PitchCurve]:
+    """The curve of each note that is found, among partials whose first frame is at ``start_s``."""
+    levels = [_level_of(partials, pitch_midi) for pitch_midi in gap.pitches_midi]
+    shortest = round(_SHORTEST_S / hop_s)
+    first, stop = (round((edge_s - start_s) / hop_s) for edge_s in gap[:2])
+    stop = min(stop, len(partials.weight))
+    onsets = _best_onsets([level.rise_db for level in levels], first + shortest, stop, shortest)
+    for (index, onset), end in zip(onsets.items(), [*onsets.values(), stop][1:], strict=True):
+        amplitude = levels[index].amplitude[onset:end]
+        sounding = np.flatnonzero(amplitude > amplitude.max() * 10 ** (-_DIES_DB / 20))
+        own = slice(onset, onset + max(int(sounding[-1]) + 1, shortest))
+        energy = torch.from_numpy(levels[index].amplitude[own]) / 2**0.5
+        due_midi = torch.full_like(energy, gap.pitches_midi[index])
+        pitch_midi = refine_pitch(Partials(*(field[own] for field in partials)), due_midi)
+        yield finished_curve(pitch_midi, pitch_midi > 0, energy, hop_s, start_s + onset * hop_s)
+
+
+class _Level(NamedTuple):
+    """``(frames,)``: a pitch's amplitude, and how far its harmonics rise if it starts there."""
+
+    amplitude: Array
+    rise_db: Array
+
+
+def _level_of(partials: Partials, pitch_midi: float) -> _Level:
+    number = np.arange(1, _HARMONICS + 1, dtype=np.float32)
+    amplitude, off_st = partials.amplitude.numpy(), partials.pitch_midi.numpy() - pitch_midi
+    is_own = np.abs(off_st[..., None] - 12 * np.log2(number)) < _IN_TUNE_ST
+    harmonics = (amplitude[..., None] * is_own).max(1)
+    level_db = 20 * np.log10(harmonics + _FLOOR * amplitude.max() + 1e-9)
+    level_db = np.average(level_db, 1, 1 / number)
+    power = np.square(harmonics).sum(1)
+    share = power / (np.square(amplitude).sum(1) + 1e-18)
+
+    def mean_of_next(values: Array) -> Array:
+        padded = np.pad(values, (0, _RISE_FRAMES - 1), "edge")
+        return np.convolve(padded, np.full(_RISE_FRAMES, 1 / _RISE_FRAMES), "valid")
+
+    rise_db = mean_of_next(level_db) - mean_of_next(level_db[::-1])[::-1]
+    return _Level(np.sqrt(power), rise_db * (mean_of_next(share) > _LEAST_SHARE))
+
+
+def _best_onsets(rises_db: Sequence[Array], first: int, stop: int, apart: int) -> dict[int, int]:
+    """The frames of those notes that can start in order, with the most rise between them."""
+    # Each way is its total rise, the first frame that it leaves free, and its onsets.
+    ways: list[tuple[float, int, dict[int, int]]] = [(0.0, first, {})]
+    for index, rise_db in enumerate(rises_db):
+        own = rise_db[: max(stop - apart + 1, 0)]
+        beside = np.pad(own, 1, constant_values=-np.inf)
+        peaks = np.flatnonzero((own > _LEAST_RISE_DB) & (own > beside[:-2]) & (own >= beside[2:]))
+        for peak in peaks.tolist():
+            earlier = [way for way in ways if way[1] <= peak and index not in way[2]]
+            if earlier:
+                total_db, _, onsets = max(earlier, key=lambda way: way[0])
+                ways.append((total_db + own[peak], peak + apart, onsets | {index: peak}))
+    return max(ways, key=lambda way: way[0])[2]
+
+
+def _is_free(analysis: Analysis, span: Span) -> bool:
+    """Whether this time holds no slide, and a person has left it alone."""
+    assert analysis.match is not None
+    events = (*analysis.portamenti, *(vibrato for vibrato in analysis.vibratos if vibrato.edited))
+    pins = (Span(pin.time_s, pin.time_s) for pin in analysis.match.pins)
+    decided = (*analysis.edited_pitch, *analysis.edited_notes, *events, *pins)
+    return not any(own.start_s < span.end_s and span.start_s < own.end_s for own in decided)
