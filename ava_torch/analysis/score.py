@@ -7,6 +7,7 @@ pitches that the score gives it.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import torch
@@ -31,6 +32,7 @@ from ava_torch.io.paths import FileState, state_of
 from ava_torch.io.scores import read_score
 from ava_torch.score.model import Part, Score
 
+_PIANOS = range(8)  # Of General MIDI's programs.
 _NOT_THE_MELODY = (
     "this part is not the line that stands out, so it was tracked near its written pitches; "
     "its slides may be smeared or missed"
@@ -62,8 +64,15 @@ def read_cast(path: Path, part: int | None = None) -> Cast:
             listed = ", ".join(f"{n} ({p.name})" if p.name else f"{n}" for n, p in parts.items())
             raise UsageError(f"{path} has no part {part}. Choose from {listed}.")
         parts = {part: parts[part]}
-    players = [number for number, own in parts.items() if not own.keyboard] or [*parts]
+    players = [number for number, own in parts.items() if not _is_keyboard(own)] or [*parts]
     return Cast(path, score, parts, players[0] if len(players) == 1 else None)
+
+
+def _is_keyboard(part: Part) -> bool:
+    """A MIDI file has no staves to tell by, and any part that names no instrument is a piano."""
+    pairs = pairwise(part.notes)
+    in_chords = sum(after.start_s < (note.start_s + note.end_s) / 2 for note, after in pairs)
+    return part.keyboard or (part.program in _PIANOS and 3 * in_chords > len(part.notes))
 
 
 @lru_cache(maxsize=1)

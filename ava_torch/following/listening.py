@@ -30,7 +30,7 @@ _SHORTEST_S = 0.05
 _HARMONICS, _IN_TUNE_ST = 5, 0.45
 _RISE_FRAMES = 5
 _FLOOR = 0.03  # Of the strongest partial in the gap.
-_LEAST_RISE_DB, _LEAST_SHARE = 6.0, 0.03
+_LEAST_RISE_DB, _LEAST_SHARE = 4.0, 0.02
 _DIES_DB = 20.0
 
 

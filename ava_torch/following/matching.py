@@ -55,6 +55,7 @@ def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -
     pieces = _shared_out(analysis, chords, route.stretches, offset_st, pins)
     runs = runs_by_owner(pieces)
     analysis, mends = mended(analysis, pieces)
+    route = route._replace(stretches=tuple(_as_heard(s, chords, runs) for s in route.stretches))
     offset_st = _measured_offset(list(runs.values()), offset_st)
     transposition_st = round(offset_st) if abs(offset_st) > _WIDEST_TUNING_ST else 0
     match = Match(
@@ -125,6 +126,15 @@ def _obey(pin: Pin, pieces: Sequence[Piece], chord: Chord) -> None:
                 piece.owner, piece.shift_st = owner, 0
 
 
+def _as_heard(stretch: Stretch, chords: Sequence[Chord], runs: dict[int, list[Piece]]) -> Stretch:
+    """Widened to any notes that were found just beyond its ends."""
+    notes = (note for chord in chords[stretch.holds(chords)] for note in chord.notes)
+    pieces = [piece for note in notes for piece in runs.get(id(note), ())]
+    start_s = min([stretch.start_s, *(piece.start_s for piece in pieces)])
+    end_s = max([stretch.end_s, *(piece.end_s for piece in pieces)])
+    return replace(stretch, start_s=start_s, end_s=end_s)
+
+
 def _measured_offset(runs: Sequence[Sequence[Piece]], guess_st: float) -> float:
     """The median distance of the notes from their written pitches, in any octave."""
     longest = (max(run, key=lambda piece: piece.length_s) for run in runs)
@@ -185,7 +195,7 @@ def _local_tempo(quarters: Array, onsets_s: Array) -> Array:
 def _passages(score: Score, route: Route) -> Iterator[PlayedPassage]:
     ends = list(accumulate((float(p.end - p.start) for p in route.order), initial=0.0))
     quarters = [q for stretch in route.stretches for q in (*stretch.quarters, stretch.end)]
-    times_s = [t for stretch in route.stretches for t in (*stretch.times_s, stretch.end_s)]
+    times_s = [t for s in route.stretches for t in (s.start_s, *s.times_s[1:], s.end_s)]
     for passage, start, end in zip(route.order, ends, ends[1:], strict=False):
         first = min(bisect_left(quarters, start - 1e-6), len(quarters) - 1)
         start_s = times_s[first]

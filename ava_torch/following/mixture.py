@@ -15,7 +15,7 @@ from ava_torch.ensemble.align import Alignment, ScoreMismatch, align_chroma, bes
 from ava_torch.ensemble.chroma import Chroma, chord_chroma
 from ava_torch.ensemble.warp import pooled
 from ava_torch.following.line import Chord, chords_of, quarters_of
-from ava_torch.following.route import Chart, Found, Route, Stretch, route_of, without_stretches
+from ava_torch.following.route import Chart, Found, Route, Stretch, route_of
 from ava_torch.following.search import Gains, Trail, best_trail
 from ava_torch.ops.compiled import Array
 from ava_torch.score.model import Part, Score
@@ -55,7 +55,7 @@ def follow_mixture(chroma: Chroma, score: Score, parts: Sequence[Part]) -> Mixed
         mixed, misfits = _warped(chroma, score, parts, route, shift_st)
         if not misfits:
             break
-        trail = without_stretches(trail, search.starts_s, misfits)
+        trail = trail.without(search.rows_of(misfits))
     of_recording = _share_of_sound(chroma, route.stretches)
     of_score = sum(s.end - s.start for s in route.stretches) / float(search.chart.end)
     if max(of_recording, of_score) < _MOSTLY:
@@ -133,6 +133,13 @@ class _Search:
 
     def route_of(self, trail: Trail) -> Route:
         return route_of(self.chart, trail, self.starts_s, self.starts_s + self.sound_s)
+
+    def rows_of(self, stretches: Sequence[Stretch]) -> Array:
+        """A mask of the frames that these stretches take."""
+        rows = np.zeros(len(self.starts_s), np.bool_)
+        for stretch in stretches:
+            rows |= (stretch.start_s <= self.starts_s) & (self.starts_s < stretch.end_s + 1e-6)
+        return rows
 
     def _likely_shifts(self) -> list[int]:
         """The best first, by how well some chord or other then fits each of a few frames."""

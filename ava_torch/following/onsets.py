@@ -17,7 +17,7 @@ from ava_torch.following.route import Stretch
 from ava_torch.ops.compiled import Array, compiled
 
 _GRID_S = 0.04
-_SHORTEST_PIECE_S = 0.03
+_SHORTEST_PIECE_S, _LEAST_HEARD_S = 0.03, 0.02
 _DIP_REACH_S = 0.08
 _FULL_DIP_DB = 8.0
 _NEIGHBOURS, _TEMPO_NEIGHBOURS = 2, 4
@@ -38,6 +38,7 @@ class Cues(NamedTuple):
         note_midi: The pitch of each frame's note, likewise.
         frames: Those at which a note may start, in order.
         strength: How much each of these looks like an onset.
+        is_edge: Whether one of the analysis's notes starts or ends there.
     """
 
     start_s: float
@@ -46,6 +47,7 @@ class Cues(NamedTuple):
     note_midi: Array
     frames: Array
     strength: Array
+    is_edge: Array
 
     def nearest(self, times_s: Array) -> Array:
         """The index in ``frames`` of the one nearest to each time."""
@@ -78,7 +80,8 @@ def cues_of(analysis: Analysis) -> Cues:
     strength[stops], strength[starts] = 0, _NOTE_ONSET
     strength[curve.frames_of(analysis.edited_notes).start.numpy()] = _EDITED_ONSET
     frames = np.flatnonzero(strength >= 0)
-    return Cues(curve.start_s, curve.hop_s, pitch_midi, note_midi, frames, strength[frames])
+    at_cues = (frames, strength[frames], edges[frames])
+    return Cues(curve.start_s, curve.hop_s, pitch_midi, note_midi, *at_cues)
 
 
 def _dips(energy: Array, reach: int) -> tuple[Array, Array]:
@@ -163,12 +166,27 @@ def _due_s(quarters: Array, rough_s: Array) -> Array:
 
 
 @compiled()
+def _fits(heard_midi: float, pitches: Array, fit: Array) -> tuple[float, float]:
+    """How well a pitch fits a chord, from 0 to 1: as it is, and if it may be an octave off."""
+    own = octave = 0.0
+    for index in range(len(pitches)):
+        off_st = abs(heard_midi - pitches[index])
+        near = (_OUT_OF_TUNE_ST - min(off_st, abs(off_st - 12))) / (_OUT_OF_TUNE_ST - _IN_TUNE_ST)
+        if off_st < 6:
+            own = max(own, fit[index] * min(near, 1.0))
+        else:
+            octave = max(octave, fit[index] * min(near, 1.0) * _OCTAVE_FIT)
+    return own, max(own, octave)
+
+
+@compiled()
 def _best_edges(
     hop_s: float,
     pitch_midi: Array,
     note_midi: Array,
     frames: Array,
     strength: Array,
+    is_edge: Array,
     first: Array,
     last: Array,
     pitches: Array,
@@ -181,24 +199,19 @@ def _best_edges(
     for edge in range(count + 1):
         offsets[edge + 1] = offsets[edge] + last[edge] - first[edge] + 1
     scores, back = np.zeros(offsets[-1]), np.zeros(offsets[-1], np.int64)
-    total = np.zeros(len(frames))
+    gain, at_pitch_s = np.zeros((2, len(frames)))
     for chord in range(count):
-        # What the chord gains from the frames between its first cue and each later one.
-        gain = total[first[chord]] = 0.0
+        # Totals over the frames between the chord's first cue and each later one.
+        gain[first[chord]] = at_pitch_s[first[chord]] = 0
         for cue in range(first[chord], last[chord + 1]):
+            gain[cue + 1], at_pitch_s[cue + 1] = gain[cue], at_pitch_s[cue]
             for frame in range(frames[cue], frames[cue + 1]):
                 for heard in (pitch_midi[frame], note_midi[frame]):
                     if np.isnan(heard):
                         continue
-                    best = 0.0
-                    for index in range(pitches.shape[1]):
-                        off_st, share = abs(heard - pitches[chord, index]), fit[chord, index]
-                        if off_st > 6:
-                            off_st, share = abs(off_st - 12), share * _OCTAVE_FIT
-                        near = (_OUT_OF_TUNE_ST - off_st) / (_OUT_OF_TUNE_ST - _IN_TUNE_ST)
-                        best = max(best, share * min(near, 1.0))
-                    gain += hop_s / 2 * (best * (_FIT_PER_S + _MISFIT_PER_S) - _MISFIT_PER_S)
-            total[cue + 1] = gain
+                    own, best = _fits(heard, pitches[chord], fit[chord])
+                    gain[cue + 1] += hop_s / 2 * (best * _FIT_PER_S - (1 - best) * _MISFIT_PER_S)
+                    at_pitch_s[cue + 1] += hop_s / 2 * own
 
         for end in range(first[chord + 1], last[chord + 1] + 1):
             best, origin = -np.inf, first[chord]
@@ -207,7 +220,11 @@ def _best_edges(
                 if start == end:
                     score -= _MISS
                 else:
-                    score += total[end] - total[start] + strength[start]
+                    score += gain[end] - gain[start] + strength[start]
+                    # Else a note that is not played would take a sliver of its neighbour.
+                    is_whole_note = is_edge[start] and is_edge[end]
+                    if not is_whole_note and at_pitch_s[end] - at_pitch_s[start] < _LEAST_HEARD_S:
+                        score -= _MISS + _NOTE_ONSET
                     if score > best:
                         off = abs(np.log((frames[end] - frames[start]) * hop_s / due_s[chord]))
                         score -= _RHYTHM * off * off / (1 + off)

@@ -136,18 +136,6 @@ def route_of(chart: Chart, trail: Trail, starts_s: Array, ends_s: Array) -> Rout
     return walk.finish()
 
 
-def without_stretches(trail: Trail, starts_s: Array, stretches: Sequence[Stretch]) -> Trail:
-    """The trail as if it had been away from the score during these stretches of its route."""
-    chord, starts, returns, gain = (values.copy() for values in trail)
-    firsts = np.flatnonzero(starts)
-    for stretch in stretches:
-        first, last = np.searchsorted(starts_s, [stretch.times_s[0], stretch.times_s[-1]])
-        stop = next(iter(firsts[firsts > last]), len(chord))
-        chord[first:stop], starts[first:stop], gain[first:stop] = AWAY, False, 0
-        returns[stop : stop + 1] = True
-    return Trail(chord, starts, returns, gain)
-
-
 def _seconds_per_quarter(chart: Chart, trail: Trail, starts_s: Array) -> float:
     chords = trail.chord[trail.starts]
     quarters = np.diff([chart.chords[chord].start for chord in chords])
@@ -163,6 +151,7 @@ class _Way(NamedTuple):
     leap: _Leap | None
     chords: int
     quarters: float
+    is_few: bool
 
 
 class _Walk:
@@ -188,7 +177,7 @@ class _Walk:
                 self._leap(way.leap.source, way.leap.target)
             if after_break or way is None:
                 start_q = self.chart.chords[chord].start + self.shift
-                if way and way.chords <= _MOST_MISSED:
+                if way and way.is_few:
                     # A few notes are looked for again, with the ones that follow them.
                     start_q = self.stretches[-1].end if self.stretches else 0.0
                 self.stretches.append(Stretch(start_q, start_q, heard.start_s, heard.end_s))
@@ -205,7 +194,7 @@ class _Walk:
             way = self._way_to(count, float(self.ends_s[-1]), after_break=True)
             if way and not way.leap:
                 stop = self.chart.end
-                if way.chords <= _MOST_MISSED:
+                if way.is_few:
                     self.stretches[-1].end = float(stop) + self.shift
         self._leap(stop, stop)
         return Route(tuple(self.order), tuple(self.stretches))
@@ -217,12 +206,15 @@ class _Walk:
 
     def _way_to(self, gate: int, time_s: float, *, after_break: bool) -> _Way | None:
         """How the score leads to a gate in the time that has passed, or ``None`` for a cut."""
-        ways = [_Way(None, gate - self.gate, self._quarters(self.gate, gate))]
+        skipped = gate - self.gate
+        is_few = skipped <= _MOST_MISSED or self._is_in_outer_bar(gate)
+        ways = [_Way(None, skipped, self._quarters(self.gate, gate), is_few)]
         for leap in self.chart.leaps if self.stretches else ():
             if leap.from_gate >= self.gate and leap.to_gate <= gate:
                 chords = leap.from_gate - self.gate + gate - leap.to_gate
                 quarters = self._quarters(self.gate, leap.from_gate)
-                ways.append(_Way(leap, chords, quarters + self._quarters(leap.to_gate, gate)))
+                quarters += self._quarters(leap.to_gate, gate)
+                ways.append(_Way(leap, chords, quarters, chords <= _MOST_MISSED))
         if not (ways := [way for way in ways if way.chords >= 0]):
             return None
         shortest = min(ways, key=lambda way: way.chords)
@@ -240,7 +232,14 @@ class _Walk:
         )
         if fits and sound_s > _LEAST_SOUND_SHARE * gap_s:
             return likeliest
-        return shortest if shortest.chords <= _MOST_MISSED else None
+        return shortest if shortest.is_few else None
+
+    def _is_in_outer_bar(self, gate: int) -> bool:
+        """A performance that starts in the first bar, or stops in the last, is no excerpt."""
+        chords = self.chart.chords
+        if not self.stretches:
+            return chords[gate].written.bar is chords[0].written.bar
+        return gate == len(chords) and chords[self.gate - 1].written.bar is chords[-1].written.bar
 
     def _quarters(self, first: int, stop: int) -> float:
         chords = self.chart.chords

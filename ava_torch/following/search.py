@@ -69,6 +69,12 @@ class Trail(NamedTuple):
     returns: Array
     gain: Array
 
+    def without(self, rows: Array) -> "Trail":
+        """As if it had been away on this mask of rows, which must take whole chords."""
+        chord, starts = np.where(rows, AWAY, self.chord), self.starts & ~rows
+        returns = starts & (self.returns | np.append(True, chord[:-1] == AWAY))
+        return Trail(chord, starts, returns, np.where(rows, 0, self.gain))
+
 
 def best_trail(gates: Gates, count: int, gains_of: Callable[[slice], Gains]) -> Trail:
     """Decode ``count`` observations, whose gains are asked for a block at a time.

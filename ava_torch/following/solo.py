@@ -10,8 +10,9 @@ from ava_torch.core.match import Pin
 from ava_torch.core.records import Note
 from ava_torch.following.line import Chord
 from ava_torch.following.route import Chart, Found, route_of
-from ava_torch.following.search import Gains, best_trail
+from ava_torch.following.search import AWAY, Gains, Trail, best_trail
 from ava_torch.following.tuning import tuning_of
+from ava_torch.following.verdict import doubtful_rows
 from ava_torch.ops.compiled import Array
 
 _INTONATION_ST = 0.35
@@ -22,6 +23,7 @@ _LEAST_SURPRISE, _MOST_SURPRISE = 2.5, 25.0
 _AGAIN, _SHORT_EXTRA, _LONG_EXTRA = 0.15, 0.5, 2.0
 _LONG_S = 0.4
 _MISS, _MISS_FAINT = 2.5, 0.7
+_SAME_CHORD_S = 0.3
 _PINNED = 100.0
 _PATTERN_NOTES = 4
 _MOST_TRANSPOSITIONS = 3
@@ -40,6 +42,12 @@ def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) ->
         heard = _Heard(pitch_midi - offset_st, ends_s - starts_s)
         trail = best_trail(gates, len(notes), lambda rows: kinds.gains(heard, rows, pinned))
         trail.gain[list(pinned)] = 0
+        own_s = (ends_s - starts_s) * kinds.sounds(heard.pitch_midi, trail.chord)
+        other_s = ends_s - starts_s - own_s
+        is_pinned = np.isin(np.arange(len(notes)), list(pinned))
+        trail = trail.without(doubtful_rows(chart, trail, starts_s, own_s, other_s, is_pinned))
+        touches_next = starts_s[1:] - ends_s[:-1] < _SAME_CHORD_S
+        _join_broken_chords(trail, kinds, heard, touches_next & ~is_pinned[1:] & ~is_pinned[:-1])
         return Found(route_of(chart, trail, starts_s, ends_s), offset_st)
 
     attempts = []
@@ -89,6 +97,12 @@ class _Kinds:
             member[np.searchsorted(self.pitches_midi, pitches_midi), kind] = 1
         return member
 
+    def sounds(self, heard_midi: Array, chords: Array) -> Array:
+        """Whether each heard note has a pitch of its chord, in any octave."""
+        off_st = (heard_midi[:, None] - self.pitches_midi + 6) % 12 - 6
+        is_near = np.abs(off_st) < 2 * _INTONATION_ST
+        return (is_near * self.sounding[:, self.of_chord[chords]].T).any(1)
+
     def gains(self, heard: _Heard, rows: slice, pinned: dict[int, int | None]) -> Gains:
         off_st = np.abs(heard.pitch_midi[rows, None] - self.pitches_midi)
         right, octave = (np.exp(-0.5 * ((off_st - st) / _INTONATION_ST) ** 2) for st in (0, 12))
@@ -106,6 +120,24 @@ class _Kinds:
                 if chord is not None:
                     start[row - rows.start, self.of_chord[chord]] = _PINNED
         return Gains(start, stay)
+
+
+def _join_broken_chords(trail: Trail, kinds: _Kinds, heard: _Heard, touches_next: Array) -> None:
+    """Give a stretch's first and last chord the rest of their notes, which gain it nothing."""
+    chord = trail.chord
+
+    def belongs(row: int, beside: int) -> bool:
+        is_free = 0 <= row < len(chord) and chord[row] == AWAY and touches_next[min(row, beside)]
+        return is_free and kinds.sounds(heard.pitch_midi[[row]], chord[[beside]])[0]
+
+    for row in np.flatnonzero((chord[:-1] != AWAY) & (chord[1:] == AWAY)).tolist():
+        while belongs(row + 1, row):
+            chord[row + 1], row = chord[row], row + 1
+    for row in np.flatnonzero(trail.returns).tolist():
+        while belongs(row - 1, row):
+            for values in trail:
+                values[[row - 1, row]] = values[[row, row - 1]]
+            chord[row], row = chord[row - 1], row - 1
 
 
 def _rounded(pitches_midi: Sequence[float]) -> tuple[float, ...]:

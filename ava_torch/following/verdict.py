@@ -1,17 +1,96 @@
-"""Whether a match is good enough to believe. Any music fits some notes of any score."""
+"""How much of a soloist's match to believe. Any music fits some notes of any score.
+
+The search judges pitches alone, and it can pick a tune out of other music by passing over the notes
+between. Such a match gives itself away: its notes are seldom alone, and they keep no rhythm.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
 
 from ava_torch.core.records import Analysis
 from ava_torch.ensemble.align import ScoreMismatch
-from ava_torch.following.route import Route
+from ava_torch.following.route import Chart
+from ava_torch.following.search import AWAY, Trail
+from ava_torch.ops.compiled import Array
 
-_LEAST_SHARE = 0.5
+# What each chord says for the match, in the units of `search`: if it holds, and if it does not.
+_ALONE, _IN_TIME, _IN_ORDER = (0.45, -2.0), (0.45, -1.0), (0.0, -0.5)
+_LEAST_OWN_SHARE, _MOST_LOG_TEMPO, _ONSET_ERROR_S = 0.7, 0.4, 0.05
+_TEMPO_CHORDS = 9
+# What it costs to believe a part of the trail: at the score's start, elsewhere, and after a cut.
+_BELIEF_AT_START, _BELIEF, _BELIEF_AFTER_CUT = 0.5, 7.0, 5.0
+_DOUBT = 6.0  # And to stop believing it where the search went on, as in a free cadence.
+_NEAR_CHORDS = 4
+_PINNED = 100.0
+# Half of both the recording and the score is enough. Of only one, fewer notes must be more.
+_HALF = 0.5
+_COUNTS, _LEAST_SHARES = (10, 16, 40, 80), (0.85, 0.5, 0.4, 0.0)
 
 
-def check_fit(followed: Analysis, route: Route, written_count: int) -> None:
+def doubtful_rows(
+    chart: Chart, trail: Trail, starts_s: Array, own_s: Array, other_s: Array, pinned: Array
+) -> Array:
+    """A mask of the trail's rows that lie in a passage which is not to be believed.
+
+    Args:
+        own_s, other_s: How long each row sounds at a pitch of its chord, and at any other.
+        pinned: A mask of the rows that a person has set.
+    """
+    rows = np.flatnonzero(trail.starts)
+    if not len(rows):
+        return trail.starts
+    chords, on_score = trail.chord[rows], trail.chord != AWAY
+    own_s, other_s = (np.add.reduceat(time_s * on_score, rows) for time_s in (own_s, other_s))
+    step = np.diff(chords, prepend=-1)
+    is_near = (step > 0) & (step <= _NEAR_CHORDS)
+    evidence = np.where(own_s >= _LEAST_OWN_SHARE * (own_s + other_s), *_ALONE)
+    evidence += np.where(is_near & (step > 1), *reversed(_IN_ORDER))
+    quarters = np.array([chart.chords[chord].start for chord in chords])
+    evidence[:-1] += _rhythm_evidence(np.diff(starts_s[rows]), np.diff(quarters), is_near[1:])
+    evidence += _PINNED * pinned[rows]
+    entry = np.where(chords < _NEAR_CHORDS, _BELIEF_AT_START, _BELIEF)
+    returns = trail.returns[rows]
+    going_on, leaving = (
+        np.where(returns & ~is_near, _BELIEF_AFTER_CUT, 0),
+        np.where(returns, 0, _DOUBT),
+    )
+    believed = _believed(evidence, entry, going_on, leaving)
+    return on_score & ~believed[np.cumsum(trail.starts) - 1]
+
+
+def _rhythm_evidence(taken_s: Array, quarters: Array, is_timed: Array) -> Array:
+    evidence = np.zeros(len(taken_s))
+    if is_timed.any():
+        log_tempo = np.log(quarters[is_timed] / taken_s[is_timed])
+        off = log_tempo - median_filter(log_tempo, _TEMPO_CHORDS, mode="mirror")
+        off_s = taken_s[is_timed] * np.expm1(off)
+        is_in_time = (np.abs(off) < _MOST_LOG_TEMPO) | (np.abs(off_s) < _ONSET_ERROR_S)
+        evidence[is_timed] = np.where(is_in_time, *_IN_TIME)
+    return evidence
+
+
+def _believed(evidence: Array, entry: Array, going_on: Array, leaving: Array) -> Array:
+    """The runs of chords with the most evidence, less the costs that are paid before each chord."""
+    inside, outside = -np.inf, 0.0
+    came_from_inside = []
+    for index, own in enumerate(evidence):
+        stays, enters = inside - going_on[index], outside - entry[index]
+        leaves = inside - leaving[index]
+        came_from_inside.append((leaves > outside, stays > enters))
+        inside, outside = own + max(stays, enters), max(leaves, outside)
+    believed = [inside > outside]
+    for by_state in came_from_inside[:0:-1]:
+        believed.append(by_state[int(believed[-1])])
+    return np.array(believed[::-1])
+
+
+def check_fit(followed: Analysis, written_count: int) -> None:
     """Raise `ScoreMismatch` unless much of the recording, or much of the score, is matched."""
     assert followed.match is not None
-    heard = [note for note in followed.match.notes if note.status == "heard"]
-    of_score = len({note.id for note in heard}) / written_count
-    of_recording = len(heard) / len(followed.notes)
-    if max(of_score, of_recording) < _LEAST_SHARE:
+    notes = followed.match.notes
+    heard = sum(note.status == "heard" for note in notes)
+    of_score = len({n.id for n in notes if n.status in ("heard", "covered")}) / written_count
+    of_recording = heard / len(followed.notes)
+    is_whole = min(of_score, of_recording) >= _HALF
+    if not is_whole and max(of_score, of_recording) < np.interp(heard, _COUNTS, _LEAST_SHARES):
         raise ScoreMismatch(f"only {of_recording:.0%} of its notes are found in the score")
