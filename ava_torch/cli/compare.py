@@ -74,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ava_torch.corpus.comparison import TABLES, compare_players
+    from ava_torch.corpus.comparison import TABLES, compare_players, files_of
     from ava_torch.corpus.groups import find_members, grouped_by, name_groups, with_facts
     from ava_torch.corpus.study import MARKED_SCORES, NOTES_TABLE, read_edition
     from ava_torch.io.guard import guard_folder, guard_outputs
@@ -116,10 +116,11 @@ def run(args: argparse.Namespace) -> int:
             tell(problem)
     comparison = compare_players(players, edition)
     remarks = [f"Left out: {problem}" for problem in problems[:_MOST_REMARKS]]
-    remarks += [f"{len(problems)} files were left out in all."] * (len(problems) > _MOST_REMARKS)
+    if len(problems) > _MOST_REMARKS:
+        remarks.append(f"{len(problems)} files were left out in all.")
     for repeat in comparison.repeats:
         tell(repeat)
-    files = {folder / name: write for name, write in comparison.files().items()}
+    files = {folder / name: write for name, write in files_of(comparison).items()}
     # The marked scores are named after the performances, which are known only now.
     guard_outputs(files.keys() - outputs, inputs, rendering=True)
     write_keeping({**files, report: partial(write_report, comparison, remarks=remarks)})

@@ -156,26 +156,27 @@ class Comparison:
         With a score, also write ``notes.csv``, and in ``scores/`` a MusicXML file for each
         performance, with its slides and vibratos marked.
         """
-        write_all({Path(folder, name): write for name, write in self.files().items()})
+        write_all({Path(folder, name): write for name, write in files_of(self).items()})
 
-    def files(self) -> dict[str, Callable[[Path], None]]:
-        """The name of each file of `write_tables`, and a function that writes it to a path."""
-        tables = (
-            sheets.of_groups(self.groups),
-            sheets.of_players(self.groups),
-            sheets.of_records(Finding, self.findings),
-            sheets.of_records(Difference, self.differences),
-            sheets.of_slide_types(self.groups),
-            sheets.of_performances(self.groups),
-            sheets.of_records(Trend, self.trends),
-        )
-        files: dict[str, Callable[[Path], None]] = {
-            name: sheet.write for name, sheet in zip(TABLES, tables, strict=True)
-        }
-        if self.edition:
-            files[NOTES_TABLE] = notes_sheet(self.groups).write
-            files |= marked_scores(self.groups, self.edition)
-        return files
+
+def files_of(comparison: Comparison) -> dict[str, Callable[[Path], None]]:
+    """The name of each file of `Comparison.write_tables`, and a function that writes it."""
+    tables = (
+        sheets.of_groups(comparison.groups),
+        sheets.of_players(comparison.groups),
+        sheets.of_records(Finding, comparison.findings),
+        sheets.of_records(Difference, comparison.differences),
+        sheets.of_slide_types(comparison.groups),
+        sheets.of_performances(comparison.groups),
+        sheets.of_records(Trend, comparison.trends),
+    )
+    files: dict[str, Callable[[Path], None]] = {
+        name: sheet.write for name, sheet in zip(TABLES, tables, strict=True)
+    }
+    if comparison.edition:
+        files[NOTES_TABLE] = notes_sheet(comparison.groups).write
+        files |= marked_scores(comparison.groups, comparison.edition)
+    return files
 
 
 def compare(
