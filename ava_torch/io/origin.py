@@ -12,7 +12,7 @@ from ava_torch.io.paths import FileState, real_path, state_of
 from ava_torch.io.text import guess_encoding, marked_encoding, parse_json, read_head
 
 _HEAD_BYTES = 8192  # The provenance comes first, unless a program has sorted the keys.
-_NAME = re.compile(r"(.*?)(?:\.((?:part|hand)\d+))?(?:\.ava\.json)?", re.DOTALL)
+_NAME = re.compile(r"(.*?)(?:\.((?:part|hand)\d+))?(?:\.ava\.json)?\Z", re.DOTALL)
 _PATH = re.compile(r'"(?:input|recording)"\s*:\s*("(?:[^"\\]|\\.)*")')
 _DURATION = re.compile(r'"input_duration_s"\s*:\s*(\d+\.?\d*)')
 _EDITED = re.compile(r'"edited"\s*:\s*true')
