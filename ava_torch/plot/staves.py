@@ -9,12 +9,14 @@ from itertools import pairwise
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+from rich.cells import cell_len
+
 from ava_torch.core.wording import clock
 from ava_torch.corpus.renditions import NoteAsPlayed
 from ava_torch.corpus.study import Reading
+from ava_torch.io.musicxml.writer import add_text
 from ava_torch.plot.comparison import shortened
 from ava_torch.plot.engraving import SPACE, WIDTH, Rectangle, System
-from ava_torch.plot.fonts import legible
 from ava_torch.plot.theme import INK, MUTED, PORTAMENTO, VIBRATO
 from ava_torch.score.written import Bar
 
@@ -42,8 +44,8 @@ def draw_staves(
     name: str,
 ) -> str:
     """One line of the score as SVG for a page, where no other drawing may have this ``name``."""
-    labels = [legible(shortened(reading.label)) for reading in readings]
-    margin = max(map(len, labels), default=0) * _LETTER_WIDTH + 2 * SPACE
+    labels = [_labels(reading, readings) for reading in readings]
+    margin = max(cell_len(line) for own in labels for line in own) * _LETTER_WIDTH + 2 * SPACE
     top = min(system.ink.top, system.music.top - _WAVE_ROOM)
     height = max(system.ink.bottom, system.music.bottom + _LETTER_ROOM) - top + _GAP
     shown = [
@@ -62,11 +64,13 @@ def draw_staves(
     SubElement(definitions, "g", id=name, fill=INK, stroke=INK).append(system.drawing)
     definitions.extend(system.glyphs)
     for index, staff in system.bars.items():
-        _text(svg, legible(bars[index].number), staff.left, top - SPACE / 2, MUTED)
+        _text(svg, bars[index].number, staff.left, top - SPACE / 2, MUTED)
     for place, (label, reading) in enumerate(shown):
         group = SubElement(svg, "g", transform=f"translate(0 {_number(place * height)})")
-        color = INK if reading.pass_number == 1 else MUTED
-        _text(group, label, -SPACE, _staff(system).middle + 0.35 * _TEXT_SIZE, color, "end")
+        for line, words in enumerate(label):
+            color = INK if reading.pass_number == 1 and line == 0 else MUTED
+            y = _staff(system).middle + (0.35 + 1.2 * (line - (len(label) - 1) / 2)) * _TEXT_SIZE
+            _text(group, words, -SPACE, y, color, "end")
         SubElement(group, "use", href=f"#{name}")
         _fade_unplayed(group, system, reading)
         for note in reading.notes.values():
@@ -96,6 +100,14 @@ def describe_note(note: NoteAsPlayed) -> str:
     return "; ".join(words)
 
 
+def _labels(reading: Reading, readings: Sequence[Reading]) -> list[str]:
+    """The lines to the left of its staff: its name, and its group if there are others."""
+    group = reading.version.player.group
+    has_others = any(other.version.player.group != group for other in readings)
+    lines = [reading.label, group] if has_others and reading.pass_number == 1 else [reading.label]
+    return [shortened(line) for line in lines]
+
+
 def _staff(system: System) -> Rectangle:
     return next(iter(system.bars.values()))
 
@@ -117,7 +129,7 @@ def _draw_note(
     if not (heads := [system.noteheads[name] for name in chain if name in system.noteheads]):
         return
     group = SubElement(parent, "g")
-    SubElement(group, "title").text = legible(describe_note(note))
+    add_text(group, "title", describe_note(note))
     if note.has_vibrato:
         _draw_wave(group, system, heads, note.row.vibrato_extent_st or 0)
     if note.written.id not in system.noteheads:
@@ -196,11 +208,8 @@ def _rectangle(parent: Element, area: Rectangle, color: str, opacity: float) -> 
 def _text(
     parent: Element, words: str, x: float, y: float, color: str, anchor: str = "start"
 ) -> Element:
-    text = SubElement(
-        parent, "text", {"text-anchor": anchor}, x=_number(x), y=_number(y), fill=color
-    )
-    text.text = words
-    return text
+    look = {"text-anchor": anchor, "fill": color}
+    return add_text(parent, "text", words, x=_number(x), y=_number(y), **look)
 
 
 def _number(value: float) -> str:

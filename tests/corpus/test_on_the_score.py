@@ -14,6 +14,7 @@ from ava_torch.cli.main import main
 from ava_torch.corpus import compare
 from ava_torch.corpus.excerpts import named_bars
 from ava_torch.corpus.study import part_studies
+from ava_torch.following import follow
 from ava_torch.io import write_analysis
 from ava_torch.io.scores import read_score
 from ava_torch.plot import write_report
@@ -110,11 +111,12 @@ def test_the_demos_study_finds_what_its_players_were_told_to_play(here, rows):
 
 def test_each_staff_has_its_own_performances_marks(score):
     first = playing(TUNE, {1: "continuous", 4: "B"}, [7], source="first.wav")
-    second = playing([key + 2 for key in TUNE], {14: "L"}, [0, 15], source="second.wav")
-    ((svg,),) = staves_of(compare({"all": [first, second]}, score=score))
+    second = playing([key + 2 for key in TUNE], {14: "L"}, [0, 15], source="二胡.wav")
+    ((svg,),) = staves_of(compare({"old": [first], "new": [second]}, score=score))
+    assert [text.text for text in svg.iterfind("g/text")] == ["first", "old", "二胡", "new"]
     assert marks_on(svg) == {
         "first": [["Bar 1, beat 2", "Bar 2, beat 1"], ["Bar 2, beat 4"]],
-        "second": [["Bar 4, beat 3"], ["Bar 1, beat 1", "Bar 4, beat 4"]],
+        "二胡": [["Bar 4, beat 3"], ["Bar 1, beat 1", "Bar 4, beat 4"]],
     }
     assert [text.text for text in svg.iterfind("g/g/text")] == ["B", "L"]
 
@@ -201,6 +203,18 @@ def test_what_is_played_before_the_piece_is_not_counted(score):
     ((player,),) = compare({"all": [played]}, score=score).groups.values()
     assert (player.portamenti, player.vibratos) == (1, 0)
     assert player.sounding_s == pytest.approx(NOTE_S * len(TUNE), abs=0.05)
+
+
+def test_each_saved_part_of_an_ensemble_is_compared_on_its_own_staff(here, rows):
+    lower = [key - 12 for key in tune(4, seed=1)]
+    score = score_file(here, bars_of(TUNE), bars_of(lower))
+    for number, keys in enumerate((TUNE, lower), 1):
+        part = replace(playing(keys, {number: "B"}), provenance={"input_sha256": "0" * 64})
+        write_analysis(f"parts/duet.wav.part{number}.ava.json", follow(part, score, part=number))
+    assert main(["compare", "parts", "--score", str(score), "-o", "out"]) == 0
+    slid = [(row["part"], row["note"]) for row in rows("out/notes.csv") if row["slide_type"]]
+    assert slid == [("part1", "2"), ("part2", "3")]
+    assert Path("out/report.html").read_text("utf-8").count('class="staves"') == 2
 
 
 def test_another_piece_is_named_and_left_out(score, rows, capsys):
