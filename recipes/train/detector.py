@@ -60,6 +60,11 @@ def is_inaudible(item: Recording) -> bool:
     return (measure(example.curve, regions).vibratos[0].extent_st or 0) < _LEAST_EXTENT_ST
 
 
+def teaches_shipped(item: Recording) -> bool:
+    """The test trills and flutes would teach little more, and so stay a test of what is shipped."""
+    return not (item.is_test and item.source in ("trills", "flutes")) and not is_inaudible(item)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=shipped_path("detector.safetensors"))
@@ -89,8 +94,7 @@ def main() -> None:
     extra = [taught(item, teacher) for item in recordings if item.source == "unlabelled"]
     schedule, first = Schedule(steps=2400, learning_rate=3e-3, seed=_TEACHERS), teacher.members[0]
     student = trained(STUDENT, seen + extra, start=first, schedule=schedule, teacher=teacher)
-    # The test trills and flutes would teach little more, and so stay a test of what is shipped.
-    final = [r for r in labelled if not (r.is_test and r.source in ("trills", "flutes"))]
+    final = [item for item in labelled if teaches_shipped(item)]
     schedule = Schedule(steps=900, learning_rate=8e-4, seed=_TEACHERS + 1)
     train(mixture(final + extra), args.output, start=student, schedule=schedule)
     print(f"Wrote {args.output}")
