@@ -149,8 +149,12 @@ def _treatment(args: argparse.Namespace, analysis: Analysis) -> Treatment | None
         return None
     if args.instrument:
         return "replace line" if args.keep_accompaniment else None
-    if args.keep_accompaniment is None:
-        return "bend line" if is_accompanied(analysis) else "bend all"
+    if args.keep_accompaniment is None and is_accompanied(analysis):
+        tell(
+            f"{args.target} has accompaniment, so only its soloist is changed. "
+            "--no-keep-accompaniment bends the whole sound."
+        )
+        return "bend line"
     return "bend line" if args.keep_accompaniment else "bend all"
 
 

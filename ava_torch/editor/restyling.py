@@ -84,10 +84,12 @@ class Transfer(NamedTuple):
         before = stems[stem].cut(span)
         if stem == "accompaniment":
             return playable(before, before)
-        after = self._transferred(stems["line"], span)
-        if stem == "all":
-            after = stems["accompaniment"].cut(span).with_sound(after)
-        return playable(before, after)
+        new_line = self._transferred(stems["line"], span)
+        if stem == "line":
+            return playable(before, new_line)
+        if self.treatment == "bend line":
+            return playable(before, before.remixed(stems["line"].cut(span), new_line))
+        return playable(before, stems["accompaniment"].cut(span).with_sound(new_line))
 
     def _transferred(self, sound: Sound, span: Span) -> Sound:
         """A passage of the recording or of its line, bent or played on the instrument."""

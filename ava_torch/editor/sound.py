@@ -17,7 +17,7 @@ from ava_torch.io.audio.files import Audio, open_audio
 from ava_torch.io.audio.fingerprint import fingerprinted
 from ava_torch.io.options import ReadOptions
 from ava_torch.pitch.spectrogram import pitch_spectrogram
-from ava_torch.separation import separate
+from ava_torch.separation import remix, separate
 from ava_torch.synthesis import Instrument
 from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.transfer.bent_notes import curve_blocks
@@ -111,6 +111,11 @@ class Sound:
         """With another added that starts at the same time."""
         added = pad(other.samples, (0, len(self.samples) - len(other.samples)))
         return replace(self, samples=self.samples + added)
+
+    def remixed(self, line: "Sound", new_line: "Sound") -> Self:
+        """With a bent version of its line. The three cover the same time."""
+        samples = remix(self.samples, self.sample_rate, line.samples, new_line.samples)
+        return replace(self, samples=samples)
 
     def as_loud_as(self, other: "Sound") -> Self:
         gain = other.samples.norm() / self.samples.norm().clamp(min=1e-9)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from typing import NamedTuple
 
 import torch
@@ -14,7 +13,9 @@ from ava_torch.core.errors import UsageError
 from ava_torch.core.segments import interpolate
 from ava_torch.core.units import midi_to_hz
 from ava_torch.ops.precision import full_precision
-from ava_torch.separation.harmonics import STEP, fit_harmonics, sounding_pitch
+from ava_torch.separation.harmonics import sounding_pitch
+from ava_torch.separation.network import FRAMES_TOGETHER, STEPS_PER_FRAME, shipped_separator
+from ava_torch.separation.pieces import in_pieces, surrounded
 from ava_torch.separation.spectra import (
     BINS,
     HOP,
@@ -25,12 +26,9 @@ from ava_torch.separation.spectra import (
     to_samples,
     to_spectra,
 )
-from ava_torch.synthesis.playback import regrouped
 
-# Pieces of 18 s, each with 1.9 s of its neighbours, which is about as far as the network hears.
-_PIECE_FRAMES, _CONTEXT_FRAMES = 768, 80
-_EDGE_FRAMES = 4
-FRAMES_TOGETHER, STEPS_PER_FRAME = 4, HOP // STEP
+_CONTEXT_FRAMES = 80  # 1.9 s, which is about as far as the network hears.
+_EDGE_FRAMES = 4  # Of silence, for the windows that hang over a stretch's ends.
 _ROWS_TOGETHER = 2  # More would take more memory, and no less time.
 # The line begins this long before a note. After one it rings on in the room, and then fades.
 _ATTACK_S, _RING_S, _FADE_S = 0.05, 0.12, 0.12
@@ -70,9 +68,9 @@ def separate(samples: Tensor, sample_rate: int, curve: PitchCurve) -> Separation
         The line and the accompaniment, on the device and in the type of ``samples``.
 
     Examples:
-        >>> audio = read_audio("accompanied.wav")
-        >>> parts = separate(audio.samples, audio.sample_rate, analyze("accompanied.wav").pitch)
-        >>> bool(parts.line.norm() > parts.accompaniment.norm() > 0)
+        >>> mix = ava_torch.io.read_audio("accompanied.wav").samples
+        >>> line, accompaniment = separate(mix, 44100, analyze("accompanied.wav").pitch)
+        >>> bool(line.norm() > accompaniment.norm() > 0)
         True
     """
     lines = (line for _, line in with_line([samples], sample_rate, curve))
@@ -88,23 +86,11 @@ def with_line(
         raise UsageError(f"separate needs a single curve, and got {tuple(curve.f0_hz.shape)}.")
     if sample_rate < 2000:
         raise UsageError(f"the sample rate must be at least 2 kHz, not {sample_rate} Hz.")
-    hop = hop_at(sample_rate)
-    context, pieces = _CONTEXT_FRAMES * hop, regrouped(blocks, piece_samples(sample_rate))
-    if (piece := next(pieces, None)) is None:
-        return
-    if not piece.is_floating_point():
-        raise UsageError(f"the samples must be floating-point numbers, not {piece.dtype}.")
-    before, start = piece.new_zeros(*piece.shape[:-1], _EDGE_FRAMES * hop), 0
-    for after in chain(pieces, [piece[..., :0]]):
-        around = torch.cat((before, piece, after[..., :context]), -1)
-        line = _line_in(around, (start - before.shape[-1]) / sample_rate, sample_rate, curve)
-        yield piece, line[..., before.shape[-1] :][..., : piece.shape[-1]]
-        before, piece, start = piece[..., -context:], after, start + piece.shape[-1]
-
-
-def piece_samples(sample_rate: int) -> int:
-    """The length of each piece of `with_line` but the last."""
-    return _PIECE_FRAMES * hop_at(sample_rate)
+    context = _CONTEXT_FRAMES * hop_at(sample_rate)
+    for samples, start, own in surrounded(in_pieces(blocks, sample_rate), context):
+        if not samples.is_floating_point():
+            raise UsageError(f"the samples must be floating-point numbers, not {samples.dtype}.")
+        yield samples[..., own], _line_in(samples, start, sample_rate, curve)[..., own]
 
 
 def presence(voiced: Tensor) -> Tensor:
@@ -125,12 +111,13 @@ def read_steps(curve: PitchCurve, times_s: Tensor) -> tuple[Tensor, Tensor]:
     return midi_to_hz(pitch_midi), voiced * inside
 
 
-def _line_in(samples: Tensor, start_s: float, sample_rate: int, curve: PitchCurve) -> Tensor:
-    """The line in a stretch ``(..., samples)`` that begins at ``start_s``."""
+def _line_in(samples: Tensor, start: int, sample_rate: int, curve: PitchCurve) -> Tensor:
+    """The line in a stretch ``(..., samples)`` that begins at sample ``start``."""
     hop, length = hop_at(sample_rate), samples.shape[-1]
-    frames = FRAMES_TOGETHER * math.ceil((length / hop + _EDGE_FRAMES) / FRAMES_TOGETHER)
+    frames = FRAMES_TOGETHER * math.ceil((length / hop + 2 * _EDGE_FRAMES) / FRAMES_TOGETHER)
     steps = torch.arange(frames * STEPS_PER_FRAME, dtype=torch.float64)
-    times_s = start_s + steps * hop / STEPS_PER_FRAME / sample_rate
+    lead = _EDGE_FRAMES * hop
+    times_s = (start - lead + steps * hop / STEPS_PER_FRAME) / sample_rate
     first, last = ((float(t) - curve.start_s) / curve.hop_s for t in times_s[[0, -1]])
     near = curve.crop(max(math.floor(first), 0), max(math.ceil(last) + 1, 0))
     if not near.voiced.any():
@@ -138,18 +125,18 @@ def _line_in(samples: Tensor, start_s: float, sample_rate: int, curve: PitchCurv
     f0_hz, voiced = (values[None].to(samples) for values in read_steps(near, times_s))
     # The hop is a whole number of samples, so the low band's rate is not quite the network's.
     f0_hz = f0_hz * (hop / sample_rate) / (HOP / RATE_HZ)
-    rows = pad(samples, (0, frames * hop - length)).reshape(-1, frames * hop)
+    rows = pad(samples, (lead, frames * hop - lead - length)).reshape(-1, frames * hop)
     lines = [
         to_samples(_line_spectra(to_spectra(some, hop), f0_hz, voiced), hop)
         for some in rows.split(_ROWS_TOGETHER)
     ]
-    return torch.cat(lines)[:, :length].reshape(samples.shape)
+    return torch.cat(lines)[:, lead : lead + length].reshape(samples.shape)
 
 
 def _line_spectra(mixture: Tensor, f0_hz: Tensor, voiced: Tensor) -> Tensor:
     low = low_band(mixture)
     f0_hz = sounding_pitch(to_samples(low), f0_hz, voiced)
-    line = low_band(to_spectra(fit_harmonics(to_samples(low), f0_hz, voiced).loose))
+    line = shipped_separator(f0_hz.device, f0_hz.dtype)(low, f0_hz, voiced)
     # Above the network's band a piano has little, so the line takes the share that it had below.
     top, whole = line[..., _TOP_BINS], low[..., _TOP_BINS]
     share = (top * whole.conj()).real.sum(-1) / (power_of(whole).sum(-1) + 1e-24)

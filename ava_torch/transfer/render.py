@@ -33,7 +33,7 @@ from ava_torch.transfer.bent_notes import (
     strokes_to_curve,
 )
 from ava_torch.transfer.score import as_written
-from ava_torch.transfer.soloist import in_place_of, silent_in_rests, with_line_changed
+from ava_torch.transfer.soloist import silent_in_rests, with_line_bent, with_line_replaced
 
 SAMPLE_RATE = 44100
 STEADY_PROGRAM = 79
@@ -126,14 +126,12 @@ class PlayedCurve:
         def bend(sound: Iterable[Tensor]) -> Iterator[Tensor]:
             return changed(sound, rate, source, self.curve, length)
 
-        def replace(line: Iterable[Tensor]) -> Iterator[Tensor]:
-            played = curve_blocks(silent_in_rests(self.curve), rate, self.instrument)
-            return in_place_of(line, played, rate)
-
         if self.treatment == "bend all":
             return bend(blocks)
-        change = bend if self.treatment == "bend line" else replace
-        return with_line_changed(blocks, rate, source, change)
+        if self.treatment == "bend line":
+            return with_line_bent(blocks, rate, source, bend)
+        played = curve_blocks(silent_in_rests(self.curve), rate, self.instrument)
+        return with_line_replaced(blocks, rate, source, played)
 
 
 def changed(

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, repeat
 
 import torch
@@ -11,10 +12,15 @@ from torch.nn.functional import pad
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis
-from ava_torch.separation.line import piece_samples, with_line
-from ava_torch.synthesis.playback import regrouped
+from ava_torch.separation.line import with_line
+from ava_torch.separation.pieces import in_pieces, surrounded
+from ava_torch.separation.remixing import remix
+from ava_torch.separation.spectra import OVERLAP, hop_at
 
-_AUDIBLE_DB = -18.0
+_AUDIBLE_DB = -16.0  # A soloist's own echo, and their chords now and then, stay below this.
+
+LineChange = Callable[[Iterable[Tensor]], Iterable[Tensor]]
+"""From a line in blocks to another of the same length."""
 
 
 def is_accompanied(analysis: Analysis) -> bool:
@@ -24,13 +30,34 @@ def is_accompanied(analysis: Analysis) -> bool:
     return any(warning.code == "accompaniment" for warning in analysis.warnings)
 
 
-def with_line_changed(
-    blocks: Iterable[Tensor],
-    sample_rate: int,
-    curve: PitchCurve,
-    change: Callable[[Iterator[Tensor]], Iterable[Tensor]],
+def with_line_bent(
+    blocks: Iterable[Tensor], sample_rate: int, curve: PitchCurve, bend: LineChange
 ) -> Iterator[Tensor]:
-    """A recording whose line, along ``curve``, has gone through a change that keeps its length."""
+    """A recording whose line, which follows ``curve``, has gone through ``bend``."""
+    pieces = _with_old_and_new_line(blocks, sample_rate, curve, bend)
+    for (samples, line, new_line), _, own in surrounded(pieces, OVERLAP * hop_at(sample_rate)):
+        yield remix(samples, sample_rate, line, new_line)[..., own]
+
+
+def with_line_replaced(
+    blocks: Iterable[Tensor], sample_rate: int, curve: PitchCurve, played: Iterable[Tensor]
+) -> Iterator[Tensor]:
+    """A recording with a mono sound in the place of its line, and as loud in each channel."""
+    sounds = chain(in_pieces(played, sample_rate), repeat(torch.zeros(0)))
+    change = partial(_as_loud, sounds)
+    for samples, line, new_line in _with_old_and_new_line(blocks, sample_rate, curve, change):
+        yield samples + (new_line - line)
+
+
+def silent_in_rests(curve: PitchCurve) -> PitchCurve:
+    """The energy of a rest is the accompaniment's, which an instrument would play as noise."""
+    return curve if curve.energy is None else replace(curve, energy=curve.energy * curve.voiced)
+
+
+def _with_old_and_new_line(
+    blocks: Iterable[Tensor], sample_rate: int, curve: PitchCurve, change: LineChange
+) -> Iterator[Tensor]:
+    """Pieces ``(3, channels, samples)`` of the recording, its line, and the changed line."""
     # The change reads ahead. `itertools.tee` would keep dozens of the pieces that it is past.
     waiting: deque[tuple[Tensor, Tensor]] = deque()
 
@@ -39,25 +66,12 @@ def with_line_changed(
             waiting.append((piece, line))
             yield line
 
-    for new_line in regrouped(change(lines()), piece_samples(sample_rate)):
-        piece, line = waiting.popleft()
-        # In this order, the sum is the recording's very samples wherever the line is unchanged.
-        yield piece + (new_line - line)
+    for new_line in in_pieces(change(lines()), sample_rate):
+        yield torch.stack((*waiting.popleft(), new_line))
 
 
-def silent_in_rests(curve: PitchCurve) -> PitchCurve:
-    """The energy of a rest is the accompaniment's, which an instrument would play as noise."""
-    return curve if curve.energy is None else replace(curve, energy=curve.energy * curve.voiced)
-
-
-def in_place_of(
-    lines: Iterable[Tensor], played: Iterable[Tensor], sample_rate: int
-) -> Iterator[Tensor]:
-    """A mono sound, in each channel as loud as the line that it replaces, and as long.
-
-    ``lines`` are the pieces of `with_line`. The levels are those of all that has been heard so far.
-    """
-    sounds = chain(regrouped(played, piece_samples(sample_rate)), repeat(torch.zeros(0)))
+def _as_loud(sounds: Iterable[Tensor], lines: Iterable[Tensor]) -> Iterator[Tensor]:
+    """Each piece of a sound at the line's level in each channel, by all that was heard so far."""
     line_energy = played_energy = torch.zeros(())
     last_gain = None
     for line, sound in zip(lines, sounds, strict=False):

@@ -18,6 +18,7 @@ from recipes.scoring import print_table
 _COMMANDS = (
     "analyze accompanied.wav --workers 1",
     "transfer solo.wav --style erhu --dynamics -o out.wav",
+    "transfer accompanied.wav --style erhu --dynamics -o out.wav",
     "resynth solo.wav --instrument erhu -o out.wav",
 )
 _RUN = (

@@ -13,8 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ava_torch import analyze
-from ava_torch.separation import separate
+from ava_torch import PitchCurve, analyze
+from ava_torch.separation import remix, separate
 from ava_torch.synthesis import repitch
 from ava_torch.transfer import load_style, restyle
 from recipes.conditions import halls_of, in_hall, piano_under
@@ -95,25 +95,22 @@ def figures_of(duo: Duo) -> Figures:
     soloist, accompaniment = duo.equally_loud()
     mix = soloist + accompaniment
     analysis = analyze(mix, sample_rate=SAMPLE_RATE)
-    source, parts = analysis.pitch, separate(mix, SAMPLE_RATE, analysis.pitch)
+    line = separate(mix, SAMPLE_RATE, analysis.pitch).line
+
+    def bent(sound: Tensor, target: PitchCurve) -> Tensor:
+        return repitch(sound, SAMPLE_RATE, analysis.pitch, target)
+
     aimed, plain = restyle(analysis, load_style("erhu")), restyle(analysis, None, amount=0)
-    sounds = torch.stack((soloist, parts.line, mix))
-    bent, straight = (
-        [repitch(sound, SAMPLE_RATE, source, target) for sound in sounds]
-        for target in (aimed, plain)
-    )
-    right, ours = bent[0] + accompaniment, bent[1] + parts.accompaniment
+    right, right_plain = (bent(soloist, target) + accompaniment for target in (aimed, plain))
+    ours, ours_plain = (remix(mix, SAMPLE_RATE, line, bent(line, c)) for c in (aimed, plain))
     heard = analyze(ours, sample_rate=SAMPLE_RATE).pitch
+    error_st = (heard.midi - aimed.midi)[heard.voiced & aimed.voiced]
     return Figures(
-        all_bent=spectral_sdr_db(bent[2], right),
+        all_bent=spectral_sdr_db(bent(mix, aimed), right),
         line_bent=spectral_sdr_db(ours, right),
-        vibrato_removed=spectral_sdr_db(
-            straight[1] + parts.accompaniment, straight[0] + accompaniment
-        ),
-        line_alone=sdr_db(parts.line, soloist),
-        error_cents=float(
-            100 * (heard.midi - aimed.midi)[heard.voiced & aimed.voiced].abs().median()
-        ),
+        vibrato_removed=spectral_sdr_db(ours_plain, right_plain),
+        line_alone=sdr_db(line, soloist),
+        error_cents=100 * float(error_st.abs().median()),
     )
 
 

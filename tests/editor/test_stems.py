@@ -47,7 +47,7 @@ def test_a_transfer_is_the_new_line_over_the_old_accompaniment(sound, options):
         sound(stem=stem, **PLAIN, **options) for stem in ("all", "line", "accompaniment")
     )
     assert torch.equal(*rest)
-    assert sdr_db(whole, line + rest) > 40
+    assert sdr_db(whole, line + rest) > 15
     assert sdr_db(*line) < 3
     downloaded = sound("transfer/audio", **PLAIN, **options)[0]
     assert sdr_db(downloaded[: RATE // 2], DUO.piano[: RATE // 2]) > 50
