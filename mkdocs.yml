@@ -28,7 +28,7 @@ plugins:
 nav:
   - Overview: index.md
   - Tutorials:
-      - From a folder to a report: tutorials/study.md
+      - Where do players slide?: tutorials/study.md
       - The layers in your own model: tutorials/layers.md
       - An erhu's expression on a violin part: tutorials/erhu.md
   - Using it:
