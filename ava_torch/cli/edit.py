@@ -29,6 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="where work is saved, and found again (default: %(default)s)",
     )
+    add(
+        "--score",
+        type=Path,
+        metavar="SCORE",
+        help="follow this MIDI or MusicXML score, and show its bars and notes",
+    )
+    add("--part", type=int, metavar="N", help="with --score: the part that is played, from 1")
     add("--port", type=int, metavar="N", help="(default: 8765 if it is free; 0 takes any)")
     add("--no-browser", action="store_true", help="only print the address")
     rendering.add_instrument(parser, "play transfers on this")
@@ -38,15 +45,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.port is not None and not 0 <= args.port <= 65535:
         raise UsageError(f"--port must be from 0 to 65535, and is {args.port}.")
+    if args.part is not None and not args.score:
+        raise UsageError("--part chooses among the parts of a score. Add --score.")
     for module in ("starlette", "uvicorn"):
         import_extra(module, "editor")
+    from ava_torch.analysis.score import read_cast
     from ava_torch.editor.server import Server, listen, url_of
     from ava_torch.editor.workspace import Workspace
     from ava_torch.io.guard import guard_folder
 
     guard_folder(args.output)
     loader = analysing.loader_from(args, [])
-    workspace = Workspace(args.output, args.input, loader, args.instrument or "")
+    cast = read_cast(args.score, args.part) if args.score else None
+    workspace = Workspace(args.output, args.input, loader, args.instrument or "", cast)
     with listen(args.port) as listener:
         server, url = Server(workspace, listener), url_of(listener)
         print(f"The editor is at {url}")

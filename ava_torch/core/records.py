@@ -205,4 +205,5 @@ class Analysis:
             accompaniment_db=tracked.accompaniment_db,
             warnings=tracked.warnings,
             sample_rate=tracked.sample_rate,
+            match=self.match and replace(self.match, octave_mends=(), drawn=()),
         )

@@ -12,7 +12,7 @@ from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind
 from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
-from ava_torch.editor import calls, lines, notes, pitch, scores, views
+from ava_torch.editor import calls, following, lines, notes, pitch, scores, views
 from ava_torch.editor.calls import Call
 from ava_torch.editor.corrections import Correction, correct, relabel, retype, review
 from ava_torch.editor.detecting import changed_settings, redetected
@@ -26,6 +26,7 @@ from ava_torch.editor.views import Json, describe
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.annotations.labels import read_labels
 from ava_torch.io.audio.files import write_audio
+from ava_torch.io.limits import MAX_TIME_S
 from ava_torch.transfer.render import Played, write_played
 from ava_torch.transfer.shapes import shapes_of
 
@@ -154,6 +155,18 @@ class Api:
             case _:
                 before = call.part("before").span()
                 document.change("moving a note", lambda a: notes.moved(a, before, span))
+        return describe(document)
+
+    def correct_match(self, call: Call) -> Json:
+        """Say which written note starts at a time. An empty id is none, and ``unpin`` undoes it."""
+        document, time_s = self._document(call), call.number("time_s", -MAX_TIME_S, MAX_TIME_S)
+        if document.following is None:
+            raise AvaError("a match can be moved only with its score. Start with `--score FILE`.")
+        if call.raw.get("unpin"):
+            document.change("freeing a match", lambda a: following.unpinned(a, time_s))
+        else:
+            written_id = str(call.raw.get("written_id") or "") or None
+            document.change("moving a match", lambda a: following.pinned(a, time_s, written_id))
         return describe(document)
 
     def suggestion(self, call: Call) -> Json:

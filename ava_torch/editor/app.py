@@ -38,6 +38,7 @@ def create_app(workspace: Workspace, port: int) -> ASGIApp:
         Route("/review", endpoint(api.review, "json"), methods=["POST"]),
         Route("/pitch", endpoint(api.correct_pitch, "json"), methods=["POST"]),
         Route("/notes", endpoint(api.correct_notes, "json"), methods=["POST"]),
+        Route("/match", endpoint(api.correct_match, "json"), methods=["POST"]),
         Route("/shape", endpoint(api.shape, "json"), methods=["POST"]),
         Route("/part", endpoint(api.open_part, "json"), methods=["POST"]),
         Route("/undo", endpoint(api.undo), methods=["POST"]),

@@ -14,9 +14,11 @@ from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.tables import update_tables
 from ava_torch.editor.corrections import Correction
+from ava_torch.editor.following import Following
 from ava_torch.editor.shaping import AS_PLAYED, AS_WRITTEN, Shaping, read_shaping, write_shaping
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.editor.storage import part_of
+from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.origin import shaping_path
@@ -47,6 +49,8 @@ class Document:
         recording: The audio that was analysed, if it is at hand.
         part: Whose line it is, if it is from a score.
         results: The folder where the editor saves new work.
+        following: The score that its match is kept up with.
+        mismatch: Why it does not follow the score that was given.
     """
 
     def __init__(self, path: Path, reading: ReadOptions, results: Path) -> None:
@@ -56,6 +60,8 @@ class Document:
         self.reading = reading
         self.recording: Path | None = None
         self.part = part_of(path)
+        self.following: Following | None = None
+        self.mismatch = ""
         self.past: deque[Step] = deque(maxlen=_HISTORY)
         self.future: deque[Step] = deque()
         self._lock = threading.RLock()
@@ -87,9 +93,22 @@ class Document:
     ) -> None:
         with self._lock:
             before = self.analysis
-            self._save(edit(before))
+            after = edit(before)
+            self._save(self.following.after_change(after) if self.following else after)
             self.past.append(Step(name, before, correction))
             self.future.clear()
+
+    def follow(self, following: Following) -> None:
+        """Match it with a score. That is no correction, so it is saved only with the next one."""
+        with self._lock:
+            analysis = self.analysis
+            try:
+                self._analysis = following.opened(
+                    analysis, self.sound() if self.recording else None
+                )
+                self.following, self.mismatch = following, ""
+            except ScoreMismatch as error:
+                self.following, self.mismatch = None, f"This does not match the score: {error}."
 
     def reshape(self, name: str, edit: Callable[[Shaping], Shaping]) -> None:
         with self._lock:
@@ -149,6 +168,8 @@ class Document:
         self.shaping, self._sound = self._saved_shaping(), None
         self.past.clear()
         self.future.clear()
+        if self.following:
+            self.follow(self.following)
 
     def _save(self, analysis: Analysis) -> None:
         write_analysis(self.path, analysis)

@@ -9,16 +9,19 @@ import torch
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.match import Match
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS
 from ava_torch.editor.corrections import SHORTEST_S, Correction
 from ava_torch.editor.detecting import settings_of
 from ava_torch.editor.document import Document, id_of
 from ava_torch.editor.exports import EXPORTS
+from ava_torch.editor.following import laid_out
 from ava_torch.editor.listing import rows_of
 from ava_torch.editor.scores import part_names
 from ava_torch.editor.sound import PEAK_HOP
 from ava_torch.editor.workspace import Workspace
+from ava_torch.following import describe as sentences_of
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
 from ava_torch.io.paths import real_path
 from ava_torch.portamento import flatten_vibratos
@@ -89,6 +92,7 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
         "edited_pitch": analysis.edited_pitch,
         "shaping": vars(document.shaping),
         "score": part and {"parts": [*map(shown, part_names(part.score))], "part": part.number},
+        "match": _describe_match(document),
         "tracker": analysis.tracker,
         "warnings": analysis.warnings,
         "accompanied": bool(document.recording) and is_accompanied(analysis),
@@ -100,6 +104,21 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
             for key, export in EXPORTS.items()
             if document.recording or key != "recording"
         ],
+    }
+
+
+def _describe_match(document: Document) -> Json | None:
+    if not (match := document.analysis.match) and not document.mismatch:
+        return None
+    match = Match(score="") if match is None or document.mismatch else match
+    notes, barlines = laid_out(match)
+    return {
+        "sentences": [shown(document.mismatch)] if document.mismatch else sentences_of(match),
+        "notes": notes,
+        "barlines": barlines,
+        "unmatched": match.unmatched,
+        "pins": match.pins,
+        "movable": document.following is not None,
     }
 
 

@@ -6,16 +6,18 @@ The page names a file only by an id from `Workspace.entries`, never by a path.
 import logging
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ava_torch.analysis.load import Heard, Loader
+from ava_torch.analysis.score import Cast
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.editor import kept_scores, scores, storage
 from ava_torch.editor.document import Document, id_of
+from ava_torch.editor.following import Following
 from ava_torch.editor.migration import carry_over
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.io.analysis import read_analysis, write_analysis
@@ -57,6 +59,7 @@ class Workspace:
         target: The file or the folder that the user named, if any.
         loader: For the inputs that have no analysis yet, or none by its settings.
         instrument: The name or the file of the one that the Transfer view starts with.
+        cast: A score that every performance is to follow.
 
     Attributes:
         inputs: What the target is or holds.
@@ -69,8 +72,9 @@ class Workspace:
         target: Path | None = None,
         loader: Loader | None = None,
         instrument: str = "",
+        cast: Cast | None = None,
     ) -> None:
-        self.folder, self.instrument = folder, instrument
+        self.folder, self.instrument, self.cast = folder, instrument, cast
         storage.check_writable(folder)
         load_instrument(instrument or "plain")
         loader = loader or Loader(results=Results())
@@ -227,7 +231,11 @@ class Workspace:
         else:
             related = {*map(real_path, Results([self.folder]).about(path, digest))}
             own = [analysis for analysis in earlier if real_path(analysis) in related]
-            result = self.corrected(path) or storage.made_from(path, digest, name, own)
+            corrected, solo = self.corrected(path), self._soloist_among(own, path, digest)
+            # As in `ava analyze --score`, the soloist's own corrections come first.
+            if solo and (origin_of(solo).edited or not corrected):
+                return self._load(solo, path if kind == Kind.AUDIO else None)
+            result = corrected or storage.made_from(path, digest, name, own)
         if kind == Kind.ANALYSIS:
             return self._load(result or self._adopt(path, name, digest, uploaded=uploaded))
 
@@ -246,6 +254,13 @@ class Workspace:
                 del provenance["input"]
             write_sealed(result, replace(analysis, provenance=provenance))
         return self._load(result, path if kind == Kind.AUDIO else None, sound)
+
+    def _soloist_among(self, analyses: Sequence[Path], source: Path, digest: str) -> Path | None:
+        """What `ava analyze --score` made of an input. Its tables then follow the corrections."""
+        if self.cast is None or self._places is None or self.loader.settings:
+            return None
+        own = (path for path in analyses if origin_of(path).part == f"part{self.cast.soloist}")
+        return next((path for path in own if is_made_from(path, source, digest)), None)
 
     def corrected(self, path: Path) -> Path | None:
         """The analysis of a file that a person has corrected, wherever it was saved."""
@@ -298,6 +313,11 @@ class Workspace:
             document.sound(self.stage("Reading the audio"))
         except AvaError:  # None is at hand, or it is a muted video: the curve can still be edited.
             document.attach(None)
+        if self.cast and not document.part:
+            self.stage("Following the score")
+            numbers = {f"part{number}": number for number in self.cast.parts}
+            part = numbers.get(origin_of(path).part, self.cast.soloist)
+            document.follow(Following(self.cast.score, part))
         self._documents[id_of(path)] = document
         return document
 

@@ -93,6 +93,8 @@ def describe(match: Match) -> list[str]:
     heard = sum(note.status == "heard" for note in match.notes)
     bars = "bar" if passages == match.passages[0].first_bar else "bars"
     sentences = [f"Plays {bars} {passages}; {heard} of {len(match.notes)} written notes are heard."]
+    if covered := sum(note.status == "covered" for note in match.notes):
+        sentences.append(f"{covered} more lie in chords, of which one note at a time is tracked.")
     sentences += map(_departure_sentence, match.departures)
     if match.transposition_st:
         side = "higher" if match.transposition_st > 0 else "lower"

@@ -11,6 +11,7 @@ import {
   timeTicks,
 } from "./drawing.js";
 import { KINDS, currentKind } from "./kinds.js";
+import { drawBars, drawWrittenNotes } from "./match.js";
 import { events, selected } from "./selection.js";
 import { clamp, median, middle, overlap, same } from "./spans.js";
 import { drawSpectrogram } from "./spectrogram.js";
@@ -21,6 +22,7 @@ import { drawWaveform } from "./waveform.js";
 export const GUTTER = 46;
 export const MARGIN = 12;
 const RULER = 22;
+const BAR_RULER = 16;
 const BOX_ROOM_ST = 14;
 
 /** The pitch lane as it was last drawn, for turning the pointer's place into a time. */
@@ -146,21 +148,27 @@ function drawSelection(plot) {
 
 function draw(context, width, height) {
   const across = { left: GUTTER, right: width - MARGIN };
-  const top = RULER + (state.peaks ? Math.round(Math.min(height * 0.17, 84)) : 0);
-  const whole = new Plot(context, { ...across, top: RULER, bottom: height - 4 }, state.view);
+  const hasBars = Boolean(state.doc.match?.barlines.length);
+  const rulers = RULER + (hasBars ? BAR_RULER : 0);
+  const top = rulers + (state.peaks ? Math.round(Math.min(height * 0.17, 84)) : 0);
+  const whole = new Plot(context, { ...across, top: rulers, bottom: height - 4 }, state.view);
   lane = new Plot(context, { ...across, top, bottom: whole.bottom }, state.view, glide());
 
   whole.fill(colours.grid, 0, 0, width, 1);
   drawTimeAxis(whole, timeTicks(whole), RULER / 2 + 1);
   drawPitchAxis(lane);
+  if (hasBars) {
+    drawBars(new Plot(context, { ...across, top: RULER, bottom: rulers }, state.view), whole);
+  }
   if (state.peaks) {
-    const box = { ...across, top: RULER, bottom: top - 4 };
+    const box = { ...across, top: rulers, bottom: top - 4 };
     drawWaveform(new Plot(context, box, state.view, { low: -128, high: 128 }), state.peaks);
   }
   lane.clipped(() => {
     if (state.spectrogram && state.peaks) drawSpectrogram(lane, target, redraw);
     const kinds = state.tab === "read" ? Object.values(KINDS) : [currentKind()];
     for (const kind of kinds.filter(Boolean)) drawEvents(lane, kind);
+    if (state.doc.match) drawWrittenNotes(lane, noteHeight(lane) + 4);
     if (!currentKind()) drawNotes(lane);
     drawStrips(lane);
     drawCurves(lane);
