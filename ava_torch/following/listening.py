@@ -24,8 +24,8 @@ from ava_torch.following.mending import with_notes_drawn
 from ava_torch.io.audio.excerpts import excerpts
 from ava_torch.ops.compiled import Array
 
-_MOST_IN_A_ROW = 4
-_LONGEST_GAP_S, _EDGE_S, _CONTEXT_S = 8.0, 3.0, 0.12
+_MOST_IN_A_ROW = 8
+_LONGEST_GAP_S, _EDGE_S, _CONTEXT_S = 12.0, 3.0, 0.12
 _SHORTEST_S = 0.05
 _HARMONICS, _IN_TUNE_ST = 5, 0.45
 _RISE_FRAMES = 5

@@ -156,7 +156,7 @@ class _Search:
             due = np.maximum(likeness.max(1, keepdims=True) - _BEHIND_BEST, _LEAST_LIKENESS)
             stay = _GAIN_PER_S * self.sound_s[rows, None] * (likeness - due).clip(min=-_MOST_LOSS)
             silence = self.features[rows, -2:-1]
-            return Gains(stay - cost - _MISS * silence, stay)
+            return Gains(stay - cost - _MISS * silence, stay, np.ones(len(stay)))
 
         gates = self.chart.gates(self.kind, _MISS + cost[self.kind])
         return best_trail(gates, len(self.features), gains_of)

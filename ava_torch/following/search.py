@@ -48,10 +48,16 @@ class Gates(NamedTuple):
 
 
 class Gains(NamedTuple):
-    """``(observations, kinds)``: the gain if an observation starts a chord, or goes on with it."""
+    """``(observations, kinds)``: the gain if an observation starts a chord, or goes on with it.
+
+    Attributes:
+        miss_share: ``(observations,)``: how much of its cost a chord has if it is missed just
+            before this one.
+    """
 
     start: Array
     stay: Array
+    miss_share: Array
 
 
 class Trail(NamedTuple):
@@ -89,8 +95,8 @@ def best_trail(gates: Gates, count: int, gains_of: Callable[[slice], Gains]) -> 
         rows = block.stop - block.start
         steps = np.zeros((rows, size), np.uint8)
         leapt, best = np.zeros((rows, len(gates.leaps)), np.bool_), np.zeros(rows, np.int64)
-        start, stay = (np.ascontiguousarray(gain, np.float64) for gain in gains_of(block))
-        _advance(*gates, start, stay, scores, steps, leapt, best)
+        gains = Gains(*(np.ascontiguousarray(gain, np.float64) for gain in gains_of(block)))
+        _advance(*gates, *gains, scores, steps, leapt, best)
         return steps, leapt, best
 
     # Row 0 is being in the chord before each gate, and row 1 being away at the gate.
@@ -113,6 +119,7 @@ def best_trail(gates: Gates, count: int, gains_of: Callable[[slice], Gains]) -> 
         gate, is_away = _trace(gates.miss, gates.leaps, steps, leapt, best, gate, is_away, *own)
         gains, rows = gains_of(block), np.flatnonzero(own.chord != AWAY)
         cells = (rows, gates.kind[own.chord[rows]])
+        own.gain[:] *= gains.miss_share
         own.gain[rows] += np.where(own.starts[rows], gains.start[cells], gains.stay[cells])
     return trail
 
@@ -126,6 +133,7 @@ def _advance(
     leaps: Array,
     start: Array,
     stay: Array,
+    miss_share: Array,
     scores: Array,
     steps: Array,
     leapt: Array,
@@ -156,14 +164,14 @@ def _advance(
                 here, how = gone - come_back[gate], _RETURNED
             away[gate], ready[gate], step[gate] = gone, here, how + 4 * how_gone
             if gate < size - 1:
-                drifted, missed = gone - _DRIFT, here - miss[gate]
+                drifted, missed = gone - _DRIFT, here - miss_share[row] * miss[gate]
 
         for leap in range(len(leaps)):
             gate, here, how = leaps[leap, 1], ready[leaps[leap, 0]] - _LEAP, _LEAPT
             leapt[row, leap] = here > ready[gate]
             while gate < size and here > ready[gate]:
                 ready[gate], step[gate] = here, (step[gate] & 12) + how
-                here, how = here - miss[min(gate, size - 2)], _MISSED
+                here, how = here - miss_share[row] * miss[min(gate, size - 2)], _MISSED
                 gate += 1
 
         for chord in range(size - 1):

@@ -23,6 +23,7 @@ _LEAST_SURPRISE, _MOST_SURPRISE = 2.5, 25.0
 _AGAIN, _SHORT_EXTRA, _LONG_EXTRA = 0.15, 0.5, 2.0
 _LONG_S = 0.4
 _MISS, _MISS_FAINT = 2.5, 0.7
+_GAPS_S, _MISS_SHARES = (0.1, 1.0, 3.0), (1.0, 0.4, 0.2)
 _SAME_CHORD_S = 0.3
 _PINNED = 100.0
 _PATTERN_NOTES = 4
@@ -39,7 +40,7 @@ def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) ->
     gates = chart.gates(kinds.of_chord, _miss_costs(chart.chords))
 
     def attempt(offset_st: float) -> Found:
-        heard = _Heard(pitch_midi - offset_st, ends_s - starts_s)
+        heard = _Heard(pitch_midi - offset_st, starts_s, ends_s)
         trail = best_trail(gates, len(notes), lambda rows: kinds.gains(heard, rows, pinned))
         trail.gain[list(pinned)] = 0
         own_s = (ends_s - starts_s) * kinds.sounds(heard.pitch_midi, trail.chord)
@@ -61,9 +62,12 @@ def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) ->
 class _Heard:
     """The heard notes at written pitch, and how unlikely each would be in other music."""
 
-    def __init__(self, pitch_midi: Array, duration_s: Array) -> None:
+    def __init__(self, pitch_midi: Array, starts_s: Array, ends_s: Array) -> None:
         self.pitch_midi = pitch_midi
-        self.extra = np.interp(duration_s, (0, _LONG_S), (_SHORT_EXTRA, _LONG_EXTRA))
+        self.extra = np.interp(ends_s - starts_s, (0, _LONG_S), (_SHORT_EXTRA, _LONG_EXTRA))
+        # Where the curve has a gap, the tracker may have lost notes that were played.
+        gaps_s = starts_s - np.append(starts_s[0], ends_s[:-1])
+        self.miss_share = np.interp(gaps_s, _GAPS_S, _MISS_SHARES)
         # Scales and common notes fit any piece in the key, so they are weak evidence.
         keys = np.rint(pitch_midi)
         chance = (_frequency(keys) + _frequency(np.diff(keys, prepend=keys[0]))) / 2
@@ -119,7 +123,7 @@ class _Kinds:
                 stay[row - rows.start] = 0 if chord is None else -_PINNED
                 if chord is not None:
                     start[row - rows.start, self.of_chord[chord]] = _PINNED
-        return Gains(start, stay)
+        return Gains(start, stay, heard.miss_share[rows])
 
 
 def _join_broken_chords(trail: Trail, kinds: _Kinds, heard: _Heard, touches_next: Array) -> None:

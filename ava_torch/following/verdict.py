@@ -21,7 +21,7 @@ _TEMPO_CHORDS = 9
 _BELIEF_AT_START, _BELIEF, _BELIEF_AFTER_CUT = 0.5, 7.0, 5.0
 _DOUBT = 6.0  # And to stop believing it where the search went on, as in a free cadence.
 _NEAR_CHORDS = 4
-_PINNED = 100.0
+_REACHES_END, _PINNED = 3.0, 100.0
 # Half of both the recording and the score is enough. Of only one, fewer notes must be more.
 _HALF = 0.5
 _COUNTS, _LEAST_SHARES = (10, 16, 40, 80), (0.85, 0.5, 0.4, 0.0)
@@ -42,12 +42,14 @@ def doubtful_rows(
     chords, on_score = trail.chord[rows], trail.chord != AWAY
     own_s, other_s = (np.add.reduceat(time_s * on_score, rows) for time_s in (own_s, other_s))
     step = np.diff(chords, prepend=-1)
-    is_near = (step > 0) & (step <= _NEAR_CHORDS)
+    is_near = (step > 0) & ((step <= _NEAR_CHORDS) | ~trail.returns[rows])
     evidence = np.where(own_s >= _LEAST_OWN_SHARE * (own_s + other_s), *_ALONE)
     evidence += np.where(is_near & (step > 1), *reversed(_IN_ORDER))
     quarters = np.array([chart.chords[chord].start for chord in chords])
     evidence[:-1] += _rhythm_evidence(np.diff(starts_s[rows]), np.diff(quarters), is_near[1:])
     evidence += _PINNED * pinned[rows]
+    # Closing bars are played freely, and few performances stop just short of them.
+    evidence += _REACHES_END * (np.isin(chords + 1, [*chart.last_gates]) & is_near)
     entry = np.where(chords < _NEAR_CHORDS, _BELIEF_AT_START, _BELIEF)
     returns = trail.returns[rows]
     going_on, leaving = (
