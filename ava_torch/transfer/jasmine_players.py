@@ -27,7 +27,7 @@ _DRIFT_ST = 0.03
 _TRANSITIONS = {
     "continuous": Transition(speed=32),
     "B": Transition(speed=26, leaving_share=0.55),
-    "L": Transition(speed=26, arriving_share=0.55),
+    "L": Transition(speed=26, arriving_share=0.42),
 }
 
 
