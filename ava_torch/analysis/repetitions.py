@@ -25,7 +25,7 @@ _ATTACK_REACH_S = 0.35
 _TROUGH = 0.75
 
 
-class _Level(NamedTuple):
+class _CycleEnergy(NamedTuple):
     """The mean energy over a vibrato's cycle, and the frames at which only a hall still rings."""
 
     mean: Tensor
@@ -48,7 +48,7 @@ def with_repetitions(
     return onsets.index_fill(0, _attacks_near(changes, flat, level, vibratos), True)
 
 
-def _level_of(flat: Timeline) -> _Level:
+def _level_of(flat: Timeline) -> _CycleEnergy:
     reach = flat.count(_DIP_REACH_S)
     mean = window_sums(flat.energy, reach) / (2 * reach + 1)
     phrase = (flat.voiced & ~shifted(flat.voiced, -1)).cumsum(0)
@@ -60,10 +60,10 @@ def _level_of(flat: Timeline) -> _Level:
 
     recent = torch.stack([level_after(-steps) for steps in range(1, _RECENT_REACHES + 1)]).amax(0)
     next_level = level_after(1)
-    return _Level(mean, (next_level < _DYING * recent) & (level_after(3) <= next_level))
+    return _CycleEnergy(mean, (next_level < _DYING * recent) & (level_after(3) <= next_level))
 
 
-def _attacks_near(changes: Tensor, flat: Timeline, level: _Level, vibratos: Runs) -> Tensor:
+def _attacks_near(changes: Tensor, flat: Timeline, level: _CycleEnergy, vibratos: Runs) -> Tensor:
     """Where the note at each change of rate starts: with a vibrato, or else in a dip in level."""
     if not len(changes):
         return changes
@@ -78,7 +78,7 @@ def _attacks_near(changes: Tensor, flat: Timeline, level: _Level, vibratos: Runs
     return vibratos.start[nearest].where(distance <= reach, attacks)
 
 
-def _dips(flat: Timeline, level: _Level, edges: Tensor, vibrating: Tensor) -> Tensor:
+def _dips(flat: Timeline, level: _CycleEnergy, edges: Tensor, vibrating: Tensor) -> Tensor:
     """The frames, away from any edge, at which the energy dips and recovers."""
     reach, energy = flat.count(_DIP_REACH_S), flat.energy
     loudest = nearby_max(energy, reach // 2)

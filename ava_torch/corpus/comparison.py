@@ -30,7 +30,7 @@ from ava_torch.corpus.players import (
     pool_player,
     pooled,
 )
-from ava_torch.corpus.statistics import Description, Verdict, describe
+from ava_torch.corpus.statistics import Description, SignificanceTest, describe
 from ava_torch.corpus.study import (
     NOTES_TABLE,
     Edition,
@@ -298,7 +298,9 @@ def _humps_against_length(groups: Groups) -> Iterator[Finding]:
         yield _finding(HUMPS, "Pearson", samples, statistics.pearson(humps, length_s))
 
 
-def _finding(measure: Measure, test: str, samples: dict[str, Values], verdict: Verdict) -> Finding:
+def _finding(
+    measure: Measure, test: str, samples: dict[str, Values], verdict: SignificanceTest
+) -> Finding:
     return Finding(
         measure=measure.name,
         sample="events",

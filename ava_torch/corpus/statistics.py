@@ -25,7 +25,7 @@ class Description(NamedTuple):
     range: float | None = None
 
 
-class Verdict(NamedTuple):
+class SignificanceTest(NamedTuple):
     """A test's statistic, its two-sided p-value and the size of the effect."""
 
     statistic: float | None = None
@@ -42,12 +42,12 @@ def describe(values: Values) -> Description:
     return Description(values.size, float(values.mean()), sd, low, q1, median, q3, high, high - low)
 
 
-def kolmogorov_smirnov(first: Values, second: Values) -> Verdict:
+def kolmogorov_smirnov(first: Values, second: Values) -> SignificanceTest:
     """The two-sample test, with Cliff's delta: P(first > second) - P(first < second)."""
     from scipy import stats
 
     if min(first.size, second.size) < 2:
-        return Verdict()
+        return SignificanceTest()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "ks_2samp: Exact")  # It falls back on the asymptotic p.
         test = stats.ks_2samp(first, second)
@@ -55,10 +55,10 @@ def kolmogorov_smirnov(first: Values, second: Values) -> Verdict:
     wins = np.searchsorted(ordered, first, "left").sum()
     losses = (second.size - np.searchsorted(ordered, first, "right")).sum()
     delta = (wins - losses) / (first.size * second.size)
-    return Verdict(float(test.statistic), float(test.pvalue), float(delta))
+    return SignificanceTest(float(test.statistic), float(test.pvalue), float(delta))
 
 
-def anova(samples: Sequence[Values]) -> Verdict:
+def anova(samples: Sequence[Values]) -> SignificanceTest:
     """One-way ANOVA, with eta squared: the share of the variance that lies between the samples.
 
     It needs a value in every sample, and some spread within one of them.
@@ -66,22 +66,22 @@ def anova(samples: Sequence[Values]) -> Verdict:
     from scipy import stats
 
     if not all(sample.size for sample in samples) or not any(map(varies, samples)):
-        return Verdict()
+        return SignificanceTest()
     test = stats.f_oneway(*samples)
     between = max(float(test.statistic), 0) * (len(samples) - 1)
     within = sum(sample.size for sample in samples) - len(samples)
-    return Verdict(float(test.statistic), float(test.pvalue), between / (between + within))
+    return SignificanceTest(float(test.statistic), float(test.pvalue), between / (between + within))
 
 
-def pearson(first: Values, second: Values) -> Verdict:
+def pearson(first: Values, second: Values) -> SignificanceTest:
     """The correlation of paired values, leaving out each pair with a NaN."""
     from scipy import stats
 
     known = np.isfinite(first) & np.isfinite(second)
     if known.sum() < 3 or not (varies(first[known]) and varies(second[known])):
-        return Verdict()
+        return SignificanceTest()
     test = stats.pearsonr(first[known], second[known])
-    return Verdict(float(test.statistic), float(test.pvalue), float(test.statistic))
+    return SignificanceTest(float(test.statistic), float(test.pvalue), float(test.statistic))
 
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:

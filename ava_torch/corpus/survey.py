@@ -21,7 +21,7 @@ from ava_torch.io.origin import origin_of, shaping_path
 from ava_torch.io.paths import is_file, is_same, real_path
 from ava_torch.io.provenance import Saved, file_digest, provenance_of, read_saved, write_sealed
 from ava_torch.io.recognition import has_same_content, is_made_from
-from ava_torch.io.results import Correction, find_correction
+from ava_torch.io.results import CorrectionLookup, find_correction
 
 _TEXT_BYTES_PER_S = 3000  # About 17 bytes a frame, in a table or an analysis.
 _UNKNOWN_S = 600.0  # Long enough to be read block by block.
@@ -128,10 +128,10 @@ def remark_on(plan: Plan, job: Job, target: Target, status: Status) -> str:
     return job.remark
 
 
-def correction_of(job: Job, target: Target) -> Correction:
+def correction_of(job: Job, target: Target) -> CorrectionLookup:
     """The corrected analysis that lies anywhere but at the target."""
     found = find_correction(job.path, job.related, job.digest, target.part)
-    return Correction() if found.path and is_same(found.path, target.path) else found
+    return CorrectionLookup() if found.path and is_same(found.path, target.path) else found
 
 
 def _copy(corrected: Path, job: Job, target: Target, previous: Saved | None) -> Saved:

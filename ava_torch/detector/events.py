@@ -5,14 +5,14 @@ import numpy as np
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Region
 from ava_torch.detector.decode import Path, Rule
-from ava_torch.detector.features import Motion
+from ava_torch.detector.features import PitchChange
 from ava_torch.detector.grid import FRAME_S
 
 _NEW_NOTE_JUMP_ST = 1.5  # More than a vibrato moves across a dropout.
 _LONGEST_BLUR_S = 0.2
 
 
-def events_of(path: Path, motion: Motion, curve: PitchCurve, rule: Rule) -> tuple[Region, ...]:
+def events_of(path: Path, motion: PitchChange, curve: PitchCurve, rule: Rule) -> tuple[Region, ...]:
     """Each run of a state other than 0. Its confidence is that state's mean probability."""
     state, probability = (field.numpy() for field in path)
     glide, jump = (field[0].cpu().numpy() for field in motion)

@@ -27,7 +27,7 @@ STEP_CHANNELS = len(_STEP_SCALES_ST) + 4
 FDM_CHANNELS = 5 * len(_FDM_WINDOWS_S)
 
 
-class Motion(NamedTuple):
+class PitchChange(NamedTuple):
     """The change of pitch into each frame, in semitones, split in two. ``(batch, frames)``.
 
     Attributes:
@@ -39,17 +39,17 @@ class Motion(NamedTuple):
     jump: Tensor
 
 
-def motion_of(pitch_midi: Tensor, voiced: Tensor) -> Motion:
+def motion_of(pitch_midi: Tensor, voiced: Tensor) -> PitchChange:
     """Split the steps of a curve that holds its pitch over rests."""
     step = pad(pitch_midi.diff(), (1, 0)) * voiced
     # Taking out whole octaves lets a vibrato run on through a slip.
     folded = step - 12 * (step / 12).round()
     limit = torch.where(step == folded, LEAP_ST, 1.0)
     glide = folded * (pad(voiced[:, :-1], (1, 0)) & (folded.abs() < limit))
-    return Motion(glide, step - glide)
+    return PitchChange(glide, step - glide)
 
 
-def step_features(motion: Motion, voiced: Tensor) -> Tensor:
+def step_features(motion: PitchChange, voiced: Tensor) -> Tensor:
     """``(batch, STEP_CHANNELS, frames)``."""
     squashed = [torch.tanh(motion.glide / scale) for scale in _STEP_SCALES_ST]
     jumps = [torch.tanh(motion.jump / 4), torch.tanh(motion.jump.abs())]
@@ -66,7 +66,7 @@ def loudness_features(energy: Tensor, voiced: Tensor) -> Tensor:
     return torch.stack([*swells, torch.tanh(level - loudest) * heard, heard.to(step.dtype)], 1)
 
 
-def note_features(motion: Motion) -> Tensor:
+def note_features(motion: PitchChange) -> Tensor:
     """How the centre pitch differs between before and after each frame, which a vibrato leaves
     alone and a new note does not; and how far the pitch is from it. ``(batch, channels, frames)``.
     """
@@ -82,7 +82,7 @@ def note_features(motion: Motion) -> Tensor:
     return torch.stack(features, 1)
 
 
-def fdm_features(motion: Motion) -> Tensor:
+def fdm_features(motion: PitchChange) -> Tensor:
     """The strongest oscillation at two window lengths, ``(batch, FDM_CHANNELS, frames)``."""
     melody = motion.glide.cumsum(-1)
     features = []
@@ -128,7 +128,7 @@ class LogisticTemplates(nn.Module):
         self.edges: Tensor
         self.register_buffer("edges", slope[:, None] * edges_s, persistent=False)
 
-    def forward(self, motion: Motion) -> Tensor:
+    def forward(self, motion: PitchChange) -> Tensor:
         steps = self.curves(self.edges).diff()[:, None]
         norm = steps.square().sum(-1)
         glide = motion.glide[:, None]

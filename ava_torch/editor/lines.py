@@ -22,7 +22,7 @@ _WEAKEST = 0.1
 _QUIET = 0.05  # Of the loudest that the line gets in the passage.
 
 
-class Box(NamedTuple):
+class SearchBox(NamedTuple):
     """Where to look for a line."""
 
     span: Span
@@ -30,21 +30,21 @@ class Box(NamedTuple):
     high_midi: float
 
 
-def box_of(span: Span, low_midi: float, high_midi: float) -> Box:
+def box_of(span: Span, low_midi: float, high_midi: float) -> SearchBox:
     """Within what can be tracked, and at least two semitones high."""
     low_midi = min(max(low_midi, _LOWEST_MIDI), _HIGHEST_MIDI - 2)
-    return Box(span, low_midi, min(max(high_midi, low_midi + 2), _HIGHEST_MIDI))
+    return SearchBox(span, low_midi, min(max(high_midi, low_midi + 2), _HIGHEST_MIDI))
 
 
-def candidates(curve: PitchCurve, sound: Sound, span: Span) -> list[tuple[Box, PitchCurve]]:
+def candidates(curve: PitchCurve, sound: Sound, span: Span) -> list[tuple[SearchBox, PitchCurve]]:
     """Other lines through the passage, the strongest first, each with the box that gives it."""
     if span.end_s - span.start_s > _LONGEST_CHOICE_S:
         raise AvaError(f"select {_LONGEST_CHOICE_S} s or less, or draw a box around the line.")
-    boxes = [Box(span, _LOWEST_MIDI, _HIGHEST_MIDI)]
-    boxes += [Box(span, low, low + 11) for low in range(33, _HIGHEST_MIDI - 11, 6)]
+    boxes = [SearchBox(span, _LOWEST_MIDI, _HIGHEST_MIDI)]
+    boxes += [SearchBox(span, low, low + 11) for low in range(33, _HIGHEST_MIDI - 11, 6)]
     lines = [(box, line_in(curve, sound, box)) for box in boxes]
     lines.sort(key=lambda line: -_strength(line[1]))
-    chosen: list[tuple[Box, PitchCurve]] = []
+    chosen: list[tuple[SearchBox, PitchCurve]] = []
     for box, line in lines:
         others = (piece_of(curve, span), *(other for _, other in chosen))
         if line.voiced.float().mean() > 0.3 and all(_differ(line, other) for other in others):
@@ -65,7 +65,7 @@ def _differ(line: PitchCurve, other: PitchCurve) -> bool:
     return bool(same[line.voiced].float().mean() < 0.6)
 
 
-def line_in(curve: PitchCurve, sound: Sound, box: Box) -> PitchCurve:
+def line_in(curve: PitchCurve, sound: Sound, box: SearchBox) -> PitchCurve:
     heard = sound.cut(Span(box.span.start_s - _CONTEXT_S, box.span.end_s + _CONTEXT_S))
     low_hz, high_hz = midi_to_hz(torch.tensor(box[1:], dtype=torch.float32)).tolist()
     tracker = Tracker(sound.sample_rate, low_hz, high_hz, "melody", insistent=True)

@@ -54,7 +54,7 @@ class TopLine(NamedTuple):
         return hashlib.sha256(np.round(notes, 3).astype("<f8").tobytes()).hexdigest()
 
 
-class Sheet(NamedTuple):
+class LoadedScore(NamedTuple):
     score: Score
     lines: list[TopLine]
 
@@ -64,18 +64,20 @@ class Sheet(NamedTuple):
         return [line for line in self.lines if line.melody]
 
 
-def read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path) -> LoadedScore:
     score = realised(read_score(path))
     names = {part.track: part.name for part in score.parts}
     lines = enumerate(lines_of(chosen_parts(score)))
-    sheet = Sheet(score, [_split(names[notes[0].track], number, notes) for number, notes in lines])
+    sheet = LoadedScore(
+        score, [_split(names[notes[0].track], number, notes) for number, notes in lines]
+    )
     if not sheet.parts:
         raise file_error(path, "has no notes long enough to shape", "Choose a file with a melody")
     return sheet
 
 
 @lru_cache(maxsize=2)
-def kept_sheet(path: Path) -> Sheet:
+def kept_sheet(path: Path) -> LoadedScore:
     """Whatever replaces a score that the results folder keeps must clear this cache."""
     sheet = read_sheet(path)
     say_unplayed(sheet.score)

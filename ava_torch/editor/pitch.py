@@ -16,7 +16,7 @@ from ava_torch.core.span import Span, apart, joined, length_s, remains, shared_s
 from ava_torch.core.timeline import Timeline
 from ava_torch.editor.corrections import SHORTEST_S, merge
 from ava_torch.editor.detecting import settings_of
-from ava_torch.editor.lines import SAME_PITCH_ST, Box, line_in, on_grid, piece_of
+from ava_torch.editor.lines import SAME_PITCH_ST, SearchBox, line_in, on_grid, piece_of
 from ava_torch.editor.measuring import passage_around, remeasured
 from ava_torch.editor.notes import with_vibratos_cut
 from ava_torch.editor.sound import Sound
@@ -42,7 +42,7 @@ def erased(analysis: Analysis, span: Span) -> Analysis:
     return _corrected(analysis, replace(piece, f0_hz=0 * piece.f0_hz))
 
 
-def retracked(analysis: Analysis, sound: Sound, box: Box) -> Analysis:
+def retracked(analysis: Analysis, sound: Sound, box: SearchBox) -> Analysis:
     piece = line_in(analysis.pitch, sound, box)
     if not piece.voiced.any():
         raise AvaError("no line was found in the box. Draw it around the lowest harmonic.")

@@ -46,7 +46,7 @@ _OVERHANG_S = 1.0  # A table may run a little past the end of its recording.
 
 
 @dataclass(frozen=True)
-class Progress:
+class JobProgress:
     stage: str = ""
     fraction: float | None = None
 
@@ -81,7 +81,7 @@ class Workspace:
         # Corrections are saved while it runs, so they are looked for anew each time.
         self._places = [folder, target or folder] if loader.results else None
         self.loader, self.reading = replace(loader, results=None), loader.reading
-        self.progress = Progress()
+        self.progress = JobProgress()
         self.closing = False
         self.first = target if target and not is_folder(target) else None
         if self.first:
@@ -189,7 +189,7 @@ class Workspace:
             try:
                 yield
             finally:
-                self.progress = Progress()
+                self.progress = JobProgress()
 
     def stage(self, stage: str) -> Report:
         """Tell the page what is being done. The result tells it how far that has got."""
@@ -197,7 +197,7 @@ class Workspace:
         def report(fraction: float | None) -> None:
             if self.closing:
                 raise AvaError("the editor was stopped before this was done.")
-            self.progress = Progress(stage, fraction)
+            self.progress = JobProgress(stage, fraction)
 
         report(None)
         return report

@@ -126,7 +126,7 @@ def _dump_match(match: Match) -> str:
     return "{" + ", ".join(members) + "}"
 
 
-class _MalformedError(Exception):
+class _WrongValueError(Exception):
     """A value of the wrong kind, named by its place in the document."""
 
     def __init__(self, where: str, value: object, wanted: str) -> None:
@@ -166,7 +166,7 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
             match=_as_declared(Match | None, document.get("match"), "match"),
             **events,
         )
-    except _MalformedError as error:
+    except _WrongValueError as error:
         raise file_error(path, str(error), "Correct it, or analyse the recording again") from None
 
 
@@ -178,7 +178,7 @@ def _too_new(path: PathLike, version: float) -> AvaError:
 def _typed(value: Any, kind: type, where: str) -> Any:
     if type(value) is not kind:
         words = {dict: "an object", list: "a list", str: "a text", bool: "true or false"}
-        raise _MalformedError(where, value, words[kind])
+        raise _WrongValueError(where, value, words[kind])
     return value
 
 
@@ -189,7 +189,7 @@ def _optional(parent: dict[str, Any], key: str, kind: type) -> Any:
 def _number(value: Any, where: str, low: float = -1e30, high: float = 1e30) -> float:
     if type(value) not in (int, float) or not low <= value <= high:
         bounds = f" from {low:g} to {high:g}" if high < 1e30 else ""
-        raise _MalformedError(where, value, f"a number{bounds}")
+        raise _WrongValueError(where, value, f"a number{bounds}")
     return float(value)
 
 
@@ -209,7 +209,7 @@ def _curve(pitch: dict[str, Any]) -> PitchCurve:
     }
     for name, values in series.items():
         if len(values) != len(f0_hz):
-            raise _MalformedError(f"the length of pitch.{name}", len(values), f"{len(f0_hz)}")
+            raise _WrongValueError(f"the length of pitch.{name}", len(values), f"{len(f0_hz)}")
     start_s = _time(pitch.get("start_s", 0), "pitch.start_s")
     slides = _events(HeardSlide, pitch, "heard_slides")
     return PitchCurve(f0_hz, hop_s, start_s, heard_slides=slides, **series)
@@ -222,7 +222,7 @@ def _series(values: Any, where: str, high: float) -> Tensor:
     except (OverflowError, TypeError, ValueError):
         array = None
     if array is None or array.ndim != 1 or np.any(array > high):
-        raise _MalformedError(where, values[:10], f"a list of numbers up to {high:g}")
+        raise _WrongValueError(where, values[:10], f"a list of numbers up to {high:g}")
     return torch.from_numpy(np.where(array > 0, array, 0).astype(np.float32))
 
 
@@ -237,7 +237,7 @@ def _events(record: type[_Event], parent: dict[str, Any], key: str) -> tuple[_Ev
         _typed(item, dict, where)
         event = record(**{name: _field(name, item.get(name), f"{where}.{name}") for name in names})
         if event.end_s < event.start_s:
-            raise _MalformedError(f"{where}.end_s", event.end_s, f"after {event.start_s:g}")
+            raise _WrongValueError(f"{where}.end_s", event.end_s, f"after {event.start_s:g}")
         events.append(event)
     return tuple(sorted(events, key=lambda event: event.start_s))
 
@@ -253,7 +253,7 @@ def _field(name: str, value: Any, where: str) -> Any:
         return _typed(value, str, where)
     if name == "slide_type":
         if value not in (None, *SLIDE_TYPES):
-            raise _MalformedError(where, value, f"one of {', '.join(SLIDE_TYPES)}")
+            raise _WrongValueError(where, value, f"one of {', '.join(SLIDE_TYPES)}")
         return value
     if name in ("edited", "type_stated"):
         return value is not None and _typed(value, bool, where)
@@ -279,7 +279,7 @@ def _as_declared(kind: Any, value: Any, where: str) -> Any:
         return _typed(value, str, where)
     if get_origin(kind) is Literal:
         if value not in get_args(kind):
-            raise _MalformedError(where, value, f"one of {', '.join(get_args(kind))}")
+            raise _WrongValueError(where, value, f"one of {', '.join(get_args(kind))}")
         return value
     if get_origin(kind) is tuple:
         items = enumerate(_typed(value, list, where))

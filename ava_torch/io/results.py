@@ -59,7 +59,7 @@ class Results:
                 found |= {real_path(path): path for path in index.made_from(source)}
         return tuple(found.values())
 
-    def correction(self, source: Path) -> "Correction":
+    def correction(self, source: Path) -> "CorrectionLookup":
         """See `find_correction`."""
         return find_correction(source, self.about(source))
 
@@ -86,7 +86,7 @@ class Results:
                     self._sought_by_name[name].append(path)
 
 
-class Correction(NamedTuple):
+class CorrectionLookup(NamedTuple):
     """The analysis to take in place of an input, if any, and what to tell the user."""
 
     path: Path | None = None
@@ -95,7 +95,7 @@ class Correction(NamedTuple):
 
 def find_correction(
     source: Path, candidates: Iterable[Path], digest: str | None = None, part: str = ""
-) -> Correction:
+) -> CorrectionLookup:
     """The candidate that a person edited last, among those made from ``source`` as it is now.
 
     A run's copy of an edited analysis counts only when no original is at hand.
@@ -119,9 +119,9 @@ def find_correction(
         else:
             ranks[path] = (not saved.sealed, path.stat().st_mtime_ns)
     if not ranks:
-        return Correction(None, " ".join(remarks))
+        return CorrectionLookup(None, " ".join(remarks))
     latest = max(ranks, key=ranks.__getitem__).read_bytes()
     best, *_ = equal = [path for path in ranks if path.read_bytes() == latest]
     older = [str(path) for path, (original, _) in ranks.items() if original and path not in equal]
     passed_over = f", and not the older ones in {', '.join(older)}" * bool(older)
-    return Correction(best, f"{source}: using the corrections in {best}{passed_over}.")
+    return CorrectionLookup(best, f"{source}: using the corrections in {best}{passed_over}.")

@@ -39,7 +39,7 @@ class GridCell(NamedTuple):
     tooltip: str
 
 
-class Grid(NamedTuple):
+class NoteGrid(NamedTuple):
     """Readings against written notes. ``rows`` has each reading's label and cells."""
 
     bars: list[list[MatchedNote]]
@@ -51,7 +51,7 @@ class ExcerptPage(NamedTuple):
 
     title: str
     staves: list[str]
-    grids: list[Grid]
+    grids: list[NoteGrid]
     curves: str | None
 
 
@@ -136,7 +136,7 @@ def _part_page(study: PartStudy, edition: Edition, staves: Sequence[list[str]]) 
     )
 
 
-def _grids(excerpt: Excerpt, darkest_st: float) -> Iterator[Grid]:
+def _grids(excerpt: Excerpt, darkest_st: float) -> Iterator[NoteGrid]:
     """As many as it takes for each to fit the page. Only a very long bar is divided."""
     blocks: list[list[list[MatchedNote]]] = []
     for _, in_bar in groupby(excerpt.notes, lambda note: note.bar):
@@ -152,7 +152,7 @@ def _grids(excerpt: Excerpt, darkest_st: float) -> Iterator[Grid]:
             (reading.label, [_cell(reading.notes.get(name), darkest_st) for name in ids])
             for reading in excerpt.readings
         ]
-        yield Grid(bars, rows)
+        yield NoteGrid(bars, rows)
 
 
 def _cell(note: NoteAsPlayed | None, darkest_st: float) -> GridCell:

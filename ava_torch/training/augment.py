@@ -11,7 +11,7 @@ from ava_torch.detector.chain import UNLABELLED
 from ava_torch.detector.features import motion_of
 from ava_torch.detector.grid import FRAME_S, Contour, sample
 from ava_torch.detector.network import DOWN, NONE, UP
-from ava_torch.training.examples import Frames
+from ava_torch.training.examples import LabelledFrames
 
 _FRAMES = 384
 
@@ -43,7 +43,9 @@ class _Dice:
         return ((index >= start) & (index < start + length)).any(1)
 
 
-def draw_batch(source: Frames, centres: Tensor, generator: torch.Generator) -> Frames:
+def draw_batch(
+    source: LabelledFrames, centres: Tensor, generator: torch.Generator
+) -> LabelledFrames:
     """An altered excerpt of ``source`` around each of ``centres``, at the detector's frame rate."""
     dice = _Dice(len(centres), generator)
     batch = _stretched(source, centres, dice)
@@ -51,7 +53,7 @@ def draw_batch(source: Frames, centres: Tensor, generator: torch.Generator) -> F
     return _mistracked(_other_tracker(batch, dice), dice)
 
 
-def _stretched(source: Frames, centres: Tensor, dice: _Dice) -> Frames:
+def _stretched(source: LabelledFrames, centres: Tensor, dice: _Dice) -> LabelledFrames:
     # Playing some excerpts very slowly supplies 3 Hz vibrato. It would also turn plain note
     # changes into slides, so those excerpts lose their portamento labels.
     slow = dice.chance(0.06) & (source.vibrato[centres, None] != UNLABELLED)
@@ -67,10 +69,10 @@ def _stretched(source: Frames, centres: Tensor, dice: _Dice) -> Frames:
     portamento = source.portamento[frame].masked_fill(slow, UNLABELLED)
     # Pitch tables have no energy, so the network must do without it as well.
     energy = energy ** dice.log_uniform(0.7, 1.4) * dice.chance(0.7)
-    return Frames(pitch_midi, voiced, source.vibrato[frame], portamento, energy)
+    return LabelledFrames(pitch_midi, voiced, source.vibrato[frame], portamento, energy)
 
 
-def _rescaled(batch: Frames, dice: _Dice) -> Frames:
+def _rescaled(batch: LabelledFrames, dice: _Dice) -> LabelledFrames:
     """Wider or narrower, and sometimes upside down. Leaps keep their size: octaves stay octaves."""
     glide, jump = motion_of(batch.pitch_midi, batch.voiced)
     flipped = dice.chance(0.4)
@@ -80,7 +82,7 @@ def _rescaled(batch: Frames, dice: _Dice) -> Frames:
     return batch._replace(pitch_midi=pitch_midi, portamento=portamento)
 
 
-def _other_tracker(batch: Frames, dice: _Dice) -> Frames:
+def _other_tracker(batch: LabelledFrames, dice: _Dice) -> LabelledFrames:
     """A longer window as in Praat, jitter as in CREPE, librosa's rounding, and a coarser hop."""
     glide, jump = motion_of(batch.pitch_midi, batch.voiced)
     blur = dice.chance(0.3) * dice.uniform() / 3
@@ -97,7 +99,7 @@ def _other_tracker(batch: Frames, dice: _Dice) -> Frames:
     return batch._replace(**contour._asdict())
 
 
-def _mistracked(batch: Frames, dice: _Dice) -> Frames:
+def _mistracked(batch: LabelledFrames, dice: _Dice) -> LabelledFrames:
     """Dropouts, and slips by an octave or a twelfth."""
     dropped = dice.chance(0.25) & dice.stretches(3, longest=4)
     slipped = dice.chance(0.25) & dice.stretches(2, longest=40)

@@ -31,17 +31,21 @@ def amounts(examples: Sequence[Example], *, checked: bool) -> list[str]:
     return lines
 
 
-class Verdict(NamedTuple):
+class WeightsComparison(NamedTuple):
     """A sentence for each kind, and the kinds that the new weights find less well."""
 
     sentences: list[str]
     worse: list[str]
 
 
-def verdict(start: Detector | None, trained: Detector, aside: Sequence[Example]) -> Verdict:
+def verdict(
+    start: Detector | None, trained: Detector, aside: Sequence[Example]
+) -> WeightsComparison:
     """On the labels that were not trained on. Random weights are no rival, so the shipped are."""
     if not aside:
-        return Verdict(["With under ten events, none were set aside, so there is no score."], [])
+        return WeightsComparison(
+            ["With under ten events, none were set aside, so there is no score."], []
+        )
     before, after = scores(start or load_detector(), aside), scores(trained, aside)
     rival = "before" if start else "for the shipped detector"
     sentences, worse = [], []
@@ -55,7 +59,7 @@ def verdict(start: Detector | None, trained: Detector, aside: Sequence[Example])
             if new < old:
                 worse.append(name)
     unscored = "No event fell among the passages that were set aside, so there is no score."
-    return Verdict(sentences or [unscored], worse)
+    return WeightsComparison(sentences or [unscored], worse)
 
 
 def write_card(

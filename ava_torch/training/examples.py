@@ -56,7 +56,7 @@ class Example:
         return self.curve.mask_of(kind.of(self.reviewed))
 
 
-class Frames(NamedTuple):
+class LabelledFrames(NamedTuple):
     """Curves with the state of both chains at each frame, or `UNLABELLED`. ``(..., frames)``."""
 
     pitch_midi: Tensor
@@ -66,21 +66,21 @@ class Frames(NamedTuple):
     energy: Tensor
 
 
-def string_together(examples: Sequence[Example]) -> tuple[Frames, Tensor]:
+def string_together(examples: Sequence[Example]) -> tuple[LabelledFrames, Tensor]:
     """All the examples end to end at the standard hop, and the weight of each frame."""
     parts = [_frames_of(example) for example in examples]
-    joined = Frames(*(torch.cat(field) for field in zip(*parts, strict=True)))
+    joined = LabelledFrames(*(torch.cat(field) for field in zip(*parts, strict=True)))
     weight = torch.cat([_weights(p, e) for p, e in zip(parts, examples, strict=True)])
     return joined._replace(pitch_midi=hold_over_gaps(joined.pitch_midi, joined.voiced)), weight
 
 
-def _weights(frames: Frames, example: Example) -> Tensor:
+def _weights(frames: LabelledFrames, example: Example) -> Tensor:
     """All of an example's weight lies on its labelled frames, however few they are."""
     drawn = frames.voiced & ((frames.vibrato != UNLABELLED) | (frames.portamento != UNLABELLED))
     return drawn * (example.weight * frames.voiced.sum() / drawn.sum().clamp(min=1))
 
 
-def _frames_of(example: Example) -> Frames:
+def _frames_of(example: Example) -> LabelledFrames:
     """An example's frames, with a rest after them."""
     pitch_midi, voiced, energy = regrid(example.curve.to("cpu"), HOP_S)
     curve = PitchCurve.from_midi(pitch_midi, voiced, HOP_S, example.curve.start_s)
@@ -99,4 +99,4 @@ def _frames_of(example: Example) -> Frames:
         portamento[~curve.mask_of(example.reviewed.portamenti)] = UNLABELLED
     vibrato, portamento = (pad(states, rest, value=UNLABELLED) for states in (vibrato, portamento))
     pitch_midi, energy = (pad(values.float(), rest) for values in (pitch_midi, energy))
-    return Frames(pitch_midi, pad(voiced, rest), vibrato, portamento, energy)
+    return LabelledFrames(pitch_midi, pad(voiced, rest), vibrato, portamento, energy)

@@ -14,7 +14,7 @@ from ava_torch.core.errors import AvaError
 from ava_torch.detector.chain import frame_loss
 from ava_torch.detector.network import Detector, Findings
 from ava_torch.training.augment import draw_batch
-from ava_torch.training.examples import Example, Frames, string_together
+from ava_torch.training.examples import Example, LabelledFrames, string_together
 from ava_torch.training.schedule import Schedule
 
 # The sequence loss arises at boundaries alone, so it needs a weight to match the frames' loss.
@@ -45,7 +45,7 @@ class DetectorTask(lightning.LightningModule):
         self.first_step = first_step
         self.teach = teacher.forward if teacher else None  # Not a sub-module: it is never saved.
 
-    def training_step(self, batch: Frames, _index: int) -> Tensor:
+    def training_step(self, batch: LabelledFrames, _index: int) -> Tensor:
         with torch.no_grad():
             taught = self.teach and self.teach(batch.pitch_midi, batch.voiced, None, batch.energy)
         loss = detector_loss(self.detector, batch, taught)
@@ -70,7 +70,9 @@ class DetectorTask(lightning.LightningModule):
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
 
 
-def detector_loss(detector: Detector, batch: Frames, taught: Findings | None = None) -> Tensor:
+def detector_loss(
+    detector: Detector, batch: LabelledFrames, taught: Findings | None = None
+) -> Tensor:
     """The loss per frame, summed over the two kinds. Unlabelled frames add nothing."""
     findings = detector(batch.pitch_midi, batch.voiced, None, batch.energy)
     states = (batch.vibrato, batch.portamento)
@@ -99,15 +101,17 @@ class DetectorData(lightning.LightningDataModule):
         self.schedule = schedule
         self.first_step = first_step
 
-    def train_dataloader(self) -> DataLoader[Frames]:
+    def train_dataloader(self) -> DataLoader[LabelledFrames]:
         processes = self.trainer.world_size if self.trainer else 1
         # Lightning deals the batches out in turn, so that each process takes one of every step.
         numbers = range(self.first_step * processes, self.schedule.steps * processes)
         return DataLoader(_Batches(self.frames, self.weight, self.schedule, numbers), None)
 
 
-class _Batches(Dataset[Frames]):
-    def __init__(self, frames: Frames, weight: Tensor, schedule: Schedule, numbers: range) -> None:
+class _Batches(Dataset[LabelledFrames]):
+    def __init__(
+        self, frames: LabelledFrames, weight: Tensor, schedule: Schedule, numbers: range
+    ) -> None:
         self.frames = frames
         self.cumulative = weight.double().cumsum(0)
         self.schedule = schedule
@@ -116,7 +120,7 @@ class _Batches(Dataset[Frames]):
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, index: int) -> Frames:
+    def __getitem__(self, index: int) -> LabelledFrames:
         seed = np.random.SeedSequence((self.schedule.seed, self.numbers[index])).generate_state(1)
         generator = torch.Generator().manual_seed(int(seed[0]))
         share = torch.rand(self.schedule.batch_size, generator=generator, dtype=torch.float64)

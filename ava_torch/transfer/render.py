@@ -47,7 +47,7 @@ Treatment = Literal["bend all", "bend line", "replace line"]
 """What is done to a recording. The last two keep its accompaniment as it is."""
 
 
-class Sound(NamedTuple):
+class SoundStream(NamedTuple):
     """Blocks of ``(channels, samples)``, which are computed as they are taken."""
 
     blocks: Iterator[Tensor]
@@ -66,7 +66,7 @@ class PlayedScore:
     def curve(self) -> PitchCurve:
         return strokes_to_curve(self.bent_notes, self.score.duration_s)
 
-    def sound(self, progress: Progress) -> Sound:
+    def sound(self, progress: Progress) -> SoundStream:
         played = {(note.track, note.channel) for bent in self.bent_notes for note in bent.notes}
         written = (note for part in realised(self.score).pitched_parts for note in part.notes)
         others = (note for note in written if (note.track, note.channel) not in played)
@@ -95,7 +95,7 @@ class PlayedCurve:
     passages: Sequence[Span] | None = None
     treatment: Treatment = "bend all"
 
-    def sound(self, progress: Progress) -> Sound:
+    def sound(self, progress: Progress) -> SoundStream:
         source = self.analysis.pitch
         if self.recording is None:
             blocks = curve_blocks(self.curve, SAMPLE_RATE, self.instrument)
@@ -108,7 +108,7 @@ class PlayedCurve:
         else:
             old, copy = tee(stream.channel_blocks())
             blocks = _only_in(self.passages, old, self._treated(copy, rate, length), rate)
-        return Sound(
+        return SoundStream(
             _reported(blocks, length, progress), AudioFormat(rate, channels, subtype, length)
         )
 
@@ -173,7 +173,7 @@ def _reported(blocks: Iterable[Tensor], length: int, progress: Progress) -> Iter
         progress(min((done := done + block.shape[-1]) / max(length, 1), 1))
 
 
-def _synthesised(blocks: Iterable[Tensor], duration_s: float, progress: Progress) -> Sound:
+def _synthesised(blocks: Iterable[Tensor], duration_s: float, progress: Progress) -> SoundStream:
     length = round(duration_s * SAMPLE_RATE)
 
     def within_full_scale() -> Iterator[Tensor]:
@@ -188,7 +188,7 @@ def _synthesised(blocks: Iterable[Tensor], duration_s: float, progress: Progress
                 block = torch.frombuffer(bytearray(data), dtype=torch.float32)
                 yield block[None] / max(peak / PEAK, 1)
 
-    return Sound(within_full_scale(), AudioFormat(SAMPLE_RATE, 1, "PCM_16", length))
+    return SoundStream(within_full_scale(), AudioFormat(SAMPLE_RATE, 1, "PCM_16", length))
 
 
 Played = PlayedScore | PlayedCurve

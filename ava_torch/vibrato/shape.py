@@ -15,7 +15,7 @@ _ENVELOPE_SPAN_S = 0.2
 _HUMP_DEPTH = 0.1
 
 
-class Waveform(NamedTuple):
+class VibratoWave(NamedTuple):
     """A vibrato without its jitter, its phase and its envelope, each ``(rows, frames)``."""
 
     smooth_st: Tensor
@@ -25,7 +25,7 @@ class Waveform(NamedTuple):
 
 def analyse_waveform(
     modulation_st: Tensor, lengths: Tensor, rate_hz: Tensor, hop_s: float
-) -> Waveform:
+) -> VibratoWave:
     """Filter rows that oscillate about zero, with bands that follow each row's rate."""
     frames = modulation_st.shape[-1]
     size, row = 2 * frames, slice(frames // 2, frames // 2 + frames)
@@ -39,7 +39,7 @@ def analyse_waveform(
     # Leaving out the negative frequencies is the Hilbert transform.
     analytic = 2 * torch.fft.ifft(fundamental, size)[:, row]
     reach = round(_ENVELOPE_SPAN_S / 2 / hop_s)
-    return Waveform(
+    return VibratoWave(
         smooth_st=torch.fft.irfft(overtones)[:, row],
         phase=torch.atan2(analytic.imag, analytic.real),
         envelope_st=moving_mean(analytic.abs(), length_mask(lengths, frames), reach),
