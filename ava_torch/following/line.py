@@ -18,6 +18,7 @@ from ava_torch.score.written import ORNAMENTS, Marking, WrittenNote
 # In quarter notes. A MIDI file that was played in has neither exact chords nor exact legato.
 _TOGETHER = 0.05
 _OVERLAP = 0.2
+_LONGEST_TRILL_NOTE = 0.26
 
 
 class Chord(NamedTuple):
@@ -27,12 +28,15 @@ class Chord(NamedTuple):
         start, end: In quarter notes of the playing. It ends with its longest note.
         notes: From the bottom.
         held: Earlier notes that still sound.
+        trill_midi: In a trill that is written out note by note, its middle pitch. An analysis may
+            take the whole trill for one note there, with a vibrato.
     """
 
     start: float
     end: float
     notes: tuple[ScoreNote, ...]
     held: tuple[ScoreNote, ...]
+    trill_midi: tuple[float, ...] = ()
 
     @property
     def written(self) -> WrittenNote:
@@ -51,7 +55,7 @@ class Chord(NamedTuple):
     def other_pitches_midi(self) -> tuple[float, ...]:
         """What else may be heard while it lasts: held notes, and the notes of its ornaments."""
         ornaments = (pitch for note in self.notes for pitch in ornament_pitches(note))
-        return (*(note.pitch_midi for note in self.held), *ornaments)
+        return (*(note.pitch_midi for note in self.held), *ornaments, *self.trill_midi)
 
 
 def written_of(note: ScoreNote) -> WrittenNote:
@@ -135,4 +139,16 @@ def chords_of(score: Score, parts: Iterable[Part], order: Iterable[Passage]) -> 
         group.sort(key=lambda note: note.pitch_midi)
         chords.append(Chord(quarters_of(start_s), quarters_of(end_s), tuple(group), tuple(held)))
         sounding = held + group
+    _mark_trills(chords)
     return chords
+
+
+def _mark_trills(chords: list[Chord]) -> None:
+    """Four or more quick notes that go back and forth by a step."""
+    tops_midi = [chord.notes[-1].pitch_midi for chord in chords]
+    for first in range(len(chords) - 3):
+        a, b, c, d = tops_midi[first : first + 4]
+        is_quick = chords[first + 3].start - chords[first].start <= 3 * _LONGEST_TRILL_NOTE
+        if (a, b) == (c, d) and 0 < abs(a - b) <= 2 and is_quick:
+            for index in range(first, first + 4):
+                chords[index] = chords[index]._replace(trill_midi=((a + b) / 2,))

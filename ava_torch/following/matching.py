@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ def _shared_out(
     """The analysis's notes, cut where chords start, and each piece given to its written note."""
     if not analysis.notes:
         return []
-    cues = cues_of(analysis)
+    cues = cues_of(analysis, [span for own in stretches for span in _trills(chords, own)])
     placed: list[tuple[Chord, int, int]] = []
     free_from_s = analysis.pitch.start_s
     later_s = [*(stretch.start_s for stretch in stretches[1:]), analysis.pitch.end_s]
@@ -102,6 +102,16 @@ def _shared_out(
         for pin in pins:
             _obey(pin, inside, chord)
     return pieces
+
+
+def _trills(chords: Sequence[Chord], stretch: Stretch) -> Iterator[Span]:
+    """Roughly when each trill that is written out is played."""
+    own = chords[stretch.holds(chords)]
+    times_s = [*rough_times_s(own, stretch).tolist(), stretch.end_s]
+    for is_trill, run in groupby(range(len(own)), lambda index: bool(own[index].trill_midi)):
+        if is_trill:
+            indices = list(run)
+            yield Span(times_s[indices[0]], times_s[indices[-1] + 1])
 
 
 def _pinned_chords(
@@ -228,6 +238,7 @@ def _unmatched(
             first_due, last_due = due[0].written.bar.number, due[-1].written.bar.number
             yield UnmatchedPassage(start_s, end_s, first_bar=first_due, last_bar=last_due)
         elif sum(note.end_s - note.start_s for note in notes) >= _LEAST_UNMATCHED_S:
-            rest = chords[first].start - chords[first - 1].end if 0 < first < len(chords) else 0
-            if rest < LONG_REST:
+            # In a long written rest, these are the accompaniment's.
+            rests_from = chords[first - 1].end if first else 0
+            if first == len(chords) or chords[first].start - rests_from < LONG_REST:
                 yield UnmatchedPassage(notes[0].start_s, notes[-1].end_s)

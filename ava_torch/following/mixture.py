@@ -204,7 +204,8 @@ def _at_played_tempo(written: Sequence[Sequence[Note]], stretch: Stretch) -> lis
     times_s = [*(stretch.times_s[knot] for knot in knots), stretch.end_s]
 
     def played(note: Note) -> Note:
-        return Note(*np.interp([note.start_s, note.end_s], quarters, times_s), note.pitch_midi)
+        start_s, end_s = np.interp([note.start_s, note.end_s], quarters, times_s)
+        return Note(start_s, end_s, note.pitch_midi)
 
     return [list(map(played, part)) for part in written]
 

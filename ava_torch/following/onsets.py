@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ava_torch.core.records import Analysis
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, apart
 from ava_torch.following.line import Chord
 from ava_torch.following.route import Stretch
 from ava_torch.ops.compiled import Array, compiled
@@ -55,13 +55,15 @@ class Cues(NamedTuple):
         return np.searchsorted((self.frames[1:] + self.frames[:-1]) / 2, wanted)
 
 
-def cues_of(analysis: Analysis) -> Cues:
+def cues_of(analysis: Analysis, trills: Sequence[Span]) -> Cues:
+    """During ``trills``, what was taken for a vibrato may be written notes."""
     curve = analysis.pitch.to("cpu")
     starts, stops = (edge.numpy() for edge in curve.frames_of(analysis.notes))
     note_midi = np.full(curve.frames, np.nan)
     for note, start, stop in zip(analysis.notes, starts, stops, strict=True):
         note_midi[start:stop] = note.pitch_midi
-    steady = (curve.voiced & ~curve.mask_of(analysis.vibratos)).numpy() & ~np.isnan(note_midi)
+    vibratos = apart(analysis.vibratos, *trills)
+    steady = (curve.voiced & ~curve.mask_of(vibratos)).numpy() & ~np.isnan(note_midi)
     pitch_midi = np.where(steady, curve.midi.numpy(), note_midi)
 
     strength = np.full(curve.frames + 1, -np.inf)
@@ -120,7 +122,12 @@ def chord_edges(
 
 
 def rough_times_s(chords: Sequence[Chord], stretch: Stretch) -> Array:
-    return np.interp([chord.start for chord in chords], stretch.quarters, stretch.times_s)
+    """The route may have any note of a trill on the one that was heard, so that is not used."""
+    quarters, times_s = np.array([stretch.quarters, stretch.times_s])
+    in_trills = [chord.start for chord in chords if chord.trill_midi]
+    is_sure = ~np.isin(quarters.round(3), np.round(in_trills, 3))
+    is_sure[[0, -1]] = True
+    return np.interp([chord.start for chord in chords], quarters[is_sure], times_s[is_sure])
 
 
 def _windows(
@@ -130,7 +137,7 @@ def _windows(
 
     The route may have any of several repeated notes on one heard note, so they share a window.
     """
-    pitches = [chord.pitches_midi for chord in chords]
+    pitches = [chord.trill_midi or chord.pitches_midi for chord in chords]
     changes = [i for i in range(len(chords)) if not i or pitches[i] != pitches[i - 1]]
     runs = np.array([*changes, len(chords), len(chords)])
     run = np.searchsorted(runs[:-1], np.arange(len(rough_s)), "right") - 1

@@ -22,7 +22,7 @@ _LEAST_SURPRISE, _MOST_SURPRISE = 2.5, 25.0
 # What it costs to hear a note once more, and to hear one that is not written, short or long.
 _AGAIN, _SHORT_EXTRA, _LONG_EXTRA = 0.15, 0.5, 2.0
 _LONG_S = 0.4
-_MISS, _MISS_FAINT = 2.5, 0.7
+_MISS, _MISS_FAINT, _MISS_IN_TRILL = 2.5, 0.7, 0.15
 _GAPS_S, _MISS_SHARES = (0.1, 1.0, 3.0), (1.0, 0.4, 0.2)
 _SAME_CHORD_S = 0.3
 _PINNED = 100.0
@@ -153,7 +153,8 @@ def _miss_costs(chords: Sequence[Chord]) -> Array:
     """The analysis often passes over a grace note, a repeated one, or one under a held note."""
     repeated = [False, *(a.pitches_midi == b.pitches_midi for a, b in pairwise(chords))]
     faint = [chord.is_grace or bool(chord.held) for chord in chords]
-    return np.where(np.logical_or(repeated, faint), _MISS_FAINT, _MISS)
+    costs = np.where(np.logical_or(repeated, faint), _MISS_FAINT, _MISS)
+    return np.where([bool(chord.trill_midi) for chord in chords], _MISS_IN_TRILL, costs)
 
 
 def _pinned_rows(

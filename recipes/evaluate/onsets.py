@@ -66,11 +66,11 @@ def trials(folder: Path) -> Iterator[Trial]:
         lengths_s = np.append(np.diff(onsets_s), labels[labels[:, 1] > 0][-1, 2])
         usual_s = np.median(lengths_s)
         made = folder / f"{recording.parent.name}-{recording.stem}.mid"
-        _write_line(made, keys, np.exp2(np.rint(np.log2(lengths_s / usual_s))) / 4)
+        write_line(made, keys, np.exp2(np.rint(np.log2(lengths_s / usual_s))) / 4)
         yield Trial(recording, "the labelled pitches", made, onsets_s)
 
 
-def _write_line(path: Path, keys: Sequence[int], lengths_s: Array) -> None:
+def write_line(path: Path, keys: Sequence[int], lengths_s: Array) -> None:
     track = mido.MidiTrack()
     for key, length_s in zip(keys, lengths_s, strict=True):
         track.append(mido.Message("note_on", note=key))

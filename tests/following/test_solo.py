@@ -2,15 +2,28 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
+import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 
-from ava_torch import AvaError
+from ava_torch import AvaError, PitchCurve, analyze
 from ava_torch.core.span import Span
 from ava_torch.following import as_played, describe, follow, note_rows, pin
 from ava_torch.io.scores import read_score
-from tests.following.playing import LEAD_S, NOTE_S, analysis_of, bars_of, score_file, score_of, tune
+from recipes.evaluate.onsets import write_line
+from tests.following.playing import (
+    LEAD_S,
+    NOTE_S,
+    analysis_of,
+    bars_of,
+    curve_of,
+    score_file,
+    score_of,
+    tune,
+)
 
 KEYS = tune(12, seed=1)
 OTHER = [key + 1 for key in tune(12, seed=5)]
@@ -98,6 +111,18 @@ def test_an_unwritten_ornament_belongs_to_its_note(score):
     played = [*KEYS[:9], KEYS[9], KEYS[9] + 1, KEYS[9], *KEYS[10:]]
     lengths_s = [*[NOTE_S] * 9, 0.1, 0.1, 0.2, *[NOTE_S] * 38]
     assert_onsets(follow(analysis_of(played, lengths_s), score).match, range(48))
+
+
+@pytest.mark.parametrize("step_st", [1, 2])
+def test_a_trill_that_is_written_out_is_not_lost_in_a_vibrato(tmp_path, step_st):
+    keys = [*KEYS[:8], *[KEYS[8], KEYS[8] + step_st] * 6, *KEYS[9:16]]
+    lengths_s = np.repeat([NOTE_S, 0.07, NOTE_S], [8, 12, 7])
+    write_line(tmp_path / "trill.mid", keys, lengths_s)
+    curve = curve_of(keys, lengths_s)
+    rounded_midi = torch.tensor(gaussian_filter1d(curve.midi.numpy(), 2.5))
+    analysis = analyze(PitchCurve.from_midi(rounded_midi, curve.voiced, curve.hop_s))
+    starts_s = [note.start_s for note in follow(analysis, tmp_path / "trill.mid").match.notes]
+    assert starts_s == pytest.approx(LEAD_S + np.cumsum(lengths_s) - lengths_s, abs=0.04)
 
 
 def test_a_wide_vibrato_on_every_note(score):
