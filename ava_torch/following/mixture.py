@@ -55,7 +55,7 @@ def follow_mixture(chroma: Chroma, score: Score, parts: Sequence[Part]) -> Mixed
         mixed, misfits = _warped(chroma, score, parts, route, shift_st)
         if not misfits:
             break
-        trail = trail.without(search.rows_of(misfits))
+        trail = search.without(trail, misfits)
     of_recording = _share_of_sound(chroma, route.stretches)
     of_score = sum(s.end - s.start for s in route.stretches) / float(search.chart.end)
     if max(of_recording, of_score) < _MOSTLY:
@@ -134,12 +134,11 @@ class _Search:
     def route_of(self, trail: Trail) -> Route:
         return route_of(self.chart, trail, self.starts_s, self.starts_s + self.sound_s)
 
-    def rows_of(self, stretches: Sequence[Stretch]) -> Array:
-        """A mask of the frames that these stretches take."""
-        rows = np.zeros(len(self.starts_s), np.bool_)
-        for stretch in stretches:
-            rows |= (stretch.start_s <= self.starts_s) & (self.starts_s < stretch.end_s + 1e-6)
-        return rows
+    def without(self, trail: Trail, stretches: Sequence[Stretch]) -> Trail:
+        """Each stretch lasts from one return to the score until the next."""
+        visit = np.cumsum(trail.returns)
+        firsts = np.searchsorted(self.starts_s, [stretch.start_s for stretch in stretches])
+        return trail.without(np.isin(visit, visit[firsts]))
 
     def _likely_shifts(self) -> list[int]:
         """The best first, by how well some chord or other then fits each of a few frames."""
