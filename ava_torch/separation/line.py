@@ -27,9 +27,9 @@ from ava_torch.separation.spectra import (
     to_spectra,
 )
 
-_CONTEXT_FRAMES = 80  # 1.9 s, which is about as far as the network hears.
+# Pieces of 12 s, each with 1.5 s of its neighbours, which is about as far as the network hears.
+_PIECE_FRAMES, _CONTEXT_FRAMES = 512, 64
 _EDGE_FRAMES = 4  # Of silence, for the windows that hang over a stretch's ends.
-_ROWS_TOGETHER = 2  # More would take more memory, and no less time.
 # The line begins this long before a note. After one it rings on in the room, and then fades.
 _ATTACK_S, _RING_S, _FADE_S = 0.05, 0.12, 0.12
 _TOP_BINS = slice(3 * BINS // 5, BINS - 8)
@@ -86,8 +86,8 @@ def with_line(
         raise UsageError(f"separate needs a single curve, and got {tuple(curve.f0_hz.shape)}.")
     if sample_rate < 2000:
         raise UsageError(f"the sample rate must be at least 2 kHz, not {sample_rate} Hz.")
-    context = _CONTEXT_FRAMES * hop_at(sample_rate)
-    for samples, start, own in surrounded(in_pieces(blocks, sample_rate), context):
+    pieces = in_pieces(blocks, sample_rate, _PIECE_FRAMES)
+    for samples, start, own in surrounded(pieces, _CONTEXT_FRAMES * hop_at(sample_rate)):
         if not samples.is_floating_point():
             raise UsageError(f"the samples must be floating-point numbers, not {samples.dtype}.")
         yield samples[..., own], _line_in(samples, start, sample_rate, curve)[..., own]
@@ -126,9 +126,9 @@ def _line_in(samples: Tensor, start: int, sample_rate: int, curve: PitchCurve) -
     # The hop is a whole number of samples, so the low band's rate is not quite the network's.
     f0_hz = f0_hz * (hop / sample_rate) / (HOP / RATE_HZ)
     rows = pad(samples, (lead, frames * hop - lead - length)).reshape(-1, frames * hop)
+    # Several channels at once would take more memory, and no less time.
     lines = [
-        to_samples(_line_spectra(to_spectra(some, hop), f0_hz, voiced), hop)
-        for some in rows.split(_ROWS_TOGETHER)
+        to_samples(_line_spectra(to_spectra(row, hop), f0_hz, voiced), hop) for row in rows.split(1)
     ]
     return torch.cat(lines)[:, lead : lead + length].reshape(samples.shape)
 

@@ -10,8 +10,6 @@ from torch import Tensor
 from ava_torch.separation.spectra import hop_at
 from ava_torch.synthesis.playback import regrouped
 
-_PIECE_FRAMES = 768  # 18 s
-
 
 class Surrounded(NamedTuple):
     """A piece with some of its neighbours.
@@ -26,9 +24,9 @@ class Surrounded(NamedTuple):
     own: slice
 
 
-def in_pieces(blocks: Iterable[Tensor], sample_rate: int) -> Iterator[Tensor]:
-    """Blocks of any size, as pieces of a whole number of frames and then what is left."""
-    return regrouped(blocks, _PIECE_FRAMES * hop_at(sample_rate))
+def in_pieces(blocks: Iterable[Tensor], sample_rate: int, frames: int) -> Iterator[Tensor]:
+    """Blocks of any size, as pieces of so many frames of the spectrogram, and then what is left."""
+    return regrouped(blocks, frames * hop_at(sample_rate))
 
 
 def surrounded(pieces: Iterator[Tensor], context: int) -> Iterator[Surrounded]:

@@ -18,6 +18,8 @@ from ava_torch.separation.remixing import remix
 from ava_torch.separation.spectra import OVERLAP, hop_at
 
 _AUDIBLE_DB = -16.0  # A soloist's own echo, and their chords now and then, stay below this.
+_PIECE_FRAMES = 128  # 3 s
+_MOST_RAMP = 1.4
 
 LineChange = Callable[[Iterable[Tensor]], Iterable[Tensor]]
 """From a line in blocks to another of the same length."""
@@ -43,7 +45,7 @@ def with_line_replaced(
     blocks: Iterable[Tensor], sample_rate: int, curve: PitchCurve, played: Iterable[Tensor]
 ) -> Iterator[Tensor]:
     """A recording with a mono sound in the place of its line, and as loud in each channel."""
-    sounds = chain(in_pieces(played, sample_rate), repeat(torch.zeros(0)))
+    sounds = chain(in_pieces(played, sample_rate, _PIECE_FRAMES), repeat(torch.zeros(0)))
     change = partial(_as_loud, sounds)
     for samples, line, new_line in _with_old_and_new_line(blocks, sample_rate, curve, change):
         yield samples + (new_line - line)
@@ -62,11 +64,12 @@ def _with_old_and_new_line(
     waiting: deque[tuple[Tensor, Tensor]] = deque()
 
     def lines() -> Iterator[Tensor]:
-        for piece, line in with_line(blocks, sample_rate, curve):
+        pairs = map(torch.stack, with_line(blocks, sample_rate, curve))
+        for piece, line in in_pieces(pairs, sample_rate, _PIECE_FRAMES):
             waiting.append((piece, line))
             yield line
 
-    for new_line in in_pieces(change(lines()), sample_rate):
+    for new_line in in_pieces(change(lines()), sample_rate, _PIECE_FRAMES):
         yield torch.stack((*waiting.popleft(), new_line))
 
 
@@ -82,6 +85,7 @@ def _as_loud(sounds: Iterable[Tensor], lines: Iterable[Tensor]) -> Iterator[Tens
             yield torch.zeros_like(line)
             continue
         gain = (line_energy / played_energy).sqrt()
-        along = torch.linspace(0, 1, len(sound))
-        yield sound * (gain if last_gain is None else last_gain.lerp(gain, along))
+        # The last gain may rest on no more than the edge of a note, and be far out.
+        first = gain if last_gain is None else last_gain.clamp(gain / _MOST_RAMP, gain * _MOST_RAMP)
+        yield sound * first.lerp(gain, torch.linspace(0, 1, len(sound)))
         last_gain = gain

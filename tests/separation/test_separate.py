@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ava_torch import AvaError, PitchCurve
-from ava_torch.separation import pieces as pieces_module
+from ava_torch.separation import line as line_module
 from ava_torch.separation import remix, separate
 from ava_torch.separation.line import with_line
 from ava_torch.separation.spectra import hop_at, to_samples, to_spectra
@@ -54,7 +54,7 @@ def test_the_level_of_the_recording_changes_nothing():
 
 def test_pieces_join_without_a_seam(monkeypatch):
     whole = separate(DUO.mix, RATE, DUO.curve).line
-    monkeypatch.setattr(pieces_module, "_PIECE_FRAMES", 80)
+    monkeypatch.setattr(line_module, "_PIECE_FRAMES", 80)
     pieces, lines = zip(*with_line(DUO.mix.split(7001), RATE, DUO.curve), strict=True)
     assert len(pieces) > 2
     assert torch.equal(torch.cat(pieces), DUO.mix)

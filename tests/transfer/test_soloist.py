@@ -7,7 +7,7 @@ import torch
 from ava_torch import analyze
 from ava_torch.cli.main import main
 from ava_torch.io import Audio, read_audio, write_audio
-from ava_torch.separation import pieces as pieces_module
+from ava_torch.separation import line as line_module
 from ava_torch.synthesis import repitch
 from ava_torch.transfer import load_style, restyle
 from ava_torch.transfer.render import changed
@@ -22,7 +22,7 @@ PIANO = torch.tensor([[0.8], [1.0]]) * DUO.piano
 
 @pytest.fixture(autouse=True)
 def several_pieces(monkeypatch):
-    monkeypatch.setattr(pieces_module, "_PIECE_FRAMES", 120)
+    monkeypatch.setattr(line_module, "_PIECE_FRAMES", 160)
 
 
 @pytest.fixture
