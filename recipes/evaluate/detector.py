@@ -21,7 +21,12 @@ from recipes.train.detector_data import Recording, everything
 
 _BLOCK_S = 10.0
 _LABELLED = {"moon": ("vibrato", "portamento"), "jingju": ("portamento",), "excerpts": ("vibrato",)}
-_ROUTES = {"given": "given curve", "dry": "from audio", "degraded": "with piano, hall or noise"}
+_ROUTES = {
+    "given": "given curve",
+    "dry": "from audio by pYIN",
+    "default": "from audio by default",
+    "degraded": "with piano, hall or noise",
+}
 
 
 def blocks(labels: Sequence[Span], found: Sequence[Span]) -> Iterator[tuple[Scores, Scores]]:

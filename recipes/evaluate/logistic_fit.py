@@ -24,7 +24,7 @@ _RUNAWAY_ST = 2.0
 
 
 def points_of(flat: Timeline, runs: Runs) -> list[tuple[Array, Array]]:
-    """The times from the start, and the pitches, that the pipeline fits for each run."""
+    """The times from the start, and the pitches, of the longest unbroken stretch of each run."""
     points = []
     for start, stop in zip(*longest_overlap(runs, flat.unbroken), strict=True):
         frames = flat.tracked[start:stop].nonzero()[:, 0]
@@ -52,9 +52,9 @@ def fit_with_scipy(times_s: Array, pitch_midi: Array) -> tuple[float, float, flo
 
 
 def _summary(
-    fits: Sequence[tuple[float, float, float] | None], points: Sequence[tuple[Array, Array]]
+    fits: Sequence[tuple[float, float, float] | None], pitches_midi: Sequence[Array]
 ) -> tuple[object, ...]:
-    done = [(fit, pitch) for fit, (_, pitch) in zip(fits, points, strict=True) if fit is not None]
+    done = [(fit, pitch) for fit, pitch in zip(fits, pitches_midi, strict=True) if fit is not None]
     beyond_st = [max(p.min() - min(fit[:2]), max(fit[:2]) - p.max()) for fit, p in done]
     median, worst = np.percentile([fit[2] for fit, _ in done], (50, 95))
     runaways = sum(distance > _RUNAWAY_ST for distance in beyond_st)
@@ -66,7 +66,13 @@ def main() -> None:
     performances = moon()
     slides = [recording.portamenti or () for recording in performances]
     flat = flat_timeline(performances)
-    points = points_of(flat, flat.locate(slides))
+    runs = flat.locate(slides)
+    points = points_of(flat, runs)
+    # A partial slide reaches the note beyond its jump, so runaways are judged on the whole region.
+    pitches_midi = [
+        flat.pitch_midi[start:stop][flat.voiced[start:stop]].double().numpy()
+        for start, stop in zip(*runs, strict=True)
+    ]
 
     ours_s = math.inf
     for _ in range(3):
@@ -81,8 +87,12 @@ def main() -> None:
     print_table(
         ("Fit", "Slides", "Failed", "Runaway", "Median RMSE, st", "95th percentile", "Speed"),
         (
-            ("ava-torch", *_summary(ours, points), f"{scipy_s / ours_s:.0f}×"),
-            ("SciPy `curve_fit`", *_summary(theirs, points), f"1× ({len(points) / scipy_s:.0f}/s)"),
+            ("ava-torch", *_summary(ours, pitches_midi), f"{scipy_s / ours_s:.0f}×"),
+            (
+                "SciPy `curve_fit`",
+                *_summary(theirs, pitches_midi),
+                f"1× ({len(points) / scipy_s:.0f}/s)",
+            ),
         ),
     )
 

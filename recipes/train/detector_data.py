@@ -10,6 +10,7 @@ import torch
 from torch.nn.functional import max_pool1d
 
 from ava_torch import PitchCurve, Region, Regions, Span, track_pitch
+from ava_torch.core.curve import HeardSlide
 from ava_torch.synthesis import synthesize
 from ava_torch.training import Example
 from ava_torch.training.synthetic import synthetic_examples
@@ -43,7 +44,8 @@ class Recording:
     """One performance's labels on each curve that there is of it.
 
     Attributes:
-        curves: ``given`` with the labels, ``dry`` from its sound, and ``degraded`` copies.
+        curves: ``given`` with the labels, ``dry`` from its sound by pYIN, and ``degraded`` copies.
+            The Excerpts also have ``default``, from the tracker that an analysis would choose.
     """
 
     source: str
@@ -69,7 +71,10 @@ def labelled() -> Iterator[Recording]:
     for item in (item for item in datasets.excerpts() if item.audio):
         # Slides are not labelled in this set, but a keyed instrument has all but none.
         given = Example(item.curve, item.vibratos, [] if item.name.startswith(_WOODWINDS) else None)
-        curves = _heard(load(item.audio, SAMPLE_RATE), given, random, copies=4)
+        sound = load(item.audio, SAMPLE_RATE)
+        curves = _heard(sound, given, random, copies=4)
+        # In a real room the melody tracker, which is the usual choice, ripples where pYIN is level.
+        curves["default"] = [replace(given, curve=_tracked(sound, "auto"))]
         yield Recording(
             "excerpts", item.name, part_of(item.audio) == "test", {"given": [given], **curves}
         )
@@ -153,6 +158,7 @@ def mixture(recordings: Sequence[Recording]) -> list[Example]:
         # The curve that was really measured from the sound counts for more.
         real = item.source not in ("moon", "jingju")
         weights = {"given": 1, "dry": 2 if real else 0.3, "degraded": 2 if real else 0.15}
+        weights["default"] = 4
         for route, examples in item.curves.items():
             weighted = (replace(e, weight=weights[route] / len(examples)) for e in examples)
             groups.setdefault(item.source, []).extend(weighted)
@@ -225,6 +231,6 @@ def everything(cache: Path) -> list[Recording]:
         torch.save(recordings, cache)
     numbers = [np.float64(0).__reduce__()[0], np.dtype, np.dtypes.Float64DType]
     with torch.serialization.safe_globals(
-        [Recording, Example, PitchCurve, Span, Region, Regions, *numbers]
+        [Recording, Example, PitchCurve, HeardSlide, Span, Region, Regions, *numbers]
     ):
         return torch.load(cache)
