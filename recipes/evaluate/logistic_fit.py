@@ -13,6 +13,7 @@ from scipy.optimize import curve_fit
 from ava_torch.core.masks import Runs
 from ava_torch.core.segments import longest_overlap
 from ava_torch.core.timeline import Timeline
+from ava_torch.portamento.jumps import jumps_in
 from ava_torch.portamento.measure import measure_portamenti
 from recipes.datasets import moon
 from recipes.scoring import flat_timeline, print_table
@@ -68,10 +69,12 @@ def main() -> None:
     flat = flat_timeline(performances)
     runs = flat.locate(slides)
     points = points_of(flat, runs)
-    # A partial slide reaches the note beyond its jump, so runaways are judged on the whole region.
+    # A partial slide reaches the note beyond its jump, which may lie just outside the label.
+    jumps = jumps_in(flat, slides)
+    reached = (a.where(jumps.found, b) for a, b in zip(jumps.whole, runs, strict=True))
     pitches_midi = [
         flat.pitch_midi[start:stop][flat.voiced[start:stop]].double().numpy()
-        for start, stop in zip(*runs, strict=True)
+        for start, stop in zip(*reached, strict=True)
     ]
 
     ours_s = math.inf
