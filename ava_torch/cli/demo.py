@@ -1,6 +1,6 @@
 """``ava demo``: play a melody plainly and as an erhu player would, then analyse what was played.
 
-It also writes a score and several performances of it, for ``ava compare``.
+It also writes a score and several performances of it, for ``ava compare``, and a duet.
 """
 
 import argparse
@@ -25,6 +25,15 @@ _STUDY = {
     _TABLE: "the player and the year of each",
     _SCORE: "their score",
 }
+_DUET = {
+    "duet.wav": "two bars for two players, on a plain synthesiser",
+    "duet.musicxml": "its score",
+    "labelled": "its upper part alone, with the true times of its vibratos",
+}
+_VIDEOS = {
+    "duet.mp4": "the two players, drawn as figures whose left hands move",
+    "lesson.mp4": "the upper player alone",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,21 +43,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("ava-demo"),
         metavar="DIR",
-        help="where to write (default: %(default)s)",
+        help="the folder to write the files into (default: %(default)s)",
     )
 
 
 def run(args: argparse.Namespace) -> int:
+    from ava_torch.cli.demo_duet import can_draw_videos, render_duet
+
     folder: Path = args.output
     render_melody(folder)
     render_study(folder)
+    render_duet(folder)
     print("Mo Li Hua (Jasmine Flower), a traditional melody, on the learned instruments:")
-    files = _FILES | _STUDY
-    for name, what in files.items():
-        print(f"  {folder / name}{' ' * (max(map(len, files)) - len(name))}  {what}")
+    _print_files(folder, _FILES | _STUDY)
+    print("\nA duet:")
+    _print_files(folder, _DUET)
+    if can_draw_videos():
+        _print_files(folder, _VIDEOS)
+    else:
+        print("  To get videos of it too, run `pip install '.[video]'` and then `ava demo` again.")
     print("\nThe erhu, alone and accompanied, analysed from the sound:", flush=True)
     sounds = (str(folder / name) for name in ("erhu.wav", "accompanied.wav"))
     return main(["analyze", "--plot", "--workers=1", f"--output={folder}", "--", *sounds])
+
+
+def _print_files(folder: Path, descriptions: dict[str, str]) -> None:
+    width = max(map(len, _FILES))
+    for name, description in descriptions.items():
+        print(f"  {folder / name}{' ' * (width - len(name))}  {description}")
 
 
 def render_melody(folder: Path) -> None:

@@ -21,11 +21,11 @@ from ava_torch.analysis.sources import Sources
 from ava_torch.core.records import Note
 from ava_torch.ensemble import align_score
 from ava_torch.io.audio.files import read_audio
+from ava_torch.video.footage import write_video
 from ava_torch.video.frames import open_video
 from recipes.datasets import data_root
 from recipes.evaluate.ensemble import PARTS, PIECE, SAMPLE_RATE, load, written
 from recipes.evaluate.video_real import CLIPS
-from recipes.footage import write_video
 from recipes.peers import praat_pitch
 from recipes.scoring import print_table
 

@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 from ava_torch.analysis.sources import Sources
 from ava_torch.core.settings import Settings
 from ava_torch.video.detect import by_svm, find_vibratos
+from ava_torch.video.footage import Played, Scene, StringPlayer
 from ava_torch.video.motion import fine_motion
 from ava_torch.video.svm import shipped_svm
 from recipes.evaluate.video_real import found_in
-from recipes.footage import Played, Player, Scene
 from recipes.scoring import print_table
 
 _NOTES = (
@@ -22,7 +22,7 @@ _NOTES = (
     Played(3.9, 5.7, 74, rate_hz=4.0, extent_st=0.4),
     Played(6.0, 7.4, 66, rate_hz=7.5, extent_st=0.12),
 )
-_PLAYER = Player(_NOTES)
+_PLAYER = StringPlayer(_NOTES)
 _PLAIN = Scene([_PLAYER], duration_s=7.7)
 _SCENES = {
     "320×240, 30 fps": _PLAIN,

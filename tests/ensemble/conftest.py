@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from ava_torch.core.records import Note
-from recipes.footage import Played, Player
+from ava_torch.video.footage import Played, StringPlayer
 
 TUNING_ST = 0.3
 MELODY = (72, 74, 76, 79, 77, 72, 71, 72)
@@ -21,7 +21,7 @@ def played():
         for index, (span, key) in enumerate(zip(spans, MELODY, strict=True))
     ]
     lower = [Played(*span, key + TUNING_ST) for span, key in zip(spans, BASS, strict=True)]
-    return Player(upper), Player(lower)
+    return StringPlayer(upper), StringPlayer(lower)
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from ava_torch.ensemble import track_parts
 from ava_torch.ensemble.guide import split_voices
 from ava_torch.ensemble.masks import harmonic_masks
 from ava_torch.ensemble.spectrum import Partials, find_partials, frames_of
-from recipes.footage import SAMPLE_RATE
+from ava_torch.video.footage import SAMPLE_RATE
 
 
 def test_a_partial_has_its_exact_frequency_and_amplitude():

@@ -16,13 +16,13 @@ from ava_torch.cli.main import main
 from ava_torch.io.analysis import read_analysis
 from ava_torch.plot.video import plot_video
 from ava_torch.video.detect import find_vibratos
+from ava_torch.video.footage import SAMPLE_RATE, Played, Scene, StringPlayer, write_video
 from ava_torch.video.frames import open_video
 from ava_torch.video.hand import track_hands
 from ava_torch.video.motion import fine_motion
-from recipes.footage import SAMPLE_RATE, Played, Player, Scene, write_video
 
-UPPER = Player([Played(0.2, 1.8, 74, 6.5, 0.2), Played(1.8, 2.9, 76)], place=(0.85, 0.3))
-LOWER = Player([Played(0.2, 1.8, 53, 4.5, 0.35), Played(1.8, 2.9, 57)], place=(0.4, 0.7))
+UPPER = StringPlayer([Played(0.2, 1.8, 74, 6.5, 0.2), Played(1.8, 2.9, 76)], place=(0.85, 0.3))
+LOWER = StringPlayer([Played(0.2, 1.8, 53, 4.5, 0.35), Played(1.8, 2.9, 57)], place=(0.4, 0.7))
 SOLO = Scene([UPPER], 3, rate_hz=24, taken_hz=30)
 DUET = Scene([UPPER, LOWER], 3, rate_hz=24)
 
@@ -113,7 +113,7 @@ def test_two_players_without_boxes_are_not_mixed_up(folder, analyze, capsys):
 
 
 def test_a_bow_and_a_shaking_camera_in_a_converted_video_are_no_vibrato(tmp_path, caplog):
-    scene = replace(SOLO, players=[Player([Played(0, 3, 69)])], sway=1, shake=0.03)
+    scene = replace(SOLO, players=[StringPlayer([Played(0, 3, 69)])], sway=1, shake=0.03)
     (result,) = Sources(video=True).analyze(scene.write(tmp_path / "plain.mp4"))
     assert result.analysis.vibratos == ()
     assert "no hand is seen" in caplog.text

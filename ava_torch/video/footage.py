@@ -1,17 +1,16 @@
-"""Rendered string players with known motion and sound, for tests and recipes."""
+"""Drawn string players with known motion and sound, for the demo, the tests and the recipes."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-import av
-import cv2
 import numpy as np
 
+from ava_torch.core.errors import import_extra
 from ava_torch.core.records import Note
 from ava_torch.video.box import Box
-from ava_torch.video.frames import Array
+from ava_torch.video.frames import Array, opencv
 
 SAMPLE_RATE = 22050
 
@@ -28,7 +27,7 @@ class Played(Note):
 
 
 @dataclass(frozen=True)
-class Player:
+class StringPlayer:
     """A figure whose left hand rolls along a neck.
 
     Attributes:
@@ -73,7 +72,7 @@ class Scene:
         taken_hz: If set, pictures are taken at this rate, and dropped or repeated to ``rate_hz``.
     """
 
-    players: Sequence[Player]
+    players: Sequence[StringPlayer]
     duration_s: float
     size: tuple[int, int] = (320, 240)
     rate_hz: float = 30.0
@@ -81,16 +80,19 @@ class Scene:
     shake: float = 0.0
     taken_hz: float | None = None
 
-    def box(self, player: Player) -> Box:
+    def box(self, player: StringPlayer) -> Box:
         """The hand in the first frame."""
         side = _HAND * self.size[1]
         return Box(*map(round, Box.around(*np.multiply(player.place, self.size), side, side)))
 
     def write(self, path: Path, *, muted: bool = False) -> Path:
-        sound = None if muted else sum(player.sound(self.duration_s) for player in self.players)
-        return write_video(path, self.pictures(), self.rate_hz, sound)
+        return write_video(path, self.pictures(), self.rate_hz, None if muted else self.sound())
+
+    def sound(self) -> Array:
+        return np.asarray(sum(player.sound(self.duration_s) for player in self.players))
 
     def pictures(self) -> Iterator[Array]:
+        cv2 = opencv()
         rng = np.random.default_rng(0)
         curtain = cv2.resize(rng.uniform(30, 80, (6, 40)), self.size, interpolation=cv2.INTER_CUBIC)
         grain = rng.normal(0, 1.5, (7, *curtain.shape))
@@ -106,8 +108,9 @@ class Scene:
             picture = cv2.warpAffine(picture, moved, self.size, borderMode=cv2.BORDER_REFLECT)
             yield (picture + grain[round(time_s * 120) % 7]).clip(0, 255).astype(np.uint8)
 
-    def _draw(self, picture: Array, player: Player, time_s: float) -> None:
+    def _draw(self, picture: Array, player: StringPlayer, time_s: float) -> None:
         """Places are complex numbers, in sizes of the hand, with the neck along the real axis."""
+        cv2 = opencv()
         unit = _HAND * self.size[1] * np.exp(1j * np.radians(player.angle_deg))
         sway = self.sway * (np.sin(2.1 * time_s) + 0.5j * np.sin(3.3 * time_s))
         home = complex(*np.multiply(player.place, self.size)) + sway * abs(unit)
@@ -139,6 +142,7 @@ def write_video(
     path: Path, pictures: Iterable[Array], rate_hz: float, sound: Array | None = None
 ) -> Path:
     """Encode grey pictures, and mono sound at ``SAMPLE_RATE``, as a camera would: with loss."""
+    av = import_extra("av", "video")
     with av.open(str(path), "w") as container:
         # With its macroblock tree, x264 writes different pictures from run to run.
         options = {"preset": "veryfast", "threads": "1", "x264-params": "mbtree=0"}
@@ -150,7 +154,7 @@ def write_video(
             frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), "gray")
             container.mux(video.encode(frame))
         container.mux(video.encode())
-        if audio is not None:
+        if audio is not None and sound is not None:
             frame = av.AudioFrame.from_ndarray(sound.astype(np.float32)[None], "fltp", "mono")
             frame.sample_rate, frame.pts = SAMPLE_RATE, 0
             container.mux(audio.encode(frame) + audio.encode())
