@@ -37,7 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser, *, detecting: bool = True) ->
     ):
         words = f"the {end} pitch to track (default: {hz:g})"
         add(f"--{flag}", dest=f"{flag}_hz", type=float, metavar="HZ", help=words)
-    add("--device", default="auto", metavar="D", help=f"{', '.join(DEVICES)} (default: auto)")
+    add(
+        "--device",
+        default="auto",
+        metavar="D",
+        help=f"the processor to use: {', '.join(DEVICES)} (default: auto, a GPU if there is one)",
+    )
     add(
         "--ignore-corrections",
         action="store_true",
@@ -47,21 +52,41 @@ def add_arguments(parser: argparse.ArgumentParser, *, detecting: bool = True) ->
     if not detecting:
         return
     pair: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
-    add("--vibrato", choices=VIBRATO_METHODS, help=f"the detector (default: {default.vibrato})")
+    add(
+        "--vibrato",
+        choices=VIBRATO_METHODS,
+        help="how to find vibrato: with a neural network, with thresholds on rate and extent, "
+        f"or with Bayes' rule (default: {default.vibrato})",
+    )
     add(
         "--portamento",
         choices=PORTAMENTO_METHODS,
-        help=f"the detector (default: {default.portamento})",
+        help="how to find slides: with a neural network, or with a hidden Markov model that was "
+        f"set by hand (rules) or fitted to labels (gmm) (default: {default.portamento})",
     )
     add("--checkpoint", metavar="FILE", help="weights from `ava train`, for the learned detectors")
-    add("--preset", choices=PRESETS, help="the ranges that --vibrato tree accepts")
-    add("--rate-range", dest="rate_range_hz", **pair, help="in Hz, in place of the preset's")
-    add("--extent-range", dest="extent_range_st", **pair, help="in semitones, likewise")
+    add(
+        "--preset",
+        choices=PRESETS,
+        help="with --vibrato tree: accept the rates and extents that are usual for this instrument",
+    )
+    add(
+        "--rate-range",
+        dest="rate_range_hz",
+        **pair,
+        help="with --vibrato tree: accept these rates, in Hz",
+    )
+    add(
+        "--extent-range",
+        dest="extent_range_st",
+        **pair,
+        help="with --vibrato tree: accept these extents (half of peak to trough), in semitones",
+    )
     add(
         "--gmm-energy",
         action="store_true",
         default=None,
-        help="let --portamento gmm listen to the energy too",
+        help="with --portamento gmm: use the loudness as well as the pitch",
     )
 
 

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=RESULTS,
         metavar="DIR",
-        help="where work is saved, and found again (default: %(default)s)",
+        help="the folder in which your work is saved (default: %(default)s)",
     )
     add(
         "--score",
@@ -36,8 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="follow this MIDI or MusicXML score, and show its bars and notes",
     )
     add("--part", type=int, metavar="N", help="with --score: the part that is played, from 1")
-    add("--port", type=int, metavar="N", help="(default: 8765 if it is free; 0 takes any)")
-    add("--no-browser", action="store_true", help="only print the address")
+    add(
+        "--port",
+        type=int,
+        metavar="N",
+        help="the port of the editor's address; 0 takes any free one (default: 8765 if it is free)",
+    )
+    add("--no-browser", action="store_true", help="print the editor's address, but do not open it")
     rendering.add_instrument(parser, "play transfers on this")
     analysing.add_arguments(parser)
 

@@ -43,11 +43,16 @@ _TITLES = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("reference", type=Path, help="the truth: a label file, an analysis, or a folder of them")
-    add("estimate", type=Path, help="the detections, likewise; folders are paired by file name")
+    add(
+        "estimate",
+        type=Path,
+        help="the detections to score, in any of the same forms; files in folders are paired by name",
+    )
     add(
         "--kind",
         choices=EVENT_KINDS,
-        help="score only this kind, and take labels that do not say for it (otherwise: vibrato)",
+        help="score only this kind of event; labels that name no kind are taken to be of this "
+        "kind, or to be vibratos without this option",
     )
     add(
         "--tolerance",

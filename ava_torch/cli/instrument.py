@@ -18,7 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="solo recordings, or folders of them")
     add("-o", "--output", type=Path, required=True, metavar="NAME.instrument.safetensors")
     add("--room", action="store_true", help="learn the recording's room as well")
-    add("--steps", type=int, default=400, metavar="N", help="(default: %(default)s)")
+    add(
+        "--steps",
+        type=int,
+        default=400,
+        metavar="N",
+        help="how many steps of training to take (default: %(default)s)",
+    )
     analysing.add_arguments(parser)
 
 

@@ -8,30 +8,47 @@ from ava_torch.io.options import DEFAULT_OPTIONS, PITCH_UNITS, TIME_UNITS, ReadO
 
 def add_arguments(parser: argparse.ArgumentParser, *, labels: bool = False) -> None:
     """Add the flags for audio and pitch tables and, if the command reads them, for labels."""
-    add = parser.add_argument_group("reading files, where they do not say").add_argument
-    add("--channel", type=int, metavar="N", help="take this audio channel, from 1 (default: a mix)")
-    add("--encoding", metavar="NAME", help="of text files, such as gbk or shift_jis")
-    add("--time-unit", choices=TIME_UNITS, help="of the times in tables (default: s)")
-    add("--pitch-unit", choices=PITCH_UNITS, help="of the pitches in tables (default: hz)")
+    add = parser.add_argument_group("how to read a file that is ambiguous").add_argument
+    add(
+        "--channel",
+        type=int,
+        metavar="N",
+        help="use only this audio channel, counted from 1 (default: a mix of all)",
+    )
+    add("--encoding", metavar="NAME", help="the encoding of text files, such as gbk or shift_jis")
+    add("--time-unit", choices=TIME_UNITS, help="the unit of the times in tables (default: s)")
+    add("--pitch-unit", choices=PITCH_UNITS, help="the unit of the pitches in tables (default: hz)")
     add(
         "--pitch-columns",
         metavar="LIST",
-        help="a pitch table's columns in order, from time, pitch, confidence, voiced and _",
+        help="name a pitch table's columns in order, with commas between: each is time, pitch, "
+        "confidence, voiced, or _ to skip it",
     )
     add(
         "--min-confidence",
         type=float,
         default=DEFAULT_OPTIONS.min_confidence,
         metavar="X",
-        help="rows of a pitch table below this confidence are unvoiced (default: %(default)s)",
+        help="rows of a pitch table below this confidence count as having no pitch "
+        "(default: %(default)s)",
     )
-    add("--keep-filler", action="store_true", help="do not look for pYIN's filler pitch in tables")
-    add("--tier", metavar="NAME", help="the tier, JAMS annotation or label text to take")
+    add(
+        "--keep-filler",
+        action="store_true",
+        help="keep the flat pitches that pYIN writes into a table during rests, "
+        "which are otherwise removed",
+    )
+    add(
+        "--tier",
+        metavar="NAME",
+        help="read only the tier, sheet, JAMS annotation or labels of this name",
+    )
     if labels:
         add(
             "--label-columns",
             metavar="LIST",
-            help="a label table's columns in order, from start, end, duration, label and _",
+            help="name a label table's columns in order, with commas between: each is start, end, "
+            "duration, label, or _ to skip it",
         )
 
 

@@ -30,9 +30,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="a .mid file with pitch bends, a .wav file (or .flac, ...), or the curve as .csv",
     )
-    add("--curve", type=Path, metavar="CURVE.csv", help="also write the curve that was aimed for")
+    add(
+        "--curve",
+        type=Path,
+        metavar="CURVE.csv",
+        help="also write the intended pitch curve as a table",
+    )
     add_instrument(parser, "play sound on this, and not by bending the recording")
-    add("--mpe", action="store_true", help="write MIDI as MPE, with a channel for every note")
+    add(
+        "--mpe",
+        action="store_true",
+        help="write MIDI Polyphonic Expression, in which each note has its own channel and bend",
+    )
     add("--program", type=int, metavar="N", help="play MIDI on General MIDI instrument 1 to 128")
 
 

@@ -22,9 +22,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     analysing.add_arguments(parser)
     add = parser.add_argument_group("where to run").add_argument
     add("--workers", type=int, metavar="N", help="processes to use (default: one for each core)")
-    add("--batch-size", type=int, metavar="N", help="files at once; halves if memory runs out")
+    add(
+        "--batch-size",
+        type=int,
+        metavar="N",
+        help="how many files a process analyses together; this is halved if memory runs out",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add("--force", action="store_true", help="redo finished files, but never edited ones")
+    add(
+        "--force",
+        action="store_true",
+        help="analyse finished files again; results that you have edited are still kept",
+    )
     add("-q", "--quiet", action="store_true", help="print only problems")
 
 

@@ -31,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--note-detector",
         choices=("autocorrelation", "spectral"),
-        help="with --score: judge each written note by this baseline, in place of --vibrato",
+        help="with --score: decide whether each written note has vibrato by this simpler "
+        "published method, in place of --vibrato",
     )
     group.add_argument(
         "--video", action="store_true", help="take vibrato from the motion of the left hand"
@@ -48,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--motion-detector",
         choices=("autocorrelation", "svm"),
-        help="with --video: how to judge the motion (default: autocorrelation)",
+        help="with --video: recognise vibrato by its regular repetition (autocorrelation, the "
+        "default) or with a trained classifier (svm)",
     )
 
 

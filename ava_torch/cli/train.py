@@ -25,12 +25,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     start = parser.add_mutually_exclusive_group().add_argument
     start("--checkpoint", type=Path, metavar="FILE", help="fine-tune this, not the shipped weights")
     start("--from-scratch", action="store_true", help="start from random weights")
-    add("--kind", choices=EVENT_KINDS, help="what labels mark, if they do not say")
-    add("--steps", type=int, metavar="N", help="batches to train on")
-    add("--batch-size", type=int, metavar="N", help="excerpts of 4.5 s for each process")
-    add("--learning-rate", type=float, metavar="X")
-    add("--seed", type=int, metavar="N")
-    add("--processes", type=int, default=1, metavar="N", help="train under DDP (default: 1)")
+    add(
+        "--kind",
+        choices=EVENT_KINDS,
+        help="the kind of event that the labels mark, if their files do not say",
+    )
+    add("--steps", type=int, metavar="N", help="how many steps of training to take")
+    add(
+        "--batch-size",
+        type=int,
+        metavar="N",
+        help="how many excerpts of 4.5 s each process learns from in one step",
+    )
+    add("--learning-rate", type=float, metavar="X", help="how far the weights move in each step")
+    add("--seed", type=int, metavar="N", help="the seed of the random choices in training")
+    add(
+        "--processes",
+        type=int,
+        default=1,
+        metavar="N",
+        help="train in this many processes at once, such as one for each GPU (default: 1)",
+    )
     analysing.add_arguments(parser, detecting=False)
 
 

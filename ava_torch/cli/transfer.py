@@ -47,7 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="0 for plain notes, 1 for the style as it is (default), up to 5 to exaggerate",
     )
-    add("--seed", type=int, default=0, metavar="N", help="another gives another performance")
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the seed of the random choices; each seed gives a different performance",
+    )
     for side in EVENT_KINDS:
         add(f"--no-{side}", action="store_true", help=f"add no {side}; a recording keeps its own")
     add(

@@ -27,16 +27,16 @@ const vibrato = {
     parameter("Rate", fixed(rate(event), 2), "Hz", "Cycles per second"),
     parameter("Extent, each way", fixed(extent(event), 2), "semitones", "Half of peak to trough"),
   ],
-  explanation: () => "Extent runs from the centre to a peak. The spread is about 1.4 times that.",
+  explanation: () => "Extent is the distance from the centre to a peak. The spread is about 1.4 times the extent.",
   parameters: (event) => [
-    parameter("Centre pitch", tunedName(centre(event)), "", "The flattened curve, halfway through"),
+    parameter("Centre pitch", tunedName(centre(event)), "", "The pitch at the middle of the vibrato, with its swing smoothed away"),
     parameter("Length", fixed(length(event), 2), "s", "From edge to edge"),
     parameter("Loudness depth", fixed(event.amplitude_db, 1), "dB", "Half of peak to trough"),
     parameter("Sinusoid similarity", fixed(event.sinusoid_similarity, 2), "", "1 is a pure sine"),
     parameter("Envelope humps", fixed(event.envelope_humps, 0), "", "How often the extent swells"),
     parameter("Spread (2 SD)", fixed(event.width_cents, 0), "cents", "Smith and Bocko's width"),
     parameter("Spectral rate", fixed(event.spectral_rate_hz, 2), "Hz", "After Smith and Bocko"),
-    parameter("Stability", fixed(event.stability_s, 2), "s", "How long the cycles stay in step"),
+    parameter("Stability", fixed(event.stability_s, 2), "s", "How long the vibrato keeps a regular beat"),
   ],
 };
 
@@ -54,7 +54,7 @@ const isPartial = (event) => Boolean(event.slide_type) && event.slide_type !== "
 const typeMark = (event) => (isPartial(event) ? ` ${event.slide_type}` : "");
 
 function explainSlide(event) {
-  if (!isPartial(event)) return "Length is between the edges. The fitted curve's slow tails can last longer.";
+  if (!isPartial(event)) return "Length is the time between the edges. The fitted curve starts and ends slowly, so it can last longer.";
   if (event.slid_st == null) return "The pitch curve shows no slide of this type, so it is not measured.";
   return "The interval runs from note to note, and includes the jump.";
 }
@@ -84,7 +84,7 @@ const portamento = {
       : parameter("Fitted duration", milliseconds(event.duration_s), "ms", "Faster than 0.861 st/s"),
     parameter("From", tunedName(event.from_midi), "", `MIDI ${fixed(event.from_midi, 2)}`),
     parameter("To", tunedName(event.to_midi), "", `MIDI ${fixed(event.to_midi, 2)}`),
-    parameter("Slope (G)", fixed(event.slope, 1), "/s", "The growth rate; negative going down"),
+    parameter("Slope (G)", fixed(event.slope, 1), "/s", "How quickly the pitch passes from note to note. It is negative for a slide down."),
     parameter("Inflection time", fixed(event.inflection_time, 2), "", "0 is the start, 1 the end"),
     parameter("Inflection pitch", fixed(event.inflection_pitch, 2), "", "0 low note, 1 high note"),
     parameter("Asymmetry (B)", fixed(event.asymmetry, 2), "", "1 is a symmetric curve"),
