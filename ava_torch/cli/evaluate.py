@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "estimate",
         type=Path,
-        help="the detections to score, in any of the same forms; files in folders are paired by name",
+        help="the detections to score, in the same forms; files in folders are paired by name",
     )
     add(
         "--kind",
