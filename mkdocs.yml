@@ -30,6 +30,7 @@ nav:
   - Tutorials:
       - Where do players slide?: tutorials/study.md
       - The layers in your own model: tutorials/layers.md
+      - Train a performer: tutorials/performer.md
       - An erhu's expression on a violin part: tutorials/erhu.md
   - Using it:
       - install.md
@@ -40,6 +41,7 @@ nav:
       - corpus.md
       - compare.md
       - transfer.md
+      - styles.md
       - separation.md
       - midi.md
       - instruments.md
@@ -50,6 +52,7 @@ nav:
   - How it works:
       - pitch.md
       - detector.md
+      - performer.md
       - methods.md
       - layers.md
       - evaluation.md

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ava_torch.cli import analysing
+from ava_torch.cli.progress import progress_bar
 from ava_torch.cli.terminal import printable, tell
 from ava_torch.core.errors import AvaError, UsageError
 
@@ -45,7 +47,9 @@ def run(args: argparse.Namespace) -> int:
         else:
             analyses.append(found)
     if analyses:
-        style = learn_style(analyses, args.output.stem.removesuffix(".style"))
+        with progress_bar() as show:
+            name = args.output.stem.removesuffix(".style")
+            style = learn_style(analyses, name, progress=partial(show, "Adapting the performer"))
         with keeping(args.output):
             write_style(args.output, style)
         for line in (f"Wrote {args.output}.", *_medians(style)):
@@ -65,13 +69,13 @@ def _medians(style: Style) -> list[str]:
         slides = f"{found.count} found, {found.median('interval_st'):.1f} semitones"
         slides += f" in {found.median('duration_s'):.2f} s"
     types = (style.partial_slides or {}).items()
-    partial = ", ".join(f"{own.parameters.count} of type {name}" for name, own in types)
+    jumps = ", ".join(f"{own.parameters.count} of type {name}" for name, own in types)
     dynamics = "none, as they need audio"
     if style.dynamics:
         dynamics = f"from {style.dynamics['note'].count} note(s)"
     return [
         f"  vibratos: {vibrato}",
         f"  slides between notes: {slides}",
-        f"  slides with a jump: {partial or 'none found'}",
+        f"  slides with a jump: {jumps or 'none found'}",
         f"  dynamics: {dynamics}",
     ]

@@ -11,14 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Note, SlideType, slide_type_of
 from ava_torch.core.span import Span
 from ava_torch.portamento.jumps import EDGE_SHARE, TIMED_SHARE
+from ava_torch.score.written import Marking
 from ava_torch.synthesis.expression import DRIFT_KNOT_S, Expression, Melody, Vibratos
+
+MOTION_HOP_S = 0.005
+"""About how far apart the samples of a `FineMotion` are."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,6 +153,27 @@ class Loudness(NamedTuple):
         )
 
 
+class FineMotion(NamedTuple):
+    """What a hand adds to a note. Each is sampled evenly from the note's start to its end.
+
+    Attributes:
+        lean_st: Near its edges, where the pitch comes from one neighbour or goes to the other.
+        drift_st, tremor_st: Its irregular motion, under and over 2 Hz.
+        skew_st: How its vibrato differs from a sinusoid.
+        flutter_db: The irregular motion of its level.
+    """
+
+    lean_st: NDArray[np.float64]
+    drift_st: NDArray[np.float64]
+    tremor_st: NDArray[np.float64]
+    skew_st: NDArray[np.float64]
+    flutter_db: NDArray[np.float64]
+
+    @property
+    def pitch_st(self) -> NDArray[np.float64]:
+        return self.lean_st + self.drift_st + self.tremor_st + self.skew_st
+
+
 @dataclass(frozen=True, kw_only=True)
 class PlayedNote(Note):
     """A note and its expression.
@@ -159,6 +184,7 @@ class PlayedNote(Note):
         fall: The way out of it into a rest.
         vibratos: Each from `one_vibrato`.
         slurred: Whether a score joins it to that note by a slur.
+        beat: Its place in its bar, from 1, if a score gives one.
     """
 
     legato: bool = False
@@ -166,7 +192,38 @@ class PlayedNote(Note):
     fall: Transition | None = None
     vibratos: tuple[Vibratos, ...] = ()
     slurred: bool = False
+    beat: float | None = None
+    markings: frozenset[Marking] = frozenset()
     loudness: Loudness | None = None
+    motion: FineMotion | None = None
+
+    @property
+    def is_accented(self) -> bool:
+        return Marking.ACCENT in self.markings or Marking.MARCATO in self.markings
+
+
+def without_lean(note: PlayedNote) -> PlayedNote:
+    """For a note whose slides are replaced by others than its leans were meant for."""
+    if not note.motion:
+        return note
+    return replace(note, motion=note.motion._replace(lean_st=np.zeros_like(note.motion.lean_st)))
+
+
+def draw_motion(notes: Sequence[PlayedNote], times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The notes' fine motion in semitones, at times in order. Each holds until the next starts."""
+    motion_st = np.zeros(len(times_s))
+    firsts = np.searchsorted(times_s, [note.start_s for note in notes]).tolist()
+    for note, first, stop in zip(notes, firsts, [*firsts[1:], len(times_s)], strict=True):
+        if note.motion:
+            motion_st[first:stop] = sampled(note, note.motion.pitch_st, times_s[first:stop])
+    return motion_st
+
+
+def sampled(
+    note: Span, values: NDArray[np.float64], times_s: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """One part of a note's `FineMotion`, at other times."""
+    return np.interp(times_s, np.linspace(note.start_s, note.end_s, len(values)), values)
 
 
 def build_expression(notes: Sequence[PlayedNote], origin_s: float = 0.0) -> Expression:

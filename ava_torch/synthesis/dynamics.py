@@ -13,7 +13,7 @@ import torch
 from numpy.typing import NDArray
 
 from ava_torch.core.records import Analysis
-from ava_torch.synthesis.controls import Edge, Loudness, PlayedNote, span_of
+from ava_torch.synthesis.controls import Edge, Loudness, PlayedNote, sampled, span_of
 from ava_torch.synthesis.expression import Vibratos, render_vibratos
 
 Floats = NDArray[np.float64]
@@ -51,6 +51,8 @@ def _one_note(note: PlayedNote, loudness: Loudness, times_s: Floats) -> Floats:
         since_s.clip(0, length_s), length_s, loudness.peak_time, start.dip_s, end.dip_s
     )
     level_db = loudness.level_db - shapes @ (start.slope_db, start.dip_db, end.slope_db, end.dip_db)
+    if note.motion:
+        level_db = level_db + sampled(note, note.motion.flutter_db, times_s)
     for vibrato in note.vibratos:
         if (mean_st := float(vibrato.extent_st.mean())) > 0:
             row = Vibratos(*(field[None] for field in vibrato))

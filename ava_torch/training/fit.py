@@ -84,7 +84,7 @@ def train(
     )
 
     stop = StopOnSigterm(progress.save)
-    with _quiet_lightning():
+    with quiet_lightning():
         trainer = lightning.Trainer(
             accelerator=accelerator,
             devices=processes,
@@ -129,7 +129,7 @@ def _fit(
 
 
 @contextmanager
-def _quiet_lightning() -> Iterator[None]:
+def quiet_lightning() -> Iterator[None]:
     """Without its banners, and its advice on workers, which batches this cheap do not need."""
     logger = logging.getLogger("lightning.pytorch")
     level = logger.level

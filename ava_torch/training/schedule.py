@@ -8,7 +8,10 @@ from ava_torch.core.errors import UsageError
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """A run of ``steps`` batches of ``batch_size`` curves for each process, 4.5 s each."""
+    """A run of ``steps`` batches of ``batch_size`` curves for each process, 4.5 s each.
+
+    A performer's batches are of notes.
+    """
 
     steps: int = 2000
     batch_size: int = 16

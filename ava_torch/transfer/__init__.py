@@ -10,7 +10,7 @@ from ava_torch.transfer.distribution import Distribution
 from ava_torch.transfer.learn import learn_style
 from ava_torch.transfer.recording import restyle
 from ava_torch.transfer.score import play_score
-from ava_torch.transfer.style import Style, Technique
+from ava_torch.transfer.style import Style, StylePerformer, Technique
 from ava_torch.transfer.style_file import STYLE_NAMES, load_style, write_style
 from ava_torch.transfer.timing import copy_timing
 
@@ -25,6 +25,7 @@ __all__ = [
     "Part",
     "Score",
     "Style",
+    "StylePerformer",
     "Technique",
     "copy_timing",
     "learn_style",

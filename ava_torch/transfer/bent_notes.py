@@ -18,8 +18,8 @@ from ava_torch.score.model import ScoreNote
 from ava_torch.score.written import Marking
 from ava_torch.synthesis.instrument import Instrument
 from ava_torch.synthesis.playback import Controls, controls_of, dry_blocks, in_room
+from ava_torch.synthesis.slides import MIN_SLIDE_ST
 from ava_torch.transfer.score import MAX_REACH_ST, step_middles_s
-from ava_torch.transfer.slides import MIN_SLIDE_ST
 
 _ATTACK_S, _RELEASE_S = 0.04, 0.05
 _SWELL = 0.2  # A bow starts and ends a long note more softly than it plays the middle.
@@ -135,7 +135,8 @@ def strokes_to_curve(strokes: Sequence[BentNote], duration_s: float = 0) -> Pitc
     frames = math.ceil(max(duration_s, *(bent.end_s for bent in strokes)) / HOP_S) + 1
     pitch_midi = np.full(frames, -np.inf)
     for bent in strokes:
-        index = np.arange(math.ceil(bent.start_s / HOP_S), math.ceil(bent.end_s / HOP_S))
+        # A note may start on a frame, which rounding must not hand to the note before.
+        index = np.arange(*(math.ceil(s / HOP_S - 0.02) for s in (bent.start_s, bent.end_s)))
         pitch_midi[index] = np.maximum(pitch_midi[index], bent.pitch_at(index * HOP_S))
     highest = torch.from_numpy(pitch_midi).float()
     return PitchCurve.from_midi(highest, highest.isfinite(), HOP_S)

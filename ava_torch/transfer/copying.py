@@ -21,7 +21,7 @@ from ava_torch.score.form import Passage
 from ava_torch.score.model import Part, Score, ScoreNote
 from ava_torch.score.unfold import unfold
 from ava_torch.score.written import Bar, Marking, TimeSignature, WrittenNote
-from ava_torch.synthesis.controls import PlayedNote, one_vibrato, span_of
+from ava_torch.synthesis.controls import PlayedNote, one_vibrato, span_of, without_lean
 from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos
 
@@ -114,13 +114,21 @@ def copy_playing(
         slide = partner.transition if partner.transition and partner.transition.is_slide else None
         before_rest = t + 1 == len(notes) or not notes[t + 1].legato
         played[t] = replace(
-            note,
+            _with_plain_motion(note),
             transition=slide if same_way_in and may_slide[t] else None,
             fall=partner.fall if before_rest and may_slide[t] else None,
             loudness=partner.loudness or note.loudness,
             vibratos=vibratos if note.end_s > note.start_s else (),
         )
     return played
+
+
+def _with_plain_motion(note: PlayedNote) -> PlayedNote:
+    """Without the fine motion that belongs to the slides and the vibrato which it is to lose."""
+    if not (motion := without_lean(note).motion):
+        return note
+    still_st = np.zeros_like(motion.skew_st)
+    return replace(note, motion=motion._replace(skew_st=still_st, tremor_st=still_st))
 
 
 def _moved(vibrato: Vibratos, old: Note, new: Note) -> Vibratos:

@@ -45,6 +45,10 @@ class Distribution:
     def median(self, name: str) -> float:
         return self.percentiles[name][len(PERCENTILES) // 2]
 
+    def quantiles(self, name: str, shares: Column) -> Column:
+        """The values under which these shares of a variable lie."""
+        return np.interp(_normal(shares), _SCORES, self.percentiles[name])
+
     def sample(
         self,
         count: int,

@@ -1,6 +1,5 @@
-"""A style's dynamics: learned from notes with their loudness, and drawn for new notes."""
+"""The dynamics of a style that has tables and no performer."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -25,25 +24,6 @@ def _sides(notes: Sequence[PlayedNote]) -> list[tuple[str, str]]:
         for note in notes
     ]
     return [(STARTS[a], ENDS[b]) for a, b in zip(ways, [*ways[1:], 0], strict=True)]
-
-
-def learn_dynamics(performances: Sequence[Sequence[PlayedNote]]) -> Dynamics | None:
-    """``None`` if no note has a loudness, as in a pitch table."""
-    events = defaultdict(list)
-    for notes in performances:
-        for note, sides in zip(notes, _sides(notes), strict=True):
-            if not (loudness := note.loudness):
-                continue
-            length = {"note_s": note.end_s - note.start_s}
-            events["note"].append(
-                length | {"level_db": loudness.level_db, "peak_time": loudness.peak_time}
-            )
-            for side, edge in zip(sides, (loudness.start, loudness.end), strict=True):
-                events[side].append(length | edge._asdict())
-            if note.vibratos:
-                events["vibrato"].append(length | {"amplitude_db": loudness.vibrato_db})
-    order = ("note", *STARTS, *ENDS, "vibrato")
-    return {name: Distribution.fit(events[name]) for name in order if events[name]} or None
 
 
 def draw_dynamics(

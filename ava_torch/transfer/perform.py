@@ -6,22 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ava_torch.core.errors import UsageError
-from ava_torch.score.written import Marking
-from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition
+from ava_torch.synthesis.controls import QUICK, FineMotion, PlayedNote, Transition
+from ava_torch.synthesis.slides import fit_transitions
 from ava_torch.transfer.copying import Partners, copy_playing
 from ava_torch.transfer.dynamics import draw_dynamics
-from ava_torch.transfer.sample import draw_transitions, draw_vibratos, fit_transitions
+from ava_torch.transfer.markings import as_marked
+from ava_torch.transfer.sample import draw_transitions, draw_vibratos
+from ava_torch.transfer.steering import play_by_performer
 from ava_torch.transfer.style import Style
 
 MAX_AMOUNT = 5.0
-
-# What multiplies the extent of the style's vibrato on a note that is so marked.
-_MARKED_EXTENTS = {
-    Marking.SENZA_VIBRATO: 0.0,
-    Marking.POCO_VIBRATO: 0.5,
-    Marking.CON_VIBRATO: 1.0,
-    Marking.MOLTO_VIBRATO: 1.5,
-}
 
 
 @dataclass(frozen=True)
@@ -41,7 +35,7 @@ def check_options(amount: float, seed: int) -> None:
 
 
 def generators(seed: int, line: int = 0) -> list[np.random.Generator]:
-    """Streams for slides, vibratos, drift and dynamics, so that none depends on another."""
+    """For a style without a performer: streams for its slides, vibratos, drift and dynamics."""
     return np.random.default_rng([seed, line]).spawn(4)
 
 
@@ -49,37 +43,30 @@ def perform(
     notes: Sequence[PlayedNote],
     style: Style,
     amounts: Amounts,
-    rngs: Sequence[np.random.Generator],
+    seed: int,
     *,
+    line: int = 0,
     may_slide: Sequence[bool] | None = None,
-    markings: Sequence[frozenset[Marking]] = (),
     partners: Partners | None = None,
 ) -> list[PlayedNote]:
     """Play plain notes in a style or, where they have ``partners``, just as those are played.
 
     The choices depend on the seed and not on the amounts, so that a larger amount gives more of the
-    same performance. ``markings`` are those of each note in a score. A partner overrules them.
+    same performance. Each ``line`` of a score has its own. A partner overrules a note's markings.
     """
     may_slide = may_slide or [True] * len(notes)
-    extents = {
-        index: _MARKED_EXTENTS[marking]
-        for index, own in enumerate(markings)
-        for marking in own.intersection(_MARKED_EXTENTS)
-    }
-    played = draw_transitions(notes, style, rngs[0], may_slide)
-    played = draw_vibratos(played, style, rngs[1], [i for i, extent in extents.items() if extent])
-    for index, extent in extents.items():
-        played[index] = _with_vibrato_scaled(played[index], extent)
-    if style.dynamics and amounts.dynamics:
-        played = draw_dynamics(played, style.dynamics, rngs[3])
-    played = copy_playing(played, partners or {}, may_slide)
+    if style.performer:
+        played = play_by_performer(notes, style, seed, line, may_slide)
+    else:
+        rngs = generators(seed, line)
+        played = draw_vibratos(draw_transitions(notes, style, rngs[0], may_slide), style, rngs[1])
+        if style.dynamics and amounts.dynamics:
+            played = draw_dynamics(played, style.dynamics, rngs[3])
+    if not style.dynamics:
+        played = [replace(note, loudness=None) for note in played]
+    played = copy_playing([as_marked(note) for note in played], partners or {}, may_slide)
     # However large the amount, every note is reached.
     return fit_transitions([scaled(note, amounts) for note in played], 0.5)
-
-
-def _with_vibrato_scaled(note: PlayedNote, factor: float) -> PlayedNote:
-    vibratos = tuple(v._replace(extent_st=factor * v.extent_st) for v in note.vibratos)
-    return replace(note, vibratos=vibratos if factor else ())
 
 
 def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
@@ -101,4 +88,16 @@ def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
         transition=scale(note.transition),
         fall=scale(note.fall),
         vibratos=vibratos,
+        motion=note.motion and _scaled_motion(note.motion, amounts),
+    )
+
+
+def _scaled_motion(motion: FineMotion, amounts: Amounts) -> FineMotion:
+    """A lean already reaches towards the next note, and so does not grow beyond 1."""
+    return FineMotion(
+        lean_st=min(amounts.portamento, 1) * motion.lean_st,
+        drift_st=amounts.vibrato * motion.drift_st,
+        tremor_st=amounts.vibrato * motion.tremor_st,
+        skew_st=amounts.vibrato * motion.skew_st,
+        flutter_db=amounts.dynamics * motion.flutter_db,
     )

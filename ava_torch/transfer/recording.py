@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import max_pool1d
@@ -13,19 +14,26 @@ from ava_torch.core.masks import runs_of
 from ava_torch.core.records import Analysis
 from ava_torch.core.segments import cover, run_sums, select
 from ava_torch.core.span import Span
-from ava_torch.synthesis.controls import QUICK, PlayedNote, build_expression, frame_times_s
+from ava_torch.synthesis.controls import (
+    QUICK,
+    PlayedNote,
+    build_expression,
+    draw_motion,
+    frame_times_s,
+)
 from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.dynamics import draw_loudness
 from ava_torch.synthesis.expression import render_melody, render_vibratos
 from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.synthesis.smoothing import smooth
 from ava_torch.transfer.copying import partners_in
-from ava_torch.transfer.perform import Amounts, check_options, generators, perform, scaled
+from ava_torch.transfer.perform import Amounts, check_options, perform, scaled
 from ava_torch.transfer.style import Style
 
 _ORNAMENT_ST, _SLIP_ST = 1.0, 4.0  # From a held note, and from one that is starting or ending.
 _TRANSITION_S = 0.03
 _BLEND_S = 0.008
+_LEANING_JOIN = replace(QUICK, speed=500.0)  # The leans take up the rest of a finger's time.
 _GAIN_DB, _GAIN_S = (-24.0, 12.0), 0.015
 
 
@@ -77,7 +85,7 @@ def restyle(
             replace(note, transition=None, fall=None, vibratos=(), loudness=None) for note in own
         ]
         partners = partners_in(note_for_note, plain) if note_for_note else None
-        notes = perform(plain, style, amounts, generators(seed), partners=partners)
+        notes = perform(plain, style, amounts, seed, partners=partners)
     shift_st = torch.zeros(curve.frames)
     if vibrato and style is None:
         shift_st += (amount - 1) * _vibrato_st(parts)
@@ -85,6 +93,7 @@ def restyle(
         shift_st += vibrato_shift_st(parts, notes)
     if portamento:
         shift_st += melody_shift_st(parts, notes, max(1 - amount, 0) if style is None else 1)
+    shift_st += _fine_motion_st(parts, notes)
     shift_st *= curve.mask_of(own)
     f0_hz = analysis.pitch.f0_hz
     aimed = replace(analysis.pitch, f0_hz=f0_hz * torch.exp2(shift_st / 12).to(f0_hz))
@@ -136,7 +145,29 @@ def _energy(curve: PitchCurve, own: list[PlayedNote], wanted: list[PlayedNote]) 
 
 def _joined(note: PlayedNote) -> PlayedNote:
     """No finger changes note in no time."""
-    return replace(note, transition=QUICK) if note.legato and not note.transition else note
+    if note.transition or not note.legato:
+        return note
+    is_leaning = note.motion is not None and note.motion.lean_st.any()
+    return replace(note, transition=_LEANING_JOIN if is_leaning else QUICK)
+
+
+def _fine_motion_st(parts: Decomposition, notes: Sequence[PlayedNote]) -> Tensor:
+    """The notes' own, but with only as much of its drift as the recording lacks."""
+    curve = parts.curve
+    if not any(note.motion for note in notes):
+        return torch.zeros(curve.frames)
+    runs = curve.frames_of(notes)
+    powers = run_sums(parts.drift_st.square(), runs) / (runs.stop - runs.start).clamp(min=1)
+    wanted = []
+    for note, power in zip(notes, powers.tolist(), strict=True):
+        if motion := note.motion:
+            lacking = max(1 - power / max(float(np.mean(motion.drift_st**2)), 1e-12), 0) ** 0.5
+            motion = motion._replace(drift_st=lacking * motion.drift_st)
+        wanted.append(replace(note, motion=motion))
+    motion_st = torch.from_numpy(
+        draw_motion(wanted, curve.start_s + frame_times_s(curve).double().numpy())
+    )
+    return motion_st.float() * (1 - _ornaments(parts).float())
 
 
 def _centre_line(parts: Decomposition) -> Tensor:

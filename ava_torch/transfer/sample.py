@@ -1,7 +1,10 @@
-"""Play notes in a style: decide by chance which get a slide or a vibrato, and draw its shape."""
+"""Play notes in a style that has tables and no performer, as those of versions 1 and 2 do.
+
+The draws and their order must not change, so that a stored style and seed play as they always have.
+"""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,23 +13,23 @@ from numpy.typing import NDArray
 
 from ava_torch.core.records import SlideType
 from ava_torch.core.span import Span
-from ava_torch.synthesis.controls import PlayedNote, Transition, one_vibrato
-from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos
-from ava_torch.transfer.distribution import Column
-from ava_torch.transfer.slides import (
+from ava_torch.synthesis.controls import PlayedNote, Transition
+from ava_torch.synthesis.slides import (
     MAX_SLIDE_ST,
     MIN_SLIDE_ST,
-    fitted,
+    fit_transitions,
     partial_slide,
     sides_s,
     smallest_interval_st,
     speeds_for,
 )
+from ava_torch.synthesis.vibrato_shape import shaped_vibrato
+from ava_torch.transfer.distribution import Column
+from ava_torch.transfer.markings import marked_slide_chance, marked_vibrato_chance
 from ava_torch.transfer.style import Style, Technique
 
 _MIN_SLIDING_NOTE_S = 0.08
 _USUAL_SHARE = 0.3  # Of a note. Three in four of the slides labelled in Moon take less.
-_SLUR_ODDS = 3.0
 _MIN_CYCLES = 2
 _MAX_DELAY, _MAX_EARLY_END = 0.5, 0.25  # Of the note's length.
 
@@ -45,8 +48,7 @@ def draw_transitions(
     if technique := style.portamento:
         joinable = legato & able & np.roll(able, 1)
         joinable &= (sizes_st >= MIN_SLIDE_ST) & (sizes_st <= MAX_SLIDE_ST)
-        odds = np.where([note.slurred for note in notes], _SLUR_ODDS, 1)
-        chosen = _choose(technique, rises_st, joinable, rng, odds)
+        chosen = _choose(marked_slide_chance(notes, technique.chance_at(rises_st)), joinable, rng)
         given = {"interval_st": sizes_st[chosen], "direction": np.sign(rises_st[chosen])}
         events = technique.parameters.sample(len(chosen), rng, given, evenly=["duration_s"])
         for i, transition in zip(
@@ -64,7 +66,7 @@ def draw_transitions(
     )
     for edge, technique, beside_rest in edges:
         if technique:
-            chosen = _choose(technique, lengths_s, able & beside_rest, rng)
+            chosen = _choose(technique.chance_at(lengths_s), able & beside_rest, rng)
             events = technique.parameters.sample(len(chosen), rng, {})
             transitions = _transitions(events, [abs(event["reach_st"]) for event in events])
             for i, transition in zip(chosen, transitions, strict=True):
@@ -72,19 +74,10 @@ def draw_transitions(
     return fit_transitions(played, _USUAL_SHARE)
 
 
-def _choose(
-    technique: Technique,
-    occasions: Column,
-    possible: NDArray[np.bool_],
-    rng: Generator,
-    odds: Column | None = None,
-) -> list[int]:
-    """The notes on which the technique shows."""
+def _choose(chance: Column, possible: NDArray[np.bool_], rng: Generator) -> list[int]:
+    """The notes on which a technique shows."""
     index = np.flatnonzero(possible)
-    chance = technique.chance_at(occasions[index])
-    if odds is not None:
-        chance = chance * odds[index] / (1 + chance * (odds[index] - 1))
-    return index[_thresholds(len(index), rng) < chance].tolist()
+    return index[_thresholds(len(index), rng) < chance[index]].tolist()
 
 
 def _thresholds(count: int, rng: Generator) -> Column:
@@ -129,38 +122,15 @@ def _transitions(events: list[dict[str, float]], sizes_st: list[float]) -> list[
     ]
 
 
-def fit_transitions(notes: Sequence[PlayedNote], share: float) -> list[PlayedNote]:
-    """Hasten each slide that would take more than this share of a note at either end."""
-    played = []
-    for before, note in zip([notes[0], *notes], notes, strict=False):
-        transition, fall = note.transition, note.fall
-        room_s = max(share * (note.end_s - note.start_s), 1e-3)
-        if transition and note.legato:
-            before_s = max(share * (note.start_s - before.start_s), 1e-3)
-            transition = fitted(transition, note.pitch_midi > before.pitch_midi, before_s, room_s)
-        elif transition:
-            transition = fitted(transition, transition.reach_st < 0, math.inf, room_s)
-        if fall:
-            fall = fitted(fall, fall.reach_st > 0, room_s, math.inf)
-        played.append(replace(note, transition=transition, fall=fall))
-    return played
-
-
-def draw_vibratos(
-    notes: Sequence[PlayedNote], style: Style, rng: Generator, asked: Collection[int] = ()
-) -> list[PlayedNote]:
-    """The notes with the style's vibrato, in the time that their slides leave.
-
-    Those whose index is in ``asked`` get one whatever the chance, if they are long enough.
-    """
+def draw_vibratos(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> list[PlayedNote]:
+    """The notes with the style's vibrato, in the time that their slides leave."""
     played = list(notes)
     if not (technique := style.vibrato):
         return played
     lengths_s = np.array([note.end_s - note.start_s for note in notes])
     steady_s = np.array([_steady_time(notes, i) for i in range(len(notes))])
     has_room = np.diff(steady_s)[:, 0] * technique.parameters.median("rate_hz") >= _MIN_CYCLES
-    chosen = _choose(technique, lengths_s, has_room, rng)
-    chosen = sorted({*chosen, *(i for i in asked if has_room[i])})
+    chosen = _choose(marked_vibrato_chance(notes, technique.chance_at(lengths_s)), has_room, rng)
     given = {"note_s": lengths_s[chosen]}
     events = technique.parameters.sample(len(chosen), rng, given, evenly=["rate_hz", "extent_st"])
     for i, event in zip(chosen, events, strict=True):
@@ -172,7 +142,8 @@ def draw_vibratos(
         end_s = note.end_s - min(event["early_end_s"], _MAX_EARLY_END * lengths_s[i])
         end_s = max(min(end_s, last_s), start_s + shortest_s)
         # The hand carries on the way it came.
-        vibrato = _vibrato(float(start_s), float(end_s), 0.0 if from_below else math.pi, event, rng)
+        span, phase = Span(float(start_s), float(end_s)), 0.0 if from_below else math.pi
+        vibrato = shaped_vibrato(span, phase, event, rng)
         played[i] = replace(note, vibratos=(vibrato,))
     return played
 
@@ -199,30 +170,3 @@ def _steady_time(notes: Sequence[PlayedNote], index: int) -> tuple[float, float]
     elif note.fall:
         last_s += note.fall.halfway_s - sides_s(note.fall, note.fall.reach_st > 0)[0]
     return max(first_s, note.start_s), min(last_s, note.end_s)
-
-
-def _vibrato(
-    start_s: float, end_s: float, phase: float, event: dict[str, float], rng: Generator
-) -> Vibratos:
-    knots = math.ceil((end_s - start_s) / VIBRATO_KNOT_S) + 1
-    along = (np.arange(knots) * VIBRATO_KNOT_S / (end_s - start_s)).clip(max=1)
-    first, last = event["start_level"], event["end_level"]
-    # The parabola through both levels whose mean is 1.
-    envelope = first + (last - first) * along + 3 * (2 - first - last) * along * (1 - along)
-    extents = (envelope + event["extent_irregularity"] * _wander(knots, rng)).clip(min=0.05)
-    rates = 1 + event["rate_change"] * (along - 0.5)
-    rates += event["rate_irregularity"] * _wander(knots, rng)
-    rates_hz = event["rate_hz"] * rates.clip(min=0.5)
-    # It ends as it passes through the note. Cut off in mid-cycle, it would twitch.
-    half_cycles = np.append(0, VIBRATO_KNOT_S * (rates_hz[1:] + rates_hz[:-1]).cumsum())
-    knots_s = start_s + VIBRATO_KNOT_S * np.arange(knots)
-    whole = math.floor(np.interp(end_s, knots_s, half_cycles) + 0.2)
-    span = Span(start_s, min(float(np.interp(whole, half_cycles, knots_s)), end_s))
-    return one_vibrato(span, event["extent_st"] * extents, rates_hz, phase)
-
-
-def _wander(count: int, rng: Generator) -> Column:
-    """Noise of about unit variance and no mean, in which each value is like the one before."""
-    white = rng.standard_normal(count + 1)
-    noise = (white[1:] + white[:-1]) / math.sqrt(2)
-    return noise - noise.mean()

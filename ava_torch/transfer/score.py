@@ -19,7 +19,13 @@ from ava_torch.score.lines import lines_of
 from ava_torch.score.model import Part, Score, ScoreNote
 from ava_torch.score.realise import realised
 from ava_torch.score.written import Marking
-from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression
+from ava_torch.synthesis.controls import (
+    PlayedNote,
+    Transition,
+    build_expression,
+    draw_motion,
+    without_lean,
+)
 from ava_torch.synthesis.dynamics import draw_loudness
 from ava_torch.synthesis.expression import render
 from ava_torch.transfer.copying import ModelPerformance
@@ -96,6 +102,8 @@ def play_lines(
 
     Each line's chances depend only on the seed and on its number among those of `lines_of`.
     """
+    # A performer's drift is part of each note's fine motion.
+    drift_st = 0.0 if style.performer else style.drift_st * min(amounts.vibrato, 1)
     bent_notes = []
     for number, line in lines.items():
         bent_notes += [as_written(note) for note in line if _is_grace(note)]
@@ -103,34 +111,26 @@ def play_lines(
             continue
         is_bent = [_is_bent(note) for note in notes]
         is_free = _free_to_slide(notes, is_bent)
-        is_plucked = [Marking.PIZZICATO in note.markings for note in notes]
         may_slide = [
             free and note.markings.isdisjoint(_NEVER_SLIDE)
             for free, note in zip(is_free, notes, strict=True)
         ]
-        rngs = generators(seed, number)
         plain = list(_plain(notes, may_slide))
         partners = model.partners(notes) if model else None
-        markings = [note.markings for note in notes]
-        performed = perform(
-            plain, style, amounts, rngs, may_slide=may_slide, markings=markings, partners=partners
+        played = perform(
+            plain, style, amounts, seed, line=number, may_slide=may_slide, partners=partners
         )
-        # A plucked string cannot swell.
-        played = [
-            replace(note, loudness=None) if plucked else note
-            for note, plucked in zip(performed, is_plucked, strict=True)
-        ]
         if amounts.portamento:
             played = _with_glissandi(played, notes, is_free)
         chains = _chains(played, notes)
         played = _parted_at_jumps(played, [chain.start for chain in chains])
+        drift_rng = generators(seed, number)[2]
         for chain in chains:
             if is_bent[chain.start]:
                 bent_notes.append(as_written(notes[chain.start]))
             else:
-                drift_st = style.drift_st * min(amounts.vibrato, 1)
-                bent_notes.append(_bent_note(notes[chain], played[chain], drift_st, rngs[2]))
-    return sorted(_under_full_scale(bent_notes), key=lambda bent: bent.start_s)
+                bent_notes.append(_bent_note(notes[chain], played[chain], drift_st, drift_rng))
+    return sorted(_under_full_scale(bent_notes, style), key=lambda bent: bent.start_s)
 
 
 def _free_to_slide(notes: Sequence[ScoreNote], is_bent: Sequence[bool]) -> list[bool]:
@@ -156,7 +156,13 @@ def _plain(notes: Sequence[ScoreNote], may_slide: Sequence[bool]) -> Iterator[Pl
     for index, note in enumerate(notes):
         legato = index > 0 and may_slide[index - 1] and is_legato(notes[index - 1], note)
         yield PlayedNote(
-            note.start_s, note.end_s, note.pitch_midi, legato=legato, slurred=note.slurred
+            note.start_s,
+            note.end_s,
+            note.pitch_midi,
+            legato=legato,
+            slurred=note.slurred,
+            beat=note.beat,
+            markings=note.markings,
         )
 
 
@@ -194,17 +200,22 @@ def _with_glissandi(
         if note.glissando and may_slide[index - 1] and may_slide[index]:
             duration_s = min(0.6 * (note.start_s - written[index - 1].start_s), _GLISSANDO_S)
             slide = Transition(speed=7 / duration_s, halfway_s=-0.45 * duration_s)
-            notes[index] = replace(notes[index], legato=True, transition=slide)
-            notes[index - 1] = replace(notes[index - 1], fall=None)
+            notes[index] = replace(without_lean(notes[index]), legato=True, transition=slide)
+            notes[index - 1] = replace(without_lean(notes[index - 1]), fall=None)
     return notes
 
 
-def _under_full_scale(bent_notes: list[BentNote]) -> list[BentNote]:
-    """A controller can only take away, so all levels come down by the loudest, within reason."""
+def _under_full_scale(bent_notes: list[BentNote], style: Style) -> list[BentNote]:
+    """A controller can only take away, so all levels come down.
+
+    A performer's come down by a fixed amount, so that no note depends on a distant loud one. Other
+    styles come down by their loudest, within reason.
+    """
     levels = [bent.level_db for bent in bent_notes if bent.level_db is not None]
     if not levels:
         return bent_notes
-    top_db = min(max(level_db.max() for level_db in levels), _HEADROOM_DB)
+    loudest_db = math.inf if style.performer else max(level_db.max() for level_db in levels)
+    top_db = min(loudest_db, _HEADROOM_DB)
 
     def lowered(bent: BentNote) -> BentNote:
         if bent.notes[0].automation:
@@ -254,6 +265,23 @@ def _bent_note(
     expression = expression._replace(drift_st=drift_st / 0.7 * knots)
     times_s = step_middles_s(played[-1].end_s - first.start_s)
     pitch_midi = render(expression, torch.from_numpy(times_s).float()).pitch_midi.double().numpy()
+    pitch_midi += draw_motion(played, first.start_s + times_s)
     shaped = any(note.loudness for note in played) and not written[0].automation
-    level_db = draw_loudness(played, first.start_s + times_s) if shaped else None
+    level_db = _level_db(played, first.start_s + times_s) if shaped else None
     return BentNote(tuple(written), pitch_midi, level_db)
+
+
+def _level_db(notes: Sequence[PlayedNote], times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A performer's note that would be too loud is lowered alone, and not with its whole chain."""
+    level_db = draw_loudness(notes, times_s)
+    if level_db.max() <= _HEADROOM_DB or not any(note.motion for note in notes):
+        return level_db
+    firsts = np.searchsorted(times_s, [note.start_s for note in notes]).clip(max=len(times_s) - 1)
+    excesses_db = (np.maximum.reduceat(level_db, firsts) - _HEADROOM_DB).clip(min=0)
+    lowered = [
+        replace(note, loudness=own._replace(level_db=own.level_db - excess_db))
+        if (own := note.loudness)
+        else note
+        for note, excess_db in zip(notes, excesses_db.tolist(), strict=True)
+    ]
+    return draw_loudness(lowered, times_s).clip(max=_HEADROOM_DB)

@@ -17,14 +17,14 @@ from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition, one_vibr
 from ava_torch.synthesis.decomposition import Decomposition, overlapping
 from ava_torch.synthesis.expression import smoothstep
 from ava_torch.synthesis.harmonic import USUAL_LEVEL
-from ava_torch.transfer.recording import melody_shift_st, restyle, vibrato_shift_st
-from ava_torch.transfer.slides import (
+from ava_torch.synthesis.slides import (
     duration_of,
     partial_slide,
     sides_s,
     smallest_interval_st,
     speeds_for,
 )
+from ava_torch.transfer.recording import melody_shift_st, restyle, vibrato_shift_st
 from ava_torch.transfer.style import Style
 
 _CONTEXT_S = 1.0

@@ -1,10 +1,15 @@
 """A player's style: when they use vibrato and slides, and how."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
 
 import numpy as np
+import safetensors.torch
+import torch
 
 from ava_torch.core.records import SlideType
+from ava_torch.performer.network import Performer
 from ava_torch.transfer.distribution import Column, Distribution
 
 NOTE_LENGTHS_S = (0.125, 0.25, 0.5, 1.0, 2.0)
@@ -32,11 +37,42 @@ class Technique:
         return np.interp(occasions, list(self.chance), list(self.chance.values()))
 
 
+@dataclass(frozen=True)
+class StylePerformer:
+    """A style's own copy of a performer, and what that does before the style's tables steer it.
+
+    Attributes:
+        weights: In the safetensors format, at half precision.
+        usual_chances: For each choice, in the form of a `Technique`'s.
+        usual_percentiles: For each parameter that a style may list, as ``table.parameter``.
+        usual_drift_st: The style's ``drift_st`` when it was learned.
+    """
+
+    weights: bytes = field(repr=False)
+    usual_chances: dict[str, dict[float, float]] = field(default_factory=dict, repr=False)
+    usual_percentiles: dict[str, tuple[float, ...]] = field(default_factory=dict, repr=False)
+    usual_drift_st: float = 0.0
+
+    @classmethod
+    def of(cls, performer: Performer) -> Self:
+        """From a performer with one player."""
+        weights = performer.state_dict()
+        return cls(safetensors.torch.save({k: w.cpu().half() for k, w in weights.items()}))
+
+    @cached_property
+    def network(self) -> Performer:
+        """In double precision, so that no draw depends on how many notes are played at once."""
+        with torch.random.fork_rng(devices=[]), torch.device("cpu"):
+            network = Performer().double()
+        network.load_state_dict(safetensors.torch.load(self.weights))
+        return network.eval()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Style:
     """What a player does with notes. A technique that they never showed is ``None``.
 
-    docs/transfer.md defines the parameters of each.
+    docs/styles.md defines the parameters of each.
 
     Attributes:
         portamento: Slides from one note to the next.
@@ -46,6 +82,7 @@ class Style:
         drift_st: The RMS of a held note's slow wandering.
         dynamics: The loudness of a note, of each kind of start and end, and of its vibrato.
         instrument: The shipped instrument on which scores are played in this style, if any.
+        performer: The network that plays it. Without one, each note is drawn from the tables alone.
     """
 
     name: str = ""
@@ -59,3 +96,4 @@ class Style:
     drift_st: float = 0.0
     dynamics: dict[str, Distribution] | None = None
     instrument: str = ""
+    performer: StylePerformer | None = None

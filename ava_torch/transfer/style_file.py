@@ -1,5 +1,6 @@
 """Styles as JSON that a person can read and change."""
 
+import base64
 import json
 import os
 import re
@@ -9,15 +10,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from safetensors import SafetensorError
+
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.core.records import PARTIAL_TYPES, SlideType
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.options import INSTRUMENT_NAMES
 from ava_torch.io.paths import is_file
 from ava_torch.io.text import parse_json, read_head, read_text, write_text
+from ava_torch.performer.checkpoint import PERFORMER_FORMAT
 from ava_torch.transfer.distribution import PERCENTILES, Distribution
 from ava_torch.transfer.dynamics import ENDS, STARTS
-from ava_torch.transfer.style import Style, Technique
+from ava_torch.transfer.style import Style, StylePerformer, Technique
+from ava_torch.transfer.tables import ODDS, TABLES
 
 STYLE_NAMES = ("erhu", "violin", "laosheng", "zhengdan")
 FORMAT, VERSION = "ava-style", 3
@@ -69,6 +74,10 @@ def write_style(path: str | PathLike[str], style: Style) -> None:
         True
     """
     document = {"format": FORMAT, "version": VERSION, "percentiles": PERCENTILES, **asdict(style)}
+    if style.performer:
+        kept = document["performer"]
+        weights = base64.b64encode(kept.pop("weights")).decode()
+        document["performer"] = {"version": PERFORMER_FORMAT.version, **kept, "weights": weights}
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
     text = re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
     write_text(path, text + "\n")
@@ -129,8 +138,33 @@ def _style(document: dict[str, Any]) -> Style:
         dynamics=None if document.get("dynamics") is None else _dynamics(document),
         partial_slides=_partial_slides(document),
         instrument=_instrument(document),
+        performer=None if document.get("performer") is None else _performer(document),
         **techniques,
     )
+
+
+def _performer(document: dict[str, Any]) -> StylePerformer:
+    kept = _table(document, "performer")
+    if (version := _number(kept, "version", 1, 1e9)) > PERFORMER_FORMAT.version:
+        raise _InvalidError(f"its performer has version {version:g}, newer than this release reads")
+    chances, percentiles = _table(kept, "usual_chances"), _table(kept, "usual_percentiles")
+    listed = [f"{name}.{parameter}" for name in TABLES for parameter in TABLES[name].decisions]
+    try:
+        performer = StylePerformer(
+            base64.b64decode(kept.get("weights", ""), validate=True),
+            {name: _chances(_table(chances, name), name) for name in ODDS},
+            {name: _row(percentiles, name, len(PERCENTILES), -1e5, 1e5) for name in sorted(listed)},
+            _number(kept, "usual_drift_st", 0, 1),
+        )
+        weights = performer.network.state_dict()
+    except (TypeError, ValueError, RuntimeError, SafetensorError):
+        raise _InvalidError("its performer's weights are damaged") from None
+    if (
+        not all(weight.isfinite().all() for weight in weights.values())
+        or weights["scale"].min() <= 0
+    ):
+        raise _InvalidError("its performer's weights are damaged")
+    return performer
 
 
 def _partial_slides(document: dict[str, Any]) -> dict[SlideType, Technique] | None:
@@ -149,13 +183,14 @@ def _partial_slides(document: dict[str, Any]) -> dict[SlideType, Technique] | No
 def _technique(
     document: dict[str, Any], ranges: Mapping[str, tuple[float, float]], technique: str
 ) -> Technique:
-    chances = _table(document, "chance")
+    chance = _chances(_table(document, "chance"), technique)
+    return Technique(chance, _distribution(_table(document, "parameters"), ranges, technique))
+
+
+def _chances(chances: dict[str, Any], technique: str) -> dict[float, float]:
     if not chances or not all(re.fullmatch(r"-?\d{1,6}(\.\d+)?", key) for key in chances):
         raise _InvalidError(f"the {technique}'s chances must be listed by number")
-    chance = {float(key): _number(chances, key, 0, 1) for key in sorted(chances, key=float)}
-
-    parameters = _table(document, "parameters")
-    return Technique(chance, _distribution(parameters, ranges, technique))
+    return {float(key): _number(chances, key, 0, 1) for key in sorted(chances, key=float)}
 
 
 def _dynamics(document: dict[str, Any]) -> dict[str, Distribution]:

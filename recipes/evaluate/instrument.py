@@ -20,7 +20,7 @@ from ava_torch.transfer.render import SAMPLE_RATE, STEADY_PROGRAM
 from recipes.datasets import data_root
 from recipes.judge import fluidsynth, pitch_error
 from recipes.scoring import print_table
-from recipes.train.styles import DYNAMICS, heard
+from recipes.train.performer_data import performances, style_lent_to
 
 RECORDINGS = ("erhu/二胡.mp3", "erhu/悲歌.mp3", "bach10/01-AchGottundHerr-violin.wav")
 _FITTED = 0.7
@@ -71,7 +71,7 @@ def spans_db(analyses: Sequence[Analysis]) -> list[float]:
 def dynamics_rows() -> Iterator[list[object]]:
     """Yueding on the ocarina, whose own level is steady, and on the style's instrument."""
     score = read_midi(data_root() / "midi/Yueding.mid")
-    for name in DYNAMICS:
+    for name in ("erhu", "violin"):
         sounds: list[list[Tensor]] = [[], [], []]
         for seed in range(3):
             played, plain = (
@@ -85,7 +85,7 @@ def dynamics_rows() -> Iterator[list[object]]:
                     own.append(fluidsynth(path))
             sounds[2].append(strokes_to_audio(played, SAMPLE_RATE, 0, load_instrument(name)))
         groups = [
-            heard(name),
+            [p.analysis() for p in performances() if style_lent_to(p) == name],
             *([analyze(x, sample_rate=SAMPLE_RATE) for x in own] for own in sounds),
         ]
         quartiles = (np.percentile(spans_db(group), (50, 25, 75)) for group in groups)

@@ -1,20 +1,19 @@
-"""Fit the shipped styles, and print their medians.
+"""Make the shipped styles from the shipped performer, and print their medians.
 
-Moon's vibratos and portamenti and Jingju's portamenti are people's labels. Jingju's vibratos,
-which nobody has labelled, are the default detector's. Those sets have no audio, so the
-strings' dynamics come from other recordings, as the default analysis hears them.
+Each is the performer as one of its players, with that player's tables. The end of each Moon
+performance is left out, for testing.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
-from ava_torch import Analysis, analyze
-from ava_torch.analysis import measure
-from ava_torch.core.records import PARTIAL_TYPES, Regions
+from ava_torch.core.records import PARTIAL_TYPES
 from ava_torch.core.shipped import shipped_path
-from ava_torch.io.discover import find_inputs
-from ava_torch.transfer import STYLE_NAMES, Style, learn_style, write_style
-from recipes.datasets import Labelled, data_root, jingju, moon
+from ava_torch.io.options import INSTRUMENT_NAMES
+from ava_torch.performer import Lesson, Performer, load_performer
+from ava_torch.transfer import STYLE_NAMES, Style, write_style
+from ava_torch.transfer.learn import style_of, usual_drift_st
+from recipes.splits import Part
+from recipes.train.performer_data import performances, style_lent_to
 
 _MOON = "Curves and labels by Luwei Yang, github.com/skx300/portamento_dataset."
 _JINGJU = (
@@ -22,56 +21,36 @@ _JINGJU = (
     "github.com/jingju-SMC2016-PCS/SMC2016; recordings by Black, Ma and Tian. "
     "The vibratos are model-labelled."
 )
-DYNAMICS = {
-    "erhu": ("erhu/二胡.mp3", "erhu/悲歌.mp3", "erhu/eh-sample1.wav", "erhu/ccom_huqin"),
-    "violin": ("violin/thais.wav", "violin/小提琴.mp3", "violin/clips", "violin/bwv1002_mov6.mp3"),
+_CREDITS = {
+    "erhu": f"{_MOON} Dynamics from CCMusic, CCOM-HuQin (Zhang et al.) and void-b583x2-NULL.",
+    "violin": f"{_MOON} Dynamics from CCMusic, the ViolinDiff demo and Minji Kim.",
+    "laosheng": _JINGJU,
+    "zhengdan": _JINGJU,
 }
-_DYNAMICS_CREDIT = {
-    "erhu": "Dynamics from CCMusic, CCOM-HuQin (Zhang et al.), ErhuTeach and void-b583x2-NULL.",
-    "violin": "Dynamics from CCMusic, the ViolinDiff demo and John Garner.",
-}
-_ERHU_PLAYERS = ("Huangjiangqin", "Wangguotong")
 
 
-def labelled_analysis(recording: Labelled) -> Analysis:
-    vibratos = recording.vibratos
-    if vibratos is None:
-        vibratos = analyze(recording.curve).vibratos
-    analysis = measure(recording.curve, Regions(vibratos, recording.portamenti or ()))
-    return replace(analysis, source=recording.name)
-
-
-def fit(name: str, recordings: Sequence[Labelled], credit: str) -> Style:
-    style = replace(learn_style([labelled_analysis(r) for r in recordings], name), credit=credit)
-    if name not in DYNAMICS:
-        return style
-    credit = f"{credit} {_DYNAMICS_CREDIT[name]}"
+def fit(name: str, performer: Performer, *parts: Part) -> Style:
+    own = [p for p in performances() if p.player == name]
+    lent = [p.lesson().only_loudness() for p in performances() if style_lent_to(p) == name]
+    lesson = Lesson.joined([*(p.lesson(*parts) for p in own), *lent])
+    drift_st = usual_drift_st([p.analysis() for p in own])
     return replace(
-        style, dynamics=learn_style(heard(name)).dynamics, instrument=name, credit=credit
+        style_of(lesson, performer.as_player(name), drift_st),
+        name=name,
+        sources=tuple(p.name for p in own),
+        credit=_CREDITS[name],
+        instrument=name if name in INSTRUMENT_NAMES else "",
     )
-
-
-def heard(name: str) -> list[Analysis]:
-    """The recordings that give a style its dynamics."""
-    found = find_inputs([data_root() / path for path in DYNAMICS[name]])
-    return [analyze(item.path, ignore_corrections=True, fmin_hz=180) for item in found]
 
 
 def main() -> None:
-    strings, singers = moon(), jingju()
-    groups = (
-        ([r for r in strings if r.performer in _ERHU_PLAYERS], _MOON),
-        ([r for r in strings if r.performer not in _ERHU_PLAYERS], _MOON),
-        ([r for r in singers if r.performer.startswith("male")], _JINGJU),
-        ([r for r in singers if r.performer.startswith("fem")], _JINGJU),
-    )
     print(
         "| Style | Vibratos | Rate (Hz) | Extent (st) | Delay (s) | Slides | Duration (s) "
         "| B / L / BL |"
     )
     print("|---|---|---|---|---|---|---|---|")
-    for name, (recordings, credit) in zip(STYLE_NAMES, groups, strict=True):
-        style = fit(name, recordings, credit)
+    for name in STYLE_NAMES:
+        style = fit(name, load_performer(), "train", "dev")
         write_style(shipped_path(f"{name}.style.json"), style)
         assert style.vibrato
         assert style.portamento

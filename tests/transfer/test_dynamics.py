@@ -42,8 +42,8 @@ def test_the_controllers_move_a_long_note_in_another_synthesiser(midi_file, erhu
         level_db = 10 * sound.square().unfold(0, 400, 200).mean(-1).log10()
         notes = level_db[: 24 * 100].view(24, 100)[:, 4:94]
         spans.append((notes.amax(-1) - notes.amin(-1)).median())
-    assert spans[0] < 4 < spans[1] < 20
-    assert spans[1] > spans[0] + 2
+    assert spans[0] < 4
+    assert 6 < spans[1] < 20
 
 
 def test_under_mpe_they_are_pressure_and_velocities_stay(midi_file, erhu):

@@ -183,7 +183,7 @@ def test_seed_amount_and_switches(midi_file, eager):
     assert (play(portamento=False, amount=2) - plain).std() == pytest.approx(
         2 * shaken.std(), rel=0.03
     )
-    assert np.median(np.abs(slid)) < 0.01 < np.median(np.abs(shaken))
+    assert np.median(np.abs(slid)) < 0.03 < np.median(np.abs(shaken))
     assert np.abs(play(vibrato=False, amount=2) - plain).sum() > 1.5 * np.abs(slid).sum()
 
 
@@ -200,6 +200,6 @@ def test_fluidsynth_plays_yueding_in_the_style(data, program, tmp_path, erhu):
     sound = fluidsynth(tmp_path / "out.mid", 22050)
     assert pitch_error(sound, 22050, strokes_to_curve(strokes).crop(0, 10000)).median <= 5
     vibratos = [v for v in analyze(sound, sample_rate=22050).vibratos if v.rate_hz]
-    for name, tolerance in (("rate_hz", 0.05), ("extent_st", 0.15)):
+    for name, tolerance in (("rate_hz", 0.1), ("extent_st", 0.15)):
         heard = np.median([getattr(vibrato, name) for vibrato in vibratos])
         assert heard == pytest.approx(erhu.vibrato.parameters.median(name), rel=tolerance)

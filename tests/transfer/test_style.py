@@ -8,9 +8,9 @@ from scipy.stats import spearmanr
 
 from ava_torch import AvaError
 from ava_torch.core.shipped import shipped_path
+from ava_torch.synthesis.slides import speeds_for
 from ava_torch.transfer import STYLE_NAMES, load_style, write_style
 from ava_torch.transfer.distribution import Distribution
-from ava_torch.transfer.slides import speeds_for
 
 
 def test_draws_keep_percentiles_and_correlations():

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from ava_torch.core.records import SlideType
 from ava_torch.ops.logistic import LogisticParameters, logistic_measures
-from ava_torch.synthesis.controls import Transition
+from ava_torch.synthesis.controls import PlayedNote, Transition
 
 MIN_SLIDE_ST, MAX_SLIDE_ST = 0.5, 12.5
 
@@ -93,3 +94,20 @@ def fitted(transition: Transition, rising: bool, before_s: float, after_s: float
         (lead_s - transition.halfway_s) / before_s, (tail_s + transition.halfway_s) / after_s
     )
     return transition.stretched(1 / excess) if excess > 1 else transition
+
+
+def fit_transitions(notes: Sequence[PlayedNote], share: float) -> list[PlayedNote]:
+    """Hasten each slide that would take more than this share of a note at either end."""
+    played = []
+    for before, note in zip([notes[0], *notes], notes, strict=False):
+        transition, fall = note.transition, note.fall
+        room_s = max(share * (note.end_s - note.start_s), 1e-3)
+        if transition and note.legato:
+            before_s = max(share * (note.start_s - before.start_s), 1e-3)
+            transition = fitted(transition, note.pitch_midi > before.pitch_midi, before_s, room_s)
+        elif transition:
+            transition = fitted(transition, transition.reach_st < 0, math.inf, room_s)
+        if fall:
+            fall = fitted(fall, fall.reach_st > 0, room_s, math.inf)
+        played.append(replace(note, transition=transition, fall=fall))
+    return played
