@@ -12,7 +12,8 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError
 from ava_torch.core.segments import interpolate
 from ava_torch.core.units import midi_to_hz
-from ava_torch.ops.precision import full_precision
+from ava_torch.ops.blocks import is_tracked
+from ava_torch.ops.precision import fastest_dtype, full_precision
 from ava_torch.separation.harmonics import sounding_pitch
 from ava_torch.separation.network import FRAMES_TOGETHER, STEPS_PER_FRAME, shipped_separator
 from ava_torch.separation.pieces import in_pieces, surrounded
@@ -136,7 +137,10 @@ def _line_in(samples: Tensor, start: int, sample_rate: int, curve: PitchCurve) -
 def _line_spectra(mixture: Tensor, f0_hz: Tensor, voiced: Tensor) -> Tensor:
     low = low_band(mixture)
     f0_hz = sounding_pitch(to_samples(low), f0_hz, voiced)
-    line = shipped_separator(f0_hz.device, f0_hz.dtype)(low, f0_hz, voiced)
+    # The network was trained in bfloat16, which is precise enough unless gradients are wanted.
+    is_exact = f0_hz.dtype == torch.float64 or is_tracked(f0_hz)
+    dtype = f0_hz.dtype if is_exact else fastest_dtype(f0_hz.device)
+    line = shipped_separator(f0_hz.device, dtype)(low, f0_hz, voiced)
     # Above the network's band a piano has little, so the line takes the share that it had below.
     top, whole = line[..., _TOP_BINS], low[..., _TOP_BINS]
     share = (top * whole.conj()).real.sum(-1) / (power_of(whole).sum(-1) + 1e-24)

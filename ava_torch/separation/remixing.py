@@ -6,7 +6,7 @@ from torch.nn.functional import pad
 
 from ava_torch.core.errors import UsageError
 from ava_torch.ops.precision import full_precision
-from ava_torch.separation.spectra import OVERLAP, hop_at, power_of, to_samples, to_spectra
+from ava_torch.separation.spectra import BINS, OVERLAP, hop_at, power_of, to_samples, to_spectra
 
 _MOST_GAIN = 4.0
 
@@ -54,7 +54,7 @@ def _cancelled(sounds: Tensor, hop: int) -> Tensor:
     """
     length, margin = sounds.shape[-1], OVERLAP * hop
     padded = pad(sounds, (margin, margin + -length % hop))
-    rest, old, new = (to_spectra(sound[None], hop) for sound in padded)
+    rest, old, new = (to_spectra(sound[None], hop)[..., :BINS] for sound in padded)
     old_size, new_size = ((power_of(x) + 1e-24).sqrt() for x in (old, new))
     # Only as much as both lines have counts, or the old line would be raised where it has left.
     turned = old_size.minimum(new_size) * (old / old_size - new / new_size)
