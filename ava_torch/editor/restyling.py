@@ -95,7 +95,7 @@ class Transfer(NamedTuple):
         """A passage of the recording or of its line, bent or played on the instrument."""
         new, rate = self.curve, sound.sample_rate
         if not self.instrument:
-            return sound.changed(self.document.analysis.pitch, new.curve, span)
+            return sound.changed(self.document.analysis.pitch, new.bent_to, span)
         if self.treatment is None:
             return Sound.of_curve(new.curve, span, new.instrument, rate)
         played = Sound.of_curve(silent_in_rests(new.curve), span, new.instrument, rate)

@@ -33,7 +33,12 @@ from ava_torch.transfer.bent_notes import (
     strokes_to_curve,
 )
 from ava_torch.transfer.score import as_written
-from ava_torch.transfer.soloist import silent_in_rests, with_line_bent, with_line_replaced
+from ava_torch.transfer.soloist import (
+    in_balance,
+    silent_in_rests,
+    with_line_bent,
+    with_line_replaced,
+)
 
 SAMPLE_RATE = 44100
 STEADY_PROGRAM = 79
@@ -120,11 +125,18 @@ class PlayedCurve:
     def has_dynamics(self) -> bool:
         return self.curve.energy is not self.analysis.pitch.energy
 
+    @property
+    def bent_to(self) -> PitchCurve:
+        """The curve that the recording is given."""
+        if self.treatment == "bend line" and self.passages is None:
+            return in_balance(self.curve, self.analysis.pitch)
+        return self.curve
+
     def _treated(self, blocks: Iterable[Tensor], rate: int, length: int) -> Iterator[Tensor]:
         source = self.analysis.pitch
 
         def bend(sound: Iterable[Tensor]) -> Iterator[Tensor]:
-            return changed(sound, rate, source, self.curve, length)
+            return changed(sound, rate, source, self.bent_to, length)
 
         if self.treatment == "bend all":
             return bend(blocks)

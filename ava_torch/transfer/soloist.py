@@ -51,6 +51,19 @@ def with_line_replaced(
         yield samples + (new_line - line)
 
 
+def in_balance(target: PitchCurve, source: PitchCurve) -> PitchCurve:
+    """The target, as loud overall as the source and with no higher peak.
+
+    New dynamics turn a whole line down to make room for their peaks, which would upset its balance
+    with the accompaniment.
+    """
+    if source.energy is None or target.energy is None or torch.equal(source.energy, target.energy):
+        return target
+    before, after = (energy[source.voiced].norm() for energy in (source.energy, target.energy))
+    energy = target.energy * before / after.clamp(min=1e-12)
+    return replace(target, energy=energy.minimum(source.energy.max()))
+
+
 def silent_in_rests(curve: PitchCurve) -> PitchCurve:
     """The energy of a rest is the accompaniment's, which an instrument would play as noise."""
     return curve if curve.energy is None else replace(curve, energy=curve.energy * curve.voiced)

@@ -11,6 +11,7 @@ from ava_torch.separation import line as line_module
 from ava_torch.synthesis import repitch
 from ava_torch.transfer import load_style, restyle
 from ava_torch.transfer.render import changed
+from ava_torch.transfer.soloist import in_balance
 from recipes.evaluate.separation import duos_of, figures_of, spectral_sdr_db
 from tests.duo import END_S, START_S, duo, sdr_db
 
@@ -48,12 +49,20 @@ def test_only_the_soloist_is_restyled(transfer, options):
     result = transfer(mix, "--style", "erhu", *options)
     analysis = analyze(mix, sample_rate=RATE)
     aimed = restyle(analysis, load_style("erhu"), dynamics=bool(options))
+    aimed = in_balance(aimed, analysis.pitch)
     bent = torch.cat(list(changed([SOLOIST], RATE, analysis.pitch, aimed, mix.shape[-1])), -1)
     for ours, right in zip(result, bent + PIANO, strict=True):
         assert spectral_sdr_db(ours, right) > 12
     assert sdr_db(bass_of(result), bass_of(PIANO)) > 25
     for rest in (slice(round((START_S - 0.3) * RATE)), slice(round((END_S + 0.4) * RATE), None)):
         assert torch.equal(result[:, rest], mix[:, rest])
+
+
+def test_new_dynamics_keep_the_soloists_balance_with_the_piano(transfer):
+    options = ("--style", "erhu", "--dynamics", "--no-vibrato", "--no-portamento")
+    soloist = transfer(SOLOIST + PIANO, *options) - PIANO
+    assert 0.7 < soloist.norm() / SOLOIST.norm() < 1.1
+    assert sdr_db(soloist, SOLOIST) < 20
 
 
 def test_the_accompaniment_is_bent_too_on_request(transfer):
