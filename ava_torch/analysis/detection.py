@@ -140,7 +140,9 @@ def regions_of(
     """Runs as each curve's regions."""
     beliefs = [None] * len(runs.start) if confidence is None else confidence.tolist()
     pairs = zip(timeline.edges_s(runs), beliefs, strict=True)
-    return timeline.deal((Region(*edges, confidence=belief) for edges, belief in pairs), runs)
+    return timeline.group_by_curve(
+        (Region(*edges, confidence=belief) for edges, belief in pairs), runs
+    )
 
 
 def _detect_portamenti(flat: Timeline, settings: Settings) -> Runs:
@@ -161,4 +163,4 @@ def _real_slides(
     runs, glides = keep_slides(timeline, timeline.locate(portamenti))
     trimmed = zip(chain.from_iterable(portamenti), timeline.edges_s(runs), strict=True)
     regions = [replace(region, start_s=start, end_s=end) for region, (start, end) in trimmed]
-    return timeline.deal(compress(regions, glides.tolist()), select(runs, glides))
+    return timeline.group_by_curve(compress(regions, glides.tolist()), select(runs, glides))

@@ -15,7 +15,7 @@ from torch import Tensor
 from ava_torch.analysis.repetitions import with_repetitions
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Note, Region
-from ava_torch.core.segments import cover, nearby_max, select, shifted, split_runs, spread
+from ava_torch.core.segments import cover, frames_of_runs, nearby_max, select, shifted, split_runs
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.flatten import flatten
 from ava_torch.portamento.jumps import jumps_in, with_slides_restored
@@ -40,11 +40,13 @@ class Notes(NamedTuple):
     def records(self, timeline: Timeline) -> list[tuple[Note, ...]]:
         """Each curve's own."""
         pairs = zip(timeline.edges_s(self.runs), self.pitch_midi.tolist(), strict=True)
-        return timeline.deal((Note(*edges_s, pitch) for edges_s, pitch in pairs), self.runs)
+        return timeline.group_by_curve(
+            (Note(*edges_s, pitch) for edges_s, pitch in pairs), self.runs
+        )
 
     def by_frame(self, background: Tensor) -> Tensor:
         """``background`` ``(frames,)``, with the pitch of each note on its frames."""
-        frames, owner = spread(self.runs)
+        frames, owner = frames_of_runs(self.runs)
         return background.index_put((frames,), self.pitch_midi[owner])
 
 
@@ -82,7 +84,7 @@ def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Reg
     sure_onsets = (~shifted(sounding, -1)).index_fill(0, jumps.onsets[jumps.partial], True)
     seeds = split_runs(sounding, sure_onsets | (quarters != shifted(quarters, -1)))
     opens = sure_onsets[seeds.start]
-    frames, owner = spread(seeds)
+    frames, owner = frames_of_runs(seeds)
     pieces = _Pieces(seeds.start, opens, *_pool(weight_s[frames], flat.pitch_midi[frames], owner))
     onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)
 
@@ -102,7 +104,7 @@ def _steadiness(flat: Timeline) -> Tensor:
 def _mid_slide(flat: Timeline, portamenti: Runs) -> Tensor:
     """The frames on the way between a slide's two ends, which hold no note however slow it is."""
     slides = select(portamenti, portamenti.stop > portamenti.start)
-    frames, owner = spread(slides)
+    frames, owner = frames_of_runs(slides)
     first, last = flat.pitch_midi[slides.start], flat.pitch_midi[slides.stop - 1]
     margin_st = (flat.pitch_midi[frames] - first[owner]) * (last - first).sign()[owner]
     margin_st = margin_st.minimum((last - first).abs()[owner] - margin_st)
@@ -116,7 +118,7 @@ def _stray_half_cycles(flat: Timeline, modulation_st: Tensor, vibratos: Runs) ->
     ends = torch.cat((start, stop - 1))
     inner = torch.cat((start + reach // 2, stop - 1 - reach // 2))
     extent_st = nearby_max(modulation_st.abs(), reach)[inner]
-    frames, end = spread(Runs((ends - reach).clamp(min=0), ends + reach + 1))
+    frames, end = frames_of_runs(Runs((ends - reach).clamp(min=0), ends + reach + 1))
     off_centre_st = (flat.pitch_midi[frames] - flat.pitch_midi[inner][end]).abs()
     return frames[(off_centre_st > _STEADY_SPAN_ST) & (off_centre_st < 1.3 * extent_st[end])]
 
@@ -150,7 +152,7 @@ def _merge(pieces: _Pieces) -> _Pieces:
 
 def _centre_pitches(pitch_midi: Tensor, weight_s: Tensor, notes: Runs) -> Tensor:
     """Each note's steady pitch: a mean that is taken again with less and less of the outliers."""
-    frames, owner = spread(notes)
+    frames, owner = frames_of_runs(notes)
     first = pitch_midi[notes.start]
     pitch_st, weight_s = pitch_midi[frames] - first[owner], weight_s[frames]
     _, centre_st = _pool(weight_s, pitch_st, owner)

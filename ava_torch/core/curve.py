@@ -82,7 +82,7 @@ class PitchCurve:
     def frames_of(self, spans: Iterable[Span]) -> Runs:
         """The frames whose times lie in ``[start_s, end_s)`` of each span, on the CPU."""
         edges_s = torch.tensor([(s.start_s, s.end_s) for s in spans], dtype=torch.float64)
-        # The slack keeps an edge on its frame after its time was rounded for a file.
+        # The small tolerance keeps an edge on its frame even if its time was rounded in a file.
         edges = ((edges_s.reshape(-1, 2) - self.start_s) / self.hop_s - 0.05).ceil()
         return Runs(*edges.clamp(0, self.frames).long().unbind(-1))
 

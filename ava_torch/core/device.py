@@ -49,15 +49,15 @@ def is_unsupported(error: BaseException) -> bool:
     return lacks and not isinstance(error, AvaError) and ("mps" in words or "cuda" in words)
 
 
-def forget_frames(error: BaseException | None) -> None:
-    """Free the tensors that an error's traceback holds, which a retry needs the room of."""
+def clear_traceback(error: BaseException | None) -> None:
+    """Free the tensors that an error's traceback holds, so that a retry can use their memory."""
     while error:
         traceback.clear_frames(error.__traceback__)
         error = error.__cause__ or error.__context__
 
 
 def release_memory(device: torch.device) -> None:
-    """Hand a GPU's cached blocks back, so that a retry does not meet a fragmented pool."""
+    """Release a GPU's cached memory, so that a retry does not fail on a fragmented pool."""
     import torch
 
     if device.type == "cuda":

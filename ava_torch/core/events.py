@@ -1,4 +1,9 @@
-"""The kinds of event, and all that tells one from the other. This module does not import torch."""
+"""The names, record types and label words of the two kinds of event.
+
+Code that treats vibrato and portamento alike, such as the file formats, evaluation and the editor's
+corrections, loops over `EVENT_KINDS`. Detection, measurement, synthesis and plots differ between
+the kinds, and name each one themselves. This module does not import torch.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
@@ -8,7 +13,7 @@ from ava_torch.core.records import Portamento, Region, Vibrato
 from ava_torch.core.span import Span
 
 _Holder = TypeVar("_Holder")
-_LAST = (
+_TRAILING_COLUMNS = (
     "confidence",
     "edited",
     "amplitude_db",
@@ -23,12 +28,12 @@ _LAST = (
 
 @dataclass(frozen=True)
 class EventKind:
-    """A row of the table.
+    """What generic code needs to know about one kind of event.
 
     Attributes:
-        name: In flags, messages and settings.
+        name: The kind's name in flags, messages and settings.
         plural: The field that holds such events in any record, and the name of their table.
-        record: What a measured one is.
+        record: The class that holds a measured event of this kind.
         words: A regular expression for the whole words that name the kind in a label.
         characters: Likewise, in scripts that put no spaces between words.
     """
@@ -43,15 +48,18 @@ class EventKind:
     def columns(self) -> list[str]:
         """The record's fields that go into a table: times, measures, and how sure they are."""
         names = [field.name for field in fields(self.record) if field.name != "envelope_st"]
-        # Scripts count columns, so one that was added later goes after all the others.
-        return sorted(names, key=lambda name: _LAST.index(name) if name in _LAST else -1)
+        # Users' scripts find columns by position, so newer columns go after the older ones.
+        return sorted(
+            names,
+            key=lambda name: _TRAILING_COLUMNS.index(name) if name in _TRAILING_COLUMNS else -1,
+        )
 
     def of(self, holder: object) -> Any:
-        """These events of an analysis, or of any record that has both kinds."""
+        """The events of this kind in an analysis, or in any record that has both kinds."""
         return getattr(holder, self.plural)
 
     def put(self, holder: _Holder, events: Iterable[Span]) -> _Holder:
-        """The record with other events of this kind, in order of time."""
+        """A copy of the record with its events of this kind replaced, in order of time."""
         ordered = tuple(sorted(events, key=lambda event: event.start_s))
         return replace(holder, **{self.plural: ordered})  # type: ignore[type-var]
 

@@ -78,7 +78,7 @@ class UnmatchedPassage(Span):
 
 @dataclass(frozen=True, kw_only=True)
 class Departure:
-    """A choice of the player's about what to play.
+    """A choice that the player made about what to play, such as skipping a repeat.
 
     Attributes:
         first_bar, last_bar: The bars that an excerpt holds, a repeat covers or a cut leaves out.
@@ -92,7 +92,7 @@ class Departure:
 
 @dataclass(frozen=True, kw_only=True)
 class Pin:
-    """A person's word that the written note ``id`` starts at ``time_s``.
+    """A person's correction, which says that the written note ``id`` starts at ``time_s``.
 
     With no ``id``, the note that starts there is not in the score.
     """

@@ -124,14 +124,17 @@ class Portamento(Region):
 
 
 def stated_type(region: Span) -> SlideType | None:
-    """The type that a region must be measured as: any that did not itself come from measuring."""
+    """The slide type that a region must keep when it is measured, if it has one.
+
+    A type that an earlier measurement read from the curve is not kept.
+    """
     if isinstance(region, Portamento) and (region.type_stated or region.slid_st is None):
         return region.slide_type
     return None
 
 
 def slide_type_of(leaves: bool, arrives: bool) -> SlideType:
-    """The type of a slide that has a jump after it ``leaves`` a note, or before it ``arrives``."""
+    """A slide's type, from whether it slides as it ``leaves`` and ``arrives`` around a jump."""
     if leaves:
         return "BL" if arrives else "B"
     return "L" if arrives else "continuous"
@@ -197,7 +200,7 @@ class Analysis:
     match: Match | None = None
 
     def with_pitch_of(self, tracked: Analysis) -> Analysis:
-        """With another's curve, and all that its tracker said of it."""
+        """A copy with the pitch curve of ``tracked``, and with that tracker's name and warnings."""
         return replace(
             self,
             pitch=tracked.pitch,

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ava_torch.core.masks import Runs, runs_of
-from ava_torch.core.segments import select, shifted, split_runs, spread
+from ava_torch.core.segments import frames_of_runs, select, shifted, split_runs
 
 # Nobody slides this far between two frames: it is a new note, or a mistake.
 _LEAP_ST = 4.5
@@ -34,7 +34,7 @@ def dropouts_of(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> Runs:
 
 def bridge(pitch_midi: Tensor, voiced: Tensor, gaps: Runs) -> tuple[Tensor, Tensor]:
     """Pitch and voicing, with a straight line drawn over each gap."""
-    frames, gap = spread(gaps)
+    frames, gap = frames_of_runs(gaps)
     before, after = gaps.start[gap] - 1, gaps.stop[gap]
     progress = ((frames - before) / (after - before)).to(pitch_midi.dtype)
     line = pitch_midi[before].lerp(pitch_midi[after], progress)
@@ -59,5 +59,5 @@ def undo_slips(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> Tensor:
     offset_st = (away_st + back_st) / 2
     octaves_st = 12 * (offset_st / 12).round()
     offset_st = torch.where((offset_st - octaves_st).abs() < 1, octaves_st, offset_st)
-    frames, slip = spread(select(Runs(start[here], stop[here]), slipped))
+    frames, slip = frames_of_runs(select(Runs(start[here], stop[here]), slipped))
     return pitch_midi.index_add(0, frames, -offset_st[slipped][slip])

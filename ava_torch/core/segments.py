@@ -9,7 +9,7 @@ from torch.nn.functional import max_pool1d, pad
 
 from ava_torch.core.masks import Runs, length_mask
 
-_NARROWEST = 64
+_MIN_BUCKET_WIDTH = 64
 
 
 class Bucket(NamedTuple):
@@ -33,10 +33,11 @@ class Bucket(NamedTuple):
 def buckets(runs: Runs, *, min_frames: int = 1) -> Iterator[Bucket]:
     """Group the runs of at least ``min_frames`` by the power of two that holds them.
 
-    A run's width depends on its own length alone, and so does whatever is computed from it.
+    A run's padded width depends only on its own length, so its results do not depend on which other
+    runs are in the batch.
     """
     lengths = runs.stop - runs.start
-    shorter, width = min_frames - 1, _NARROWEST
+    shorter, width = min_frames - 1, _MIN_BUCKET_WIDTH
     longest = int(lengths.max()) if len(lengths) else 0
     while shorter < longest:
         members = ((lengths > shorter) & (lengths <= width)).nonzero().squeeze(-1)
@@ -67,7 +68,7 @@ def select(runs: Runs, keep: Tensor) -> Runs:
     return Runs(runs.start[keep], runs.stop[keep])
 
 
-def spread(runs: Runs) -> tuple[Tensor, Tensor]:
+def frames_of_runs(runs: Runs) -> tuple[Tensor, Tensor]:
     """Every frame of every run, and the run that each belongs to."""
     lengths = (runs.stop - runs.start).clamp(min=0)
     owner = torch.repeat_interleave(lengths)
@@ -78,12 +79,12 @@ def spread(runs: Runs) -> tuple[Tensor, Tensor]:
 def cover(runs: Runs, frames: int) -> Tensor:
     """True on the frames of any run."""
     mask = torch.zeros(frames, dtype=torch.bool, device=runs.start.device)
-    return mask.index_fill_(0, spread(runs)[0], True)
+    return mask.index_fill_(0, frames_of_runs(runs)[0], True)
 
 
 def run_sums(values: Tensor, runs: Runs) -> Tensor:
     """The sum over each run, free of the rounding that a running sum would carry between them."""
-    frames, owner = spread(runs)
+    frames, owner = frames_of_runs(runs)
     return values.new_zeros(len(runs.start)).index_add_(0, owner, values[frames])
 
 
@@ -94,10 +95,11 @@ def longest_overlap(runs: Runs, parts: Runs) -> Runs:
     """
     first = torch.searchsorted(parts.stop.contiguous(), runs.start.contiguous(), right=True)
     last = torch.searchsorted(parts.start.contiguous(), runs.stop.contiguous())
-    part, owner = spread(Runs(first, last))
+    part, owner = frames_of_runs(Runs(first, last))
     start = runs.start[owner].maximum(parts.start[part])
     length = (runs.stop[owner].minimum(parts.stop[part]) - start).clamp(min=0)
-    # In floats, and so from each run's own start, because MPS may not reduce integers.
+    # MPS may not reduce integers, so this uses floats. Offsets from each run's own start are small
+    # enough to stay exact.
     zeros = torch.zeros_like(runs.start, dtype=torch.float32)
     longest = zeros.scatter_reduce(0, owner, length.float(), "amax").long()
     wins = length.float() == longest[owner]
@@ -139,7 +141,7 @@ def moving_median(values: Tensor, reach: int) -> Tensor:
 def masked_median(values: Tensor, mask: Tensor) -> Tensor:
     """The lower median of each row's unmasked values, or NaN if it has none."""
     known = values.where(mask, torch.nan)
-    # By sorting, because MPS may lack ``nanmedian``.
+    # The median is found by sorting, because MPS may lack ``nanmedian``.
     count = (~known.isnan()).sum(-1, keepdim=True)
     ordered = known.nan_to_num(torch.inf, torch.inf, -torch.inf).sort(-1).values
     return ordered.gather(-1, (count - 1).clamp(min=0) // 2).where(count > 0, torch.nan)[..., 0]

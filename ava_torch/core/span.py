@@ -1,4 +1,4 @@
-"""A stretch of time, which curves and records both speak of, and how several lie together."""
+"""A stretch of time, and functions that compare, join and cut such stretches."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -25,12 +25,12 @@ def shared_s(a: Span, b: Span) -> float:
 
 
 def apart(spans: Iterable[AnySpan], *others: Span) -> list[AnySpan]:
-    """Those that share no time with any of the others."""
+    """The spans that overlap none of the others."""
     return [span for span in spans if not any(shared_s(span, other) for other in others)]
 
 
 def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
-    """In order, with those that touch made one."""
+    """The spans in order of time, with those that touch or overlap merged."""
     whole: list[Span] = []
     for span in sorted(spans, key=lambda span: span.start_s):
         if whole and span.start_s <= whole[-1].end_s:
@@ -41,7 +41,10 @@ def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
 
 
 def remains(span: AnySpan, others: Sequence[Span], least_s: float) -> list[AnySpan]:
-    """The pieces of a span outside the others. What they cut must keep ``least_s``."""
+    """The pieces of a span that lie outside the others.
+
+    A cut piece under ``least_s`` is dropped.
+    """
     pieces = [span]
     for other in others:
         if shared_s(span, other):

@@ -83,7 +83,9 @@ class Timeline:
         return split_runs(self.voiced, self.leaps)
 
     def bridged(self, slides: Runs) -> Self:
-        """With a line over the brief gaps inside slides, where trackers often lose the pitch."""
+        """A copy with brief gaps inside slides filled in, since trackers often lose the pitch
+        there.
+        """
         gaps = gaps_of(self.voiced, int(_MAX_GAP_IN_SLIDE_S / self.hop_s))
         inside = cover(slides, self.frames)
         gaps = select(gaps, inside[gaps.start - 1] & inside[gaps.stop])
@@ -115,8 +117,11 @@ class Timeline:
         starts_s, ends_s = (self.times_s(edge).tolist() for edge in runs)
         return list(zip(starts_s, ends_s, strict=True))
 
-    def deal(self, items: Iterable[T], runs: Runs) -> list[tuple[T, ...]]:
-        """Hand the item of each run back to its curve. The runs are in the curves' order."""
+    def group_by_curve(self, items: Iterable[T], runs: Runs) -> list[tuple[T, ...]]:
+        """Group one item for each run by the curve that the run lies in.
+
+        The runs must be in order.
+        """
         offsets = torch.tensor(self.offsets)
         owner = torch.searchsorted(offsets, runs.start.cpu().contiguous(), right=True) - 1
         remaining = iter(items)

@@ -20,9 +20,10 @@ def summarise(warnings: Iterable[AnalysisWarning]) -> list[str]:
     for warning in warnings:
         when = f"{clock(warning.start_s // 1)}-{clock(-(-warning.end_s // 1))}"
         passages.setdefault(warning.message, []).append(when)
-    return [
-        ", ".join(times[:_MOST_PASSAGES])
-        + f" and {len(times) - _MOST_PASSAGES} more" * (len(times) > _MOST_PASSAGES)
-        + f": {message}."
-        for message, times in passages.items()
-    ]
+    return [f"{_list_passages(times)}: {message}." for message, times in passages.items()]
+
+
+def _list_passages(times: list[str]) -> str:
+    listed = ", ".join(times[:_MOST_PASSAGES])
+    unlisted = len(times) - _MOST_PASSAGES
+    return f"{listed} and {unlisted} more" if unlisted > 0 else listed

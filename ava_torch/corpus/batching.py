@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
 
-from ava_torch.core.device import forget_frames, is_out_of_memory
+from ava_torch.core.device import clear_traceback, is_out_of_memory
 from ava_torch.corpus.workers import Workers
 
 Item = TypeVar("Item")
@@ -71,7 +71,7 @@ def _attempt(work: Callable[[list[Item]], list[Result]], batch: list[Item]) -> l
     try:
         return work(batch)
     except Exception as error:
-        forget_frames(error)
+        clear_traceback(error)
         raise
 
 

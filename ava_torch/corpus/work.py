@@ -8,7 +8,7 @@ from ava_torch.analysis.device import say_falling_back, working_device
 from ava_torch.analysis.load import Heard, Loader, turn_on
 from ava_torch.analysis.result import Result
 from ava_torch.analysis.sources import results_of
-from ava_torch.core.device import forget_frames, is_unsupported, release_memory
+from ava_torch.core.device import clear_traceback, is_unsupported, release_memory
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
@@ -25,7 +25,7 @@ def work(plan: Plan, heard: Heard | None, jobs: list[Job]) -> list[list[Outcome]
     try:
         return _work_on(device, plan, heard, jobs)
     except (RuntimeError, TypeError) as error:
-        forget_frames(error)
+        clear_traceback(error)
         release_memory(device)
         if not (plan.device == "auto" and is_unsupported(error)):
             raise

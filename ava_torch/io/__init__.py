@@ -25,7 +25,7 @@ __all__ = [
     "write_pitch_table",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "analysis": ("read_analysis", "write_analysis"),
     "audio.files": ("Audio", "read_audio", "write_audio"),
     "export": ("export_analysis",),
@@ -35,7 +35,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

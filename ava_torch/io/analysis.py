@@ -106,11 +106,11 @@ def _array(values: Tensor) -> np.ndarray:
 
 
 def _dump(value: object) -> str:
-    """orjson writes NaN as null, and a float32 with the few digits that it needs."""
+    """A value as JSON. orjson writes NaN as null, and a float32 with only the digits it needs."""
     try:
         return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     except orjson.JSONEncodeError:
-        # A file name that is not Unicode, which only an escape can carry.
+        # orjson refuses a file name that is not valid Unicode, but json can escape it.
         return json.dumps(value, allow_nan=False)
 
 
@@ -149,7 +149,7 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
         kinds = EVENT_KINDS.values()
         events: dict[str, Any] = {k.plural: _events(k.record, document, k.plural) for k in kinds}
         return Analysis(
-            pitch=_curve(_typed(document.get("pitch"), dict, "pitch")),
+            pitch=_curve(_require_type(document.get("pitch"), dict, "pitch")),
             source=_optional(document, "source", str),
             settings=_optional(document, "settings", dict),
             notes=_events(Note, document, "notes"),
@@ -163,7 +163,7 @@ def analysis_from_json(text: str | bytes, path: PathLike = "the analysis") -> An
             accompaniment_db=_field("", document.get("accompaniment_db"), "accompaniment_db"),
             sample_rate=_field("", document.get("sample_rate"), "sample_rate"),
             warnings=_events(AnalysisWarning, document, "warnings"),
-            match=_as_declared(Match | None, document.get("match"), "match"),
+            match=_parse_declared_type(Match | None, document.get("match"), "match"),
             **events,
         )
     except _WrongValueError as error:
@@ -175,7 +175,7 @@ def _too_new(path: PathLike, version: float) -> AvaError:
     return file_error(path, cause, "Upgrade ava-torch")
 
 
-def _typed(value: Any, kind: type, where: str) -> Any:
+def _require_type(value: Any, kind: type, where: str) -> Any:
     if type(value) is not kind:
         words = {dict: "an object", list: "a list", str: "a text", bool: "true or false"}
         raise _WrongValueError(where, value, words[kind])
@@ -183,7 +183,7 @@ def _typed(value: Any, kind: type, where: str) -> Any:
 
 
 def _optional(parent: dict[str, Any], key: str, kind: type) -> Any:
-    return kind() if parent.get(key) is None else _typed(parent[key], kind, key)
+    return kind() if parent.get(key) is None else _require_type(parent[key], kind, key)
 
 
 def _number(value: Any, where: str, low: float = -1e30, high: float = 1e30) -> float:
@@ -216,9 +216,9 @@ def _curve(pitch: dict[str, Any]) -> PitchCurve:
 
 
 def _series(values: Any, where: str, high: float) -> Tensor:
-    """Null, NaN and negative values become 0, as they mean in a table."""
+    """A list of numbers as a tensor. Null, NaN and negative values become 0, as in a table."""
     try:
-        array = np.array(_typed(values, list, where), np.float64)
+        array = np.array(_require_type(values, list, where), np.float64)
     except (OverflowError, TypeError, ValueError):
         array = None
     if array is None or array.ndim != 1 or np.any(array > high):
@@ -234,7 +234,7 @@ def _events(record: type[_Event], parent: dict[str, Any], key: str) -> tuple[_Ev
     names, events = [field.name for field in dataclasses.fields(record)], []
     for index, item in enumerate(_optional(parent, key, list)):
         where = f"{key}[{index}]"
-        _typed(item, dict, where)
+        _require_type(item, dict, where)
         event = record(**{name: _field(name, item.get(name), f"{where}.{name}") for name in names})
         if event.end_s < event.start_s:
             raise _WrongValueError(f"{where}.end_s", event.end_s, f"after {event.start_s:g}")
@@ -250,22 +250,22 @@ def _field(name: str, value: Any, where: str) -> Any:
     if name == "chance":
         return _number(value, where, 0, 1)
     if name in ("code", "message"):
-        return _typed(value, str, where)
+        return _require_type(value, str, where)
     if name == "slide_type":
         if value not in (None, *SLIDE_TYPES):
             raise _WrongValueError(where, value, f"one of {', '.join(SLIDE_TYPES)}")
         return value
     if name in ("edited", "type_stated"):
-        return value is not None and _typed(value, bool, where)
+        return value is not None and _require_type(value, bool, where)
     if name == "envelope_st":
-        points = () if value is None else _typed(value, list, where)
+        points = () if value is None else _require_type(value, list, where)
         return tuple(_number(point, where) for point in points if point is not None)
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return round(_number(value, where)) if name == "envelope_humps" else _number(value, where)
 
 
-def _as_declared(kind: Any, value: Any, where: str) -> Any:
+def _parse_declared_type(kind: Any, value: Any, where: str) -> Any:
     """A value of the type that a record declares for it. A missing field takes its default."""
     if isinstance(kind, UnionType):
         (kind,) = set(get_args(kind)) - {NoneType}
@@ -276,17 +276,19 @@ def _as_declared(kind: Any, value: Any, where: str) -> Any:
     if kind is int:
         return round(_number(value, where))
     if kind is str:
-        return _typed(value, str, where)
+        return _require_type(value, str, where)
     if get_origin(kind) is Literal:
         if value not in get_args(kind):
             raise _WrongValueError(where, value, f"one of {', '.join(get_args(kind))}")
         return value
     if get_origin(kind) is tuple:
-        items = enumerate(_typed(value, list, where))
-        return tuple(_as_declared(get_args(kind)[0], item, f"{where}[{i}]") for i, item in items)
-    _typed(value, dict, where)
+        items = enumerate(_require_type(value, list, where))
+        return tuple(
+            _parse_declared_type(get_args(kind)[0], item, f"{where}[{i}]") for i, item in items
+        )
+    _require_type(value, dict, where)
     fields = {
-        name: _as_declared(declared, value.get(name), f"{where}.{name}")
+        name: _parse_declared_type(declared, value.get(name), f"{where}.{name}")
         for name, declared, is_required in _declarations(kind)
         if is_required or name in value
     }

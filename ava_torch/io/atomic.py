@@ -30,7 +30,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def write_all(files: Mapping[Path, Callable[[Path], object]]) -> None:
-    """Try every one, so that the error names all that are missing."""
+    """Write each file even if an earlier one fails, so that the error names every failure."""
     faults = []
     for path, write in files.items():
         try:
@@ -45,6 +45,6 @@ def _replace(path: Path, partial: Path) -> None:
     try:
         partial.replace(path)
     except PermissionError as error:
-        # The folder has just taken a file, so the fault is with the one that is there.
+        # The temporary file was written, so the folder is writable and the old file is at fault.
         cause = "is open in another program, such as Excel, or is read-only"
         raise file_error(path, cause, "Close it, and run again") from error

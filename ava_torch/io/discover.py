@@ -49,10 +49,10 @@ def find_inputs(
 ) -> list[Input]:
     """Each named file, and the files of these kinds at any depth of each named folder.
 
-    A named file is returned whatever it is, even if missing, so that its failure is its own. So
-    is a table or a sub-folder that cannot be read. Hidden files are passed over.
-    A recording and our own outputs for it count once.
-    A JAMS file with a curve and labels comes once as each, if both kinds are wanted.
+    A file that the user names is always returned, even if it is missing, so that it fails alone and
+    does not stop the run. The same holds for a table or a sub-folder that cannot be read. Hidden
+    files are skipped. A recording and our own outputs for it count once. A JAMS file with a curve
+    and labels is returned once as each, if both kinds are wanted.
 
     Args:
         exclude: Files and sub-folders to pass over, such as the output folder.
@@ -67,7 +67,7 @@ def find_inputs(
             found = [
                 Input(file, file.relative_to(path).as_posix() if file != path else path.name, kind)
                 for file in _walk(path, excluded | {real_path(path)})
-                for kind in ([*kinds][:1] if _is_closed(file) else kinds_of(file, options))
+                for kind in ([*kinds][:1] if _is_unreadable(file) else kinds_of(file, options))
                 if kind in kinds
             ]
             root, found = path, _without_derived(found, prefer_saved)
@@ -75,21 +75,23 @@ def find_inputs(
             held = kinds_of(path, options)
             wanted = [kind for kind in held if kind in kinds] or held[:1]
             root, found = path.parent, [Input(path, path.name, kind) for kind in wanted]
-        new = [item for item in found if _place(item.path) not in seen]
-        seen.update(_place(item.path) for item in new)
+        new = [item for item in found if _location(item.path) not in seen]
+        seen.update(_location(item.path) for item in new)
         groups.append(_Group(real_path(root).parts[1:], new))
-    dropped = _repeated([item for group in groups for item in group.inputs], {*named}, prefer_saved)
+    dropped = _find_duplicates(
+        [item for group in groups for item in group.inputs], {*named}, prefer_saved
+    )
     kept = [_Group(above, [i for i in inputs if i not in dropped]) for above, inputs in groups]
-    return _named_apart(kept)
+    return _make_names_unique(kept)
 
 
-def _place(path: Path) -> Path:
-    """Where a file is, and not what it links to: two links to one take are two inputs."""
+def _location(path: Path) -> Path:
+    """The file's location without following its own link, so two links to a take are two inputs."""
     return real_path(path.parent) / path.name
 
 
-def _is_closed(path: Path) -> bool:
-    """Whether it may be or hold an input, but cannot be looked into. Its reader will say why."""
+def _is_unreadable(path: Path) -> bool:
+    """Whether a folder or a table cannot be read. It is kept, so that its reader can say why."""
     if not is_folder(path) and path.suffix.lower() not in TABLE_SUFFIXES:
         return False
     try:
@@ -100,7 +102,7 @@ def _is_closed(path: Path) -> bool:
 
 
 def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
-    """In order of name. Links are followed, but never into a folder that is ``closed``."""
+    """Yield the files in order of name. Links are followed, but never into a ``closed`` folder."""
     try:
         entries = sorted(folder.iterdir())
     except OSError:
@@ -117,7 +119,7 @@ def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
 
 
 def _without_derived(found: list[Input], prefer_saved: Callable[[Path], bool]) -> list[Input]:
-    """Keep one of a recording and what is named after it, so that no performance counts twice."""
+    """Keep either a recording or the outputs named after it, so that it does not count twice."""
     performances = [item for item in found if item.kind in PERFORMANCES]
     origins = {item: match[1] for item in performances if (match := _DERIVED.fullmatch(item.name))}
     saved = {origin for item, origin in origins.items() if item.kind == Kind.ANALYSIS}
@@ -136,13 +138,13 @@ def _without_derived(found: list[Input], prefer_saved: Callable[[Path], bool]) -
     return [item for item in found if item not in dropped]
 
 
-def _repeated(
+def _find_duplicates(
     found: list[Input], named: Collection[Path], prefer_saved: Callable[[Path], bool]
 ) -> set[Input]:
     """What to drop so that a recording and its saved analyses count once, whatever their names."""
     analyses = {item: origin_of(item.path) for item in found if item.kind == Kind.ANALYSIS}
     recordings = [item for item in found if item.kind in (Kind.AUDIO, Kind.PITCH_TABLE)]
-    inputs = _inputs_of(analyses, recordings)
+    inputs = _match_recordings(analyses, recordings)
     dropped, unnamed = set(), {}
     for item in analyses:
         recording = inputs.get(item.path)
@@ -158,8 +160,10 @@ def _repeated(
     return dropped
 
 
-def _inputs_of(analyses: Mapping[Input, Origin], recordings: list[Input]) -> dict[Path, Input]:
-    """Which of the recordings each analysis is about: by its place, its bytes or else its sound."""
+def _match_recordings(
+    analyses: Mapping[Input, Origin], recordings: list[Input]
+) -> dict[Path, Input]:
+    """Find each analysis's recording: by its path, then by its bytes, and then by its sound."""
     known: dict[Path | str, Input] = {real_path(item.path): item for item in recordings}
     if any(known.keys().isdisjoint(origin.paths) for origin in analyses.values()):
         for item in recordings:
@@ -182,32 +186,41 @@ def _inputs_of(analyses: Mapping[Input, Origin], recordings: list[Input]) -> dic
 
 
 def _is_current(analysis: Input, recording: Input) -> bool:
-    """Whether it can stand for the recording, which may have been replaced by another take."""
+    """Whether the analysis still describes the recording, which a new take may have replaced."""
     return not origin_of(analysis.path).digests or is_made_from(analysis.path, recording.path)
 
 
 def _precedence(analysis: Input) -> tuple[int, int]:
-    """A person's own file, a copy of one, and then the latest. One that is broken must be heard."""
+    """A sort key that chooses among several analyses of one performance.
+
+    An unreadable file wins, so that its error is reported. Then come a file that a person edited, a
+    copy of such a file, and the newest file.
+    """
     try:
         saved = read_saved(analysis.path)
     except AvaError:
         return 3, 0
-    return saved.edited * (2 - saved.sealed), analysis.path.stat().st_mtime_ns
+    modified_ns = analysis.path.stat().st_mtime_ns
+    if not saved.edited:
+        return 0, modified_ns
+    return (1 if saved.sealed else 2), modified_ns
 
 
-def _key(name: str) -> str:
-    """Equal for names whose outputs would be one file, on any file system."""
+def _collision_key(name: str) -> str:
+    """A key that is equal for two names whose outputs would collide on some file system."""
     return unicodedata.normalize("NFC", name.removesuffix(ANALYSIS_SUFFIX)).casefold()
 
 
-def _named_apart(groups: list[_Group]) -> list[Input]:
-    """Put folders before the names of the arguments that clash, and number what still does."""
+def _make_names_unique(groups: list[_Group]) -> list[Input]:
+    """Make the inputs' names unique, by prefixing their folders or, failing that, a number."""
     while True:
-        owners = Counter(key for group in groups for key in {_key(i.name) for i in group.inputs})
+        owners = Counter(
+            key for group in groups for key in {_collision_key(i.name) for i in group.inputs}
+        )
         clashing = [
             index
             for index, group in enumerate(groups)
-            if group.above and any(owners[_key(item.name)] > 1 for item in group.inputs)
+            if group.above and any(owners[_collision_key(item.name)] > 1 for item in group.inputs)
         ]
         if len({groups[index].above for index in clashing}) < 2:
             break
@@ -219,9 +232,9 @@ def _named_apart(groups: list[_Group]) -> list[Input]:
     named = []
     for item in (item for group in groups for item in group.inputs):
         name, number = item.name, 1
-        while _key(name) in taken:
+        while _collision_key(name) in taken:
             number += 1
             name = f"{number}/{item.name}"
-        taken.add(_key(name))
+        taken.add(_collision_key(name))
         named.append(item._replace(name=name))
     return named

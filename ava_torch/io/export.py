@@ -20,7 +20,8 @@ from ava_torch.io.tables.writer import write_table
 from ava_torch.io.text import PathLike, write_text
 
 _USUAL_RATES = (44100, 48000, 96000, 16000, 32000, 24000, 8000)
-# The tier of the slides' types. With "slide" in its name, it would be read back as portamenti.
+# The tier that holds the slides' types. Its name avoids the word "slide", because it would then be
+# read back as portamenti.
 _TYPES = "types"
 _VIBRATO_PARAMETERS = ("rate_hz", "extent_st", "sinusoid_similarity")
 _PORTAMENTO_PARAMETERS = (
@@ -112,7 +113,7 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
 
 
 def _sample_rate(analysis: Analysis) -> int:
-    """Of an analysis that does not say, the commonest rate that gives its hop."""
+    """The analysis's sample rate or, if it stores none, the commonest rate that gives its hop."""
     fitting = (r for r in _USUAL_RATES if abs(round(r * HOP_S) / r - analysis.pitch.hop_s) < 1e-9)
     return round(analysis.sample_rate or next(fitting, _USUAL_RATES[0]))
 
@@ -136,7 +137,7 @@ def _write_audacity(events: Sequence[Vibrato | Portamento], path: Path) -> None:
 
 
 def _write_tony(analysis: Analysis, events: Sequence[Vibrato | Portamento], path: Path) -> None:
-    """In the columns of Tony's export of notes, with each event's median pitch."""
+    """Write the events in the columns of Tony's note export, each with its median pitch."""
     curve, rows = analysis.pitch, []
     f0_hz = midi_to_hz(curve.midi).cpu()
     for event, start, stop in zip(events, *curve.frames_of(events), strict=True):

@@ -21,11 +21,12 @@ def guard_outputs(
 ) -> None:
     """Refuse an output that is an input, the recording behind an input, or a saved analysis.
 
-    Unless it is a ``rendering``, an output that names a recording or a score is a slip too.
+    Unless the output is a ``rendering``, it is also refused if it names an existing recording or
+    score, since that is almost certainly a typing mistake.
     """
     sources = [Path(path) for path in inputs if path]
     for output in filter(None, outputs):
-        _check_way_to(output)
+        _check_path_resolves(output)
         if is_folder(output):
             raise file_error(output, "is a folder", "Name a file for the output")
         if not is_file(existing := real_path(output)):
@@ -44,13 +45,13 @@ def guard_outputs(
 
 
 def guard_folder(folder: Path) -> None:
-    """Refuse what could not hold outputs."""
-    _check_way_to(folder)
+    """Refuse a path that cannot be used as the output folder."""
+    _check_path_resolves(folder)
     if is_file(real_path(folder)):
         raise UsageError(f"{folder} is a file. Name a folder for the output.")
 
 
-def _check_way_to(path: Path) -> None:
+def _check_path_resolves(path: Path) -> None:
     try:
         os.stat(path)  # noqa: PTH116
     except OSError as error:

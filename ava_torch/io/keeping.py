@@ -34,7 +34,10 @@ _KEPT = re.compile(r"\.kept-\d+" + _ENDING.pattern)
 
 @contextmanager
 def keeping(*outputs: Path | None, say: Callable[[str], object] = _LOG.warning) -> Iterator[None]:
-    """Apply the rule to files that the block replaces atomically, and ``say`` what was kept."""
+    """Protect users' files among the outputs that the block writes, and ``say`` what was kept.
+
+    The block must replace each output atomically.
+    """
     earlier: dict[Path, tuple[Path, bool]] = {}
     inodes: dict[Path, int] = {}
     is_done = False
@@ -46,10 +49,10 @@ def keeping(*outputs: Path | None, say: Callable[[str], object] = _LOG.warning) 
         yield
         is_done = True
     finally:
-        # A block that fails may have written some of them.
+        # Even a block that failed may have written some of the outputs.
         for path, inode in inodes.items():
             if is_done or state_of(path).inode != inode:
-                _record(path)
+                _record_as_own(path)
         for path, (kept, is_new) in earlier.items():
             if not _are_equal(path, kept):
                 say(f"{path} was not ava-torch's own unchanged output, so it is kept as {kept}.")
@@ -59,7 +62,7 @@ def keeping(*outputs: Path | None, say: Callable[[str], object] = _LOG.warning) 
 
 
 def write_keeping(files: Mapping[Path, Callable[[Path], object]]) -> None:
-    """`write_all` under the rule."""
+    """`write_all` inside `keeping`."""
     with keeping(*files):
         write_all(files)
 
@@ -67,7 +70,7 @@ def write_keeping(files: Mapping[Path, Callable[[Path], object]]) -> None:
 def is_own_output(path: Path) -> bool:
     """Whether a command wrote this file under this name, and nobody has changed it since."""
     try:
-        return _line(path) in read_bytes(path.with_name(_RECORDS))
+        return _record_line(path) in read_bytes(path.with_name(_RECORDS))
     except AvaError:
         return False
 
@@ -84,7 +87,10 @@ def is_kept(path: Path) -> bool:
 
 
 def _keep(path: Path) -> tuple[Path, bool]:
-    """A second name for the file, and whether it is new: an equal copy may be there already."""
+    """Keep the file under a second name. Return that name, and whether it had to be created.
+
+    An equal copy may be there already, from an earlier run.
+    """
     kept = next(p for p in kept_names(path) if not os.path.lexists(p) or _are_equal(p, path))
     if os.path.lexists(kept):
         return kept, False
@@ -102,18 +108,19 @@ def _keep(path: Path) -> tuple[Path, bool]:
 
 def _are_equal(first: Path, second: Path) -> bool:
     try:
-        filecmp.clear_cache()  # It goes by size and date, which a quick rewrite may leave alone.
+        # The cache is keyed by size and date, which a quick rewrite may leave unchanged.
+        filecmp.clear_cache()
         return first.samefile(second) or filecmp.cmp(first, second, shallow=False)
     except OSError:
         return False
 
 
-def _record(path: Path) -> None:
+def _record_as_own(path: Path) -> None:
     if not is_own_output(path):
         with suppress(AvaError, OSError), path.with_name(_RECORDS).open("ab") as records:
-            records.write(_line(path))
+            records.write(_record_line(path))
 
 
-def _line(path: Path) -> bytes:
+def _record_line(path: Path) -> bytes:
     record = {"version": _VERSION, "name": path.name, "sha256": file_digest(path)}
     return json.dumps(record).encode() + b"\n"

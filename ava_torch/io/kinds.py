@@ -59,7 +59,9 @@ class Kind(StrEnum):
 
 
 def kind_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
-    """By content. A file that is too damaged to tell goes by its name, for its reader to report.
+    """Tell a file's kind from its content.
+
+    A file that is too damaged for that is judged by its name, so that its reader reports the fault.
 
     A video counts as audio.
     """
@@ -83,7 +85,7 @@ def kind_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
 
 
 def kinds_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> tuple[Kind, ...]:
-    """The same, and also labels for a JAMS file or a workbook that has them beside its curve."""
+    """Like `kind_of`, but a JAMS file or a workbook may hold labels as well as a curve."""
     kind = kind_of(path, options)
     with suppress(AvaError):
         if kind == Kind.PITCH_TABLE and is_workbook(read_head(path, 4), path):
@@ -98,7 +100,7 @@ def kinds_of(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> tuple[Ki
 def input_kind(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Kind:
     """Which reader to give a file that was named as a performance: audio, table or analysis.
 
-    Any other text goes to the reader of tables, which can say best what is wrong with it.
+    Text of an unknown kind goes to the table reader, which gives the most helpful error.
     """
     kind, head = kind_of(path, options), read_head(path, _HEAD_BYTES)
     if kind == Kind.SCORE:
@@ -148,7 +150,7 @@ def _kind_of_text(path: PathLike, head: bytes, options: ReadOptions) -> Kind | N
 
 
 def _kind_of_json(path: PathLike, options: ReadOptions) -> Kind | None:
-    """Keys may come in any order, so the telling one can lie behind a long curve."""
+    """The kind of a JSON file. The whole file may be read, as a long curve can precede the key."""
     for size in (_HEAD_BYTES, min(Path(path).stat().st_size, MAX_TEXT_BYTES)):
         text = _text_of(read_head(path, size), options)
         if re.search(r'"format"\s*:\s*"ava-analysis"', text):
@@ -180,7 +182,7 @@ def _is_curve(table: Table, time: int, pitch: int) -> bool:
     if len(steps) == 0 or max(np.mean(steps >= 0), np.mean(steps <= 0)) < 0.75 or not steps.any():
         return False
     step = np.median(np.abs(steps[steps != 0]))
-    # Even steps of some milliseconds make a curve too, though only an option lets it be read.
+    # Even steps in milliseconds also count as a curve, though reading it needs --time-unit.
     in_ms = len(steps) >= 20 and 1 <= step <= 50 and np.mean(np.abs(steps / step - 1) < 0.2) > 0.8
     if step > 1.01 * MAX_HOP_S and not in_ms:
         return False

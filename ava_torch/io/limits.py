@@ -1,20 +1,20 @@
 """What the readers refuse. Each limit is far above real use, and is checked before allocating."""
 
 MAX_DURATION_S = 24 * 3600
-"""Of a recording, and from the first row of a table to its last."""
+"""The longest recording, and the longest time from a table's first row to its last."""
 
 MAX_RENDERED_S = 2 * 3600
-"""Of a recording that is transferred or resynthesised, whose curves are held whole."""
+"""The longest recording to transfer or resynthesise, since its curves are held in memory."""
 
 MAX_TIME_S = 1e7
-"""Of any time in a table or an analysis: 115 days."""
+"""The latest time in a table or an analysis, which is 115 days."""
 
 MIN_SAMPLE_RATE = 4_000
 MAX_SAMPLE_RATE = 768_000
 MAX_CHANNELS = 64
 
 MAX_SAMPLES_IN_MEMORY = 2**31
-"""Over all channels, for reading a whole recording at once: 8 GB."""
+"""The most samples, over all channels, that are read at once. They take 8 GB."""
 
 MAX_TEXT_BYTES = 500 * 10**6
 MAX_ROWS = 10_000_000

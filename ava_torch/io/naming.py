@@ -26,8 +26,8 @@ def recording_name(item: Input) -> PurePosixPath:
 def names_a_recording(item: Input) -> bool:
     """Whether a file found in a folder may be a recording, or be about one.
 
-    A label file with no events has no content to be known by, and a run's own tables have no
-    recording's name.
+    An empty label file cannot be recognised by its content, so its suffix counts. A run's own
+    tables, such as ``vibratos.csv``, are left out because they name no recording.
     """
     name = PurePosixPath(item.name)
     is_labels = name.suffix.lower() in TABLE_SUFFIXES and name.suffix.lower() != ".json"
@@ -35,25 +35,25 @@ def names_a_recording(item: Input) -> bool:
 
 
 class Namesakes:
-    """The one rule by which labels find their recording among many."""
+    """Finds the recordings whose names match that of a label file."""
 
     def __init__(self, names: Iterable[PurePosixPath]) -> None:
         self._alike: dict[str, list[PurePosixPath]] = defaultdict(list)
         for name in dict.fromkeys(names):
-            self._alike[_loosely(name.name)].append(name)
+            self._alike[_normalise_name(name.name)].append(name)
 
     def of(self, name: PurePosixPath) -> list[PurePosixPath]:
-        """Those spelt alike. Of several, those in its own folder, and then those spelt the same."""
-        alike = self._alike.get(_loosely(name.name), [])
+        """The names that match. If several do, the same folder and then the same spelling win."""
+        alike = self._alike.get(_normalise_name(name.name), [])
         if len({other.parent for other in alike}) > 1:
             alike = [o for o in alike if [*_folders(o)] == [*_folders(name)]]
         return [other for other in alike if other.name == name.name] or alike
 
 
 def _folders(name: PurePosixPath) -> Iterator[str]:
-    return map(_loosely, name.parent.parts)
+    return map(_normalise_name, name.parent.parts)
 
 
-def _loosely(name: str) -> str:
-    """In any letter case, and with ``_`` for the spaces and signs that Praat will not have."""
+def _normalise_name(name: str) -> str:
+    """The name in lower case, with ``_`` for spaces and signs, as Praat rewrites it."""
     return re.sub(r"[^\w-]", "_", name.casefold())

@@ -1,4 +1,4 @@
-"""What settles a file that could be read in more than one way. It does not import torch."""
+"""Options for files that could be read in several ways. This module does not import torch."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +12,7 @@ ANALYSIS_SUFFIX = ".ava.json"
 MIDI_SUFFIXES = (".mid", ".midi")
 MUSICXML_SUFFIXES = (".musicxml", ".mxl")
 AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".mp3")
-"""Those that can be written."""
+"""The suffixes of the audio formats that can be written."""
 INSTRUMENT_NAMES = ("plain", "erhu", "violin")
 TIME_UNITS = ("s", "ms")
 PITCH_UNITS = ("hz", "midi")

@@ -41,7 +41,7 @@ class Origin:
 
 
 def origin_of(analysis: Path) -> Origin:
-    """Without parsing the whole file, and without failing."""
+    """Read an analysis's origin quickly, without parsing the whole file. This never raises."""
     state = state_of(analysis)
     return _origin(state) if state.exists else Origin()
 

@@ -8,7 +8,7 @@ from ava_torch.io.text import PathLike
 
 
 class FileState(NamedTuple):
-    """A key under which to remember what was read from a file. Any change to it gives another."""
+    """A cache key for what was read from a file. Any change to the file changes the key."""
 
     path: Path
     exists: bool = False

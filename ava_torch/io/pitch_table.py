@@ -96,7 +96,7 @@ def _table_points(table: Table, options: ReadOptions) -> Points:
     if list(table.header) == _PESTO_HEADER and options.time_unit is None and len(times_s) > 1:
         # PESTO writes milliseconds under the header that CREPE uses for seconds.
         times_s /= 1000 if 1 <= times_s[1] - times_s[0] <= 50 else 1
-    # A tracker's own decision goes before a threshold of ours.
+    # If the tracker says which frames are voiced, our confidence threshold is not applied.
     if "voiced" in roles:
         f0_hz[table.numbers(roles["voiced"]) < 0.5] = 0
     elif "confidence" in roles:
@@ -108,7 +108,8 @@ def _find_roles(table: Table) -> dict[str, int]:
     """Columns by their names or else by position: the first with numbers, and the one after it."""
     times, pitches = table.named("time"), table.named("pitch") or table.named("value")
     has_spans = table.named("start") and (table.named("end") or table.named("duration"))
-    if (has_spans and not times) or table.rows[-1][0] == "\\":  # The latter is Audacity's.
+    # A row that starts with a backslash comes from Audacity's labels.
+    if (has_spans and not times) or table.rows[-1][0] == "\\":
         raise file_error(table.path, "holds notes or labels", "Give the pitch track instead")
     if len(pitches) > 1:
         pitches = [column for column in pitches if table.unit(column) == "hz"] or pitches
@@ -129,7 +130,7 @@ def _find_roles(table: Table) -> dict[str, int]:
 
 
 def _refuse_unnamed(table: Table, time: int, pitch: int, extra: int) -> None:
-    """A further column matters if it may be a confidence, and nothing else marks rests."""
+    """Refuse a table whose unnamed extra column may be a confidence that marks the rests."""
     values = table.numbers(extra)
     is_curve = len(values) > 1 and np.median(np.diff(table.numbers(time))) < 0.1
     if (
@@ -157,18 +158,19 @@ def _frequencies(table: Table, column: int, options: ReadOptions) -> Floats:
     if unit not in ("hz", "khz"):
         cause = f"the pitches under {quoted(table.header[column])} are in {unit}"
         remedy = "Export them in Hz"
-        remedy += ", or pass --pitch-unit midi if they are MIDI numbers" * (unit == "semitones")
+        if unit == "semitones":
+            remedy += ", or pass --pitch-unit midi if they are MIDI numbers"
         raise file_error(table.path, cause, remedy)
     return values * (1000 if unit == "khz" else 1)
 
 
 def _may_be_midi(table: Table, column: int, values: Floats) -> bool:
-    """Whether a column is only called pitch, and never goes above the piano's top key."""
+    """Whether a column could hold MIDI numbers: it is headed "pitch", and never exceeds 108."""
     is_vague = column < len(table.header) and table.header[column].strip().lower() == "pitch"
     return is_vague and bool(np.any(values > 0) and not np.any(values > 108))
 
 
 def _confidences(table: Table, column: int) -> Floats:
     values = table.numbers(column)
-    # Percentages, and not a value that rounding has taken just over 1.
+    # Values above 2 are percentages. A value just over 1 is only a rounding error.
     return values / 100 if np.any(values > 2) else values

@@ -19,7 +19,7 @@ from ava_torch.io.text import decode, read_bytes, read_head, write_text
 
 _SEAL = re.compile(rb'"seal":"([0-9a-f]{64})"')
 _BLANK = "0" * 64
-_LAYOUT = b" \t\r\n"
+_WHITESPACE = b" \t\r\n"
 
 
 class Saved(NamedTuple):
@@ -30,7 +30,7 @@ class Saved(NamedTuple):
 
     @property
     def edited(self) -> bool:
-        """In the editor, or by hand since it was sealed."""
+        """Whether a person has changed it, in the editor or by editing the file."""
         return self.analysis.edited or ("seal" in self.analysis.provenance and not self.sealed)
 
 
@@ -43,7 +43,8 @@ def read_saved(path: Path) -> Saved:
 
 def file_digest(path: str | os.PathLike[str]) -> str:
     """The SHA-256 of a file. Dates would mislead: copying changes them, and editing may not."""
-    read_head(path, 0)  # For its errors, and so as never to wait on a pipe.
+    # This raises a clear error for a missing file, and for a pipe, which would block forever.
+    read_head(path, 0)
     try:
         with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -54,7 +55,7 @@ def file_digest(path: str | os.PathLike[str]) -> str:
 def method_digest(
     settings: Settings, reading: ReadOptions = DEFAULT_OPTIONS, more: object = None
 ) -> str:
-    """Equal for two runs that would make the same of one file. Weights count by their content."""
+    """A digest of the settings and the weights, equal for runs that would give the same result."""
     chosen = asdict(settings)
     if "learned" in (settings.vibrato, settings.portamento):
         weights = settings.checkpoint or shipped_path("detector.safetensors")
@@ -66,7 +67,10 @@ def method_digest(
 
 
 def provenance_of(source: Path, result: Path, source_digest: str, method: str) -> dict[str, Any]:
-    """What to keep in ``result``. The input's path is relative, so that both can move together."""
+    """The provenance to store in ``result``.
+
+    The input's path is relative, so that the input and the result can be moved together.
+    """
     source = real_path(source.parent) / source.name
     try:
         path = Path(os.path.relpath(source, real_path(result.parent)))
@@ -85,13 +89,13 @@ def write_sealed(path: Path, analysis: Analysis) -> None:
     from ava_torch.io.analysis import analysis_to_json
 
     text = analysis_to_json(replace(analysis, provenance={**analysis.provenance, "seal": _BLANK}))
-    seal = _digest(text.encode("utf-8", "backslashreplace").translate(None, _LAYOUT))
+    seal = _digest(text.encode("utf-8", "backslashreplace").translate(None, _WHITESPACE))
     write_text(path, re.sub(f'("seal": ?"){_BLANK}', rf"\g<1>{seal}", text, count=1))
 
 
 def _is_sealed(data: bytes) -> bool:
     """Whether this is still what ``write_sealed`` wrote, but for indentation and line ends."""
-    data = data.translate(None, _LAYOUT)
+    data = data.translate(None, _WHITESPACE)
     if (seal := _SEAL.search(data)) is None:
         return False
     return (

@@ -34,12 +34,15 @@ def is_made_from(analysis: Path, source: Path, digest: str | None = None) -> boo
 
 
 def has_same_content(analysis: Path, source: Path, reading: ReadOptions = DEFAULT_OPTIONS) -> bool:
-    """The same by the sound or the pitch alone. A source that cannot be read is an error."""
+    """Like `is_made_from`, but by the sound or the pitch alone.
+
+    An unreadable source is an error.
+    """
     return _has_same_content(state_of(analysis), state_of(source), reading)
 
 
 class SoundIndex:
-    """Analyses among which to look for a recording whose bytes and place are both new.
+    """An index of analyses, for finding those of a recording whose bytes and path have changed.
 
     The recording is decoded only if its header gives the duration of one of them.
     """
@@ -81,7 +84,7 @@ class _Entry(NamedTuple):
 
 def is_orphan(analysis: Path) -> bool:
     """Whether its input has been renamed, moved, deleted or replaced."""
-    return _home_of(analysis) is None
+    return _existing_input(analysis) is None
 
 
 def by_performance(analyses: Iterable[Path]) -> list[list[Path]]:
@@ -90,14 +93,14 @@ def by_performance(analyses: Iterable[Path]) -> list[list[Path]]:
     Equal files in two places are two takes, but a file that has moved or gained a tag is one.
     """
     origins = {path: origin_of(path) for path in analyses if origin_of(path).digests}
-    homes = {path: _home_of(path) for path in origins}
+    homes = {path: _existing_input(path) for path in origins}
     at_home: dict[tuple[Path, str], list[Path]] = defaultdict(list)
     for path, origin in origins.items():
         if home := homes[path]:
             at_home[home, origin.part].append(path)
     identities = {path: {*origin.identities} for path, origin in origins.items()}
     for (home, _), paths in at_home.items():
-        # Older analyses do not name their sound, so only the recording can tell if they share it.
+        # Older analyses store no digest of their sound, so each is checked against the recording.
         if len({origins[path].identities[0] for path in paths}) > 1:
             for path in paths:
                 if is_made_from(path, home):
@@ -119,8 +122,11 @@ def by_performance(analyses: Iterable[Path]) -> list[list[Path]]:
     return groups
 
 
-def _home_of(analysis: Path) -> Path | None:
-    """Where its input still is. The place of a take that was replaced now holds another."""
+def _existing_input(analysis: Path) -> Path | None:
+    """The path at which the analysis's input still exists, if there is one.
+
+    A kept analysis has none, because a new take has replaced its input.
+    """
     return None if is_kept(analysis) else next(filter(is_file, origin_of(analysis).paths), None)
 
 
@@ -142,7 +148,7 @@ def _has_same_sound(analysis: Path, recording: Path) -> bool:
     if digest := origin_of(analysis).sound:
         return sound_digest(recording) == digest
     saved, stream = read_saved(analysis).analysis, open_audio(recording)
-    # An analysis does not say whether --channel chose one.
+    # An analysis does not record which --channel was used, so the mix and every channel are tried.
     channels = range(1, stream.decoder.channels + 1) if stream.decoder.channels > 1 else ()
     return any(is_curve_of(saved, replace(stream, channel=n)) for n in (None, *channels))
 

@@ -1,4 +1,4 @@
-"""Move the work on an earlier take out of the way of the recording that has taken its name."""
+"""Set aside the work on an earlier take when a new recording has taken its name."""
 
 import logging
 import os

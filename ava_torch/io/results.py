@@ -18,7 +18,7 @@ from ava_torch.io.text import PathLike
 
 
 def analyses_in(folder: Path, *, deep: bool = True) -> Iterator[Path]:
-    """In order of name, without those that are hidden."""
+    """Yield the analyses in a folder in order of name, skipping hidden files and folders."""
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if deep and not name.startswith("."))
         for name in sorted(names):
@@ -27,12 +27,12 @@ def analyses_in(folder: Path, *, deep: bool = True) -> Iterator[Path]:
 
 
 class Results:
-    """The analyses in ``ava-results``, in or beside ``places``, and beside each source."""
+    """An index of the analyses in ``ava-results``, in or beside ``places``, and beside sources."""
 
     def __init__(self, places: Iterable[PathLike] = ()) -> None:
         self._by_origin: dict[str | Path, dict[Path, Path]] = defaultdict(dict)
         self._folders: set[Path] = set()
-        # Work that a file might belong to, although its bytes and its place are both new.
+        # Analyses to search by sound, for a file whose bytes and path have both changed.
         self._sought: list[Path] = []
         self._sought_by_name: dict[str, list[Path]] = defaultdict(list)
         self._index: SoundIndex | None = None
@@ -43,7 +43,7 @@ class Results:
                 self._add_beside(place)
 
     def about(self, source: Path, digest: str | None = None) -> tuple[Path, ...]:
-        """Those that were made from a file, or may have been made from an earlier state of it."""
+        """The analyses that were made from this file, or perhaps from an earlier version of it."""
         self._add_beside(source)
         if not self._by_origin:
             return ()
@@ -52,7 +52,7 @@ class Results:
         keys: list[str | Path] = [*sorted(identities), real_path(source)]
         for key in keys:
             found |= self._by_origin.get(key, {})
-        # Once a file has an analysis of its own, that names its sound, and no guess is needed.
+        # A file that already has an analysis is identified by it, so no search by sound is needed.
         if not identities:
             self._index = self._index or SoundIndex(self._sought)
             for index in (self._index, SoundIndex(self._sought_by_name.get(source.name, ()))):
@@ -75,13 +75,16 @@ class Results:
             for key in keys:
                 self._by_origin[key].setdefault(real_path(path), path)
             has_work = origin.edited or is_file(shaping_path(path))
-            # A change by hand does not show, so any analysis that has lost its input counts too.
-            signs = (has_work, is_orphan(path))
-            if any(signs) if origin.sound else all(signs):
+            # An edit made outside the editor is not marked, so an analysis whose input is missing
+            # may hold corrections too.
+            is_lost = is_orphan(path)
+            is_sought = (has_work or is_lost) if origin.sound else (has_work and is_lost)
+            if is_sought:
                 self._sought.append(path)
                 self._index = None
             elif has_work:
-                # An older analysis must be read whole for its duration, so its name must fit first.
+                # An older analysis must be read whole to learn its duration, so it is tried only
+                # for files of the same name.
                 for name in {named.name for named in origin.paths}:
                     self._sought_by_name[name].append(path)
 
@@ -98,7 +101,7 @@ def find_correction(
 ) -> CorrectionLookup:
     """The candidate that a person edited last, among those made from ``source`` as it is now.
 
-    A run's copy of an edited analysis counts only when no original is at hand.
+    A run's copy of an edited analysis is used only if the original cannot be found.
     """
     ranks, remarks = {}, []
     for path in candidates:
@@ -123,5 +126,5 @@ def find_correction(
     latest = max(ranks, key=ranks.__getitem__).read_bytes()
     best, *_ = equal = [path for path in ranks if path.read_bytes() == latest]
     older = [str(path) for path, (original, _) in ranks.items() if original and path not in equal]
-    passed_over = f", and not the older ones in {', '.join(older)}" * bool(older)
+    passed_over = f", and not the older ones in {', '.join(older)}" if older else ""
     return CorrectionLookup(best, f"{source}: using the corrections in {best}{passed_over}.")

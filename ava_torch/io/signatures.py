@@ -8,9 +8,9 @@ _LIBSNDFILE = re.compile(
 )
 _FFMPEG = re.compile(
     rb"ID3[\2-\4]"
-    # A frame of MP3 or AAC. The mark of UTF-16, FF FE, would be one of MPEG layer 1.
+    # This matches a frame of MP3 or AAC. It leaves out FF FE, which is UTF-16's byte-order mark.
     rb"|\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]"
-    # Photographs share the container of M4A and MP4.
+    # Photographs use the same container as M4A and MP4, so their brands are excluded.
     rb"|\0...(ftyp(?!hei|hev|mif1|msf1|avi[fs]|crx)|moov|mdat|wide)"
     rb"|\x1aE\xdf\xa3|RIFF....AVI |0&\xb2u|#!AMR|wvpk|MAC [\x80-\xff]|FLV\1|\0\0\1\xba|G@[\0\x11]",
     re.DOTALL,

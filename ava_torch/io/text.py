@@ -15,7 +15,7 @@ from ava_torch.io.limits import MAX_TEXT_BYTES
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -31,7 +31,7 @@ def read_head(path: PathLike, size: int) -> bytes:
     try:
         mode = path.stat().st_mode
         if stat.S_ISDIR(mode):
-            next(path.iterdir(), None)  # For its error, if it is closed.
+            next(path.iterdir(), None)  # This raises an error if the folder cannot be read.
         if not stat.S_ISREG(mode):
             what = "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
             raise file_error(path, f"is {what}", "Name a file")
@@ -60,7 +60,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
 
 
 def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
-    """Decode by the byte-order mark, else by ``encoding``, else by the look of the bytes."""
+    """Decode by the byte-order mark, or else by ``encoding``, or else by a guess from the bytes."""
     refuse_session(data, path)
     encoding = marked_encoding(data) or encoding or guess_encoding(data)
     try:
@@ -89,11 +89,11 @@ def tidy(text: str) -> str:
 
 
 def marked_encoding(data: bytes) -> str | None:
-    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
 
 
 def guess_encoding(data: bytes) -> str:
-    """UTF-16, UTF-8, GBK or Windows-1252.
+    """Guess whether the bytes are UTF-16, UTF-8, GBK or Windows-1252.
 
     A wrong choice between the last three cannot change a number, as they agree on ASCII. It can
     only hide the name of a column or a tier.
@@ -143,6 +143,7 @@ def quoted(text: object) -> str:
 
 
 def say_passed_over(path: PathLike, count: int, noun: str, why: str) -> None:
-    """No reader leaves anything out in silence."""
+    """Warn that rows or labels were skipped. Every reader must report what it leaves out."""
     if count:
-        _LOG.warning(f"{path}: passed over {count} {noun}{'s' * (count > 1)} {why}.")
+        nouns = f"{noun}s" if count > 1 else noun
+        _LOG.warning(f"{path}: passed over {count} {nouns} {why}.")

@@ -1,4 +1,4 @@
-"""What a CPU does differently: cache-sized pieces, and compiled loops."""
+"""Helpers for speed on a CPU: working in cache-sized blocks, and choosing compiled loops."""
 
 from collections.abc import Callable, Sequence
 
@@ -35,11 +35,11 @@ def suits_kernel(*tensors: Tensor) -> bool:
 def in_blocks(
     function: Callable[..., Sequence[Tensor]], *inputs: Tensor, rows: int, device_rows: int = 0
 ) -> Sequence[Tensor]:
-    """``function(*inputs)``, on the CPU ``rows`` of the first axis at a time.
+    """Compute ``function(*inputs)`` in blocks of ``rows`` along the first axis.
 
-    A chain of cheap operations runs several times faster when its temporaries stay in the cache.
-    Other devices want few, large kernels, and get everything at once, or ``device_rows`` at a
-    time of what could be long enough to fill their memory.
+    On a CPU, a chain of cheap operations runs several times faster when its temporaries stay in the
+    cache. Other devices prefer a few large kernels, so they get everything at once. Set
+    ``device_rows`` if the input could be long enough to fill their memory.
     """
     rows = rows if is_eager_cpu(inputs[0]) else device_rows
     if not rows or len(inputs[0]) <= rows:

@@ -12,12 +12,13 @@ _Loop = TypeVar("_Loop", bound=Callable[..., Any])
 
 
 def compiled(*, reorder: bool = False) -> Callable[[_Loop], _Loop]:
-    """A decorator. With ``reorder``, sums may be taken in any order, and so in vectors."""
+    """Compile a function with numba. ``reorder`` lets it reorder sums, and so vectorise them."""
     fastmath = {"reassoc", "contract"} if reorder else set()
 
     def decorate(loop: _Loop) -> Any:
         dispatcher = numba.njit(loop, nogil=True, error_model="numpy", fastmath=fastmath)
-        with suppress(RuntimeError):  # If neither the package nor the home can be written to.
+        # Caching fails if neither the package's folder nor the home folder is writable.
+        with suppress(RuntimeError):
             dispatcher.enable_caching()
         return dispatcher
 

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 
 class TimeConvolution(nn.Conv2d):
-    """Over ``(batch, channels, frames, 1)``, which keeps its length.
+    """A convolution over ``(batch, channels, frames, 1)`` that keeps the number of frames.
 
     As an image one cell wide with its channels last, it runs 1.6 times as fast as `nn.Conv1d`.
     """
@@ -16,5 +16,5 @@ class TimeConvolution(nn.Conv2d):
 
 
 def as_row(hidden: Tensor) -> Tensor:
-    """From ``(batch, channels, frames)`` to what a `TimeConvolution` takes."""
+    """Reshape ``(batch, channels, frames)`` into the layout that a `TimeConvolution` takes."""
     return hidden[..., None].contiguous(memory_format=torch.channels_last)

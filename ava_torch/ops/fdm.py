@@ -183,7 +183,8 @@ def _weights(signal: Tensor, angle: Tensor, growth: Tensor) -> tuple[Tensor, Ten
         gram = torch.einsum("jnf,knf->fjk", columns, columns) + ridge * identity
         weight = torch.linalg.solve_ex(gram, projection.mT[..., None]).result[..., 0].T
     weight = weight * norm * math.sqrt(0.5)
-    # Not an exact test: vectorised and scalar arctangents may differ in the last bit.
+    # The comparison has a tolerance, because vectorised and scalar arctangents may differ in the
+    # last bit.
     apart = (angle[:, None] + angle).abs() + (growth[:, None] - growth).abs()
     mirrored = (apart < 32 * eps * (angle.abs() + growth.abs())) & (angle[:, None] * angle < 0)
     partner = (mirrored * weight).sum(1)

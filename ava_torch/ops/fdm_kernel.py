@@ -1,6 +1,6 @@
 """The FDM's iteration for two modes as a compiled loop: `fdm._search` and `pencil`, frame by frame.
 
-The tensor version spends its time moving temporaries, which here never leave the registers.
+The tensor version spends most of its time moving temporaries. Here they stay in registers.
 """
 
 import cmath
@@ -70,7 +70,7 @@ def _fill_basis(basis: Array, mode: int, root: complex) -> None:
     turn = complex(root.real / size, root.imag / size)
     power = 1 + 0j
     if half % 2 == 0:
-        # Half a step back. Only the direction matters, which is that of the bisector.
+        # Go back half a step. Only the direction matters, and it is that of the angle's bisector.
         power = root.conjugate() + math.sqrt(size) if root.imag or root.real > 0 else -1j
     for _ in range((half - 1) // 2):
         power *= root.conjugate()

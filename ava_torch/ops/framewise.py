@@ -43,8 +43,8 @@ def framewise_fdm(
     """Slide the FDM along curves.
 
     Windows are centred on frame 0 and on every ``step_s`` after it (by default a quarter window).
-    Near an end they stay inside the curve or, with ``mean``, it holds its value: padding never
-    reaches the result.
+    Near an end of the curve, a window is moved to stay inside it. With ``detrend="mean"``, the
+    curve's end value is repeated instead. Padding never affects the result.
 
     Args:
         pitch_midi: ``(..., frames)``. Rate, extent and damping carry gradients back to it.
@@ -114,7 +114,7 @@ def framewise_fdm(
 
 
 def _gain(rate_hz: Tensor, damping: Tensor, hop_s: float, reach: int) -> Tensor:
-    """What is left of a damped sinusoid once its running mean is taken out."""
+    """The factor by which subtracting its running mean scales a damped sinusoid."""
     times_s = hop_s * torch.arange(-reach, reach + 1, dtype=rate_hz.dtype, device=rate_hz.device)
     angle, size = (
         2 * torch.pi * rate_hz[..., None] * times_s,

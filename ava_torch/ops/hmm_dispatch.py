@@ -1,6 +1,7 @@
 """Which form of each HMM recursion runs: a compiled loop, a scan, or one opaque operator.
 
-Traced by ``torch.compile``, a scan would unroll differently for every length, and be compiled anew.
+Under ``torch.compile`` the operator is used, because a traced scan would unroll differently for
+every length and be compiled again each time.
 """
 
 import math
@@ -110,7 +111,7 @@ def _(
     return tuple(x.new_empty(x.shape) for x in (emission, transition, initial))
 
 
-def _remember(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+def _save_for_backward(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
     *tensors, ctx.name = inputs
     ctx.save_for_backward(*tensors)
 
@@ -119,4 +120,4 @@ def _backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
     return *_pull_back(gradient, *ctx.saved_tensors, ctx.name), None, None
 
 
-_operator.register_autograd(_backward, setup_context=_remember)
+_operator.register_autograd(_backward, setup_context=_save_for_backward)

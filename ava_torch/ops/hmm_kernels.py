@@ -1,4 +1,6 @@
-"""The HMM recursions as compiled loops, which on a CPU beat a scan's ``states`` times the work.
+"""The HMM recursions as compiled loops.
+
+On a CPU they are faster than a scan, which does ``states`` times as much work.
 
 The arguments are those of the tensor versions, already broadcast to the batch.
 """
@@ -25,7 +27,10 @@ def viterbi_on_cpu(
 def log_likelihood_on_cpu(
     emission: Tensor, transition: Tensor, initial: Tensor, lengths: Tensor | None
 ) -> Tensor:
-    """By probabilities, not logarithms, for speed. NaN where they would leave float64's range."""
+    """The log likelihood, computed with probabilities because logarithms are slower.
+
+    The result is NaN where the probabilities would leave the range of float64.
+    """
     scores, *logs, frames = _arrays(emission, transition, initial, lengths)
     if any((np.isfinite(x) & (np.abs(x) > 100)).any() for x in logs):
         return emission.new_full((len(emission),), torch.nan)
@@ -37,13 +42,13 @@ def log_likelihood_on_cpu(
 def posteriors_on_cpu(
     emission: Tensor, transition: Tensor, initial: Tensor, lengths: Tensor | None
 ) -> Tensor:
-    """Likewise by probabilities, and NaN where they would not do."""
+    """The posteriors, computed with probabilities. NaN where those would leave float64's range."""
     scores, *logs, frames = _arrays(emission, transition, initial, lengths)
     logs.append(scores - scores.max(1, keepdims=True).clip(min=-1e30))
     if any((np.isfinite(x) & (np.abs(x) > 100)).any() for x in logs):
         return torch.full_like(emission, torch.nan)
     moves, start, chances = (np.exp(x, dtype=np.float64) for x in logs)
-    return torch.from_numpy(_smooth(chances, moves, start, frames)).to(emission.dtype)
+    return torch.from_numpy(_forward_backward(chances, moves, start, frames)).to(emission.dtype)
 
 
 LOOPS = {
@@ -56,7 +61,7 @@ LOOPS = {
 def _arrays(
     emission: Tensor, transition: Tensor, initial: Tensor, lengths: Tensor | None
 ) -> list[Array]:
-    """In one dtype and one memory layout, so that each loop is compiled once."""
+    """The arguments as arrays of one dtype and layout, so that each loop is compiled only once."""
     batch, _, frames = emission.shape
     lengths = torch.full((batch,), frames) if lengths is None else lengths.long().expand(batch)
     if transition.stride(-1) == 0:
@@ -74,10 +79,12 @@ def _forward(emission: Array, moves: Array, initial: Array, lengths: Array) -> A
     for item in range(batch):
         log_scale, total = 0.0, 1.0
         for frame in range(lengths[item]):
-            now, step, peak = frame & 1, (frame - 1) * varies, -1e300
+            now, peak = frame & 1, -1e300
+            step = frame - 1 if varies else 0
             for state in range(states):
                 peak = max(peak, emission[item, state, frame])
-            # Rescaling takes a logarithm, so it waits until it is needed.
+            # Rescaling costs a logarithm, so it is done only when the total nears the end of the
+            # range.
             rescale = 1.0 if 1e-30 < total < 1e30 else 1 / max(total, 1e-300)
             log_scale += peak if rescale == 1 else peak - np.log(rescale)
             total = 0.0
@@ -95,7 +102,7 @@ def _forward(emission: Array, moves: Array, initial: Array, lengths: Array) -> A
 
 
 @compiled()
-def _smooth(chances: Array, moves: Array, initial: Array, lengths: Array) -> Array:
+def _forward_backward(chances: Array, moves: Array, initial: Array, lengths: Array) -> Array:
     batch, states, _ = chances.shape
     alpha, beta, varies = np.zeros_like(chances), np.empty((2, states)), moves.shape[3] > 1
     for item in range(batch):
@@ -106,7 +113,7 @@ def _smooth(chances: Array, moves: Array, initial: Array, lengths: Array) -> Arr
                 for origin in range(states if frame else 0):
                     arriving += (
                         alpha[item, origin, frame - 1]
-                        * moves[item, origin, state, (frame - 1) * varies]
+                        * moves[item, origin, state, frame - 1 if varies else 0]
                     )
                 alpha[item, state, frame] = arriving * chances[item, state, frame]
                 total += alpha[item, state, frame]
@@ -121,7 +128,7 @@ def _smooth(chances: Array, moves: Array, initial: Array, lengths: Array) -> Arr
                 leaving = 0.0
                 for state in range(states):
                     onward = chances[item, state, frame + 1] * beta[1 - now, state]
-                    leaving += moves[item, origin, state, frame * varies] * onward
+                    leaving += moves[item, origin, state, frame if varies else 0] * onward
                 beta[now, origin] = leaving
                 total += leaving * alpha[item, origin, frame]
             for state in range(states):
@@ -147,7 +154,8 @@ def _decode(
         for state in range(states):
             scores[0, state] = initial[item, state] + emission[item, state, 0]
         for frame in range(1, length):
-            now, step = frame & 1, (frame - 1) * varies
+            now = frame & 1
+            step = frame - 1 if varies else 0
             for state in range(states):
                 best, origin = -np.inf, 0
                 for before in range(states):

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Region, stated_type
-from ava_torch.core.segments import buckets, cover, select, spread
+from ava_torch.core.segments import buckets, cover, frames_of_runs, select
 from ava_torch.core.timeline import Timeline
 
 # A tracker draws a jump over this long, and may lose the pitch for `_MAX_GAP_S` more.
@@ -125,7 +125,7 @@ def with_slides_restored(
     cycle, or smears the jump. A slide that is wider than the vibrato beyond it can only be a slide.
     """
     modulation_st = (timeline.pitch_midi - flat.pitch_midi).abs()
-    if not modulation_st[spread(flat.locate(portamenti))[0]].any():
+    if not modulation_st[frames_of_runs(flat.locate(portamenti))[0]].any():
         return flat
     jumps = jumps_in(timeline, portamenti)
     before, after = jumps.before, jumps.after
@@ -181,7 +181,7 @@ def find_jumps(timeline: Timeline, runs: Runs, expected: Tensor | None = None) -
 
 def glide_of(timeline: Timeline, side: Runs, jump_midi: Tensor, note_midi: Tensor) -> Glide:
     """How the pitch gets from ``jump_midi`` to ``note_midi`` on one side of each jump."""
-    frames, owner = spread(side)
+    frames, owner = frames_of_runs(side)
     progress = (timeline.pitch_midi[frames] - jump_midi[owner]) / (note_midi - jump_midi)[owner]
     pausing = progress < EDGE_SHARE
     moving = ~pausing & (progress < 1 - EDGE_SHARE)

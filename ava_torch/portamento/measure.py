@@ -51,7 +51,7 @@ def measure_portamenti(
     continuous = (~jumps.partial).nonzero().squeeze(-1)
     for bucket in buckets(select(stretches, continuous), min_frames=_MIN_FRAMES):
         fill(continuous[bucket.members], _fit(flat, bucket))
-    return flat.deal(map(_as_stated, portamenti, chain.from_iterable(regions)), runs)
+    return flat.group_by_curve(map(_as_stated, portamenti, chain.from_iterable(regions)), runs)
 
 
 def _unmeasured(region: Region) -> Portamento:

@@ -15,7 +15,7 @@ _MAX_SIGNS_PASSED = 200_000
 
 
 class ScoreTooLongError(Exception):
-    """How a score exceeds a limit, for a caller that knows the file's name."""
+    """A score exceeds a limit. The caller, which knows the file's name, reports it."""
 
 
 class Passage(NamedTuple):
@@ -26,7 +26,7 @@ class Passage(NamedTuple):
 
 
 def with_shifts(order: Iterable[Passage]) -> Iterator[tuple[Passage, Fraction]]:
-    """Each passage, and what turns its positions into quarter notes of the playing."""
+    """Each passage, with the offset from its written positions to its played positions."""
     elapsed = Fraction(0)
     for passage in order:
         yield passage, elapsed - passage.start
@@ -34,7 +34,10 @@ def with_shifts(order: Iterable[Passage]) -> Iterator[tuple[Passage, Fraction]]:
 
 
 class Repeat(NamedTuple):
-    """A passage that is played ``times`` times, and after a jump once unless ``after_jump``."""
+    """A passage that is played ``times`` times.
+
+    After a D.C. or a D.S. it is played only once, unless ``after_jump`` is set.
+    """
 
     start: Fraction
     end: Fraction
@@ -77,7 +80,7 @@ class JumpKind(StrEnum):
 
 
 class JumpSign(NamedTuple):
-    """A sign at which the playing goes on from ``target``. That of a Fine is the score's end.
+    """A sign that sends the player to ``target``. The target of a Fine is the score's end.
 
     Attributes:
         until: For a D.C. or a D.S., the kind of sign that its words name; else either kind counts.
@@ -105,7 +108,7 @@ class Form:
     jumps: tuple[JumpSign, ...] = ()
 
     def leaps(self) -> set[tuple[Fraction, Fraction]]:
-        """From where to where a performance may leap, for following one that skips repeats."""
+        """Each leap ``(from, to)`` that a performance may make, even if it skips repeats."""
         leaps = {(repeat.end, repeat.start) for repeat in self.repeats}
         leaps |= {(jump.position, jump.target) for jump in self.jumps}
         for group in self.alternatives:
@@ -119,7 +122,7 @@ class Form:
 
 def playing_order(form: Form, end: Fraction) -> Iterator[Passage]:
     """The passages that a musician plays who observes every sign, up to the position ``end``."""
-    player = _Player(form)
+    player = _FormWalker(form)
     places = sorted({*player.places(), end})
     start = position = player.enter(Fraction(0))
     for _ in range(_MAX_SIGNS_PASSED):
@@ -135,8 +138,8 @@ def playing_order(form: Form, end: Fraction) -> Iterator[Passage]:
     raise ScoreTooLongError(f"its repeats pass over {_MAX_SIGNS_PASSED:,} signs")
 
 
-class _Player:
-    """What a musician keeps in mind on the way through a score."""
+class _FormWalker:
+    """Walks through a score, and remembers which repeats and jumps have been taken."""
 
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -155,7 +158,7 @@ class _Player:
         return {*self.repeats, *self.groups, *self.endings, *self.jumps}
 
     def enter(self, position: Fraction) -> Fraction:
-        """Where playing goes on: where endings begin, that is the one whose turn it is."""
+        """The position at which playing goes on. Where endings begin, this chooses one of them."""
         while group := self.groups.get(position):
             self.times_played[group] += 1
             if ending := _ending_for(group, self.times_played[group]):
@@ -164,12 +167,12 @@ class _Player:
         return position
 
     def leave(self, position: Fraction) -> Fraction:
-        """Where the signs at the end of what was just played lead."""
+        """The position to go to next, given the signs at the end of what was just played."""
         self.arrivals[position] += 1
         jumps = self.jumps.get(position, [])
         for jump in jumps:
             if self.arrivals[position] in jump.only_on:
-                return self._take(jump)
+                return self._take_jump(jump)
         ending, group = self.endings.get(position, (None, None))
         if repeat := self.repeats.get(position):
             self.times_played[repeat] += 1
@@ -178,14 +181,14 @@ class _Player:
         if ending and group and ending.back_to is not None:
             # "To Coda" at the end of a first ending is for the time after the jump.
             due = [j for j in jumps if j.kind != JumpKind.BACK and self._is_due(j)]
-            return self._take(due[0]) if due else self._go_back(group, ending.back_to)
+            return self._take_jump(due[0]) if due else self._go_back(group, ending.back_to)
         for jump in jumps:
             if self._is_due(jump):
-                return self._take(jump)
+                return self._take_jump(jump)
         return group.end if group else position
 
     def _go_back(self, sign: Repeat | Alternatives, start: Fraction) -> Fraction:
-        """Repeats inside a repeat are taken each time through it."""
+        """Return to ``start``, and reset the inner repeats so that they are taken again."""
         for inner in [*self.times_played]:
             if inner != sign and start <= inner.start and inner.end <= sign.end:
                 del self.times_played[inner]
@@ -200,7 +203,10 @@ class _Player:
         return bool(back and back.until in (None, jump.kind) and jump.position <= back.position)
 
     def _will_come_again(self, position: Fraction) -> bool:
-        """A jump in a repeated passage waits for the last time through."""
+        """Whether a repeat will pass this position again.
+
+        A jump waits for the last time through.
+        """
         for repeat in self.form.repeats:
             if (
                 repeat.start < position < repeat.end
@@ -213,7 +219,7 @@ class _Player:
                 return True
         return False
 
-    def _take(self, jump: JumpSign) -> Fraction:
+    def _take_jump(self, jump: JumpSign) -> Fraction:
         self.taken.add(jump)
         self.last_back = jump if jump.kind == JumpKind.BACK else None
         if self.last_back:
@@ -224,7 +230,10 @@ class _Player:
 
 
 def _ending_for(group: Alternatives, time_through: int) -> Ending | None:
-    """When the numbers have run out, as after a D.C., it is the last one unless that repeats."""
+    """The ending to play on this time through, if any.
+
+    When the numbers have run out, as after a D.C., the last ending is played unless it repeats.
+    """
     for ending in group.endings:
         if time_through in ending.numbers:
             return ending

@@ -14,7 +14,7 @@ OPEN_STRINGS = {
     43: (43, 38, 33, 28),
     **dict.fromkeys(range(24, 31), (64, 59, 55, 50, 45, 40)),
 }
-"""Their sounding pitches, from the first string on."""
+"""The sounding pitches of each instrument's open strings, from the first string on."""
 
 
 class Compass(NamedTuple):
@@ -50,7 +50,7 @@ COMPASSES = {
 
 # General MIDI has no erhu. This is its usual tuning, with the inner string at D.
 NAMED_COMPASSES = {"erhu": Compass(62, 98), "violin": COMPASSES[40]}
-"""Those of the instruments that are shipped."""
+"""The compasses of the instruments that ship with ava-torch."""
 
 # The first that matches counts, so a bass clarinet is found before a bass.
 _NAMES = {

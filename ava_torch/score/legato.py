@@ -17,8 +17,9 @@ _EARLY_RELEASE_S, _EARLY_RELEASE = 0.25, 0.12  # Notation programs end a note 5 
 def is_legato(before: Span, note: Span) -> bool:
     """Whether no rest is heard between two notes of a recording or of a score.
 
-    A score's key may rise a little before the note's written end. That is no rest, since the
-    synthesiser's release fills it. In a recording, the release is part of the note already.
+    In a score, a key may be released a little before the note's written end. That does not count as
+    a rest, because the synthesiser's release fills the gap. In a recording, the release is already
+    part of the note.
     """
     longest_s = _LONGEST_GAP_S
     if isinstance(before, ScoreNote):

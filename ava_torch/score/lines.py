@@ -31,12 +31,15 @@ def lines_of(parts: Sequence[Part]) -> list[list[ScoreNote]]:
             lines[port, program].append(notes)
         else:
             line += notes
-    whole = (_in_order(line) for group in lines.values() for line in group)
+    whole = (_sort_notes(line) for group in lines.values() for line in group)
     return [voice for line in whole for voice in _with_glissandi_apart(line)]
 
 
 def _with_glissandi_apart(line: list[ScoreNote]) -> list[list[ScoreNote]]:
-    """Only a note that sounds alone in its line can slide, so one in a chord gets its own line."""
+    """Split a line so that each glissando in a chord has a line of its own.
+
+    This is needed because only a note that sounds alone in its line can slide.
+    """
     starting: dict[float, list[int]] = defaultdict(list)
     ending: dict[float, list[int]] = defaultdict(list)
     for index in sorted(range(len(line)), key=lambda index: -line[index].pitch_midi):
@@ -58,10 +61,11 @@ def _with_glissandi_apart(line: list[ScoreNote]) -> list[list[ScoreNote]]:
 
 
 def unbent_parts(parts: Sequence[Part]) -> list[Part]:
-    """The parts as they were before their notes were bent, and spread over channels for that.
+    """Recover the plain parts of a MIDI file whose notes were bent and spread over channels.
 
-    Those of one track and instrument are joined if they take turns, or if both bend most notes, as
-    the channels of a chord do. A note that is bent from pitch to pitch becomes a note for each.
+    Parts with the same track and instrument are joined if they take turns, or if both bend most of
+    their notes, as the channels of a chord do. A note that is bent from one pitch to another
+    becomes a note for each pitch.
     """
     joined: list[Part] = []
     for part in parts:
@@ -69,12 +73,17 @@ def unbent_parts(parts: Sequence[Part]) -> list[Part]:
             alike = (other.track, other.program) == (part.track, part.program)
             is_spread = _is_mostly_bent(other) and _is_mostly_bent(part)
             if alike and (is_spread or _take_turns([*other.notes], [*part.notes])):
-                joined[index] = replace(other, notes=tuple(_in_order(other.notes + part.notes)))
+                joined[index] = replace(other, notes=tuple(_sort_notes(other.notes + part.notes)))
                 break
         else:
             joined.append(part)
     return [
-        replace(part, notes=tuple(_in_order([held for n in part.notes for held in _held(n)])))
+        replace(
+            part,
+            notes=tuple(
+                _sort_notes([held for n in part.notes for held in _split_at_held_pitches(n)])
+            ),
+        )
         for part in joined
     ]
 
@@ -83,8 +92,8 @@ def _is_mostly_bent(part: Part) -> bool:
     return 2 * sum(bool(note.bends) for note in part.notes) > len(part.notes)
 
 
-def _held(note: ScoreNote) -> list[ScoreNote]:
-    """A note for each semitone on which the bends dwell."""
+def _split_at_held_pitches(note: ScoreNote) -> list[ScoreNote]:
+    """Split a bent note into one note for each semitone on which its pitch rests."""
     times_s = np.arange(note.start_s, note.end_s, _STEP_S) if len(note.bends) > 1 else np.zeros(0)
     if len(times_s) < 2 * _DWELL_STEPS:
         return [note]
@@ -94,7 +103,7 @@ def _held(note: ScoreNote) -> list[ScoreNote]:
     keys = np.rint(centre_midi - note.tuning_st)
     runs = pairwise([0, *np.flatnonzero(np.diff(keys)) + 1, len(keys)])
     dwells = [slice(start, stop) for start, stop in runs if stop - start >= _DWELL_STEPS]
-    # A pitch halfway between two keys crosses from one to the other without going anywhere.
+    # A pitch halfway between two keys can flicker between them, which is not a new note.
     cuts = [
         (a.stop + b.start) // 2
         for a, b in pairwise(dwells)
@@ -109,11 +118,11 @@ def _held(note: ScoreNote) -> list[ScoreNote]:
     ]
 
 
-def _in_order(notes: Sequence[ScoreNote]) -> list[ScoreNote]:
+def _sort_notes(notes: Sequence[ScoreNote]) -> list[ScoreNote]:
     return sorted(notes, key=lambda note: (note.start_s, note.pitch_midi))
 
 
 def _take_turns(some: list[ScoreNote], others: list[ScoreNote]) -> bool:
-    apart = sum(sound_alone(_in_order(notes)).sum() for notes in (some, others))
-    together = sound_alone(_in_order(some + others)).sum()
+    apart = sum(sound_alone(_sort_notes(notes)).sum() for notes in (some, others))
+    together = sound_alone(_sort_notes(some + others)).sum()
     return bool(apart - together <= 0.1 * min(len(some), len(others)) < apart)

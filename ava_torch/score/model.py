@@ -72,7 +72,7 @@ class ScoreNote(Note):
 
     @property
     def id(self) -> str | None:
-        """That of the written note. A note that was not read from a file has none."""
+        """The id of the written note. A note that was not read from a file has none."""
         return self.written.id if self.written else None
 
     @property
@@ -82,7 +82,7 @@ class ScoreNote(Note):
 
     @property
     def beat(self) -> float | None:
-        """In the time signature's unit, from 1."""
+        """The beat on which the note starts, in the time signature's unit and counted from 1."""
         return self.written.beat if self.written else None
 
     def sounding_midi(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -154,11 +154,11 @@ class Score:
 
     @property
     def pitched_parts(self) -> tuple[Part, ...]:
-        """All but the drums."""
+        """The parts that are not drums."""
         return tuple(part for part in self.parts if not part.is_drums)
 
     @property
     def notes(self) -> list[ScoreNote]:
-        """Those of all pitched parts, by start and then by pitch."""
+        """The notes of all pitched parts, by start and then by pitch."""
         notes = (note for part in self.pitched_parts for note in part.notes)
         return sorted(notes, key=lambda note: (note.start_s, note.pitch_midi))

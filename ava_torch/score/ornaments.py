@@ -15,7 +15,8 @@ _QUICK_NOTE_S = 0.07  # Of a mordent or a turn.
 _SHORTEST_NOTE_S = 0.02
 # In notes a second. Three strokes through a stem may mean "as fast as possible".
 _UNMEASURED_RATE, _SLOWEST_UNMEASURED_RATE, _FASTEST_RATE = 12.0, 8.0, 16.0
-_STROKE_SHARE = 0.85  # The bow stops for the rest, as it turns.
+# The share of each tremolo stroke that sounds. The bow is silent while it turns.
+_STROKE_SHARE = 0.85
 _TOUCHING_S = 1e-6
 
 # The quick notes of each figure: 1 is the note above, and -1 the note below.
@@ -33,7 +34,7 @@ _ON_THE_ATTACK = {Marking.ACCENT, Marking.MARCATO, Marking.SLUR, Marking.GLISSAN
 
 
 class _Step(NamedTuple):
-    """One note of a figure. It is ``held`` if it is the main note and has time to sing."""
+    """One note of an ornament. It is ``held`` if it is the main note and is sustained."""
 
     start_s: float
     end_s: float
@@ -42,7 +43,7 @@ class _Step(NamedTuple):
 
 
 def written_out(notes: Sequence[ScoreNote]) -> Iterator[ScoreNote]:
-    """The notes of one part, with each that has an ornament or a tremolo as several."""
+    """The notes of one part, with each ornament and tremolo expanded into several notes."""
     voices: dict[tuple[int, str], dict[float, list[ScoreNote]]] = defaultdict(dict)
     for note in notes:
         if note.written and Marking.TWO_NOTE_TREMOLO in note.markings:
@@ -53,21 +54,24 @@ def written_out(notes: Sequence[ScoreNote]) -> Iterator[ScoreNote]:
         else:
             yield note
     for voice in voices.values():
-        yield from _alternating(list(voice.values()))
+        yield from _play_two_note_tremolos(list(voice.values()))
 
 
 def _steps(note: ScoreNote, first: WrittenNote) -> list[_Step]:
-    """An ornament is played where its own notehead stands, and a trill runs on through ties."""
+    """The steps that play a note and the noteheads that are tied to it.
+
+    An ornament is played where its own notehead stands, and a trill continues through ties.
+    """
     heads: list[Tie] = []
     for tie in (Tie(note.start_s, first), *note.ties):
-        kind, before = _kind_of(tie.written), _kind_of(heads[-1].written) if heads else None
+        kind, before = _ornament_of(tie.written), _ornament_of(heads[-1].written) if heads else None
         runs_on = before == Marking.TRILL and kind in (None, Marking.TRILL)
         if not heads or (tie.time_s < note.end_s and not runs_on):
             heads.append(tie)
     steps: list[_Step] = []
     for head, end_s in zip(heads, [*(tie.time_s for tie in heads[1:]), note.end_s], strict=True):
-        opening, *rest = _figure(head.written, head.time_s, end_s)
-        is_struck = opening.offset_st or _kind_of(head.written) == Marking.TREMOLO
+        opening, *rest = _steps_of_notehead(head.written, head.time_s, end_s)
+        is_struck = opening.offset_st or _ornament_of(head.written) == Marking.TREMOLO
         if steps and not is_struck:
             tied = steps.pop()
             opening = _Step(tied.start_s, opening.end_s, held=tied.held or opening.held)
@@ -75,19 +79,19 @@ def _steps(note: ScoreNote, first: WrittenNote) -> list[_Step]:
     return steps
 
 
-def _kind_of(written: WrittenNote) -> Marking | None:
+def _ornament_of(written: WrittenNote) -> Marking | None:
     kinds = (Marking.TRILL, *_BEFORE_THE_NOTE, *_AFTER_THE_NOTE, Marking.TREMOLO)
     return next((kind for kind in kinds if kind in written.markings), None)
 
 
-def _figure(written: WrittenNote, start_s: float, end_s: float) -> list[_Step]:
-    """What one notehead becomes. One that is too short for its ornament stays plain."""
-    kind, length_s = _kind_of(written), end_s - start_s
+def _steps_of_notehead(written: WrittenNote, start_s: float, end_s: float) -> list[_Step]:
+    """The steps that play one notehead. A note that is too short for its ornament stays plain."""
+    kind, length_s = _ornament_of(written), end_s - start_s
     above_st, below_st = written.neighbours_st or (0.0, 0.0)
     offsets_st = {1: above_st, 0: 0.0, -1: -below_st}
 
     def run(sides: Sequence[int], from_s: float, to_s: float) -> list[_Step]:
-        spans = _divided(from_s, to_s, len(sides))
+        spans = _equal_spans(from_s, to_s, len(sides))
         return [_Step(*span, offsets_st[side]) for span, side in zip(spans, sides, strict=True)]
 
     plain = [_Step(start_s, end_s, held=True)]
@@ -112,13 +116,16 @@ def _figure(written: WrittenNote, start_s: float, end_s: float) -> list[_Step]:
     return steps if length_s / len(steps) >= _SHORTEST_NOTE_S else plain
 
 
-def _divided(start_s: float, end_s: float, count: int) -> list[tuple[float, float]]:
+def _equal_spans(start_s: float, end_s: float, count: int) -> list[tuple[float, float]]:
     starts_s = [start_s + (end_s - start_s) * index / count for index in range(count)]
     return list(zip(starts_s, [*starts_s[1:], end_s], strict=True))
 
 
 def _tremolo_count(written: WrittenNote, length: Fraction, length_s: float) -> int:
-    """Each stroke halves a quarter note, or the note's own value if it has a flag or a beam."""
+    """The number of notes in a tremolo.
+
+    Each stroke halves a quarter note, or the note's own value if it has a flag or a beam.
+    """
     rate = _UNMEASURED_RATE
     if written.tremolo_strokes > 0 and length > 0 and length_s > 0:
         printed = length * Fraction(3, 2) if length.denominator % 3 == 0 else length
@@ -129,8 +136,8 @@ def _tremolo_count(written: WrittenNote, length: Fraction, length_s: float) -> i
     return max(round(min(rate, _FASTEST_RATE) * length_s), 2)
 
 
-def _alternating(chords: Sequence[Sequence[ScoreNote]]) -> Iterator[ScoreNote]:
-    """One voice's tremolos between two notes or chords, which share their whole time in turns."""
+def _play_two_note_tremolos(chords: Sequence[Sequence[ScoreNote]]) -> Iterator[ScoreNote]:
+    """Play one voice's two-note tremolos, in which two notes or chords alternate."""
     waiting = list(reversed(chords))
     while waiting:
         first = waiting.pop()
@@ -141,7 +148,7 @@ def _alternating(chords: Sequence[Sequence[ScoreNote]]) -> Iterator[ScoreNote]:
         assert written is not None
         start_s, end_s = first[0].start_s, second[0].end_s
         count = _tremolo_count(written, 2 * written.length, end_s - start_s)
-        spans = _divided(start_s, end_s, count + count % 2)
+        spans = _equal_spans(start_s, end_s, count + count % 2)
         for chord, turns in ((first, spans[::2]), (second, spans[1::2])):
             for note in chord:
                 yield from _notes_of(note, [_Step(*span) for span in turns])

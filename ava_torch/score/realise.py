@@ -14,7 +14,7 @@ _BREATH_S, _BREATH_SHARE = 0.25, 1 / 3
 
 
 def realised(score: Score) -> Score:
-    """The score as a player makes it sound, before any style. A MIDI file already is."""
+    """The score with its ornaments, accents and breaths played out. A MIDI file needs none."""
     if score.is_realised or score.file is not None:
         return score
     parts, room = [], MAX_NOTES
@@ -31,7 +31,7 @@ def realised(score: Score) -> Score:
 
 
 def _with_breath(note: ScoreNote) -> ScoreNote:
-    """A breath is taken out of the note before it, so that the next note is on time."""
+    """Shorten a note that has a breath mark after it, so that the next note is on time."""
     if Marking.BREATH not in note.markings:
         return note
     breath_s = min(_BREATH_S, _BREATH_SHARE * (note.end_s - note.start_s))

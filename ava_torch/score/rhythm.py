@@ -17,9 +17,11 @@ SHORTEST = Fraction(1, 16)
 TRIPLET = Fraction(2, 3)
 
 _STEPS = tuple(Fraction(1, parts) for parts in (1, 2, 3, 4, 6, 8, 12, 16))
-_PLAIN = [Fraction(8, 2**halvings) for halvings in range(8)]
-_VALUES = sorted([*_PLAIN, *(value * 3 / 2 for value in _PLAIN[:-1])], reverse=True)
-_TOGETHER = Fraction(1, 24)
+_UNDOTTED_VALUES = [Fraction(8, 2**halvings) for halvings in range(8)]
+_VALUES = sorted(
+    [*_UNDOTTED_VALUES, *(value * 3 / 2 for value in _UNDOTTED_VALUES[:-1])], reverse=True
+)
+_MAX_CHORD_SPREAD = Fraction(1, 24)
 _TOLERANCE = Fraction(1, 16)
 
 
@@ -67,7 +69,7 @@ def printed_rhythm(notes: Sequence[WrittenNote], bars: Sequence[Bar]) -> list[li
     starts = [bar.start for bar in bars]
 
     def moved(position: Fraction) -> Fraction:
-        """With its bar, whose length may have been rounded."""
+        """Move a position along with its bar, since the bars' lengths may have been rounded."""
         index = bisect_right(starts, position) - 1
         return min(barlines[index] + position - starts[index], barlines[index + 1])
 
@@ -77,9 +79,11 @@ def printed_rhythm(notes: Sequence[WrittenNote], bars: Sequence[Bar]) -> list[li
     onsets: dict[int, list[Fraction]] = defaultdict(list)
     for stem in played:
         onsets[bisect_right(edges, stem.start) - 1].append(stem.start)
-    beats = [_divided(*span, onsets[index]) for index, span in enumerate(pairwise(edges))]
+    beats = [
+        _choose_subdivision(*span, onsets[index]) for index, span in enumerate(pairwise(edges))
+    ]
     printed: list[list[Symbol]] = [[] for _ in bars]
-    for stem in _with_rests(_rounded(played, beats), barlines[-1]):
+    for stem in _with_rests(_quantise(played, beats), barlines[-1]):
         for symbol in _symbols(stem, beats, barlines):
             printed[bisect_right(barlines, symbol.start) - 1].append(symbol)
     return printed
@@ -96,11 +100,14 @@ def _beat_edges(bars: Sequence[Bar], barlines: Sequence[Fraction]) -> Iterator[F
             edge += length
 
 
-def _divided(start: Fraction, end: Fraction, onsets: Sequence[Fraction]) -> Beat:
-    """By the longest step that comes near every onset and keeps them apart, or else the best."""
+def _choose_subdivision(start: Fraction, end: Fraction, onsets: Sequence[Fraction]) -> Beat:
+    """The beat with the longest step that fits every onset and keeps them apart.
+
+    If no step does, the one that fits best is used.
+    """
 
     def misfit(beat: Beat) -> tuple[int, Fraction]:
-        apart = ((a, b) for a, b in pairwise(onsets) if b - a > _TOGETHER)
+        apart = ((a, b) for a, b in pairwise(onsets) if b - a > _MAX_CHORD_SPREAD)
         merged = sum(beat.nearest(a) == beat.nearest(b) for a, b in apart)
         error = max((abs(beat.nearest(onset) - onset) for onset in onsets), default=Fraction(0))
         return merged, error if error > _TOLERANCE * beat.step else Fraction(0)
@@ -116,8 +123,11 @@ def _beat_at(position: Fraction, beats: Sequence[Beat]) -> Beat:
     return beats[bisect_right(beats, position, key=lambda beat: beat.start) - 1]
 
 
-def _rounded(played: Sequence[_Stem], beats: Sequence[Beat]) -> Iterator[_Stem]:
-    """Notes that start together are a chord. A short gap after a note is not printed as a rest."""
+def _quantise(played: Sequence[_Stem], beats: Sequence[Beat]) -> Iterator[_Stem]:
+    """Round the notes to their beats' steps, and join those that start together into chords.
+
+    A short gap after a note is closed, so that it is not printed as a rest.
+    """
     chords: dict[Fraction, list[_Stem]] = defaultdict(list)
     last = beats[-1].end
     for stem in played:
@@ -145,7 +155,10 @@ def _with_rests(stems: Iterator[_Stem], end: Fraction) -> Iterator[_Stem]:
 
 
 def _symbols(stem: _Stem, beats: Sequence[Beat], barlines: Sequence[Fraction]) -> Iterator[Symbol]:
-    """Only a symbol that starts on a beat may outlast it, and none runs into a triplet."""
+    """Split a note, chord or rest into printable symbols.
+
+    Only a symbol that starts on a beat may last beyond it, and no symbol runs into a triplet.
+    """
     start = stem.start
     while start < stem.end:
         beat = _beat_at(start, beats)

@@ -18,8 +18,9 @@ MOST_STEPS = 64
 """The most changes of tempo that one rit. or accel. makes."""
 
 _STEP = Fraction(1, 4)
-_FURTHEST = 2.5  # From the marked tempo, as a ratio, however many rit. follow one another.
-_SLOWEST_QUARTER_US = 2**24 - 1  # That a MIDI file can hold.
+# The largest ratio to the marked tempo that successive rit. or accel. marks may reach.
+_MAX_TEMPO_RATIO = 2.5
+_SLOWEST_QUARTER_US = 2**24 - 1  # The longest quarter note that a MIDI file can store.
 
 Changes = Mapping[Fraction, float]
 """How long a quarter note lasts from each position on."""
@@ -30,11 +31,11 @@ def played_tempi(score: Score) -> tuple[Tempo, ...]:
     directions = list(_played_directions(score))
     paces = [d for d in directions if d.marking != Marking.FERMATA]
     fermatas = [d for d in directions if d.marking == Marking.FERMATA]
-    return tempo_map(_with_fermatas(_with_paces(_played_marks(score), paces), fermatas))
+    return tempo_map(_with_fermatas(_with_gradual_changes(_played_marks(score), paces), fermatas))
 
 
 def tempo_map(changes: Changes) -> tuple[Tempo, ...]:
-    """The changes in order, as a MIDI file can hold them, less those that change nothing."""
+    """The changes in order, rounded as a MIDI file stores them, and without repeated tempi."""
     tempi = (Tempo(position, storable(changes[position])) for position in sorted(changes))
     return tuple(next(run) for _, run in groupby(tempi, key=lambda tempo: tempo.quarter_s))
 
@@ -51,7 +52,10 @@ def clock_of(tempi: Iterable[Tempo]) -> Clock:
 
 
 def _played_marks(score: Score) -> Changes:
-    """Going back restores the tempo that is written there. Skipping ahead keeps the present one."""
+    """The tempo marks in the order of playing.
+
+    A jump back restores the tempo that is written there. A jump ahead keeps the present tempo.
+    """
     positions = [tempo.position for tempo in score.tempi]
     marks = {Fraction(0): DEFAULT_QUARTER_S}
     left = None
@@ -77,8 +81,8 @@ def _inside(positions: Sequence[Fraction], passage: Passage) -> slice:
     return slice(bisect_left(positions, passage.start), bisect_left(positions, passage.end))
 
 
-def _with_paces(marks: Changes, paces: Iterable[Direction]) -> Changes:
-    """The tempo that a rit. or an accel. reaches holds until the next mark."""
+def _with_gradual_changes(marks: Changes, paces: Iterable[Direction]) -> Changes:
+    """Add the tempo steps of each rit. and accel. The tempo reached holds until the next mark."""
     changes = dict(marks)
     positions = sorted(marks)
     last_mark, reached_s = None, DEFAULT_QUARTER_S
@@ -86,7 +90,9 @@ def _with_paces(marks: Changes, paces: Iterable[Direction]) -> Changes:
         mark = positions[bisect_right(positions, pace.start) - 1]
         marked_s = marks[mark]
         from_s = reached_s if mark == last_mark else marked_s
-        to_s = min(max(from_s * pace.stretch, marked_s / _FURTHEST), marked_s * _FURTHEST)
+        to_s = min(
+            max(from_s * pace.stretch, marked_s / _MAX_TEMPO_RATIO), marked_s * _MAX_TEMPO_RATIO
+        )
         next_s = marks.get(pace.end, marked_s)
         if next_s != marked_s and (next_s > from_s) == (pace.stretch > 1):
             to_s = next_s  # It leads to a new tempo mark.
@@ -100,7 +106,7 @@ def _with_paces(marks: Changes, paces: Iterable[Direction]) -> Changes:
 
 
 def _with_fermatas(changes: Changes, fermatas: Sequence[Direction]) -> Changes:
-    """The fermatas must be in order, and must not overlap."""
+    """Slow the tempo under each fermata. The fermatas must be in order, and must not overlap."""
     stretches = {Fraction(0): 1.0}
     for fermata in fermatas:
         stretches |= {fermata.start: fermata.stretch, fermata.end: 1.0}

@@ -30,15 +30,15 @@ class PlayedBar(NamedTuple):
 
 
 @dataclass
-class _Sounding:
-    """A note on its way to being a `ScoreNote`, in quarter notes from the start of the playing."""
+class _PlayedNote:
+    """A played note before it becomes a `ScoreNote`. Times are quarter notes of the playing."""
 
     written: WrittenNote
     start: Fraction
     end: Fraction
     markings: frozenset[Marking]
     pass_number: int
-    tied: list["_Sounding"] = field(default_factory=list)
+    tied: list["_PlayedNote"] = field(default_factory=list)
 
 
 def unfold(score: Score, order: Iterable[Passage], tempi: Sequence[Tempo] | None = None) -> Score:
@@ -73,7 +73,7 @@ def _check_duration(duration_s: float) -> None:
 
 def _within_limits(score: Score, order: Iterable[Passage]) -> Iterator[Passage]:
     clock = clock_of(score.tempi)
-    # Bars and tempi are played out too, so they count like notes.
+    # Bars and tempi are repeated along with the notes, so they count towards the limit too.
     positions = [float(note.position) for part in score.parts for note in part.written]
     positions += [float(bar.start) for bar in score.bars] + clock.ticks.tolist()
     positions += [float(direction.start) for direction in score.directions] * MOST_STEPS
@@ -90,7 +90,9 @@ def _within_limits(score: Score, order: Iterable[Passage]) -> Iterator[Passage]:
 
 
 def _notes(part: Part, order: Sequence[Passage], clock: Clock) -> tuple[ScoreNote, ...]:
-    played = _tied_together(sorted(_in_order(part.written, order), key=lambda note: note.start))
+    played = _tied_together(
+        sorted(_in_playing_order(part.written, order), key=lambda note: note.start)
+    )
     staves = defaultdict(list)
     for note in played:
         staves[note.written.staff].append(note)
@@ -121,9 +123,11 @@ def _notes(part: Part, order: Sequence[Passage], clock: Clock) -> tuple[ScoreNot
     return tuple(sorted(notes, key=lambda note: (note.start_s, note.pitch_midi)))
 
 
-def _in_order(written: Sequence[WrittenNote], order: Sequence[Passage]) -> Iterator[_Sounding]:
+def _in_playing_order(
+    written: Sequence[WrittenNote], order: Sequence[Passage]
+) -> Iterator[_PlayedNote]:
     def place(note: WrittenNote) -> tuple[Fraction, bool]:
-        """Grace notes that close a bar come before a sign on its barline."""
+        """A sort key that puts grace notes which close a bar before a sign on its barline."""
         return note.position, note.position < note.bar.end
 
     written = sorted(written, key=place)
@@ -133,15 +137,15 @@ def _in_order(written: Sequence[WrittenNote], order: Sequence[Passage]) -> Itera
         for note in written[first:last]:
             passes[note.id] += 1
             end = min(note.position + note.length, passage.end)
-            yield _Sounding(
+            yield _PlayedNote(
                 note, note.position + shift, end + shift, note.markings, passes[note.id]
             )
 
 
-def _tied_together(notes: Iterable[_Sounding]) -> list[_Sounding]:
-    """A tie holds only if the note that was played just before has the same pitch."""
-    joined: list[_Sounding] = []
-    sounding: dict[float, list[_Sounding]] = defaultdict(list)
+def _tied_together(notes: Iterable[_PlayedNote]) -> list[_PlayedNote]:
+    """Join tied notes. A tie holds only if the note played just before has the same pitch."""
+    joined: list[_PlayedNote] = []
+    sounding: dict[float, list[_PlayedNote]] = defaultdict(list)
     for note in notes:
         pitch = note.written.pitch_midi
         same = sounding[pitch] = [n for n in sounding[pitch] if n.end + _TOUCHING >= note.start]
@@ -153,7 +157,7 @@ def _tied_together(notes: Iterable[_Sounding]) -> list[_Sounding]:
             held.end = note.end
             held.markings |= note.markings - {Marking.SLUR, Marking.GLISSANDO} - VIBRATOS
             held.tied.append(note)
-            # A note is played in one way throughout, which is the last that is asked for.
+            # Tied notes share one vibrato marking, and the last one wins.
             if asked := note.markings & VIBRATOS:
                 held.markings = held.markings - VIBRATOS | asked
         else:
@@ -164,8 +168,8 @@ def _tied_together(notes: Iterable[_Sounding]) -> list[_Sounding]:
     return joined
 
 
-def _make_room_for_graces(staff: Sequence[_Sounding]) -> None:
-    """Grace notes come just before their beat or, at the very start, on it."""
+def _make_room_for_graces(staff: Sequence[_PlayedNote]) -> None:
+    """Give grace notes time just before their beat, or on the beat at the very start."""
     graces, starting, ending = defaultdict(list), defaultdict(list), defaultdict(list)
     for note in staff:
         if Marking.GRACE in note.markings:
@@ -174,12 +178,12 @@ def _make_room_for_graces(staff: Sequence[_Sounding]) -> None:
             starting[note.start].append(note)
             ending[note.end].append(note)
     for beat, group in graces.items():
-        turns = sorted({_turn_of(note.written) for note in group})
+        turns = sorted({_grace_order(note.written) for note in group})
         lengths = [note.end - note.start for note in ending[beat] or starting[beat]]
         room = min(len(turns) * _GRACE_LENGTH, min(lengths, default=Fraction(1)) / 2)
         start, length = max(beat - room, Fraction(0)), room / len(turns)
         for note in group:
-            note.start = start + bisect_left(turns, _turn_of(note.written)) * length
+            note.start = start + bisect_left(turns, _grace_order(note.written)) * length
             note.end = note.start + length
         for note in ending[beat]:
             note.end = start
@@ -187,6 +191,6 @@ def _make_room_for_graces(staff: Sequence[_Sounding]) -> None:
             note.start = start + room
 
 
-def _turn_of(grace: WrittenNote) -> tuple[bool, int]:
-    """Grace notes that close a bar share their beat with those that open the next."""
+def _grace_order(grace: WrittenNote) -> tuple[bool, int]:
+    """A sort key that puts grace notes which close a bar before those which open the next."""
     return grace.position == grace.bar.start, grace.grace_order

@@ -59,7 +59,7 @@ ORNAMENTS = frozenset(
         Marking.DELAYED_INVERTED_TURN,
     }
 )
-"""Those that add the note above or the note below."""
+"""The ornaments, which add the note above or the note below."""
 
 VIBRATOS = frozenset(
     {Marking.SENZA_VIBRATO, Marking.POCO_VIBRATO, Marking.CON_VIBRATO, Marking.MOLTO_VIBRATO}
@@ -75,7 +75,7 @@ class TimeSignature(NamedTuple):
 
     @property
     def length(self) -> Fraction:
-        """That of a full bar, in quarter notes."""
+        """The length of a full bar, in quarter notes."""
         return Fraction(4 * self.beats, self.unit)
 
 

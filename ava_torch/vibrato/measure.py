@@ -50,7 +50,7 @@ def measure_vibratos(
         measured = _measure(timeline, bucket, select(runs, bucket.members))
         for index, fields in zip(bucket.members.tolist(), measured, strict=True):
             vibratos[index] = replace(vibratos[index], **fields)
-    return timeline.deal(vibratos, runs)
+    return timeline.group_by_curve(vibratos, runs)
 
 
 def _measure(timeline: Timeline, bucket: Bucket, regions: Runs) -> list[dict[str, object]]:

@@ -42,7 +42,7 @@ def test_spans_come_back_to_their_own_curve_and_clock():
     curves = [PitchCurve(torch.full((100,), 440.0), HOP_S, start_s) for start_s in (0, 7, 3600)]
     timeline = Timeline.join(curves)
     runs = timeline.locate([[Span(0.1, 0.2)], [], [Span(3600, 3600.25), Span(3600.4, 9999)]])
-    first, second, third = timeline.deal(timeline.edges_s(runs), runs)
+    first, second, third = timeline.group_by_curve(timeline.edges_s(runs), runs)
     assert first == (pytest.approx((0.1, 0.2)),)
     assert second == ()
     assert third == ((3600, 3600.25), (3600.4, 3600.5))

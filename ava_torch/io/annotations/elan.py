@@ -66,7 +66,8 @@ def _marks(root: Element, path: PathLike) -> Marks:
 def _origin_ms(root: Element, path: PathLike) -> float:
     """How far into the recording ELAN's clock starts. Each linked file has an origin of its own.
 
-    The recording is the file that the labels are named after, and a sound rather than a video.
+    The recording is the linked file that the labels are named after. A sound is preferred to a
+    video.
     """
 
     def rank(media: Element) -> tuple[int, bool]:
@@ -92,7 +93,7 @@ def _origin_ms(root: Element, path: PathLike) -> float:
 
 def _name_of(media: Element) -> str:
     url = media.get("MEDIA_URL") or media.get("RELATIVE_MEDIA_URL", "")
-    return PureWindowsPath(unquote(url)).name  # It takes both kinds of slash.
+    return PureWindowsPath(unquote(url)).name  # A Windows path accepts both kinds of slash.
 
 
 def _words(name: str) -> list[str]:
@@ -104,7 +105,7 @@ def _slots_of(item: Element) -> tuple[str, str]:
 
 
 def _slots_between(tier: Element, slots_s: dict[str, float]) -> dict[str, float]:
-    """Even times for the slots of a time subdivision that lie between two that have one."""
+    """Evenly spaced times for the untimed slots that lie between two timed slots."""
     following = dict(map(_slots_of, tier.iter("ALIGNABLE_ANNOTATION")))
     found: dict[str, float] = {}
     for first in following.keys() & slots_s.keys():
@@ -130,15 +131,17 @@ def _aligned_spans(tier: Element, slots_s: dict[str, float]) -> dict[str, Span]:
 def _referring_spans(tier: Element, spans: dict[str, Span]) -> dict[str, Span]:
     """An annotation that refers to another has that one's span, or its share of it."""
     found: dict[str, Span] = {}
-    for parent, children in _families(tier).items():
+    for parent, children in _children_by_parent(tier).items():
         if whole := spans.get(parent):
             step_s = (whole.end_s - whole.start_s) / len(children)
             edges_s = [*(whole.start_s + n * step_s for n in range(len(children))), whole.end_s]
-            found |= {name: Span(*edges_s[n : n + 2]) for n, name in enumerate(_in_order(children))}
+            found |= {
+                name: Span(*edges_s[n : n + 2]) for n, name in enumerate(_order_siblings(children))
+            }
     return found
 
 
-def _families(tier: Element) -> dict[str, list[Element]]:
+def _children_by_parent(tier: Element) -> dict[str, list[Element]]:
     """The tier's referring annotations, by the annotation that they refer to."""
     families = defaultdict(list)
     for item in tier.iter("REF_ANNOTATION"):
@@ -146,8 +149,11 @@ def _families(tier: Element) -> dict[str, list[Element]]:
     return families
 
 
-def _in_order(siblings: list[Element]) -> list[str]:
-    """Each names the one before it. If those links are broken, the file's order counts."""
+def _order_siblings(siblings: list[Element]) -> list[str]:
+    """The ids of sibling annotations, in the order given by their links to the previous one.
+
+    If those links are broken, the order in the file is used.
+    """
     names = [item.attrib["ANNOTATION_ID"] for item in siblings]
     following = {i.get("PREVIOUS_ANNOTATION"): n for i, n in zip(siblings, names, strict=True)}
     chain: list[str] = []
@@ -158,5 +164,5 @@ def _in_order(siblings: list[Element]) -> list[str]:
 
 def _is_divided(tier: Element, guessed_slots: set[str]) -> bool:
     slots = (slot for item in tier.iter("ALIGNABLE_ANNOTATION") for slot in _slots_of(item))
-    has_siblings = any(len(children) > 1 for children in _families(tier).values())
+    has_siblings = any(len(children) > 1 for children in _children_by_parent(tier).values())
     return has_siblings or not guessed_slots.isdisjoint(slots)

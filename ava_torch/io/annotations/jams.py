@@ -23,7 +23,7 @@ _CURVES = ("pitch_contour", "pitch_hz", "pitch_midi")
 
 @contextmanager
 def _annotations(text: str, path: PathLike) -> Iterator[list[dict[str, Any]]]:
-    """Yield the annotations, and blame the file for any that is not built as the schema says."""
+    """Yield the annotations, and turn any error from a malformed one into a message on the file."""
     document = parse_json(text, path)
     if not isinstance(document.get("annotations"), list):
         raise file_error(path, "is JSON, but not JAMS", "Give a JAMS file or a table")
@@ -74,7 +74,7 @@ def pitch_points(text: str, path: PathLike, options: ReadOptions) -> Points:
 def _frequency(row: dict[str, Any], namespace: str, min_confidence: float) -> float:
     value, confidence = row["value"], _confidence(row)
     if namespace == "pitch_contour":
-        # A tracker's own decision goes before a threshold of ours.
+        # If the tracker says which frames are voiced, our confidence threshold is not applied.
         confidence = None if "voiced" in value else confidence
         value = value["frequency"] if value.get("voiced", True) else 0
     if not value or value < 0 or (confidence is not None and confidence < min_confidence):

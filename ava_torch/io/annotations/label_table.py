@@ -1,7 +1,7 @@
 """Labels in tables: AVA's, Tony's, Sonic Visualiser's, Audacity's, and any with a header.
 
-Without a header, a number after the start may be an end, a duration or neither. A reading is taken
-only if the file rules out every other one.
+Without a header, the number after the start may be an end, a duration or neither. An interpretation
+is accepted only if the file rules out every other one.
 """
 
 import math
@@ -20,8 +20,8 @@ from ava_torch.io.text import quoted, say_passed_over
 
 _LONGEST_EVENT_S = 30
 TONY_LEVEL = 0.787402  # The loudness 100/127, which Tony gives every note.
-_FILE = re.compile(r"\.[a-z]\w{2,3}$", re.IGNORECASE)
-_UNTICKED = re.compile(r"|0([.,]0*)?|[-–nf否无無]|no(ne|n)?|nein|false|na|n/a|nan", re.IGNORECASE)
+_FILE_SUFFIX = re.compile(r"\.[a-z]\w{2,3}$", re.IGNORECASE)
+_MEANS_NO = re.compile(r"|0([.,]0*)?|[-–nf否无無]|no(ne|n)?|nein|false|na|n/a|nan", re.IGNORECASE)
 _NAME_COLUMNS = "Name the columns in order, as in --label-columns start,end or start,_,duration"
 
 
@@ -34,7 +34,7 @@ def table_marks(table: Table, options: ReadOptions) -> Marks:
     if options.label_columns:
         roles = column_roles(options.label_columns)
     else:
-        table = _without_echoes(table)
+        table = _drop_repeated_times(table)
         roles = _named_roles(table) or _deduced_roles(table, options)
     starts_s = _times(table, roles, "start", options)
     if "end" in roles:
@@ -56,13 +56,19 @@ def table_marks(table: Table, options: ReadOptions) -> Marks:
         texts, kinds = kinds, None  # The tiers stay, for --tier to choose among.
     rows = zip(starts_s.tolist(), ends_s.tolist(), texts, kinds or tiers, table.lines, strict=True)
     marks = [Mark(*row) for row in rows]
-    if is_open and not any(map(kinds_in, {*texts})) and (ticked := _ticked(table, roles, marks)):
+    if (
+        is_open
+        and not any(map(kinds_in, {*texts}))
+        and (ticked := _marks_from_yes_no_columns(table, roles, marks))
+    ):
         return ticked
     return Marks(marks, list(dict.fromkeys(filter(None, kinds or tiers))), bool(kinds))
 
 
-def _ticked(table: Table, roles: dict[str, int], marks: list[Mark]) -> Marks | None:
-    """A tier for each column that is headed by a kind, with the rows that do not say no there."""
+def _marks_from_yes_no_columns(
+    table: Table, roles: dict[str, int], marks: list[Mark]
+) -> Marks | None:
+    """Read yes-or-no columns such as ``vibrato``. Each becomes a tier of the rows that say yes."""
     columns = {
         name: table.texts(c)
         for c, name in enumerate(table.header)
@@ -74,7 +80,7 @@ def _ticked(table: Table, roles: dict[str, int], marks: list[Mark]) -> Marks | N
         mark._replace(text=cell, tier=name)
         for name, cells in columns.items()
         for mark, cell in zip(marks, cells, strict=True)
-        if not _UNTICKED.fullmatch(cell)
+        if not _MEANS_NO.fullmatch(cell)
     ]
     left = len(marks) - len({mark.line for mark in ticked})
     say_passed_over(table.path, left, "row", f"with none under {', '.join(map(quoted, columns))}")
@@ -82,11 +88,11 @@ def _ticked(table: Table, roles: dict[str, int], marks: list[Mark]) -> Marks | N
 
 
 def _column_of_kinds(table: Table, texts: list[str]) -> list[str] | None:
-    """The cells of the column that names kinds better than the labels do, if one does."""
+    """The cells of a column that names the kinds of event better than the label column does."""
 
     def naming(cells: list[str], most_words: float = 3) -> tuple[int, int]:
         # A remark or a file's name may mention a vibrato without saying what the row is.
-        short = (c for c in cells if len(c.split()) <= most_words and not _FILE.search(c))
+        short = (c for c in cells if len(c.split()) <= most_words and not _FILE_SUFFIX.search(c))
         names = [cell for cell in short if kinds_in(cell)]
         return len(names), sum(map(is_only_a_kind, names))
 
@@ -103,8 +109,11 @@ def _column_of_kinds(table: Table, texts: list[str]) -> list[str] | None:
 
 
 @np.errstate(all="ignore")
-def _without_echoes(table: Table) -> Table:
-    """ELAN writes each time once for every format that is ticked: clock, seconds, milliseconds."""
+def _drop_repeated_times(table: Table) -> Table:
+    """Drop columns that repeat a time in another unit.
+
+    ELAN writes each time once for every format that is ticked: clock, seconds and milliseconds.
+    """
     numeric, echoes = table.numeric(), []
     for first, second in pairwise(numeric):
         if second == first + 1 and not table.is_clock(second):
@@ -112,7 +121,7 @@ def _without_echoes(table: Table) -> Table:
             scales = (1, 1000) if table.is_clock(first) else (1000,)
             if any(np.allclose(times_s, again / scale, rtol=1e-9) for scale in scales):
                 echoes.append(second)
-    # Its start and its end both have one, where a mere coincidence would be alone.
+    # ELAN repeats both the start and the end, so a single repeated column is a coincidence.
     return table.without(echoes) if len(echoes) > 1 else table
 
 
@@ -140,7 +149,7 @@ def _texts(table: Table, roles: dict[str, int]) -> list[str]:
 
 
 def _texts_after(table: Table, column: int) -> list[str]:
-    """Whatever follows the numbers, which spaces or commas in a label may have split."""
+    """The text after the numbers, joined again if spaces or commas in a label split it."""
     return [" ".join(row[column + 1 :]).strip() for row in table.rows]
 
 
@@ -197,7 +206,7 @@ def _deduced_roles(table: Table, options: ReadOptions) -> dict[str, int]:
         (role, column)
         for column, value in zip(others[:2], values, strict=False)
         for role, ends_s in (("end", value), ("duration", starts_s + value))
-        if np.any(value != TONY_LEVEL) and _fits(starts_s, ends_s, names)
+        if np.any(value != TONY_LEVEL) and _could_be_events(starts_s, ends_s, names)
     ]
     if len(readings) == 1:
         return {"start": start, readings[0][0]: readings[0][1]}
@@ -218,7 +227,7 @@ def _deduced_roles(table: Table, options: ReadOptions) -> dict[str, int]:
 
 
 def _is_audacity(table: Table) -> bool:
-    """Start, end and a text, which may be blank or a count, with tabs between them."""
+    """Whether the table has Audacity's layout: start, end and a text, separated by tabs."""
     if Path(table.path).suffix.lower() == ".lab":
         return True
     is_measure = any(is_number(text) and not text.isdigit() for text in table.texts(2))
@@ -229,8 +238,8 @@ def _lengths_fit(starts_s: Floats, ends_s: Floats) -> np.ndarray:
     return (ends_s >= starts_s) & (ends_s <= starts_s + _LONGEST_EVENT_S)
 
 
-def _fits(starts_s: Floats, ends_s: Floats, names: np.ndarray) -> bool:
-    """Whether these could be events, of which only those with different names overlap.
+def _could_be_events(starts_s: Floats, ends_s: Floats, names: np.ndarray) -> bool:
+    """Whether these spans could be events. Only events with different names may overlap.
 
     A few mistakes are allowed, to be reported by line later.
     """

@@ -13,7 +13,7 @@ from ava_torch.io.annotations import jams, praat, svl
 from ava_torch.io.annotations.elan import elan_marks
 from ava_torch.io.annotations.label_table import table_marks
 from ava_torch.io.annotations.marks import Mark, Marks
-from ava_torch.io.annotations.words import among, denies, kinds_in
+from ava_torch.io.annotations.words import denies, kinds_in, resolve_ambiguous_names
 from ava_torch.io.kinds import Kind, kind_of_table
 from ava_torch.io.limits import MAX_TIME_S
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
@@ -98,7 +98,7 @@ def _read_marks(path: PathLike, options: ReadOptions) -> Marks:
 
 
 def _workbook_marks(path: PathLike, options: ReadOptions) -> Marks:
-    """Of several sheets of labels, each is a tier."""
+    """The labels of a workbook. If several sheets have labels, each sheet is a tier."""
     sheets = read_sheets(path)
     sheets = {
         n: t for n, t in sheets.items() if kind_of_table(t, options) != Kind.PITCH_TABLE
@@ -144,19 +144,21 @@ def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> l
     if kinds_in(Path(path).stem)[-1:] not in ((), (kind,)):
         return []
     denying = {m.text for m in marks if denies(m.text, kind)} - {options.tier}
-    _say_no_kind(path, [mark.text for mark in marks if mark.text in denying])
+    _warn_of_other_labels(path, [mark.text for mark in marks if mark.text in denying])
     return [mark for mark in marks if mark.text not in denying]
 
 
-def _say_no_kind(path: PathLike, texts: Sequence[str]) -> None:
+def _warn_of_other_labels(path: PathLike, texts: Sequence[str]) -> None:
     distinct = [*dict.fromkeys(texts)]
     why = f"for naming no vibrato or portamento: {', '.join(map(quoted, distinct[:5]))}"
-    say_passed_over(path, len(texts), "label", why + " and others" * (len(distinct) > 5))
+    if len(distinct) > 5:
+        why += " and others"
+    say_passed_over(path, len(texts), "label", why)
 
 
 def _of_kind(labels: Marks, kind: str, path: PathLike) -> list[Mark]:
-    """The labels that name the kind. What names no kind, in a tier that is read, is reported."""
-    meaning = among({*labels.tiers, *(mark.text for mark in labels.marks)} | {""})
+    """The labels that name this kind. Labels in the same tiers that name no kind are reported."""
+    meaning = resolve_ambiguous_names({*labels.tiers, *(mark.text for mark in labels.marks)} | {""})
 
     def kinds_of(mark: Mark) -> list[str]:
         text, tier = meaning[mark.text], meaning.get(mark.tier, "")
@@ -166,7 +168,9 @@ def _of_kind(labels: Marks, kind: str, path: PathLike) -> list[Mark]:
     found = [(mark, kinds_of(mark)) for mark in labels.marks]
     read = {mark.tier for mark in labels.marks if kinds_in(f"{mark.text} {mark.tier}")}
     left = [m for m, kinds in found if not kinds and (labels.tier_decides or m.tier in read)]
-    _say_no_kind(path, [m.tier if labels.tier_decides and m.tier else m.text for m in left])
+    _warn_of_other_labels(
+        path, [m.tier if labels.tier_decides and m.tier else m.text for m in left]
+    )
 
     marks = [mark for mark, kinds in found if kind in kinds]
     twins = [tier for tier in dict.fromkeys(m.tier for m in marks) if _NUMBERED.search(tier)]

@@ -29,7 +29,7 @@ class Marks(NamedTuple):
 
 
 def numbered(names: Sequence[str]) -> list[str]:
-    """With tiers of one name told apart, as ``vibrato #1`` and ``vibrato #2``."""
+    """The tier names, with duplicates numbered as ``vibrato #1`` and ``vibrato #2``."""
     totals, seen, apart = Counter(names), Counter[str](), []
     for name in names:
         seen[name] += 1

@@ -86,7 +86,7 @@ class _Tokens:
         return Span(self.number(), self.number())
 
     def numbers(self) -> Iterator[float]:
-        """One at a time, for as long as the file goes on."""
+        """Yield the remaining numbers of the file one at a time."""
         for token in self._tokens:
             if isinstance(token, str):
                 raise self.error(f"{quoted(token)} stands where a number belongs")
@@ -117,7 +117,10 @@ def pitch_points(text: str, path: PathLike) -> Points:
 
 
 def _frames(path: PathLike, take: Callable[[str], float]) -> Points:
-    """A Pitch, whose numbers ``take`` gives by their `struct` codes. The first candidate counts."""
+    """Read the frames of a Pitch object, taking each frame's first candidate.
+
+    ``take`` returns the next number of the file, given its `struct` code.
+    """
     count, hop_s, first_s, ceiling_hz, _ = map(take, "idddh")
     f0_hz = []
     for _ in range(int(count)):
@@ -177,7 +180,7 @@ def write_pitch_tier(path: PathLike, curve: PitchCurve, domain: Span) -> None:
     """Write the voiced frames."""
     voiced = curve.voiced.cpu()
     points = zip(curve.times_s[voiced].tolist(), curve.f0_hz.cpu()[voiced].tolist(), strict=True)
-    lines = _opening("PitchTier", domain)
+    lines = _header_lines("PitchTier", domain)
     lines.append(f"points: size = {int(voiced.sum())}")
     for number, (time_s, f0_hz) in enumerate(points, 1):
         lines.append(f"points [{number}]:\n    number = {time_s:.9f}\n    value = {f0_hz:.7g}")
@@ -186,10 +189,10 @@ def write_pitch_tier(path: PathLike, curve: PitchCurve, domain: Span) -> None:
 
 def write_textgrid(path: PathLike, labels: Marks, domain: Span) -> None:
     """Write an interval tier for each tier, in the long form, which other programs read too."""
-    lines = _opening("TextGrid", domain)
+    lines = _header_lines("TextGrid", domain)
     lines += ["tiers? <exists>", f"size = {len(labels.tiers)}", "item []:"]
     for number, tier in enumerate(labels.tiers, 1):
-        intervals = _tile([mark for mark in labels.marks if mark.tier == tier], domain)
+        intervals = _fill_gaps([mark for mark in labels.marks if mark.tier == tier], domain)
         lines.append(f"    item [{number}]:")
         body = ['class = "IntervalTier"', f"name = {_string(tier)}", *_domain(domain)]
         body.append(f"intervals: size = {len(intervals)}")
@@ -200,8 +203,8 @@ def write_textgrid(path: PathLike, labels: Marks, domain: Span) -> None:
     write_text(path, "\n".join(lines) + "\n")
 
 
-def _tile(marks: Sequence[Mark], domain: Span) -> list[Mark]:
-    """Praat's intervals cover the domain exactly: fill the gaps, and trim any overlap."""
+def _fill_gaps(marks: Sequence[Mark], domain: Span) -> list[Mark]:
+    """Fill the gaps and trim the overlaps, because Praat's intervals must cover the domain."""
     tiles, reached_s = [], round(domain.start_s, 9)
     for mark in [*sorted(marks, key=lambda m: m.start_s), Mark(domain.end_s, domain.end_s)]:
         for tile in (Mark(reached_s, mark.start_s), mark):
@@ -211,7 +214,7 @@ def _tile(marks: Sequence[Mark], domain: Span) -> list[Mark]:
     return tiles
 
 
-def _opening(name: str, domain: Span) -> list[str]:
+def _header_lines(name: str, domain: Span) -> list[str]:
     return ['File type = "ooTextFile"', f'Object class = "{name}"', "", *_domain(domain)]
 
 

@@ -23,37 +23,40 @@ _DENIALS = {
 }
 _OTHER_TECHNIQUE = re.compile(rf"{_START}(trills?|tremolo){_END}|颤弓|顫弓|トリル")
 _TRILL_OR_VIBRATO, _ERHU_VIBRATO = re.compile("[颤顫]音"), "揉"
-_LONGEST = 200
+_MAX_LABEL_LENGTH = 200
 
 
 def kinds_in(name: str) -> tuple[str, ...]:
     """The kinds that a name mentions, in its order."""
-    name = _plain(name)
+    name = _normalise(name)
     found = {kind: match for kind in EVENT_KINDS if (match := _NAMES[kind].search(name))}
     return tuple(sorted(found, key=lambda kind: found[kind].start()))
 
 
 def is_only_a_kind(name: str) -> bool:
-    """As the heading of a column that says yes or no: ``vibrato``, ``has_vibrato``, ``Slide?``."""
-    bare = re.sub(r"^(has|is|with)[\W_]+|[\W_]+$", "", _plain(name))
+    """Whether the name is just a kind, as in ``vibrato``, ``has_vibrato`` or ``Slide?``."""
+    bare = re.sub(r"^(has|is|with)[\W_]+|[\W_]+$", "", _normalise(name))
     return any(words.fullmatch(bare) for words in _NAMES.values())
 
 
 def denies(text: str, kind: str) -> bool:
     """Whether a label says that there is no such event, or that it is something else."""
-    text = _plain(text[:_LONGEST])
+    text = _normalise(text[:_MAX_LABEL_LENGTH])
     is_other = kind not in kinds_in(text) and _OTHER_TECHNIQUE.search(text)
     return bool(is_other or _DENIALS[kind].search(text))
 
 
-def among(names: set[str]) -> dict[str, str]:
-    """What each name means beside the others: 颤音 is vibrato, but a trill where 揉弦 is used."""
+def resolve_ambiguous_names(names: set[str]) -> dict[str, str]:
+    """Map each name to its meaning in this file.
+
+    颤音 usually means vibrato, but it means a trill in a file that uses 揉弦 for vibrato.
+    """
     is_erhu = any(_ERHU_VIBRATO in name for name in names)
     return {
         name: _TRILL_OR_VIBRATO.sub(" trill ", name).strip() if is_erhu else name for name in names
     }
 
 
-def _plain(text: str) -> str:
-    """In lower case and ordinary letters, with ``wideVibrato`` as two words."""
+def _normalise(text: str) -> str:
+    """The text in lower case and ordinary letters, with ``wideVibrato`` split into two words."""
     return re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text)).lower()

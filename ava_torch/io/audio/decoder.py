@@ -1,4 +1,4 @@
-"""What the two audio libraries are brought to have in common."""
+"""The interface and the errors that the libsndfile and FFmpeg decoders share."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

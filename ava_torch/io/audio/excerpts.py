@@ -7,7 +7,7 @@ from torch import Tensor
 
 
 def excerpts(blocks: Iterable[Tensor], wanted: Sequence[tuple[int, int]]) -> Iterator[Tensor]:
-    """Ranges of samples, in order of their starts. They end early if the sound does."""
+    """Yield the wanted ranges of samples, which must be sorted by start, until the sound ends."""
     stream, held, first = iter(blocks), torch.zeros(0), 0
     for start, stop in wanted:
         while first + len(held) < stop and (block := next(stream, None)) is not None:

@@ -20,7 +20,8 @@ from ava_torch.io.audio.decoder import (
 from ava_torch.io.limits import MAX_DURATION_S
 from ava_torch.io.text import PathLike, read_head
 
-# FFmpeg also opens playlists, which lead to other files and to the network.
+# Only these formats are allowed, because FFmpeg also opens playlists, which lead to other files and
+# to the network.
 _FORMATS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
 )
@@ -55,13 +56,16 @@ def probe(path: PathLike) -> Decoder | None:
 
 
 def _sound_track(container: InputContainer) -> av.AudioStream:
-    """The one that a player would choose: flagged as the default, or else the first."""
+    """The sound track that a media player would choose: the default one, or else the first."""
     flag = av.stream.Disposition.default
     return max(container.streams.audio, key=lambda stream: bool(stream.disposition & flag))
 
 
 def _length_is_stored(path: PathLike, container: InputContainer) -> bool:
-    """Elsewhere it is an estimate from the bit rate, or the length of the picture."""
+    """Whether the container stores the sound's true length.
+
+    Other containers estimate it from the bit rate, or give the length of the picture.
+    """
     name = container.format.name
     if name == "mp3":
         head = read_head(path, 10)
@@ -106,15 +110,16 @@ def _decode(path: PathLike, container: InputContainer) -> Iterator[Samples]:
 
 
 def _frames(path: PathLike, container: InputContainer) -> Iterator[av.AudioFrame]:
-    """Packets that cannot be decoded become silence, so that what follows keeps its time."""
+    """Decode the frames. A damaged packet becomes silence, so that later sound keeps its time."""
     stream = _sound_track(container)
     started, lost_s, pending_s = False, 0.0, 0.0
     for packet in container.demux(stream):
         try:
             frames = stream.decode(packet)
         except av.InvalidDataError:
-            # Tags before or after the sound fail too, and are no loss.
-            pending_s += started * float((packet.duration or 0) * packet.time_base)
+            # Tags before or after the sound also fail to decode, but they are not lost sound.
+            if started:
+                pending_s += float((packet.duration or 0) * packet.time_base)
             continue
         if frames and pending_s:
             if (lost_s := lost_s + pending_s) > _MAX_LOST_S:
@@ -126,9 +131,10 @@ def _frames(path: PathLike, container: InputContainer) -> Iterator[av.AudioFrame
 
 
 def _without_gaps(frames: Iterator[av.AudioFrame]) -> Iterator[av.AudioFrame]:
-    """With silence where the timestamps jump ahead, as when a recorder drops sound.
+    """Insert silence where the timestamps jump ahead, as when a recorder drops sound.
 
-    They also jitter and drift, so a gap must show against both the last frame and the first.
+    Timestamps also jitter and drift. A gap therefore counts only if the frame is late when measured
+    both from the previous frame and from the first.
     """
     by_last_s = by_first_s = math.inf
     for frame in frames:
@@ -156,8 +162,9 @@ def _lead_in(container: InputContainer, first: av.AudioFrame) -> Iterator[Sample
 def _silence(like: av.AudioFrame, samples: int) -> av.AudioFrame:
     frame = av.AudioFrame(like.format.name, like.layout.name, samples)
     frame.rate, frame.time_base = like.rate, like.time_base
+    silent_byte = 128 if like.format.name.startswith("u8") else 0
     for plane in frame.planes:
-        plane.update(bytes([128 * like.format.name.startswith("u8")]) * plane.buffer_size)
+        plane.update(bytes([silent_byte]) * plane.buffer_size)
     return frame
 
 

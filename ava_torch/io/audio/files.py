@@ -22,7 +22,7 @@ from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.signatures import is_libsndfile, is_media
 from ava_torch.io.text import PathLike, read_head
 
-_WRITTEN = {
+_FORMAT_BY_SUFFIX = {
     ".wav": "WAV",
     ".flac": "FLAC",
     ".aif": "AIFF",
@@ -30,7 +30,7 @@ _WRITTEN = {
     ".ogg": "OGG",
     ".mp3": "MP3",
 }
-_LOUDEST = 2.0**32  # Full scale is 1, but some programs store 32-bit integers as floats.
+_MAX_SAMPLE_VALUE = 2.0**32  # Full scale is 1, but some programs store 32-bit integers as floats.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class AudioStream:
 
     @property
     def duration_s(self) -> float | None:
-        """By the header, which may only estimate it, or not know."""
+        """The duration according to the header, which may be an estimate or be missing."""
         return None if self.decoder.length is None else self.decoder.length / self.sample_rate
 
     def blocks(self) -> Iterator[Tensor]:
@@ -90,8 +90,10 @@ class AudioStream:
         for block in self.decoder.blocks():
             if self.channel is not None and len(block) > 1:
                 block = block[self.channel - 1 : self.channel]
-            if not -_LOUDEST <= block.min() <= block.max() <= _LOUDEST:
-                at_s = (length + (np.abs(block) <= _LOUDEST).all(0).argmin()) / self.sample_rate
+            if not -_MAX_SAMPLE_VALUE <= block.min() <= block.max() <= _MAX_SAMPLE_VALUE:
+                at_s = (
+                    length + (np.abs(block) <= _MAX_SAMPLE_VALUE).all(0).argmin()
+                ) / self.sample_rate
                 cause = f"holds NaN or infinite samples, from {at_s:.3f} s"
                 raise file_error(self.path, cause, "Export it again, or silence them in an editor")
             length += block.shape[1]
@@ -112,7 +114,7 @@ def open_audio(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> AudioS
     if channels > limits.MAX_CHANNELS:
         cause = f"has {channels} channels, and the limit is {limits.MAX_CHANNELS}"
         raise file_error(path, cause, "Export the one with the player")
-    # A mono file has only one thing to choose, so a folder may mix mono and stereo.
+    # A mono file ignores --channel, so that a folder may mix mono and stereo files.
     if options.channel is not None and options.channel > channels > 1:
         cause = f"has no channel {options.channel}"
         raise file_error(path, cause, f"Pass a --channel from 1 to {channels}")
@@ -176,8 +178,8 @@ def write_audio(path: PathLike, audio: Audio) -> None:
 
 def write_blocks(path: PathLike, blocks: Iterable[Tensor], audio: AudioFormat) -> None:
     """`write_audio` of consecutive ``(channels, samples)``."""
-    if (container := _WRITTEN.get(Path(path).suffix.lower())) is None:
-        remedy = f"End the name in one of {', '.join(_WRITTEN)}"
+    if (container := _FORMAT_BY_SUFFIX.get(Path(path).suffix.lower())) is None:
+        remedy = f"End the name in one of {', '.join(_FORMAT_BY_SUFFIX)}"
         raise file_error(path, "is not named as audio that can be written", remedy)
     subtype = None
     if container not in ("OGG", "MP3"):
@@ -189,19 +191,23 @@ def write_blocks(path: PathLike, blocks: Iterable[Tensor], audio: AudioFormat) -
             raise file_error(path, "would pass AIFF's limit of 4 GB", "Write a .wav or .flac file")
         container = "RF64"
     with atomic_path(path) as partial:
-        partial.touch()  # For the system's own words if the folder cannot be written.
+        # If the folder cannot be written, this raises the system's own clear error.
+        partial.touch()
         name = os.fspath(partial) if os.name == "nt" else os.fsencode(partial)
         try:
             with soundfile.SoundFile(
                 name, "w", audio.sample_rate, audio.channels, subtype, format=container
             ) as file:
-                # The Vorbis encoder keeps a whole write on the stack.
+                # Samples are written in blocks, because the Vorbis encoder copies each write to the
+                # stack.
                 for samples in blocks:
                     for block in samples.detach().float().cpu().split(BLOCK_SAMPLES, -1):
                         file.write(block.T.numpy())
         except soundfile.LibsndfileError as error:
             with partial.open("ab") as probe:
-                probe.write(bytes(2**16))  # It hides the system's error, which this meets again.
+                # libsndfile hides the system's error, such as a full disk. This write raises it
+                # again.
+                probe.write(bytes(2**16))
             cause = f"cannot be written as {container} ({error.error_string.rstrip('.')})"
             raise file_error(path, cause, "Check the free space, or write a .wav file") from error
 

@@ -13,11 +13,11 @@ from ava_torch.io.audio.files import AudioStream, open_audio
 from ava_torch.io.paths import FileState, state_of
 
 SOUND_KEYS = ("input_sound_sha256", "input_duration_s")
-"""Where a provenance describes the sound of its input."""
+"""The keys under which a provenance describes the sound of its input."""
 
 
 class _Fingerprint(NamedTuple):
-    """The duration is the header's, so that another file's can be compared without decoding it."""
+    """A digest and the header's duration, which can be compared without decoding a file."""
 
     digest: str
     duration_s: float
@@ -28,7 +28,7 @@ _FINGERPRINTS: dict[FileState, _Fingerprint] = {}
 
 
 def fingerprinted(stream: AudioStream) -> AudioStream:
-    """The same stream. Once it has been read to its end, `sound_digest` need not read it again."""
+    """Wrap a stream so that reading it to its end also computes and caches `sound_digest`."""
     decoder, state = stream.decoder, state_of(stream.path)
 
     def blocks() -> Iterator[Samples]:
@@ -46,7 +46,7 @@ def fingerprinted(stream: AudioStream) -> AudioStream:
 
 
 def sound_digest(path: Path) -> str:
-    """Of all the channels, whichever is analysed."""
+    """A digest of the samples of all channels, whichever channel is analysed."""
     return _fingerprint(path).digest
 
 

@@ -31,26 +31,34 @@ _SHORT_CHUNK = re.compile(
 _OPEN_ENDED_BYTES = 0x7F000000
 
 
-class _Forward(soundfile.SoundFile):
-    """Reads straight on. Otherwise soundfile seeks after each read, which needs a stored length."""
+class _UnseekableSoundFile(soundfile.SoundFile):
+    """A sound file that never seeks.
+
+    Otherwise soundfile seeks after each read, which fails if the file stores no length.
+    """
 
     def seekable(self) -> bool:
         return False
 
 
 @contextmanager
-def _open(path: PathLike, link: range | None) -> Iterator[_Forward]:
-    """By descriptor: soundfile would judge a name by its suffix, and fail on one not in Unicode."""
+def _open(path: PathLike, link: range | None) -> Iterator[_UnseekableSoundFile]:
+    """Open a file, or one link of a chained Ogg file, without giving soundfile its name.
+
+    soundfile would guess the format from the suffix, and fail on a name that is not Unicode.
+    """
     with Path(path).open("rb") as raw:
         if link:
             raw.seek(link.start)
-        with _Forward(BytesIO(raw.read(len(link))) if link else os.dup(raw.fileno())) as file:
+        with _UnseekableSoundFile(
+            BytesIO(raw.read(len(link))) if link else os.dup(raw.fileno())
+        ) as file:
             yield file
 
 
 def probe(path: PathLike) -> Decoder | None:
     """A decoder for the file, or ``None`` if libsndfile finds no samples in it."""
-    links = [_probe_link(path, link) for link in _links(path)]
+    links = [_probe_link(path, link) for link in _ogg_stream_ranges(path)]
     found = [decoder for decoder in links if decoder]
     if len(found) < len(links):
         return None
@@ -63,7 +71,7 @@ def probe(path: PathLike) -> Decoder | None:
     )
 
 
-def _links(path: PathLike) -> Sequence[range | None]:
+def _ogg_stream_ranges(path: PathLike) -> Sequence[range | None]:
     """The bytes of each stream of a chained Ogg file, of which libsndfile reads only the first."""
     with Path(path).open("rb") as raw:
         if raw.read(len(_OGG_START)) != _OGG_START:
@@ -89,7 +97,7 @@ def _probe_link(path: PathLike, link: range | None) -> Decoder | None:
 
 
 def _is_truncated(log: str) -> bool:
-    """libsndfile reads what is there, and tells only its log that more was promised."""
+    """Whether the log says that the file is cut short. libsndfile raises no error for that."""
     sizes = _SHORT_CHUNK.search(log)
     return sizes is not None and int(sizes[2]) + 8 < int(sizes[1]) < _OPEN_ENDED_BYTES
 

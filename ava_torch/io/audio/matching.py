@@ -1,7 +1,7 @@
 """Whether a recording is the one that a curve was tracked from, judged by the curve alone.
 
-Analyses from 1bd47e2 and before hold no digest of their sound. No tracker is run here, because
-today's would not give their curves.
+Analyses saved by release 1bd47e2 and earlier hold no digest of their sound. Tracking the recording
+again would not help, because today's trackers give slightly different curves.
 """
 
 import numpy as np
@@ -13,20 +13,20 @@ from ava_torch.io.audio.files import AudioStream
 _Floats = NDArray[np.float64]
 
 _REACH = 4  # Frames on each side of a probe. The stored RMS was taken over the same window.
-_EVERY = 16  # Voiced frames from one probe to the next, so that each note has a few.
+_PROBE_STRIDE = 16  # Voiced frames from one probe to the next, so that each note has a few.
 _FEWEST_PROBES = 5
 _LENGTH_SLACK = 3  # Frames.
 _HARMONICS = 6
-# The error that each share of the probes may have. A few quiet frames always fit less well.
+# Each quantile of the probes' errors, and its limit. A few quiet frames always fit less well.
 _LEVEL_ERRORS = {0.8: 3e-4, 0.98: 5e-3}
 _PITCH_ERRORS_CENTS = {0.8: 20.0}
 
 
 def is_curve_of(analysis: Analysis, stream: AudioStream) -> bool:
-    """Whether the length agrees, and the level or else the pitch all along the curve.
+    """Whether the recording has the curve's length, and matches its level or pitch throughout.
 
-    pYIN stores the RMS of the whole sound, which is as good as a digest. Other trackers store the
-    soloist's, so the recording's harmonics must follow their curve instead.
+    pYIN stores the RMS of the whole sound, which identifies it as well as a digest does. Other
+    trackers store the soloist's level, so for them the recording's harmonics must follow the curve.
     """
     curve = analysis.pitch
     if curve.energy is None or "hand" in analysis.settings:
@@ -37,8 +37,8 @@ def is_curve_of(analysis: Analysis, stream: AudioStream) -> bool:
     f0_hz, energy = curve.f0_hz.double().numpy(), curve.energy.numpy()
     steady = np.convolve(f0_hz > 0, np.ones(2 * _REACH + 1), "same") > 2 * _REACH
     untouched = steady & ~curve.mask_of(analysis.edited_pitch).numpy()
-    by_level = analysis.tracker == "pyin" and untouched.sum() > _FEWEST_PROBES * _EVERY
-    probes = np.flatnonzero(untouched if by_level else steady)[::_EVERY]
+    by_level = analysis.tracker == "pyin" and untouched.sum() > _FEWEST_PROBES * _PROBE_STRIDE
+    probes = np.flatnonzero(untouched if by_level else steady)[::_PROBE_STRIDE]
     starts = (curve.start_s * stream.sample_rate + (probes - _REACH) * hop).round().astype(int)
     size = round(2 * _REACH * hop)
 

@@ -7,14 +7,15 @@ from torch import Tensor
 
 from ava_torch.io.audio.decoder import BLOCK_SAMPLES
 
-_SILENT = 1e-6  # Of the loudest channel's power: 60 dB down.
+# A channel is silent if its power is this share of the loudest one's, or 60 dB down.
+_SILENT = 1e-6
 _AS_LOUD = 0.9
 _OPPOSED = -0.5  # Correlation with the leading channel.
-_PROBES = 4000  # So many samples of a block tell how its channels relate.
+_PROBES = 4000  # This many samples of a block are enough to estimate how its channels correlate.
 
 
 def mix_down(samples: Tensor) -> Tensor:
-    """``(channels, samples)`` to ``(samples,)``: the mean, but for two faults of wiring.
+    """Mix ``(channels, samples)`` to ``(samples,)`` by the mean, allowing for wiring faults.
 
     A channel in opposite phase is inverted, since it would cancel the others, and a silent one is
     left out.
@@ -25,7 +26,7 @@ def mix_down(samples: Tensor) -> Tensor:
 
 
 def mix_blocks(blocks: Iterable[Tensor]) -> Iterator[Tensor]:
-    """The same for a stream, by what has been heard so far."""
+    """`mix_down` for a stream. Each block is mixed according to the sound up to its end."""
     covariance: Tensor | float = 0.0
     for block in blocks:
         if len(block) == 1:
@@ -34,7 +35,7 @@ def mix_blocks(blocks: Iterable[Tensor]) -> Iterator[Tensor]:
         block = block if block.is_floating_point() else block.float()
         sample = block.detach()[:, :: block.shape[1] // _PROBES | 1].float()
         sample = sample - sample.mean(-1, keepdim=True)
-        # Not matrix products, which autocast would round.
+        # Matrix products are avoided here, because autocast would round them.
         covariance = total = covariance + (sample[:, None] * sample).sum(-1)
         yield (_weights(total).to(block.dtype)[:, None] * block).sum(0)
 
@@ -42,14 +43,14 @@ def mix_blocks(blocks: Iterable[Tensor]) -> Iterator[Tensor]:
 def _weights(covariance: Tensor) -> Tensor:
     power = covariance.diagonal()
     heard = power >= _SILENT * power.max()
-    # Among equally strong channels the first leads, or rounding would choose.
-    leader = _first(power >= _AS_LOUD * power.max())
+    # Among nearly equal channels the first one leads, so that rounding cannot decide.
+    leader = _first_true(power >= _AS_LOUD * power.max())
     with_leader = covariance.index_select(0, leader)[0]
     opposed = with_leader < _OPPOSED * power.sqrt() * power.index_select(0, leader).sqrt()
     # The first channel that sounds keeps its sign, whichever leads at the moment.
-    sign = torch.where(opposed == opposed.index_select(0, _first(heard)), 1.0, -1.0)
+    sign = torch.where(opposed == opposed.index_select(0, _first_true(heard)), 1.0, -1.0)
     return sign * heard / heard.sum()
 
 
-def _first(mask: Tensor) -> Tensor:
+def _first_true(mask: Tensor) -> Tensor:
     return mask.to(torch.uint8).argmax()[None]

@@ -18,7 +18,7 @@ _MOST_CHUNKS = 10_000
 
 
 def is_cut_short(path: PathLike) -> bool:
-    """For RF64, W64, CAF, WMA, AVI, Matroska and Ogg."""
+    """Whether an RF64, W64, CAF, WMA, AVI, Matroska or Ogg file is shorter than it declares."""
     with Path(path).open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         try:
@@ -59,7 +59,10 @@ def _end_of_chunks(file: BinaryIO, start: int, layout: str, only: bytes | None =
 
 
 def _end_of_segment(head: bytes, at: int) -> int:
-    """Leading zeros give the width of its size. All ones, as a browser writes, is no size."""
+    """The offset at which a Matroska segment ends, or 0 if its size is unknown.
+
+    Leading zeros give the width of the size field. A browser writes all ones for "unknown".
+    """
     width = 9 - struct.unpack_from("B", head, at)[0].bit_length()
     unknown = (1 << 7 * width) - 1
     size = int.from_bytes(head[at : at + width]) & unknown
@@ -70,7 +73,7 @@ def _end_of_last_page(file: BinaryIO) -> int:
     start = file.seek(max(file.seek(0, os.SEEK_END) - _LONGEST_OGG_PAGE, 0))
     if (at := (tail := file.read()).rfind(_OGG_PAGE)) < 0:
         return 0
-    table = at + 27  # Of the sizes of its segments, after a byte that counts them.
+    table = at + 27  # The table of segment sizes starts here, after a byte that counts them.
     count = int.from_bytes(tail[table - 1 : table])
     return start + table + count + sum(tail[table : table + count])
 

@@ -27,7 +27,7 @@ def with_bars(score: Score, file: MidiFile) -> Score:
     (end,) = ruler.positions([score.duration_s])
     bars = list(islice(_bars(file, ruler, end), _MAX_BARS))
     bars[-1] = replace(bars[-1], end=max(bars[-1].end, end))
-    parts = tuple(_placed(part, bars, ruler) for part in score.parts)
+    parts = tuple(_with_written_notes(part, bars, ruler) for part in score.parts)
     order = (Passage(Fraction(0), bars[-1].end),)
     tempi = ruler.tempi()
     return replace(score, parts=parts, bars=tuple(bars), order=order, tempi=tempi, tempo_map=tempi)
@@ -57,7 +57,10 @@ class Ruler:
 
 
 def _bars(file: MidiFile, ruler: Ruler, end: Fraction) -> Iterator[Bar]:
-    """A new time signature starts a new bar. A first bar of at most half the next is a pickup."""
+    """Yield the bars up to ``end``. A new time signature starts a new bar.
+
+    A first bar that is at most half as long as the next is a pickup.
+    """
     times, keys = {Fraction(0): TimeSignature()}, {}
     for track, clock in zip(file.tracks, ruler.track_clocks, strict=True):
         for tick, data in track:
@@ -83,7 +86,7 @@ def _bars(file: MidiFile, ruler: Ruler, end: Fraction) -> Iterator[Bar]:
         start, number = stop, number + 1
 
 
-def _placed(part: Part, bars: Sequence[Bar], ruler: Ruler) -> Part:
+def _with_written_notes(part: Part, bars: Sequence[Bar], ruler: Ruler) -> Part:
     starts = ruler.positions([note.start_s for note in part.notes])
     ends = ruler.positions([note.end_s for note in part.notes])
     bar_starts = [float(bar.start) for bar in bars]

@@ -70,8 +70,10 @@ def bent_note_events(
     events = [Event(tick, _wheel(channel, value)) for tick, value in bends]
     events.insert(1, Event(start, bytes([smf.NOTE_ON | channel, note.key, note.velocity])))
     events.append(Event(end, bytes([smf.NOTE_OFF | channel, note.key, 64])))
-    # Centring the wheel at once would throw the note's release back to its key.
-    ring_s = bent.notes[-1].pedal_s + RELEASE_S * (abs(bent.bends_st[-1]) > UNHEARD_ST)
+    # Centring the wheel at once would make the note's release jump back to the unbent pitch.
+    ring_s = bent.notes[-1].pedal_s
+    if abs(bent.bends_st[-1]) > UNHEARD_ST:
+        ring_s += RELEASE_S
     silent = clock.nearest_ticks(bent.end_s + ring_s)
     if bends[-1][1] and clock.seconds(silent + 1) < next_s:
         events.append(Event(int(silent), _wheel(channel, 0)))
@@ -81,7 +83,7 @@ def bent_note_events(
 def level_events(
     bent: BentNote, prefix: bytes, full: int, clock: Clock, next_s: float
 ) -> list[Event]:
-    """Its dynamics as messages that start with ``prefix``, in which 0 dB is ``full``."""
+    """A note's dynamics as messages that start with ``prefix``. The value ``full`` is 0 dB."""
     level_db = np.zeros(1) if bent.level_db is None else bent.level_db[::_LEVEL_STRIDE]
     times_s = bent.start_s + _LEVEL_STRIDE * bent.step_s * np.arange(len(level_db))
     values = np.rint(full * 10 ** (level_db / cc.DB_PER_DECADE)).clip(1, 127).astype(int)
@@ -97,7 +99,7 @@ def _bends(bent: BentNote, clock: Clock, until_s: float, range_st: int) -> list[
     times_s = bent.start_s + bent.step_s * np.arange(len(bent.pitch_midi))
     ticks = np.unique(clock.nearest_ticks(times_s))
     ticks = ticks[: max(int(np.searchsorted(ticks, clock.nearest_ticks(until_s))), 1)]
-    # A bend is held until the next, so it aims at the middle of that time.
+    # A bend holds until the next one, so it takes the pitch at the middle of that time.
     edges_s = np.append(clock.seconds(ticks), until_s)
     key_midi = bent.notes[0].key + bent.notes[0].tuning_st
     bends_st = bent.pitch_at((edges_s[:-1] + edges_s[1:]) / 2) - key_midi

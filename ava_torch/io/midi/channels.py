@@ -13,7 +13,10 @@ UNHEARD_ST = 0.5
 
 
 class Request(NamedTuple):
-    """A note that needs a channel which is set up like ``home``, where it was written."""
+    """A note that needs a channel. Its *home* is the channel that it has in the score.
+
+    The channel that it gets must have the same program and controllers as its home.
+    """
 
     home: int
     start_s: float
@@ -24,14 +27,14 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Allocation:
-    """A channel for each request, and for each channel taken over, the one that it copies."""
+    """The channel of each request, and for each spare channel in use, the home that it copies."""
 
     channels: tuple[int, ...]
     copies: dict[int, int]
 
 
 class NoChannelError(Exception):
-    """A note may not stay on its channel, and no other is spare."""
+    """A note cannot be bent on its own channel, and no other channel is free."""
 
 
 def allocate(
@@ -46,7 +49,7 @@ def allocate(
 
     Args:
         requests: In order of start.
-        setups: Each home's program and controllers. Equal ones stand in for each other.
+        setups: Each home's program and controllers. Homes with equal set-ups share channels.
         owned: The homes that are free to be bent.
         spare: Unused channels, the best first.
         rotate: Take the channel that has been idle longest, as MPE does, rather than the first.
@@ -58,7 +61,8 @@ def allocate(
     voices = {setup: _polyphony(group) for setup, group in groups.items()}
     copies = {}
     for channel in spare:
-        # Those who have none come first, then those who are shortest of one channel a voice.
+        # A spare channel goes first to a set-up that has none, and then to the set-up that lacks
+        # the most channels for its simultaneous notes.
         setup = min(pools, key=lambda s: (bool(pools[s]), len(pools[s]) - voices[s]))
         pools[setup].append(channel)
         copies[channel] = groups[setup][0].home
@@ -71,14 +75,14 @@ def allocate(
         pool = pools[setups[request.home]]
         if not rotate and request.home in pool:
             pool = [request.home, *pool]
-        calm = (c for c in pool if not rotate and _is_calm(latest.get(c), request))
+        calm = (c for c in pool if not rotate and _can_take_without_glitch(latest.get(c), request))
         idlest = min(pool, key=lambda c: latest[c].end_s if c in latest else -1.0)
         channels.append(next(calm, idlest))
         latest[channels[-1]] = request
     return Allocation(tuple(channels), {c: home for c, home in copies.items() if c in latest})
 
 
-def _is_calm(last: Request | None, request: Request) -> bool:
+def _can_take_without_glitch(last: Request | None, request: Request) -> bool:
     """Whether a channel can take the request without audibly bending its last note."""
     if last is None or last.end_s + RELEASE_S <= request.start_s:
         return True

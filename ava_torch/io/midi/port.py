@@ -8,7 +8,7 @@ from ava_torch.io.midi.smf import PROGRAM, Event
 from ava_torch.score.model import DRUM_CHANNEL
 
 ZONE_MEMBERS = {0: range(1, 16), 15: range(14, -1, -1)}
-"""By the master channel, those that a zone may take, nearest first."""
+"""For each master channel, the channels that its MPE zone may use, nearest first."""
 
 _GM2_DRUM_BANK, _GM2_MELODY_BANK, _XG_DRUM_BANKS = 120, 121, (126, 127)
 _GS_CHANNELS = (9, *range(9), *range(10, 16))  # Roland counts its parts from the drums.
@@ -16,7 +16,10 @@ _GS_CHANNELS = (9, *range(9), *range(10, 16))  # Roland counts its parts from th
 
 @dataclass
 class PortState:
-    """``zones`` gives each MPE member's master channel, and the master's own number for itself."""
+    """The state of one port.
+
+    ``zones`` maps each channel of an MPE zone, including its master, to the master channel.
+    """
 
     channels: dict[int, cc.ChannelState] = field(
         default_factory=lambda: defaultdict(cc.ChannelState)
@@ -30,7 +33,7 @@ class PortState:
 
     def receive(self, event: Event) -> None:
         if (number := event.channel) is None:
-            self._exclusive(event.data)
+            self._receive_sysex(event.data)
             return
         state = self.channels[number]
         before = state.parameters.get(cc.BEND_RANGE)
@@ -49,11 +52,13 @@ class PortState:
         return [number for number, own in self.zones.items() if own == master != number]
 
     def heard_by(self, number: int) -> list[cc.ChannelState]:
-        """Those whose wheel and pedal act on a channel's notes: its own, and its zone's master."""
+        """The channels whose wheel and pedal act on this one's notes: itself, and its zone's
+        master.
+        """
         return [self.channels[c] for c in {number, self.zones.get(number, number)}]
 
     def program_of(self, number: int) -> int:
-        """A member of a zone plays its master's program, unless it has had its own since."""
+        """A channel's program. A zone's member uses its master's, unless it got its own later."""
         heard = (number, self.zones.get(number))
         return self.channels[next((c for c in self.programmed if c in heard), number)].program
 
@@ -70,7 +75,7 @@ class PortState:
         for member in self.members(master):
             self.channels[member].parameters[cc.BEND_RANGE] = value
 
-    def _exclusive(self, data: bytes) -> None:
+    def _receive_sysex(self, data: bytes) -> None:
         match list(data):
             case [0xF0, 0x7F, _, 4, 3, low, high, *_]:
                 self.fine_st = cc.centred(high, low) / cc.BEND_CENTRE

@@ -84,7 +84,7 @@ class _Channel:
                     self._release(waiting.popleft(), time_s)
 
     def follow(self, time_s: float) -> None:
-        """Take note of the wheel and the pedal."""
+        """Record any change of the pitch wheel, and end the pedalled notes if the pedal is up."""
         states = self.port.heard_by(self.number)
         if (bend_st := sum(state.bend_st for state in states)) != self.bends[-1].offset_st:
             self.bends.append(Bend(time_s, bend_st))
@@ -110,11 +110,11 @@ class _Channel:
         for press in self.pedalled:
             press.pedal_s = end_s - (press.end_s or 0.0)
         for levels in (self.levels, master.levels if master else {}):
-            shaping = filter(self._shapes, levels.values())
+            shaping = filter(self._shapes_dynamics, levels.values())
             self.automation = self.automation or max(shaping, key=len, default=[])
 
-    def _shapes(self, moves: list[tuple[float, int]]) -> bool:
-        """Whether a controller does more than set a level, now and then, between notes."""
+    def _shapes_dynamics(self, moves: list[tuple[float, int]]) -> bool:
+        """Whether a controller shapes the dynamics, and does not just set a level."""
         if len({value for _, value in moves}) >= _LEAST_AUTOMATION:
             return True
         changes_s = [time_s for (_, old), (time_s, new) in pairwise(moves) if new != old]
@@ -166,7 +166,8 @@ def _track_name(track: tuple[Event, ...]) -> str:
         return raw.decode()
     except UnicodeDecodeError:
         pass
-    # The format names no encoding. Accents stand alone among ASCII letters; CJK bytes run together.
+    # MIDI names no encoding. An accented Latin letter is a single high byte among ASCII letters,
+    # whereas Chinese and Japanese text has several high bytes in a row.
     if any(min(pair) > 0x7F for pair in pairwise(raw)) or raw[0] in b"\x82\x83":
         for encoding in ("gb2312", "shift_jis", "gbk"):
             try:

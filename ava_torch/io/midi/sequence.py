@@ -36,7 +36,7 @@ def _tick(position: Fraction) -> int:
 
 
 def _signatures(score: Score) -> Iterator[Event]:
-    """A MIDI file has no pickups, so a bar of another length gets a time signature of its own."""
+    """The time and key signatures. MIDI has no pickups, so a short bar gets its own signature."""
     bars = _joined_halves(list(played_bars(score)))
     time, key = None, None
     for played in bars:
@@ -56,7 +56,7 @@ def _signatures(score: Score) -> Iterator[Event]:
 
 
 def _joined_halves(bars: list[PlayedBar]) -> list[PlayedBar]:
-    """A short bar and the upbeat that completes it, as at a repeat sign, are one bar."""
+    """Join a short bar and the upbeat that completes it, as at a repeat sign, into one bar."""
     joined: list[PlayedBar] = []
     for played in bars:
         if joined and joined[-1].length + played.length == joined[-1].bar.time.length:
@@ -67,14 +67,17 @@ def _joined_halves(bars: list[PlayedBar]) -> list[PlayedBar]:
 
 
 def _signature_for(length: Fraction, written: TimeSignature) -> TimeSignature:
-    """In the written unit if that counts the length, and else in the longest unit that does."""
+    """A time signature for a bar of this length, in the longest unit that divides it.
+
+    The unit is never longer than the written one.
+    """
     units = [unit for unit in _UNITS if unit >= min(written.unit, _UNITS[-1])]
     unit = next((unit for unit in units if (length * unit / 4).denominator == 1), _UNITS[-1])
     return TimeSignature(min(max(round(length * unit / 4), 1), 255), unit)
 
 
 def _part_events(part: Part, clock: Clock) -> list[Event]:
-    """At one tick, notes end, then the instrument changes, and then notes start."""
+    """A part's events. Within a tick, notes end, the instrument changes, and then notes start."""
     opening = [Event(0, smf.TRACK_NAME + part.name.encode())]
     if part.port:
         opening.append(Event(0, smf.PORT + part.port.to_bytes(1)))

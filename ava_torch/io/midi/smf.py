@@ -1,7 +1,7 @@
 """Standard MIDI files as timed events, which keep their bytes.
 
-Events are not decoded here. What we do not understand therefore survives a rewrite, and the faults
-that players forgive, such as running status after a system message, do not stop us either.
+Events are not decoded here, so those that we do not understand survive a rewrite. Faults that MIDI
+players tolerate, such as running status after a system message, are tolerated here too.
 """
 
 import struct
@@ -54,7 +54,7 @@ class MidiFile:
 
 
 class _MalformedError(Exception):
-    """What is wrong with the bytes, for a caller that knows the file's name."""
+    """The bytes are not valid MIDI. The caller, which knows the file's name, reports it."""
 
 
 class _Cursor:
@@ -90,7 +90,8 @@ def _parse_track(chunk: bytes) -> tuple[Event, ...]:
             data = first + cursor.take(1) + cursor.take(cursor.number())
         elif first[0] in (SYSEX, ESCAPE):
             data = first + cursor.take(cursor.number())
-        elif first[0] > SYSEX:  # Clocks and the like, which belong on a cable and not in a file.
+        # Skip clocks and other real-time messages, which do not belong in a file.
+        elif first[0] > SYSEX:
             cursor.take(_SYSTEM_DATA_BYTES.get(first[0], 0))
             continue
         else:

@@ -16,8 +16,8 @@ _APART_ST, _OCTAVE_ST, _FAR_APART_ST = 7, 12, 24
 def switch_keys(notes: Sequence[ScoreNote], program: int) -> set[int]:
     """The keys among one channel's notes that are switches.
 
-    They lie together, apart from the music and where the instrument has no notes. They are only
-    tapped, unless they are so low that nothing else could be meant.
+    Key switches lie close together, far from the music, and outside the instrument's compass. They
+    must also be short, unless they are too low to be notes at all.
     """
     keys = sorted({note.key for note in notes})
     held = {note.key for note in notes if note.end_s - note.start_s > _TAP_S}

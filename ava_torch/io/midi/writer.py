@@ -23,15 +23,16 @@ from ava_torch.io.midi.smf import Event, MidiFile, write_midi_file
 from ava_torch.io.midi.zones import free_zone, is_for_zone, master_events
 from ava_torch.score.model import DRUM_CHANNEL, Score
 
-_RANGES_ST = (2, 12, 24, 48, 96)  # The first that suffices: many synthesisers stop at 12 or 24.
+# The smallest bend range that suffices is used, as many synthesisers stop at 12 or 24.
+_RANGES_ST = (2, 12, 24, 48, 96)
 _LONGEST_TICK_S = 0.012
 # The modulation wheel and the portamento switches would add the synthesiser's own expression.
-_RIVAL_CONTROLS = (1, 33, 65, 84)
+_CONFLICTING_CONTROLS = (1, 33, 65, 84)
 # The order within a tick: a channel is cleared, then set up, then played.
 _NOTE_OFFS, _KEPT, _NEW = range(3)
 
 
-class _Placed(NamedTuple):
+class _TrackEvent(NamedTuple):
     track: int
     order: int
     event: Event
@@ -67,14 +68,14 @@ def write_strokes(
         file = _with_fine_ticks(score.file)
     else:
         file = _with_fine_ticks(sequence(score))
-        strokes = [*strokes, *_between_keys(score, strokes)]
+        strokes = [*strokes, *_bend_quarter_tones(score, strokes)]
     switches = {(note.track, note.channel, note.key) for note in score.key_switches}
     by_port = defaultdict(list)
     ports = [track_port(track) for track in file.tracks]
     for bent in sorted(strokes, key=lambda bent: (bent.start_s, bent.end_s)):
         by_port[ports[bent.notes[0].track]].append(bent)
     placed = [
-        _Placed(number, _KEPT, event)
+        _TrackEvent(number, _KEPT, event)
         for number, track in enumerate(file.tracks)
         for event in track
         if event.channel is None or ports[number] not in by_port
@@ -96,8 +97,8 @@ def write_strokes(
     return shared
 
 
-def _between_keys(score: Score, strokes: Sequence[BentNote]) -> Iterator[BentNote]:
-    """The parts that are left as written, if they have quarter tones: only a bend plays those."""
+def _bend_quarter_tones(score: Score, strokes: Sequence[BentNote]) -> Iterator[BentNote]:
+    """Bent notes for the unchanged parts that have quarter tones, which only a bend can play."""
     played = {note.track for bent in strokes for note in bent.notes}
     for part in score.pitched_parts:
         if part.track not in played and any(note.pitch_midi != note.key for note in part.notes):
@@ -132,7 +133,7 @@ class _PortWriter:
         self.range_st = min(ranges_st, default=_RANGES_ST[-1])
 
         replaced = {(note.track, note.channel) for bent in bent_notes for note in bent.notes}
-        self.events: dict[int, list[_Placed]] = defaultdict(list)
+        self.events: dict[int, list[_TrackEvent]] = defaultdict(list)
         for track in tracks:
             for event in file.tracks[track]:
                 if event.channel is None:
@@ -140,7 +141,7 @@ class _PortWriter:
                 is_note = event.kind in (smf.NOTE_ON, smf.NOTE_OFF)
                 is_switch = is_note and (track, event.channel, event.data[1]) in switches
                 if is_switch or not (is_note and (track, event.channel) in replaced):
-                    self.events[event.channel].append(_Placed(track, _KEPT, event, is_switch))
+                    self.events[event.channel].append(_TrackEvent(track, _KEPT, event, is_switch))
         taken = {
             channel
             for channel, row in self.events.items()
@@ -150,11 +151,13 @@ class _PortWriter:
         zones = self._take_over_zones(homes, taken)
         self.master: int | None
         self.master, members = free_zone(taken, zones.values()) if mpe else (None, range(16))
-        # A master that plays notes is a home like any other, and in a zone channel 10 is no drum.
+        # If the master channel plays notes, treat it as an ordinary channel. Inside a zone, channel
+        # 10 is an ordinary channel too, and not the drums.
         taken |= {*zones.values()}.difference(homes) | {DRUM_CHANNEL}.difference(zones)
         taken |= set(range(16)).difference(members)
         self.shaped = any(bent.level_db is not None for bent in bent_notes)
-        # Under MPE our dynamics are the pressure, which outside a zone meant something else.
+        # Under MPE our dynamics are sent as channel pressure, so the file's own pressure messages,
+        # which meant something else, are dropped.
         automated = {bent.notes[0].channel for bent in bent_notes if bent.notes[0].automation}
         self.pressed = {*homes} - automated if mpe and self.shaped else set()
         self.owned = [home for home in homes if home not in taken]
@@ -171,7 +174,10 @@ class _PortWriter:
         spare.sort(key=lambda channel: channel in self.events)
         allocation = allocate(
             [_request(bent) for bent in bent_notes],
-            {h: frozenset(_moved(p, 0).event for p in setup) for h, setup in self.setups.items()},
+            {
+                h: frozenset(_on_channel(p, 0).event for p in setup)
+                for h, setup in self.setups.items()
+            },
             self.owned,
             spare,
             rotate=mpe,
@@ -182,10 +188,10 @@ class _PortWriter:
             self.bent_notes[channel].append(bent)
 
     def _take_over_zones(self, homes: list[int], taken: set[int]) -> dict[int, int]:
-        """The master of each home that is in one of the file's own MPE zones.
+        """Prepare the homes that lie in the file's own MPE zones, and return the master of each.
 
-        Its notes have the master's bends in them already. They get the master's program, pedal and
-        volume, in case they move out of the zone.
+        Their notes already include the master's bends. Each home gets a copy of the master's
+        program, pedal and volume, in case its notes move out of the zone.
         """
         port = PortState()
         for master in ZONE_MEMBERS:
@@ -196,15 +202,15 @@ class _PortWriter:
                 told = self.events[master]
                 inherited = [p for p in told if is_for_zone(p.event) or p.is_switch]
                 for member in members:
-                    self.events[member][:0] = [_moved(placed, member) for placed in inherited]
+                    self.events[member][:0] = [_on_channel(placed, member) for placed in inherited]
                 if taken.isdisjoint((master, *port.members(master))):
                     self.events[master] = [p for p in told if p.event.kind != smf.BEND]
         return {home: port.zones[home] for home in homes if home in port.zones}
 
-    def _setup(self, home: int) -> Iterator[_Placed]:
-        """What a channel is told, less its notes and all that moves their pitch as they sound.
+    def _setup(self, home: int) -> Iterator[_TrackEvent]:
+        """A channel's events, without its notes and without anything that would alter their pitch.
 
-        Key switches stay, so that every channel which takes its notes gets them too.
+        Key switches are kept, so that every channel which takes over its notes gets them too.
         """
         state = cc.ChannelState()
         for placed in sorted(self.events.get(home, ()), key=lambda p: p.event.tick):
@@ -215,15 +221,15 @@ class _PortWriter:
             is_bank = control in (cc.BANK, cc.BANK_FINE)
             if placed.is_switch or not (
                 event.kind in (smf.NOTE_ON, smf.NOTE_OFF, smf.BEND)
-                or control in _RIVAL_CONTROLS
+                or control in _CONFLICTING_CONTROLS
                 or (event.kind == smf.PRESSURE and home in self.pressed)
                 or (is_entry and state.selected in (cc.BEND_RANGE, cc.MPE_ZONE))
                 or (self.program is not None and (event.kind == smf.PROGRAM or is_bank))
             ):
                 yield placed
 
-    def controls(self) -> Iterator[_Placed]:
-        """All but the bent notes: the channels left alone, and the set-up of those taken over."""
+    def controls(self) -> Iterator[_TrackEvent]:
+        """Every event but the bent notes: the untouched channels, and the set-up of the others."""
         if self.master is not None:
             # The zone is declared before any track addresses one of its members.
             tracks = [bent.notes[0].track for row in self.bent_notes.values() for bent in row]
@@ -231,25 +237,28 @@ class _PortWriter:
             zone = set_parameter(
                 self.master, cc.MPE_ZONE, max(abs(c - self.master) for c in self.bent_notes)
             )
-            yield from (_Placed(track, _NOTE_OFFS, Event(0, data)) for data in zone)
-            yield from self._for_master(self.master, track)
+            yield from (_TrackEvent(track, _NOTE_OFFS, Event(0, data)) for data in zone)
+            yield from self._master_setup(self.master, track)
         for channel, events in self.events.items():
             if channel != self.master and channel not in self.copies:
                 yield from events
         for channel, home in self.copies.items():
-            yield from (_moved(placed, channel) for placed in self.setups[home])
+            yield from (_on_channel(placed, channel) for placed in self.setups[home])
 
-    def _for_master(self, master: int, track: int) -> Iterator[_Placed]:
+    def _master_setup(self, master: int, track: int) -> Iterator[_TrackEvent]:
         """The zone's program, pedal and volume, which are those of its first part."""
-        # A bend there would move every member, and its own program was for no note of ours.
+        # Drop the master's own bends, which would move every member, and its own program, which was
+        # not meant for the bent notes.
         yield from (placed for placed in self._setup(master) if not is_for_zone(placed.event))
-        setups = [[_moved(placed, master) for placed in setup] for setup in self.setups.values()]
+        setups = [
+            [_on_channel(placed, master) for placed in setup] for setup in self.setups.values()
+        ]
         wanted = master_events([[placed.event for placed in setup] for setup in setups])
         yield from (placed for placed in setups[0] if placed.event in wanted)
         if self.program is not None:
-            yield _Placed(track, _KEPT, Event(0, bytes([smf.PROGRAM | master, self.program])))
+            yield _TrackEvent(track, _KEPT, Event(0, bytes([smf.PROGRAM | master, self.program])))
 
-    def notes(self) -> Iterator[_Placed]:
+    def notes(self) -> Iterator[_TrackEvent]:
         for channel, bent_notes in self.bent_notes.items():
             first = bent_notes[0]
             track = first.notes[0].track
@@ -257,16 +266,16 @@ class _PortWriter:
             opening = set_parameter(channel, cc.BEND_RANGE, self.range_st)
             if self.program is not None:
                 opening.append(bytes([smf.PROGRAM | channel, self.program]))
-            yield from (_Placed(track, _NEW, Event(tick, data)) for data in opening)
+            yield from (_TrackEvent(track, _NEW, Event(tick, data)) for data in opening)
             starts_s = [bent.start_s for bent in bent_notes[1:]]
             for bent, next_s in zip(bent_notes, [*starts_s, math.inf], strict=True):
                 track = bent.notes[0].track
                 events = bent_note_events(bent, channel, self.clocks[track], self.range_st, next_s)
                 for event in self._levels(bent, channel, next_s):
-                    yield _Placed(track, _NEW, event)
+                    yield _TrackEvent(track, _NEW, event)
                 for event in events:
                     ends = event.kind == smf.NOTE_OFF and event.tick > events[0].tick
-                    yield _Placed(track, _NOTE_OFFS if ends else _NEW, event)
+                    yield _TrackEvent(track, _NOTE_OFFS if ends else _NEW, event)
 
     def _levels(self, bent: BentNote, channel: int, next_s: float) -> list[Event]:
         note, clock = bent.notes[0], self.clocks[bent.notes[0].track]
@@ -274,7 +283,7 @@ class _PortWriter:
             return []
         if self.mpe:
             return level_events(bent, bytes([smf.PRESSURE | channel]), 127, clock, next_s)
-        # A level that the file sets once stays the level at which the dynamics are played.
+        # If the file sets the expression level once, the dynamics are scaled to that level.
         start = clock.nearest_ticks(bent.start_s)
         settings = [value for tick, value in self.expression[note.channel] if tick <= start]
         prefix = bytes([smf.CONTROL | channel, cc.EXPRESSION])
@@ -293,6 +302,6 @@ def _request(bent: BentNote) -> Request:
     return Request(bent.notes[0].channel, bent.start_s, end_s, *bent.bends_st[[0, -1]])
 
 
-def _moved(placed: _Placed, channel: int) -> _Placed:
+def _on_channel(placed: _TrackEvent, channel: int) -> _TrackEvent:
     tick, data = placed.event
     return placed._replace(event=Event(tick, bytes([data[0] & 0xF0 | channel]) + data[1:]))

@@ -1,4 +1,4 @@
-"""The MPE zone of a file that is written: its channels, and what its master is told."""
+"""Choose the channels of the MPE zone in a file that we write, and its master's events."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -20,7 +20,7 @@ _ONE_INSTRUMENT_A_ZONE = (
 
 
 def free_zone(taken: set[int], declared: Iterable[int]) -> tuple[int, range]:
-    """The master and the members of a zone that swallows none of the channels with other notes."""
+    """The master and the members of a zone that avoids the channels on which other parts play."""
     zones = {
         master: members[: next((i for i, c in enumerate(members) if c in taken), 15)]
         for master, members in ZONE_MEMBERS.items()
@@ -40,9 +40,10 @@ def is_for_zone(event: Event) -> bool:
 
 
 def master_events(parts: Sequence[Sequence[Event]]) -> set[Event]:
-    """What the zone takes from the set-up of its parts, which are all addressed to the master.
+    """The program, pedal and volume events for the zone's master, from those of its parts.
 
-    If they differ, the first part's counts. Its pedal is left out if it would hold the others.
+    The events must already be on the master channel. If the parts differ, the first part's events
+    are used. Its pedal is left out if it would sustain the other parts' notes.
     """
     first, *others = ({event for event in part if is_for_zone(event)} for part in parts)
     if any(other != first for other in others):

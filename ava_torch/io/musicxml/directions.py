@@ -37,7 +37,10 @@ _OTHER_SIGNS = {"pedal": "pedal", "scordatura": "scordatura", "string-mute": "mu
 
 @dataclass
 class Directions:
-    """Those of one part, each by its position. ``stretches`` are those of each rit. and accel."""
+    """The directions of one part, by position.
+
+    ``stretches`` gives, for each rit. and accel., how many times as long a beat becomes.
+    """
 
     quarters_s: dict[Fraction, float] = field(default_factory=dict)
     levels: dict[Fraction, int] = field(default_factory=dict)
@@ -78,7 +81,7 @@ def directions_of(measures: Sequence[PartBar], bars: Sequence[Bar]) -> Direction
 
 
 def _position(item: Item, bar: Bar) -> Fraction:
-    """An ``<offset>`` moves what is printed, and what sounds only if it says so."""
+    """Where a direction takes effect. An ``<offset>`` counts only if it is marked as sounding."""
     offset = item.element.find("offset")
     shift = Fraction(0)
     if offset is not None and (offset.get("sound") == "yes" or item.element.tag == "sound"):
@@ -97,7 +100,7 @@ def _read_dynamic(found: Directions, mark: Element, position: Fraction, bar: Bar
 
 
 def _read_direction(found: Directions, element: Element, position: Fraction, bar: Bar) -> bool:
-    """Take note of its tempo and its words, and say whether those begin a rit. or an accel."""
+    """Record a direction's tempo and words, and return whether it begins a rit. or an accel."""
     words = " ".join("".join(w.text or "" for w in element.iter("words")).split())[:200]
     sound = {name: value for s in element.iter("sound") for name, value in s.items()}
     is_understood = is_jump(words) or not sound.keys().isdisjoint(_PLAYED_SOUNDS)
@@ -124,7 +127,7 @@ def _read_direction(found: Directions, element: Element, position: Fraction, bar
 
 
 def _metronome_rate(direction: Element) -> float | None:
-    """In quarter notes a minute. Of ``c. 60`` or ``60-66``, the first number counts."""
+    """The metronome mark in quarter notes a minute. ``c. 60`` and ``60-66`` both give 60."""
     for mark in direction.iterfind("*/metronome"):
         number = re.search(r"\d+([.,]\d+)?", mark.findtext("per-minute", ""))
         unit = NOTE_VALUES.get(mark.findtext("beat-unit", "").strip())

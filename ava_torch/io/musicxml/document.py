@@ -61,7 +61,7 @@ def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     info = archive.getinfo(name)
     if info.file_size > _MAX_BYTES:
         raise ValueError(f"it unpacks to over {_MAX_BYTES // 10**6} MB")
-    # An archive may understate a size, and only these methods can be stopped part of the way.
+    # An archive may understate a size, and only these two methods can stop at a given size.
     if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("it is not compressed as the standard asks")
     with archive.open(info) as member:
@@ -81,7 +81,7 @@ def _parse(data: bytes) -> Element:
 
 
 def _check_entities(text: str) -> None:
-    """Entities that name each other, or a long one that is used often, could fill the memory."""
+    """Refuse XML entities that could fill the memory: nested ones, or long ones used often."""
     uses = text.count("&")
 
     def check(name: str, is_parameter: bool, value: str | None, *_: object) -> None:

@@ -21,7 +21,7 @@ VELOCITIES = {
     "ffff": 127,
     "fffff": 127,
     "ffffff": 127,
-    # What holds after the accent.
+    # These marks give the level that holds after their accent.
     "fp": 52,
     "sfp": 52,
     "sfzp": 52,
@@ -29,7 +29,7 @@ VELOCITIES = {
 }
 ACCENTS = ("sf", "sfz", "sffz", "fz", "rf", "rfz", "fp", "sfp", "sfzp", "sfpp")
 
-_HAIRPIN_STEP = 15  # Where no mark says how far it goes.
+_HAIRPIN_STEP = 15  # The change of velocity over a hairpin that leads to no dynamic mark.
 _NEAR = Fraction(1, 8)  # A mark this little after a note is meant for it.
 
 
@@ -44,7 +44,10 @@ class Hairpin(NamedTuple):
 def velocities(
     positions: Iterable[Fraction], levels: Mapping[Fraction, int], hairpins: Iterable[Hairpin]
 ) -> dict[Fraction, int]:
-    """By the last dynamic mark. A hairpin moves towards the next mark, if that lies its way."""
+    """The velocity at each position, from the last dynamic mark and any hairpin.
+
+    A hairpin moves towards the next mark, if that mark lies in the hairpin's direction.
+    """
     onsets, marks = sorted(set(positions)), sorted(levels)
     under: dict[Fraction, Hairpin] = {}
     for hairpin in hairpins:

@@ -34,7 +34,7 @@ class NoteMarks(NamedTuple):
 def write_marked(
     path: PathLike, notation: Notation, marks: Iterable[NoteMarks], title: str
 ) -> None:
-    """A slide is a line between its notes, with its type below. A vibrato is *vib.* above.
+    """Write the score with a line for each slide, its type below, and *vib.* above each vibrato.
 
     MusicXML's wavy line is not used, as MuseScore drops it from one note and makes a trill of it
     over two.
@@ -50,7 +50,7 @@ def write_marked(
     for name in sorted(by_note.keys() & notes.keys(), key=order.__getitem__):
         note, times = notes[name], by_note[name]
         if vibratos := [mark for mark in times if mark.has_vibrato]:
-            words = _on_times("vib.", vibratos, times)
+            words = _word_with_passes("vib.", vibratos, times)
             _add_words(measures[note], note, words, "above", _VIBRATO_COLOR)
         if slides := [mark for mark in times if mark.slide_type]:
             left = chains[slides[0].left_id][-1] if slides[0].left_id in chains else name
@@ -66,11 +66,11 @@ def _slide_words(slides: Sequence[NoteMarks], times: Sequence[NoteMarks]) -> str
     for mark in slides:
         word = "port." if mark.slide_type == "continuous" else str(mark.slide_type)
         by_word.setdefault(word, []).append(mark)
-    return ", ".join(_on_times(word, own, times) for word, own in by_word.items())
+    return ", ".join(_word_with_passes(word, own, times) for word, own in by_word.items())
 
 
-def _on_times(word: str, marked: Sequence[NoteMarks], times: Sequence[NoteMarks]) -> str:
-    """The word, and on which times through it holds unless that is all of them."""
+def _word_with_passes(word: str, marked: Sequence[NoteMarks], times: Sequence[NoteMarks]) -> str:
+    """The word, followed by the times through on which it applies, unless it applies on all."""
     if len(marked) == len(times):
         return word
     return f"{word} (time {', '.join(str(mark.pass_number) for mark in marked)})"

@@ -16,14 +16,14 @@ from ava_torch.score.written import Bar, KeySignature, TimeSignature
 _NAMES = ("maxima", "long", "breve", "whole", "half", "quarter", "eighth")
 _NAMES_IN_FIGURES = ("16th", "32nd", "64th", "128th", "256th", "512th", "1024th")
 NOTE_VALUES = {name: Fraction(32, 2**i) for i, name in enumerate((*_NAMES, *_NAMES_IN_FIGURES))}
-"""In quarter notes."""
+"""The length of each note value, in quarter notes."""
 
 _LARGEST_NUMBER = 1e12
 _ROUNDING = Fraction(1, 32)  # Some programs round the lengths of tuplets, which then miss the bar.
 
 
 class NotationError(Exception):
-    """What is wrong with a score, for a caller that knows the file's name."""
+    """A score is malformed. The caller, which knows the file's name, reports it."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def whole_number_in(text: str | None, default: int) -> int:
 
 
 def required_number(element: Element, tag: str, default: float) -> float:
-    """One that decides a pitch or a time, and so must not be guessed."""
+    """Read a number that decides a pitch or a time. A malformed one is an error, not a guess."""
     if not (text := element.findtext(tag, "").strip()):
         return default
     if (value := number_in(text)) is None:
@@ -113,7 +113,7 @@ def _measure(element: Element, attributes: Attributes) -> PartBar:
     for child in element:
         length = Fraction(0)
         if child.tag == "attributes":
-            attributes = _changed(attributes, child)
+            attributes = _update_attributes(attributes, child)
         elif child.tag in ("note", "backup", "forward"):
             length = _length(child, attributes.divisions)
             if attributes.time and _is_whole_bar_rest(child, length, element):
@@ -131,7 +131,7 @@ def _measure(element: Element, attributes: Attributes) -> PartBar:
 
 
 def _is_whole_bar_rest(note: Element, length: Fraction, measure: Element) -> bool:
-    """Some programs give it the length of a whole note, or none, in any metre."""
+    """Whether this rest fills its bar. Some programs give it four beats, or none, in any metre."""
     if (rest := note.find("rest")) is None or length not in (0, 4):
         return False
     return rest.get("measure") == "yes" or len(measure.findall("note")) == 1
@@ -150,7 +150,7 @@ def _length(element: Element, divisions: Fraction) -> Fraction:
     return dotted(value, len(element.findall("dot"))) * normal / actual
 
 
-def _changed(attributes: Attributes, element: Element) -> Attributes:
+def _update_attributes(attributes: Attributes, element: Element) -> Attributes:
     if element.find("divisions") is not None:
         if (divisions := exact(required_number(element, "divisions", 1))) <= 0:
             raise NotationError("the <divisions> are not above 0")
@@ -211,7 +211,7 @@ def bars_of(parts: Sequence[Sequence[PartBar]]) -> list[Bar]:
 def _lengths(
     columns: Sequence[Sequence[PartBar]], times: Sequence[TimeSignature | None]
 ) -> Iterator[Fraction]:
-    """A whole-bar rest lasts as long as its bar, even if that is a pickup or half of a bar."""
+    """Yield each bar's length. A whole-bar rest does not lengthen a pickup or a half bar."""
     sounding = [
         max((m.length for m in column if not m.is_silent), default=Fraction(0))
         for column in columns
@@ -238,7 +238,10 @@ def _follows_a_section(before: Sequence[PartBar]) -> bool:
 
 
 def _concert_key(column: Sequence[PartBar]) -> KeySignature | None:
-    """By preference that of a part which does not transpose, as a horn may have none."""
+    """A bar's key at concert pitch.
+
+    A part that does not transpose is preferred, because a horn part may have no key signature.
+    """
     keyed = [
         (round(measure.attributes.transposition_st(1)) % 12, key)
         for measure in column

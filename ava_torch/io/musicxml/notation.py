@@ -52,7 +52,7 @@ class Notation:
         return names
 
     def tied_notes(self) -> dict[str, list[str]]:
-        """For each note's id, those of all the noteheads that are tied into it, from its own on."""
+        """For each note's id, that id followed by the ids of the noteheads that are tied to it."""
         chains: dict[str, list[str]] = {}
         sounding: dict[tuple[str | None, ...], list[str]] = {}
         for name, note in zip(self.ids, self.root.iterfind("part/measure/note"), strict=True):
@@ -77,7 +77,7 @@ def read_notation(path: PathLike, score: Score) -> Notation:
 
 
 def insert_before(parent: Element, child: Element, tags: tuple[str, ...]) -> None:
-    """MusicXML fixes the order of an element's children, and these tags come after the new one."""
+    """Insert a child before any with these tags, because MusicXML fixes the order of children."""
     later = (index for index, other in enumerate(parent) if other.tag in tags)
     parent.insert(next(later, len(parent)), child)
 
@@ -88,7 +88,7 @@ def _continues_a_tie(note: Element) -> bool:
 
 
 def _add_accidentals(part: Element) -> None:
-    """Some files give only the pitches, and leave it to the reader to work out the signs."""
+    """Add the printed accidentals, which some files leave for the reader to work out."""
     for note, alter in _altered_notes(part):
         accidental = Element("accidental")
         accidental.text = _ACCIDENTALS[alter]

@@ -32,7 +32,7 @@ _MARKINGS = {
     "arpeggiate": Marking.ARPEGGIO,
     "snap-pizzicato": Marking.PIZZICATO,
 }
-# These are for their own notehead, where the others are for its whole chord.
+# An ornament applies to its own notehead, whereas the markings above apply to a whole chord.
 _ORNAMENTS = {
     "trill-mark": Marking.TRILL,
     "shake": Marking.TRILL,
@@ -98,13 +98,13 @@ def notes_of(
         for chord in sorted(_chords(measure, bar), key=lambda chord: chord.position):
             chord.wave = _wave_over(chord, waves)
             try:
-                chord.notes = list(_sounding(chord, bar, ids, program, altered[chord.staff]))
+                chord.notes = list(_sounding_notes(chord, bar, ids, program, altered[chord.staff]))
             except NotationError as error:
                 raise NotationError(f"in bar {bar.number}, {error}") from None
             chord.markings = set(_chord_markings(chord, program))
             others += [OtherMarking(name, bar.number) for name in _other_signs(chord)]
             chords.append(chord)
-    _mark_lines(chords)
+    _mark_slurs_and_glissandi(chords)
     notes = [
         replace(note, markings=note.markings | chord.markings) if chord.markings else note
         for chord in chords
@@ -131,7 +131,9 @@ def _chords(measure: PartBar, bar: Bar) -> list[_Chord]:
 
 
 def _wave_over(chord: _Chord, waves: dict[str, Marking]) -> Marking | None:
-    """``waves`` holds the wavy line that runs on in each voice, and is brought up to date.
+    """The marking that a wavy line gives this chord, if any.
+
+    ``waves`` holds the wavy line that is open in each voice, and is updated here.
 
     Such a line is a trill, unless its symbol is one for vibrato. A rest ends it.
     """
@@ -145,11 +147,11 @@ def _wave_over(chord: _Chord, waves: dict[str, Marking]) -> Marking | None:
     return wave if chord.items[0].length else None
 
 
-def _sounding(
+def _sounding_notes(
     chord: _Chord, bar: Bar, ids: Mapping[Element, str], program: int, altered: dict[int, float]
 ) -> Iterator[WrittenNote]:
-    """``altered`` holds the accidentals of the bar so far, and gains those of this chord."""
-    # A cue shows what another player has.
+    """The sounding notes of a chord. Its accidentals are added to ``altered``, those of the bar."""
+    # Cue notes show another player's music, and do not sound.
     items = {
         item.element: item
         for item in chord.items
@@ -178,7 +180,7 @@ def _sounding(
         if not length:
             markings.add(Marking.GRACE)
         elif chord.position == bar.end:
-            continue  # It overflows a bar that the rounding of tuplets has filled.
+            continue  # Rounded tuplets have already filled the bar, so this note does not fit.
         tremolos = (sign for sign in chord.signs() if sign.tag == "tremolo")
         yield WrittenNote(
             id=ids[element],
@@ -232,7 +234,7 @@ def _other_signs(chord: _Chord) -> Iterator[str]:
         yield "diamond notehead"
 
 
-def _mark_lines(chords: Sequence[_Chord]) -> None:
+def _mark_slurs_and_glissandi(chords: Sequence[_Chord]) -> None:
     """Mark each chord that a slur or a glissando leads to."""
     voices: dict[str, list[int]] = defaultdict(list)
     for index, chord in enumerate(chords):

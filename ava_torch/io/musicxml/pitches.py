@@ -58,7 +58,7 @@ def is_pitched(note: Element) -> bool:
 
 def spelling_of(note: Element, program: int) -> Spelling:
     if note.find("pitch") is None:
-        return _fretted(note, OPEN_STRINGS.get(program, OPEN_STRINGS[_GUITAR_PROGRAM]))
+        return _spelling_from_fret(note, OPEN_STRINGS.get(program, OPEN_STRINGS[_GUITAR_PROGRAM]))
     step = note.findtext("pitch/step", "").strip().upper()
     if len(step) != 1 or step not in _STEPS:
         raise NotationError(f"the <step> {quoted(step)} is not a letter from A to G")
@@ -71,8 +71,8 @@ def spelling_of(note: Element, program: int) -> Spelling:
     return Spelling(7 * octave + _STEPS.index(step), alter_st)
 
 
-def _fretted(note: Element, strings: Sequence[int]) -> Spelling:
-    """Tablature that gives no pitch, in the instrument's usual tuning."""
+def _spelling_from_fret(note: Element, strings: Sequence[int]) -> Spelling:
+    """The pitch of a tablature note that gives only a string and a fret, in the usual tuning."""
     number = round(required_number(note, "notations/technical/string", 0))
     if not 0 < number <= len(strings):
         raise NotationError(f"a note has no pitch, and its instrument no string {number}")
@@ -135,14 +135,19 @@ def with_harmonics(chord: Mapping[Element, float], program: int) -> dict[Element
         elif shown:
             del sounding[touched]
         else:
-            sounding[touched] = _natural(touched, chord[touched], OPEN_STRINGS.get(program, ()))
+            sounding[touched] = _natural_harmonic(
+                touched, chord[touched], OPEN_STRINGS.get(program, ())
+            )
     if shown and not any(map(is_touched, chord)):
         return {note: midi for note, midi in sounding.items() if not _has_role(note, "base-pitch")}
     return sounding
 
 
-def _natural(note: Element, touched_midi: float, strings: Sequence[int]) -> float:
-    """A harmonic of the open string that the note names, or else of the highest that has one."""
+def _natural_harmonic(note: Element, touched_midi: float, strings: Sequence[int]) -> float:
+    """The pitch of a natural harmonic.
+
+    It is on the string that the note names, or else on the highest string with a node there.
+    """
     number = whole_number_in(note.findtext("notations/technical/string"), 0)
     for string in strings[number - 1 : number] if 0 < number <= len(strings) else strings:
         if rise_st := _NODES_ST.get(round(touched_midi - string)):

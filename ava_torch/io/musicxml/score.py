@@ -52,7 +52,7 @@ def read_musicxml(path: PathLike) -> Score:
 
 
 def _as_written(root: Element) -> tuple[Score, list[str]]:
-    """The score with no note played yet, and remarks on its signs."""
+    """The written score, before its repeats are played out, and any warnings about its signs."""
     elements = root.findall("part")
     if len(elements) > _MAX_PARTS:
         raise NotationError(f"it has over {_MAX_PARTS:,} parts")
@@ -72,7 +72,7 @@ def _as_written(root: Element) -> tuple[Score, list[str]]:
     timing = timing_of(directions, bars, onsets)
     paces = [direction for direction in timing.directions if direction.marking != Marking.FERMATA]
     parts = [
-        replace(part, written=_directed(part.written, own, paces))
+        replace(part, written=_apply_directions(part.written, own, paces))
         for part, own in zip(parts, directions, strict=True)
     ]
     form, remarks = form_of(measures, bars)
@@ -107,7 +107,7 @@ def _empty_part(track: int, header: Element) -> Part:
     )
 
 
-def _directed(
+def _apply_directions(
     notes: Sequence[WrittenNote], directions: Directions, paces: Sequence[Direction]
 ) -> tuple[WrittenNote, ...]:
     """The notes with the dynamics and the words that are in force at each."""
@@ -134,7 +134,7 @@ def _in_force(changes: Mapping[Fraction, Marking | None]) -> Callable[[Fraction]
 
 
 def _first_of_each(markings: Iterable[OtherMarking]) -> tuple[OtherMarking, ...]:
-    """``Dolce.`` and ``dolce`` are one."""
+    """The first occurrence of each marking. ``Dolce.`` and ``dolce`` count as the same."""
     first: dict[str, OtherMarking] = {}
     for marking in markings:
         first.setdefault(marking.name.lower().strip("'\". "), marking)

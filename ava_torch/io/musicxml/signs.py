@@ -12,7 +12,8 @@ from ava_torch.score.form import Alternatives, Ending, Form, JumpKind, JumpSign,
 from ava_torch.score.written import Bar
 
 _MAX_SIGNS = 2_000
-# By the attribute of <sound> that means the same. Where that is given, the words may be any.
+# The words for each sign, keyed by the equivalent attribute of <sound>. If a file gives that
+# attribute, its words are not matched.
 _WORDS = {
     "dacapo": r"\bd\. ?c\b|^dc\b|\bda ?capo\b",
     "dalsegno": r"\bd\. ?s\b|^ds\b|\bdal ?segno\b",
@@ -23,7 +24,7 @@ _WORDS = {
     "trio": r"^\W*trio\W*$",
 }
 _WITH_REPEATS = r"\b(con|with|mit|avec) (le |les |the )?(rep|rip|wied)"
-_TARGETS, _BACKS = ("segno", "coda"), ("dacapo", "dalsegno")
+_TARGETS, _BACKWARD_JUMPS = ("segno", "coda"), ("dacapo", "dalsegno")
 
 
 class _Sign(NamedTuple):
@@ -70,14 +71,14 @@ def form_of(parts: Sequence[Sequence[PartBar]], bars: Sequence[Bar]) -> tuple[Fo
                 signs.setdefault((bar.start, sign.kind), sign)
     if len(signs) + len(barlines.backward) + len(barlines.endings) > _MAX_SIGNS:
         raise NotationError(f"it has over {_MAX_SIGNS:,} repeats, endings and jumps")
-    placed = [_at_its_repeat(sign, barlines) for sign in signs.values()]
+    placed = [_move_to_repeat_sign(sign, barlines) for sign in signs.values()]
     jumps, remarks = _jumps(sorted(placed, key=lambda sign: sign.position), bars[-1].end)
-    repeats, alternatives = _paired(barlines, _grouped(barlines, jumps), jumps)
+    repeats, alternatives = _pair_repeats(barlines, _group_endings(barlines, jumps), jumps)
     return Form(tuple(repeats), tuple(alternatives), tuple(jumps)), remarks
 
 
 def _numbers(text: str | None) -> frozenset[int]:
-    """Those of ``1, 2``, ``1.+3.`` or ``1-3``."""
+    """The numbers in a text such as ``1, 2``, ``1.+3.`` or ``1-3``."""
     spans = re.findall(r"(\d{1,3})\.?(?:\s*[-–]\s*(\d{1,3}))?", (text or "")[:200])
     return frozenset(n for first, last in spans for n in range(int(first), int(last or first) + 1))
 
@@ -101,7 +102,10 @@ def _barlines(measures: Sequence[PartBar], bars: Sequence[Bar]) -> _Barlines:
 
 
 def _endings(brackets: Sequence[_Bracket], backward: Collection[Fraction]) -> list[Ending]:
-    """One of a single bar may have only its closing half, and a long one may be drawn in pieces."""
+    """Join brackets into endings.
+
+    An ending of one bar may have only its closing bracket, and a long one may be drawn in pieces.
+    """
     endings: list[Ending] = []
     is_open = False
     for element, start, end in brackets:
@@ -115,14 +119,18 @@ def _endings(brackets: Sequence[_Bracket], backward: Collection[Fraction]) -> li
             endings[-1] = last._replace(end=end)
         elif start < end:
             if last and follows and numbers == {2}:
-                endings[-1] = last._replace(numbers=frozenset([1]))  # It closes with the repeat.
+                # The earlier bracket ends at the repeat sign, so it is the first ending.
+                endings[-1] = last._replace(numbers=frozenset([1]))
             endings.append(Ending(start, end, numbers))
         is_open = begins
     return endings
 
 
-def _grouped(barlines: _Barlines, jumps: Sequence[JumpSign]) -> list[list[Ending]]:
-    """An ending lasts until the next begins, or until its repeat sign, however it is drawn."""
+def _group_endings(barlines: _Barlines, jumps: Sequence[JumpSign]) -> list[list[Ending]]:
+    """Group the endings that are alternatives to each other.
+
+    An ending lasts until the next one begins, or until its repeat sign, however it is drawn.
+    """
     groups: list[list[Ending]] = []
     for ending in barlines.endings:
         group = groups[-1] if groups else []
@@ -133,7 +141,7 @@ def _grouped(barlines: _Barlines, jumps: Sequence[JumpSign]) -> list[list[Ending
             group.append(ending._replace(numbers=ending.numbers or frozenset([max(used) + 1])))
         else:
             groups.append([ending._replace(numbers=ending.numbers or frozenset([1]))])
-    # A later ending that stands alone has nothing to be told from, and is played like any bar.
+    # A second or later ending that has no alternative is played like any other bar.
     groups = [group for group in groups if len(group) > 1 or 1 in group[0].numbers]
     stops = barlines.forward | {group[0].start for group in groups}
     stops |= {jump.position for jump in jumps if jump.kind == JumpKind.BACK}
@@ -144,10 +152,14 @@ def _grouped(barlines: _Barlines, jumps: Sequence[JumpSign]) -> list[list[Ending
     return groups
 
 
-def _paired(
+def _pair_repeats(
     barlines: _Barlines, groups: Sequence[Sequence[Ending]], jumps: Sequence[JumpSign]
 ) -> tuple[list[Repeat], list[Alternatives]]:
-    """A repeat with no opening sign starts after the one before. One never closed is void."""
+    """Pair each closing repeat sign with its opening sign.
+
+    A repeat with no opening sign starts after the previous repeat. An opening sign that is never
+    closed is ignored.
+    """
     unused = sorted(barlines.forward)
     section = Fraction(0)
 
@@ -190,7 +202,7 @@ def _repeat(start: Fraction, end: Fraction, sign: Element) -> Repeat:
 
 
 def _implies_repeat(ending: Ending, group: Sequence[Ending], jumps: Sequence[JumpSign]) -> bool:
-    """If nothing else leads back, the later endings are reached by a repeat that is not drawn."""
+    """Whether an ending needs a repeat sign that is not drawn, as nothing else leads back."""
     comes_back = any(jump.target <= group[0].start < jump.position for jump in jumps)
     return ending is not group[-1] and not comes_back
 
@@ -218,11 +230,18 @@ def _signs(item: Item, bar: Bar) -> Iterator[_Sign]:
         yield _Sign(kind, position, bar, name, words, only_on)
 
 
-def _at_its_repeat(sign: _Sign, barlines: _Barlines) -> _Sign:
-    """Long words, such as *Menuetto da capo*, begin a bar or two before the sign that they mean."""
+def _move_to_repeat_sign(sign: _Sign, barlines: _Barlines) -> _Sign:
+    """Move a long direction, such as *Menuetto da capo*, to the repeat sign that follows it.
+
+    Such words are often placed a bar or two before the sign that they belong to.
+    """
     reach = sign.bar.end + 2 * sign.bar.time.length
     ends = [end for end in barlines.backward if sign.bar.end <= end <= reach]
-    is_wordy = sign.kind in _BACKS and not sign.name and len(sign.words) > len("dal segno al coda.")
+    is_wordy = (
+        sign.kind in _BACKWARD_JUMPS
+        and not sign.name
+        and len(sign.words) > len("dal segno al coda.")
+    )
     return sign._replace(position=min(ends)) if is_wordy and ends else sign
 
 
@@ -245,10 +264,10 @@ def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[JumpSign], list[
             jumps.append(JumpSign(JumpKind.FINE, sign.position, end, only_on=sign.only_on))
         elif sign.kind == "tocoda":
             later = [coda for coda in codas if coda.position > sign.position]
-            backs = (s.bar.end for s in leaving if s.kind in _BACKS)
+            backs = (s.bar.end for s in leaving if s.kind in _BACKWARD_JUMPS)
             # A coda that is not marked begins after the D.C. or D.S.
             unmarked = min((back for back in backs if sign.position < back < end), default=None)
-            if (target := _named(later, sign.name, unmarked)) is None:
+            if (target := _find_target(later, sign.name, unmarked)) is None:
                 remarks.append(f"there is no coda for the jump in bar {sign.bar.number}")
             else:
                 jumps.append(
@@ -256,7 +275,9 @@ def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[JumpSign], list[
                 )
         else:
             earlier = [segno for segno in reversed(segnos) if segno.position < sign.position]
-            target = Fraction(0) if sign.kind == "dacapo" else _named(earlier, sign.name, None)
+            target = (
+                Fraction(0) if sign.kind == "dacapo" else _find_target(earlier, sign.name, None)
+            )
             if target is None:
                 remarks.append(f"there is no segno for the D.S. in bar {sign.bar.number}")
             else:
@@ -264,7 +285,9 @@ def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[JumpSign], list[
     return jumps, remarks
 
 
-def _named(nearest_first: Sequence[_Sign], name: str, default: Fraction | None) -> Fraction | None:
+def _find_target(
+    nearest_first: Sequence[_Sign], name: str, default: Fraction | None
+) -> Fraction | None:
     found = [sign for sign in nearest_first if name and sign.name == name] or nearest_first
     return found[0].position if found else default
 
@@ -272,7 +295,7 @@ def _named(nearest_first: Sequence[_Sign], name: str, default: Fraction | None) 
 def _jump_back(
     sign: _Sign, target: Fraction, targets: Sequence[_Sign], present: set[str]
 ) -> JumpSign:
-    """The words stand under the last notes, so the jump waits for the barline.
+    """A D.C. or a D.S. Its words stand under the last notes, so the jump is at the barline.
 
     It is taken in the middle of a bar only if a segno or a coda begins on the same beat.
     """

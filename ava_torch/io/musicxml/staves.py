@@ -13,12 +13,14 @@ _SAME_SHARE = 0.9
 
 
 def without_doubles(parts: Sequence[Part], elements: Sequence[Element]) -> Iterator[Part]:
-    """Each note once. A part that still has several staves is a keyboard."""
-    tablatures = [_numbers(element, "clef", "sign", ("TAB",)) for element in elements]
+    """The parts without the staves that duplicate others. One with several left is a keyboard."""
+    tablatures = [_staves_with(element, "clef", "sign", ("TAB",)) for element in elements]
     for index, (part, element) in enumerate(zip(parts, elements, strict=True)):
         counts = (whole_number_in(e.text, 1) for e in element.iterfind("measure/attributes/staves"))
         count = max(counts, default=1)
-        dropped = _numbers(element, "staff-details", "staff-type", ("alternate", "ossia", "cue"))
+        dropped = _staves_with(
+            element, "staff-details", "staff-type", ("alternate", "ossia", "cue")
+        )
         if len(dropped) >= count:
             dropped = set()
         staff = [n for n in part.written if n.staff not in tablatures[index] | dropped]
@@ -27,14 +29,14 @@ def without_doubles(parts: Sequence[Part], elements: Sequence[Element]) -> Itera
             if not tablatures[other] and parts[other].program == part.program:
                 staff += parts[other].written
         for number in tablatures[index]:
-            if _doubles((note for note in part.written if note.staff == number), staff):
+            if _duplicates_staff((note for note in part.written if note.staff == number), staff):
                 dropped.add(number)
         written = tuple(note for note in part.written if note.staff not in dropped)
         is_keyboard = count - len(dropped) > 1 and not tablatures[index]
         yield replace(part, written=written, keyboard=is_keyboard)
 
 
-def _numbers(part: Element, tag: str, child: str, values: Sequence[str]) -> set[int]:
+def _staves_with(part: Element, tag: str, child: str, values: Sequence[str]) -> set[int]:
     """The staves that have an attribute with one of these values."""
     return {
         whole_number_in(element.get("number"), 1)
@@ -43,11 +45,11 @@ def _numbers(part: Element, tag: str, child: str, values: Sequence[str]) -> set[
     }
 
 
-def _doubles(tablature: Iterable[WrittenNote], staff: Iterable[WrittenNote]) -> bool:
+def _duplicates_staff(tablature: Iterable[WrittenNote], staff: Iterable[WrittenNote]) -> bool:
     own = _onsets(tablature)
     return len(own & _onsets(staff)) >= _SAME_SHARE * len(own)
 
 
 def _onsets(notes: Iterable[WrittenNote]) -> set[tuple[Fraction, float]]:
-    """Without their octaves, as a guitar's staff is often written one too high."""
+    """Each note's position and pitch class. A guitar's staff is often written an octave high."""
     return {(note.position, note.pitch_midi % 12) for note in notes}

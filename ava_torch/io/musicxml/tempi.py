@@ -16,7 +16,7 @@ _LONGEST_HOLD = 4.0  # As a ratio to the written length.
 
 
 class Timing(NamedTuple):
-    """As `Score` holds them."""
+    """The tempo marks and directions, in the form in which `Score` holds them."""
 
     tempi: tuple[Tempo, ...]
     directions: tuple[Direction, ...]
@@ -25,7 +25,10 @@ class Timing(NamedTuple):
 def timing_of(
     parts: Sequence[Directions], bars: Sequence[Bar], onsets: Collection[Fraction]
 ) -> Timing:
-    """Where parts disagree, the highest counts. ``onsets`` are those of all their notes."""
+    """Merge the parts' tempo directions. Where they disagree, the top part wins.
+
+    ``onsets`` holds the positions of the notes of all parts.
+    """
     marks: dict[Fraction, float] = {}
     stretches: dict[Fraction, float] = {}
     resumes: dict[Fraction, Resume] = {}
@@ -33,11 +36,11 @@ def timing_of(
         marks |= part.quarters_s
         stretches |= part.stretches
         resumes |= part.resumes
-    fermatas = list(_holds({f for part in parts for f in part.fermatas}, sorted(onsets)))
+    fermatas = list(_merge_fermatas({f for part in parts for f in part.fermatas}, sorted(onsets)))
     pauses = {f.end for f in fermatas}.union(*(part.double_bars for part in parts))
     marks, stretches = _with_resumed(marks, stretches, resumes, pauses)
     dashes = {position for part in parts for position in part.ends_of_dashes}
-    paces = _paces(stretches, sorted({*marks, *stretches, *dashes, bars[-1].end}), bars)
+    paces = _gradual_changes(stretches, sorted({*marks, *stretches, *dashes, bars[-1].end}), bars)
     return Timing(
         tuple(Tempo(*mark) for mark in sorted(marks.items())),
         tuple(sorted([*paces, *fermatas], key=lambda d: (d.start, d.end))),
@@ -50,7 +53,7 @@ def _with_resumed(
     resumes: Mapping[Fraction, Resume],
     pauses: Collection[Fraction],
 ) -> tuple[dict[Fraction, float], dict[Fraction, float]]:
-    """Add a mark wherever a tempo returns, and drop each rit. that the score's own marks play."""
+    """Add a mark wherever a tempo resumes, and drop each rit. that tempo marks spell out."""
     all_marks, unplayed = dict(marks), {}
     first_s = steady_s = present_s = marks.get(Fraction(0), DEFAULT_QUARTER_S)
     is_slowed = False
@@ -70,7 +73,7 @@ def _with_resumed(
     return all_marks, unplayed
 
 
-def _paces(
+def _gradual_changes(
     stretches: Mapping[Fraction, float], stops: Sequence[Fraction], bars: Sequence[Bar]
 ) -> Iterator[Direction]:
     starts = [bar.start for bar in bars]
@@ -83,7 +86,9 @@ def _paces(
             yield Direction(marking, position, stop, stretch)
 
 
-def _holds(fermatas: Iterable[Direction], onsets: Sequence[Fraction]) -> Iterator[Direction]:
+def _merge_fermatas(
+    fermatas: Iterable[Direction], onsets: Sequence[Fraction]
+) -> Iterator[Direction]:
     """The stretches of the score over which time is held, in order.
 
     Parts may mark one pause on notes of different lengths. It is held once, and only after every

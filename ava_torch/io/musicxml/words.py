@@ -72,7 +72,7 @@ _NEW_TEMPO = (
 
 
 class Resume(Enum):
-    """Words that end a rit. or an accel. A new tempo that has no number is played as the old."""
+    """Words that end a rit. or an accel. A new tempo without a number resumes the old tempo."""
 
     SAME_TEMPO = auto()
     FIRST_TEMPO = auto()
@@ -86,7 +86,7 @@ def plain(words: str) -> str:
 
 
 def meanings(words: str, table: Table) -> list[Marking | None]:
-    """All that the table finds in the words, beginning with the one that counts."""
+    """Every marking that the table finds in the words, with the one that takes priority first."""
     return [marking for pattern, marking in table.items() if re.search(pattern, plain(words))]
 
 

@@ -132,7 +132,7 @@ def _note(symbol: Symbol, note: WrittenNote | None, fifths: int, *, in_chord: bo
 
 
 def _pitch(key: int, fifths: int) -> Element:
-    """Spelt with the twelve notes that lie nearest to the key on the line of fifths."""
+    """A ``<pitch>``, spelt with the twelve notes nearest to the key on the line of fifths."""
     lowest = fifths - 3  # E flat, in C major.
     from_c = lowest + (7 * key - lowest) % 12
     alter, step = divmod(from_c + 1, 7)

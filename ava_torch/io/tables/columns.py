@@ -25,7 +25,8 @@ _UNITS = {
     "ms": "ms msec msecs millis millisecond milliseconds 毫秒",
     "s": "s sec secs second seconds 秒",
     "midi": "midi midinote",
-    # These say too little to be converted: of which rate, from which reference?
+    # The units from here on are recognised only to be refused, except for Hz and kHz. Converting
+    # them would need a rate or a reference pitch.
     "frames": "frame frames sample samples",
     "cents": "cent cents ct 音分",
     "semitones": "st semitone semitones halbton halbtöne 半音",
@@ -36,7 +37,7 @@ _UNITS = {
     "ERB": "erb",
     "a logarithm": "log log2 log10 ln logf0 lf0 loghz",
     "khz": "khz",
-    "hz": "hz hertz 赫兹",  # Last, for "semitones re 100 Hz".
+    "hz": "hz hertz 赫兹",  # This comes last, so that "semitones re 100 Hz" is read as semitones.
 }
 # As in ELAN's "hh:mm:ss.ms" and "ss.msec": seconds, with the milliseconds after a point.
 _CLOCK_FORMAT = re.compile(r"\b(?:\w+:)*(?:ss?|sec)\.(?:ms|msec)\b")

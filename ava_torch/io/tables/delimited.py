@@ -24,7 +24,7 @@ _SEPARATORS = ("\t", ";", "|", " ", ",")
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "--undefined--", "undefined", "-", "?"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(r"[+-]?(\d+([.,']\d+)*\.?|\.\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 # A spreadsheet's errors, such as #DIV/0!, are cells and not comments.
 _COMMENT = re.compile(r"\s*(#(?!N/A|NAME\?|[A-Z/0]+!)|```)")
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average|合计|总计|平均值?", re.IGNORECASE)
@@ -32,7 +32,7 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
 _QUOTED_CELL = re.compile(r'(?<![^\n,;\t|])"(?:[^"]|""){0,2000}+"(?![^\n,;\t|])')
 _ROW_OF_TIMES = re.compile(r"\n(?:[^\n,;\t|]*[,;\t|]){0,2}[\d.:]+[,;\t|][\d.:]+(?![^\n,;\t|])")
-_BREAK = "\x1f"
+_LINE_BREAK_IN_CELL = "\x1f"
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Table:
         return values
 
     def rough_numbers(self, column: int) -> Floats:
-        """The same with NaN for a bad cell, for telling what a table is."""
+        """Like `numbers`, but a bad cell gives NaN. This serves to guess what a table holds."""
         cells = self.texts(column)
         mark, values = _decimal_mark(cells), np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
@@ -117,7 +117,7 @@ class Table:
         return any(_CLOCK.fullmatch(c.strip()) for r in _sample(self.rows) for c in r[column:][:1])
 
     def without(self, columns: Collection[int]) -> Self:
-        """With these columns blank, so that the others keep their numbers."""
+        """A copy with these columns blanked, so that the other columns keep their positions."""
         header, *rows = (
             ["" if column in columns else cell for column, cell in enumerate(row)]
             for row in (self.header, *self.rows)
@@ -132,7 +132,8 @@ class Table:
             raise file_error(self.path, cause, "Export them in seconds")
         if unit == "s" or self.is_clock(column):
             return self.numbers(column)
-        # 1,250 and 1.250 are over a second, unless another cell shows that the mark is decimal.
+        # In milliseconds, 1,250 and 1.250 both mean 1250, unless another cell shows that the mark
+        # is a decimal point.
         cells = self.texts(column)
         if all(cell.isdigit() or _THOUSANDS.fullmatch(cell) for cell in cells):
             digits = [[re.sub(r"\D", "", cell)] for cell in cells]
@@ -166,7 +167,7 @@ def parse_table(text: str, path: PathLike) -> Table:
             numbers.append(number)
     first, last = _data_range(rows, separator)
     above, table = rows[:first], Table(path, separator, [], rows[first:last], numbers[first:last])
-    # A header comes again where files were joined.
+    # Drop comments, and repeats of the header, which appear where files were joined.
     table = table.where([not _is_comment(row) and [row] != above[-1:] for row in table.rows])
     return replace(
         table,
@@ -177,24 +178,32 @@ def parse_table(text: str, path: PathLike) -> Table:
 
 
 def _lines(text: str) -> list[str]:
-    """A quoted cell of several lines joins them, and blank lines keep the count right."""
+    """Split the text into lines, keeping a quoted cell of several lines on one.
+
+    Blank lines are added after such a cell, so that later line numbers stay right.
+    """
 
     def joined(cell: re.Match[str]) -> str:
         # Two stray quotes must not swallow the rows between them.
-        return cell[0] if _ROW_OF_TIMES.search(cell[0]) else cell[0].replace("\n", _BREAK)
+        return (
+            cell[0] if _ROW_OF_TIMES.search(cell[0]) else cell[0].replace("\n", _LINE_BREAK_IN_CELL)
+        )
 
-    if '"' not in text or _BREAK not in (text := _QUOTED_CELL.sub(joined, text)):
+    if '"' not in text or _LINE_BREAK_IN_CELL not in (text := _QUOTED_CELL.sub(joined, text)):
         return text.split("\n")
-    rows = ((line.replace(_BREAK, " "), *[""] * line.count(_BREAK)) for line in text.split("\n"))
+    rows = (
+        (line.replace(_LINE_BREAK_IN_CELL, " "), *[""] * line.count(_LINE_BREAK_IN_CELL))
+        for line in text.split("\n")
+    )
     return list(chain.from_iterable(rows))
 
 
 def _data_range(rows: Sequence[Sequence[str]], separator: str) -> tuple[int, int]:
-    """From after the titles and the header to before any totals."""
+    """The range of the data rows, which start after the header and end before any totals."""
     last = len(rows)
     while last and _SUMMARY.fullmatch(rows[last - 1][0].strip(" :")):
         last -= 1
-    # Above a sure header, even rows of numbers are notes about the recording.
+    # If there is a clear header, even rows of numbers above it are only notes on the recording.
     top = next((index for index in range(min(last, 20)) if _is_header(rows[index])), 0)
     first = next((index for index in range(top, last) if _is_data(rows[index])), last)
     while 0 < first < last and separator != " " and _is_mistyped(rows[first - 1], rows[first]):
@@ -219,7 +228,7 @@ def is_number(cell: str) -> bool:
 
 
 def _is_data(row: Sequence[str]) -> bool:
-    """A title may hold a number (``Take,3``), but it neither starts with one nor holds two."""
+    """Whether a row is data. A title such as ``Take,3`` has one number, and not at its start."""
     if _is_comment(row):
         return False
     filled = [cell.strip() for cell in row if cell.strip()]
@@ -228,7 +237,7 @@ def _is_data(row: Sequence[str]) -> bool:
 
 
 def _is_mistyped(row: Sequence[str], like: Sequence[str]) -> bool:
-    """A first row with a bad cell is to be reported, and must not pass for a title."""
+    """Whether a row above the data is really data with a bad cell, which must be reported."""
     is_name = _is_comment(row) or describe(row[0]).role in ("time", "start")
     return len(row) == len(like) and any(map(is_number, row)) and not is_name
 
@@ -238,7 +247,7 @@ def _sample(items: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
 
 
 def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
-    """Line by line, so that a stray quote cannot swallow the rows after it."""
+    """Split each line on its own, so that a stray quote cannot swallow the rows after it."""
     for line in lines:
         if '"' in line and len(line) < csv.field_size_limit():
             line = line.strip() if separator == " " else line
@@ -248,7 +257,10 @@ def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
 
 
 def _find_separator(lines: Sequence[str]) -> str:
-    """The one that leaves most rows with two numbers; on a tie, those that start with them."""
+    """The separator that gives the most rows with two numbers.
+
+    A tie goes to the one that gives the most rows which start with two numbers.
+    """
     filled = [line for line in lines if line and line[0] != "#"]
     sample = [line[:1000] for line in filled[:: len(filled) // 100 + 1]]
 
@@ -256,7 +268,7 @@ def _find_separator(lines: Sequence[str]) -> str:
         rows = [list(map(is_number, row)) for row in _split(sample, separator) if len(row) > 1]
         return sum(min(2, sum(row)) for row in rows), sum(row[0] and row[1] for row in rows)
 
-    # Tabs are white space too, so spaces stand in wherever a file mixes the two.
+    # Splitting at white space also splits at tabs, so it wins if a file mixes the two.
     scores = {separator: numbers(separator) for separator in _SEPARATORS}
     return max(scores, key=scores.__getitem__) if max(scores.values())[0] else ","
 
@@ -280,13 +292,15 @@ def _find_header(above: Sequence[Sequence[str]], separator: str, width: int) -> 
 
 
 def _decimal_mark(cells: Sequence[str]) -> str:
-    """A comma, unless the column shows that its commas group thousands."""
+    """A column's decimal mark. It is a comma, unless the commas evidently group thousands."""
     for cell in cells:
         if "," in cell and "." in cell:
             return max(",.", key=cell.rfind)
-        if "," in cell and not _GROUPED.fullmatch(cell):
+        if "," in cell and not _GROUPED_NUMBER.fullmatch(cell):
             return ","
-    return "." if any("." in cell and not _GROUPED.fullmatch(cell) for cell in cells) else ","
+    return (
+        "." if any("." in cell and not _GROUPED_NUMBER.fullmatch(cell) for cell in cells) else ","
+    )
 
 
 def _parse_number(cell: str, mark: str) -> float:
@@ -297,6 +311,6 @@ def _parse_number(cell: str, mark: str) -> float:
     if clock := _CLOCK.fullmatch(cell):
         hours, minutes, seconds = clock.groups("0")
         return 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))
-    if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != mark:
+    if (grouped := _GROUPED_NUMBER.fullmatch(cell)) and grouped[1] != mark:
         cell = cell.replace(grouped[1], "")
     return float(cell.replace(",", "."))

@@ -14,11 +14,15 @@ _LOWEST_HZ = 61.735
 _HIGHEST_HZ = 3284.2
 _BINS_PER_OCTAVE = 60
 _RAMP_OCTAVES = 0.02  # A quarter of a semitone in a frame. The decoder's ramps take 0.8.
-_STRAY_SHARE = 0.02  # So few rows without a pitch are faults, and not a way of marking rests.
+# If fewer rows than this have no pitch, they are glitches, and the table does not mark its rests.
+_STRAY_SHARE = 0.02
 
 
 def filler_frames(f0_hz: Floats) -> Flags:
-    """True where a pitch is filler or a ramp to it. Other curves have none. Rests may be 0."""
+    """True on the frames whose pitch is pYIN's filler, or a ramp to it.
+
+    The curves of other trackers have no such frames. The input may already mark rests with 0.
+    """
     filler, voiced = np.zeros(len(f0_hz), bool), f0_hz > 0
     if len(pitches_hz := f0_hz[voiced]) < 3:
         return filler
@@ -46,8 +50,8 @@ def _on_bins(f0_hz: Floats) -> Flags:
     last_digit_hz = 10 ** (np.floor(np.log10(f0_hz)) - 4)
     on_bin = np.abs(f0_hz - _LOWEST_HZ * 2 ** (bins / _BINS_PER_OCTAVE)) < 0.6 * last_digit_hz
     run, length = _runs(on_bin)
-    # Tempered notes lie on bins too, as does much of a curve that was rounded to some cents. Only
-    # pYIN wanders over bins between the semitones while its other frames all but never meet one.
+    # Tempered notes also lie on bins, as does much of a curve that was rounded to a few cents. Only
+    # pYIN moves over bins between the semitones while its other frames almost never hit one.
     wanders = on_bin & (bins % 5 != 0) & (np.diff(bins, prepend=bins[0]) != 0)
     by_chance = np.sum(on_bin & (length < 3))
     is_pyin = np.bincount(run, wanders).max() >= 4 and by_chance < 0.03 * np.sum(~on_bin)
@@ -55,9 +59,10 @@ def _on_bins(f0_hz: Floats) -> Flags:
 
 
 def _at_range_ends(f0_hz: Floats) -> Flags:
-    """The two pitches at which long rests settle, with the steep ramps on either side.
+    """True where the pitch sits at an end of pYIN's range, or ramps steeply to one.
 
-    This is what is left to go by once a curve has been smoothed or resampled.
+    Long rests settle on those two pitches, which survive even if the curve was smoothed or
+    resampled.
     """
     ends = _is_range_end(f0_hz)
     flat = ends & (_runs(ends)[1] >= 3)

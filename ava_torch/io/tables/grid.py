@@ -42,7 +42,7 @@ class _Rows(NamedTuple):
 
 
 def stray_rows(times_s: Floats) -> Flags:
-    """Single rows whose removal puts their neighbours back in order."""
+    """True on single rows that are out of order, and whose removal restores the order."""
     padded = np.concatenate([[-np.inf], times_s, [np.inf]])
     before = np.flatnonzero(np.diff(times_s) < 0)
     too_early = padded[before + 3] >= times_s[before]
@@ -68,7 +68,7 @@ def rounding_of(times_s: Floats) -> Floats:
 
 
 def typical_step(times_s: Floats) -> float:
-    """The hop, roughly, of ordered times that are not all the same."""
+    """A rough estimate of the hop, from ordered times that are not all the same."""
     distinct, rows = np.unique(times_s, return_counts=True)
     return float(np.quantile(np.diff(distinct) / rows[:-1], 0.4, method="lower"))
 
@@ -80,7 +80,8 @@ def fit_grid(times_s: Floats) -> Grid:
     rows = _Rows(times_s, rounding_s, gap)
     fitted_s = _fit_hop(rows) or step_s
     faults, grid = _lay_out(rows, fitted_s)
-    # A hop that trackers use is exact, so it is preferred unless it fits clearly worse.
+    # The hops that trackers commonly use are exact, so one is preferred unless it fits clearly
+    # worse.
     faults += 3 + 0.002 * len(times_s)
     usual_s = {float(_USUAL_HOPS_S[np.abs(_USUAL_HOPS_S - s).argmin()]) for s in (fitted_s, step_s)}
     for hop_s in sorted(usual_s):
@@ -90,7 +91,10 @@ def fit_grid(times_s: Floats) -> Grid:
 
 
 def _fit_hop(rows: _Rows) -> float:
-    """Least squares within the unbroken runs, which tells how long the gaps are, then over all."""
+    """Estimate the hop by least squares.
+
+    A first fit within the unbroken runs tells how many rows each gap lacks. A second uses all rows.
+    """
     times_s, run = rows.times_s, np.concatenate([[0], rows.gap.cumsum()])
     row = np.arange(len(times_s), dtype=np.float64)
     mean_row, mean_s = (np.bincount(run, x) / np.bincount(run) for x in (row, times_s))
@@ -107,7 +111,7 @@ def _slope(x: Floats, y: Floats) -> float:
 
 
 def _lay_out(rows: _Rows, hop_s: float) -> tuple[float, Grid]:
-    """Place the rows at a given hop, and count what speaks against it."""
+    """Place the rows on a grid with this hop. Return the number of misfits, and the grid."""
     position, slack = _unround(rows, hop_s), rows.rounding_s / hop_s / 2
     phase = np.angle(np.exp(2j * np.pi * position).sum()) / (2 * np.pi)
     frame = _frames(rows, hop_s, position - phase)
@@ -119,14 +123,19 @@ def _lay_out(rows: _Rows, hop_s: float) -> tuple[float, Grid]:
     clashes = np.sum(np.diff(frame) < 1)
     regular = bool(np.sum(excess > 0.1) + clashes <= 0.02 * len(frame))
     holes = np.sum((np.diff(frame) > 1) & ~rows.gap)
-    faults = np.sum(excess > 0.1 * slack + 1e-4) + clashes + holes + len(frame) * (not regular)
+    faults = np.sum(excess > 0.1 * slack + 1e-4) + clashes + holes
+    if not regular:
+        faults += len(frame)
     return float(faults), Grid(
         float(phase * hop_s), hop_s, frame if regular else position - phase, regular
     )
 
 
 def _frames(rows: _Rows, hop_s: float, position: Floats) -> Floats:
-    """Round a run of rows as one, which is surer than row by row, unless it hides a gap."""
+    """The frame of each row.
+
+    A run of rows is rounded as a whole, which is safer than row by row, unless it hides a gap.
+    """
     starts = np.concatenate([[0], rows.gap])
     run, first = starts.cumsum(), np.concatenate([[0], np.flatnonzero(starts)])
     row = np.arange(len(position))
@@ -141,8 +150,8 @@ def _frames(rows: _Rows, hop_s: float, position: Floats) -> Floats:
 def _unround(rows: _Rows, hop_s: float) -> Floats:
     """Times in hops, spread out so that each is within half a hop of its frame.
 
-    Rows that share a rounded time lie evenly around it. Beside a gap or a change of rounding, where
-    some of them may be missing, they lie at the side on which the rows go on.
+    Rows that share a rounded time are spread evenly around it. Next to a gap or a change of
+    rounding some of them may be missing, so they are moved to the side on which the rows continue.
     """
     times_s, rounding_s, gap = rows
     _, first, group, count = np.unique(

@@ -66,7 +66,7 @@ def curve_of(points: Points, *, keep_filler: bool = False) -> PitchCurve:
 
     stray_frames = ((points.times_s[strays] - grid.origin_s) / grid.hop_s).round()
     near = (stray_frames >= grid.position[0] - 1) & (stray_frames <= grid.position[-1] + 1)
-    # Where two rows claim a frame the first keeps it, so a stray only ever fills a hole.
+    # If two rows fall on one frame the first is kept, so a stray row can only fill a hole.
     frames, first = np.unique(
         np.concatenate([grid.position, stray_frames[near]]), return_index=True
     )
@@ -95,7 +95,7 @@ def _check_pitches(points: Points) -> None:
     if not bad.any():
         return
     if len(steps_s) and np.all(steps_s > 0):
-        # In a file of labels, the cause that helps is that the rows are far apart.
+        # If this is really a file of labels, the more helpful error is that its rows are far apart.
         _check_spacing(points, np.arange(len(f0_hz)))
     raise points.error(
         bad.argmax(),
@@ -106,7 +106,7 @@ def _check_pitches(points: Points) -> None:
 
 
 def _in_order(points: Points) -> tuple[np.ndarray, np.ndarray]:
-    """The rows in order of time, and the strays that stood elsewhere."""
+    """The indices of the rows that are in order of time, and of the stray rows that are not."""
     rows = np.arange(len(points.times_s))
     steps_s = np.diff(points.times_s)
     if np.sum(steps_s < 0) > np.sum(steps_s > 0):
@@ -134,7 +134,8 @@ def _check_spacing(points: Points, rows: np.ndarray) -> None:
     if step_s < limits.MIN_HOP_S or span_s / step_s > limits.MAX_FRAMES:
         cause = f"its rows are only {step_s:.3g} s apart, over {span_s:g} s"
         raise file_error(points.path, cause, "Export it with a step of 1 to 20 ms")
-    # Rounding makes times repeat, but only if it is coarser than the step, and the pitch goes on.
+    # Rounding can make times repeat, but only if it is coarser than the step. The pitch then
+    # continues smoothly across the repeat.
     f0_hz = np.nan_to_num(points.f0_hz[rows]).clip(0)
     leaps = np.abs(np.diff(f0_hz)) > 0.06 * f0_hz[1:]
     repeated = np.diff(times_s) == 0

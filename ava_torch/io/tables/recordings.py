@@ -18,7 +18,7 @@ from ava_torch.io.text import PathLike, quoted, read_head, read_text, say_passed
 
 Fact: TypeAlias = str | float | None
 Facts: TypeAlias = dict[str, Fact]
-"""By the name of the column. In a numeric column they are floats, and a blank cell is ``None``."""
+"""A recording's facts by column name. Numbers are floats, and a blank cell is ``None``."""
 
 _LOG = logging.getLogger(__name__)
 _SEPARATORS = ",;\t|"
@@ -31,7 +31,7 @@ _Name: TypeAlias = tuple[str, ...]
 
 
 class _Layout(NamedTuple):
-    """One way to read the file, and the rows of it that then name each recording."""
+    """One way to parse the file, with the rows that name each recording if it is parsed so."""
 
     table: Table
     file_column: int
@@ -48,7 +48,7 @@ def read_recordings(
     names = _names_of(recordings)
     layouts = (
         _Layout(table, column, _rows_naming(table.texts(column), names))
-        for table in _readings(path, encoding)
+        for table in _candidate_tables(path, encoding)
         for column in range(table.width)
     )
     best = max(layouts, key=lambda own: (len(own.rows_of), own.table.width), default=None)
@@ -78,8 +78,11 @@ def read_recordings(
     return facts
 
 
-def _readings(path: PathLike, encoding: str | None) -> Iterator[Table]:
-    """Each sheet, split at each separator. The recordings' names then tell which is right."""
+def _candidate_tables(path: PathLike, encoding: str | None) -> Iterator[Table]:
+    """Yield each sheet, split at each possible separator.
+
+    The right parse is the one in which most recordings are named.
+    """
     if is_workbook(read_head(path, 4), path):
         texts = list(sheet_texts(path).values())
     else:
@@ -99,7 +102,7 @@ def _tidy(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
 
 
-def _parts(name: str) -> _Name:
+def _path_parts(name: str) -> _Name:
     name = unicodedata.normalize("NFKC", _tidy(name)).casefold().removesuffix(ANALYSIS_SUFFIX)
     return tuple(part for part in re.split(r"[/\\]", name) if part not in ("", ".", ".."))
 
@@ -108,7 +111,7 @@ def _names_of(recordings: Sequence[Path]) -> dict[_Name, list[Path]]:
     """Every way to name each recording."""
     names = defaultdict(list)
     for recording in dict.fromkeys(recordings):
-        *folders, file = _parts(str(recording.absolute()))
+        *folders, file = _path_parts(str(recording.absolute()))
         for last in {file, Path(file).stem}:
             for skipped in range(len(folders) + 1):
                 names[*folders[skipped:], last].append(recording)
@@ -116,10 +119,10 @@ def _names_of(recordings: Sequence[Path]) -> dict[_Name, list[Path]]:
 
 
 def _rows_naming(cells: Sequence[str], names: dict[_Name, list[Path]]) -> dict[Path, list[int]]:
-    """Of the rows that fit a recording, those that give most of its path."""
+    """For each recording, the rows that name it. If several do, those with the fullest path win."""
     found: dict[Path, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row, cell in enumerate(cells):
-        parts = _parts(cell)
+        parts = _path_parts(cell)
         # A whole path may be that of another computer, so only its end has to fit.
         while PureWindowsPath(cell).root and parts and parts not in names:
             parts = parts[1:]
@@ -129,7 +132,7 @@ def _rows_naming(cells: Sequence[str], names: dict[_Name, list[Path]]) -> dict[P
 
 
 def _header_row(layout: _Layout) -> int:
-    """It may have titles above it, and the rows of other recordings below."""
+    """Find the header row. Titles may stand above it, and other recordings' rows below it."""
     table = layout.table
     first = min(row for rows in layout.rows_of.values() for row in rows)
     cells = [cell.lstrip("# ").casefold() for cell in table.texts(layout.file_column)[:first]]
@@ -142,7 +145,7 @@ def _header_row(layout: _Layout) -> int:
 
 
 def _column_names(layout: _Layout, header: int, cells: Table) -> dict[int, str]:
-    """Those of the facts. A column with no name must be empty, or number the rows."""
+    """The names of the columns of facts. An unnamed column must be empty, or be the first."""
     table, names = layout.table, dict[int, str]()
     for column in range(table.width):
         name = table.texts(column)[header].lstrip("# ")

@@ -27,7 +27,7 @@ def is_workbook(head: bytes, path: PathLike) -> bool:
 
 
 def read_sheets(path: PathLike, most_rows: int = MAX_ROWS + 1) -> dict[str, Table]:
-    """The visible sheets that hold rows of numbers; failing those, the first."""
+    """The visible sheets that hold rows of numbers or, if none does, the first sheet."""
     tables = {name: parse_table(text, path) for name, text in sheet_texts(path, most_rows).items()}
     filled = {name: table for name, table in tables.items() if table.rows}
     return filled or dict(islice(tables.items(), 1))
@@ -42,18 +42,19 @@ def sheet_texts(path: PathLike, most_rows: int = MAX_ROWS + 1) -> dict[str, str]
         if sum(member.file_size for member in zipfile.ZipFile(data).infolist()) > MAX_TEXT_BYTES:
             raise file_error(path, f"unpacks to over {MAX_TEXT_BYTES // 10**6} MB", "Split it")
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles and extensions that are not needed.
+            # openpyxl warns about styles and extensions, which are not needed here.
+            warnings.simplefilter("ignore")
             sheets = openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets
             shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets[:1]
             return {sheet.title: _text(sheet, most_rows) for sheet in shown} or {"": ""}
     except AvaError:
         raise
-    except Exception as error:  # It has no one class for a workbook that it cannot follow.
+    except Exception as error:  # openpyxl raises many kinds of error for a damaged workbook.
         raise file_error(path, f"is a damaged workbook ({quoted(error)})", _REMEDY) from error
 
 
 def _text(sheet: Any, most_rows: int) -> str:
-    sheet.reset_dimensions()  # Programs misstate them.
+    sheet.reset_dimensions()  # Some programs store the wrong dimensions.
     text = io.StringIO()
     rows = islice(sheet.iter_rows(), most_rows)
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row[:MAX_COLUMNS]) for row in rows)

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import max_pool1d, pad
 
 from ava_torch.core.masks import Runs, hold_over_gaps, runs_of
-from ava_torch.core.segments import moving_median, run_sums, select, spread
+from ava_torch.core.segments import frames_of_runs, moving_median, run_sums, select
 
 # All in frames of 11.6 ms.
 _CYCLE_REACH = 7  # A median over about one cycle removes a vibrato, and keeps a step sharp.
@@ -53,7 +53,7 @@ def find_changes(pitch_midi: Tensor, voiced: Tensor) -> NoteChanges:
     from_midi = (run_sums(centre_midi, Runs(stop - size, stop)) / size)[:-1]
     to_midi = (run_sums(centre_midi, Runs(start, start + size)) / size)[1:]
     passage = Runs(stop[:-1], start[1:].minimum(stop[:-1] + _LONGEST_PASSAGE + 1))
-    frames, owner = spread(passage)
+    frames, owner = frames_of_runs(passage)
     progress = (pitch_midi[frames] - from_midi[owner]) / (to_midi - from_midi)[owner]
     resting = ~voiced[frames]
     before_half = torch.where(resting, 0.5, progress < 0.5)

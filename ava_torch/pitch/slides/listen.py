@@ -10,7 +10,7 @@ from torch.nn.functional import avg_pool1d
 from ava_torch.core.curve import HeardSlide
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import SLIDE_TYPES
-from ava_torch.core.segments import select, split_runs, spread
+from ava_torch.core.segments import frames_of_runs, select, split_runs
 from ava_torch.core.units import hz_to_midi, midi_to_hz
 from ava_torch.ops.blocks import in_blocks
 from ava_torch.pitch.frames import Frames
@@ -136,7 +136,7 @@ def _marked(frames: Frames, changes: NoteChanges, slides: _Slides, chance: Tenso
     """With each slide on its frames, and its pitch there unless the curve shows it already."""
     first = (slides.start.long() - _REACH_FRAMES).maximum(2 * changes.earliest + 1)
     stop = (slides.end.long() + _REACH_FRAMES).minimum(2 * changes.latest)
-    frame, owner = spread(Runs(first, stop))
+    frame, owner = frames_of_runs(Runs(first, stop))
     at, own = (changes.row[owner], frame), _Slides(*(field[owner] for field in slides))
     voiced = frames.f0_hz[at] > 0
     tracked_midi, heard_midi = hz_to_midi(frames.f0_hz[at].clamp(min=1)), _pitch_of(own, frame)
