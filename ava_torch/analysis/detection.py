@@ -25,12 +25,12 @@ from ava_torch.vibrato.measure import measure_vibratos
 from ava_torch.vibrato.spectrum import RATE_RANGE_HZ
 
 _HELD_S = 0.2  # Less of a note than this holds no vibrato of its own.
-_LOOSE_S = 0.08
+_EDGE_TOLERANCE_S = 0.08
 _LEAST_CONFIDENCE = 0.15
 
 
 class Detection(NamedTuple):
-    """Each curve's regions, and what was worked out on the way and need not be again.
+    """Each curve's regions, with intermediate results that measuring can reuse.
 
     Attributes:
         line: The notes that the regions imply.
@@ -61,8 +61,9 @@ def detect_events(
         vibratos = regions_of(timeline, *detect_vibratos(timeline, decision))
 
     if settings.portamento == "learned":
-        portamenti = _real_slides(timeline, [found.portamenti for found in learned])
-        # A detector that has learned a user's own labels has the last word on what is a slide.
+        portamenti = _trim_slides(timeline, [found.portamenti for found in learned])
+        # If the detector was trained on the user's own labels, the slide network adds no slides to
+        # it.
         portamenti = [
             with_heard_slides(found, curve.heard_slides, adding=settings.checkpoint is None)
             for found, curve in zip(portamenti, timeline.curves, strict=True)
@@ -70,20 +71,20 @@ def detect_events(
     else:
         flat = flatten(timeline, timeline.locate(vibratos))
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))
-    portamenti = _believed(timeline, portamenti)
+    portamenti = _weight_by_pitch_confidence(timeline, portamenti)
     if given or not any(vibratos):
         return Detection(list(map(Regions, vibratos, portamenti)))
     line = find_notes(timeline, timeline.locate(vibratos), portamenti)
-    cut = _within_notes(timeline, vibratos, line.notes)
-    kept = _oscillating(timeline, _believed(timeline, cut))
+    cut = _cut_at_notes(timeline, vibratos, line.notes)
+    kept = _keep_oscillating(timeline, _weight_by_pitch_confidence(timeline, cut))
     is_unchanged = cut == vibratos and sum(map(len, kept)) == sum(map(len, cut))
     return Detection(list(map(Regions, kept, portamenti)), line if is_unchanged else None, kept)
 
 
-def _within_notes(
+def _cut_at_notes(
     timeline: Timeline, vibratos: Sequence[Sequence[Region]], found: Notes
 ) -> list[tuple[Region, ...]]:
-    """Cut each vibrato where one held note gives way to another, or to itself again."""
+    """Cut each vibrato where a new held note starts, even one of the same pitch."""
     runs, (notes, pitch_midi) = timeline.locate(vibratos), found
     held = (notes.stop - notes.start) * timeline.hop_s >= _HELD_S
     notes, pitch_midi = select(notes, held), pitch_midi[held]
@@ -91,9 +92,9 @@ def _within_notes(
     slipped = (step_st > 6) & ((step_st - 12 * (step_st / 12).round()).abs() < 0.5)
     cuts = torch.cat((notes.stop[:-1][~slipped], notes.start[1:][~slipped])).unique()
 
-    # A few frames of the next note are a loose edge, and no reason to move it.
-    first = torch.searchsorted(cuts, runs.start + timeline.count(_LOOSE_S)).tolist()
-    last = torch.searchsorted(cuts, runs.stop - timeline.count(_LOOSE_S)).tolist()
+    # A vibrato that overlaps the next note by only a few frames is not cut.
+    first = torch.searchsorted(cuts, runs.start + timeline.count(_EDGE_TOLERANCE_S)).tolist()
+    last = torch.searchsorted(cuts, runs.stop - timeline.count(_EDGE_TOLERANCE_S)).tolist()
     cuts_s, inner = timeline.times_s(cuts).tolist(), iter(zip(first, last, strict=True))
 
     def pieces(region: Region) -> list[Region]:
@@ -105,8 +106,10 @@ def _within_notes(
     return [tuple(piece for region in own for piece in pieces(region)) for own in vibratos]
 
 
-def _believed(timeline: Timeline, regions: Sequence[Sequence[Region]]) -> list[tuple[Region, ...]]:
-    """An event is no surer than the pitch that it was found in. Far-fetched ones are dropped."""
+def _weight_by_pitch_confidence(
+    timeline: Timeline, regions: Sequence[Sequence[Region]]
+) -> list[tuple[Region, ...]]:
+    """Scale each event's confidence by that of its pitch, and drop the very doubtful events."""
     believed = []
     for curve, own in zip(timeline.curves, regions, strict=True):
         if curve.confidence is not None and own:
@@ -124,7 +127,7 @@ def _believed(timeline: Timeline, regions: Sequence[Sequence[Region]]) -> list[t
     return believed
 
 
-def _oscillating(
+def _keep_oscillating(
     timeline: Timeline, regions: Sequence[Sequence[Region]]
 ) -> list[tuple[Vibrato, ...]]:
     """The measured vibratos, without those that have no rate or are too slow to be one."""
@@ -156,10 +159,10 @@ def _detect_portamenti(flat: Timeline, settings: Settings) -> Runs:
     return detect_by_gmm(flat, shipped_model(settings.gmm_energy))
 
 
-def _real_slides(
+def _trim_slides(
     timeline: Timeline, portamenti: Sequence[Sequence[Region]]
 ) -> list[tuple[Region, ...]]:
-    """Whatever weights found them, keep rests and octave slips out of the portamenti."""
+    """Trim rests and octave slips out of the portamenti, and drop those that do not glide."""
     runs, glides = keep_slides(timeline, timeline.locate(portamenti))
     trimmed = zip(chain.from_iterable(portamenti), timeline.edges_s(runs), strict=True)
     regions = [replace(region, start_s=start, end_s=end) for region, (start, end) in trimmed]

@@ -26,7 +26,7 @@ def say_falling_back(device: torch.device, error: Exception) -> None:
 
 @cache
 def _can_analyse(device: torch.device) -> bool:
-    """By trying: a driver, a card or a version of torch may each lack something."""
+    """Try a short analysis on the device, since a driver, a card or torch may lack an operation."""
     times_s = torch.arange(12000) / 8000
     semitones = 0.4 * torch.sin(38 * times_s) + 3 * torch.sigmoid(30 * (times_s - 1))
     tone = torch.sin((2 * torch.pi * 330 / 8000 * 2 ** (semitones / 12)).cumsum(0))

@@ -8,14 +8,16 @@ from typing import cast
 from ava_torch.core.curve import HeardSlide
 from ava_torch.core.records import Portamento, Region, SlideType
 
-# The slide network hears about half a second, so a longer slide is the detector's to describe.
+# The slide network sees about half a second, so a longer slide keeps the detector's region.
 _LONGEST_HEARD_S = 0.55
 
 
 def with_heard_slides(
     found: Sequence[Region], heard: Sequence[HeardSlide], *, adding: bool
 ) -> tuple[Region, ...]:
-    """A slide that both know takes the heard type, and covers what either of them gives it.
+    """Merge the detector's slides with those that the slide network heard.
+
+    A slide that both found takes the network's type, and covers the time that either gives it.
 
     Args:
         found, heard: Each in order, and with no overlaps of its own.

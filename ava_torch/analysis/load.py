@@ -36,12 +36,13 @@ from ava_torch.pitch.tracker import Tracker, as_float
 from ava_torch.pitch.wow import without_wow
 
 Heard = Callable[[float], None]
-"""Told the seconds in each block of a long recording, once the tracker has it."""
+"""A progress callback. It gets the length in seconds of each block that has been tracked."""
 
 _LOG = logging.getLogger(__name__)
-_LONGEST_CLIP_S = 45.0  # Anything longer fills the tracker's blocks by itself.
+# Shorter clips are tracked together in batches. A longer one fills a batch by itself.
+_LONGEST_CLIP_S = 45.0
 _BLOCKS_AHEAD = 16
-_GPU_TURNS: dict[torch.device, AbstractContextManager[object]] = {}
+_GPU_LOCKS: dict[torch.device, AbstractContextManager[object]] = {}
 
 
 class Waveform(NamedTuple):
@@ -61,7 +62,7 @@ class Waveform(NamedTuple):
 Source = PathLike | Waveform | PitchCurve
 
 
-class _Bare(NamedTuple):
+class _PitchOnly(NamedTuple):
     """An analysis whose events are still to be found."""
 
     analysis: Analysis
@@ -96,32 +97,36 @@ class Loader:
     def analyses(
         self, sources: Sequence[Source], heard: Heard | None = None
     ) -> list[Analysis | AvaError]:
-        """Analyse the sources as one batch. One that cannot be read gives its error."""
+        """Analyse the sources as one batch.
+
+        A source that cannot be read gives its error instead.
+        """
         found = self._tracked(sources, heard)
-        waiting = {i: item.analysis for i, item in enumerate(found) if isinstance(item, _Bare)}
+        waiting = {i: item.analysis for i, item in enumerate(found) if isinstance(item, _PitchOnly)}
         new = self._with_events(waiting)
-        # Wow shows only once the notes are known, so the few recordings with it go round again.
+        # Wow can be measured only once the notes are known, so the few recordings that have it are
+        # analysed a second time.
         steadied = {i: steady for i, analysis in new.items() if (steady := without_wow(analysis))}
         new |= self._with_events(steadied)
         return [
-            replace(new[i], source=_name(sources[i])) if isinstance(item, _Bare) else item
+            replace(new[i], source=_name(sources[i])) if isinstance(item, _PitchOnly) else item
             for i, item in enumerate(found)
         ]
 
     def tracked(self, source: Source, heard: Heard | None = None) -> Analysis:
-        """The pitch and what its tracker said of it. No events are looked for."""
+        """Track the pitch, and return it with the tracker's warnings, without detecting events."""
         (found,) = self._tracked([source], heard)
         if isinstance(found, AvaError):
             raise found
-        return found.analysis if isinstance(found, _Bare) else found
+        return found.analysis if isinstance(found, _PitchOnly) else found
 
     def curve(self, source: Source) -> PitchCurve:
         return self.tracked(source).pitch
 
     def performances(self, paths: Iterable[PathLike], exclude: Iterable[Path] = ()) -> list[Input]:
-        """Each performance in these files and folders once, by its saved analysis if it has one.
+        """Find each performance in these files and folders once, preferring its saved analysis.
 
-        A corrected recording comes as itself, since loading it finds the right analysis.
+        A corrected recording is returned as the recording, since loading it finds its corrections.
         """
 
         def is_uncorrected(recording: Path) -> bool:
@@ -130,51 +135,51 @@ class Loader:
         return find_inputs(paths, self.reading, exclude=exclude, prefer_saved=is_uncorrected)
 
     def _with_events(self, tracked: dict[int, Analysis]) -> dict[int, Analysis]:
-        with turn_on(self.device):
+        with device_lock(self.device):
             detected = analyze_curves([bare.pitch for bare in tracked.values()], self.chosen)
         pairs = zip(tracked.items(), detected, strict=True)
         return {i: analysis.with_pitch_of(bare) for (i, bare), analysis in pairs}
 
     def _tracked(
         self, sources: Sequence[Source], heard: Heard | None
-    ) -> list[Analysis | _Bare | AvaError]:
+    ) -> list[Analysis | _PitchOnly | AvaError]:
         """Each source's curve, or its analysis if that is to be kept as it is."""
-        found: dict[int, Analysis | _Bare | AvaError] = {}
+        found: dict[int, Analysis | _PitchOnly | AvaError] = {}
         clips: dict[float, dict[int, Tensor]] = defaultdict(dict)
         for index, source in enumerate(sources):
             try:
                 item = self._open(source)
-                if isinstance(item, Analysis | _Bare):
+                if isinstance(item, Analysis | _PitchOnly):
                     found[index] = item
                 elif item.duration_s is not None and item.duration_s <= _LONGEST_CLIP_S:
                     clips[item.sample_rate][index] = torch.cat(list(item.blocks()))
                 else:
                     blocks = (block.to(self.device) for block in _read_ahead(item, heard))
                     tracker = self._tracker(item.sample_rate)
-                    with turn_on(self.device):
-                        found[index] = _Bare(tracker.analysis(tracker.stream(blocks)))
+                    with device_lock(self.device):
+                        found[index] = _PitchOnly(tracker.analysis(tracker.stream(blocks)))
             except UsageError:
                 raise
             except AvaError as error:
                 found[index] = error
-        with turn_on(self.device):
+        with device_lock(self.device):
             for sample_rate, waveforms in clips.items():
                 batch = [waveform.to(self.device) for waveform in waveforms.values()]
                 tracker = self._tracker(sample_rate)
                 for index, frames in zip(waveforms, tracker.many(batch), strict=True):
-                    found[index] = _Bare(tracker.analysis(frames))
+                    found[index] = _PitchOnly(tracker.analysis(frames))
         return [found[index] for index in range(len(sources))]
 
     def _tracker(self, sample_rate: float) -> Tracker:
-        """Every recording's pitch comes from here."""
+        """The tracker for this sample rate. This is the one place where a tracker is chosen."""
         chosen = self.chosen
         return Tracker(sample_rate, chosen.fmin_hz, chosen.fmax_hz, chosen.tracker, judging=True)
 
-    def _open(self, source: Source) -> Analysis | _Bare | AudioStream | Waveform:
+    def _open(self, source: Source) -> Analysis | _PitchOnly | AudioStream | Waveform:
         if isinstance(source, Waveform):
             return source
         if isinstance(source, PitchCurve):
-            return _Bare(Analysis(pitch=source.to(self.device) if self.device else source))
+            return _PitchOnly(Analysis(pitch=source.to(self.device) if self.device else source))
         kind = input_kind(path := Path(source), self.reading)
         if self.results:
             corrected, remark = self.results.correction(path)
@@ -190,7 +195,7 @@ class Loader:
         curve = saved.analysis.pitch.to(self.device or "cpu")
         analysis = replace(saved.analysis, pitch=curve, edited=saved.edited)
         is_bare = not (analysis.settings or analysis.vibratos or analysis.portamenti)
-        return _Bare(analysis) if (self.settings or is_bare) and not saved.edited else analysis
+        return _PitchOnly(analysis) if (self.settings or is_bare) and not saved.edited else analysis
 
 
 def analyze(
@@ -279,11 +284,11 @@ def with_checked_weights(settings: Settings) -> Settings:
     return replace(settings, checkpoint=str(Path(settings.checkpoint).absolute()))
 
 
-def turn_on(device: torch.device | str | None) -> AbstractContextManager[object]:
-    """One thread at a time has a GPU and all its memory, while the others decode and write."""
+def device_lock(device: torch.device | str | None) -> AbstractContextManager[object]:
+    """A lock that gives one thread the GPU and its memory, while the others decode and write."""
     if (device := torch.device(device or "cpu")).type == "cpu":
         return nullcontext()
-    return _GPU_TURNS.setdefault(device, threading.RLock())
+    return _GPU_LOCKS.setdefault(device, threading.RLock())
 
 
 def _waveform(waveform: Tensor | ArrayLike, sample_rate: float | None) -> Waveform:

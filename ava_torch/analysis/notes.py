@@ -1,9 +1,9 @@
 """Cutting a curve without vibrato into notes.
 
-Neighbouring pieces of the curve are merged, the most alike first, until each that is left holds
-its own pitch for long enough. Frames count by how steady they are, so a slide or a scoop never
-makes a note: it goes to the notes at its ends. The jump of a partial slide always starts a new
-note. Last, `repetitions` parts the notes that repeat one pitch.
+Neighbouring pieces of the curve are merged, the most alike first, until each remaining piece holds
+its own pitch for long enough. Frames are weighted by how steady they are, so a slide or a scoop
+never becomes a note: it is shared between the notes at its ends. The jump of a partial slide always
+starts a new note. Finally, `repetitions` splits the notes that repeat one pitch.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,8 @@ _MIN_NOTE_S = 0.065
 # A frame counts for half when the pitch within this reach of it spans this much.
 _STEADY_REACH_S = 0.012
 _STEADY_SPAN_ST = 0.3
-# What two neighbours need to stay apart: steady time each, an interval, and Ward's product of both.
+# Two neighbours stay separate notes only if each is steady for this long, they are this far apart,
+# and merging them has at least this cost by Ward's criterion.
 _MIN_STEADY_S = 0.025
 _MIN_INTERVAL_ST = 0.6
 _MIN_COST = 0.02
@@ -38,7 +39,7 @@ class Notes(NamedTuple):
     pitch_midi: Tensor
 
     def records(self, timeline: Timeline) -> list[tuple[Note, ...]]:
-        """Each curve's own."""
+        """The notes as records, grouped by curve."""
         pairs = zip(timeline.edges_s(self.runs), self.pitch_midi.tolist(), strict=True)
         return timeline.group_by_curve(
             (Note(*edges_s, pitch) for edges_s, pitch in pairs), self.runs
@@ -85,7 +86,9 @@ def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Reg
     seeds = split_runs(sounding, sure_onsets | (quarters != shifted(quarters, -1)))
     opens = sure_onsets[seeds.start]
     frames, owner = frames_of_runs(seeds)
-    pieces = _Pieces(seeds.start, opens, *_pool(weight_s[frames], flat.pitch_midi[frames], owner))
+    pieces = _Pieces(
+        seeds.start, opens, *_weighted_means(weight_s[frames], flat.pitch_midi[frames], owner)
+    )
     onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)
 
     onsets = with_repetitions(onsets, flat, sounding, modulation_st, vibratos, portamenti)
@@ -94,7 +97,7 @@ def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Reg
 
 
 def _steadiness(flat: Timeline) -> Tensor:
-    """From 1 where the pitch stands still to nearly 0 where it moves."""
+    """A weight for each frame, from 1 where the pitch is still to nearly 0 where it moves."""
     reach = flat.count(_STEADY_REACH_S)
     highest = nearby_max(flat.pitch_midi.where(flat.voiced, -1e4), reach)
     lowest = -nearby_max((-flat.pitch_midi).where(flat.voiced, -1e4), reach)
@@ -112,7 +115,7 @@ def _mid_slide(flat: Timeline, portamenti: Runs) -> Tensor:
 
 
 def _stray_half_cycles(flat: Timeline, modulation_st: Tensor, vibratos: Runs) -> Tensor:
-    """The frames about a vibrato's ends that may be a half cycle which its region left out."""
+    """The frames near a vibrato's ends that may be a half cycle which its region missed."""
     reach = flat.count(_HALF_CYCLE_S)
     start, stop = select(vibratos, vibratos.stop - vibratos.start > reach)
     ends = torch.cat((start, stop - 1))
@@ -123,8 +126,8 @@ def _stray_half_cycles(flat: Timeline, modulation_st: Tensor, vibratos: Runs) ->
     return frames[(off_centre_st > _STEADY_SPAN_ST) & (off_centre_st < 1.3 * extent_st[end])]
 
 
-def _pool(weight: Tensor, values: Tensor, owner: Tensor) -> tuple[Tensor, Tensor]:
-    """The total weight and the weighted mean of each owner, who come in order."""
+def _weighted_means(weight: Tensor, values: Tensor, owner: Tensor) -> tuple[Tensor, Tensor]:
+    """The total weight and the weighted mean of each group. ``owner`` must be sorted."""
     empty = weight.new_zeros(int(owner[-1]) + 1 if len(owner) else 0)
     total = empty.index_add(0, owner, weight)
     return total, empty.index_add(0, owner, weight * values) / total
@@ -146,17 +149,17 @@ def _merge(pieces: _Pieces) -> _Pieces:
         if not merges.any():
             return pieces
         kept = ~merges
-        pooled = _pool(weight_s, pieces.pitch_midi, kept.cumsum(0) - 1)
+        pooled = _weighted_means(weight_s, pieces.pitch_midi, kept.cumsum(0) - 1)
         pieces = _Pieces(pieces.start[kept], pieces.opens[kept], *pooled)
 
 
 def _centre_pitches(pitch_midi: Tensor, weight_s: Tensor, notes: Runs) -> Tensor:
-    """Each note's steady pitch: a mean that is taken again with less and less of the outliers."""
+    """Each note's steady pitch, as a mean in which outliers are repeatedly weighted down."""
     frames, owner = frames_of_runs(notes)
     first = pitch_midi[notes.start]
     pitch_st, weight_s = pitch_midi[frames] - first[owner], weight_s[frames]
-    _, centre_st = _pool(weight_s, pitch_st, owner)
+    _, centre_st = _weighted_means(weight_s, pitch_st, owner)
     for scale_st in (1.0, 0.5, 0.5):
         closeness = 1 / (1 + ((pitch_st - centre_st[owner]) / scale_st).square())
-        _, centre_st = _pool(weight_s * closeness, pitch_st, owner)
+        _, centre_st = _weighted_means(weight_s * closeness, pitch_st, owner)
     return first + centre_st

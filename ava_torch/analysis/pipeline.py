@@ -113,8 +113,8 @@ def _timelines(curves: Sequence[PitchCurve]) -> Iterator[tuple[list[int], Timeli
 @torch.inference_mode()
 def _measure(timeline: Timeline, detection: Detection) -> list[Analysis]:
     regions, line, measured = detection
-    vibratos = [_in_order(found.vibratos) for found in regions]
-    portamenti = [_in_order(found.portamenti) for found in regions]
+    vibratos = [_sort_by_time(found.vibratos) for found in regions]
+    portamenti = [_sort_by_time(found.portamenti) for found in regions]
     flat, notes = line or find_notes(timeline, timeline.locate(vibratos), portamenti)
     parts = zip(
         timeline.curves,
@@ -126,7 +126,7 @@ def _measure(timeline: Timeline, detection: Detection) -> list[Analysis]:
     return [Analysis(pitch=c, notes=n, vibratos=v, portamenti=p) for c, n, v, p in parts]
 
 
-def _in_order(regions: Sequence[Region]) -> list[Region]:
+def _sort_by_time(regions: Sequence[Region]) -> list[Region]:
     return sorted(regions, key=lambda region: (region.start_s, region.end_s))
 
 

@@ -11,22 +11,23 @@ from ava_torch.core.timeline import Timeline
 from ava_torch.vibrato.rate_changes import rate_changes
 
 _DIP_REACH_S = 0.1
-# How deep a dip repeats a note: by itself, in a vibrato, and whatever its shape and neighbours.
+# The depth at which a dip marks a repeated note: outside a vibrato, inside one, and regardless of
+# its shape and its neighbours.
 _DIP_DB, _DIP_IN_VIBRATO_DB, _GAP_DB = 6.0, 9.0, 18.0
 # A vibrato in loudness has a dip every cycle, each like the next and as wide as the swell between.
 _CYCLE_REACH_S = 0.32
 _UNLIKE_DB = 5.0
-_NARROW = 0.66
+_NARROW_DIP_SHARE = 0.66
 # A sound is dying away if it has fallen to this share of its recent level, and goes on falling.
-_DYING = 0.45
+_DECAYED_SHARE = 0.45
 _RECENT_REACHES = 8
 # How far from a change of rate its note may start, and the dip in level that shows where.
 _ATTACK_REACH_S = 0.35
-_TROUGH = 0.75
+_ATTACK_DIP_SHARE = 0.75
 
 
 class _CycleEnergy(NamedTuple):
-    """The mean energy over a vibrato's cycle, and the frames at which only a hall still rings."""
+    """The mean energy over a vibrato cycle, and the frames that hold only reverberation."""
 
     mean: Tensor
     dying: Tensor
@@ -60,11 +61,13 @@ def _level_of(flat: Timeline) -> _CycleEnergy:
 
     recent = torch.stack([level_after(-steps) for steps in range(1, _RECENT_REACHES + 1)]).amax(0)
     next_level = level_after(1)
-    return _CycleEnergy(mean, (next_level < _DYING * recent) & (level_after(3) <= next_level))
+    return _CycleEnergy(
+        mean, (next_level < _DECAYED_SHARE * recent) & (level_after(3) <= next_level)
+    )
 
 
 def _attacks_near(changes: Tensor, flat: Timeline, level: _CycleEnergy, vibratos: Runs) -> Tensor:
-    """Where the note at each change of rate starts: with a vibrato, or else in a dip in level."""
+    """The start of the note at each change of rate: a vibrato's start, or else a dip in level."""
     if not len(changes):
         return changes
     reach = flat.count(_ATTACK_REACH_S)
@@ -73,7 +76,9 @@ def _attacks_near(changes: Tensor, flat: Timeline, level: _CycleEnergy, vibratos
     levels = level.mean[around]
     flanks = levels[:, :reach].amax(1).minimum(levels[:, reach:].amax(1))
     lowest, place = levels.min(1, keepdim=True)
-    attacks = around.gather(1, place)[:, 0].where(lowest[:, 0] < _TROUGH * flanks, changes)
+    attacks = around.gather(1, place)[:, 0].where(
+        lowest[:, 0] < _ATTACK_DIP_SHARE * flanks, changes
+    )
     distance, nearest = (vibratos.start - changes[:, None]).abs().min(1)
     return vibratos.start[nearest].where(distance <= reach, attacks)
 
@@ -90,11 +95,11 @@ def _dips(flat: Timeline, level: _CycleEnergy, edges: Tensor, vibrating: Tensor)
     around = nearby_max(depth_db, near - 1)
     neighbour_db = shifted(around, near).maximum(shifted(around, -near))
     alone = neighbour_db < (depth_db - _UNLIKE_DB).clamp(max=0.6 * depth_db)
-    narrow = level.mean - energy > _NARROW * (flanks - energy)
+    narrow = level.mean - energy > _NARROW_DIP_SHARE * (flanks - energy)
     in_vibrato = alone & (depth_db > _DIP_IN_VIBRATO_DB)
     outside = (depth_db > _DIP_DB) & (alone | narrow | (depth_db > _GAP_DB))
     deepest = depth_db >= nearby_max(depth_db, reach)
     clear = nearby_max(edges.to(energy.dtype), reach) == 0
-    # The reflections of a note that has ended cancel each other now and then.
+    # The reverberation of a finished note has dips of its own, which are not new notes.
     played = ~level.dying | (depth_db > _GAP_DB)
     return in_vibrato.where(vibrating, outside) & deepest & clear & played

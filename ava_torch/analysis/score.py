@@ -1,6 +1,6 @@
 """An analysis for each part of a score, followed onto its written notes.
 
-A soloist's is the ordinary analysis. Each part of an ensemble is tracked in the mixture, near the
+The soloist gets the ordinary analysis. Each part of an ensemble is tracked in the mixture, near the
 pitches that the score gives it.
 """
 
@@ -55,7 +55,10 @@ class Cast:
 
 
 def read_cast(path: Path, part: int | None = None) -> Cast:
-    """The soloist is the part that is asked for, the only one, or the only one beside keyboards."""
+    """Read a score, and choose its soloist.
+
+    The soloist is the part that was asked for, the only part, or the only part besides keyboards.
+    """
     score = _read_once(path, state_of(path))
     if not (parts := dict(enumerate(parts_to_follow(score), 1))):
         raise file_error(path, "has only drums", "Give a score with a pitched part")
@@ -69,7 +72,11 @@ def read_cast(path: Path, part: int | None = None) -> Cast:
 
 
 def _is_keyboard(part: Part) -> bool:
-    """A MIDI file has no staves to tell by, and any part that names no instrument is a piano."""
+    """Whether a part is a keyboard.
+
+    A MIDI file has no staves, and its default program is a piano, so the part must also have
+    chords.
+    """
     pairs = pairwise(part.notes)
     in_chords = sum(after.start_s < (note.start_s + note.end_s) / 2 for note, after in pairs)
     return part.keyboard or (part.program in _PIANOS and 3 * in_chords > len(part.notes))
@@ -87,7 +94,10 @@ def analyze_parts(
     corrected: Path | None = None,
     heard: Heard | None = None,
 ) -> list[Analysis]:
-    """The followed analysis of each part. The soloist's starts from any ``corrected`` analysis."""
+    """Analyse each part and match it to the score.
+
+    The soloist starts from ``corrected``, if any.
+    """
     is_audio = input_kind(path, loader.reading) == Kind.AUDIO
     if len(cast.parts) > 1 and not is_audio:
         cause = f"holds one line, and {cast.path} has {len(cast.parts)} parts"
@@ -97,7 +107,7 @@ def analyze_parts(
             ordinary = loader.analysis(corrected or path, heard)
             found = _with_soloist(path if is_audio else None, cast, loader, ordinary)
         else:
-            found = _in_mixture(path, cast, loader)
+            found = _track_in_mixture(path, cast, loader)
     except ScoreMismatch as error:
         cause = f"does not match the score {cast.path}: {error}"
         raise file_error(path, cause, "Check that it is the score of this piece") from error
@@ -115,7 +125,7 @@ def _with_soloist(
             raise
         # The part may be an inner voice, which the ordinary tracker does not follow.
         try:
-            found = _in_mixture(recording, cast, loader)
+            found = _track_in_mixture(recording, cast, loader)
         except ScoreMismatch:
             raise mismatch from None
         return found | {cast.soloist: _with_warning(found[cast.soloist], _NOT_THE_MELODY)}
@@ -125,13 +135,13 @@ def _with_soloist(
     if recording is None or len(cast.parts) == 1:
         return {cast.soloist: solo}
     try:
-        found = _in_mixture(recording, cast, loader, leave_out=cast.soloist)
+        found = _track_in_mixture(recording, cast, loader, leave_out=cast.soloist)
     except ScoreMismatch:
-        found = {number: _unheard(solo, cast, number) for number in cast.parts}
+        found = {number: _silent_part(solo, cast, number) for number in cast.parts}
     return found | {cast.soloist: solo}
 
 
-def _in_mixture(
+def _track_in_mixture(
     path: Path, cast: Cast, loader: Loader, leave_out: int | None = None
 ) -> dict[int, Analysis]:
     audio = open_audio(path, loader.reading)
@@ -147,8 +157,8 @@ def _in_mixture(
     }
 
 
-def _unheard(solo: Analysis, cast: Cast, number: int) -> Analysis:
-    """The analysis of an accompaniment that is written, and is not in the recording."""
+def _silent_part(solo: Analysis, cast: Cast, number: int) -> Analysis:
+    """An empty analysis for an accompanying part that is in the score but not in the recording."""
     curve = solo.pitch
     silence = PitchCurve(torch.zeros_like(curve.f0_hz), curve.hop_s, curve.start_s)
     match = Match(score=part_digest(cast.parts[number]), part=number)
@@ -183,7 +193,10 @@ def heard_written_notes(analysis: Analysis) -> Sequence[Note]:
 
 
 def judged_by_note(analysis: Analysis, note_detector: str) -> Analysis:
-    """With the vibratos that a baseline finds in each written note, unless a person set them."""
+    """Replace the vibratos with those that a baseline finds in each written note.
+
+    An analysis that a person has edited is left alone.
+    """
     if analysis.edited:
         return analysis
     regions = detect_per_note(analysis.pitch, heard_written_notes(analysis), note_detector)

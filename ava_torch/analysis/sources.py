@@ -69,11 +69,11 @@ class Sources:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """What is read besides the input."""
+        """The files that are read besides the input."""
         return (self.score,) if self.score else ()
 
     def accepts(self, path: Path) -> bool:
-        """Whether a file that was found in a folder is meant."""
+        """Whether to analyse a file that was found in a folder."""
         from ava_torch.io.kinds import Kind, kind_of
         from ava_torch.io.origin import origin_of
 
@@ -86,7 +86,7 @@ class Sources:
         return is_own or kind == Kind.PITCH_TABLE
 
     def suffixes(self) -> list[str]:
-        """What tells the results of one input apart in their names, in order."""
+        """The suffixes, such as ``.part1``, that distinguish the results of one input, in order."""
         if (cast := cast_of(self)) is None:
             several = len(self.hands) > 1
             return [f".hand{n + 1}" for n in range(len(self.hands))] if several else [""]
@@ -97,7 +97,7 @@ class Sources:
         return [f".part{number}" for number in cast.parts]
 
     def fingerprint(self) -> dict[str, Any]:
-        """All that decides the results, as plain JSON."""
+        """Everything here that affects the results, as plain JSON."""
         return {
             "score": self.score and hashlib.sha256(read_bytes(self.score)).hexdigest(),
             **({"part": self.part} if self.score else {}),
@@ -118,7 +118,7 @@ class Sources:
     ) -> list[Result]:
         """The results of one recording or video, in the order of `suffixes`.
 
-        A soloist's starts from the recording's corrected analysis, as `analyze` does.
+        The soloist's result starts from the recording's corrected analysis, as in `analyze`.
         """
         from ava_torch.analysis.load import Loader
         from ava_torch.io.results import Results

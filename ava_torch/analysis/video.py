@@ -37,7 +37,7 @@ from ava_torch.video.svm import shipped_svm
 _LOG = logging.getLogger(__name__)
 
 _MUTED_RMS = 1e-4
-_REST = 0.02  # of the loudest moment
+_REST_ENERGY_SHARE = 0.02  # Energy below this share of the loudest moment is a rest.
 _BREAK_S = 0.3
 
 
@@ -48,7 +48,7 @@ def analyze_video(
     loader: Loader,
     parts: Sequence[Analysis],
 ) -> list[Result]:
-    """A result for each hand or, given what was heard of a score's parts, for each part."""
+    """A result for each hand or, if the analyses of a score's parts are given, for each part."""
     path, settings = video.path, loader.chosen
     tracks = track_hands(video, hands)
     if not any(track.seen.any() for track in tracks):
@@ -60,13 +60,14 @@ def analyze_video(
     else:
         audio = open_audio(path, loader.reading) if video.has_sound else None
         silence = torch.zeros(math.ceil(tracks[0].times_s[-1] / HOP_S) + 1)
-        # A hand is matched with the common undertone of a duet too, which only pYIN gives.
+        # Use pYIN, because in a duet it finds the common undertone, which can also be matched to a
+        # hand.
         by_pyin = replace(loader, settings=replace(settings, tracker="pyin"))
         curve = by_pyin.curve(path) if audio else PitchCurve(silence, HOP_S)
-        if len(tracks) > 1:  # one pitch for several players belongs to none of them
+        if len(tracks) > 1:  # A single pitch curve for several players belongs to none of them.
             curve = replace(curve, f0_hz=torch.zeros_like(curve.f0_hz))
         results = [without_score(track, curve, audio, settings, judge) for track in tracks]
-    return [_described(result, tracks, motion_detector) for result in results]
+    return [_record_hand(result, tracks, motion_detector) for result in results]
 
 
 def without_score(
@@ -80,21 +81,24 @@ def without_score(
         (silent,) = analyze_curves([curve], settings)
         return Result(replace(silent, vibratos=tuple(vibratos)), track)
 
-    sounding = curve.energy > _REST * curve.energy.max()
+    sounding = curve.energy > _REST_ENERGY_SHARE * curve.energy.max()
     (heard,) = analyze_curves([follow_hand(curve, audio, motion, vibratos)], settings)
-    notes, scaled = _joined(heard.notes), []
+    notes, scaled = _join_broken_notes(heard.notes), []
     for vibrato in vibratos:
-        pieces = [_scaled(motion, heard.pitch, p, _beyond_chance(p)) for p in _cut(vibrato, notes)]
+        pieces = [
+            _with_extent_from_pitch(motion, heard.pitch, p, _required_correlation(p))
+            for p in _split_by_notes(vibrato, notes)
+        ]
         start, stop = curve.frames_of([vibrato])
         in_rest = sounding[start:stop].float().mean() < 0.5
         if followed := [piece for piece in pieces if piece.extent_st is not None]:
             scaled += followed
-        elif not in_rest:  # where a hand may well go on moving
+        elif not in_rest:  # A hand may go on moving in a rest, which is not a vibrato.
             scaled.append(vibrato)
     return Result(_with_vibratos(heard, scaled), track)
 
 
-def _joined(notes: Sequence[Note]) -> list[Note]:
+def _join_broken_notes(notes: Sequence[Note]) -> list[Note]:
     """Join the notes of one pitch that a moment of another instrument broke apart."""
     joined: list[Note] = []
     for note in notes:
@@ -109,8 +113,11 @@ def _joined(notes: Sequence[Note]) -> list[Note]:
     return joined
 
 
-def _beyond_chance(vibrato: Vibrato) -> float:
-    """The correlation to ask of a pitch that may be anyone's: two cycles fit any vibrato."""
+def _required_correlation(vibrato: Vibrato) -> float:
+    """The correlation that the pitch must have with the hand to rule out chance.
+
+    A short vibrato needs more, because two cycles fit any other vibrato.
+    """
     cycles = (vibrato.rate_hz or 0) * (vibrato.end_s - vibrato.start_s)
     return max(MIN_CORRELATION, 1 - cycles / 15)
 
@@ -120,7 +127,7 @@ def _with_score(
     parts: Sequence[Analysis],
     judge: Judge,
 ) -> list[Result]:
-    """Each hand goes to the part whose pitch follows it best. The other parts are only heard."""
+    """Give each hand to the part whose pitch follows it best. Other parts use the sound alone."""
     from scipy.optimize import linear_sum_assignment
 
     results = [Result(analysis) for analysis in parts]
@@ -136,7 +143,7 @@ def _with_score(
             )
             continue
         seen = judge_notes(motion, heard_written_notes(part), judge)
-        scaled = [_scaled(motion, part.pitch, vibrato) for vibrato in seen]
+        scaled = [_with_extent_from_pitch(motion, part.pitch, vibrato) for vibrato in seen]
         results[index] = Result(
             replace(part, vibratos=_with_vibratos(part, scaled).vibratos), track
         )
@@ -149,19 +156,19 @@ def _agreement(motion: Motion, part: Analysis, judge: Judge) -> float:
     explained_s = sum(
         fit.correlation**2 * (piece.end_s - piece.start_s)
         for vibrato in seen
-        for piece in _cut(vibrato, notes)
+        for piece in _split_by_notes(vibrato, notes)
         if (fit := scale_motion(motion, part.pitch, piece))
     )
     return explained_s / max(sum(vibrato.end_s - vibrato.start_s for vibrato in seen), HOP_S)
 
 
-def _cut(vibrato: Vibrato, notes: Sequence[Span]) -> list[Vibrato]:
+def _split_by_notes(vibrato: Vibrato, notes: Sequence[Span]) -> list[Vibrato]:
     """The pieces of a vibrato that lie in one note each."""
     spans = ((max(vibrato.start_s, n.start_s), min(vibrato.end_s, n.end_s)) for n in notes)
     return [replace(vibrato, start_s=a, end_s=b) for a, b in spans if b - a >= MIN_DURATION_S]
 
 
-def _scaled(
+def _with_extent_from_pitch(
     motion: Motion, curve: PitchCurve, vibrato: Vibrato, least: float = MIN_CORRELATION
 ) -> Vibrato:
     fit = scale_motion(motion, curve, vibrato)
@@ -171,7 +178,11 @@ def _scaled(
 
 
 def _with_vibratos(heard: Analysis, seen: Sequence[Vibrato]) -> Analysis:
-    """Rate and extent are the hand's. Other measures are the pitch's, if it follows the hand."""
+    """Measure the vibratos that were seen.
+
+    Rate and extent come from the hand. The other measures come from the pitch, if it follows the
+    hand.
+    """
     measured = measure(heard.pitch, Regions(tuple(seen), heard.portamenti))
     vibratos = tuple(
         ours
@@ -182,8 +193,8 @@ def _with_vibratos(heard: Analysis, seen: Sequence[Vibrato]) -> Analysis:
     return replace(measured, vibratos=vibratos, settings=heard.settings)
 
 
-def _described(result: Result, tracks: list[HandTrack], motion_detector: str) -> Result:
-    """Say in the settings which hand it was, and where it was first seen."""
+def _record_hand(result: Result, tracks: list[HandTrack], motion_detector: str) -> Result:
+    """Record in the settings which hand this is, and where it was first seen."""
     if (track := result.hand) is None:
         return result
     first = track.boxes[track.seen][:1].round().astype(int).tolist()

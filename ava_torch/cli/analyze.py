@@ -99,7 +99,7 @@ def _print_summary(outcomes: Sequence[Outcome]) -> None:
 
 
 def _print_matches(outcomes: Sequence[Outcome]) -> None:
-    """What each performance plays of the score. Parts that agree do not say it twice."""
+    """Print what each performance plays of the score, without repeating it for every part."""
     from ava_torch.following import describe
 
     matches = [(outcome, outcome.match) for outcome in outcomes if outcome.match]

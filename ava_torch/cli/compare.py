@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -88,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
     if args.by and not args.recordings:
         raise UsageError("--by names a column of the table of recordings. Add --recordings.")
     if not args.score and (args.bars is not None or args.part is not None):
-        raise UsageError("--bars and --part are those of a score. Add --score.")
+        raise UsageError("--bars and --part need a score. Add --score.")
     given = [path for path in (args.recordings, args.score) if path]
     if len(groups) < 2 and not given:
         raise UsageError(
@@ -153,13 +154,19 @@ def _players(
     with running.progress_bar(quiet=args.quiet) as progress:
         found = analyze_corpus(fresh, cache, progress=progress, look_in=places, **options)
     outcomes = {outcome.name: outcome for outcome in found}
-    running.report_problems([outcome for outcome in outcomes.values() if outcome.path])
+    labels = {member.input.name: member.label for member in members}
+    running.report_problems(
+        [replace(own, name=labels.get(own.name, own.name)) for own in found if own.path]
+    )
 
     def analyses(own: Sequence[Member]) -> Iterator[Entry]:
         for member in own:
             path, name, _ = member.input
             try:
-                analysis = outcomes[name].load() if name in outcomes else read_analysis(path)
+                if name in outcomes:
+                    analysis = replace(outcomes[name].load(), source=member.label)
+                else:
+                    analysis = read_analysis(path)
                 entry = Entry(analysis, member.source, member.facts)
                 yield on_the_score(entry, edition, path) if edition else entry
             except AvaError as error:
@@ -219,7 +226,7 @@ def _print_summary(comparison: Comparison) -> None:
 
 
 def _trend_sentences(trends: Sequence[Trend]) -> list[str]:
-    """The clearest first. The report has a sentence for every measure."""
+    """A sentence for each clear trend, the clearest first. The report covers every measure."""
     from ava_torch.corpus.differences import LEVEL
 
     if all(trend.p is None for trend in trends):

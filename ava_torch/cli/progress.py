@@ -21,7 +21,7 @@ def progress_bar(*, quiet: bool = False) -> Iterator[Show]:
     from rich.progress import Progress as Bar
 
     console = Console(stderr=True)
-    # Forked workers write to the real streams: they must not inherit a lock of the bar's.
+    # The streams are not redirected, because forked workers must not inherit the bar's lock.
     bar = Bar(
         "{task.description}",
         BarColumn(),

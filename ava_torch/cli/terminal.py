@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 
 def printable(text: object) -> str:
-    """With control codes, and whatever the terminal's encoding lacks, spelt as escapes."""
+    """The text with control codes, and characters that the terminal lacks, as escapes."""
     spelt = (ascii(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in str(text))
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return "".join(spelt).encode(encoding, "backslashreplace").decode(encoding)
@@ -19,8 +19,8 @@ def tell(remark: object) -> None:
     print(f"ava: {printable(remark)}", file=sys.stderr)
 
 
-class _Teller(logging.Handler):
-    """A file that is read once for each kind of event says the same each time."""
+class _WarningPrinter(logging.Handler):
+    """Prints log records, without the repeats that come from reading a file once for each kind."""
 
     last = ""
 
@@ -32,10 +32,10 @@ class _Teller(logging.Handler):
 
 @contextmanager
 def remarks_shown() -> Iterator[None]:
-    """Print what the library logs as the command's own words."""
-    logger, handler = logging.getLogger("ava_torch"), _Teller(logging.WARNING)
-    # One command may run another.
-    if not any(isinstance(other, _Teller) for other in logger.handlers):
+    """Print the library's warnings in the same form as the command's own."""
+    logger, handler = logging.getLogger("ava_torch"), _WarningPrinter(logging.WARNING)
+    # One command may run another, which must not add a second handler.
+    if not any(isinstance(other, _WarningPrinter) for other in logger.handlers):
         logger.addHandler(handler)
     try:
         yield

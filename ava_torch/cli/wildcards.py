@@ -11,7 +11,7 @@ _OUTPUTS = ("output", "curve")
 
 
 def expand_wildcards(args: argparse.Namespace) -> None:
-    """In every path that is read, and in the groups of ``ava compare``."""
+    """Expand the wildcards in every input path, and in the groups of ``ava compare``."""
     for name, value in vars(args).items():
         if name == "groups":
             setattr(args, name, [group for word in value for group in _groups(word)])
@@ -24,7 +24,10 @@ def expand_wildcards(args: argparse.Namespace) -> None:
 
 
 def _matches(word: str) -> list[str]:
-    """A name that exists, or that matches nothing, stays. Brackets are no wildcard on Windows."""
+    """The paths that a word matches, or the word itself if it exists or matches nothing.
+
+    Brackets are taken literally, as on Windows.
+    """
     if os.path.lexists(word) or not {"*", "?"} & {*word}:
         return [word]
     return sorted(glob.glob(word.replace("[", "[[]"))) or [word]  # noqa: PTH207

@@ -1,4 +1,4 @@
-"""Hand items to workers in batches, so that whatever goes wrong costs only the item at fault."""
+"""Hand items to workers in batches, so that a failure loses only the item that caused it."""
 
 import math
 from collections import deque
@@ -14,7 +14,7 @@ from ava_torch.corpus.workers import Workers
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_LIKE_LENGTH = 0.5  # The shortest item of a batch against its longest.
+_MIN_LENGTH_RATIO = 0.5  # The shortest item of a batch is at least this share of its longest.
 _RECOUNT_S = 2.0
 
 
@@ -30,10 +30,10 @@ def run_batches(
 ) -> Iterator[Result]:
     """Yield the results of ``work`` on all the items, as they arrive.
 
-    The longest items go first, so that no worker is left with one at the end. A batch holds items
-    of like length: at most ``batch_size`` of them, and ``batch_s`` in all. Running out of memory
-    halves the size from then on. After any other failure the batch's items are tried singly, and
-    one that fails by itself is passed to ``give_up``.
+    The longest items go first, so that no worker is left with a long one at the end. A batch holds
+    items of similar length: at most ``batch_size`` of them, and ``batch_s`` in all. Running out of
+    memory halves the size from then on. After any other failure the batch's items are tried singly,
+    and one that fails by itself is passed to ``give_up``.
     """
     queue = _Queue(deque(sorted(items, key=length_s, reverse=True)), length_s, batch_size, batch_s)
     singles: deque[Item] = deque()
@@ -43,7 +43,8 @@ def run_batches(
     while queue.items or singles or suspects or running:
         count = workers.count()
         if suspects:
-            # A crash takes its neighbours with it, so only a run in isolation shows the culprit.
+            # A crash also kills the other running tasks, so each suspect is run alone to find the
+            # cause.
             if not running:
                 batch = [suspects.popleft()]
                 running[isolated := workers.submit(partial(_attempt, work, batch))] = batch
@@ -94,7 +95,7 @@ class _Queue(Generic[Item]):
         while (
             len(batch) < most
             and (len(batch) + 1) * longest_s <= self.batch_s
-            and self.length_s(self.items[0]) >= _LIKE_LENGTH * longest_s
+            and self.length_s(self.items[0]) >= _MIN_LENGTH_RATIO * longest_s
         ):
             batch.append(self.items.popleft())
         return batch

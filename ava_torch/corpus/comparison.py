@@ -50,7 +50,7 @@ PLAYER_SUMMARIES = {
     measure: ("mean", "min", "max", "range") if measure in (RATE, EXTENT) else ("mean",)
     for measure in MEASURES
 }
-"""The figures that stand for a player, when players are the sample."""
+"""The statistics that represent a player in the tests whose sample is the players."""
 
 _EFFECTS = {"KS": "Cliff's delta", "ANOVA": "eta squared", "Pearson": "r"}
 
@@ -95,7 +95,7 @@ TABLES = (
 
 
 class MainFindings(NamedTuple):
-    """A measure's chief test with events as the sample, and with players."""
+    """The main test of a measure, once with events as the sample and once with players."""
 
     events: Finding
     players: Finding
@@ -111,7 +111,7 @@ class Comparison:
 
     @property
     def differences(self) -> tuple[Difference, ...]:
-        """Each pair of groups in each measure, with players as the sample: what to quote."""
+        """Each pair of groups in each measure, with players as the sample. Quote these."""
         return differences(self.groups)
 
     @property
@@ -136,11 +136,12 @@ class Comparison:
             raise UsageError(f"unknown measure {measure!r}. Choose {', '.join(known)}.")
         players = [p for p in self.groups.get(group, ()) if player in (None, p.name)]
         if not players:
-            raise UsageError(f"the comparison has no {group!r}" + f" / {player!r}" * bool(player))
+            missing = f"{group!r} / {player!r}" if player else repr(group)
+            raise UsageError(f"the comparison has no {missing}")
         return describe(pooled(players, known[measure]))
 
     def main_findings(self, measure: str) -> MainFindings:
-        """KS of two groups' events or ANOVA of more, and ANOVA of the players' means."""
+        """The KS test of two groups' events, or ANOVA of more, and ANOVA of the players' means."""
         if len(self.groups) < 2:
             raise UsageError("these tests need at least two groups.")
         own = [finding for finding in self.findings if finding.measure == measure]
@@ -214,7 +215,7 @@ def compare(
             "a comparison needs at least two groups, a score or a table of recordings."
         )
     if not score and (bars is not None or part is not None):
-        raise UsageError("bars and part are those of a score. Give the score too.")
+        raise UsageError("bars and part need a score. Give the score too.")
     edition = read_edition(score, bars, part) if score else None
     entries = {name: _entries(group) for name, group in groups.items()}
     if recordings:
@@ -237,7 +238,9 @@ def compare_players(players: Groups, edition: Edition | None = None) -> Comparis
             raise UsageError(f"the group {name!r} is empty.")
     between = [_ks_of_events, _anova_of_events, _anova_of_players] if len(players) > 1 else []
     families = [*between, _humps_against_length]
-    findings = [finding for family in families for finding in _corrected(list(family(players)))]
+    findings = [
+        finding for family in families for finding in _with_holm_correction(list(family(players)))
+    ]
     return Comparison(players, tuple(findings), edition)
 
 
@@ -259,7 +262,7 @@ def _entries(group: Group) -> _ByPlayer:
 
 
 def _with_facts(groups: dict[str, _ByPlayer], table: str | PathLike[str]) -> dict[str, _ByPlayer]:
-    """With their rows of a table of recordings, and under the players that it names."""
+    """Attach each entry's row of the table of recordings, and regroup by the table's players."""
     listed = [(g, player, entry) for g in groups for player, own in groups[g] for entry in own]
     sources = [Path(entry.source) for _, _, entry in listed]
     facts = read_recordings(table, sources) if sources else {}
@@ -312,6 +315,6 @@ def _finding(
     )
 
 
-def _corrected(family: Sequence[Finding]) -> list[Finding]:
+def _with_holm_correction(family: Sequence[Finding]) -> list[Finding]:
     p_holm = statistics.holm([finding.p for finding in family])
     return [replace(finding, p_holm=p) for finding, p in zip(family, p_holm, strict=True)]

@@ -1,8 +1,9 @@
 """How two groups differ, with their players as the sample.
 
-The model is a mixed one: each player has a mean of their own about the group's, and their events
-scatter about that. A player weighs by the inverse of both variances, so a hundred events count for
-little more than twenty. The interval is Hartung and Knapp's, with Welch's degrees of freedom.
+The model is a mixed one: each player's mean varies around the group's, and the player's events vary
+around that mean. A player is weighted by the inverse of the sum of both variances, so a hundred
+events count for little more than twenty. The interval is Hartung and Knapp's, with Welch's degrees
+of freedom.
 """
 
 import math
@@ -60,7 +61,7 @@ class Difference:
         return self.p_holm is not None and self.p_holm < LEVEL
 
     def written(self, value: float | None) -> str:
-        """A mean, the estimate or an end of the interval, as exactly as the interval warrants."""
+        """Format a mean, the estimate or a limit, to the precision that the interval warrants."""
         return as_exact_as(value, self.low, self.high)
 
     @property
@@ -111,10 +112,12 @@ class Contrast(NamedTuple):
 
 
 def contrast(first: Sequence[Values], second: Sequence[Values]) -> Contrast:
-    """Between two groups, each given as its players' events."""
+    """Contrast two groups, each given as the values of its players' events."""
     from scipy import stats
 
-    fits = [_group(players) if len(players) else (None, 0.0) for players in (first, second)]
+    fits = [
+        _mean_and_variance(players) if len(players) else (None, 0.0) for players in (first, second)
+    ]
     (one, one_variance), (other, other_variance) = fits
     variance = one_variance + other_variance
     if one is None or other is None or min(len(first), len(second)) < 2:
@@ -137,13 +140,17 @@ def differences(groups: Mapping[str, Sequence[Player]]) -> tuple[Difference, ...
     )
 
 
-def _group(players: Sequence[Values]) -> tuple[float, float]:
-    """The mean and its variance. The variance among players is by the method of moments."""
+def _mean_and_variance(players: Sequence[Values]) -> tuple[float, float]:
+    """A group's mean and that mean's variance.
+
+    The variance among players is estimated by the method of moments.
+    """
     means, counts = np.array([(values.mean(), values.size) for values in players]).T
     if len(players) < 2:
         return float(means[0]), 0.0
     within = sum(values.var() * values.size for values in players) / max((counts - 1).sum(), 1)
-    # An estimate near 0 would hand all the weight to whoever plays most, so it is kept from there.
+    # An estimate near 0 would give all the weight to the player with most events, so it has a
+    # floor.
     spread = means.var(ddof=1)
     between = max(spread - np.mean(within / counts), spread / 2, 1e-30)
     weights = 1 / (between + within / counts)

@@ -15,7 +15,7 @@ from ava_torch.score.written import Bar
 
 _MOST_NOTES_IN_FIGURE = 64
 _EXCERPTS, _NOTES_IN_EXCERPT = 3, 20
-# Many notes lie on the edge of having a vibrato, so disagreement about a slide says more.
+# Many notes are borderline for vibrato, so a disagreement about a slide counts for more.
 _VIBRATO_WEIGHT = 0.5
 _RANGE = re.compile(r"(.+?)\s*[-–—]\s*(.+)")
 
@@ -33,13 +33,13 @@ class Tally(NamedTuple):
 
     @property
     def disagreement(self) -> float:
-        """The pairs of players who differ in the slide, and those who differ in the vibrato."""
+        """The number of pairs of players who differ in the slide, plus those in the vibrato."""
         slides, vibratos = (some * (self.players - some) for some in (self.sliding, self.vibrating))
         return slides + _VIBRATO_WEIGHT * vibratos
 
     @property
     def expression(self) -> float:
-        """How much is done on it. This chooses among passages in which no players differ."""
+        """How many players use a slide or vibrato. This ranks passages in which none differ."""
         return self.sliding + _VIBRATO_WEIGHT * self.vibrating
 
 

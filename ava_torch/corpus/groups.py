@@ -17,11 +17,12 @@ from ava_torch.io.text import quoted
 
 
 class Member(NamedTuple):
-    """A file, and whose it is.
+    """A file in a comparison, with its group and its player.
 
     Attributes:
-        input: Its name is unique among all the groups.
+        input: Its name is unique among all the groups, and is escaped to be safe as a path.
         source: Its name within its own folder.
+        label: Its name in warnings.
         facts: Its row in the table of recordings.
     """
 
@@ -29,6 +30,7 @@ class Member(NamedTuple):
     player: str
     input: Input
     source: str
+    label: str
     facts: Facts
 
 
@@ -56,17 +58,19 @@ def find_members(
         if not found:
             remedy = "Give a folder of recordings, pitch tables or saved analyses"
             raise file_error(paths[0], "holds nothing to compare", remedy)
-        homes = [_home(item.path, paths) for item in found]
+        homes = [_player_path(item.path, paths) for item in found]
         short = Counter(map(_label, set(homes)))
         folder = re.sub(r"[^\w -]", lambda unsafe: f"%{ord(unsafe[0]):02X}", group)
         for item, home in zip(found, homes, strict=True):
             player = _label(home) if short[_label(home)] == 1 else str(home)
             source = item.name.removesuffix(ANALYSIS_SUFFIX)
-            yield Member(group, player, item._replace(name=f"{folder}/{item.name}"), source, {})
+            label = source if group == source else f"{group}/{source}"
+            escaped = item._replace(name=f"{folder}/{item.name}")
+            yield Member(group, player, escaped, source, label, {})
 
 
 def with_facts(members: Sequence[Member], table: Path, encoding: str | None) -> list[Member]:
-    """With their rows of a table of recordings, and as the players that it names."""
+    """Attach each member's row of the table of recordings, and take the player from it."""
     facts = read_recordings(table, [member.input.path for member in members], encoding)
     rows = (facts[member.input.path] for member in members)
     return [
@@ -76,7 +80,7 @@ def with_facts(members: Sequence[Member], table: Path, encoding: str | None) -> 
 
 
 def grouped_by(members: Sequence[Member], column: str, table: Path) -> list[Member]:
-    """With a group for each value in a column of the table, in place of the groups they had."""
+    """Regroup the members by their values in one column of the table."""
     columns = {name.casefold(): name for name in members[0].facts}
     if (name := columns.get(column.casefold())) is None:
         remedy = f"Choose from {', '.join(columns.values())}"
@@ -88,8 +92,8 @@ def grouped_by(members: Sequence[Member], column: str, table: Path) -> list[Memb
     return [member._replace(group=in_words(member.facts[name])) for member in members]
 
 
-def _home(file: Path, named: Sequence[Path]) -> Path:
-    """The player's sub-folder, or else the file itself."""
+def _player_path(file: Path, named: Sequence[Path]) -> Path:
+    """The path that identifies a file's player: its sub-folder, or else the file itself."""
     folder = next((path for path in named if path in file.parents), None)
     return file if folder is None else folder / file.relative_to(folder).parts[0]
 

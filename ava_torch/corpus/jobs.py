@@ -83,7 +83,10 @@ class Pictures(NamedTuple):
     def draw(
         self, job: Job, target: Target, analysis: Analysis, video: Result | None = None
     ) -> str:
-        """Gives what to tell the user of a file that was in the way: a worker has no terminal."""
+        """Draw the picture.
+
+        Any warning about a kept file is returned, as a worker has no terminal.
+        """
         remarks: list[str] = []
         with keeping(path := self.beside(target.path), say=remarks.append):
             if video:
@@ -174,7 +177,10 @@ def summary_of(analysis: Analysis, name: str, part: str, status: Status) -> Outc
 
 
 def failure_of(job: Job, error: BaseException) -> list[Outcome]:
-    """Report an error against its input. Wrong usage would fail every input, so it ends the run."""
+    """Turn an error into its input's outcome.
+
+    A usage error would fail them all, so it is raised.
+    """
     if isinstance(error, UsageError):
         raise error
     if is_out_of_memory(error):

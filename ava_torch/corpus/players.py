@@ -69,7 +69,7 @@ class Measure:
 
     @property
     def unit_in_words(self) -> str:
-        """What follows a number in a sentence."""
+        """The unit as it follows a number in a sentence."""
         return f" {self.unit.removeprefix('± ')}".rstrip()
 
     @property
@@ -77,14 +77,14 @@ class Measure:
         return "ratio" if self.logarithmic else "difference"
 
     def scaled(self, values: Values) -> Values:
-        """On the scale on which it is averaged and tested."""
+        """The values on the scale on which they are averaged and tested."""
         return np.log(values[values > 0]) if self.logarithmic else values
 
     def unscaled(self, value: float) -> float:
         return float(np.exp(min(value, 99)) if self.logarithmic else value)
 
     def of(self, event: Vibrato | Portamento) -> float:
-        """NaN if it was not measured. A slope counts by its steepness, up or down."""
+        """The event's value, or NaN if it was not measured. A slope is taken without its sign."""
         if self.field == "length_s":
             return event.end_s - event.start_s
         if self is PARTIAL and isinstance(event, Portamento):
@@ -119,8 +119,8 @@ MEASURES = (
 PARTIAL = Measure(
     "portamento", "partial_share", "share with a jump", phrase="the share of slides with a jump"
 )
-"""1 for a partial slide and 0 for a continuous one. Only its mean says anything."""
-_OF_EVENTS = (*MEASURES, PARTIAL)
+"""1 for a partial slide and 0 for a continuous one, so that its mean is the share."""
+_EVENT_MEASURES = (*MEASURES, PARTIAL)
 FREQUENCIES = (
     Measure("portamento", "per_minute", "Slides a minute", phrase="the number of slides a minute"),
     Measure(
@@ -137,8 +137,8 @@ FREQUENCIES = (
         phrase="the share of the time with vibrato",
     ),
 )
-"""How often. A player has one value of each, and only the time with a pitch counts."""
-COMPARED = (*_OF_EVENTS, *FREQUENCIES)
+"""How often events occur. Each player has one value, and only time with a pitch counts."""
+COMPARED = (*_EVENT_MEASURES, *FREQUENCIES)
 """The measures in which groups are compared by their typical players."""
 
 
@@ -169,7 +169,7 @@ class Take:
 
     @property
     def player(self) -> str:
-        """As the table names them, if it does."""
+        """The player's name in the table of recordings, or an empty string."""
         return player_in(self.facts)
 
 
@@ -238,7 +238,7 @@ class Entry(NamedTuple):
 
 def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
     """Reduce a player's analyses one at a time, so that no corpus need fit in memory."""
-    values: dict[Measure, list[float]] = {measure: [] for measure in _OF_EVENTS}
+    values: dict[Measure, list[float]] = {measure: [] for measure in _EVENT_MEASURES}
     takes = []
     slide_types: Counter[SlideType] = Counter()
     pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
@@ -257,10 +257,10 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
         pitch_midi = curve.midi[curve.voiced].detach().numpy()
         pitch_s += np.histogram(pitch_midi, PITCH_EDGES_MIDI)[0] * curve.hop_s
         slide_types.update(p.slide_type for p in analysis.portamenti if p.slide_type)
-        measured = {m: list(map(m.of, EVENT_KINDS[m.event].of(analysis))) for m in _OF_EVENTS}
+        measured = {m: list(map(m.of, EVENT_KINDS[m.event].of(analysis))) for m in _EVENT_MEASURES}
         for measure, own in measured.items():
             values[measure] += own
-        takes.append(_take(entry, measured))
+        takes.append(_summarise_take(entry, measured))
     values |= {measure: [value] for measure, value in _frequencies(takes).items()}
     return Player(
         group=group,
@@ -281,7 +281,7 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
     )
 
 
-def _take(entry: Entry, measured: Mapping[Measure, Sequence[float]]) -> Take:
+def _summarise_take(entry: Entry, measured: Mapping[Measure, Sequence[float]]) -> Take:
     analysis = entry.analysis
     curve = analysis.pitch
     frames_in_vibrato = sum(int(curve.during(own).voiced.sum()) for own in analysis.vibratos)
@@ -333,7 +333,10 @@ def _detector(analysis: Analysis) -> str:
 
 
 def _digests(analysis: Analysis) -> list[str]:
-    """By its input, if that is known, and by what was found. An ensemble's parts differ."""
+    """Digests that identify a recording, by its input and by its results.
+
+    The parts of an ensemble get different digests.
+    """
     found = hashlib.sha256(analysis.pitch.f0_hz.detach().cpu().numpy().tobytes())
     found.update(repr((analysis.vibratos, analysis.portamenti)).encode())
     digests = [found.hexdigest()] if analysis.pitch.voiced.any() else []

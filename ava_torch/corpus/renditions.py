@@ -59,7 +59,7 @@ class Rendition:
 
 
 def followed(analysis: Analysis, cast: Cast) -> Analysis:
-    """With a match to this score. One that was followed before stays on the part that it had."""
+    """Match an analysis to this score. If it was matched before, it keeps the same part."""
     match = analysis.match
     if match and match.part in cast.parts and is_match_of(match, cast.score):
         return follow(analysis, cast.score, part=match.part)
@@ -89,7 +89,7 @@ def rendition_of(analysis: Analysis, match: Match) -> Rendition:
 
 
 def within_the_score(analysis: Analysis, match: Match) -> Analysis:
-    """Without what fits no written passage, such as an announcement, applause or the pianist."""
+    """Drop whatever fits no written passage, such as an announcement, applause or the pianist."""
 
     def inside(events: Sequence[_Event]) -> tuple[_Event, ...]:
         return tuple(e for e in events if _lies_in(e, match.passages, match.unmatched))

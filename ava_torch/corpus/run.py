@@ -130,7 +130,8 @@ def analyze_corpus(
     else:
         place = cluster_workers(scheduler)
     with place as pool:
-        # First a survey, so that batches can go by length, and the time left by what remains.
+        # Survey the inputs first, so that batches can be formed by length and the remaining time
+        # can be estimated.
         waiting, settled = _survey_all(
             pool, plan, jobs, None if ignore_corrections else places, progress
         )
@@ -212,7 +213,8 @@ def _survey_all(
 
     progress(Progress("checking", 0, len(jobs), 0))
     waiting = remaining_after(identify, jobs, _BATCH_SIZE)
-    # Before corrections are sought: the earlier take may be in this run under another name.
+    # Set earlier takes aside before looking for corrections, since an earlier take may be in this
+    # run under another name.
     for job in [job for job in waiting if job.outdated]:
         try:
             for path in job.outdated:

@@ -21,7 +21,7 @@ from ava_torch.io.tables.recordings import Fact, Facts
 from ava_torch.io.tables.writer import write_table
 
 _DESCRIBED = (*MEASURES, *FREQUENCIES)
-_APART = " | "
+_LIST_SEPARATOR = " | "
 
 
 class Sheet(NamedTuple):
@@ -83,7 +83,7 @@ def of_records(record: type, found: Iterable[Any]) -> Sheet:
 def with_facts(
     header: Sequence[str], rows: Iterable[tuple[Sequence[object], Facts]], groups: Groups
 ) -> Sheet:
-    """With the columns of the user's table after the others. Its ``player`` is there already."""
+    """A sheet with the columns of the user's table added, except for ``player``."""
     takes = (take for players in groups.values() for player in players for take in player.takes)
     columns = dict.fromkeys(column for take in takes for column in take.facts)
     added = [column for column in columns if column.casefold() != "player"]
@@ -92,7 +92,7 @@ def with_facts(
 
 
 def _values(facts: Facts, columns: Iterable[str]) -> Iterator[object]:
-    """A year is written as 1930, and not as 1930.0."""
+    """The facts in these columns. Whole numbers become integers, so a year is not 1930.0."""
     for fact in map(facts.get, columns):
         yield int(fact) if isinstance(fact, float) and fact.is_integer() else fact
 
@@ -100,17 +100,20 @@ def _values(facts: Facts, columns: Iterable[str]) -> Iterator[object]:
 def _players(groups: Groups) -> Iterator[tuple[Player, Facts]]:
     for player in (player for players in groups.values() for player in players):
         columns = dict.fromkeys(column for take in player.takes for column in take.facts)
-        yield player, {c: _merged([take.facts.get(c) for take in player.takes]) for c in columns}
+        yield (
+            player,
+            {c: _merge_facts([take.facts.get(c) for take in player.takes]) for c in columns},
+        )
 
 
-def _merged(facts: Sequence[Fact]) -> Fact:
-    """For all of a player's recordings: the mean of the numbers, or each of the texts."""
+def _merge_facts(facts: Sequence[Fact]) -> Fact:
+    """One fact for all of a player's recordings: the mean of numbers, or the texts joined."""
     if numbers := [fact for fact in facts if isinstance(fact, float)]:
         return fmean(numbers)
-    return _APART.join(dict.fromkeys(fact for fact in facts if isinstance(fact, str)))
+    return _LIST_SEPARATOR.join(dict.fromkeys(fact for fact in facts if isinstance(fact, str)))
 
 
 def _cell(value: object) -> object:
     if isinstance(value, tuple):
-        return _APART.join("" if item is None else str(item) for item in value)
+        return _LIST_SEPARATOR.join("" if item is None else str(item) for item in value)
     return value

@@ -116,5 +116,5 @@ def silverman_bandwidth(values: Values) -> float:
 
 
 def varies(values: Values) -> bool:
-    """Beyond rounding error."""
+    """Whether the values differ by more than rounding error."""
     return bool(np.ptp(values) > 1e-9 * np.abs(values).max())

@@ -41,7 +41,7 @@ _LONGEST_STEM = 60  # In characters, of up to four bytes each.
 
 @dataclass(frozen=True)
 class Edition:
-    """The score that performances are compared on, as notes and as print.
+    """The score on which performances are compared, both as notes and as notation.
 
     Attributes:
         chosen_bars: The indices of the bars that the user wants to see, if they named any.
@@ -68,7 +68,7 @@ def read_edition(path: PathLike, bars: str | None = None, part: int | None = Non
 
 
 def on_the_score(entry: Entry, edition: Edition, path: PathLike) -> Entry:
-    """With its written notes, and without what the score does not hold. Errors name ``path``."""
+    """Match an entry to the score, and drop what the score does not hold. Errors name ``path``."""
     try:
         analysis = followed(entry.analysis, edition.cast)
     except ScoreMismatch as error:
@@ -97,7 +97,7 @@ class Version(NamedTuple):
 
     @property
     def part(self) -> str:
-        """As the tables of ``ava analyze`` name it."""
+        """The part's name in the tables of ``ava analyze``."""
         return f"part{self.rendition.match.part}"
 
 
@@ -110,7 +110,7 @@ class Reading(NamedTuple):
 
     @property
     def label(self) -> str:
-        """A later time follows the first in every figure, so it need not repeat the name."""
+        """The label in figures. A repeat is drawn below the first time, so it omits the name."""
         return self.version.label if self.pass_number == 1 else f"time {self.pass_number}"
 
 
@@ -142,14 +142,14 @@ class PartStudy:
 
     @cached_property
     def wide_extent_st(self) -> float:
-        """A round extent that few vibratos exceed. A cellist's is a fifth of a singer's."""
+        """An extent that few vibratos exceed, to scale the figures. Instruments differ fivefold."""
         notes = (note for version in self.versions for note in version.rendition.notes)
         extents_st = [note.row.vibrato_extent_st for note in notes if note.row.vibrato_extent_st]
         return math.ceil(10 * np.quantile(extents_st or [0.5], 0.9)) / 10
 
 
 def versions_of(groups: Groups) -> list[Version]:
-    """By group, and then by the first numeric column of the table of recordings, such as year."""
+    """The performances, sorted by group and then by a numeric column such as the year."""
     players = [player for members in groups.values() for player in members]
     column = next(iter(sorted(numeric_columns(players), key=lambda c: "year" not in c.lower())), "")
     order = {group: place for place, group in enumerate(groups)}
@@ -159,7 +159,7 @@ def versions_of(groups: Groups) -> list[Version]:
         return order[version.player.group], number if isinstance(number, float) else float("inf")
 
     def labels(version: Version) -> list[str]:
-        """From the shortest on."""
+        """The possible labels of a performance, shortest first."""
         source, number = version.take.source, in_words(version.take.facts.get(column))
         stem = re.sub(r"\.\w{2,5}$", "", source)
         named = f"{version.take.player} {number}".strip() if version.take.player else stem
@@ -174,9 +174,9 @@ def versions_of(groups: Groups) -> list[Version]:
     uses = Counter(label for version in versions for label in set(labels(version)))
     named, used_labels, used_stems = [], set[str](), set[str]()
     for version in sorted(versions, key=rank):
-        label = _unused(min(labels(version), key=uses.__getitem__), used_labels)
+        label = _unique_name(min(labels(version), key=uses.__getitem__), used_labels)
         stem = re.sub(r"[^\w .-]", "_", label)[-_LONGEST_STEM:].strip(" .") or "performance"
-        file = f"{MARKED_SCORES}/{_unused(stem, used_stems)}.musicxml"
+        file = f"{MARKED_SCORES}/{_unique_name(stem, used_stems)}.musicxml"
         named.append(version._replace(label=label, marked_score=file))
     return named
 
@@ -222,8 +222,8 @@ def marked_scores(groups: Groups, edition: Edition) -> dict[str, Callable[[Path]
     }
 
 
-def _unused(name: str, used: set[str]) -> str:
-    """The name, with a number if it is needed. Some file systems do not tell the cases apart."""
+def _unique_name(name: str, used: set[str]) -> str:
+    """Make a name unique by numbering it. Case is ignored, as some file systems ignore it."""
     names = (f"{name} {number}" if number > 1 else name for number in count(1))
     unused = next(own for own in names if own.casefold() not in used)
     used.add(unused.casefold())

@@ -1,4 +1,4 @@
-"""Before any analysis: what is done, what a person has edited, and how long the rest is."""
+"""Before analysing, find out what is done, what a person has edited, and how long the rest is."""
 
 import os
 from collections.abc import Callable
@@ -31,7 +31,7 @@ Step = Callable[[Plan, Job], Job | list[Outcome]]
 
 
 def take_step(step: Step, plan: Plan, jobs: list[Job]) -> list[Job | list[Outcome]]:
-    """For each job, its outcomes if nothing is left to do, or else the job for the next step."""
+    """Run a step on each job. It gives the job's outcomes, or the job for the next step."""
     found: list[Job | list[Outcome]] = []
     for job in jobs:
         try:
@@ -57,15 +57,18 @@ def _is_outdated(plan: Plan, job: Job, target: Target) -> bool:
     if not is_file(target.path):
         return is_shaped
     digests = origin_of(target.path).digests
-    if not digests or job.digest in digests or not (saved := _previous(target.path)):
+    if not digests or job.digest in digests or not (saved := _read_previous_result(target.path)):
         return False
-    if not (is_shaped or _is_precious(job, saved)) or _other_owner(plan, job, target, saved):
+    if not (is_shaped or _may_hold_edits(job, saved)) or _other_owner(plan, job, target, saved):
         return False
     return not has_same_content(target.path, job.path, plan.reading)
 
 
 def provenance_for(plan: Plan, job: Job, target: Target) -> dict[str, Any]:
-    """Of a new analysis. Two videos may share their sound, so only their bytes identify them."""
+    """The provenance of a new analysis.
+
+    A video gets no digest of its sound, because two different videos may share their sound.
+    """
     provenance = provenance_of(job.path, target.path, job.digest, plan.method_of(job))
     if job.kind == Kind.AUDIO and not (plan.sources and plan.sources.video):
         provenance |= sound_provenance(job.path)
@@ -74,11 +77,12 @@ def provenance_for(plan: Plan, job: Job, target: Target) -> dict[str, Any]:
 
 def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
     """The outcome of a target that need not or must not be computed; otherwise ``None``."""
-    saved = _previous(target.path)
+    saved = _read_previous_result(target.path)
     provenance = saved.analysis.provenance if saved else {}
     same_input = provenance.get("input_sha256") == job.digest
-    if saved and not same_input and _is_precious(job, saved):
-        # Without corrections it is analysed again, so that later runs need not decode it.
+    if saved and not same_input and _may_hold_edits(job, saved):
+        # Only a corrected result is matched by its sound. Any other is analysed again, so that
+        # later runs can recognise the file without decoding it.
         same_input = is_made_from(target.path, job.path, job.digest)
     current = same_input and provenance.get("method_sha256") == plan.method_of(job)
     corrected, message = correction_of(job, target)
@@ -90,9 +94,11 @@ def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
     elif saved and not same_input and (owner := _other_owner(plan, job, target, saved)):
         cause = f"its result {target.path} belongs to {owner}"
         raise file_error(job.path, cause, "Name both in one run, or choose another output folder")
-    elif corrected and (not saved or not _is_precious(job, saved) or (saved.sealed and same_input)):
-        saved, status = _copy(corrected, job, target, saved), Status.EDITED
-    elif saved and _is_precious(job, saved):
+    elif corrected and (
+        not saved or not _may_hold_edits(job, saved) or (saved.sealed and same_input)
+    ):
+        saved, status = _copy_correction(corrected, job, target, saved), Status.EDITED
+    elif saved and _may_hold_edits(job, saved):
         status, message = Status.EDITED, f"{target.path} keeps its edits"
         message += "" if current else ", though made from another input or with other settings"
         message += f". The later ones in {corrected} are not used." if corrected else "."
@@ -107,7 +113,7 @@ def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
 
 
 def _on_score(plan: Plan, target: Target, kept: Analysis) -> Analysis:
-    """An edited result stays as it is on disk, but the tables follow this run's score."""
+    """Match an edited result to this run's score for the tables. The file on disk is unchanged."""
     cast = cast_of(plan.sources)
     if cast is None or (kept.match and is_match_of(kept.match, cast.score)):
         return kept
@@ -119,7 +125,7 @@ def _on_score(plan: Plan, target: Target, kept: Analysis) -> Analysis:
 
 
 def remark_on(plan: Plan, job: Job, target: Target, status: Status) -> str:
-    """What became of the corrections of the recording as a whole. One of its parts says it."""
+    """A remark on whether the recording's corrections were used. Only one of its parts gives it."""
     cast = cast_of(plan.sources)
     if cast is None or target.part != f"part{cast.soloist or 1}":
         return ""
@@ -129,13 +135,16 @@ def remark_on(plan: Plan, job: Job, target: Target, status: Status) -> str:
 
 
 def correction_of(job: Job, target: Target) -> CorrectionLookup:
-    """The corrected analysis that lies anywhere but at the target."""
+    """Find a corrected analysis of the job that lies somewhere other than at the target."""
     found = find_correction(job.path, job.related, job.digest, target.part)
     return CorrectionLookup() if found.path and is_same(found.path, target.path) else found
 
 
-def _copy(corrected: Path, job: Job, target: Target, previous: Saved | None) -> Saved:
-    """A sealed copy, which follows its original until someone edits the copy itself."""
+def _copy_correction(corrected: Path, job: Job, target: Target, previous: Saved | None) -> Saved:
+    """Write a sealed copy of a corrected analysis.
+
+    Later runs update the copy from its original, until someone edits the copy itself.
+    """
     provenance = provenance_of(job.path, target.path, job.digest, file_digest(corrected))
     if previous and provenance.items() <= previous.analysis.provenance.items():
         return previous
@@ -175,7 +184,7 @@ def _with_corrections(plan: Plan, job: Job) -> Job:
     return replace(job, corrected=corrected, remark=remark)
 
 
-def _previous(path: Path) -> Saved | None:
+def _read_previous_result(path: Path) -> Saved | None:
     if not is_file(path) or not path.stat().st_size:
         return None
     try:
@@ -186,18 +195,18 @@ def _previous(path: Path) -> Saved | None:
         ) from error
 
 
-def _is_precious(job: Job, saved: Saved) -> bool:
-    """Whether it may hold a person's work, which nothing could bring back."""
+def _may_hold_edits(job: Job, saved: Saved) -> bool:
+    """Whether the saved analysis may hold a person's work, which could not be recomputed."""
     if not saved.sealed:
         return True
-    # Our own copy of an edited analysis follows its original.
+    # Our own copy of an edited analysis can be made again from its original.
     original = Path(str(saved.analysis.provenance.get("input")))
     return saved.analysis.edited and (job.kind, job.path.name) != (Kind.ANALYSIS, original.name)
 
 
 def _other_owner(plan: Plan, job: Job, target: Target, saved: Saved) -> Path | None:
-    """The file of the same name that an earlier run made this result from, if it is still there."""
-    if plan.force and not _is_precious(job, saved):
+    """Another existing file of the same name, if an earlier run made this result from it."""
+    if plan.force and not _may_hold_edits(job, saved):
         return None
     made_from = str(saved.analysis.provenance.get("input", ""))
     owner = Path(os.path.normpath(real_path(target.path.parent) / made_from))
@@ -205,7 +214,7 @@ def _other_owner(plan: Plan, job: Job, target: Target, saved: Saved) -> Path | N
 
 
 def _needs_sources_to_draw(plan: Plan, target: Target) -> bool:
-    """A video's picture shows the hand, which the analysis file does not hold."""
+    """Whether redrawing needs the video, because the analysis file does not store the hand."""
     if not (plan.pictures and plan.sources and plan.sources.video):
         return False
     return _is_older(plan.pictures.beside(target.path), target.path)

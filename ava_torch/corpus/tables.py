@@ -77,7 +77,10 @@ def guard_tables(folder: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_tables(folder: Path, outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Replace the tables, and say so if that drops other recordings' rows. Gives any failures."""
+    """Replace the tables, with a warning if other recordings' rows are lost.
+
+    Return any failures.
+    """
     dropped, failures = set(), []
     for table in TABLES:
         earlier = _sources_in(path := table.path_in(folder))
@@ -108,7 +111,7 @@ def update_tables(folder: Path, path: Path, before: Analysis, after: Analysis) -
         return []
     name = path.relative_to(folder).as_posix().removesuffix(ANALYSIS_SUFFIX)
     part = origin_of(path).part
-    # A run on the results folder takes the part for a piece of the name.
+    # A run on the results folder treats the part as a piece of the name, so both keys are tried.
     keys = [(name.removesuffix(f".{part}") if part else name, part), (name, "")]
     listed = {_key(row) for rows in found.values() for row in rows}
     old, new = (summary_of(analysis, *keys[0], Status.EDITED) for analysis in (before, after))
@@ -142,18 +145,18 @@ def _replace_rows(
 
 
 def _value(cell: str) -> object:
-    """A negative number must go back as a number, or it would be guarded like a formula."""
+    """Parse a negative number, which as text would be escaped like a formula when written."""
     return float(cell) if cell.startswith("-") else cell
 
 
 def _sources_in(table: Path) -> set[str]:
-    """Of a table that will be replaced. Any other is kept, so it loses no rows."""
+    """The sources in a table that will be replaced. A user's table is kept, so it has none."""
     rows = _rows_of(table) if is_own_output(table) else None
     return {row["source"].lstrip("'") for row in rows or ()} - {""}
 
 
 def _rows_of(table: Path) -> list[dict[str, str]] | None:
-    """``None`` if there is no table of a run at this place."""
+    """The rows of a run's table, or ``None`` if there is no such table at this path."""
     with (
         suppress(OSError, csv.Error),
         table.open(encoding="utf-8-sig", errors="replace", newline="") as file,
@@ -165,5 +168,5 @@ def _rows_of(table: Path) -> list[dict[str, str]] | None:
 
 
 def _key(row: dict[str, str]) -> tuple[str, str]:
-    """Its source and part, without the apostrophe that keeps a name from being a formula."""
+    """A row's source and part, without the apostrophe that escapes a formula."""
     return re.sub(r"^'(?= *[-=+@\t\r\n])", "", row.get("source", "")), row.get("part", "")

@@ -52,7 +52,7 @@ class Trend:
         return self.p_holm is not None and self.p_holm < LEVEL
 
     def written(self, value: float | None) -> str:
-        """A value of the measure or of its change, as exactly as the interval warrants."""
+        """Format a value or a change, with as many decimals as the interval warrants."""
         return as_exact_as(value, self.low, self.high)
 
     @property
@@ -67,7 +67,7 @@ class Trend:
         if self.p >= LEVEL:
             return f"No clear trend in {measure.subject}."
         verb = "rises" if self.at_end > self.at_start else "falls"
-        # The line may leave the values that are possible, but nobody slides less than never.
+        # The fitted line may leave the possible range, so it is clipped to 0, and to 1 for a share.
         most = 1 if measure.field.endswith("share") else math.inf
         first, last = (self.written(min(max(at, 0), most)) for at in (self.at_start, self.at_end))
         doubt = "" if self.is_significant else MAY_BE_CHANCE
@@ -96,7 +96,7 @@ def numeric_columns(players: Iterable[Player]) -> list[str]:
 
 
 def points_of(players: Iterable[Player], column: str, measure: Measure) -> list[PlayerPoints]:
-    """A player whom the table names counts once, even if they are in several groups."""
+    """Each player's points. A player named in the table counts once, even in several groups."""
     pairs: dict[object, list[tuple[float, float]]] = defaultdict(list)
     owners: dict[object, Player] = {}
     for player in players:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import torch
 
 from ava_torch.analysis.device import say_falling_back, working_device
-from ava_torch.analysis.load import Heard, Loader, turn_on
+from ava_torch.analysis.load import Heard, Loader, device_lock
 from ava_torch.analysis.result import Result
 from ava_torch.analysis.sources import results_of
 from ava_torch.core.device import clear_traceback, is_unsupported, release_memory
@@ -55,7 +55,7 @@ def _finish(plan: Plan, job: Job, analysis: Analysis | AvaError) -> list[Outcome
 
 def _from_sources(plan: Plan, job: Job, loader: Loader, heard: Heard | None) -> list[Outcome]:
     assert plan.sources is not None
-    with turn_on(loader.device):
+    with device_lock(loader.device):
         results = results_of(plan.sources, job.path, loader, job.corrected, heard)
     return [
         _store(plan, job, target, result.analysis, None if result.hand is None else result)
@@ -66,7 +66,7 @@ def _from_sources(plan: Plan, job: Job, loader: Loader, heard: Heard | None) -> 
 def _store(
     plan: Plan, job: Job, target: Target, analysis: Analysis, video: Result | None = None
 ) -> Outcome:
-    # Asked again: in a long run, a person may have edited the old result since the survey.
+    # Check again, because in a long run a person may have edited the old result since the survey.
     if outcome := existing_outcome(plan, job, target):
         return outcome
     remark = f"{correction_of(job, target).remark} {remark_on(plan, job, target, Status.ANALYSED)}"

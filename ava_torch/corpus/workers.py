@@ -46,7 +46,7 @@ def count_cores() -> int:
 
 
 def local_workers(count: int, device: torch.device) -> AbstractContextManager[Workers]:
-    """Processes for the CPU, where much of the time goes to Python, and threads to feed a GPU."""
+    """Local workers: processes on a CPU, where Python takes much of the time; threads on a GPU."""
     if count == 1:
         return _this_thread()
     if device.type == "cpu":
@@ -55,7 +55,7 @@ def local_workers(count: int, device: torch.device) -> AbstractContextManager[Wo
 
 
 def count_cards(device: torch.device) -> int:
-    """``cuda`` with no number stands for all of them."""
+    """The number of GPUs to use. ``cuda`` with no number means all of them."""
     return max(torch.cuda.device_count(), 1) if device == torch.device("cuda") else 1
 
 
@@ -143,7 +143,7 @@ def _processes(count: int) -> Iterator[Workers]:
 
 
 def _start_worker(stopped: Connection) -> None:
-    """Keep to one core, leave Ctrl-C to the parent, and never outlive it."""
+    """Limit the worker to one core, leave Ctrl-C to the parent, and exit when the parent does."""
     torch.set_num_threads(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()

@@ -15,7 +15,7 @@ from ava_torch.evaluation.scores import (
     share,
 )
 
-# Asking for this much overlap keeps a brush with a neighbour from being a split or a merge.
+# This much overlap is required, so that barely touching a neighbour is not a split or a merge.
 _MIN_OVERLAP = 0.4
 
 

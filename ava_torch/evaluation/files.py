@@ -35,7 +35,7 @@ class Pairing(NamedTuple):
 
 
 def pair_files(reference: Path, estimate: Path, options: ReadOptions) -> Pairing:
-    """Two files are a pair whatever their names. In folders, the recording's name pairs them.
+    """Pair labels with detections. Two files always pair; in folders, their names must match.
 
     ``take_vibratos.csv``, ``take.TextGrid`` and ``take.wav.ava.json`` all belong to ``take``.
     Sub-folders count only where a name occurs in more than one.
@@ -53,14 +53,14 @@ def pair_files(reference: Path, estimate: Path, options: ReadOptions) -> Pairing
     if not pairs:
         remedy = "Name them after the same recording, as in take_vibratos.csv and take.wav.ava.json"
         raise file_error(estimate, f"nothing here is named like labels in {reference}", remedy)
-    # Against a single file, the rest of a folder is not meant to have a partner.
+    # If one side is a single file, the other files of the folder are not reported as unpaired.
     both = reference.is_dir() and estimate.is_dir()
     left = [*labels.values(), *detections.values()] if both else []
     return Pairing(pairs, [item.path for items in left for item in items])
 
 
 def extent_of(pair: Pair) -> Span | None:
-    """The recording's, if an analysis of its audio shows that. A table may stop before it does."""
+    """The recording's extent, if an analysis of its audio gives it. A table may end too early."""
     saved = [item for item in (*pair.estimate, *pair.reference) if item.kind == Kind.ANALYSIS]
     if not saved or (curve := read_analysis(saved[0].path).pitch).energy is None:
         return None
@@ -70,7 +70,7 @@ def extent_of(pair: Pair) -> Span | None:
 def read_events(
     files: Sequence[Input], unnamed_kind: str, options: ReadOptions, within: Span | None = None
 ) -> dict[str, tuple[Region, ...]]:
-    """The events of each kind that the files speak of. An analysis goes before label files.
+    """The events of each kind in the files. An analysis takes priority over label files.
 
     Labels that do not say what they mark are taken as ``unnamed_kind``.
     """
@@ -104,6 +104,7 @@ def _recordings(path: Path, options: ReadOptions) -> dict[PurePosixPath, list[In
     recordings = defaultdict(list)
     for item in find_inputs([path], options, kinds=(Kind.ANALYSIS, Kind.LABELS, Kind.OTHER)):
         if item.path == path or names_a_recording(item):
-            read_head(item.path, 0)  # What cannot be read must not pass for having no partner.
+            # An unreadable file must raise its error, and not be reported as having no partner.
+            read_head(item.path, 0)
             recordings[recording_name(item)].append(item)
     return dict(recordings)

@@ -28,7 +28,7 @@ class Evaluation:
         )
 
     def as_row(self) -> dict[str, float | None]:
-        """Flat, for a table. A ratio with nothing to divide by is ``None``."""
+        """The scores as one flat row of a table. A ratio with nothing to divide by is ``None``."""
         labelled, detected = self.errors.labelled, self.errors.detected
         row: dict[str, float | None] = {"labelled": labelled, "detected": detected}
         for level, scores in (("frame", self.frames), ("note", self.notes)):

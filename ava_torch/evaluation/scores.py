@@ -102,7 +102,7 @@ def match_events(
     """The largest one-to-one matching by onset and offset, as pairs of indices."""
     from mir_eval.transcription import match_notes
 
-    # One pitch for all turns mir_eval's matching of notes into a matching of spans.
+    # Giving every span the same pitch turns mir_eval's matching of notes into one of spans.
     return match_notes(
         intervals_of(reference),
         np.ones(len(reference)),

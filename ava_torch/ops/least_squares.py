@@ -24,8 +24,9 @@ def levenberg_marquardt(
 ) -> Tensor:
     """The ``(batch, parameters)`` within the bounds that minimise each row's squared residuals.
 
-    Every row takes all the iterations, so that nothing waits for the device and no row depends on
-    another. A step that does not help is not taken, so the result is never worse than the start.
+    Every row runs all the iterations, so that the host never waits for the device and no row
+    depends on another. A step that raises the cost is rejected, so the result is never worse than
+    the start.
     """
     parameters = start.clamp(lower, upper)
     cost, gradient, curvature = _quadratic(model(parameters))
@@ -67,7 +68,10 @@ def implicit_gradient(
 
 
 def _gradient(fit: Linearised) -> Tensor:
-    """Of half the sum of squares. torch 2.5 could not compile it as a property of the record."""
+    """The gradient of half the sum of squares.
+
+    This is not a property of `Linearised`, because torch 2.5 could not compile that.
+    """
     return (fit.jacobian * fit.residual[:, None]).sum(-1)
 
 

@@ -99,7 +99,7 @@ def logistic_progress(times_s: Tensor, parameters: LogisticParameters) -> Tensor
 
 
 def _rise(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
-    """From 0 at the lower note to 1 at the upper."""
+    """The logistic's height, from 0 at the lower note to 1 at the upper note."""
     _, _, slope, midpoint_s, asymmetry = (x[..., None] for x in parameters)
     # In the log domain no slope or asymmetry overflows.
     return torch.exp(logsigmoid(slope * (times_s - midpoint_s)) / asymmetry)

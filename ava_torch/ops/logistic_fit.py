@@ -13,8 +13,8 @@ from ava_torch.ops.least_squares import Linearised, implicit_gradient, levenberg
 from ava_torch.ops.logistic import LogisticParameters
 from ava_torch.ops.precision import full_precision
 
-# Left free, the asymptotes of an almost straight slide run off by octaves. They may pass the
-# observed pitches by this share of the observed range, and by this many semitones, at most.
+# Without bounds, the asymptotes of an almost straight slide drift away by octaves. They may pass
+# the observed pitches by at most this share of the observed range, and this many semitones.
 _OVERSHOOT_SHARE = 0.25
 _OVERSHOOT_ST = 1.0
 _MAX_LOG_ASYMMETRY = 3.0
@@ -101,7 +101,7 @@ def fit_logistic(
 
 
 def _to_unit_range(values: Tensor, mask: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Each row scaled to [0, 1], and 0 outside the mask; its minimum; its range."""
+    """Scale each row to [0, 1], with 0 outside the mask. Also return its minimum and its range."""
     anything = mask.any(-1)
     lowest = values.where(mask, math.inf).amin(-1).where(anything, 0)
     above = (values - lowest[:, None]).where(mask, 0)

@@ -61,7 +61,10 @@ def _closed_form(u0: Tensor, u1: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _eigensolve(u0: Tensor, u1: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Any size. A basis larger than the signal needs leaves ``u0`` singular, hence ``pinv``."""
+    """Solve a pencil of any size.
+
+    A basis that is larger than the signal needs makes ``u0`` singular, so ``pinv`` is used.
+    """
     eps = torch.finfo(u0.dtype).eps
     u0, u1 = u0.movedim(-1, 0), u1.movedim(-1, 0)
     inverse = torch.linalg.pinv(u0.detach(), rtol=10 * u0.shape[-1] * eps, hermitian=True)

@@ -1,4 +1,4 @@
-"""Half precision cannot hold a pitch, a phase or a long sum of logarithms."""
+"""Run functions in float32, as half precision cannot hold a pitch, a phase or a long sum."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -41,9 +41,11 @@ def full_precision(function: Callable[_Arguments, _Result]) -> Callable[_Argumen
 
 
 def fastest_dtype(device: torch.device) -> torch.dtype:
-    """For convolutions that were trained in bfloat16: that, on a CPU with instructions for it.
+    """The dtype for networks that were trained in bfloat16.
 
-    There it is nearly twice as fast as float32. Other CPUs would only imitate it, and slowly.
+    It is bfloat16 on a CPU that has instructions for it, and float32 elsewhere.
+
+    Native bfloat16 is nearly twice as fast as float32. Other CPUs emulate it, and slowly.
     """
     is_native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
     return torch.bfloat16 if device.type == "cpu" and is_native() else torch.float32

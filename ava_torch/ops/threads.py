@@ -1,6 +1,7 @@
-"""Sharing a CPU's cores among whole pieces of a recording, and not within each small operation.
+"""Run whole pieces of a recording on separate threads.
 
-Torch's own threads meet after every operation, which for these sizes costs what they save.
+Torch's own threads synchronise after every operation, which for tensors of this size costs as much
+as they save.
 """
 
 from collections import deque
@@ -13,7 +14,8 @@ import torch
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_MOST_THREADS = 4  # Each holds a piece in memory, and Python's own share does not divide.
+# More threads would not help: each holds a piece in memory, and Python code runs on one at a time.
+_MOST_THREADS = 4
 
 
 def in_threads(

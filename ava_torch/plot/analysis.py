@@ -58,10 +58,14 @@ def plot_analysis(
     whole = Span(analysis.pitch.start_s, analysis.pitch.end_s)
     rows = max(1, math.ceil((whole.end_s - whole.start_s) / _ROW_S - 0.1))
     enlarged = rows > _MOST_ROWS
-    spans = _split(_busiest(analysis), _EXCERPT_ROWS) if enlarged else _split(whole, rows)
+    spans = _split(_busiest_passage(analysis), _EXCERPT_ROWS) if enlarged else _split(whole, rows)
     scatters = len(analysis.vibratos) + len(analysis.portamenti) >= _FEWEST_TO_SCATTER
-    heights = [_ROW_IN if rows > 1 else 1.5 * _ROW_IN] * (enlarged + len(spans))
-    heights += [1.1 * _ROW_IN] * scatters
+    curve_rows = len(spans) + 1 if enlarged else len(spans)
+    heights = [_ROW_IN if rows > 1 else 1.5 * _ROW_IN] * curve_rows
+    margins_in = 1.1 if enlarged else 0.7
+    if scatters:
+        heights.append(1.1 * _ROW_IN)
+        margins_in += 0.3
 
     cautions = [
         line
@@ -70,21 +74,21 @@ def plot_analysis(
     ]
     heights[-1] += 0.12 * len(cautions)
     with theme():
-        figure = new_figure(height_in=sum(heights) + 0.7 + 0.3 * scatters + 0.4 * enlarged)
+        figure = new_figure(height_in=sum(heights) + margins_in)
         grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-        panels = [figure.add_subplot(grid[row]) for row in range(enlarged + len(spans))]
+        panels = [figure.add_subplot(grid[row]) for row in range(curve_rows)]
         if enlarged:
             _draw_overview(panels[0], analysis, Span(spans[0].start_s, spans[-1].end_s))
             panels[1].set_title("The shaded passage, enlarged", fontsize=7)
-        for axes, span in zip(panels[enlarged:], spans, strict=True):
+        for axes, span in zip(panels[-len(spans) :], spans, strict=True):
             draw_analysis(axes, analysis, span)
         panels[-1].set_xlabel("Time (s)")
         if not analysis.pitch.voiced.any():
-            _say(panels[0], "no pitched sound")
+            _write_in_centre(panels[0], "no pitched sound")
         if scatters:
             cells = grid[-1].subgridspec(1, 3)
             _draw_figures([figure.add_subplot(cells[column]) for column in range(3)], analysis)
-        _head(figure, panels[0], analysis, analysis.source if title is None else title)
+        _draw_heading(figure, panels[0], analysis, analysis.source if title is None else title)
         if cautions:
             text = "\n".join(cautions)
             figure.supxlabel(text, x=0.008, ha="left", color=WARNING, fontsize=6.5)
@@ -98,7 +102,7 @@ def _split(span: Span, rows: int) -> list[Span]:
     return list(map(Span, edges_s, edges_s[1:]))
 
 
-def _busiest(analysis: Analysis) -> Span:
+def _busiest_passage(analysis: Analysis) -> Span:
     """The passage in which the most events start."""
     curve, length_s = analysis.pitch, _EXCERPT_ROWS * _ROW_S
     starts_s = np.sort([event.start_s for event in (*analysis.vibratos, *analysis.portamenti)])
@@ -109,7 +113,7 @@ def _busiest(analysis: Analysis) -> Span:
     return Span(start_s, start_s + length_s)
 
 
-def _head(figure: Figure, top: Axes, analysis: Analysis, title: str) -> None:
+def _draw_heading(figure: Figure, top: Axes, analysis: Analysis, title: str) -> None:
     if len(title) > _LONGEST_TITLE:
         title = "…" + title[-_LONGEST_TITLE:]
     figure.suptitle(title, x=0.008, ha="left")
@@ -118,7 +122,8 @@ def _head(figure: Figure, top: Axes, analysis: Analysis, title: str) -> None:
     types = Counter(slide.slide_type for slide in analysis.portamenti)
     if partial := [f"{types[name]} {name}" for name in PARTIAL_TYPES if types[name]]:
         facts[-1] += f" ({', '.join(partial)})"
-    facts += ["corrected by hand"] * analysis.edited
+    if analysis.edited:
+        facts.append("corrected by hand")
     top.set_title(", ".join(facts), color=MUTED, fontsize=7)
     top.legend(
         handles=legend_handles(),
@@ -172,9 +177,9 @@ def _scatter(axes: Axes, points: Sequence[tuple[float | None, float | None]], co
     )
     axes.margins(0.1)
     if not len(known):
-        _say(axes, "none")
+        _write_in_centre(axes, "none")
         axes.set(xticks=[], yticks=[])
 
 
-def _say(axes: Axes, words: str) -> None:
+def _write_in_centre(axes: Axes, words: str) -> None:
     axes.text(0.5, 0.5, words, transform=axes.transAxes, color=MUTED, ha="center", va="center")

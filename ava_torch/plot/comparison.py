@@ -29,7 +29,7 @@ from ava_torch.plot.fonts import families_for, legible
 from ava_torch.plot.theme import INK, SERIES, new_figure
 
 MOST_PLAYERS_DRAWN = 12
-"""In each group. Tables and tests always cover all of them."""
+"""The most players drawn in each group. Tables and tests always cover all of them."""
 
 FEWEST_FOR_ENVELOPE = 20
 _FEWEST_FOR_BOX, _FEWEST_EVENTS_FOR_BOX = 4, 10
@@ -49,7 +49,7 @@ def plot_envelopes(groups: Groups, event: str) -> Figure:
     panels = list(figure.subplots(2, 3, gridspec_kw={"wspace": 0.08}).flat)
     for axes, measure in zip(panels, measures := _measures_of(event), strict=False):
         (_draw_counts if measure.whole else _draw_envelopes)(axes, groups, measure)
-        _draw_few(axes, groups, measure)
+        _draw_small_groups(axes, groups, measure)
         axes.set(xlabel=_short_title(measure), yticks=[], ylim=(0, None))
         axes.spines["left"].set_visible(False)
     if len(measures) < len(panels):
@@ -61,7 +61,7 @@ def plot_envelopes(groups: Groups, event: str) -> Figure:
 def plot_player_boxes(groups: Groups, event: str) -> Figure:
     """A box of each player's events, for each measure."""
     colors = group_colors(groups)
-    players = [player for members in groups.values() for player in _drawn(members)]
+    players = [player for members in groups.values() for player in _players_to_draw(members)]
     figure = new_figure(height_in=0.6 + 0.2 * len(players))
     panels = figure.subplots(1, len(_measures_of(event)), sharey=True)
     for axes, measure in zip(panels, _measures_of(event), strict=True):
@@ -135,11 +135,12 @@ def _measures_of(event: str) -> list[Measure]:
 
 
 def _short_title(measure: Measure) -> str:
-    return measure.label.capitalize() + f" ({measure.unit})" * bool(measure.unit)
+    label = measure.label.capitalize()
+    return f"{label} ({measure.unit})" if measure.unit else label
 
 
-def _drawn(players: Sequence[Player]) -> list[Player]:
-    """Those who play longest, in their given order."""
+def _players_to_draw(players: Sequence[Player]) -> list[Player]:
+    """The players to draw: those who play longest, in their given order."""
     longest = sorted(players, key=lambda player: -player.sounding_s)[:MOST_PLAYERS_DRAWN]
     return [player for player in players if player in longest]
 
@@ -147,7 +148,7 @@ def _drawn(players: Sequence[Player]) -> list[Player]:
 def _lines(groups: Groups, measure: Measure) -> Iterator[tuple[Values, dict[str, Any]]]:
     """Each sample that gets a line in a histogram, with the line's style."""
     for group, color in group_colors(groups).items():
-        for player in _drawn(groups[group]):
+        for player in _players_to_draw(groups[group]):
             if (values := player.values(measure)).size >= FEWEST_FOR_ENVELOPE:
                 yield values, {"color": color, "linewidth": 0.6, "alpha": 0.35}
         if (values := pooled(groups[group], measure)).size >= FEWEST_FOR_ENVELOPE:
@@ -163,7 +164,7 @@ def _draw_envelopes(axes: Axes, groups: Groups, measure: Measure) -> None:
         return
     # One bandwidth for all, or a smaller group would look smoother than it is.
     bandwidth = float(np.mean([silverman_bandwidth(values) for values in samples]))
-    if bandwidth < _ROUNDING_ERROR:  # The values are alike, as labels on a grid may be.
+    if bandwidth < _ROUNDING_ERROR:  # All the values are the same, as labels on a grid may be.
         bandwidth = 0.02
     low = min(float(np.quantile(values, 0.005)) for values in samples) - 3 * bandwidth
     high = max(float(np.quantile(values, 0.985)) for values in samples) + 3 * bandwidth
@@ -176,7 +177,7 @@ def _draw_envelopes(axes: Axes, groups: Groups, measure: Measure) -> None:
             x, density = envelope(values, low, high, bandwidth)
             axes.plot(10**x if measure.logarithmic else x, density, **style)
     if measure.logarithmic:
-        _logarithmic(axes)
+        _use_log_axis(axes)
     axes.margins(x=0)
 
 
@@ -189,7 +190,7 @@ def _draw_counts(axes: Axes, groups: Groups, measure: Measure) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def _draw_few(axes: Axes, groups: Groups, measure: Measure) -> None:
+def _draw_small_groups(axes: Axes, groups: Groups, measure: Measure) -> None:
     """A row of points for each group whose events are too few to show a shape."""
     top = axes.get_ylim()[1] if axes.lines else 1
     for row, (group, color) in enumerate(group_colors(groups).items(), 1):
@@ -222,13 +223,13 @@ def _finish_boxes(
     axes.margins(x=0.1)
     axes.grid(axis="x")
     if logarithmic and measure.logarithmic and axes.dataLim.x1 > 0:
-        _logarithmic(axes)
+        _use_log_axis(axes)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=measure.whole))
 
 
-def _logarithmic(axes: Axes) -> None:
-    """With plain numbers, as the theme does not typeset powers of ten."""
+def _use_log_axis(axes: Axes) -> None:
+    """Make the x axis logarithmic, with plain numbers, as the theme has no powers of ten."""
     axes.set_xscale("log")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

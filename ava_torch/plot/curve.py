@@ -25,7 +25,8 @@ _Event = TypeVar("_Event", bound=Span)
 _NOTE_BAR = "#c9cdd2"
 _LEAP_ST = 3.0  # From one frame to the next; no finger or voice slides that fast.
 _LETTER_IN = 0.046
-_CLOSE_UP_S = 8.0  # Over a longer time, a fit would only hide its slide.
+# Fitted curves are drawn only up to this span. In a longer one they would hide their slides.
+_CLOSE_UP_S = 8.0
 
 
 def draw_curve(axes: Axes, curve: PitchCurve, *, color: str = INK, **line: Any) -> Line2D:
@@ -43,7 +44,7 @@ def shade(axes: Axes, spans: Iterable[Span], color: str, *, alpha: float = 0.1) 
         (0, 1),
         transform=axes.get_xaxis_transform(),
         facecolor=(color, alpha),
-        edgecolor="white",  # Or two that touch would look like one.
+        edgecolor="white",  # Without a white edge, two spans that touch would look like one.
         linewidth=0.6,
         zorder=0.4,
     )
@@ -161,7 +162,7 @@ def _portamento_labels(portamenti: Iterable[Portamento]) -> dict[Span, str]:
 
 
 def _write_labels(axes: Axes, labels: dict[Span, str], color: str, *, top: bool) -> None:
-    """Along an edge of the axes, as many as fit, the longest events first."""
+    """Write as many labels as fit along an edge of the axes, starting with the longest events."""
     left_s, right_s = axes.get_xlim()
     letters = max((len(line) for text in labels.values() for line in text.split("\n")), default=0)
     room_s = letters * _LETTER_IN * (right_s - left_s) / (axes.bbox.width / axes.figure.dpi)

@@ -133,13 +133,13 @@ def _system(svg: str) -> System | None:
     measures = drawing.iterfind("g[@class='measure']")
     for measure in drawing.iterfind("g[@class='measure']"):
         measure[:] = (child for child in measure if "mNum" not in child.get("class", ""))
-    ink = _around([own for measure in measures for own in _rectangles(measure, ".//rect")])
+    ink = _bounding_box([own for measure in measures for own in _rectangles(measure, ".//rect")])
     notes = [*bars.values()]
     for group in drawing.iter("g"):
         if _NOTE_CLASSES.intersection(group.get("class", "").split()):
             notes += _rectangles(group, ".//rect")
     _clean(drawing)
-    return System(drawing, page.findall("defs/g"), ink, _around(notes), bars, noteheads)
+    return System(drawing, page.findall("defs/g"), ink, _bounding_box(notes), bars, noteheads)
 
 
 def _bars(drawing: Element) -> Iterator[tuple[int, Rectangle]]:
@@ -147,7 +147,7 @@ def _bars(drawing: Element) -> Iterator[tuple[int, Rectangle]]:
         lines = (line.attrib["d"] for line in measure.iterfind("g[@class='staff']/path"))
         found = [Rectangle(*map(float, re.findall(r"-?\d+", line))) for line in lines]
         if found and (named := re.fullmatch(r"bar-(\d+)", measure.get("id", ""))):
-            yield int(named[1]), _around(found)
+            yield int(named[1]), _bounding_box(found)
 
 
 def _rectangles(parent: Element, path: str) -> Iterator[Rectangle]:
@@ -156,7 +156,7 @@ def _rectangles(parent: Element, path: str) -> Iterator[Rectangle]:
         yield Rectangle(x, y, x + width, y + height)
 
 
-def _around(found: list[Rectangle]) -> Rectangle:
+def _bounding_box(found: list[Rectangle]) -> Rectangle:
     lefts, tops, rights, bottoms = zip(*found, strict=True)
     return Rectangle(min(lefts), min(tops), max(rights), max(bottoms))
 

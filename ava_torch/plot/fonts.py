@@ -41,7 +41,7 @@ def _family_of(char: str) -> str | None:
 
 @cache
 def _installed_families() -> list[str]:
-    """Upright families, best first. The "Last Resort" fonts claim every glyph and draw boxes."""
+    """The upright font families, best first, without the "Last Resort" fonts, which draw boxes."""
     names = {
         font.name
         for font in font_manager.fontManager.ttflist

@@ -107,7 +107,7 @@ def plot_whole_grid(study: PartStudy, bars: Sequence[Bar]) -> Figure:
 
 
 def _name_rows(axes: Axes, names: Sequence[str]) -> None:
-    """From the top down, each one unit tall."""
+    """Label the rows from the top down. Each is one unit tall."""
     labels = {row + 0.5: legible(shortened(name)) for row, name in enumerate(names)}
     ticks = _spaced_out(labels, _MOST_ROW_NAMES)
     axes.set_yticks(list(ticks), ticks.values(), fontfamily=families_for("".join(ticks.values())))
@@ -129,7 +129,7 @@ def _number_bars(axes: Axes, bars: Sequence[Bar], places: Sequence[float]) -> No
 
 
 def _spaced_out(labels: Mapping[float, str], most: int) -> dict[float, str]:
-    """By their places on an axis, without those that would be printed over the one before."""
+    """Thin out the labels on an axis, so that none is printed over the one before."""
     least_gap = (max(labels) - min(labels)) / most
     kept: dict[float, str] = {}
     for place in sorted(labels):
@@ -149,7 +149,7 @@ class _CurveOnScore(NamedTuple):
 
 
 def _curve_on_score(reading: Reading) -> _CurveOnScore:
-    """With a gap wherever one note does not lead to the next."""
+    """A reading's pitch on the score's time axis, with a gap where notes are not adjacent."""
     gap = np.full((3, 1), np.nan)
     pieces, reached = [gap], 0.0
     for note in _heard(reading):

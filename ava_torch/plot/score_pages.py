@@ -75,7 +75,7 @@ class PartPage(NamedTuple):
 
 @dataclass(frozen=True)
 class ScorePages:
-    """``remark`` says why nothing is engraved, if that is so."""
+    """The pages of all parts. If nothing could be engraved, ``remark`` says why."""
 
     edition: Edition
     parts: list[PartPage]
@@ -137,7 +137,7 @@ def _part_page(study: PartStudy, edition: Edition, staves: Sequence[list[str]]) 
 
 
 def _grids(excerpt: Excerpt, darkest_st: float) -> Iterator[NoteGrid]:
-    """As many as it takes for each to fit the page. Only a very long bar is divided."""
+    """Split an excerpt into grids that fit the page. Only a very long bar is divided."""
     blocks: list[list[list[MatchedNote]]] = []
     for _, in_bar in groupby(excerpt.notes, lambda note: note.bar):
         notes = list(in_bar)

@@ -1,6 +1,7 @@
 """A staff for each performance, one above the other, with its slides and vibratos on the notes.
 
-The notes are engraved once, and each staff refers to that drawing. Lengths are `engraving`'s.
+The notes are engraved once, and each staff refers to that drawing. Lengths are in the units of
+`engraving`.
 """
 
 import math
@@ -43,7 +44,7 @@ def draw_staves(
     ties: Mapping[str, Sequence[str]],
     name: str,
 ) -> str:
-    """One line of the score as SVG for a page, where no other drawing may have this ``name``."""
+    """One line of the score as SVG. ``name`` must be unique on the page."""
     labels = [_labels(reading, readings) for reading in readings]
     margin = max(cell_len(line) for own in labels for line in own) * _LETTER_WIDTH + 2 * SPACE
     top = min(system.ink.top, system.music.top - _WAVE_ROOM)
@@ -85,7 +86,7 @@ def draw_staves(
 
 
 def describe_note(note: NoteAsPlayed) -> str:
-    """For a tooltip."""
+    """Describe a played note for a tooltip."""
     row = note.row
     words = [f"Bar {row.bar}, beat {row.beat:.3g}"]
     if row.start_s is None:
@@ -101,7 +102,7 @@ def describe_note(note: NoteAsPlayed) -> str:
 
 
 def _labels(reading: Reading, readings: Sequence[Reading]) -> list[str]:
-    """The lines to the left of its staff: its name, and its group if there are others."""
+    """The lines of text beside a staff: its name, and its group if there are several groups."""
     group = reading.version.player.group
     has_others = any(other.version.player.group != group for other in readings)
     lines = [reading.label, group] if has_others and reading.pass_number == 1 else [reading.label]
@@ -113,7 +114,7 @@ def _staff(system: System) -> Rectangle:
 
 
 def _fade_unplayed(parent: Element, system: System, reading: Reading) -> None:
-    """The bars that this performance does not reach, or that it replaces by something else."""
+    """Fade the bars that this performance does not reach, or in which it plays something else."""
     for bar in system.bars.values():
         due = (name for name, head in system.noteheads.items() if bar.left <= head.left < bar.right)
         notes = [reading.notes.get(name) for name in due]
@@ -152,7 +153,7 @@ def _wave_y(system: System) -> float:
 def _draw_wave(
     parent: Element, system: System, heads: Sequence[Rectangle], extent_st: float
 ) -> None:
-    """Over the note's share of the line. Its height shows the vibrato's extent."""
+    """Draw a wave over the note. Its height shows the vibrato's extent."""
     start, last = heads[0].left, heads[-1]
     later = [head.left for head in system.noteheads.values() if head.left > last.right]
     barline = next(bar.right for bar in system.bars.values() if bar.right > last.left)
@@ -168,7 +169,7 @@ def _draw_wave(
 def _draw_slide(
     parent: Element, system: System, left: Rectangle | None, reached: Rectangle, slide_type: str
 ) -> None:
-    """Solid where the pitch slides, and dotted where it jumps."""
+    """Draw a line between two notes, solid where the pitch slides and dotted where it jumps."""
     if left is None or left.right >= reached.left:
         left = reached._replace(right=reached.left - _STUB)
     gap = min(0.3 * SPACE, (reached.left - left.right) / 8)

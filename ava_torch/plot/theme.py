@@ -110,7 +110,7 @@ def render_figure(figure: Figure, image_format: str) -> bytes:
 
 
 def data_url(figure: Figure) -> str:
-    """For an image in a page. As inline SVG, the ids of several figures would collide."""
+    """The figure as a data URL. As inline SVG, the ids of several figures would collide."""
     return "data:image/svg+xml;base64," + b64encode(render_figure(figure, "svg")).decode()
 
 

@@ -19,7 +19,7 @@ _MOST_NAMED = 12
 
 
 def plot_trends(groups: Groups, trends: Sequence[Trend]) -> Figure:
-    """How often, rate and extent against one column; and any other measure that has a trend."""
+    """Plot the frequencies, rate and extent against a column, and any measure with a trend."""
     drawn = [trend for trend in trends if trend.measure in _ALWAYS_DRAWN or trend.is_significant]
     drawn.sort(key=lambda trend: measure_named(trend.measure) not in FREQUENCIES)
     rows = math.ceil(len(drawn) / _COLUMNS)

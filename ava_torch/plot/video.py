@@ -33,20 +33,23 @@ def plot_video(result: Result, path: str | PathLike[str] | None = None) -> Figur
     shown = sorted(longest, key=lambda v: v.start_s)
     has_pitch = bool(analysis.pitch.voiced.any())
     with theme():
-        heights = [1.3] * has_pitch + [1.1, 1.4] + [1.2] * bool(shown)
+        heights = [1.3, 1.1, 1.4] if has_pitch else [1.1, 1.4]
+        if shown:
+            heights.append(1.2)
+        motion_row = 1 if has_pitch else 0
         figure = new_figure(sum(heights) + 0.3)
         grid = figure.add_gridspec(len(heights), _COLUMNS, height_ratios=heights)
         part = f"part {analysis.settings['part']}" if "part" in analysis.settings else ""
         figure.suptitle(f"{analysis.source} {part}".strip(), x=0.01, ha="left")
         if has_pitch:
             draw_analysis(figure.add_subplot(grid[0, :]), analysis, whole, detail=False)
-        _draw_motion(figure.add_subplot(grid[int(has_pitch), :]), motion, analysis, whole)
+        _draw_motion(figure.add_subplot(grid[motion_row, :]), motion, analysis, whole)
 
         times_s = [(v.start_s + v.end_s) / 2 for v in shown]
         times_s = times_s or np.linspace(whole.start_s, whole.end_s, _COLUMNS + 2)[1:-1].tolist()
         frames = np.searchsorted(track.times_s, times_s).clip(max=len(track.times_s) - 1).tolist()
         for column, picture in enumerate(track.video.stills(frames)):
-            axes = figure.add_subplot(grid[has_pitch + 1, column])
+            axes = figure.add_subplot(grid[motion_row + 1, column])
             axes.imshow(picture, extent=(0, track.video.width, track.video.height, 0))
             _draw_box(axes, track, frames[column])
         for column, vibrato in enumerate(shown):
@@ -73,7 +76,7 @@ def _draw_box(axes: Axes, track: HandTrack, frame: int) -> None:
 
 
 def _draw_close_up(axes: Axes, motion: Motion, curve: PitchCurve, vibrato: Vibrato) -> None:
-    """The motion as it was scaled to the pitch, over that pitch; or, without one, as it is."""
+    """Draw the hand's motion scaled onto the pitch or, if there is no pitch, the motion alone."""
     samples = motion.samples_of(vibrato)
     times_s, moved = motion.times_of(samples), motion.displacement[samples]
     title = f"{vibrato.rate_hz or math.nan:.1f} Hz"

@@ -1,4 +1,4 @@
-"""The three-state portamento HMM of the AVA paper, and what any detector's slides must pass."""
+"""The three-state portamento HMM of the AVA paper, and the checks on any detector's slides."""
 
 import math
 from collections.abc import Callable
@@ -30,7 +30,7 @@ _STEADY_SPREAD_ST_PER_S = 0.7
 _GAMMA_SHAPE, _GAMMA_SCALE_ST_PER_S = 2.0, 8.0
 _SMOOTHING_REACH_S = 0.02
 
-# Faster than this, the pitch is changing note or the tracker is changing its mind.
+# A faster movement than this is a change of note or a tracking error, and not a slide.
 _MAX_GLIDE_ST_PER_S = 65.0
 _MIN_GLIDE_ST = 0.3
 _MIN_INTERVAL_ST = 0.8
@@ -50,14 +50,18 @@ def decode_slides(flat: Timeline, decode: Callable[[Bucket], Tensor]) -> Runs:
     slides = split_runs(states != 0, flat.leaps | (states != shifted(states, -1)))
     slides = select(slides, slides.stop - slides.start >= flat.count(MIN_PORTAMENTO_S))
     interval_st = (flat.pitch_midi[slides.stop - 1] - flat.pitch_midi[slides.start]).abs()
-    # How long the movement really takes: the whole of an even slide, and one frame of a step.
+    # This is the effective duration of the movement: the whole run for an even slide, and one frame
+    # for a step.
     glide_s = flat.hop_s * interval_st.square() / run_sums(_steps(flat).square(), slides)
     unhurried = (glide_s >= _MIN_GLIDE_S) & (interval_st <= _MAX_GLIDE_ST_PER_S * glide_s)
     return select(slides, unhurried & (interval_st >= _MIN_INTERVAL_ST))
 
 
 def detect_by_rules(flat: Timeline) -> Runs:
-    """Decode down, steady and up from the velocity: a needle at 0 between two gamma densities."""
+    """Decode the states down, steady and up from the pitch's velocity.
+
+    The steady state has a narrow Gaussian at 0, and the other two have gamma densities.
+    """
     transition = flat.pitch_midi.new_tensor(_TRANSITION).log()
 
     def decode(bucket: Bucket) -> Tensor:
@@ -71,7 +75,7 @@ def detect_by_rules(flat: Timeline) -> Runs:
 
 
 def keep_slides(timeline: Timeline, runs: Runs) -> tuple[Runs, Tensor]:
-    """Each run cut back to one slide, and whether to keep it because the pitch really glides.
+    """Trim each run to one slide, and return a mask of the runs in which the pitch glides.
 
     A rest, a leap or an octave slip changes the pitch without passing through the pitches between,
     and is cut off. The jump of a partial slide is kept. Two runs that meet at one jump are a BL

@@ -49,7 +49,7 @@ def flatten(timeline: Timeline, vibratos: Runs) -> Timeline:
         pitch_midi = timeline.pitch_midi[bucket.frames]
         first = pitch_midi[:, :1]
         line = first + find_centre(pitch_midi - first, bucket.lengths, timeline.hop_s).line_st
-        # Fading in and out leaves no step where the curve goes on from the middle of a cycle.
+        # Fade in and out, so that there is no step where a vibrato is cut in the middle of a cycle.
         start, stop = bucket.frames[:, :1], bucket.frames[:, -1:] + 1
         since = (bucket.frames - start + 1).where(timeline.voiced[start - 1], fade)
         until = (stop - bucket.frames).where(timeline.voiced[stop], fade)

@@ -64,12 +64,12 @@ def decode_states(
     dwell_s = log_emission.new_tensor(model.dwell_s)
     stay = torch.exp(-hop_s / dwell_s)
     transition = stay.diag() + (1 - stay).diag().flip(-1)
-    # A second of curve is as much evidence at any hop.
+    # Scale the emissions so that a second of curve carries the same evidence at any hop.
     return viterbi(log_emission * (hop_s / HOP_S), transition.log(), dwell_s.log(), lengths)
 
 
 def detect_by_gmm(flat: Timeline, model: GmmHmm) -> Runs:
-    """Decode portamento and its absence, and part the slides where their direction turns."""
+    """Decode the portamento frames, and split a slide wherever its direction changes."""
 
     def decode(bucket: Bucket) -> Tensor:
         velocity = pitch_velocity(flat, bucket)

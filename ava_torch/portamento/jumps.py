@@ -24,9 +24,10 @@ _BESIDE_S = 0.0175
 _MAX_SPEED_RATIO = 2.5
 _NOISE_ST_PER_S = 8.0
 _MIN_EXCESS_ST = 0.75
-# Each further frame must add enough to outweigh this, or a jump would take in some of its slide.
+# A jump's score is multiplied by this for each frame that it spans. Otherwise a jump would grow to
+# include part of its slide.
 _DISCOUNT = 0.94
-# If the pitch is back within this time, the tracker had only stumbled.
+# If the pitch returns within this time, the step was a tracking error.
 _LASTING_S = 0.04
 # A tracker that follows the wrong harmonic is out by one of these intervals.
 _SLIPS_ST = (12.0, 19.02, 24.0)
@@ -41,9 +42,9 @@ _MAX_PAUSE_S = 0.07
 _MAX_PAUSE_SHARE = 0.45
 
 EDGE_SHARE = 0.1
-"""A slide is timed until this much of it is left. The rest is lost in the noise of the curve."""
+"""A slide is timed until this share of it is left, since the remainder is lost in noise."""
 TIMED_SHARE = 0.85
-"""That is 80% of the time of a smooth slide, and 90% of that of a straight one."""
+"""The share of a slide's time that is so timed: 80% for a smooth one, 90% if straight."""
 
 
 class Jumps(NamedTuple):
@@ -63,7 +64,7 @@ class Jumps(NamedTuple):
 
     @property
     def found(self) -> Tensor:
-        """Whether the curve has a jump, which it may even in a slide stated to be continuous."""
+        """Whether the curve has a jump. It may have one even in a slide stated to be continuous."""
         return self.after.start > self.before.start
 
     @property
@@ -119,10 +120,11 @@ def jumps_in(flat: Timeline, portamenti: Sequence[Sequence[Region]]) -> Jumps:
 def with_slides_restored(
     flat: Timeline, timeline: Timeline, portamenti: Sequence[Sequence[Region]]
 ) -> Timeline:
-    """``flat``, with the pitch as it was played in each partial slide.
+    """A copy of ``flat`` with the played pitch put back in each partial slide.
 
-    If a vibrato's region reaches as far as a jump, flattening takes the slide there for part of a
-    cycle, or smears the jump. A slide that is wider than the vibrato beyond it can only be a slide.
+    If a vibrato's region reaches a jump, flattening mistakes the slide there for part of a cycle,
+    or smears the jump. The pitch is restored where it moves further than the neighbouring vibrato
+    does, since that can only be a slide.
     """
     modulation_st = (timeline.pitch_midi - flat.pitch_midi).abs()
     if not modulation_st[frames_of_runs(flat.locate(portamenti))[0]].any():
@@ -148,12 +150,12 @@ def with_slides_restored(
 def find_jumps(timeline: Timeline, runs: Runs, expected: Tensor | None = None) -> Jumps:
     """The jump in or just beside each run, if the pitch slides on at least one side of it.
 
-    Where a jump is ``expected``, the best candidate is taken for one, however poor it is.
+    Where a jump is ``expected``, the best candidate is accepted, however weak it is.
     """
     if expected is None:
         expected = torch.zeros_like(runs.start, dtype=torch.bool)
     timeline = timeline.bridged(Runs(*runs.start.new_tensor([[0], [timeline.frames]])))
-    last, first, score = _most_abrupt(timeline, runs, expected)
+    last, first, score = _find_steepest_step(timeline, runs, expected)
     found = score.isfinite()
     if not found.any():
         return Jumps(runs, runs, found, found)
@@ -166,8 +168,8 @@ def find_jumps(timeline: Timeline, runs: Runs, expected: Tensor | None = None) -
 
     pitch_midi = timeline.pitch_midi
     direction = (pitch_midi[first] - pitch_midi[last]).sign()
-    leaves, rests_before = _slides(timeline, before, last, start, -direction)
-    arrives, rests_after = _slides(timeline, after, first, stop - 1, direction)
+    leaves, rests_before = _slide_beside_jump(timeline, before, last, start, -direction)
+    arrives, rests_after = _slide_beside_jump(timeline, after, first, stop - 1, direction)
     shown = (score > 0) & ~rests_before & ~rests_after
     moves = (pitch_midi[stop - 1] - pitch_midi[start]) * direction >= _MIN_SLID_ST
     leaves, arrives = (found & moves.where(expected, shown & side) for side in (leaves, arrives))
@@ -190,10 +192,10 @@ def glide_of(timeline: Timeline, side: Runs, jump_midi: Tensor, note_midi: Tenso
     return Glide(*(timeline.hop_s * count for count in counts))
 
 
-def _slides(
+def _slide_beside_jump(
     timeline: Timeline, side: Runs, near: Tensor, far: Tensor, direction: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Whether one side of each jump holds a slide, and whether a note parts it from the jump."""
+    """Whether one side of each jump has a slide, and whether a held note lies between the two."""
     jump_midi, note_midi = timeline.pitch_midi[near], timeline.pitch_midi[far]
     pause_s, moving_s = glide_of(timeline, side, jump_midi, note_midi)
     slides = ((note_midi - jump_midi) * direction >= _MIN_SLID_ST) & (moving_s >= _MIN_SLIDING_S)
@@ -201,7 +203,9 @@ def _slides(
     return slides, slides & (pause_s > longest_pause_s)
 
 
-def _most_abrupt(timeline: Timeline, runs: Runs, expected: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _find_steepest_step(
+    timeline: Timeline, runs: Runs, expected: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
     """The frames on both sides of each run's most abrupt step, and a score.
 
     The candidates are all the steps of a few tracked frames that go the way that the run goes. The

@@ -51,7 +51,9 @@ def measure_portamenti(
     continuous = (~jumps.partial).nonzero().squeeze(-1)
     for bucket in buckets(select(stretches, continuous), min_frames=_MIN_FRAMES):
         fill(continuous[bucket.members], _fit(flat, bucket))
-    return flat.group_by_curve(map(_as_stated, portamenti, chain.from_iterable(regions)), runs)
+    return flat.group_by_curve(
+        map(_apply_stated_type, portamenti, chain.from_iterable(regions)), runs
+    )
 
 
 def _unmeasured(region: Region) -> Portamento:
@@ -60,8 +62,8 @@ def _unmeasured(region: Region) -> Portamento:
     )
 
 
-def _as_stated(slide: Portamento, region: Region) -> Portamento:
-    """With the type that its region states, even if the curve shows nothing of it."""
+def _apply_stated_type(slide: Portamento, region: Region) -> Portamento:
+    """Give the slide the type that its region states, even if the curve does not show it."""
     if (stated := stated_type(region)) is None:
         return slide
     slid_st = slide.slid_st if slide.slide_type == stated else None

@@ -16,7 +16,7 @@ from ava_torch.portamento.jumps import TIMED_SHARE, Jumps, glide_of
 # If the curve shows less of a slide than this, only its notes and its jump are measured.
 _MIN_SLID_ST = 0.3
 _HELD_S, _HELD_POINTS = 0.3, 32
-_OF_THE_SLIDING = (
+_SLIDING_FIELDS = (
     "slid_st",
     "duration_s",
     "slope",
@@ -86,7 +86,7 @@ def measure_partial(
     heard = bucket.mask & flat.tracked[bucket.frames]
     before, after = bucket.frames <= last[:, None], bucket.frames >= first[:, None]
     sliding = heard & ((before & jumps.leaves[:, None]) | (after & jumps.arrives[:, None]))
-    shape = _shape(times_s, pitch_midi, sliding, jumps, course)
+    shape = _fit_shape(times_s, pitch_midi, sliding, jumps, course)
     slope = shape.slope.abs().where(rising, -shape.slope.abs())
     curve, jump = course.model(slope, shape.midpoint_s, shape.asymmetry)
     counted = heard & (before | after)
@@ -117,7 +117,7 @@ def measure_partial(
     for slide_type, *values in zip(types, *(c.tolist() for c in columns.values()), strict=True):
         row = dict(zip(columns, values, strict=True), slide_type=slide_type)
         unseen = row["slid_st"] < _MIN_SLID_ST or row["duration_s"] == 0
-        rows.append(row | dict.fromkeys(_OF_THE_SLIDING) if unseen else row)
+        rows.append(row | dict.fromkeys(_SLIDING_FIELDS) if unseen else row)
     return rows
 
 
@@ -148,7 +148,7 @@ def _course(flat: Timeline, jumps: Jumps, note_midi: Tensor) -> Course:
     return Course(from_midi, jump_from_midi, jump_to_midi, to_midi, jump_s)
 
 
-def _shape(
+def _fit_shape(
     times_s: Tensor, pitch_midi: Tensor, sliding: Tensor, jumps: Jumps, course: Course
 ) -> LogisticParameters:
     """The logistic that fits the ``sliding`` frames of each row, once the jump is taken out."""
@@ -156,7 +156,7 @@ def _shape(
     joined_midi = (pitch_midi - jump_st[:, None]).where(
         times_s > course.jump_s[:, None], pitch_midi
     )
-    # The notes are added at both ends, or the fit would go on sliding where they are held.
+    # The held notes are added at both ends, so that the fitted curve levels off there.
     held_s = torch.linspace(0, _HELD_S, _HELD_POINTS).to(times_s).expand(len(times_s), -1)
     end_s = times_s.where(sliding, 0).amax(-1, keepdim=True)
 

@@ -29,7 +29,7 @@ from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos, halfway_lea
 from ava_torch.synthesis.smoothing import smooth
 
 _MIN_VIBRATO_S = 0.15  # Less of a vibrato than this does not count as a note's own.
-_DRIFT_SIGMA_S = 0.1  # Passes 2 Hz by half, and nothing of a vibrato.
+_DRIFT_SIGMA_S = 0.1  # This smoothing halves a movement of 2 Hz, and removes a vibrato.
 _STEADY_ST = 0.5
 _ATTACK_S = 0.03
 _SLACK_S = 0.04  # How far outside a portamento the change of note that it makes may be placed.
@@ -39,7 +39,7 @@ _Event = TypeVar("_Event", bound=Span)
 
 
 class Decomposition:
-    """A recording's pitch in parts that can be swapped one by one. Each is computed when asked for.
+    """A recording's pitch, split into parts that can be replaced singly. Each is computed lazily.
 
     Attributes:
         curve: The pitch, on the CPU, as is every part.
@@ -71,7 +71,7 @@ class Decomposition:
 
     @cached_property
     def with_loudness(self) -> list[PlayedNote]:
-        """The same with their dynamics, if the curve came from audio."""
+        """The notes with their dynamics, if the curve came from audio."""
         return with_loudness(self.notes, self.analysis)
 
     @cached_property
@@ -82,7 +82,7 @@ class Decomposition:
 
     @cached_property
     def steady(self) -> Tensor:
-        """Where a note is held."""
+        """True on the frames where a note is held."""
         middles = [
             Span(n.start_s + _ATTACK_S, max(n.end_s, n.start_s + 2 * _ATTACK_S) - _ATTACK_S)
             for n in self.notes
@@ -140,21 +140,25 @@ def with_transitions(notes: Sequence[Note], portamenti: Sequence[Portamento]) ->
         ]
         if joins:
             i = min(joins, key=lambda i: abs(notes[i].start_s - change_s))
-            way_in = _from(shape, notes[i].start_s, 0.0)
+            way_in = _relative_to_edge(shape, notes[i].start_s, 0.0)
             if shape.is_partial and slide.duration_s:
                 # The jump is played at the start of its note, and takes the sliding parts with it.
                 # They keep their measured time, which the tails of the fitted curve may outlast.
-                way_in = _from(shape, change_s, 0.0).lasting(slide.duration_s, rise_st > 0)
+                way_in = _relative_to_edge(shape, change_s, 0.0).lasting(
+                    slide.duration_s, rise_st > 0
+                )
             played[i] = replace(played[i], transition=way_in)
         if joins or shape.is_partial:
             continue
         for i in near:
             note, is_last = played[i], i + 1 == len(notes) or not played[i + 1].legato
             if not note.transition and abs(slide.start_s - note.start_s) <= _EDGE_S:
-                played[i] = replace(note, transition=_from(shape, note.start_s, -rise_st))
+                played[i] = replace(
+                    note, transition=_relative_to_edge(shape, note.start_s, -rise_st)
+                )
                 break
             if is_last and not note.fall and abs(slide.end_s - note.end_s) <= _EDGE_S:
-                played[i] = replace(note, fall=_from(shape, note.end_s, rise_st))
+                played[i] = replace(note, fall=_relative_to_edge(shape, note.end_s, rise_st))
                 break
     return played
 
@@ -177,7 +181,7 @@ def transition_of(slide: Portamento) -> Transition | None:
     return replace(shape, halfway_s=min(max(shape.halfway_s, slide.start_s), slide.end_s))
 
 
-def _from(shape: Transition, edge_s: float, reach_st: float) -> Transition:
+def _relative_to_edge(shape: Transition, edge_s: float, reach_st: float) -> Transition:
     return replace(shape, halfway_s=shape.halfway_s - edge_s, reach_st=reach_st)
 
 

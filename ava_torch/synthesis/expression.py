@@ -137,13 +137,13 @@ def render_melody(melody: Melody, times_s: Tensor) -> Rendering:
     near = wanted.clamp(0, count - 1)
     chain = (~melody.joined).cumsum(-1)
     step_st = interval_st[..., near] * ((near == wanted) & (chain[..., near] == chain[..., None]))
-    # A curve runs between 0 and its size, upwards or downwards. Take it from the note's pitch as
-    # it stands after the transitions that have passed, and before those to come.
+    # Each curve runs between 0 and its size. Subtract from the note's pitch the curves that are at
+    # their top during the note: rises that have passed, and falls that are still to come.
     at_top = (step_st >= 0) == (shift <= 0)
     floor_midi = melody.pitch_midi - (step_st.abs() * at_top).sum(-1)
     columns = (step_st.abs(), slope[..., near], midpoint_s[..., near], melody.asymmetry[..., near])
 
-    note = _latest(melody.start_s, times_s)
+    note = _last_started(melody.start_s, times_s)
     size_st, *shape = (_rows(column, note) for column in columns)
     curves = LogisticParameters(torch.zeros_like(size_st), size_st, *shape)
     pitch_midi = logistic_curve(times_s[..., None, None], curves).sum((-2, -1))
@@ -166,7 +166,7 @@ def render_vibratos(vibratos: Vibratos, times_s: Tensor) -> Tensor:
     cycles = (rate_hz + rate_step / 2) * VIBRATO_KNOT_S
     cycles_before = cycles.cumsum(-1) - cycles + vibratos.phase[..., None] / math.tau
 
-    which = _latest(vibratos.start_s, times_s)
+    which = _last_started(vibratos.start_s, times_s)
     since_s = times_s - vibratos.start_s.gather(-1, which)
     until_s = vibratos.end_s.gather(-1, which) - times_s
     knot = (since_s / VIBRATO_KNOT_S).long().clamp(0, knots - 1)
@@ -197,8 +197,8 @@ def smoothstep(x: Tensor) -> Tensor:
     return x * x * (3 - 2 * x)
 
 
-def _latest(starts_s: Tensor, times_s: Tensor) -> Tensor:
-    """The last event that has started by each time; before any has, the first."""
+def _last_started(starts_s: Tensor, times_s: Tensor) -> Tensor:
+    """The index of the last event that has started by each time, or 0 if none has."""
     started = torch.searchsorted(starts_s.detach().contiguous(), times_s.contiguous(), right=True)
     return (started - 1).clamp(min=0)
 

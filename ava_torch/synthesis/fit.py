@@ -118,7 +118,7 @@ def _first_guess(analysis: Analysis) -> Expression:
 
 
 def _pieces(analysis: Analysis, flat: PitchCurve) -> Iterator[Note]:
-    """The notes, cut wherever a slide leaves or regains one without making a new note."""
+    """The notes, split at each slide that lies inside a note and did not start a new one."""
     flat_midi = flat.midi
     for note in analysis.notes:
         cuts_s = [note.start_s]

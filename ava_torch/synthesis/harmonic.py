@@ -15,9 +15,10 @@ from ava_torch.ops.precision import full_precision
 from ava_torch.synthesis.expression import smoothstep
 
 BLOCK_SAMPLES = 8192
-# A float32 of 8 Hz or more is a whole number of these, so integers can add it up without error.
+# A float32 of 8 Hz or more is a whole number of these steps, so integers can sum it exactly.
 _STEPS_PER_HZ = 2**20
-_FADE_FROM = 0.85  # Of the Nyquist frequency. The rest is room for the sidebands of a vibrato.
+# Harmonics fade from this share of the Nyquist frequency, to leave room for a vibrato's sidebands.
+_FADE_FROM = 0.85
 _EDGE_S = 0.012
 USUAL_LEVEL = 0.12
 
@@ -67,7 +68,7 @@ class Timbre:
         return math.sqrt(2) * amplitudes / amplitudes.norm(dim=-1, keepdim=True)
 
     def spectrum(self, f0_hz: Tensor, _level: Tensor) -> Tensor:
-        """The same at any level."""
+        """The `amplitudes`, which do not depend on the level."""
         return self.amplitudes(f0_hz)
 
 
@@ -128,7 +129,7 @@ def harmonic_blocks(
 
 
 class Oscillator:
-    """Adds frequency up to phase, block after block, without gathering rounding errors."""
+    """Integrates frequency to phase, block after block, without accumulating rounding errors."""
 
     def __init__(self, sample_rate: int) -> None:
         self.sample_rate = sample_rate
@@ -147,7 +148,7 @@ class Oscillator:
 
 
 def _below_nyquist(f0_hz: Tensor, number: Tensor, sample_rate: int) -> Tensor:
-    """A gain that shuts the harmonics that are too high in a frame, or in one beside it."""
+    """A gain that mutes the harmonics which near the Nyquist frequency in a frame or beside it."""
     highest_hz = max_pool1d(f0_hz.reshape(-1, 1, f0_hz.shape[-1]), 3, 1, 1).view_as(f0_hz)
     height = highest_hz[..., None] * number / (sample_rate / 2)
     return smoothstep((0.97 - height) / (0.97 - _FADE_FROM))
@@ -184,7 +185,7 @@ def gated_level(curve: PitchCurve) -> Tensor:
     """The RMS amplitude of a curve's tone."""
     voiced = curve.voiced
     level = USUAL_LEVEL if curve.energy is None else hold_over_gaps(curve.energy, voiced)
-    # Fading inside each note leaves the rests silent, and the held pitch's jumps unheard.
+    # Fading inside each note keeps the rests silent, and hides the jumps of the held pitch.
     reach = max(round(_EDGE_S / curve.hop_s / 2), 1)
     gate = pad(voiced.to(curve.f0_hz.dtype).reshape(-1, 1, curve.frames), (reach, reach))
     gate = (2 * avg_pool1d(gate, 2 * reach + 1, 1) - 1).clamp(min=0).view_as(voiced) * voiced

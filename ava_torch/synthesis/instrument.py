@@ -17,11 +17,12 @@ from ava_torch.synthesis.harmonic import BLOCK_SAMPLES, USUAL_LEVEL, harmonic_bl
 HARMONICS = 48
 _LOWEST_HZ, _OCTAVES = 40.0, 8.5
 _BODY_KNOTS, _NOISE_KNOTS, _BROAD_KNOTS = 205, 103, 18
-_PITCH_KNOTS = 20  # Over the lowest 6.3 of those octaves: one to a major third.
+# These cover the lowest 6.3 of those octaves, with one knot for each major third.
+_PITCH_KNOTS = 20
 _PITCH_SPAN = 6.33 / _OCTAVES
 _NOISE_HOP_S = 0.0116
 _LONGEST_ROOM_S = 2.0
-_NEPERS = math.log(10) / 2  # In a weight of 1.
+_NEPERS = math.log(10) / 2  # The nepers in a weight of 1, which is 10 dB.
 
 
 class Instrument(nn.Module):
@@ -80,7 +81,7 @@ class Instrument(nn.Module):
         rest_level: Tensor | None = None,
         seed: int = 0,
     ) -> Iterator[Tensor]:
-        """The same without the room, in blocks."""
+        """Like `forward`, but without the room and in blocks."""
         hop = min(2 ** round(math.log2(_NOISE_HOP_S * sample_rate)), BLOCK_SAMPLES)
         window = torch.hann_window(2 * hop, device=level.device, dtype=level.dtype).sqrt()
         rest_level = torch.zeros_like(level) if rest_level is None else rest_level
@@ -104,9 +105,13 @@ class Instrument(nn.Module):
 
     def spectrum(self, f0_hz: Tensor, level: Tensor) -> Tensor:
         """The harmonics ``(..., HARMONICS)`` of a tone with an RMS of 1."""
-        place = _place(f0_hz[..., None] * torch.arange(1, HARMONICS + 1, device=f0_hz.device))
-        levels = _read(self.string, _place(f0_hz) / _PITCH_SPAN) + _read(self.body, place)
-        levels = levels + _loudness(level) * _read(self.brightness, place)
+        place = _table_position(
+            f0_hz[..., None] * torch.arange(1, HARMONICS + 1, device=f0_hz.device)
+        )
+        levels = _interpolate_table(
+            self.string, _table_position(f0_hz) / _PITCH_SPAN
+        ) + _interpolate_table(self.body, place)
+        levels = levels + _loudness(level) * _interpolate_table(self.brightness, place)
         return math.sqrt(2) * ((2 * _NEPERS * levels).log_softmax(-1) / 2).exp()
 
     def in_room(self, dry: Tensor, sample_rate: int) -> Tensor:
@@ -126,26 +131,32 @@ class Instrument(nn.Module):
         self, pitch_midi: Tensor, level: Tensor, rest_level: Tensor, bins_hz: Tensor
     ) -> Tensor:
         """Each bin's amplitude ``(..., frames, bins)``. A weight is the power in a kilohertz."""
-        f0_hz, place = midi_to_hz(pitch_midi), _place(bins_hz)
-        by_pitch = _read(self.noise_by_pitch, _place(f0_hz) / _PITCH_SPAN).movedim(-1, 0)
-        levels = _read(self.noise, place) + _read(by_pitch, place).movedim(0, -1)
-        levels = levels + _loudness(level) * _read(self.noise_brightness, place)
+        f0_hz, place = midi_to_hz(pitch_midi), _table_position(bins_hz)
+        by_pitch = _interpolate_table(
+            self.noise_by_pitch, _table_position(f0_hz) / _PITCH_SPAN
+        ).movedim(-1, 0)
+        levels = _interpolate_table(self.noise, place) + _interpolate_table(
+            by_pitch, place
+        ).movedim(0, -1)
+        levels = levels + _loudness(level) * _interpolate_table(self.noise_brightness, place)
         near_harmonic = torch.cos(math.tau * bins_hz / f0_hz[..., None])
-        levels = levels + _read(self.skirts, place) * near_harmonic
+        levels = levels + _interpolate_table(self.skirts, place) * near_harmonic
         bowed = level[..., None] * (_NEPERS * levels).exp()
-        resting = rest_level[..., None] * (_NEPERS * _read(self.rest_noise, place)).exp()
-        # Nothing was heard beyond the tables, so there the noise dies away.
+        resting = (
+            rest_level[..., None] * (_NEPERS * _interpolate_table(self.rest_noise, place)).exp()
+        )
+        # The tables have no data beyond their ends, so the noise fades out there.
         band = (bins_hz > _LOWEST_HZ / 2) / (1 + (bins_hz / 14000) ** 6)
         return (bowed + resting) * band * (bins_hz[1] / 2000).sqrt()
 
 
-def _place(frequency_hz: Tensor) -> Tensor:
-    """From 0 to 1 along the tables over frequency."""
+def _table_position(frequency_hz: Tensor) -> Tensor:
+    """A frequency's position in the tables, from 0 to 1."""
     return (frequency_hz.clamp(min=_LOWEST_HZ) / _LOWEST_HZ).log2() / _OCTAVES
 
 
-def _read(table: Tensor, place: Tensor) -> Tensor:
-    """Rows ``(*place.shape, ...)`` of a table, between its knots."""
+def _interpolate_table(table: Tensor, place: Tensor) -> Tensor:
+    """Interpolate a table's rows at these positions, giving ``(*place.shape, ...)``."""
     position = place.clamp(0, 1) * (len(table) - 1)
     below = position.long().clamp(max=len(table) - 2)
     along = (position - below).view(*place.shape, *[1] * (table.ndim - 1))
@@ -154,5 +165,5 @@ def _read(table: Tensor, place: Tensor) -> Tensor:
 
 
 def _loudness(level: Tensor) -> Tensor:
-    """In tens of decibels above the usual, within what a recording shows."""
+    """The level in tens of decibels above the usual one, limited to the range of recordings."""
     return (2 * (level / USUAL_LEVEL + 1e-4).log10()).clamp(-2.5, 1.2)[..., None]

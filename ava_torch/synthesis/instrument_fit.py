@@ -24,12 +24,12 @@ _LEARNING_RATE = 0.06
 _WINDOWS = (1024, 2048)
 _FLOOR = 3e-7  # Of a band's power against that of a usual note.
 _LEAST_S = 1.0
-# How much a table's roughness costs. It is all that decides a knot which no note reaches.
+# The cost of each table's roughness. It alone decides the knots that no note reaches.
 _SMOOTHNESS = {"body": 0.02, "noise": 0.1, "rest_noise": 0.3, "string": 0.003}
 _BROAD_SMOOTHNESS = 0.05
 
 
-class _Material(NamedTuple):
+class _TrainingAudio(NamedTuple):
     """The recordings end to end, each at the usual level. ``controls`` is ``(3, frames)``."""
 
     samples: Tensor
@@ -63,9 +63,9 @@ def fit_instrument(
         >>> fit_instrument([audio], [curve], steps=2).body.shape
         torch.Size([205])
     """
-    material = _material(recordings, curves)
+    material = _join_recordings(recordings, curves)
     frames, clips = (_ROOM_CLIP_FRAMES, _ROOM_CLIPS) if room else (_CLIP_FRAMES, _CLIPS)
-    # Mostly notes, but the sound between them too.
+    # Clips are drawn mostly from notes, and sometimes from the sound between them.
     weight = (material.controls[1] > 0).float() + 0.3 * (material.controls[2] > 0)
     cumulative = weight[frames // 2 : -frames].double().cumsum(0)
     instrument, generator = Instrument(room), torch.Generator().manual_seed(0)
@@ -77,8 +77,9 @@ def fit_instrument(
         pitch_midi, level, rest_level = material.controls.unfold(1, frames, 1)[:, starts]
         heard = material.samples.unfold(0, frames * _HOP, _HOP)[starts]
         played = instrument(pitch_midi, level, _HOP / _RATE, _RATE, rest_level)
-        # A room takes the first half of a clip to fill.
-        pair = torch.stack((played, heard))[..., room * frames * _HOP // 2 :]
+        # With a room, skip the first half of each clip, in which the reverberation builds up.
+        skipped = frames * _HOP // 2 if room else 0
+        pair = torch.stack((played, heard))[..., skipped:]
         distance = sum(_distance(spectrogram, pair) for spectrogram in spectrograms)
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(1, 1.5 * (1 - step / steps))
         optimiser.zero_grad()
@@ -103,7 +104,7 @@ def _roughness(instrument: Instrument) -> Tensor:
     return torch.stack(costs).sum()
 
 
-def _material(recordings: Sequence[Audio], curves: Sequence[PitchCurve]) -> _Material:
+def _join_recordings(recordings: Sequence[Audio], curves: Sequence[PitchCurve]) -> _TrainingAudio:
     from soxr import resample
 
     sounds, controls, voiced_s = [], [], 0.0
@@ -125,4 +126,4 @@ def _material(recordings: Sequence[Audio], curves: Sequence[PitchCurve]) -> _Mat
     rest = _ROOM_CLIP_FRAMES
     joined = torch.cat((*controls, controls[-1][:, -1:].repeat(1, rest) * torch.eye(3)[:, :1]), 1)
     top_hz = 0.47 * min(_RATE, *(audio.sample_rate for audio in recordings))
-    return _Material(pad(torch.cat(sounds), (0, rest * _HOP)), joined, top_hz)
+    return _TrainingAudio(pad(torch.cat(sounds), (0, rest * _HOP)), joined, top_hz)

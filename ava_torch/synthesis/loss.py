@@ -70,7 +70,10 @@ class ExpressionLoss(nn.Module):
     def terms(
         self, estimate: Tensor, reference: Tensor, voiced: Tensor | None = None
     ) -> ExpressionDistance:
-        """``voiced`` marks the frames of curves that count. Audio is tracked for them."""
+        """The three distances.
+
+        For curves, ``voiced`` marks the frames that count; audio is tracked.
+        """
         if estimate.shape != reference.shape or (self.sample_rate and voiced is not None):
             shapes = f"{tuple(estimate.shape)} and {tuple(reference.shape)}"
             raise UsageError(f"give tensors of one shape, and a mask only for curves: {shapes}.")
@@ -88,7 +91,7 @@ class ExpressionLoss(nn.Module):
 
 
 def _distance(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> ExpressionDistance:
-    """Between the first and the second half of ``(rows, frames)``."""
+    """The distance between the first and the second half of the rows of ``(rows, frames)``."""
     rows, frames = pitch_midi.shape
     if frames * hop_s < _WINDOW_S / 2:
         raise UsageError(f"expression needs {_WINDOW_S / 2} s or more, not {frames * hop_s:.2f} s.")

@@ -64,6 +64,7 @@ class MelSpectrogram(nn.Module):
         self.register_buffer("bands", torch.from_numpy(bands), persistent=False)
 
     def forward(self, audio: Tensor) -> Tensor:
-        # A window that hung over an end would see the phase there, and so would every gradient.
+        # The audio is not padded, because a window that hung over an end would make the loss and
+        # its gradients depend on the phase there.
         frames = audio.unfold(-1, len(self.window), len(self.window) // 4) * self.window.to(audio)
         return torch.view_as_real(torch.fft.rfft(frames)).square().sum(-1) @ self.bands.T.to(audio)

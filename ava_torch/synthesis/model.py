@@ -25,7 +25,7 @@ _ASYMMETRY_RANGE = (0.05, 20.0)
 
 
 class CurveModel(nn.Module):
-    """An `Expression` that learns. Every weight is a departure from ``initial``, and starts at 0.
+    """A learnable `Expression`. Every weight is an offset from ``initial``, and starts at 0.
 
     The notes keep their times. Adam at a learning rate of about 0.1 suits it.
     """

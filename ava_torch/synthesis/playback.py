@@ -15,7 +15,7 @@ _ROOM_BLOCK = 2**18
 
 
 class Controls(NamedTuple):
-    """``(frames,)`` each, with the levels brought to the usual one; ``gain`` takes them back."""
+    """Controls of ``(frames,)`` each. Levels are normalised, and ``gain`` restores them."""
 
     pitch_midi: Tensor
     level: Tensor
@@ -24,11 +24,14 @@ class Controls(NamedTuple):
 
 
 def controls_of(curve: PitchCurve) -> Controls:
-    """An instrument's timbre follows how loud a note is for its recording, not the microphone."""
+    """A curve's controls, with its level normalised to the usual one.
+
+    The timbre should follow how loud a note is within its recording, and not the microphone's gain.
+    """
     level = gated_level(curve)
     energy = level if curve.energy is None else curve.energy
     gain = float(energy[curve.voiced].median().nan_to_num(0)) / USUAL_LEVEL or 1.0
-    # Where the tracker found no pitch in a loud sound, noise would not stand in for it.
+    # Limit the noise, which cannot imitate a loud sound in which the tracker found no pitch.
     rest_level = (energy - level).clamp(0, gain * USUAL_LEVEL / 2)
     return Controls(curve.midi, level / gain, rest_level / gain, gain)
 

@@ -27,10 +27,10 @@ from ava_torch.synthesis.formants import restore_formants, window_samples
 from ava_torch.synthesis.playback import regrouped
 from ava_torch.synthesis.smoothing import smooth
 
-_STEP_S = 0.0015  # The reading's speed changes this often.
-_SPLICE_S = 0.008  # A splice skips or repeats the whole cycles that last about this long,
-_CROSSFADE_S = 0.008  # and takes this long over it.
-_PATIENCE_S = 0.04  # A lead that is gone again this soon is not worth a splice.
+_STEP_S = 0.0015  # The reading speed changes this often.
+_SPLICE_S = 0.008  # A splice skips or repeats whole cycles that last about this long.
+_CROSSFADE_S = 0.008  # A splice is cross-faded over this time.
+_LEAD_SMOOTHING_S = 0.04  # If the reading runs ahead for less than this time, no splice is made.
 _RELEASE_S = 0.03  # The shift dies away over this much of a rest.
 _MAX_SHIFT_ST = 12
 _TAPS, _PHASES = 32, 512
@@ -48,7 +48,7 @@ class _Plan(NamedTuple):
     shift_st: NDArray[np.float64]
 
     def between(self, start_s: float, end_s: float) -> "_Plan":
-        """With half a second to spare on either side."""
+        """The part of the plan between two times, with half a second to spare on either side."""
         first, last = np.searchsorted(self.times_s, (start_s - 0.5, end_s + 0.5))
         return _Plan(*(values[first:last] for values in self))
 
@@ -100,7 +100,7 @@ def repitch_blocks(
     piece, start = next(pieces), 0
     before = piece[..., :0]
     for after in chain(pieces, [piece[..., :0]]):
-        # No reading strays further from its time than the neighbours reach.
+        # The reading never strays beyond the neighbouring pieces.
         around = torch.cat((before, piece, after), -1)
         span = range(start, start + piece.shape[-1])
         yield _repitched(around, start - before.shape[-1], span, sample_rate, plan)
@@ -127,7 +127,7 @@ def _repitched(around: Tensor, offset: int, span: range, sample_rate: int, plan:
 
 
 def _plan(source: PitchCurve, target: PitchCurve, duration_s: float) -> _Plan:
-    # Cycles are counted in float64, on the CPU: a millionth of an hour is a whole cycle.
+    # Cycles are counted in float64 on the CPU, since an hour has about a million of them.
     sounding = source.voiced & target.voiced
     shift_st = (target.midi - source.midi).detach().double().clamp(-_MAX_SHIFT_ST, _MAX_SHIFT_ST)
     frames_s = source.times_s.numpy()
@@ -150,7 +150,7 @@ def _plan(source: PitchCurve, target: PitchCurve, duration_s: float) -> _Plan:
     resting[0] = True
     skipped = hold_over_gaps(torch.from_numpy(lead), resting).numpy()
     steady_lead, steady_hz = (
-        smooth(torch.from_numpy(x), _PATIENCE_S / _STEP_S, ~resting).numpy()
+        smooth(torch.from_numpy(x), _LEAD_SMOOTHING_S / _STEP_S, ~resting).numpy()
         for x in (lead - skipped, np.log2(f0_hz))
     )
     stride = np.exp2(np.round(steady_hz + np.log2(_SPLICE_S)).clip(min=0))
@@ -190,7 +190,7 @@ def _read_block(
 
 
 def _interpolate(padded: Tensor, position: NDArray[np.float64], band: NDArray[np.int64]) -> Tensor:
-    """Read between samples, without what a shift up by ``band`` semitones would fold back."""
+    """Read between samples, filtering out what a shift up by ``band`` semitones would alias."""
     last = padded.shape[-1] - _TAPS
     # Past either end the sound is mirrored, where silence would click.
     position = np.abs(last - np.abs(last - np.abs(position))).clip(max=last)

@@ -1,11 +1,11 @@
-"""Gaussian smoothing that passes over the frames it is told not to trust."""
+"""Weighted Gaussian smoothing, which ignores the frames that have no weight."""
 
 import math
 
 import torch
 from torch import Tensor
 
-_PIECE = 2**16  # Hours at once would take gigabytes.
+_PIECE = 2**16  # The frames that are filtered at once. Hours in one piece would take gigabytes.
 
 
 def smooth(values: Tensor, sigma_frames: float, weight: Tensor | None = None) -> Tensor:

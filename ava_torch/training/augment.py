@@ -16,8 +16,8 @@ from ava_torch.training.examples import LabelledFrames
 _FRAMES = 384
 
 
-class _Dice:
-    """Seeded draws, one for each curve of a batch unless ``frames`` asks for more."""
+class _RandomDraws:
+    """Seeded random numbers, one for each curve of a batch unless ``frames`` asks for more."""
 
     def __init__(self, rows: int, generator: torch.Generator) -> None:
         self.rows = rows
@@ -47,18 +47,20 @@ def draw_batch(
     source: LabelledFrames, centres: Tensor, generator: torch.Generator
 ) -> LabelledFrames:
     """An altered excerpt of ``source`` around each of ``centres``, at the detector's frame rate."""
-    dice = _Dice(len(centres), generator)
-    batch = _stretched(source, centres, dice)
-    batch = _rescaled(batch, dice)
-    return _mistracked(_other_tracker(batch, dice), dice)
+    random = _RandomDraws(len(centres), generator)
+    batch = _draw_stretched_excerpts(source, centres, random)
+    batch = _rescale_pitch(batch, random)
+    return _add_tracking_errors(_imitate_other_trackers(batch, random), random)
 
 
-def _stretched(source: LabelledFrames, centres: Tensor, dice: _Dice) -> LabelledFrames:
+def _draw_stretched_excerpts(
+    source: LabelledFrames, centres: Tensor, random: _RandomDraws
+) -> LabelledFrames:
     # Playing some excerpts very slowly supplies 3 Hz vibrato. It would also turn plain note
     # changes into slides, so those excerpts lose their portamento labels.
-    slow = dice.chance(0.06) & (source.vibrato[centres, None] != UNLABELLED)
-    speed = dice.log_uniform(0.5, 0.75).where(slow, dice.log_uniform(0.8, 1.25))
-    offset = (torch.arange(_FRAMES) - _FRAMES * dice.uniform()) * speed * (FRAME_S / HOP_S)
+    slow = random.chance(0.06) & (source.vibrato[centres, None] != UNLABELLED)
+    speed = random.log_uniform(0.5, 0.75).where(slow, random.log_uniform(0.8, 1.25))
+    offset = (torch.arange(_FRAMES) - _FRAMES * random.uniform()) * speed * (FRAME_S / HOP_S)
     frame = (centres[:, None] + offset.floor().long()) % len(source.voiced)
     contour = sample(
         Contour(source.pitch_midi, source.voiced, source.energy),
@@ -68,30 +70,31 @@ def _stretched(source: LabelledFrames, centres: Tensor, dice: _Dice) -> Labelled
     pitch_midi, voiced, energy = (field.view_as(frame) for field in contour)
     portamento = source.portamento[frame].masked_fill(slow, UNLABELLED)
     # Pitch tables have no energy, so the network must do without it as well.
-    energy = energy ** dice.log_uniform(0.7, 1.4) * dice.chance(0.7)
+    energy = energy ** random.log_uniform(0.7, 1.4) * random.chance(0.7)
     return LabelledFrames(pitch_midi, voiced, source.vibrato[frame], portamento, energy)
 
 
-def _rescaled(batch: LabelledFrames, dice: _Dice) -> LabelledFrames:
-    """Wider or narrower, and sometimes upside down. Leaps keep their size: octaves stay octaves."""
+def _rescale_pitch(batch: LabelledFrames, random: _RandomDraws) -> LabelledFrames:
+    """Widen or narrow the movements, and sometimes invert them. Leaps keep their size."""
     glide, jump = motion_of(batch.pitch_midi, batch.voiced)
-    flipped = dice.chance(0.4)
-    pitch_midi = (glide * dice.log_uniform(0.7, 1.4) + jump).cumsum(-1) * (1 - 2 * flipped)
+    flipped = random.chance(0.4)
+    pitch_midi = (glide * random.log_uniform(0.7, 1.4) + jump).cumsum(-1)
+    pitch_midi = torch.where(flipped, -pitch_midi, pitch_midi)
     turned = flipped & (batch.portamento > NONE)
     portamento = (UP + DOWN - batch.portamento).where(turned, batch.portamento)
     return batch._replace(pitch_midi=pitch_midi, portamento=portamento)
 
 
-def _other_tracker(batch: LabelledFrames, dice: _Dice) -> LabelledFrames:
-    """A longer window as in Praat, jitter as in CREPE, librosa's rounding, and a coarser hop."""
+def _imitate_other_trackers(batch: LabelledFrames, random: _RandomDraws) -> LabelledFrames:
+    """Imitate other trackers: Praat's longer window, CREPE's jitter, librosa's rounding and hop."""
     glide, jump = motion_of(batch.pitch_midi, batch.voiced)
-    blur = dice.chance(0.3) * dice.uniform() / 3
+    blur = random.chance(0.3) * random.uniform() / 3
     glide = glide + blur * pad(glide, (1, 1)).diff(n=2)
-    jitter_st = dice.chance(0.35) * dice.log_uniform(0.002, 0.03) * dice.noise(_FRAMES)
-    pitch_midi = (glide + jump).cumsum(-1) + jitter_st + dice.uniform()
-    pitch_midi = pitch_midi.round(decimals=1).where(dice.chance(0.04), pitch_midi)
+    jitter_st = random.chance(0.35) * random.log_uniform(0.002, 0.03) * random.noise(_FRAMES)
+    pitch_midi = (glide + jump).cumsum(-1) + jitter_st + random.uniform()
+    pitch_midi = pitch_midi.round(decimals=1).where(random.chance(0.04), pitch_midi)
 
-    hop = dice.log_uniform(0.85, 2.2).where(dice.chance(0.15), 1)
+    hop = random.log_uniform(0.85, 2.2).where(random.chance(0.15), 1)
     index = torch.arange(_FRAMES)
     contour = Contour(pitch_midi, batch.voiced, batch.energy)
     for position in (torch.arange(2 * _FRAMES) * hop, index / hop):
@@ -99,11 +102,12 @@ def _other_tracker(batch: LabelledFrames, dice: _Dice) -> LabelledFrames:
     return batch._replace(**contour._asdict())
 
 
-def _mistracked(batch: LabelledFrames, dice: _Dice) -> LabelledFrames:
-    """Dropouts, and slips by an octave or a twelfth."""
-    dropped = dice.chance(0.25) & dice.stretches(3, longest=4)
-    slipped = dice.chance(0.25) & dice.stretches(2, longest=40)
-    slip_st = torch.where(dice.chance(0.8), 12.0, 19.02) * (1 - 2 * dice.chance(0.5))
+def _add_tracking_errors(batch: LabelledFrames, random: _RandomDraws) -> LabelledFrames:
+    """Add dropouts, and slips by an octave or a twelfth."""
+    dropped = random.chance(0.25) & random.stretches(3, longest=4)
+    slipped = random.chance(0.25) & random.stretches(2, longest=40)
+    slip_st = torch.where(random.chance(0.8), 12.0, 19.02)
+    slip_st = torch.where(random.chance(0.5), -slip_st, slip_st)
     return batch._replace(
         pitch_midi=batch.pitch_midi + slipped * slip_st, voiced=batch.voiced & ~dropped
     )

@@ -1,4 +1,4 @@
-"""What is said of a user's training run, in the terminal and on the card."""
+"""The summary of a user's training run, for the terminal and for the model card."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,10 @@ class WeightsComparison(NamedTuple):
 def verdict(
     start: Detector | None, trained: Detector, aside: Sequence[Example]
 ) -> WeightsComparison:
-    """On the labels that were not trained on. Random weights are no rival, so the shipped are."""
+    """Compare the old and the new weights on the labels that were set aside.
+
+    A run that started from random weights is compared with the shipped detector.
+    """
     if not aside:
         return WeightsComparison(
             ["With under ten events, none were set aside, so there is no score."], []
@@ -67,9 +70,9 @@ def write_card(
 ) -> None:
     """Say what the weights started from, what they were trained on, and how well they do."""
     lines = [
-        f"# {_plain(path.stem)}",
+        f"# {_escape_markdown(path.stem)}",
         "",
-        f"Trained by ava-torch {__version__} from {_plain(origin)}, with `{schedule}`.",
+        f"Trained by ava-torch {__version__} from {_escape_markdown(origin)}, with `{schedule}`.",
         "",
         *(f"- {sentence}" for sentence in said),
         "",
@@ -80,13 +83,13 @@ def write_card(
         "|---|---|---|---|---|---|",
     ]
     for source, example in examples.items():
-        cells = [_plain(source.name), f"{example.voiced_s:.0f}"]
+        cells = [_escape_markdown(source.name), f"{example.voiced_s:.0f}"]
         for kind in EVENT_KINDS.values():
             cells += [str(len(events_of(example, kind))), f"{labelled_s(example, kind):.1f}"]
         lines.append(f"| {' | '.join(cells)} |")
     write_text(path, "\n".join([*lines, ""]))
 
 
-def _plain(text: str) -> str:
-    """Text that Markdown shows as it is."""
+def _escape_markdown(text: str) -> str:
+    """Escape a text, so that Markdown shows it as it is."""
     return re.sub(r"([\\`*_\[\]<>|&])", r"\\\1", " ".join(text.split()))

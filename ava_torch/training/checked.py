@@ -17,9 +17,10 @@ from ava_torch.detector.network import Detector
 from ava_torch.evaluation import Scores, frame_scores
 from ava_torch.training.examples import Example
 
-_MARGIN_S = 0.1  # Whoever keeps an event also says that it ends where it does.
+# Keeping an event also confirms its edges, so this margin around it counts as checked.
+_MARGIN_S = 0.1
 _BLOCK_S = 5.0
-_ONE_IN = 5
+_SET_ASIDE_EVERY = 5
 _FEWEST_EVENTS = 10
 
 
@@ -31,9 +32,11 @@ class Split(NamedTuple):
 
 
 def checked_example(analysis: Analysis) -> Example:
-    """Kept, drawn and deleted events and reviewed passages. The rest is masked.
+    """An example that is labelled only where a person has checked it.
 
-    The events of a kind that no detector looked for are a person's labels, and hold throughout.
+    That covers the events that they kept, drew or deleted, and the passages that they reviewed.
+
+    If no detector looked for a kind, its events are a person's own labels and hold throughout.
     """
     curve, reviewed = analysis.pitch, Regions()
     example = Example(curve, None, None)
@@ -57,21 +60,21 @@ def labelled_s(example: Example, kind: EventKind) -> float:
     return int((example.known(kind) & example.curve.voiced).sum()) * example.curve.hop_s
 
 
-def weighed(example: Example) -> Example:
-    """So that one checked event in a long recording counts for no more than in a short one."""
+def with_label_weight(example: Example) -> Example:
+    """Weight an example by its labelled share, so that a checked event always counts the same."""
     voiced = example.curve.voiced
     return replace(example, weight=int(_labelled(example).sum()) / max(int(voiced.sum()), 1))
 
 
 def events_of(example: Example, kind: EventKind) -> list[Span]:
-    """Those that teach something."""
+    """The example's events of this kind that lie in its labelled passages."""
     known, events = example.known(kind), kind.of(example) or ()
     runs = zip(events, *example.curve.frames_of(events), strict=True)
     return [event for event, start, stop in runs if known[start:stop].any()]
 
 
 def set_aside(examples: Sequence[Example]) -> Split:
-    """Every fifth stretch of some seconds that holds a label, unless there are too few events."""
+    """Set aside every fifth labelled block of five seconds, unless there are too few events."""
     kinds = EVENT_KINDS.values()
     if sum(len(events_of(e, kind)) for e in examples for kind in kinds) < _FEWEST_EVENTS:
         return Split(list(examples), [])
@@ -82,7 +85,7 @@ def set_aside(examples: Sequence[Example]) -> Split:
         block = ((curve.times_s - curve.start_s) // _BLOCK_S).long()
         block = block.masked_fill(busy, 0).cummax(0).values  # A stretch does not end in an event.
         labelled = block[_labelled(example)].unique()
-        aside = torch.isin(block, labelled[(2 - count) % _ONE_IN :: _ONE_IN])
+        aside = torch.isin(block, labelled[(2 - count) % _SET_ASIDE_EVERY :: _SET_ASIDE_EVERY])
         count += len(labelled)
         for part, mask in zip(split, (~aside, aside), strict=True):
             known = (_regions(curve, example.known(kind) & mask) for kind in kinds)
@@ -91,7 +94,7 @@ def set_aside(examples: Sequence[Example]) -> Split:
 
 
 def scores(detector: Detector, examples: Sequence[Example]) -> dict[str, Scores]:
-    """By kind, over the frames that are labelled."""
+    """The frame scores of each kind, over the frames that are labelled."""
     found = detect([example.curve for example in examples], detector)
 
     def one(example: Example, regions: Regions, kind: EventKind) -> Scores:
@@ -107,7 +110,7 @@ def scores(detector: Detector, examples: Sequence[Example]) -> dict[str, Scores]
 
 
 def _labelled(example: Example) -> Tensor:
-    """The frames with pitch of which anything is known."""
+    """The frames that have a pitch and a label of either kind."""
     known = torch.stack([example.known(kind) for kind in EVENT_KINDS.values()])
     return known.any(0) & example.curve.voiced
 

@@ -50,7 +50,7 @@ class Example:
         return replace(kind.put(self, events), reviewed=reviewed)
 
     def known(self, kind: EventKind) -> Tensor:
-        """The frames of which the labels say whether they are in such an event."""
+        """The frames for which the labels say whether there is such an event."""
         if self.reviewed is None or kind.of(self) is None:
             return torch.full_like(self.curve.voiced, kind.of(self) is not None)
         return self.curve.mask_of(kind.of(self.reviewed))
@@ -75,7 +75,7 @@ def string_together(examples: Sequence[Example]) -> tuple[LabelledFrames, Tensor
 
 
 def _weights(frames: LabelledFrames, example: Example) -> Tensor:
-    """All of an example's weight lies on its labelled frames, however few they are."""
+    """The weight of each frame. An example's whole weight is shared among its labelled frames."""
     drawn = frames.voiced & ((frames.vibrato != UNLABELLED) | (frames.portamento != UNLABELLED))
     return drawn * (example.weight * frames.voiced.sum() / drawn.sum().clamp(min=1))
 

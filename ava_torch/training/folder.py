@@ -19,7 +19,7 @@ from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import real_path
 from ava_torch.io.provenance import read_saved
 from ava_torch.io.text import read_head
-from ava_torch.training.checked import checked_example, labelled_s, weighed
+from ava_torch.training.checked import checked_example, labelled_s, with_label_weight
 from ava_torch.training.examples import Example
 
 # Tony leaves unvoiced rows out, so a table may end before its last label does.
@@ -57,7 +57,8 @@ def collect_examples(
     kinds = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.LABELS, Kind.OTHER)
     found = [item for item in find_inputs(paths, reading, kinds=kinds) if names_a_recording(item)]
     for item in found:
-        read_head(item.path, 0)  # What cannot be read must not pass for having no labels.
+        # An unreadable file must raise its error, and not be reported as having no labels.
+        read_head(item.path, 0)
     curves = [item for item in found if item.kind in kinds[:2]]
     labels = [item for item in found if item.kind in kinds[2:]]
     analyses = [
@@ -75,14 +76,16 @@ def collect_examples(
     paired = _pair(curves, labels)
     for item, label_files in paired.items():
         try:
-            examples[item.path] = _labelled(item, label_files, kind, replace(loader, results=None))
+            examples[item.path] = _example_from_labels(
+                item, label_files, kind, replace(loader, results=None)
+            )
         except AvaError as error:
             faults.append(str(error))
     corrected: dict[Path, Example] = {}
     uncorrected: dict[Path, Example] = {}
     for path in analyses:
         try:
-            example, edited = _analysed(path)
+            example, edited = _example_from_analysis(path)
             (corrected if edited else uncorrected)[path] = example
         except AvaError as error:
             faults.append(str(error))
@@ -98,7 +101,7 @@ def collect_examples(
     for path, example in corrected.items():
         if (source := stand_ins.get(path)) and (labelled := examples.pop(source, None)):
             remarks.append(f"{source}: its label files go before the corrections of their kind.")
-            example = _overlaid(example, labelled)
+            example = _override_labels(example, labelled)
         if any(labelled_s(example, kind) for kind in EVENT_KINDS.values()):
             examples[path] = example
         else:
@@ -108,11 +111,13 @@ def collect_examples(
     fate = "left out, as" if checked else "used, although"
     remarks += [f"{path}: {fate} nobody has corrected it." for path in uncorrected]
     files = [item.path for item in found] + analyses
-    examples = {path: weighed(e) for path, e in (examples if checked else uncorrected).items()}
+    examples = {
+        path: with_label_weight(e) for path, e in (examples if checked else uncorrected).items()
+    }
     return Collection(examples, files, remarks, checked)
 
 
-def _overlaid(example: Example, labelled: Example) -> Example:
+def _override_labels(example: Example, labelled: Example) -> Example:
     for kind in EVENT_KINDS.values():
         if (events := kind.of(labelled)) is not None:
             example = example.with_labels(kind, events)
@@ -120,7 +125,7 @@ def _overlaid(example: Example, labelled: Example) -> Example:
 
 
 def _pair(curves: list[Input], labels: list[Input]) -> dict[Input, list[Path]]:
-    """Labels go with the curves of their name, and if several folders have one, their own."""
+    """Pair label files with the curves of the same name, preferring those in the same folder."""
     by_name = defaultdict(list)
     for item in curves:
         by_name[_whole_name(item)].append(item)
@@ -136,7 +141,7 @@ def _whole_name(item: Input) -> PurePosixPath:
     return recording_name(item._replace(name=item.path.absolute().as_posix()))
 
 
-def _labelled(
+def _example_from_labels(
     item: Input, label_files: list[Path], unnamed_kind: str | None, loader: Loader
 ) -> Example:
     curve, reading = loader.curve(item.path), loader.reading
@@ -155,8 +160,8 @@ def _labelled(
     return Example(curve, events.get("vibrato"), events.get("portamento"))
 
 
-def _analysed(path: Path) -> tuple[Example, bool]:
-    """A person's own labels and what they checked, and true; or else a detector's guesses."""
+def _example_from_analysis(path: Path) -> tuple[Example, bool]:
+    """The example in a saved analysis, and whether a person made or checked its labels."""
     saved = read_saved(path)
     analysis, curve = saved.analysis, saved.analysis.pitch
     for event in (*analysis.vibratos, *analysis.portamenti):

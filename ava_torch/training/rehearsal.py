@@ -1,4 +1,4 @@
-"""Keeping a detector from forgetting what a user's labels do not mention."""
+"""Extra examples that keep a detector from forgetting what a user's labels do not cover."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ def with_rehearsal(examples: Sequence[Example], start: Detector | None, seed: in
     """The examples, plus synthetic phrases that keep trills and plain note changes out.
 
     The two kinds share one network, so fine-tuning on one alone would let the other drift. A kind
-    that no example labels is therefore held to what ``start`` finds.
+    that no example labels therefore gets the detections of ``start`` as its labels.
     """
     examples = list(examples)
     for kind in EVENT_KINDS.values():

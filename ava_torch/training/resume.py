@@ -1,4 +1,4 @@
-"""Carrying on after a kill.
+"""Resume a training run that was killed.
 
 Lightning's own checkpoints are pickles, which can run code when opened. These are safetensors.
 """
@@ -50,14 +50,18 @@ class Progress(lightning.Callback):
         except (safetensors.SafetensorError, OSError) as error:
             raise file_error(self.path, "is not a readable record of training", _REMEDY) from error
         if metadata.get("format") == _FORMAT and metadata.get("version") in _OLDER_VERSIONS:
-            # Its digest covers the curves and starting weights of that time, which are gone.
+            # An older digest covers curves and starting weights that no longer exist, so it cannot
+            # be checked.
             _LOG.warning(f"{self.path}: carrying on an older version's run, with today's data.")
         elif metadata != self.metadata:
             raise file_error(self.path, "is an unfinished run with other data or settings", _REMEDY)
         return safetensors.torch.load(self.path.read_bytes())
 
     def network(self, intended: Detector, schedule: Schedule) -> Detector:
-        """The one to train: an older run of the command had the architecture of its day."""
+        """The network to train.
+
+        A run saved by an older version keeps that version's architecture.
+        """
         if not self.saved:
             return intended
         with torch.random.fork_rng(devices=[]):

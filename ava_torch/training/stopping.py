@@ -15,7 +15,7 @@ import lightning
 
 
 class StopOnSigterm(lightning.Callback):
-    """Ends the run once any of its processes has had the signal, and has the first of them save."""
+    """Ends the run once any of its processes gets SIGTERM, and has the first process save."""
 
     def __init__(
         self, save: Callable[[lightning.Trainer, lightning.LightningModule], None]
@@ -29,7 +29,7 @@ class StopOnSigterm(lightning.Callback):
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """For the process that starts the run."""
+        """Handle the signal in the process that starts the run."""
         earlier = self._listen()
         try:
             yield
@@ -50,7 +50,7 @@ class StopOnSigterm(lightning.Callback):
                 self.save(trainer, task)
 
     def _listen(self) -> Any:
-        """Gives the earlier handler. Only the main thread can have one."""
+        """Install the handler and return the earlier one. Only the main thread can install one."""
         if threading.current_thread() is not threading.main_thread():
             return None
         return signal.signal(signal.SIGTERM, self._request)

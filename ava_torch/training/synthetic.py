@@ -74,7 +74,9 @@ class _Phrase:
         self.voiced = np.ones_like(self.times_s, dtype=bool)
         self.extent_st = self.log_uniform(*((0.06, 1.5) if random.random() < 0.8 else (0.02, 2.8)))
         self.rate_hz = random.uniform(3, 4.5) if random.random() < 0.25 else random.uniform(4.5, 8)
-        self.level_db = random.uniform(0, 4) * self.wander(2) * (random.random() < 0.8)
+        self.level_db = random.uniform(0, 4) * self.wander(2)
+        if random.random() >= 0.8:
+            self.level_db[:] = 0
         self.vibratos: list[Span] = []
         self.portamenti: list[Span] = []
 
@@ -119,7 +121,9 @@ class _Phrase:
             slid_st = self.random.uniform(1.2, widest_st)
             length_s = min(self.log_uniform(0.08, 0.3), room_s * 0.45)
             # The finger may be at full speed at the jump, which then cuts its movement short.
-            cut_s = length_s * self.random.uniform(0, 1) * (self.random.random() < 0.6)
+            cut_s = length_s * self.random.uniform(0, 1)
+            if self.random.random() >= 0.6:
+                cut_s = 0.0
             if slide == "B":
                 start_s = at_s - length_s
                 way = self.glide(start_s, at_s + cut_s)
@@ -155,7 +159,7 @@ class _Phrase:
         self.vibratos.append(Span(start_s, end_s))
 
     def add_vibrato_throughout(self, start_s: float, end_s: float) -> None:
-        """The hand is moving before the note starts, and its few cycles are far from alike."""
+        """Add a vibrato that is under way before the note starts, and has a few uneven cycles."""
         phase = self.phase(self.rate_hz, start_s, unsteadiness=0.1) + self.angle()
         if (end_s - start_s) * self.rate_hz < 1.8:
             return
@@ -166,7 +170,7 @@ class _Phrase:
         self.vibratos.append(Span(start_s, end_s))
 
     def add_trill(self, start_s: float, end_s: float) -> None:
-        """Two notes in turn: flat at both, and to one side of the main note."""
+        """Add a trill, which rests on both notes and lies to one side of the main note."""
         rate_hz = self.random.uniform(4.5, 10)
         start_s += (end_s - start_s) * self.random.uniform(0, 0.3)
         phase = self.phase(rate_hz, start_s, unsteadiness=0.06)

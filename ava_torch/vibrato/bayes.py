@@ -44,7 +44,7 @@ class BayesRule:
 
 
 def log_extent(modes: Oscillation) -> Tensor:
-    """Extents span three decades, so their densities are estimated over the logarithm."""
+    """The logarithm of the extent, used because extents span three orders of magnitude."""
     return torch.log10(modes.extent_st.clamp(min=1e-4))
 
 

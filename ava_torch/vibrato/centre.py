@@ -10,7 +10,7 @@ from ava_torch.core.segments import interpolate
 from ava_torch.vibrato.spectrum import RATE_RANGE_HZ, fft_size, spectral_peak
 
 MIN_DURATION_S = 0.1
-"""A shorter stretch holds no vibrato to speak of."""
+"""A stretch that is shorter than this cannot hold a vibrato."""
 
 _PHASES = 12
 _STEP_S = 0.022
@@ -18,7 +18,7 @@ _MELODY_EXTENTS = 2.5
 
 
 class Centre(NamedTuple):
-    """Rows of pitch taken apart.
+    """The centre line of each row of pitch, and its vibrato's approximate rate.
 
     Attributes:
         line_st: ``(rows, frames)``, the pitch without its vibrato.
@@ -43,7 +43,7 @@ def find_centre(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> Centre:
     step = max(1, round(_STEP_S / hop_s))
     grid = torch.arange(frames + step, dtype=pitch_st.dtype, device=pitch_st.device)
 
-    # Near an end the cycle stays inside the row, and so stops following the frame.
+    # Near an end of the row, the cycle is moved inward and is no longer centred on the frame.
     middle = grid[::step].maximum(period / 2).minimum(last - period / 2)
     phases = (torch.arange(_PHASES, dtype=grid.dtype, device=grid.device) + 0.5) / _PHASES - 0.5
     positions = middle[..., None] + period[..., None] * phases
@@ -69,7 +69,7 @@ def _rough_extent(deviation_st: Tensor, real: Tensor) -> Tensor:
 
 
 def _rough_rate(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> Tensor:
-    """The rate of the pitch's velocity, in which a change of note is a brief outlier."""
+    """Estimate the rate from the pitch's velocity, where a change of note is a brief outlier."""
     velocity = pitch_st.diff()
     mask, count = length_mask(lengths - 1, velocity.shape[-1]), lengths[:, None] - 1
     limit = 2.5 * (velocity.abs() * mask).sum(-1, keepdim=True) / count
@@ -79,6 +79,7 @@ def _rough_rate(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> Tensor:
     size = fft_size(4 * pitch_st.shape[-1])
     bin_hz = 1 / (size * hop_s)
     spectrum = torch.fft.rfft(velocity, size)[:, : int(RATE_RANGE_HZ[1] / bin_hz) + 2].abs()
-    # Halfway back from velocity to pitch: the one favours jitter and the other drift.
+    # The spectrum of the velocity favours jitter, and that of the pitch favours drift. This tilt
+    # lies halfway between them.
     tilt = torch.arange(spectrum.shape[-1], device=spectrum.device).clamp(min=1).rsqrt()
     return spectral_peak(spectrum * tilt, bin_hz, RATE_RANGE_HZ).frequency_hz.clamp(*RATE_RANGE_HZ)

@@ -43,7 +43,7 @@ def measure_half_cycles(pitch_st: Tensor, phase: Tensor, mask: Tensor, hop_s: fl
     frame = winners.new_zeros(top.shape).scatter_reduce(-1, half_turn, winners, "amax").long()
     offset, height = parabola_vertex(*(x.gather(-1, frame) for x in (before, at, after)))
 
-    # Troughs were turned over, so a sum of neighbours is the distance between them.
+    # Troughs were negated above, so the sum of two neighbours is the distance between them.
     extent_st = (height[:, 1:] + height[:, :-1]) / 2
     duration_s = hop_s * (frame.diff() + offset.diff())
     valid = top[:, 1:].isfinite() & top[:, :-1].isfinite() & (extent_st > _MIN_EXTENT_ST)

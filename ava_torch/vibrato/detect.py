@@ -56,7 +56,7 @@ def decision_tree(ranges: TreeRanges) -> Decision:
 
 
 def oscillations(timeline: Timeline, bucket: Bucket) -> Oscillation:
-    """The FDM's view of each row, after the light smoothing that the original AVA applies."""
+    """The FDM's oscillations in each row, after the light smoothing of the original AVA."""
     pitch_st = timeline.pitch_midi[bucket.frames]
     reach = round(_SMOOTHING_REACH_S / timeline.hop_s)
     smooth_st = moving_mean(pitch_st - pitch_st[:, :1], bucket.mask, reach)
@@ -79,7 +79,7 @@ def detect_vibratos(timeline: Timeline, decide: Decision) -> Detected:
     found = split_runs(support > 0.5, timeline.leaps)
     lengths = found.stop - found.start
     confidence = (run_sums(support, found) / lengths).clamp(max=1)
-    # Chance gives a narrow majority now and then, so a short vibrato needs a clear one.
+    # Noise sometimes wins a narrow majority of windows, so a short vibrato needs a clear one.
     evidence_s = timeline.hop_s * lengths * (2 * confidence - 1)
     keep = (lengths >= shortest) & (evidence_s >= _MIN_EVIDENCE_S)
     return Detected(select(found, keep), confidence[keep])
@@ -90,12 +90,15 @@ def _support(timeline: Timeline, decide: Decision, bucket: Bucket) -> Tensor:
     modes = oscillations(timeline, bucket)
     step = timeline.count(STEP_S)
     real = modes.centre < bucket.lengths[:, None]
-    votes = moving_mean(decide(modes) * ~_stands_out(modes), real, _VOTERS)
+    votes = moving_mean(decide(modes) * ~_is_note_change(modes), real, _VOTERS)
     frames = torch.arange(bucket.frames.shape[-1], dtype=votes.dtype, device=votes.device)
     return interpolate(votes, (frames / step).expand(len(votes), -1))
 
 
-def _stands_out(modes: Oscillation) -> Tensor:
-    """A change of note looks like half a cycle, but one far wider than those around it."""
+def _is_note_change(modes: Oscillation) -> Tensor:
+    """True on windows that are far wider than their neighbours.
+
+    Such a window holds a change of note, which otherwise looks like half a cycle.
+    """
     around = pad(modes.extent_st, (_NEIGHBOURS, _NEIGHBOURS)).unfold(-1, 2 * _NEIGHBOURS + 1, 1)
     return modes.extent_st > 2 * masked_median(around, around > 0) + 0.02

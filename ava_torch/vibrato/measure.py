@@ -96,8 +96,8 @@ def _measure(timeline: Timeline, bucket: Bucket, regions: Runs) -> list[dict[str
 def _by_fdm(modulation_st: Tensor, lengths: Tensor, hop_s: float) -> tuple[Tensor, Tensor]:
     """The median rate and extent of half-overlapping windows; NaN if none has a mode.
 
-    The windows keep their means: less than a cycle of a sinusoid has one, and losing it would bias
-    both measures. The centre line has been taken out instead.
+    The windows' means are not removed. Less than a cycle of a sinusoid has a mean of its own, and
+    removing it would bias both measures. The centre line has been subtracted instead.
     """
     reach = min(max(2, int(_FDM_WINDOW_S / 2 / hop_s)), (modulation_st.shape[-1] - 1) // 2)
     windows = modulation_st.unfold(-1, 2 * reach + 1, reach)

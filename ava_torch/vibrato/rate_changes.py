@@ -8,7 +8,8 @@ from torch import Tensor
 from ava_torch.core.segments import nearby_max, run_sums, select, shifted, split_runs, window_sums
 
 _SMOOTHING_S = 0.02
-_WEAK = 0.3  # Of the note's mean swing. A weaker half cycle is the hall's, or the tracker's noise.
+# A half cycle weaker than this share of the note's mean swing is reverberation or noise.
+_WEAK = 0.3
 _PERIODS = 7  # On each side of a change. They start half a cycle apart, and so span four cycles.
 _LEAST_RATIO = 1.2
 # A vibrato that speeds up evenly varies on each side by a quarter of their difference.
@@ -52,7 +53,7 @@ def rate_changes(modulation_st: Tensor, vibrating: Tensor, onsets: Tensor, hop_s
     abrupt = (change > math.log(_LEAST_RATIO)) & (variation < _MOST_VARIATION * change)
     abrupt &= note[: -2 * side] == note[2 * side :]
 
-    # The medians differ for a while. The change is where the sides are most cleanly apart.
+    # The medians differ over several windows, so take the one whose sides differ most clearly.
     means = sides.clamp(usual.amin(0)[:, None], usual.amax(0)[:, None]).mean(-1)
     contrast = (means[1] - means[0]).abs() * abrupt
     best = contrast >= nearby_max(contrast, side)

@@ -11,7 +11,7 @@ from ava_torch.core.segments import interpolate, moving_mean
 from ava_torch.vibrato.spectrum import RATE_RANGE_HZ, fft_size, spectral_peak
 
 _ENVELOPE_SPAN_S = 0.2
-# A dip of less than this share of the envelope's height does not part two humps.
+# A dip of less than this share of the envelope's height does not separate two humps.
 _HUMP_DEPTH = 0.1
 
 
@@ -49,7 +49,10 @@ def analyse_waveform(
 def _continue_cycles(
     modulation_st: Tensor, lengths: Tensor, period: Tensor, steps: Tensor
 ) -> Tensor:
-    """Rows at ``steps``, their outer cycles repeating and fading: a filter rings at a cut."""
+    """Extend each row to ``steps`` by repeating its outer cycles and fading them out.
+
+    Without this, the filters would ring at the row's abrupt ends.
+    """
     period = period[:, None]
     before, after = (-steps).clamp(min=0), (steps - lengths[:, None] + 1).clamp(min=0)
     positions = steps + period * ((before / period).ceil() - (after / period).ceil())
@@ -73,7 +76,7 @@ def sinusoid_similarity(modulation_st: Tensor, mask: Tensor, hop_s: float) -> Te
 
 
 def count_humps(envelope_st: Sequence[float]) -> int:
-    """The maxima of an envelope that a real dip parts from each other. A flat one is one hump."""
+    """Count the maxima of an envelope that are separated by a clear dip. A flat one has one."""
     depth = _HUMP_DEPTH * max(envelope_st)
     humps, climbing, turn = 1, True, envelope_st[0]
     for value in envelope_st:

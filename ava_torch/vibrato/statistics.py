@@ -105,7 +105,7 @@ def _remove_trend(track: Tensor, mask: Tensor, count: Tensor, hop_s: float) -> T
     """Subtract the best polynomial: of the paper's fifth order, or lower on a short track."""
     order = (_ORDERS_PER_S * hop_s * count).clamp(min=1)
     time = (2 * torch.arange(track.shape[-1], device=track.device) + 1 - count) / count
-    # Gram's polynomials are orthogonal over equally spaced points, so nothing is solved.
+    # Gram's polynomials are orthogonal over equally spaced points, so no linear system is needed.
     previous, current = torch.zeros_like(track), mask.to(track.dtype)
     for degree in range(_MAX_ORDER):
         step = degree**2 * (1 - (degree / count) ** 2) / (4 * degree**2 - 1)

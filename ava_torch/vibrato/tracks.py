@@ -1,4 +1,4 @@
-"""The tracks besides pitch in which a vibrato shows, as it does most in the winds."""
+"""Amplitude and spectral centroid, which carry much of the vibrato of wind instruments."""
 
 from typing import NamedTuple
 

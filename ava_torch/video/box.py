@@ -39,5 +39,5 @@ class Box(NamedTuple):
         return Box(x, y, right - x, bottom - y)
 
     def __str__(self) -> str:
-        """As ``--hand`` takes it."""
+        """The box in the form that ``--hand`` takes."""
         return ",".join(f"{value:.0f}" for value in self)

@@ -16,17 +16,17 @@ from ava_torch.video.motion import HOP_S, Motion
 from ava_torch.video.svm import HandSvm, svm_features
 
 WINDOW = round(0.75 / HOP_S)
-"""The samples that are judged together where there are no notes: two cycles of the slowest rate."""
+"""The samples in a window when there are no notes. It holds two cycles of the slowest rate."""
 
 MIN_DURATION_S = 0.3
 
 _STRIDE = 6
 _BATCH = 1024
 _MIN_PEAK = 0.6
-_MIN_AMPLITUDE = 0.004  # in sizes of the hand: a third of a millimetre
+_MIN_AMPLITUDE = 0.004  # This is in sizes of the hand, and comes to a third of a millimetre.
 _NEIGHBOURS = 9
-_RATE_STEP = 0.18  # as the logarithm of a ratio
-_FAINT = 0.15
+_RATE_STEP = 0.18  # The smallest change of rate that splits a vibrato, as the logarithm of a ratio.
+_TREMOR_SHARE = 0.15
 
 Judge = Callable[[Array, Array], Array]
 """Displacements ``(segments, samples)`` and velocities ``(segments, 2, samples)`` to a confidence
@@ -71,13 +71,14 @@ def find_vibratos(motion: Motion, judge: Judge = by_autocorrelation) -> list[Vib
 def judge_notes(
     motion: Motion, notes: Sequence[Span], judge: Judge = by_autocorrelation
 ) -> list[Vibrato]:
-    """One verdict for each note, and for a vibrato the part of the note that it fills."""
+    """Judge each note as a whole. A vibrato covers the part of the note that it fills."""
     found = []
     for note in notes:
         samples = motion.samples_of(note)
         if (size := samples.stop - samples.start) * HOP_S < MIN_DURATION_S:
             continue
-        inner = slice(samples.start + size // 10, samples.stop - size // 10)  # clear of the shifts
+        # Leave out the ends of the note, where the hand shifts position.
+        inner = slice(samples.start + size // 10, samples.stop - size // 10)
         confidence = float(
             judge(motion.displacement[None, inner], motion.velocity[None, :, inner])[0]
         )
@@ -99,19 +100,19 @@ def rate_of(motion: Motion, span: Span) -> float | None:
 
 
 def _rate(durations_s: Array) -> float:
-    """From the middle half of the cycles by length: a hand starts and stops more slowly."""
+    """The rate of the middle half of the cycles by length, as a hand starts and stops slowly."""
     cycles_s = np.sort(durations_s[1:] + durations_s[:-1])
     ends = len(cycles_s) // 4
     return float(1 / cycles_s[ends : len(cycles_s) - ends].mean())
 
 
 def _without_tremors(motion: Motion, found: list[Vibrato]) -> list[Vibrato]:
-    """A hand is never still. What is faint beside its own usual vibrato is not vibrato."""
+    """Drop the vibratos that are faint beside this hand's usual one, as a hand is never still."""
     if not found:
         return found
     sizes = np.array([motion.displacement[motion.samples_of(v)].std() for v in found])
     usual = np.average(sizes, weights=[vibrato.end_s - vibrato.start_s for vibrato in found])
-    return list(compress(found, sizes > _FAINT * usual))
+    return list(compress(found, sizes > _TREMOR_SHARE * usual))
 
 
 def _half_cycles(motion: Motion, samples: slice) -> tuple[Array, Array]:
@@ -123,7 +124,10 @@ def _half_cycles(motion: Motion, samples: slice) -> tuple[Array, Array]:
 
 
 def _are_even(durations_s: Array, amplitudes: Array) -> Array:
-    """Which half cycles are like those near them. A shift is longer, a dying vibrato smaller."""
+    """True on half cycles like their neighbours.
+
+    A shift is longer, and a fading vibrato smaller.
+    """
     stretch = durations_s / median_filter(durations_s, _NEIGHBOURS, mode="mirror")
     least = max(_MIN_AMPLITUDE, 0.2 * np.median(amplitudes))
     return (stretch > 0.5) & (stretch < 1.7) & (amplitudes > least)
@@ -143,7 +147,7 @@ def _even_stretches(
     for (run,) in find_objects(label(_are_even(durations_s, amplitudes))[0]):
         # A hand winds up before the note and runs down after it.
         full = run.start + np.flatnonzero(amplitudes[run] > 0.4 * np.median(amplitudes[run]))
-        for start, stop in _at_one_rate(durations_s, full[0], full[-1] + 1):
+        for start, stop in _split_at_rate_changes(durations_s, full[0], full[-1] + 1):
             rate_hz = _rate(durations_s[start:stop]) if stop - start >= fewest else 0.0
             if RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
                 start_s = float(max(turns_s[start] - 0.25 / rate_hz, edges_s[start]))
@@ -151,7 +155,7 @@ def _even_stretches(
                 yield Vibrato(start_s, end_s, confidence=confidence, rate_hz=rate_hz)
 
 
-def _at_one_rate(durations_s: Array, start: int, stop: int) -> Iterator[tuple[int, int]]:
+def _split_at_rate_changes(durations_s: Array, start: int, stop: int) -> Iterator[tuple[int, int]]:
     """Split half cycles where the rate steps: a vibrato may run on from one note into the next."""
     count, side = stop - start, _NEIGHBOURS + 1
     if count > 2 * side:
@@ -162,7 +166,7 @@ def _at_one_rate(durations_s: Array, start: int, stop: int) -> Iterator[tuple[in
         )
         best = (step**2 * before * (count - before)).argmax()
         if abs(step[best]) > _RATE_STEP:
-            yield from _at_one_rate(durations_s, start, start + before[best])
-            yield from _at_one_rate(durations_s, start + before[best] + 1, stop)
+            yield from _split_at_rate_changes(durations_s, start, start + before[best])
+            yield from _split_at_rate_changes(durations_s, start + before[best] + 1, stop)
             return
     yield start, stop

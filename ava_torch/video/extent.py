@@ -13,12 +13,13 @@ from ava_torch.video.frames import Array
 from ava_torch.video.motion import Motion
 
 MIN_CORRELATION = 0.5
-"""Below this the pitch does not follow the hand, and gives it no scale."""
+"""Below this correlation the pitch does not follow the hand, and cannot give it a scale."""
 
 # Picture and sound are often a frame or two apart.
 _LAGS_S = np.linspace(-0.08, 0.08, 33)
 _MIN_PITCH_S = 0.2
-_STRAY = 4.0  # times the median deviation; a sinusoid reaches 1.4
+# An outlier exceeds this many times the median deviation. A sinusoid reaches 1.4 times.
+_STRAY = 4.0
 _WINDOW_CYCLES = 3
 
 
@@ -45,11 +46,11 @@ class _Fit(NamedTuple):
 
 
 def scale_motion(motion: Motion, curve: PitchCurve, span: Span) -> Scaling | None:
-    """Least squares, so that whatever else disturbs the pitch leaves the extent unbiased.
+    """Fit the hand's motion to the pitch by least squares, which noise in the pitch cannot bias.
 
-    The paper fits a note at once. A hand and its pitch do not keep one ratio or one lag
-    for that long, which makes such an extent too small: here it is the median of fits over a few
-    cycles each. ``None`` if the span has too little pitch or no motion.
+    The paper fits a whole note at once. The ratio and the lag between hand and pitch drift over
+    that time, which makes the extent too small. Here the extent is the median of fits over a few
+    cycles each. The result is ``None`` if the span has too little pitch or no motion.
     """
     piece = curve.crop(*map(int, curve.frames_of([span]))).to("cpu")
     usable, pitch_midi = piece.voiced.numpy(), piece.midi.numpy()
@@ -76,12 +77,12 @@ def scale_motion(motion: Motion, curve: PitchCurve, span: Span) -> Scaling | Non
 
 
 def _fit(moved: Array, deviation_st: Array) -> _Fit:
-    """The best of the displacements ``(lags, frames)``."""
+    """Fit each lagged displacement, ``(lags, frames)``, to the pitch, and return the best fit."""
     moved = moved - moved.mean(1, keepdims=True)
     deviation_st = deviation_st - deviation_st.mean()
     power = np.square(moved).mean(1) + 1e-15
     gain_st = (moved * deviation_st).mean(1) / power
-    explained_st = np.abs(gain_st) * np.sqrt(power)  # as a root mean square
+    explained_st = np.abs(gain_st) * np.sqrt(power)  # This is a root mean square.
     best = explained_st.argmax()
     correlation = explained_st[best] / (deviation_st.std() + 1e-9)
     return _Fit(

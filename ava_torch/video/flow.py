@@ -15,7 +15,7 @@ CELL_PX = 8
 _WORKING_AREA_PX = (320 * 240, 640 * 360)
 _PATCH_PX = 48
 _PATCH_MARGIN = 1.5
-_LONG_STEP = 0.03  # of the box
+_LONG_STEP = 0.03  # A step is long if it exceeds this share of the box's size.
 
 
 class Field(NamedTuple):
@@ -75,7 +75,7 @@ class BoxFlow:
         step = self._step(patch, _patch(after, centre, size)) * size
         if np.abs(step).max() < _LONG_STEP * box.size:
             return step
-        # The flow falls short of a long step, so the rest is measured from where it led.
+        # Optical flow underestimates a long step, so the remainder is measured from where it led.
         moved = np.clip(centre + step.round(), 0, last)
         return moved - centre + self._step(patch, _patch(after, moved, size)) * size
 

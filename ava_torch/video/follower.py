@@ -10,15 +10,15 @@ from ava_torch.video.box import Box
 from ava_torch.video.frames import Array, opencv
 from ava_torch.video.survey import Sighting
 
-_LOOK_PX = 20  # coarse, so that a hand is known again whatever its fingers do
+_TEMPLATE_PX = 20  # Templates are coarse, so that a hand is recognised whatever its fingers do.
 _MIN_LIKENESS = 0.65
 _BETTER_BY = 0.1
 _LOST_BELOW = 0.1
 _COST_PER_SIZE = 0.04
-_PULL = 0.4
+_STEERING_GAIN = 0.4
 
 
-class _Look(NamedTuple):
+class _Template(NamedTuple):
     """A hand as it was seen, in a picture shrunk by ``scale``."""
 
     patch: Array
@@ -27,17 +27,19 @@ class _Look(NamedTuple):
 
 @dataclass
 class Follower:
-    """The box rides on the flow. Sightings undo its drift, and between them the hand's looks.
+    """A box that moves with the optical flow.
+
+    Sightings of a vibrato correct its drift. Between sightings, the hand's appearance does.
 
     Attributes:
-        home: The box that the user gave. Such a hand heeds only the sightings near it.
-        looks: The first and the latest look that were surely of the hand.
+        home: The box that the user gave, if any. Only sightings near it are then used.
+        looks: The first and the latest template that surely showed the hand.
     """
 
     box: Box
     home: Box | None = None
     lost: bool = False
-    looks: list[_Look] = field(default_factory=list)
+    looks: list[_Template] = field(default_factory=list)
 
     def move(self, step: Array, picture: Array) -> None:
         x, y = np.clip(np.add(self.box.centre, step), 0, picture.shape[::-1]).tolist()
@@ -57,17 +59,17 @@ class Follower:
         if self.lost or self.box.distance(box) > 0.75:
             self.box, self.lost = box, False
         elif target.frame == frame:
-            self.box = Box(*np.add(self.box, _PULL * np.subtract(box, self.box)).tolist())
+            self.box = Box(*np.add(self.box, _STEERING_GAIN * np.subtract(box, self.box)).tolist())
             self.remember(picture)
         return True
 
     def remember(self, picture: Array) -> None:
-        """Keep the look of what is in the box, unless it is blank and would match anything."""
-        scale = min(1.0, _LOOK_PX / self.box.size)
+        """Store the appearance of the box, unless it is blank and would match anything."""
+        scale = min(1.0, _TEMPLATE_PX / self.box.size)
         x, y, width, height = (round(max(0, value) * scale) for value in self.box)
         patch = _shrink(picture, scale)[y : y + height, x : x + width]
         if patch.size and patch.std() > 4:
-            self.looks[1:] = [_Look(patch.copy(), scale)]
+            self.looks[1:] = [_Template(patch.copy(), scale)]
 
     def recognise(self, picture: Array, *, after_cut: bool) -> None:
         """Jump to where the hand is seen, if that is clearly not where the box is."""
@@ -81,13 +83,13 @@ class Follower:
         elif after_cut:
             self.box = self.home
 
-    def _match(self, picture: Array, look: _Look) -> tuple[float, Box, float]:
+    def _match(self, picture: Array, look: _Template) -> tuple[float, Box, float]:
         """The best place's likeness, that place, and the likeness of the box's own place."""
         likeness = _concordance(_shrink(picture, look.scale), look.patch)
         height, width = look.patch.shape
         x = (np.arange(likeness.shape[1]) + width / 2) / look.scale
         y = (np.arange(likeness.shape[0]) + height / 2) / look.scale
-        # Of two hands that look alike, the nearer is the same player's.
+        # If two hands look alike, prefer the nearer one.
         away = np.hypot(x - self.box.centre[0], y[:, None] - self.box.centre[1]) / self.box.size
         row, column = np.unravel_index((likeness - _COST_PER_SIZE * away).argmax(), away.shape)
         box = Box.around(float(x[column]), float(y[row]), self.box.width, self.box.height)
@@ -102,7 +104,8 @@ def _shrink(picture: Array, scale: float) -> Array:
 def _concordance(picture: Array, patch: Array) -> Array:
     """Lin's concordance of the patch with each place.
 
-    Correlation ignores brightness and contrast, and so finds a hand in the folds of a curtain.
+    Plain correlation ignores brightness and contrast, so it would find a hand in the folds of a
+    curtain.
     """
     cv2 = opencv()
     picture, patch = picture.astype(np.float32), patch.astype(np.float32)

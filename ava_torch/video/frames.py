@@ -131,7 +131,7 @@ class _Orientation(NamedTuple):
 
 
 def _orientation(frame: Any) -> _Orientation:
-    """Phones store the sensor's picture, and a matrix that turns it or mirrors it."""
+    """Read the matrix with which a phone says how to rotate or mirror the sensor's picture."""
     if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
         return _Orientation()
     a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32, 5).tolist()

@@ -41,8 +41,9 @@ def track_hands(video: Video, boxes: Sequence[Box] = ()) -> list[HandTrack]:
     for box in boxes:
         _check_box(video, box)
     survey = survey_video(video)
-    sightings = _lasting(survey)
-    if not boxes:  # what is far weaker than the hand is the scroll, a sleeve or noise
+    sightings = _confirmed_sightings(survey)
+    # Drop sightings far weaker than the hand, which are the scroll, a sleeve or noise.
+    if not boxes:
         floor = max((sighting.strength for sighting in sightings), default=0) / 15
         sightings = [sighting for sighting in sightings if sighting.strength > floor]
     hands = [_start_at(video, box) for box in boxes] or [_find_hand(video, sightings)]
@@ -80,7 +81,7 @@ def _find_hand(video: Video, sightings: Sequence[Sighting]) -> Follower:
     """A follower that knows the hand as it looked in its first clear vibrato."""
     if not sightings:
         return Follower(Box(0, 0, 1, 1), lost=True)
-    _refuse_rivals(video, sightings)
+    _refuse_several_hands(video, sightings)
     strongest = max(sighting.strength for sighting in sightings)
     first = next(sighting for sighting in sightings if sighting.strength > strongest / 4)
     hand = Follower(first.box, lost=True)
@@ -88,8 +89,8 @@ def _find_hand(video: Video, sightings: Sequence[Sighting]) -> Follower:
     return hand
 
 
-def _refuse_rivals(video: Video, sightings: Sequence[Sighting]) -> None:
-    """Raise if two places often oscillate at once, at rates that one arm would not give both."""
+def _refuse_several_hands(video: Video, sightings: Sequence[Sighting]) -> None:
+    """Raise an error if two places often oscillate at once at different rates, like two hands."""
     looks = [list(group) for _, group in groupby(sightings, lambda sighting: sighting.frame)]
     rivals = [
         sorted((first.box, second.box))
@@ -114,8 +115,8 @@ def _check_box(video: Video, box: Box) -> None:
         raise file_error(video.path, cause, f"Make it at least {_MIN_BOX_PX} pixels each way")
 
 
-def _lasting(survey: Survey) -> list[Sighting]:
-    """The sightings that the look before or after confirms, in the same place at the same rate."""
+def _confirmed_sightings(survey: Survey) -> list[Sighting]:
+    """The sightings that the previous or next search confirms, at the same place and rate."""
     at = defaultdict(list)
     for sighting in survey.sightings:
         at[sighting.frame].append(sighting)

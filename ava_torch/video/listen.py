@@ -56,9 +56,10 @@ def follow_hand(
 
 
 def _follows_better(motion: Motion, ours: PitchCurve, theirs: PitchCurve) -> bool:
-    """On the same note only clearly better will do, since the tracker is the finer on a solo.
+    """Whether our curve follows the hand better than the tracker's does.
 
-    On a duet it may find a common undertone, which moves with the hand but is nobody's pitch.
+    On the same note ours must be clearly better, since the tracker is more precise on a solo. In a
+    duet the tracker may find a common undertone, which moves with the hand but is nobody's pitch.
     """
     span = Span(ours.start_s, ours.end_s)
     new, old = (scale_motion(motion, curve, span) for curve in (ours, theirs))
@@ -91,7 +92,8 @@ def _moved_pitch(sound: Tensor, sample_rate: int, start_s: float, motion: Motion
 
     grid_midi = pitch_grid(*_STRINGS_MIDI, like=sound)
     salience = harmonic_salience(partials, grid_midi)
-    # First the notes, from salience blurred over a cycle, lest single frames slip an octave.
+    # Find the notes first, from salience blurred over a cycle, so that single frames cannot slip an
+    # octave.
     blurred = gaussian_filter1d(salience.numpy(), _NOTE_S / hop_s, axis=0)
     blurred = gaussian_filter1d(blurred, 0.2 / STEP_ST, axis=1)
     note_midi, has_note = best_path(2 * torch.from_numpy(blurred), grid_midi)

@@ -12,7 +12,7 @@ from ava_torch.video.hand import HandTrack
 
 HOP_S = 1 / 120
 
-_BODY_SAMPLES = 41  # the paper's ten frames: a third of a second
+_BODY_SAMPLES = 41  # This equals the paper's ten frames, or a third of a second.
 _DIRECTION_S = 0.75
 
 
@@ -44,7 +44,8 @@ def fine_motion(track: HandTrack) -> Motion:
     uneven length cannot.
     """
     taken_s = track.times_s
-    is_last = np.diff(taken_s, append=np.inf) > 0.25 / track.video.rate_hz  # of repeated pictures
+    # Of a repeated picture, only the last copy is used.
+    is_last = np.diff(taken_s, append=np.inf) > 0.25 / track.video.rate_hz
     times_s = np.arange(taken_s[0], taken_s[-1], HOP_S)
     path = CubicSpline(taken_s[is_last], track.steps.cumsum(0)[is_last])(times_s).T
     path -= uniform_filter1d(path, _BODY_SAMPLES, mode="nearest")
@@ -53,7 +54,7 @@ def fine_motion(track: HandTrack) -> Motion:
 
 
 def _principal_direction(velocity: Array) -> Array:
-    """Unit vectors ``(2, samples)``, from the motion nearby: the instrument and the camera turn.
+    """The direction of motion, ``(2, samples)``. It is local, as the instrument and camera turn.
 
     The mean of the squared complex velocity has twice the angle of the first principal component.
     Dividing by the speed keeps one shift of position from outvoting many small cycles.

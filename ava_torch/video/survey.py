@@ -78,7 +78,8 @@ def survey_video(video: Video) -> Survey:
                 paths = _follow_cells(flow[near], at + 1 - near[0])
                 window_s = taken_s[near[0] - 1 : near[-1] + 1]
                 strength, rate_hz = _oscillation(paths, window_s)
-                # Where the picture is plain the flow misses a shaking camera, and so undoes it.
+                # In plain parts of the picture the flow misses a shaking camera, so subtracting the
+                # camera's motion adds a false oscillation there.
                 jitter, _ = _oscillation(moved[near, None, None], window_s)
                 sightings += _patches(strength - 1.2 * jitter, rate_hz, first + at + 1, cell)
         times_s.append(taken_s[core])
@@ -118,9 +119,10 @@ def _follow_cells(flow: Array, origin: int) -> Array:
 
 
 def _oscillation(steps: Array, times_s: Array) -> tuple[Array, Array]:
-    """The size of each cell's best sinusoid, faded to 0 where it explains only half, and its rate.
+    """The size and rate of each cell's best sinusoid. The size is 0 if it explains only half.
 
-    Least squares at the true times, after a cubic path has taken up the sway and the bow.
+    The fit is by least squares at the true times, after a cubic trend has removed the player's sway
+    and the bow.
     """
     t = times_s - times_s.mean()
     trend = np.linalg.qr(np.diff(t[:, None] ** np.arange(1, 4), axis=0)).Q
@@ -139,8 +141,8 @@ def _oscillation(steps: Array, times_s: Array) -> tuple[Array, Array]:
 
 
 def _patches(strength: Array, rate_hz: Array, frame: int, cell: Array) -> list[Sighting]:
-    """The hills of a map of strength, each boxed at two thirds of its height."""
-    strength = median_filter(strength, 3)  # single cells are the flow's own noise
+    """A sighting for each peak in a map of strength, boxed at two thirds of its height."""
+    strength = median_filter(strength, 3)  # Single cells are only noise in the flow.
     found: list[Sighting] = []
     while len(found) < _MAX_SIGHTINGS and (height := strength.max()) > _MIN_STRENGTH_PX:
         peak = np.unravel_index(strength.argmax(), strength.shape)

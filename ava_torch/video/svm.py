@@ -13,9 +13,11 @@ from ava_torch.video.motion import HOP_S
 
 NAME = "hand-svm"
 
-_RATE_HZ = 30  # the paper's frame rate, so that the features mean the same for any video
+_RATE_HZ = 30  # This is the paper's frame rate, so that the features mean the same for any video.
 _LAGS = 10
-_STILL = 0.1  # the flow's noise in the band, so that a stiller axis is no stranger
+_NOISE_FLOOR = (
+    0.1  # A floor at the flow's noise level, so that a very still axis does not look unusual.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ def svm_features(velocity: Array) -> Array:
     in_band = (RATE_RANGE_HZ[0] <= rates_hz) & (rates_hz <= RATE_RANGE_HZ[1])
     band = np.abs(np.fft.rfft(velocity))[..., in_band].sum(-1) / frames
     peaks = is_peak(lagged[..., : _LAGS + 2]).sum(-1)
-    return np.hstack([_crossings(velocity), _crossings(lagged), np.log(band + _STILL), peaks])
+    return np.hstack([_crossings(velocity), _crossings(lagged), np.log(band + _NOISE_FLOOR), peaks])
 
 
 def _crossings(values: Array) -> Array:

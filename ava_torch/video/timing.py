@@ -1,9 +1,9 @@
 """When each picture was really taken.
 
 Many videos were converted between frame rates by dropping or repeating pictures, and their time
-stamps hide it. From 30 to 24 a second, every fourth step is twice as long, so that whatever moves
-steadily, such as the bow, seems to oscillate at 6 Hz: a perfect vibrato. The steady motion itself
-shows the pattern, and with the true times that is gone.
+stamps do not show it. From 30 to 24 a second, every fourth step is twice as long. Anything that
+moves steadily, such as the bow, then seems to oscillate at 6 Hz, like a perfect vibrato. The steady
+motion reveals the pattern, and using the true times removes the false oscillation.
 """
 
 from fractions import Fraction
@@ -20,7 +20,7 @@ _VOTE_S = 2.0
 _FLOW_NOISE_PX = 0.15
 _CUT_RATIO = 2.0
 _MIN_CUT_LEVELS = 4.0
-_PERIOD = 60  # every pattern repeats within this many frames
+_PERIOD = 60  # Every pattern repeats within this many frames.
 
 
 def _delays() -> Array:
@@ -41,7 +41,7 @@ def capture_times(times_s: Array, flow: Array, rate_hz: float) -> Array:
     delays = _delays()
     now, before = delays[:, frame % _PERIOD], delays[:, (frame - 1) % _PERIOD]
     misfit = np.abs(observed - (stamped + now - before)).clip(max=1)
-    # A vote among neighbours, since the pattern slips now and then: 29.97 is not quite 30.
+    # Average over neighbouring frames, since the pattern slips now and then: 29.97 is not quite 30.
     misfit = uniform_filter1d(misfit, round(_VOTE_S * rate_hz), axis=1)
     return np.maximum.accumulate(times_s + now[misfit.argmin(0), frame] / rate_hz)
 
@@ -52,13 +52,14 @@ def _relative_steps(flow: Array, window: int) -> Array:
     steady = np.square(usual).sum(-1)
     total = uniform_filter1d(np.square(flow).sum(-1), window, axis=0) + _FLOW_NOISE_PX**2
     weight = (steady / total) ** 2 / total
-    # One cell's worth of belief in an even step decides when nothing moves steadily.
+    # The added 1 is a weak prior for an even step, which decides when nothing moves steadily.
     return (1 + (weight * (flow * usual).sum(-1)).sum(1)) / (1 + (weight * steady).sum(1))
 
 
 def find_cuts(change: Array) -> Array:
     """True where a picture changes far more than those around it do."""
-    # The second largest, which is the long step of a converted video if the largest is a cut.
+    # Compare with the second largest change nearby. If the largest is a cut, that one is the long
+    # step of a converted video.
     around = rank_filter(change, -2, size=9, mode="constant")
     return change > np.maximum(_CUT_RATIO * around, _MIN_CUT_LEVELS)
 
