@@ -185,7 +185,7 @@ def _cut_at(notes: Sequence[Note], pins: Sequence[Pin]) -> tuple[Note, ...]:
     cut = []
     for note in notes:
         for held in pins:
-            if note.start_s + _SNAP_S / 4 < held.time_s < note.end_s:
+            if note.start_s + _SNAP_S / 4 < held.time_s < note.end_s - _SNAP_S / 4:
                 cut.append(replace(note, end_s=held.time_s))
                 note = replace(note, start_s=held.time_s)
         cut.append(note)
