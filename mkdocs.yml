@@ -35,6 +35,7 @@ nav:
   - Using it:
       - install.md
       - analyze.md
+      - following.md
       - slide-types.md
       - melody.md
       - editor.md
