@@ -50,6 +50,8 @@ nav:
       - ensemble.md
       - video.md
       - formats.md
+      - remedies.md
+      - glossary.md
   - How it works:
       - pitch.md
       - detector.md

@@ -8,44 +8,34 @@ from pathlib import Path
 
 import pytest
 
+from ava_torch import Sources
 from ava_torch.cli.main import _parse, main
-from ava_torch.io import Audio, export_analysis, read_analysis, read_audio, write_audio
+from ava_torch.io import read_labels
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
     *sorted(ROOT.glob("docs/**/*.md")),
     *sorted(ROOT.glob("checkpoints/*.md")),
 ]
-TAKES = ["take1.wav", "more.flac", "recordings/erhu/a.wav", "recordings/violin/b.wav"]
-# These wait for a person, or need a cluster or files of another kind: only their flags are checked.
-ONLY_PARSED = re.compile(r"^ava edit|--scheduler|--score (?!ava-demo)|--video|--hand|--processes")
-NEEDS_MORE = re.compile(r"dask_jobqueue|Sources\(|track_parts")
+# These are not run: the fixture has run the demo, the editor waits for a person, and a cluster
+# needs other machines.
+ONLY_PARSED = re.compile(r"^ava demo|^ava edit|--scheduler|quartet")
+NEEDS_A_CLUSTER = "dask_jobqueue"
 
 
 def blocks(page, *languages):
-    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+    found = re.findall(r"^ *```(\w*)\n(.*?)^ *```", page.read_text("utf-8"), re.S | re.M)
     return [text for language, text in found if language in languages]
 
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    """What the pages take the reader to have, all made from the demo."""
+    """All that the pages take the reader to have: the files of the demo."""
     folder = tmp_path_factory.mktemp("reader")
     assert main(["demo", "-o", str(folder / "ava-demo")]) == 0
-    audio = read_audio(folder / "ava-demo" / "erhu.wav")
-    for number, name in enumerate(TAKES):
-        part = audio.samples[:, number * audio.sample_rate : (number + 7) * audio.sample_rate]
-        write_audio(folder / name, Audio(part, audio.sample_rate))
-    assert main(["analyze", str(folder / "take1.wav"), "-o", str(folder / "ava-results")]) == 0
-    analysis = read_analysis(folder / "ava-results" / "take1.wav.ava.json")
-    export_analysis(analysis, folder / "take1.wav", ["textgrid", "curve"])
-    (folder / "take1.wav.pitch.csv").rename(folder / "pitch.csv")
-    labels = "".join(f"{v.start_s},{v.end_s}\n" for v in analysis.vibratos)
-    for place in (folder, folder / "labels", folder / "labelled"):
-        place.mkdir(exist_ok=True)
-        (place / "take1_vibratos.csv").write_text("start,end\n" + labels)
-    shutil.copy(folder / "take1.wav", folder / "labelled")
+    shutil.copy(folder / "ava-demo" / "erhu.wav", folder / "take1.wav")
     return folder
 
 
@@ -54,17 +44,27 @@ def files(tmp_path_factory):
 )
 def test_examples_run(page, files, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
-    for line in re.findall(r"^ava .*", "".join(blocks(page, "sh")), re.M):
+    for line in re.findall(r"^ *(ava .*)", "".join(blocks(page, "sh")), re.M):
         words = shlex.split(line, comments=True)[1:]
         if ONLY_PARSED.search(line):
             _parse(words)
+            assert all(Path(word).exists() for word in words if word.startswith("ava-demo")), line
         else:
             assert main(words + ["--steps", "2"] * (words[0] in ("train", "instrument"))) == 0, line
     names = {"__name__": "__main__"}
     for snippet in blocks(page, "python"):
         code = compile(snippet, page.name, "exec")
-        if not NEEDS_MORE.search(snippet):
+        if NEEDS_A_CLUSTER not in snippet and "quartet" not in snippet:
             exec(code, names)
+
+
+def test_the_demos_videos_show_what_its_players_play(files):
+    video = files / "ava-demo" / "lesson.mp4"
+    (result,) = Sources(video=True).analyze(video)
+    labels = read_labels(files / "ava-demo" / "labelled" / "solo_vibratos.csv")
+    found = result.analysis.vibratos
+    assert [v.start_s for v in found] == pytest.approx([v.start_s for v in labels], abs=0.25)
+    assert [v.rate_hz for v in found] == pytest.approx([6.5] * 3, abs=0.2)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
