@@ -10,9 +10,10 @@ from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import torch
 
-from ava_torch.analysis.load import Heard, Loader
+from ava_torch.analysis.load import Heard, Loader, Waveform
 from ava_torch.analysis.pipeline import analyze_curves, measure
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError, file_error
@@ -26,12 +27,13 @@ from ava_torch.following.follower import follow, listened_again
 from ava_torch.following.line import part_digest, parts_to_follow
 from ava_torch.following.matching import Placing, with_match
 from ava_torch.following.mixture import follow_mixture
-from ava_torch.io.audio.files import open_audio
+from ava_torch.io.audio.files import AudioStream, open_audio
 from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.paths import FileState, state_of
 from ava_torch.io.scores import read_score
 from ava_torch.score.model import Part, Score
 
+_MIXTURE_RATE = 22050
 _PIANOS = range(8)  # Of General MIDI's programs.
 _NOT_THE_MELODY = (
     "this part is not the line that stands out, so it was tracked near its written pitches; "
@@ -144,17 +146,30 @@ def _with_soloist(
 def _track_in_mixture(
     path: Path, cast: Cast, loader: Loader, leave_out: int | None = None
 ) -> dict[int, Analysis]:
-    audio = open_audio(path, loader.reading)
-    waveform = torch.cat(list(audio.blocks())).to(loader.device)
-    chroma = recording_chroma(waveform, audio.sample_rate)
+    samples, sample_rate = _read_mixture(open_audio(path, loader.reading))
+    waveform = samples.to(loader.device)
+    chroma = recording_chroma(waveform, sample_rate)
     found, notes = follow_mixture(chroma, cast.score, [*cast.parts.values()])
-    curves = dict(zip(cast.parts, track_parts(waveform, audio.sample_rate, notes), strict=True))
+    curves = dict(zip(cast.parts, track_parts(waveform, sample_rate, notes), strict=True))
+    del samples, waveform, chroma
     numbers = [number for number in cast.parts if number != leave_out]
     analyses = analyze_curves([curves[number] for number in numbers], loader.chosen)
     return {
         number: with_match(analysis, Placing(cast.score, cast.parts[number], number, *found))
         for number, analysis in zip(numbers, analyses, strict=True)
     }
+
+
+def _read_mixture(audio: AudioStream) -> Waveform:
+    """The mixture is held in memory, so a higher rate than its partials need is lowered."""
+    if audio.sample_rate <= _MIXTURE_RATE:
+        return Waveform(torch.cat(list(audio.blocks())), audio.sample_rate)
+    import soxr
+
+    stream = soxr.ResampleStream(audio.sample_rate, _MIXTURE_RATE, 1)
+    blocks = [stream.resample_chunk(block.contiguous().numpy()) for block in audio.blocks()]
+    blocks.append(stream.resample_chunk(np.zeros(0, np.float32), last=True))
+    return Waveform(torch.from_numpy(np.concatenate(blocks)), _MIXTURE_RATE)
 
 
 def _silent_part(solo: Analysis, cast: Cast, number: int) -> Analysis:
