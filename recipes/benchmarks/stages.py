@@ -65,8 +65,8 @@ def dry_audio() -> np.ndarray:
 
 
 def accompanied_audio() -> np.ndarray:
-    """Real mixes of a melody with a band or a piano, end to end."""
-    paths = recordings_in("mixes/mirex05", "dev")
+    """Real recordings of a violin with a piano, end to end."""
+    paths = recordings_in("mixes/violin_piano")
     return np.concatenate([load(path, SAMPLE_RATE) for path in paths])
 
 
@@ -94,6 +94,11 @@ def analysis_rows(device: torch.device) -> Iterator[Row]:
     mixed = torch.from_numpy(mix).to(device)
     ours = 300 / seconds(lambda: analyze(mixed, sample_rate=SAMPLE_RATE))
     yield Row("Whole analysis, accompanied", _REAL_TIME, ours, "SwiftF0's pitch", swift)
+    clips = clips_of(mix, 8, 15)
+    by_clip = 120 / seconds(lambda: [swift_pitch(clip, SAMPLE_RATE) for clip in clips])
+    run = partial(analyze, sample_rate=SAMPLE_RATE, device=device)
+    ours = 120 / seconds(lambda: [run(clip) for clip in clips])
+    yield Row("The same in clips of 15 s, one at a time", _REAL_TIME, ours, "SwiftF0", by_clip)
     ours = 300 / seconds(lambda: track_pitch(mixed, SAMPLE_RATE, tracker="melody"))
     yield Row("Melody tracker", _REAL_TIME, ours, "SwiftF0", swift)
 

@@ -12,7 +12,6 @@ from recipes.train.melody_sources import KEYS, Solo, hz_of
 from recipes.train.phrases import tone
 
 _FRAME_S = FRAME / RATE_HZ
-_HARMONIES_ST = (-9, -7, -5, -4, -3, 3, 3, 4, 4, 7, 9)
 _TIMES_S = np.arange(SIZE // FRAME) * _FRAME_S
 
 
@@ -72,8 +71,8 @@ def parts(solo: Solo, random: np.random.Generator) -> Samples:
     return sound / rms(sound)
 
 
-def parallel_voice(solo: Solo, octave: bool, random: np.random.Generator) -> Samples:
-    """A second player who doubles the solo at the octave, or in thirds, fifths or sixths."""
+def parallel_voice(solo: Solo, kind: str, random: np.random.Generator) -> Samples:
+    """A second line that doubles the solo: ``octave``, ``harmony`` or ``open-string``."""
     known = np.isfinite(solo.pitch_midi)
     if known.sum() < 10:
         return np.zeros(SIZE, np.float32)
@@ -82,11 +81,13 @@ def parallel_voice(solo: Solo, octave: bool, random: np.random.Generator) -> Sam
     notes_midi = (centre_midi - tuning_st).round() + tuning_st
     # Without vibrato, a line with an octave below it is one tone with weak odd harmonics.
     vibrates = np.nanmedian(np.abs(solo.pitch_midi - centre_midi)) > 0.06
-    octaves_st = (-12, -12, -12, 12) if vibrates else (12,)
-    interval_st = random.choice(octaves_st if octave else _HARMONIES_ST) + random.normal(0, 0.05)
+    intervals_st, vibrating = {
+        "octave": ((-12, -12, -12, 12) if vibrates else (12,), 0.2),
+        "harmony": ((-9, -7, -5, -4, -3, 3, 3, 4, 4, 7, 9), 0.8),
+        "open-string": ((-9, -8, -7, -7, -7, -5, -4, -3), 0),
+    }[kind]
+    interval_st = random.choice(intervals_st) + random.normal(0, 0.05)
     gate = np.convolve(solo.voiced != 0, np.ones(3) / 3, "same")
-    # A lower voice is often the open string of a double stop.
-    vibrating = 0.2 if octave else 0.4 if interval_st < 0 else 0.8
     sound = _voice((notes_midi + interval_st).clip(24, 105), gate, vibrating, random)
     return sound / rms(sound[np.repeat(known, FRAME)])
 

@@ -32,6 +32,9 @@ FRAMES = 256
 SOLO_SAMPLES = SIZE * SAMPLE_RATE / RATE_HZ
 """How much of a solo fills a clip, if it is not transposed."""
 
+DOUBLINGS = ("harmony", "open-string", "octave")
+"""The accompaniments that play the solo's own rhythm."""
+
 _OWN_ROOM = 0.1  # The late energy that a solo recording is taken to have, against the early.
 _PIANOS = 3  # The first of the struck programs.
 
@@ -45,18 +48,19 @@ class Accompaniment(NamedTuple):
 
 
 _ACCOMPANIMENTS = {
-    "struck": Accompaniment(0.17, (-16, 5), plays_alone=True),
+    "struck": Accompaniment(0.2, (-16, 5), plays_alone=True),
     # In a soft passage, a piano that is level with the player overall is far above them.
     "loud-struck": Accompaniment(0.1, (0, 14), plays_alone=True),
     "real-piano": Accompaniment(0.04, (-8, 10), plays_alone=True),
     "held": Accompaniment(0.04, (-18, 0), plays_alone=True),
-    "band": Accompaniment(0.23, (-12, 5), plays_alone=True),
+    "band": Accompaniment(0.25, (-12, 5), plays_alone=True),
     "recording": Accompaniment(0.05, (-16, 2), plays_alone=True),
     "drums": Accompaniment(0.03, (-14, 4), plays_alone=True),
     "parts": Accompaniment(0.05, (-14, -2), plays_alone=True),
-    "harmony": Accompaniment(0.05, (-12, -2)),
-    "octave": Accompaniment(0.09, (-16, -2)),
-    "drone": Accompaniment(0.02, (-30, -5)),
+    "harmony": Accompaniment(0.03, (-14, -4)),
+    "open-string": Accompaniment(0.025, (-9, 1)),
+    "octave": Accompaniment(0.04, (-14, -2)),
+    "drone": Accompaniment(0.015, (-30, -5)),
     "solo": Accompaniment(0.03, (-14, 0)),
     "none": Accompaniment(0.1, (0, 0)),
 }
@@ -109,8 +113,10 @@ class Excerpt(NamedTuple):
     size: int
 
 
-def draw_recipe(random: np.random.Generator) -> Recipe:
-    kind = random.choice(list(_ACCOMPANIMENTS), p=[a.share for a in _ACCOMPANIMENTS.values()])
+def draw_recipe(random: np.random.Generator, kind: str = "") -> Recipe:
+    """With a random kind of accompaniment, unless one is given."""
+    shares = [accompaniment.share for accompaniment in _ACCOMPANIMENTS.values()]
+    kind = kind or random.choice(list(_ACCOMPANIMENTS), p=shares)
     return Recipe(
         kind,
         random.uniform(*_ACCOMPANIMENTS[kind].range_db),
@@ -164,6 +170,8 @@ class Clips(torch.utils.data.Dataset[Clip]):
         random = np.random.default_rng(self.numbers[index])
         family = random.choice(list(FAMILIES), p=[family.share for family in FAMILIES.values()])
         recipe, role = draw_recipe(random), FAMILIES[family].role
+        if family == "synthesiser" and random.random() < 0.7:
+            recipe = draw_recipe(random, random.choice((*DOUBLINGS, "parts", "none")))
         if role != "line":
             # These can be told for what they are only when they stand out.
             level_db = min(recipe.accompaniment_db, random.uniform(-22, -5))
@@ -197,7 +205,8 @@ class Clips(torch.utils.data.Dataset[Clip]):
         line /= rms(line[sounding] if sounding.mean() > 0.05 else line)
         others = self._accompaniment(recipe.accompaniment, solo, random)
         others *= 10 ** (recipe.accompaniment_db / 20)
-        second = others if recipe.accompaniment in ("solo", "harmony") else np.zeros_like(others)
+        is_second_line = recipe.accompaniment in ("solo", "harmony", "open-string")
+        second = others if is_second_line else np.zeros_like(others)
         if recipe.tacet:
             line, rest = np.zeros_like(line), np.zeros_like(solo.voiced)
             solo = solo._replace(pitch_midi=rest * np.nan, voiced=rest, exact=rest > 0)
@@ -247,8 +256,8 @@ class Clips(torch.utils.data.Dataset[Clip]):
             return backing.drums(self.drums[random.integers(len(self.drums))], random)
         if kind == "parts":
             return backing.parts(solo, random)
-        if kind in ("harmony", "octave"):
-            return backing.parallel_voice(solo, kind == "octave", random)
+        if kind in DOUBLINGS:
+            return backing.parallel_voice(solo, kind, random)
         if kind == "solo":
             below_midi = np.nanmedian(np.append(solo.pitch_midi, 60)) - random.uniform(3, 14)
             family = random.choice(("singers", "excerpts", "violin", "stems", "sampled", "phrases"))

@@ -38,7 +38,7 @@ def _invented(invent: Callable[[float, np.random.Generator], Solo], count: int) 
 
 _real, _sampled = sources.real_solos, sources.sampled_solos
 FAMILIES = {
-    "singers": Family(sources.singers, 0.21, (-3, 7)),
+    "singers": Family(sources.singers, 0.19, (-3, 7)),
     "trained-singers": Family(partial(_real, "voice/gtsinger", True), 0.06, (-5, 7)),
     "excerpts": Family(partial(_real, "vibrato_dataset", False), 0.125, (-7, 6)),
     "violin": Family(partial(_real, "violin", False), 0.07, (-14, 5)),
@@ -49,8 +49,9 @@ FAMILIES = {
     "stems": Family(sources.resynthesised_stems, 0.065, (-8, 7)),
     "sampled": Family(partial(_sampled, sources.LEADS, 0.6), 0.06, (-2, 2)),
     "sampled-straight": Family(partial(_sampled, sources.LEADS, 0), 0.04, (-3, 3)),
-    "additive": Family(partial(sources.additive_solos, 900), 0.11, (-1, 1)),
-    "phrases": Family(None, 0.075, (-2, 2)),
+    "additive": Family(partial(sources.additive_solos, 900), 0.07, (-1, 1)),
+    "phrases": Family(None, 0.055, (-2, 2)),
+    "synthesiser": Family(partial(_invented, phrases.synthesiser, 600), 0.08, (-1, 1)),
     "sampled-plucks": Family(
         partial(_sampled, sources.PLUCKED_LEADS, 0.2), 0.03, (-3, 3), "plucked"
     ),

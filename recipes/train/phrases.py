@@ -146,6 +146,28 @@ def plucks(duration_s: float, random: np.random.Generator) -> Solo:
     return labelled(through_body(sound, random), pitch_midi, since_s < 4 * decay_s)
 
 
+def synthesiser(duration_s: float, random: np.random.Generator) -> Solo:
+    """Plain tones with a perfect vibrato or none.
+
+    The invented accompaniments sound just like this. With no such soloists, the network would take
+    every plain tone for an accompaniment.
+    """
+    times_s = np.arange(0, duration_s, _GRID_S)
+    onsets_s = np.append(0, random.uniform(0.4, 2, 14).cumsum())
+    note = np.searchsorted(onsets_s, times_s, "right") - 1
+    steps_st = random.choice((-7, -5, -3, -2, -1, 1, 2, 3, 4, 5), len(onsets_s))
+    pitch_midi = (random.uniform(42, 88) + steps_st.cumsum())[note].clip(33, 100)
+    if random.random() < 0.7:
+        angle = 2 * np.pi * random.uniform(4, 7.5) * times_s
+        pitch_midi += random.uniform(0.12, 0.6) * np.sin(angle)
+    inside_s = np.minimum(times_s - onsets_s[note], onsets_s[note + 1] - times_s)
+    rest_s = random.choice((-0.02, 0, 0, 0.03, 0.12))
+    gain = ((inside_s - rest_s) / 0.02).clip(0, 1)
+    return labelled(
+        _stroke(pitch_midi, gain, (), random.uniform(0.7, 1.5), random), pitch_midi, gain > 0
+    )
+
+
 def labelled(
     sound: Samples, pitch_midi: Curve, voiced: NDArray[np.bool_], exact: bool = True
 ) -> Solo:

@@ -22,6 +22,7 @@ from ava_torch.pitch.slides.changes import find_changes
 from ava_torch.pitch.slides.network import STEPS, bands_around, first_frame
 from recipes.surroundings import load, recordings_in, rms
 from recipes.train.melody_clips import (
+    DOUBLINGS,
     FRAMES,
     SOLO_SAMPLES,
     Clip,
@@ -108,7 +109,7 @@ def _keyed_solos() -> Iterator[Solo]:
 def _draw_recipe(random: np.random.Generator) -> Recipe:
     """Mostly what a record of a soloist has: a room, hiss, and often a piano."""
     kind = random.choice(("none", "struck", draw_recipe(random).accompaniment), p=(0.5, 0.3, 0.2))
-    kind = "none" if kind in ("harmony", "octave") else kind
+    kind = "none" if kind in DOUBLINGS else kind
     room_db = random.uniform(-14, 5) if random.random() < 0.85 else np.nan
     return Recipe(kind, random.uniform(-16, 1), room_db, random.uniform(-50, -10))
 

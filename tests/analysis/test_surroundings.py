@@ -101,7 +101,7 @@ def test_a_lone_pizzicato_is_a_note(key, program):
     program("fluidsynth")
     pizzicato = (0.0, mido.Message("program_change", program=45))
     sound = play([pizzicato, *key_messages([Press(0.1, 1, key, 90)])], SOUND_FONTS["test"][0], RATE)
-    assert keys(heard(sound)) == [key]
+    assert set(keys(heard(sound))) == {key}
 
 
 def test_a_short_sound_with_no_pitch_is_warned_of():

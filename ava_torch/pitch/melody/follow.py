@@ -20,7 +20,7 @@ from ava_torch.pitch.signal import SLACK, Signal
 
 _CANDIDATES = 3
 _COSTS = Costs(per_semitone=1.0, leap=10.0, switch=3.0)
-_VOICING_BIAS = 0.8
+_VOICING_BIAS = 0.7
 # The share of the doubt about which pitch it is that counts as doubt that there is one.
 _DOUBT = 0.7
 _HARMONIC_DOUBT = 3.0
@@ -28,6 +28,9 @@ _CYCLE_FRAMES = 17
 _CANCELLING_DB = -6.0
 _NO_FUNDAMENTAL = 0.003
 _PLUCKED_SOLO = 0.5
+# A vowel can pass for a note, so speech within a second counts against a line. A singer's
+# consonants give a little chance of speech, which does not count.
+_SENTENCE_REACH, _SPEECH_DOUBT, _STRAY_SPEECH = 86, 10.0, 0.1
 
 
 class Hearing(NamedTuple):
@@ -95,11 +98,13 @@ def track_melody(
 
 
 def _voicing(salience: Salience, real: Tensor) -> Tensor:
-    """A plucked line counts only where it is the soloist, and not in another soloist's rests."""
+    """Speech is no line. A plucked one counts only as the soloist, not in a soloist's rests."""
     held, plucked = salience.voicing.sigmoid(), salience.plucked.sigmoid()
     held_frames, plucked_frames = ((x * real).sum(-1, keepdim=True) for x in (held, plucked))
     either = (held + plucked).logit(eps=1e-4)
-    return either.where(plucked_frames > _PLUCKED_SOLO * held_frames, salience.voicing)
+    voicing = either.where(plucked_frames > _PLUCKED_SOLO * held_frames, salience.voicing)
+    speaking = moving_mean(salience.speech.sigmoid(), real, _SENTENCE_REACH)
+    return voicing - _SPEECH_DOUBT * (speaking - _STRAY_SPEECH).clamp(min=0)
 
 
 class _Path(NamedTuple):
