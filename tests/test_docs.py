@@ -21,7 +21,7 @@ PAGES = [
 ]
 # These are not run: the fixture has run the demo, the editor waits for a person, and a cluster
 # needs other machines.
-ONLY_PARSED = re.compile(r"^ava demo|^ava edit|--scheduler|quartet")
+ONLY_PARSED = re.compile(r"^ava demo|^ava edit|--scheduler")
 NEEDS_A_CLUSTER = "dask_jobqueue"
 
 
@@ -54,7 +54,7 @@ def test_examples_run(page, files, tmp_path, monkeypatch):
     names = {"__name__": "__main__"}
     for snippet in blocks(page, "python"):
         code = compile(snippet, page.name, "exec")
-        if NEEDS_A_CLUSTER not in snippet and "quartet" not in snippet:
+        if NEEDS_A_CLUSTER not in snippet:
             exec(code, names)
 
 
