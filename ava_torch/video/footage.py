@@ -83,7 +83,8 @@ class Scene:
     def box(self, player: StringPlayer) -> Box:
         """The hand in the first frame."""
         side = _HAND * self.size[1]
-        return Box(*map(round, Box.around(*np.multiply(player.place, self.size), side, side)))
+        x, y = np.multiply(player.place, self.size)
+        return Box(*map(round, Box.around(x, y, side, side)))
 
     def write(self, path: Path, *, muted: bool = False) -> Path:
         return write_video(path, self.pictures(), self.rate_hz, None if muted else self.sound())
