@@ -158,7 +158,9 @@ def draw_spectrograms(own: Excerpt, style: Style, path: Path) -> None:
     figure = Figure(figsize=(16, 11), layout="constrained")
     for axes, (name, sound) in zip(figure.subplots(3), sounds.items(), strict=True):
         part = sound[round(start_s * rate) : round((start_s + 10) * rate)].numpy()
-        axes.specgram(part / part.std() + 1e-6, 2048, rate, noverlap=1792, vmin=-75, vmax=-15)
+        axes.specgram(
+            part / part.std() + 1e-6, NFFT=2048, Fs=rate, noverlap=1792, vmin=-75, vmax=-15
+        )
         axes.set(ylim=(0, 4000), ylabel=f"{name} (Hz)")
     figure.savefig(path, dpi=80)
 

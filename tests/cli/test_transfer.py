@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from ava_torch import analyze
 from ava_torch.cli.main import main
 from ava_torch.io.midi.score import read_midi
 from ava_torch.io.pitch_table import read_pitch_table
@@ -67,8 +68,7 @@ def test_a_recording_keeps_its_format_and_loudness(demo, tmp_path):
     (before, _), (after, rate) = soundfile.read(demo / "short.flac"), soundfile.read(out)
     assert (after.shape, rate, soundfile.info(out).subtype) == (before.shape, 44100, "PCM_24")
     assert after.std(0) == pytest.approx(before.std(0), rel=0.02)
-    assert ava("resynth", out, "-o", tmp_path / "heard.csv") == 0
-    assert cents_apart(read_pitch_table(tmp_path / "heard.csv"), read_pitch_table(curve)) < 3
+    assert cents_apart(analyze(out).pitch, read_pitch_table(curve)) < 3
 
 
 def test_an_edit_that_changes_nothing(demo, tmp_path):

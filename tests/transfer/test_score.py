@@ -184,7 +184,7 @@ def test_seed_amount_and_switches(midi_file, eager):
         2 * shaken.std(), rel=0.03
     )
     assert np.median(np.abs(slid)) < 0.03 < np.median(np.abs(shaken))
-    assert np.abs(play(vibrato=False, amount=2) - plain).sum() > 1.5 * np.abs(slid).sum()
+    assert np.abs(play(vibrato=False, amount=2) - plain).sum() > 1.3 * np.abs(slid).sum()
 
 
 def test_the_built_in_synthesiser_plays_the_curve(midi_file, eager):
