@@ -23,7 +23,7 @@ _JINGJU = (
 )
 _CREDITS = {
     "erhu": f"{_MOON} Dynamics from CCMusic, CCOM-HuQin (Zhang et al.) and void-b583x2-NULL.",
-    "violin": f"{_MOON} Dynamics from CCMusic, the ViolinDiff demo and Minji Kim.",
+    "violin": f"{_MOON} Dynamics from CCMusic, the ViolinDiff demo, John Garner and Minji Kim.",
     "laosheng": _JINGJU,
     "zhengdan": _JINGJU,
 }
