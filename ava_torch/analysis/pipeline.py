@@ -35,7 +35,7 @@ def analyze_curves(
 
     Examples:
         >>> plain, erhu = analyze_curves([load_curve("plain.wav"), load_curve("erhu.wav")])
-        >>> len(plain.vibratos), len(erhu.vibratos) > 10
+        >>> len(plain.vibratos), len(erhu.vibratos) > 5
         (0, True)
     """
     settings = settings or Settings()

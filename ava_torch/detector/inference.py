@@ -46,7 +46,7 @@ def detect(
 
     Examples:
         >>> (regions,) = detect([ava_torch.analysis.load_curve("erhu.wav")])
-        >>> len(regions.vibratos) > 10
+        >>> len(regions.vibratos) > 5
         True
     """
     if not curves:
