@@ -12,7 +12,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result:
-    """The analysis of one player, and the track of their hand if it was used."""
+    """The analysis of one player, and the track of their hand if it was used.
+
+    Examples:
+        >>> (result,) = Sources(score=Path("plain.mid")).analyze("erhu.wav.ava.json")
+        >>> result.analysis.match.part, result.hand
+        (1, None)
+    """
 
     analysis: Analysis
     hand: HandTrack | None = None

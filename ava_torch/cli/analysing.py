@@ -91,7 +91,7 @@ def add_arguments(parser: argparse.ArgumentParser, *, detecting: bool = True) ->
 
 
 def settings_from(args: argparse.Namespace) -> Settings | None:
-    """``None`` if no flag chose any."""
+    """The settings that the flags choose, or ``None`` if no such flag was given."""
     names = (field.name for field in fields(Settings))
     chosen = {name: value for name in names if (value := vars(args).get(name)) is not None}
     return Settings(**chosen) if chosen else None
@@ -124,7 +124,7 @@ def performances(loader: Loader, paths: Sequence[Path]) -> list[Path]:
 def melodies(
     loader: Loader, paths: Sequence[Path], heard: Heard | None = None
 ) -> Iterator[Analysis | AvaError]:
-    """The analysis of each file, which has notes, or else what is wrong with the file."""
+    """Yield each file's analysis, or an error if the file is unreadable or has no notes."""
     for start in range(0, len(paths), _BATCH_SIZE):
         batch = paths[start : start + _BATCH_SIZE]
         for path, found in zip(batch, loader.analyses(batch, heard), strict=True):

@@ -154,14 +154,14 @@ def _players(
     with running.progress_bar(quiet=args.quiet) as progress:
         found = analyze_corpus(fresh, cache, progress=progress, look_in=places, **options)
     outcomes = {outcome.name: outcome for outcome in found}
-    labels = {member.input.name: member.label for member in members}
+    labels = {member.outcome_name: member.label for member in members}
     running.report_problems(
         [replace(own, name=labels.get(own.name, own.name)) for own in found if own.path]
     )
 
     def analyses(own: Sequence[Member]) -> Iterator[Entry]:
         for member in own:
-            path, name, _ = member.input
+            path, name = member.input.path, member.outcome_name
             try:
                 if name in outcomes:
                     analysis = replace(outcomes[name].load(), source=member.label)

@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"The editor is at {url}")
         print(f"New work is saved in {printable(args.output)}. Ctrl+C stops it.", flush=True)
         if not args.no_browser:
-            # A text browser would hold this thread until it is closed.
+            # A text-mode browser would block this thread until it is closed.
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
         with suppress(KeyboardInterrupt):
             server.run([listener])

@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     for path in unpaired[:_MAX_LISTED]:
         tell(f"{path} has no partner and is left out.")
     if len(unpaired) > _MAX_LISTED:
-        tell(f"so are {len(unpaired) - _MAX_LISTED} more.")
+        tell(f"{len(unpaired) - _MAX_LISTED} more files have no partner and are left out.")
     scored = {}
     for pair in pairs:
         try:
@@ -110,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _score(pair: Pair, args: argparse.Namespace) -> dict[str, Evaluation]:
-    """The scores of each kind that both sides speak of."""
+    """The scores of each kind of event that both the labels and the detections have."""
     from ava_torch.evaluation import evaluate
     from ava_torch.evaluation.files import extent_of, read_events
 

@@ -8,9 +8,11 @@ import argparse
 import atexit
 import gc
 import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 
 from ava_torch.cli.terminal import remarks_shown
 from ava_torch.cli.wildcards import expand_wildcards
@@ -18,6 +20,7 @@ from ava_torch.core.errors import AvaError, UsageError
 from ava_torch.core.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_CLOSED_PIPE_STATUS = 141  # What a shell reports for a program that SIGPIPE has ended.
 _COMMANDS = {
     "analyze": "find and measure the vibratos and portamenti of recordings",
     "edit": "look at, listen to and correct an analysis in the browser",
@@ -48,20 +51,40 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
-def _own_the_process() -> None:
-    """Imports make millions of objects that live to the end: do not keep searching them."""
+def _tune_garbage_collector() -> None:
+    """Make garbage collection rarer, since imports create millions of objects that never die."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+
+
+def _discard_output() -> None:
+    """Send what is still buffered nowhere, or Python would report the closed pipe as it exits."""
+    with Path(os.devnull).open("wb") as nowhere:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``ava``. The status is 0 if all was done, 1 if an input failed, 2 for wrong usage."""
     if argv is None:
-        _own_the_process()
+        _tune_garbage_collector()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
-            stream.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
-    args = _parse(sys.argv[1:] if argv is None else argv)
+            # The console's encoding may lack some letters of a file's name.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            return _run(sys.argv[1:] if argv is None else argv)
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()  # A closed pipe is noticed only when the buffer is written.
+    except BrokenPipeError:  # The reader has stopped, as in `ava analyze ... | head`.
+        _discard_output()
+        return _CLOSED_PIPE_STATUS
+
+
+def _run(argv: Sequence[str]) -> int:
+    args = _parse(argv)
     try:
         expand_wildcards(args)
         with remarks_shown():

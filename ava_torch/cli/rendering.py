@@ -73,7 +73,7 @@ def check_outputs(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
 
 
 def analyse(loader: Loader, path: Path, show: Show) -> Analysis:
-    """The analysis of what is to be rendered, unless its header shows that it is too long."""
+    """Analyse the input to render. A recording that is too long is refused as early as possible."""
     from ava_torch.io.audio.files import open_audio
     from ava_torch.io.kinds import Kind, kind_of
 

@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.io.guard import guard_outputs
     from ava_torch.io.keeping import keeping
     from ava_torch.training import Schedule, train
-    from ava_torch.training.card import amounts, verdict, write_card
+    from ava_torch.training.card import compare_weights, describe_labelled_time, write_card
     from ava_torch.training.checked import set_aside
     from ava_torch.training.folder import collect_examples
     from ava_torch.training.rehearsal import with_rehearsal
@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     card = args.output.with_name(f"{args.output.name}.md")
     guard_outputs([args.output, card], [*collection.files, args.checkpoint])
 
-    said = amounts(examples, checked=collection.checked)
+    said = describe_labelled_time(examples, checked=collection.checked)
     print(f"Training on {len(examples)} file(s).", *said, sep="\n", flush=True)
     training, aside = set_aside(examples)
     with keeping(args.output):
@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
             show_progress=sys.stderr.isatty(),
         )
     origin = "random weights" if args.from_scratch else args.checkpoint or "the shipped detector"
-    scored, worse = verdict(start, detector, aside)
+    scored, worse = compare_weights(start, detector, aside)
     print(*scored, sep="\n")
     warnings = [_warning(worse, args.checkpoint)] if worse else []
     with keeping(card):

@@ -108,9 +108,9 @@ def run(args: argparse.Namespace) -> int:
     loader = analysing.loader_from(args, [args.output, Path(args.style)])
     kind = kind_of(args.target, loader.reading)
     if args.track and kind != Kind.SCORE:
-        raise UsageError(f"--track chooses among the tracks of a score; {args.target} is none.")
+        raise UsageError(f"--track chooses among the tracks of a score; {args.target} is not one.")
     if args.keep_accompaniment and kind != Kind.AUDIO:
-        raise UsageError(f"--keep-accompaniment needs a recording, and {args.target} is none.")
+        raise UsageError(f"--keep-accompaniment needs a recording, but {args.target} is not one.")
     if args.timing and kind != Kind.SCORE:
         tell(f"--timing is for scores, so {args.target} keeps its own timing.")
     style, model = _style(args, loader)
@@ -143,7 +143,8 @@ def run(args: argparse.Namespace) -> int:
             _check_range(args, args.instrument or own_instrument, chosen_parts(score, tracks))
             played = PlayedScore(score, bent_notes, instrument)
         rendering.write(args, played, show)
-    print(printable(f"Wrote {args.output}" + f" and {args.curve}" * bool(args.curve) + "."))
+    written = f"{args.output} and {args.curve}" if args.curve else args.output
+    print(printable(f"Wrote {written}."))
     return 0
 
 
@@ -165,7 +166,7 @@ def _treatment(args: argparse.Namespace, analysis: Analysis) -> Treatment | None
 
 
 def _check_range(args: argparse.Namespace, instrument: str, parts: list[Part]) -> None:
-    """Warn of notes that are out of reach for the instrument that takes the parts' place."""
+    """Warn of notes that are outside the compass of the instrument that will play them."""
     from ava_torch.score.instruments import COMPASSES, NAMED_COMPASSES
     from ava_torch.transfer.unplayed import say_beyond
 

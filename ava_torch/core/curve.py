@@ -34,6 +34,11 @@ class PitchCurve:
         confidence: The chance that each frame's pitch is right, if the melody tracker gave it.
         heard_slides: What the slide network heard, if an analysis tracked the curve. They travel
             with it, so that events can be detected again without the recording.
+
+    Examples:
+        >>> curve = PitchCurve(torch.tensor([440.0, 0.0, 880.0]), hop_s=0.01)
+        >>> curve.midi, curve.voiced
+        (tensor([69., 69., 81.]), tensor([ True, False,  True]))
     """
 
     f0_hz: Tensor

@@ -6,7 +6,15 @@ from types import ModuleType
 
 
 class AvaError(ValueError):
-    """Input that cannot be used. The message names the file, the cause and the remedy."""
+    """Input that cannot be used. The message names the file, the cause and the remedy.
+
+    Examples:
+        >>> try:
+        ...     analyze("missing.wav")
+        ... except AvaError as error:
+        ...     print(error)
+        missing.wav: no such file. Check its name and folder.
+    """
 
 
 class UsageError(AvaError):

@@ -35,6 +35,12 @@ class MatchedNote:
         start_s, end_s: When it was heard, and otherwise ``None``. The analysis has one note with
             these times, or several if it was ornamented.
         tempo_bpm: The local tempo, in beats of the time signature's unit a minute.
+
+    Examples:
+        >>> score = ava_torch.transfer.read_score("plain.mid")
+        >>> note = follow(analyze("erhu.wav.ava.json"), score).match.notes[0]
+        >>> note.bar, note.pass_number, note.status
+        ('1', 1, 'heard')
     """
 
     id: str
@@ -56,6 +62,11 @@ class PlayedPassage(Span):
 
     Attributes:
         start, end: Its positions.
+
+    Examples:
+        >>> score = ava_torch.transfer.read_score("plain.mid")
+        >>> follow(analyze("erhu.wav.ava.json"), score).match.passages[0].first_bar
+        '1'
     """
 
     start: float
@@ -70,6 +81,11 @@ class UnmatchedPassage(Span):
 
     Attributes:
         first_bar, last_bar: The bars that were due meanwhile. An introduction has none.
+
+    Examples:
+        >>> introduction = UnmatchedPassage(0.0, 12.5)
+        >>> introduction.end_s, introduction.first_bar
+        (12.5, None)
     """
 
     first_bar: str | None = None
@@ -83,6 +99,11 @@ class Departure:
     Attributes:
         first_bar, last_bar: The bars that an excerpt holds, a repeat covers or a cut leaves out.
             A jump, such as a D.C., leads from the first to the last.
+
+    Examples:
+        >>> repeat = Departure(kind="repeat skipped", first_bar="1", last_bar="8")
+        >>> f"{repeat.kind}: bars {repeat.first_bar} to {repeat.last_bar}"
+        'repeat skipped: bars 1 to 8'
     """
 
     kind: DepartureKind
@@ -95,6 +116,11 @@ class Pin:
     """A person's correction, which says that the written note ``id`` starts at ``time_s``.
 
     With no ``id``, the note that starts there is not in the score.
+
+    Examples:
+        >>> first = ava_torch.transfer.read_score("plain.mid").notes[0]
+        >>> Pin(time_s=0.25, id=first.id)
+        Pin(time_s=0.25, id='t1-c1-n1')
     """
 
     time_s: float
@@ -103,7 +129,13 @@ class Pin:
 
 @dataclass(frozen=True, kw_only=True)
 class OctaveMend(Span):
-    """Frames of the curve that were moved by ``shift_st`` into the written octave."""
+    """Frames of the curve that were moved by ``shift_st`` into the written octave.
+
+    Examples:
+        >>> mend = OctaveMend(3.2, 3.6, shift_st=-12)
+        >>> f"moved by {mend.shift_st} semitones from {mend.start_s} s"
+        'moved by -12 semitones from 3.2 s'
+    """
 
     shift_st: float
 
@@ -124,6 +156,12 @@ class Match:
         octave_mends: What following changed in the curve. Following again first undoes it.
         drawn: The notes that the tracker passed over, and that were found in the recording at
             their written pitch and drawn into the curve.
+
+    Examples:
+        >>> score = ava_torch.transfer.read_score("plain.mid")
+        >>> match = follow(analyze("erhu.wav.ava.json"), score).match
+        >>> match.transposition_st, match.heard_share > 0.8
+        (0, True)
     """
 
     score: str

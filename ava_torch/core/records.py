@@ -19,7 +19,13 @@ PARTIAL_TYPES = SLIDE_TYPES[1:]
 
 @dataclass(frozen=True)
 class Note(Span):
-    """A note and its centre pitch, which is not rounded to a semitone."""
+    """A note and its centre pitch, which is not rounded to a semitone.
+
+    Examples:
+        >>> note = Note(start_s=1.0, end_s=1.5, pitch_midi=69.2)
+        >>> f"{100 * (note.pitch_midi - 69):.0f} cents above A4"
+        '20 cents above A4'
+    """
 
     pitch_midi: float
 
@@ -31,6 +37,10 @@ class Region(Span):
     Attributes:
         confidence: The belief in the event and in its pitch, from 0 to 1, if a detector gave one.
         edited: Whether a person drew, moved or confirmed it.
+
+    Examples:
+        >>> Region(0.5, 1.4, edited=True)
+        Region(start_s=0.5, end_s=1.4, confidence=None, edited=True)
     """
 
     confidence: float | None = None
@@ -49,6 +59,13 @@ class Vibrato(Region):
         envelope_humps: The number of maxima of the envelope.
         width_cents, spectral_rate_hz, stability_s: Smith and Bocko's width, rate and stability.
         amplitude_db: Its depth in loudness, if the curve came from audio.
+
+    Examples:
+        >>> curve = PitchCurve(440 + 10 * torch.sin(torch.arange(200) * torch.pi * 0.06), 0.005)
+        >>> regions = Regions(vibratos=(Region(0, 1),))
+        >>> (vibrato,) = ava_torch.analysis.measure(curve, regions).vibratos
+        >>> f"{vibrato.rate_hz:.1f} Hz, {vibrato.extent_st:.1f} semitones"
+        '6.0 Hz, 0.4 semitones'
     """
 
     rate_hz: float | None = None
@@ -94,6 +111,14 @@ class Portamento(Region):
         jump_s, jump_from_midi, jump_to_midi: When a partial slide jumps, and between which pitches.
         type_stated: Whether the type was chosen by a person or heard in the sound, and not read
             from the pitch curve. Such a type is kept when the slide is measured again.
+
+    Examples:
+        >>> times_s = torch.arange(200) / 200
+        >>> curve = PitchCurve(440 + 220 * torch.sigmoid(30 * (times_s - 0.5)), hop_s=0.005)
+        >>> regions = Regions(portamenti=(Region(0.3, 0.7),))
+        >>> (slide,) = ava_torch.analysis.measure(curve, regions).portamenti
+        >>> slide.slide_type, round(slide.from_midi), round(slide.to_midi)
+        ('continuous', 69, 76)
     """
 
     from_midi: float | None = None
@@ -148,6 +173,11 @@ class AnalysisWarning(Span):
         code: ``accompaniment``, ``reverberation``, ``two_lines``, ``section``, ``speech``,
             ``pitch_range``, ``unpitched``, ``not_one_line`` or ``wow``.
         message: What is wrong, and what to do about it.
+
+    Examples:
+        >>> warning = AnalysisWarning(10, 25, code="speech", message="someone is speaking")
+        >>> f"{warning.start_s} to {warning.end_s} s: {warning.message}"
+        '10 to 25 s: someone is speaking'
     """
 
     code: str
@@ -156,7 +186,13 @@ class AnalysisWarning(Span):
 
 @dataclass(frozen=True)
 class Regions:
-    """The vibratos and portamenti of one recording, before they are measured."""
+    """The vibratos and portamenti of one recording, before they are measured.
+
+    Examples:
+        >>> regions = Regions(vibratos=(Region(0.5, 1.4), Region(2.0, 3.1)))
+        >>> len(regions.vibratos), len(regions.portamenti)
+        (2, 0)
+    """
 
     vibratos: tuple[Region, ...] = ()
     portamenti: tuple[Region, ...] = ()
@@ -179,6 +215,11 @@ class Analysis:
         edited_pitch, edited_notes: The passages whose pitch, and the notes whose times, a person
             set. They outlast new tracking and detection.
         match: Which written note each of its notes is, if it was followed onto a score.
+
+    Examples:
+        >>> analysis = ava_torch.io.read_analysis("erhu.wav.ava.json")
+        >>> analysis.source, len(analysis.vibratos) > 3
+        ('erhu.wav', True)
     """
 
     pitch: PitchCurve

@@ -47,6 +47,10 @@ class Settings:
         preset: The tree's ranges: ``default``, ``erhu``, ``violin``, ``voice`` or ``winds``.
         rate_range_hz, extent_range_st: Lowest and highest for the tree, in place of the preset's.
         gmm_energy: Whether ``gmm`` listens to the energy as well as the pitch. It needs audio.
+
+    Examples:
+        >>> Settings(vibrato="tree", preset="erhu").tree_ranges.rate_hz
+        (4.0, 9.0)
     """
 
     vibrato: str = "learned"

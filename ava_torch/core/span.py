@@ -7,7 +7,12 @@ from typing import TypeVar
 
 @dataclass(frozen=True)
 class Span:
-    """The time from ``start_s`` up to ``end_s``."""
+    """The time from ``start_s`` up to ``end_s``.
+
+    Examples:
+        >>> PitchCurve(torch.full((100,), 440.0), hop_s=0.01).during(Span(0.2, 0.5)).frames
+        30
+    """
 
     start_s: float
     end_s: float

@@ -68,6 +68,12 @@ class Finding:
         sizes: The number of observations in each of ``groups``.
         statistic: D, F or r.
         p_holm: ``p`` corrected for all the findings of the same test and sample.
+
+    Examples:
+        >>> analysis = analyze("erhu.wav.ava.json")
+        >>> finding = compare({"early": [analysis], "late": [analysis]}).findings[0]
+        >>> finding.measure, finding.test, finding.p
+        ('vibrato_rate_hz', 'KS', 1.0)
     """
 
     measure: str
@@ -95,7 +101,15 @@ TABLES = (
 
 
 class MainFindings(NamedTuple):
-    """The main test of a measure, once with events as the sample and once with players."""
+    """The main test of a measure, once with events as the sample and once with players.
+
+    Examples:
+        >>> analysis = analyze("erhu.wav.ava.json")
+        >>> comparison = compare({"early": [analysis], "late": [analysis]})
+        >>> events, players = comparison.main_findings("vibrato_rate_hz")
+        >>> events.test, players.test, players.sizes
+        ('KS', 'ANOVA', (1, 1))
+    """
 
     events: Finding
     players: Finding
@@ -103,7 +117,14 @@ class MainFindings(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The players of each group, the tests between the groups, and the score if there is one."""
+    """The players of each group, the tests between the groups, and the score if there is one.
+
+    Examples:
+        >>> analysis = analyze("erhu.wav.ava.json")
+        >>> comparison = compare({"early": [analysis], "late": [analysis]})
+        >>> comparison.differences[0].sentence
+        'Too few players to tell whether vibrato rate differs (1 against 1).'
+    """
 
     groups: Groups
     findings: tuple[Finding, ...]

@@ -36,6 +36,12 @@ class Difference:
         estimate, low, high: The difference or the ratio, and its 95% confidence interval. The
             interval is ``None`` unless each group has two players.
         p_holm: ``p`` corrected for all the differences of the comparison.
+
+    Examples:
+        >>> analysis = analyze("erhu.wav.ava.json")
+        >>> difference = compare({"early": [analysis], "late": [analysis]}).differences[0]
+        >>> difference.measure, difference.players, difference.estimate
+        ('vibrato_rate_hz', (1, 1), 0.0)
     """
 
     measure: str

@@ -33,6 +33,12 @@ class Member(NamedTuple):
     label: str
     facts: Facts
 
+    @property
+    def outcome_name(self) -> str:
+        """The name of its `Outcome` in a corpus run, which drops a saved analysis's suffix."""
+        is_saved = self.input.kind == Kind.ANALYSIS
+        return self.input.name.removesuffix(ANALYSIS_SUFFIX) if is_saved else self.input.name
+
 
 def name_groups(arguments: Sequence[str]) -> dict[str, list[Path]]:
     """The paths of each group, from ``PATH`` or ``NAME=PATH``. A name may come several times."""

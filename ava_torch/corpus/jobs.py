@@ -27,7 +27,13 @@ if TYPE_CHECKING:
 
 
 class Status(StrEnum):
-    """What a run did about one analysis."""
+    """What a run did about one analysis.
+
+    Examples:
+        >>> outcomes = analyze_corpus("missing.wav", "results", workers=1)
+        >>> [outcome.name for outcome in outcomes if outcome.status == Status.FAILED]
+        ['missing.wav']
+    """
 
     ANALYSED = "analysed"
     SKIPPED = "skipped"
@@ -49,6 +55,11 @@ class Outcome:
         vibratos: Without their envelopes, so that a large corpus fits in memory.
         notes: Its rows of ``notes.csv``.
         match: How it follows the score, if there is one.
+
+    Examples:
+        >>> (outcome,) = analyze_corpus("missing.wav", "results", workers=1)
+        >>> str(outcome.status), outcome.message
+        ('failed', 'missing.wav: no such file. Check its name and folder.')
     """
 
     name: str

@@ -43,7 +43,14 @@ _S_PER_FILE = 5.0  # With the batch size, this bounds the audio in a batch.
 
 
 class Progress(NamedTuple):
-    """How far a stage, ``checking`` or ``analysing``, has come; ``fraction`` goes by duration."""
+    """How far a stage, ``checking`` or ``analysing``, has come; ``fraction`` goes by duration.
+
+    Examples:
+        >>> reports = []
+        >>> _ = analyze_corpus("erhu.wav.ava.json", "copies", workers=1, progress=reports.append)
+        >>> reports[0]
+        Progress(stage='checking', files_done=0, files=1, fraction=0)
+    """
 
     stage: str
     files_done: int

@@ -12,7 +12,15 @@ _ENVELOPE_BINS = 200
 
 
 class Description(NamedTuple):
-    """A sample in figures. ``sd`` divides by ``n - 1``."""
+    """A sample in figures. ``sd`` divides by ``n - 1``.
+
+    Examples:
+        >>> analysis = analyze("erhu.wav.ava.json")
+        >>> comparison = compare({"early": [analysis], "late": [analysis]})
+        >>> rates = comparison.describe("vibrato_rate_hz", "early")
+        >>> rates.n == len(analysis.vibratos), rates.q1 < rates.median < rates.q3
+        (True, True)
+    """
 
     n: int
     mean: float | None = None

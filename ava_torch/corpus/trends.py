@@ -30,6 +30,11 @@ class Trend:
         at_start, at_end: The measure on the line at those two numbers.
         estimate, low, high: The change from start to end, and its 95% confidence interval.
         p_holm: ``p`` corrected for all the trends against the same column.
+
+    Examples:
+        >>> trend = Trend(column="year", measure="vibrato_rate_hz", players=2, scale="difference")
+        >>> trend.sentence
+        'Too few players to tell whether vibrato rate changes with year (2).'
     """
 
     column: str

@@ -17,6 +17,11 @@ class Evidence(NamedTuple):
     Attributes:
         states: ``(batch, states, frames)``: logits of the frame's state, taken alone.
         moves: ``(batch, from, to, frames - 1)``: the log scores of each change of state.
+
+    Examples:
+        >>> findings = load_detector()(torch.full((1, 50), 69.0), torch.ones(1, 50).bool())
+        >>> findings.vibrato.states.shape
+        torch.Size([1, 2, 50])
     """
 
     states: Tensor

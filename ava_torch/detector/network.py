@@ -24,6 +24,10 @@ class Architecture:
         hmm: Train with the forward algorithm and decode with Viterbi, not frame by frame.
         loudness: Listen to the energy too, where a curve has one.
         notes: Add features that mark the boundaries of notes.
+
+    Examples:
+        >>> Detector(Architecture(channels=16, dilations=(1, 2, 4))).architecture.channels
+        16
     """
 
     channels: int = 48
@@ -36,14 +40,27 @@ class Architecture:
 
 
 class Findings(NamedTuple):
-    """The evidence on each kind. Vibrato is off or on; a portamento is none, up or down."""
+    """The evidence on each kind. Vibrato is off or on; a portamento is none, up or down.
+
+    Examples:
+        >>> findings = load_detector()(torch.full((1, 50), 69.0), torch.ones(1, 50).bool())
+        >>> [evidence.states.shape[1] for evidence in (findings.vibrato, findings.portamento)]
+        [2, 3]
+    """
 
     vibrato: Evidence
     portamento: Evidence
 
 
 class Detector(nn.Module):
-    """Dilated convolutions over a curve's motion, and a `Chain` for each kind of event."""
+    """Dilated convolutions over a curve's motion, and a `Chain` for each kind of event.
+
+    Examples:
+        >>> pitch_midi = 69 + 0.4 * torch.sin(torch.arange(200) * 0.4)[None]
+        >>> findings = load_detector()(pitch_midi, torch.ones(1, 200, dtype=torch.bool))
+        >>> findings.vibrato.states[0, :, 100].argmax()  # State 1 is vibrato.
+        tensor(1)
+    """
 
     def __init__(self, architecture: Architecture | None = None) -> None:
         super().__init__()

@@ -36,6 +36,13 @@ class Alignment:
         parts: The notes on the recording's clock and in its tuning.
         tuning_st: How far above the written pitch the recording is.
         heard: The share of the notes, by length, that are heard where they were placed.
+
+    Examples:
+        >>> audio = ava_torch.io.read_audio("plain.wav")
+        >>> notes = ava_torch.transfer.read_midi("plain.mid").notes
+        >>> alignment = align_score(audio.mono(), audio.sample_rate, [notes])
+        >>> abs(alignment.tuning_st) < 0.1, alignment.heard > 0.8
+        (True, True)
     """
 
     parts: tuple[tuple[Note, ...], ...]

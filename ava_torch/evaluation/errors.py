@@ -31,6 +31,11 @@ class ErrorTypes:
         spurious: Detections that overlap no label.
         not_detected: Labels that overlap no detection.
         labelled, detected: How many events there are on each side.
+
+    Examples:
+        >>> errors = error_types([Span(0, 2)], [Span(0, 0.9), Span(1.1, 2), Span(5, 6)])
+        >>> errors.split, errors.spurious
+        (1, 1)
     """
 
     only_bad_onset: int = 0

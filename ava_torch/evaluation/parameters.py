@@ -12,7 +12,12 @@ from ava_torch.evaluation.scores import intervals_of, overlaps_s
 
 @dataclass(frozen=True)
 class ParameterAccuracy:
-    """The accuracy of each labelled vibrato that was found. Add them to pool recordings."""
+    """The accuracy of each labelled vibrato that was found. Add them to pool recordings.
+
+    Examples:
+        >>> (ParameterAccuracy(rates=(1.0,)) + ParameterAccuracy(rates=(0.5,))).rate
+        0.75
+    """
 
     rates: tuple[float, ...] = ()
     extents: tuple[float, ...] = ()

@@ -12,7 +12,13 @@ from ava_torch.evaluation.scores import TOLERANCE_S, Scores, frame_scores, note_
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Every metric. Add them to pool recordings: ``sum(evaluations, Evaluation())``."""
+    """Every metric. Add them to pool recordings: ``sum(evaluations, Evaluation())``.
+
+    Examples:
+        >>> recordings = [evaluate([Span(0, 1)], [Span(0, 1)]), evaluate([Span(0, 1)], [])]
+        >>> sum(recordings, Evaluation()).notes.recall
+        0.5
+    """
 
     frames: Scores = field(default_factory=Scores)
     notes: Scores = field(default_factory=Scores)

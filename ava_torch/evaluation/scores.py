@@ -20,7 +20,13 @@ def share(part: float, whole: float) -> float:
 
 @dataclass(frozen=True)
 class Scores:
-    """Counts of frames or events. Add them to pool recordings: ``sum(scores, Scores())``."""
+    """Counts of frames or events. Add them to pool recordings: ``sum(scores, Scores())``.
+
+    Examples:
+        >>> scores = Scores(hits=6, false_alarms=2, misses=4)
+        >>> scores.precision, scores.recall
+        (0.75, 0.6)
+    """
 
     hits: int = 0
     false_alarms: int = 0

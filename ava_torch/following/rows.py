@@ -33,6 +33,11 @@ class NoteRow:
         bar, beat, written_midi, pass_number, tempo_bpm, status: As in `MatchedNote`. The column of
             ``pass_number`` is ``pass``.
         written_id: The ``id`` of the written note.
+
+    Examples:
+        >>> row = note_rows(analyze("erhu.wav.ava.json"))[0]
+        >>> row.note, row.start_s < row.end_s
+        (1, True)
     """
 
     start_s: float | None = None

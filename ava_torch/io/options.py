@@ -33,6 +33,12 @@ class ReadOptions:
         min_confidence: Rows of a pitch table with a lower confidence are unvoiced.
         keep_filler: Take the pitch with which pYIN fills its rests as if it had been played.
         tier: Take only the labels of this tier, or with this text.
+
+    Examples:
+        >>> _ = Path("in_ms.csv").write_text("0,440\\n10,441\\n20,442\\n")
+        >>> curve = ava_torch.io.read_pitch_table("in_ms.csv", ReadOptions(time_unit="ms"))
+        >>> round(curve.hop_s, 3)
+        0.01
     """
 
     channel: int | None = None

@@ -32,6 +32,11 @@ class Modes(NamedTuple):
         damping: Decay rate per second; negative for a growing mode.
         error: The residual of the acceptance test, from 0 for an exact mode to 1.
         accepted: Whether the mode passed that test.
+
+    Examples:
+        >>> modes = fdm(torch.cos(2 * torch.pi * 6 * 0.005 * torch.arange(25)), hop_s=0.005)
+        >>> modes.frequency_hz.round(), modes.accepted
+        (tensor([ 6., -6.]), tensor([True, True]))
     """
 
     frequency_hz: Tensor

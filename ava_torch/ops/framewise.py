@@ -16,6 +16,12 @@ class Oscillation(NamedTuple):
         extent_st: The amplitude at the window's centre, bounded by the curve's range there.
         found: Whether there is such a mode.
         centre: The frame that each window is centred on, ``(windows,)``.
+
+    Examples:
+        >>> pitch_midi = 69 + 0.4 * torch.sin(2 * torch.pi * 5 * 0.005 * torch.arange(200))
+        >>> windows = framewise_fdm(pitch_midi, hop_s=0.005)
+        >>> f"{windows.extent_st[windows.found].median():.2f} semitones"
+        '0.40 semitones'
     """
 
     rate_hz: Tensor
@@ -125,7 +131,13 @@ def _gain(rate_hz: Tensor, damping: Tensor, hop_s: float, reach: int) -> Tensor:
 
 
 class FramewiseFDM(nn.Module):
-    """`framewise_fdm` as a layer. It has no weights."""
+    """`framewise_fdm` as a layer. It has no weights.
+
+    Examples:
+        >>> pitch_midi = 69 + 0.4 * torch.sin(2 * torch.pi * 5 * 0.005 * torch.arange(200))
+        >>> f"{FramewiseFDM(hop_s=0.005)(pitch_midi).rate_hz.median():.1f} Hz"
+        '5.0 Hz'
+    """
 
     def __init__(
         self,

@@ -98,6 +98,11 @@ class HMM(nn.Module):
 
     Args:
         transition: ``(from, to)`` probabilities to start from. A zero stays zero.
+
+    Examples:
+        >>> hmm = HMM(torch.tensor([[0.9, 0.1], [0.1, 0.9]]))
+        >>> hmm.decode(torch.tensor([[5.0, 5, 0, 0], [0, 0, 5, 5]]))
+        tensor([0, 0, 1, 1])
     """
 
     allowed: Tensor

@@ -18,6 +18,11 @@ class LogisticParameters(NamedTuple):
 
     All have the same shape. ``A`` is 1: any other value only moves ``M`` by ``log(A) / G``. The
     slope is per second, and negative for a curve that falls from ``U`` to ``L``.
+
+    Examples:
+        >>> falling = LogisticParameters(*torch.tensor([60, 64, -50, 1, 1.0]))
+        >>> logistic_curve(torch.tensor([0, 1, 2.0]), falling)
+        tensor([64., 62., 60.])
     """
 
     lower_midi: Tensor
@@ -34,6 +39,12 @@ class Jump(NamedTuple):
     From then on, it is ``arriving`` times as far from the second note. With both at 1 the curve is
     the logistic itself, and with both at 0 it is a step. A B slide has no ``arriving``, and an L
     slide has no ``leaving``. All three have the shape of the `LogisticParameters`.
+
+    Examples:
+        >>> slide = LogisticParameters(*torch.tensor([60, 64, 50, 1, 1.0]))
+        >>> step = Jump(*torch.tensor([1.0, 0, 0]))
+        >>> logistic_curve(torch.tensor([0.95, 1.05]), slide, step)
+        tensor([60., 64.])
     """
 
     time_s: Tensor
@@ -45,6 +56,11 @@ class LogisticMeasures(NamedTuple):
     """The five measures of thesis 4.1.4, defined at `ava_torch.Portamento`.
 
     A curve that is never steep enough has ``duration_s`` 0 and ``inflection_time`` 0.5.
+
+    Examples:
+        >>> measures = logistic_measures(LogisticParameters(*torch.tensor([60, 64, 50, 1, 1.0])))
+        >>> f"{measures.interval_st:.0f} semitones in {measures.duration_s:.2f} s"
+        '4 semitones in 0.22 s'
     """
 
     slope: Tensor
@@ -149,7 +165,14 @@ def logistic_measures(parameters: LogisticParameters) -> LogisticMeasures:
 
 
 class LogisticCurve(nn.Module):
-    """Logistic curves with learnable parameters, starting from ``initial`` and ``jump``."""
+    """Logistic curves with learnable parameters, starting from ``initial`` and ``jump``.
+
+    Examples:
+        >>> curve = LogisticCurve(LogisticParameters(*torch.tensor([60, 64, 50, 1, 1.0])))
+        >>> curve(torch.tensor([1.0])).sum().backward()
+        >>> curve.upper_midi.grad  # Halfway up, each of the two notes has half of the weight.
+        tensor(0.5000)
+    """
 
     def __init__(self, initial: LogisticParameters, jump: Jump | None = None) -> None:
         super().__init__()

@@ -23,7 +23,14 @@ _MAX_SLOPE_PER_FRAME = 4.0
 
 
 class LogisticFit(NamedTuple):
-    """The fitted parameters and the root-mean-square error, each ``(...)``."""
+    """The fitted parameters and the root-mean-square error, each ``(...)``.
+
+    Examples:
+        >>> times_s = torch.linspace(0, 0.5, 86)
+        >>> parameters, rmse_st = fit_logistic(times_s, 60 + 3 * (30 * times_s - 7.5).sigmoid())
+        >>> round(float(parameters.upper_midi)), float(rmse_st) < 0.01
+        (63, True)
+    """
 
     parameters: LogisticParameters
     rmse_st: Tensor

@@ -53,6 +53,11 @@ class ScoreNote(Note):
         written: Its first notehead, which has its identity, its bar and its beat.
         ties: Its later noteheads.
         pass_number: 1 the first time that this notehead is played, 2 the second, and so on.
+
+    Examples:
+        >>> note = ava_torch.transfer.read_score("melody.musicxml").notes[0]
+        >>> note.key, note.bar, note.beat
+        (66, '1', 1.0)
     """
 
     key: int
@@ -104,6 +109,11 @@ class Part:
         notes: As they are played, by start and then by pitch.
         keyboard: Whether a score writes it on several staves.
         written: Its noteheads, in the written order.
+
+    Examples:
+        >>> (part,) = ava_torch.transfer.read_score("melody.musicxml").parts
+        >>> part.is_drums, part.notes[0].key
+        (False, 66)
     """
 
     name: str
@@ -137,6 +147,11 @@ class Score:
         key_switches: The notes of a MIDI file that tell a sampler how to play, and do not sound.
         tempo_map: The tempi that give the notes their times, at quarter notes of the playing.
         is_realised: Whether the parts' notes already play its ornaments, accents and breaths.
+
+    Examples:
+        >>> score = ava_torch.transfer.read_score("melody.musicxml")
+        >>> len(score.parts), score.bars[0].number, score.notes[0].pitch_midi
+        (1, '1', 66.0)
     """
 
     parts: tuple[Part, ...]

@@ -15,6 +15,10 @@ class Marking(StrEnum):
     ``TIE``, ``SLUR`` and ``GLISSANDO`` are on the note that they lead to. ``BREATH`` is on the note
     before the breath. Words such as *pizz.* and *rit.* are on every note for which they hold.
     ``ORNAMENT_NOTE`` is on no written note: it marks the quick notes that play an ornament.
+
+    Examples:
+        >>> Marking("senza vib.") is Marking.SENZA_VIBRATO
+        True
     """
 
     TIE = "tie"
@@ -94,6 +98,11 @@ class Bar:
         number: As the score gives it, which need not be a numeral.
         start, end: Its positions in the written score.
         missing: What a pickup, or the second half of a divided bar, lacks at its beginning.
+
+    Examples:
+        >>> bar = ava_torch.transfer.read_score("melody.musicxml").bars[1]
+        >>> bar.number, bar.beat_at(bar.start + 1)
+        ('2', 2.0)
     """
 
     number: str
@@ -122,6 +131,11 @@ class WrittenNote:
         starts_above: Whether its trill begins on the upper note.
         is_long_mordent: Whether its mordent beats twice.
         tremolo_strokes: The number of strokes through its stem; 0 if the tremolo is unmeasured.
+
+    Examples:
+        >>> note = ava_torch.transfer.read_score("melody.musicxml").parts[0].written[0]
+        >>> note.id, note.position
+        ('p1-m1-n1', Fraction(0, 1))
     """
 
     id: str

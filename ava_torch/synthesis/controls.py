@@ -63,7 +63,7 @@ class Transition:
         return min(max(rise if rising else 1 - rise, 1e-3), 1 - 1e-3)
 
     def edges_s(self, rising: bool, margin: float) -> tuple[float, float]:
-        """When, from the note's edge, the sliding is this share from its start and from its end."""
+        """The times, from the note's edge, at which the slide is ``margin`` from its two ends."""
 
         def z(height: float) -> float:
             return -math.log(math.expm1(-self.asymmetry * math.log(height)))
@@ -90,7 +90,7 @@ class Transition:
         return self.stretched(duration_s / self.sliding_s(rising))
 
     def apart(self, rise_st: float) -> tuple["Transition | None", "Transition | None"]:
-        """A partial slide over this interval, as a fall from one note and a scoop into the next."""
+        """Split a partial slide into a fall from the first note and a scoop into the second."""
         done = self.progress_at_edge(rise_st > 0)
         whole = replace(self, leaving_share=0.0, arriving_share=0.0)
         fall = replace(whole, reach_st=rise_st * self.leaving_share / done)
@@ -98,7 +98,7 @@ class Transition:
         return fall if self.leaving_share else None, scoop if self.arriving_share else None
 
     def stretched(self, factor: float) -> "Transition":
-        """Taking ``factor`` times as long."""
+        """The same transition, taking ``factor`` times as long."""
         return replace(self, speed=self.speed / factor, halfway_s=self.halfway_s * factor)
 
 

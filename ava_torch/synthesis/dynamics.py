@@ -81,10 +81,10 @@ def with_loudness(notes: Sequence[PlayedNote], analysis: Analysis) -> list[Playe
     for index, (note, start, stop) in enumerate(zip(notes, starts, stops, strict=True)):
         if (length_s := note.end_s - note.start_s) >= _SHORTEST_S and stop - start > 5:
             own_db, after = level_db[start:stop], notes[index + 1 : index + 2]
-            first = _speaking(own_db, curve.hop_s, note)
-            last = len(own_db) - 1 - _speaking(own_db[::-1], curve.hop_s, *after)
+            first = _count_onset_frames(own_db, curve.hop_s, note)
+            last = len(own_db) - 1 - _count_onset_frames(own_db[::-1], curve.hop_s, *after)
             heard_db = own_db[np.arange(len(own_db)).clip(first, last)]
-            fit = _fitted(times_s[start:stop] - note.start_s, heard_db, length_s)
+            fit = _fit_loudness(times_s[start:stop] - note.start_s, heard_db, length_s)
             if note.vibratos:
                 own = np.searchsorted(starts_s, span_of(note.vibratos[0]).end_s) - 1
                 fit = fit._replace(vibrato_db=analysis.vibratos[own].amplitude_db or 0.0)
@@ -99,10 +99,10 @@ def with_loudness(notes: Sequence[PlayedNote], analysis: Analysis) -> list[Playe
     return played
 
 
-def _speaking(level_db: Floats, hop_s: float, later: PlayedNote | None = None) -> int:
-    """How many frames from a note's edge are the instrument starting or stopping.
+def _count_onset_frames(level_db: Floats, hop_s: float, later: PlayedNote | None = None) -> int:
+    """The number of frames at a note's edge in which the instrument is starting or stopping.
 
-    Whatever plays the note again has an onset of its own, to which a learned one would be added.
+    They are left out of the fit, because whatever plays the note again adds an onset of its own.
 
     Args:
         level_db: From that edge inwards.
@@ -120,7 +120,7 @@ def _speaking(level_db: Floats, hop_s: float, later: PlayedNote | None = None) -
     return frames if level_db[frames] - level_db[: frames + 1].min() > _BREAK_DB else 0
 
 
-def _fitted(since_s: Floats, level_db: Floats, length_s: float) -> Loudness:
+def _fit_loudness(since_s: Floats, level_db: Floats, length_s: float) -> Loudness:
     """The best of a few peak and dip times, with depths by least squares, none negative."""
     from scipy.optimize import nnls
 

@@ -38,6 +38,13 @@ class Melody(NamedTuple):
         halfway_s: When that transition has covered half its interval, counted from ``start_s``.
         speed: The size of its logistic slope ``G``, per second.
         asymmetry: Its logistic ``B``.
+
+    Examples:
+        >>> expression = fit_expression(analyze("erhu.wav.ava.json"), steps=1).expression
+        >>> melody = expression.melody._replace(pitch_midi=expression.melody.pitch_midi + 12)
+        >>> transposed = expression._replace(melody=melody)
+        >>> render(transposed, torch.tensor([0.4])).pitch_midi > 75
+        tensor([True])
     """
 
     start_s: Tensor
@@ -57,6 +64,11 @@ class Vibratos(NamedTuple):
         phase: ``(..., vibratos)``, in radians at ``start_s``; from 0 the pitch rises.
         extent_st, rate_hz: ``(..., vibratos, knots)``, a knot every `VIBRATO_KNOT_S` from
             ``start_s`` on. Straight lines join the knots, and the last is held.
+
+    Examples:
+        >>> vibratos = fit_expression(analyze("erhu.wav.ava.json"), steps=1).expression.vibratos
+        >>> 4 < float(vibratos.rate_hz.median()) < 9
+        True
     """
 
     start_s: Tensor
@@ -71,6 +83,11 @@ class Expression(NamedTuple):
 
     Attributes:
         drift_st: ``(..., knots)`` of a cubic B-spline, a knot every `DRIFT_KNOT_S` from time 0.
+
+    Examples:
+        >>> expression = fit_expression(analyze("erhu.wav.ava.json"), steps=1).expression
+        >>> expression.to(torch.float64).melody.pitch_midi.dtype
+        torch.float64
     """
 
     melody: Melody
@@ -92,7 +109,13 @@ class Expression(NamedTuple):
 
 
 class Rendering(NamedTuple):
-    """A pitch that is finite everywhere, and where a note sounds. Both are ``(..., frames)``."""
+    """A pitch that is finite everywhere, and where a note sounds. Both are ``(..., frames)``.
+
+    Examples:
+        >>> expression = fit_expression(analyze("erhu.wav.ava.json"), steps=1).expression
+        >>> render(expression, torch.tensor([0.4, 1000.0])).voiced
+        tensor([ True, False])
+    """
 
     pitch_midi: Tensor
     voiced: Tensor

@@ -32,7 +32,14 @@ _PIECE = 2**16  # Frames whose gradients are held at once.
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted model, whose time 0 is ``curve.start_s``, and its curve on the analysis's grid."""
+    """A fitted model, whose time 0 is ``curve.start_s``, and its curve on the analysis's grid.
+
+    Examples:
+        >>> analysis = analyze("erhu.wav.ava.json")
+        >>> fit = fit_expression(analysis, steps=5)
+        >>> fit.curve.frames == analysis.pitch.frames, fit.median_error_cents < 20
+        (True, True)
+    """
 
     expression: Expression
     curve: PitchCurve

@@ -25,7 +25,13 @@ USUAL_LEVEL = 0.12
 
 @dataclass(frozen=True)
 class Resonance:
-    """A peak of the instrument's body, ``width_octaves`` wide at half its gain in decibels."""
+    """A peak of the instrument's body, ``width_octaves`` wide at half its gain in decibels.
+
+    Examples:
+        >>> timbre = Timbre(resonances=(Resonance(880, gain_db=20, width_octaves=0.2),))
+        >>> timbre.amplitudes(torch.tensor(440.0)).argmax()  # The second harmonic is loudest.
+        tensor(1)
+    """
 
     frequency_hz: float
     gain_db: float
@@ -38,6 +44,10 @@ class Timbre:
 
     The body's resonances stay where they are while the pitch moves. Under a vibrato the harmonics
     therefore swell and fade in turn, which is much of what makes a tone sound bowed.
+
+    Examples:
+        >>> Timbre(harmonics=1).amplitudes(torch.tensor(440.0))  # A sinusoid with an RMS of 1.
+        tensor([1.4142])
     """
 
     harmonics: int = 32
@@ -193,7 +203,14 @@ def gated_level(curve: PitchCurve) -> Tensor:
 
 
 class HarmonicSynth(nn.Module):
-    """`harmonic_tone` as a layer."""
+    """`harmonic_tone` as a layer.
+
+    Examples:
+        >>> synth = HarmonicSynth(hop_s=0.01, sample_rate=16000)
+        >>> audio = synth(torch.full((50,), 69.0), torch.full((50,), 0.1))
+        >>> len(audio), f"{audio.std():.2f}"
+        (8000, '0.10')
+    """
 
     def __init__(self, hop_s: float, sample_rate: int, timbre: Timbre = BOWED) -> None:
         super().__init__()

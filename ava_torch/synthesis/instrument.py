@@ -39,6 +39,12 @@ class Instrument(nn.Module):
         noise_by_pitch: How the noise's broad bands change with the pitch.
         skirts: How much the noise in each broad band gathers around the harmonics.
         room: The reflections' level, and the logarithm of their decay time, or ``None``.
+
+    Examples:
+        >>> instrument = Instrument()
+        >>> audio = instrument(torch.full((20,), 69.0), torch.full((20,), 0.1), 0.01, 16000)
+        >>> audio.shape, audio.requires_grad
+        (torch.Size([3200]), True)
     """
 
     def __init__(self, room: bool = False) -> None:

@@ -27,6 +27,12 @@ class ExpressionDistance(NamedTuple):
         rate: The mean log ratio of the rates, where the reference has a vibrato.
         extent: The mean log ratio of the extents.
         slide: How differently the notes move, as a share of how far they move, from 0 to 1.
+
+    Examples:
+        >>> angle = 2 * torch.pi * 6 * torch.arange(300) / 100
+        >>> distance = ExpressionLoss(hop_s=0.01).terms(0.4 * angle.sin(), 0.8 * angle.sin())
+        >>> f"{distance.rate:.1f}, {distance.extent:.1f}"  # The logarithm of 2 is 0.7.
+        '0.0, 0.7'
     """
 
     rate: Tensor

@@ -15,6 +15,11 @@ class MelDistance(nn.Module):
         windows_s: The distance is averaged over these window lengths. Short windows follow a
             vibrato; long ones tell near pitches apart.
         floor_db: What is further than this under the reference's peak counts as silence.
+
+    Examples:
+        >>> noise = torch.randn(8000)
+        >>> round(float(MelDistance(16000)(noise / 2, noise)))  # Half the amplitude is 6 dB.
+        6
     """
 
     def __init__(

@@ -28,6 +28,13 @@ class CurveModel(nn.Module):
     """A learnable `Expression`. Every weight is an offset from ``initial``, and starts at 0.
 
     The notes keep their times. Adam at a learning rate of about 0.1 suits it.
+
+    Examples:
+        >>> fit = fit_expression(analyze("erhu.wav.ava.json"), steps=1)
+        >>> model = CurveModel(fit.expression)
+        >>> model(torch.linspace(0, 1, 100)).pitch_midi.sum().backward()
+        >>> bool(model.pitch.grad.any())
+        True
     """
 
     def __init__(self, initial: Expression) -> None:

@@ -15,7 +15,7 @@ from ava_torch.training.examples import Example
 from ava_torch.training.schedule import Schedule
 
 
-def amounts(examples: Sequence[Example], *, checked: bool) -> list[str]:
+def describe_labelled_time(examples: Sequence[Example], *, checked: bool) -> list[str]:
     """A sentence for each kind, on how much of it is labelled."""
     voiced_s, lines = sum(example.voiced_s for example in examples), []
     for name, kind in EVENT_KINDS.items():
@@ -38,7 +38,7 @@ class WeightsComparison(NamedTuple):
     worse: list[str]
 
 
-def verdict(
+def compare_weights(
     start: Detector | None, trained: Detector, aside: Sequence[Example]
 ) -> WeightsComparison:
     """Compare the old and the new weights on the labels that were set aside.

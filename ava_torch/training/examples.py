@@ -31,6 +31,11 @@ class Example:
             An empty sequence teaches that there is none.
         weight: How often each second of it is drawn, relative to the other examples.
         reviewed: For each kind, the passages in which its labels hold, if not throughout.
+
+    Examples:
+        >>> curve = PitchCurve(torch.full((300,), 440.0), hop_s=0.01)
+        >>> Example(curve, vibratos=[Span(0.5, 1.5)], portamenti=None).voiced_s
+        3.0
     """
 
     curve: PitchCurve

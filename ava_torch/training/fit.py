@@ -22,7 +22,7 @@ from ava_torch.detector.checkpoint import save_detector
 from ava_torch.detector.network import Architecture, Detector
 from ava_torch.training.examples import Example
 from ava_torch.training.lightning import DetectorData, DetectorTask
-from ava_torch.training.resume import Progress
+from ava_torch.training.resume import ProgressSaver
 from ava_torch.training.schedule import Schedule
 from ava_torch.training.stopping import StopOnSigterm
 
@@ -76,7 +76,7 @@ def train(
     # The labels and their voicing identify the data; pitch may differ in its last bits by machine.
     for field in (*data.frames[1:4], detector.entry.weight.detach().cpu()):
         run.update(field.numpy().tobytes())
-    progress = Progress(Path(f"{output}.progress"), run.hexdigest())
+    progress = ProgressSaver(Path(f"{output}.progress"), run.hexdigest())
     data.first_step, detector = progress.first_step, progress.network(detector, schedule)
     fine_tune = isinstance(start, Detector)
     task = DetectorTask(
@@ -113,7 +113,10 @@ def _fit(
     stop: StopOnSigterm,
     saved: Path,
 ) -> None:
-    """Lightning meets Ctrl+C by returning or by exiting, by version, as if it had finished."""
+    """Run the trainer, and raise if it was interrupted.
+
+    On Ctrl+C, Lightning returns or exits (depending on its version) as if it had finished.
+    """
     try:
         with stop.listening():
             trainer.fit(task, data)
@@ -130,7 +133,7 @@ def _fit(
 
 @contextmanager
 def quiet_lightning() -> Iterator[None]:
-    """Without its banners, and its advice on workers, which batches this cheap do not need."""
+    """Silence Lightning's banners, and its advice on workers, which these batches do not need."""
     logger = logging.getLogger("lightning.pytorch")
     level = logger.level
     logger.setLevel(logging.WARNING)

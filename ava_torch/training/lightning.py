@@ -28,6 +28,12 @@ class DetectorTask(lightning.LightningModule):
     Args:
         fine_tune: Keep the normalisation statistics, which a few minutes of labels would skew.
         teacher: A network in evaluation mode, whose belief about every frame is learned too.
+
+    Examples:
+        >>> task = DetectorTask(ava_torch.detector.Detector(), Schedule(learning_rate=0.001))
+        >>> (optimizer,), _ = task.configure_optimizers()
+        >>> optimizer.defaults["lr"]
+        0.001
     """
 
     def __init__(
@@ -88,7 +94,14 @@ def detector_loss(
 
 
 class DetectorData(lightning.LightningDataModule):
-    """Augmented batches. Each depends only on the seed, the step and the process that draws it."""
+    """Augmented batches. Each depends only on the seed, the step and the process that draws it.
+
+    Examples:
+        >>> example = Example(PitchCurve(torch.full((500,), 440.0), 0.01), [], [])
+        >>> loader = DetectorData([example], Schedule(steps=3, batch_size=4)).train_dataloader()
+        >>> len(loader), len(next(iter(loader)).pitch_midi)
+        (3, 4)
+    """
 
     def __init__(
         self, examples: Sequence[Example], schedule: Schedule, first_step: int = 0

@@ -27,7 +27,7 @@ _EVERY_STEPS = 25
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
 
-class Progress(lightning.Callback):
+class ProgressSaver(lightning.Callback):
     """Saves the weights and the optimiser every few steps, and restores them at the start.
 
     Args:

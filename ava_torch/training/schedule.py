@@ -11,6 +11,10 @@ class Schedule:
     """A run of ``steps`` batches of ``batch_size`` curves for each process, 4.5 s each.
 
     A performer's batches are of notes.
+
+    Examples:
+        >>> round(Schedule(steps=1000).rate_factor(500), 2)  # Halfway, the rate has halved.
+        0.5
     """
 
     steps: int = 2000

@@ -23,7 +23,13 @@ _DOUBT = 8  # Correlations count for half when they rest on this many events.
 
 @dataclass(frozen=True)
 class Distribution:
-    """Fitted to ``count`` events. ``correlation`` has a row for each variable, in order."""
+    """Fitted to ``count`` events. ``correlation`` has a row for each variable, in order.
+
+    Examples:
+        >>> rates = Distribution.fit([{"rate_hz": rate} for rate in (5.0, 6.0, 7.0)])
+        >>> rates.count, round(rates.median("rate_hz"), 1)
+        (3, 6.0)
+    """
 
     count: int
     percentiles: dict[str, tuple[float, ...]]

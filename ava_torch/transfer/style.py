@@ -27,6 +27,11 @@ class Technique:
     Attributes:
         chance: Probabilities by the note's length in seconds or, for a slide between notes, by its
             interval in semitones. Straight lines join them.
+
+    Examples:
+        >>> slides = load_style("erhu").portamento
+        >>> 0.05 < slides.parameters.median("duration_s") < 0.5
+        True
     """
 
     chance: dict[float, float]
@@ -83,6 +88,11 @@ class Style:
         dynamics: The loudness of a note, of each kind of start and end, and of its vibrato.
         instrument: The shipped instrument on which scores are played in this style, if any.
         performer: The network that plays it. Without one, each note is drawn from the tables alone.
+
+    Examples:
+        >>> style = load_style("erhu")
+        >>> style.instrument, 5 < style.vibrato.parameters.median("rate_hz") < 8
+        ('erhu', True)
     """
 
     name: str = ""

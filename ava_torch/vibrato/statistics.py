@@ -22,6 +22,12 @@ class ModulationStatistics(NamedTuple):
         mean, deviation: The track's mean, and its standard deviation about its trend.
         rate_hz: The peak of the power spectrum; 0 if it has none in the range.
         stability_s: One over that peak's full width at half maximum; 0 if there is no peak.
+
+    Examples:
+        >>> f0_hz = 440 + 5 * torch.sin(2 * torch.pi * 6 * torch.arange(200) / 100)
+        >>> statistics = modulation_statistics(f0_hz, hop_s=0.01)
+        >>> f"{statistics.rate_hz:.0f} Hz around {statistics.mean:.0f} Hz"
+        '6 Hz around 440 Hz'
     """
 
     mean: Tensor

@@ -10,7 +10,13 @@ from ava_torch.ops.precision import full_precision
 
 
 class TimbreTracks(NamedTuple):
-    """RMS amplitude and spectral centroid, ``(..., frames)``; frame ``i`` is at ``i * hop_s``."""
+    """RMS amplitude and spectral centroid, ``(..., frames)``; frame ``i`` is at ``i * hop_s``.
+
+    Examples:
+        >>> tone = torch.sin(2 * torch.pi * 1000 * torch.arange(8000) / 8000)
+        >>> f"{timbre_tracks(tone, 8000).amplitude.median():.2f}"
+        '0.71'
+    """
 
     amplitude: Tensor
     centroid_hz: Tensor

@@ -4,7 +4,12 @@ from typing import NamedTuple, Self
 
 
 class Box(NamedTuple):
-    """In pixels of the upright picture, from its top left corner."""
+    """In pixels of the upright picture, from its top left corner.
+
+    Examples:
+        >>> Box(x=100, y=50, width=40, height=20).centre
+        (120.0, 60.0)
+    """
 
     x: float
     y: float

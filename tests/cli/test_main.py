@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -29,3 +30,18 @@ def test_wrong_usage_exits_with_2(words):
 
 def test_every_exported_name_loads():
     assert [getattr(ava_torch, name).__name__ for name in ava_torch.__all__] == ava_torch.__all__
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_reader_that_stops_early_gets_no_traceback(tmp_path, unbuffered):
+    (labels := tmp_path / "take_vibratos.csv").write_text("start,end\n1,2\n")
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as closed_pipe:
+        finished = subprocess.run(
+            [sys.executable, "-m", "ava_torch", "evaluate", labels, labels],
+            stdout=closed_pipe,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONUNBUFFERED": unbuffered},
+        )
+    assert (finished.returncode, finished.stderr) == (141, b"")

@@ -9,7 +9,7 @@ import pytest
 import torch
 from scipy import stats
 
-from ava_torch import Analysis, AvaError, PitchCurve, Portamento, Vibrato
+from ava_torch import Analysis, AnalysisWarning, AvaError, PitchCurve, Portamento, Vibrato
 from ava_torch.cli.main import main
 from ava_torch.corpus import compare
 from ava_torch.corpus.groups import name_groups
@@ -166,3 +166,27 @@ def test_the_types_of_slide_are_counted_and_compared(tmp_path):
         "old,player 1,4,1,2,1,0",
         "old,player 2,5,1,2,0,1",
     ]
+
+
+def test_a_group_that_is_one_file_has_its_own_name_in_warnings(here, capsys):
+    warning = AnalysisWarning(0, 1, code="speech", message="someone speaks")
+    for name, rate_hz in (("one.wav", 5), ("two.wav", 6)):
+        analysis = replace(playing([rate_hz]), warnings=(warning,), edited=True)
+        write_analysis(f"{name}.ava.json", analysis)
+    files = ["one.wav.ava.json", "two.wav.ava.json"]
+    assert main(["compare", *files, "--vibrato=tree", "--workers=1", "-q"]) == 0
+
+    assert "ava: one.wav, 0:00-0:01: someone speaks." in capsys.readouterr().err
+    assert "one.wav, 0:00-0:01" in Path("ava-comparison/report.html").read_text("utf-8")
+
+
+def test_saved_analyses_are_compared_with_the_settings_that_are_given(here, rows):
+    for name in ("one", "two"):
+        write_analysis(f"{name}/take.ava.json", playing([5, 6]))
+
+    def vibratos(*flags):
+        assert main(["compare", "one", "two", "--workers=1", "-q", *flags]) == 0
+        return [row["vibratos"] for row in rows("ava-comparison/performances.csv")]
+
+    assert vibratos() == ["2", "2"]
+    assert vibratos("--vibrato=tree") == ["0", "0"]  # Their curves are flat.

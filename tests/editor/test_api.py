@@ -131,9 +131,10 @@ def test_labels_and_a_new_pitch_range_can_be_undone(client, url):
     labelled = client.post(f"{url}/labels?name=a.txt&kind=vibrato", content="2.6\t3.6\tvibrato\n")
     assert [round(vibrato["rate_hz"]) for vibrato in labelled.json()["vibratos"]] == [5]
     tracked = client.post(
-        f"{url}/track", json={"settings": {"fmin_hz": 100, "fmax_hz": 300}}
+        f"{url}/track", json={"settings": {"fmin_hz": 100, "fmax_hz": 480}}
     ).json()
-    assert tracked["notes"]["high_midi"] is None or tracked["notes"]["high_midi"] < 63
+    # The new range holds the phrase's A4, and not its C5.
+    assert tracked["notes"]["high_midi"] == pytest.approx(69, abs=0.2)
     assert 2.6 in [vibrato["start_s"] for vibrato in tracked["vibratos"]]
     assert client.post(f"{url}/undo").json()["notes"]["high_midi"] == pytest.approx(72, abs=0.1)
     assert len(client.post(f"{url}/undo").json()["vibratos"]) == 4

@@ -1,13 +1,17 @@
-"""Whatever happens to a file, a reader gives a sound value or our own error."""
+"""Whatever happens to a file, a reader gives a sound value or our own error.
+
+Each test also counts what was read and what was refused, so a reader that refuses every file fails.
+"""
 
 import io
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ava_torch import AvaError, PitchCurve
@@ -24,6 +28,7 @@ EDITS = st.lists(
     min_size=1,
     max_size=3,
 )
+NO_DAMAGE = [(0.0, 0, b"")]
 
 
 @pytest.fixture(scope="module")
@@ -55,34 +60,74 @@ def assert_sound(curve: PitchCurve):
 
 
 def read_in_every_way(path):
+    """The readers that accept the file, or "refused" if none does."""
     kind_of(path)
+    accepted = []
     with suppress(AvaError):
-        assert_sound(read_pitch_table(path))
+        assert_sound(curve := read_pitch_table(path))
+        if curve.voiced.any():
+            accepted.append("curve")
     with suppress(AvaError):
         assert_sound(read_analysis(path).pitch)
+        accepted.append("analysis")
     with suppress(AvaError):
-        assert all(-1 < region.start_s < region.end_s < 1e8 for region in read_labels(path))
+        regions = read_labels(path)
+        assert all(-1 < region.start_s < region.end_s < 1e8 for region in regions)
+        if regions:
+            accepted.append("labels")
+    return accepted or ["refused"]
 
 
-@settings(max_examples=400)
-@given(st.integers(0, 13), EDITS)
-def test_damaged_text(samples, path, sample, edits):
-    path.write_bytes(damage(samples[sample], edits))
-    read_in_every_way(path)
+def test_damaged_text(samples, path):
+    outcomes = Counter()
+
+    @settings(max_examples=400)
+    @given(st.sampled_from(range(len(samples))), EDITS)
+    @example(0, NO_DAMAGE)
+    def read_damaged(sample, edits):
+        path.write_bytes(damage(samples[sample], edits))
+        outcomes.update(read_in_every_way(path))
+
+    read_damaged()
+    assert outcomes["analysis"]
+    assert min(outcomes[name] for name in ("curve", "labels", "refused")) >= 5, outcomes
 
 
-@settings(max_examples=200)
-@given(st.lists(st.lists(st.floats() | st.floats(0, 0.1) | st.floats(50, 500), max_size=4)))
-def test_any_numbers(path, rows):
-    path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
-    read_in_every_way(path)
+def test_any_numbers(path):
+    outcomes = Counter()
+
+    @settings(max_examples=200)
+    @given(st.lists(st.lists(st.floats() | st.floats(0, 0.1) | st.floats(50, 500), max_size=4)))
+    @example([[0.0, 440.0], [0.01, 441.0], [0.02, 442.0]])
+    @example([[1.0, 2.0, 1.0], [3.0, 3.5, 0.5]])
+    @example([[0.0, 1e300], [0.01, 1e300]])
+    def read_numbers(rows):
+        path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+        outcomes.update(read_in_every_way(path))
+
+    read_numbers()
+    assert outcomes.keys() == {"curve", "labels", "refused"}
 
 
-@settings(max_examples=100)
-@given(st.sampled_from(["WAV", "AIFF", "FLAC", "OGG", "MP3"]), EDITS)
-def test_damaged_audio(path, container, edits):
+@pytest.mark.parametrize("container", ["WAV", "AIFF", "FLAC", "OGG", "MP3"])
+def test_damaged_audio(path, container):
     soundfile.write(file := io.BytesIO(), np.sin(np.arange(2000)) / 2, 8000, format=container)
-    # Headers are short, so crowd the damage towards them.
-    path.write_bytes(damage(file.getvalue(), [(at**4, *rest) for at, *rest in edits]))
-    with suppress(AvaError):
-        assert read_audio(path).mono().isfinite().all()
+    outcomes = Counter()
+
+    @settings(max_examples=20)
+    @given(EDITS)
+    @example(NO_DAMAGE)
+    @example([(0.0, 10**6, b"nan")])
+    def read_damaged(edits):
+        # Headers are short, so crowd the damage towards them.
+        path.write_bytes(damage(file.getvalue(), [(at**4, *rest) for at, *rest in edits]))
+        try:
+            samples = read_audio(path).mono()
+        except AvaError:
+            outcomes["refused"] += 1
+        else:
+            assert samples.isfinite().all()
+            outcomes["the tone"] += bool(0.4 < samples.abs().max() < 0.7)
+
+    read_damaged()
+    assert min(outcomes["the tone"], outcomes["refused"]) > 0, outcomes

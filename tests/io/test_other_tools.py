@@ -4,7 +4,9 @@ import bz2
 import datetime
 import errno
 import json
+import re
 import unicodedata
+import zipfile
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -230,31 +232,53 @@ def test_sheets_are_tiers_or_a_curve():
     assert read_pitch_table("take.xlsx", ReadOptions(tier="Two")).frames == 8
 
 
-@given(st.sampled_from(["a.xlsx", "a.eaf", "a.Pitch", "b.Pitch"]), st.data())
-def test_damage_gives_a_result_or_a_message(tmp_path_factory, name, data):
-    path = tmp_path_factory.mktemp("damage") / name
-    if name.endswith("Pitch"):
-        parselmouth.Sound(TONE[:600], 8000).to_pitch().save(
-            str(path), "TEXT" if "a" in name[0] else "BINARY"
-        )
-    elif name.endswith("xlsx"):
+def without_dates(path):
+    """A workbook stores when it was saved, which changes its bytes and even its length."""
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            undated = re.sub(rb"[\d-]{10}T[\d:]{8}Z", b"2000-01-01T00:00:00Z", content)
+            archive.writestr(zipfile.ZipInfo(name), undated, zipfile.ZIP_DEFLATED)
+
+
+@pytest.mark.parametrize("name", ["a.xlsx", "a.eaf", "text.Pitch", "binary.Pitch"])
+def test_damage_gives_a_result_or_a_message(name):
+    path = Path(name)
+    if path.suffix == ".Pitch":
+        parselmouth.Sound(TONE[:600], 8000).to_pitch().save(name, path.stem.upper())
+    elif path.suffix == ".xlsx":
         workbook(path, Labels=[["start", "end"], [1, 2]])
+        without_dates(path)
     else:
         path.write_text(ELAN)
+    # The file is made once, because Hypothesis must get the same one each time that it replays.
     whole = path.read_bytes()
-    at = data.draw(st.integers(0, len(whole)))
-    path.write_bytes(
-        whole[:at] + data.draw(st.binary(max_size=3)) + whole[at + data.draw(st.integers(0, 400)) :]
-    )
-    try:
-        found = (
-            read_pitch_table(path).f0_hz
-            if "Pitch" in name
-            else [r.end_s for r in read_labels(path)]
-        )
-    except AvaError as error:
-        found = [0] if name in str(error) else [np.nan]
-    assert np.isfinite(np.asarray(found)).all()
+
+    def read():
+        if path.suffix == ".Pitch":
+            return read_pitch_table(path).f0_hz.numpy()
+        return np.array([region.end_s for region in read_labels(path)])
+
+    @given(st.integers(0, len(whole)), st.binary(max_size=3), st.integers(0, 400))
+    def read_damaged(at, inserted, removed):
+        path.write_bytes(whole[:at] + inserted + whole[at + removed :])
+        try:
+            assert np.isfinite(read()).all()
+        except AvaError as error:
+            assert name in str(error)  # noqa: PT017
+
+    assert read().any()
+    read_damaged()
+
+
+@pytest.mark.parametrize("lost", ["sheet1.xml", "sheet2.xml"])
+def test_a_workbook_that_has_lost_a_sheet_is_not_read_as_having_no_labels(lost):
+    workbook(Vibrato=[["start", "end"], [1, 2]], Slides=[["start", "end"], [3, 4]])
+    path = Path("take.xlsx")
+    path.write_bytes(path.read_bytes().replace(lost.encode(), b"sheetX.xml"))
+    with pytest.raises(AvaError, match="damaged workbook"):
+        read_labels(path)
 
 
 def test_a_session_says_what_to_export():

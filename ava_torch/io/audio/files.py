@@ -40,6 +40,11 @@ class Audio:
     Attributes:
         samples: ``(channels, samples)`` in float32, with full scale at 1.
         subtype: How the samples were stored, in libsndfile's words, so as to write them alike.
+
+    Examples:
+        >>> stereo = Audio(torch.zeros(2, 22050), sample_rate=44100)
+        >>> stereo.duration_s, stereo.mono().shape
+        (0.5, torch.Size([22050]))
     """
 
     samples: Tensor

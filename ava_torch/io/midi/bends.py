@@ -23,6 +23,11 @@ class BentNote:
         notes: As written. The first gives the key and the velocity.
         pitch_midi: The sounding pitch at the middle of equal steps from start to end.
         level_db: The dynamics at the same steps, on top of the velocity; at most 0.
+
+    Examples:
+        >>> bent = play_score(read_score("plain.mid"), load_style("erhu"))[0]
+        >>> bent.notes[0].key, bent.start_s < bent.end_s
+        (66, True)
     """
 
     notes: tuple[ScoreNote, ...]

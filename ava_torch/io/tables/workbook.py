@@ -35,7 +35,7 @@ def read_sheets(path: PathLike, most_rows: int = MAX_ROWS + 1) -> dict[str, Tabl
 
 def sheet_texts(path: PathLike, most_rows: int = MAX_ROWS + 1) -> dict[str, str]:
     """Each visible sheet as CSV, by its name."""
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     data = io.BytesIO(read_bytes(path))
     try:
@@ -44,7 +44,12 @@ def sheet_texts(path: PathLike, most_rows: int = MAX_ROWS + 1) -> dict[str, str]
         with warnings.catch_warnings():
             # openpyxl warns about styles and extensions, which are not needed here.
             warnings.simplefilter("ignore")
-            sheets = openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets
+            reader = ExcelReader(data, read_only=True, data_only=True)
+            reader.read()
+            # openpyxl skips a sheet that it cannot find, which would look like having no labels.
+            if len(reader.wb.sheetnames) < len(reader.parser.sheets):
+                raise file_error(path, "is a damaged workbook (a sheet is missing)", _REMEDY)
+            sheets = reader.wb.worksheets
             shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets[:1]
             return {sheet.title: _text(sheet, most_rows) for sheet in shown} or {"": ""}
     except AvaError:
