@@ -35,7 +35,7 @@ from ava_torch.io.text import PathLike
 from ava_torch.pitch.tracker import Tracker, as_float
 from ava_torch.pitch.wow import without_wow
 
-Heard = Callable[[float], None]
+OnProgress = Callable[[float], None]
 """A progress callback. It gets the length in seconds of each block that has been tracked."""
 
 _LOG = logging.getLogger(__name__)
@@ -88,14 +88,14 @@ class Loader:
     def chosen(self) -> Settings:
         return self.settings or Settings()
 
-    def analysis(self, source: Source, heard: Heard | None = None) -> Analysis:
+    def analysis(self, source: Source, heard: OnProgress | None = None) -> Analysis:
         (found,) = self.analyses([source], heard)
         if isinstance(found, AvaError):
             raise found
         return found
 
     def analyses(
-        self, sources: Sequence[Source], heard: Heard | None = None
+        self, sources: Sequence[Source], heard: OnProgress | None = None
     ) -> list[Analysis | AvaError]:
         """Analyse the sources as one batch.
 
@@ -113,7 +113,7 @@ class Loader:
             for i, item in enumerate(found)
         ]
 
-    def tracked(self, source: Source, heard: Heard | None = None) -> Analysis:
+    def tracked(self, source: Source, heard: OnProgress | None = None) -> Analysis:
         """Track the pitch, and return it with the tracker's warnings, without detecting events."""
         (found,) = self._tracked([source], heard)
         if isinstance(found, AvaError):
@@ -141,7 +141,7 @@ class Loader:
         return {i: analysis.with_pitch_of(bare) for (i, bare), analysis in pairs}
 
     def _tracked(
-        self, sources: Sequence[Source], heard: Heard | None
+        self, sources: Sequence[Source], heard: OnProgress | None
     ) -> list[Analysis | _PitchOnly | AvaError]:
         """Each source's curve, or its analysis if that is to be kept as it is."""
         found: dict[int, Analysis | _PitchOnly | AvaError] = {}
@@ -308,7 +308,7 @@ def _name(source: Source) -> str:
     return "" if isinstance(source, Waveform | PitchCurve) else Path(source).name
 
 
-def _read_ahead(audio: AudioStream | Waveform, heard: Heard | None) -> Iterator[Tensor]:
+def _read_ahead(audio: AudioStream | Waveform, heard: OnProgress | None) -> Iterator[Tensor]:
     """The recording's blocks, decoded on another thread while the earlier ones are tracked."""
     blocks = audio.blocks()
     with ThreadPoolExecutor(1) as decoder:

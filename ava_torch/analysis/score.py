@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from ava_torch.analysis.load import Heard, Loader, Waveform
+from ava_torch.analysis.load import Loader, OnProgress, Waveform
 from ava_torch.analysis.pipeline import analyze_curves, measure
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import UsageError, file_error
@@ -94,7 +94,7 @@ def analyze_parts(
     cast: Cast,
     loader: Loader,
     corrected: Path | None = None,
-    heard: Heard | None = None,
+    heard: OnProgress | None = None,
 ) -> list[Analysis]:
     """Analyse each part and match it to the score.
 

@@ -18,7 +18,7 @@ from ava_torch.video.box import Box
 if TYPE_CHECKING:
     import torch
 
-    from ava_torch.analysis.load import Heard, Loader
+    from ava_torch.analysis.load import Loader, OnProgress
     from ava_torch.analysis.score import Cast
 
 _LOG = logging.getLogger(__name__)
@@ -148,7 +148,7 @@ def results_of(
     path: Path,
     loader: Loader,
     corrected: Path | None = None,
-    heard: Heard | None = None,
+    heard: OnProgress | None = None,
 ) -> list[Result]:
     """`Sources.analyze`, for a caller who has already looked for the corrections."""
     from ava_torch.analysis.score import analyze_parts, judged_by_note

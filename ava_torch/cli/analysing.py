@@ -16,7 +16,7 @@ from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, TRACKERS, VIBRA
 from ava_torch.core.wording import summarise
 
 if TYPE_CHECKING:
-    from ava_torch.analysis.load import Heard, Loader
+    from ava_torch.analysis.load import Loader, OnProgress
     from ava_torch.core.records import Analysis
 
 _BATCH_SIZE = 16
@@ -122,7 +122,7 @@ def performances(loader: Loader, paths: Sequence[Path]) -> list[Path]:
 
 
 def melodies(
-    loader: Loader, paths: Sequence[Path], heard: Heard | None = None
+    loader: Loader, paths: Sequence[Path], heard: OnProgress | None = None
 ) -> Iterator[Analysis | AvaError]:
     """Yield each file's analysis, or an error if the file is unreadable or has no notes."""
     for start in range(0, len(paths), _BATCH_SIZE):
@@ -139,7 +139,7 @@ def melodies(
                 yield file_error(path, "no pitch was found in it", remedy)
 
 
-def melody(loader: Loader, path: Path, heard: Heard | None = None) -> Analysis:
+def melody(loader: Loader, path: Path, heard: OnProgress | None = None) -> Analysis:
     if isinstance(found := next(melodies(loader, [path], heard)), AvaError):
         raise found
     return found

@@ -11,7 +11,7 @@ from ava_torch.analysis.load import Loader
 from ava_torch.core.errors import file_error
 from ava_torch.corpus.players import in_words, player_in
 from ava_torch.io.discover import Input
-from ava_torch.io.kinds import ANALYSIS_SUFFIX
+from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.tables.recordings import Facts, read_recordings
 from ava_torch.io.text import quoted
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import torch
 
 from ava_torch.analysis.device import say_falling_back, working_device
-from ava_torch.analysis.load import Heard, Loader, device_lock
+from ava_torch.analysis.load import Loader, OnProgress, device_lock
 from ava_torch.analysis.result import Result
 from ava_torch.analysis.sources import results_of
 from ava_torch.core.device import clear_traceback, is_unsupported, release_memory
@@ -17,7 +17,7 @@ from ava_torch.io.audio.fingerprint import SOUND_KEYS
 from ava_torch.io.provenance import write_sealed
 
 
-def work(plan: Plan, heard: Heard | None, jobs: list[Job]) -> list[list[Outcome]]:
+def work(plan: Plan, heard: OnProgress | None, jobs: list[Job]) -> list[list[Outcome]]:
     """The outcomes of each job. A file that cannot be read or written fails by itself."""
     device = working_device(plan.device)
     if device == torch.device("cuda"):
@@ -34,7 +34,7 @@ def work(plan: Plan, heard: Heard | None, jobs: list[Job]) -> list[list[Outcome]
 
 
 def _work_on(
-    device: torch.device, plan: Plan, heard: Heard | None, jobs: list[Job]
+    device: torch.device, plan: Plan, heard: OnProgress | None, jobs: list[Job]
 ) -> list[list[Outcome]]:
     settings = plan.settings if plan.redetect else None
     loader = Loader(settings=settings, reading=plan.reading, device=device)
@@ -53,7 +53,7 @@ def _finish(plan: Plan, job: Job, analysis: Analysis | AvaError) -> list[Outcome
         return failure_of(job, error)
 
 
-def _from_sources(plan: Plan, job: Job, loader: Loader, heard: Heard | None) -> list[Outcome]:
+def _from_sources(plan: Plan, job: Job, loader: Loader, heard: OnProgress | None) -> list[Outcome]:
     assert plan.sources is not None
     with device_lock(loader.device):
         results = results_of(plan.sources, job.path, loader, job.corrected, heard)

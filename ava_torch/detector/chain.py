@@ -31,7 +31,7 @@ class Evidence(NamedTuple):
 class Chain(nn.Module):
     """A conditional random field: learned transitions, which the network shifts at every frame.
 
-    Fixed transitions would blur every boundary, as they cannot know where a change is likely.
+    Fixed transitions would blur every boundary, because they cannot tell where a change is likely.
     """
 
     def __init__(self, width: int, states: int) -> None:
@@ -40,7 +40,7 @@ class Chain(nn.Module):
         self.exit = nn.Conv2d(width, states + states**2, 1)
         transition = torch.full((states, states), 0.02).fill_diagonal_(1 - 0.02 * (states - 1))
         self.hmm = HMM(transition)
-        # Neighbouring frames saw much the same, so the chain must not count each in full.
+        # Neighbouring frames see much the same input, so each frame's evidence is discounted.
         self.log_discount = nn.Parameter(torch.tensor(-1.5))
 
     def forward(self, hidden: Tensor) -> Evidence:

@@ -47,13 +47,13 @@ def load_detector(path: str | PathLike[str] | None = None) -> Detector:
         >>> load_detector().architecture.channels
         48
     """
-    return FORMAT.read(_located(path), _described)
+    return FORMAT.read(_existing_path(path), _build_from_metadata)
 
 
-def _described(metadata: dict[str, str], weights: dict[str, Tensor]) -> Detector:
+def _build_from_metadata(metadata: dict[str, str], weights: dict[str, Tensor]) -> Detector:
     fields = json.loads(metadata["architecture"])
     architecture = Architecture(**{**fields, "dilations": tuple(fields["dilations"])})
-    # A described network far larger than the file must be refused before it is allocated.
+    # Refuse a network that is far larger than its file, before its memory is allocated.
     size = architecture.channels**2 * len(architecture.dilations)
     if size > sum(weight.numel() for weight in weights.values()):
         raise ValueError("too few weights")
@@ -61,8 +61,11 @@ def _described(metadata: dict[str, str], weights: dict[str, Tensor]) -> Detector
 
 
 def cached_detector(path: str | PathLike[str] | None, device: torch.device) -> Detector:
-    """`load_detector`, once for each state of the file. The result is shared: do not change it."""
-    path = _located(path).resolve()
+    """A cached `load_detector`, which reloads a changed file.
+
+    Callers must not change the result.
+    """
+    path = _existing_path(path).resolve()
     return _load_once(path, path.stat().st_mtime_ns, device)
 
 
@@ -71,7 +74,7 @@ def _load_once(path: Path, _modified_ns: int, device: torch.device) -> Detector:
     return load_detector(path).to(device)
 
 
-def _located(path: str | PathLike[str] | None) -> Path:
+def _existing_path(path: str | PathLike[str] | None) -> Path:
     path = shipped_path("detector.safetensors") if path is None else Path(path)
     if not is_file(path):
         raise file_error(path, "no such file", FORMAT.remedy)

@@ -51,7 +51,10 @@ RULES = (
 
 
 def rules_of(architecture: Architecture) -> tuple[Rule, Rule]:
-    """A network that sees the notes was also shown vibratos wide enough to move faster."""
+    """The rules for a network.
+
+    One with note features was also trained on faster, wider vibratos.
+    """
     vibrato, portamento = RULES
     return vibrato._replace(new_note_st=2.0) if architecture.notes else vibrato, portamento
 
@@ -70,7 +73,7 @@ def decode(detector: Detector, findings: Findings, lengths: Tensor) -> list[Path
     for chain, evidence, rule in zip(detector.chains, findings, RULES, strict=True):
         posterior = evidence.states.softmax(1)
         if sequential:
-            # On players that it has not heard, the chain alone is too sure of itself.
+            # The chain alone is overconfident on players that it was not trained on.
             posterior = (posterior + chain.posteriors(evidence, lengths)) / 2
         gain = torch.cat((torch.full_like(posterior[:, :1], rule.threshold), posterior[:, 1:]), 1)
         # Viterbi runs over the posteriors. Over the raw scores it would miss a likely event whose

@@ -22,7 +22,7 @@ def events_of(path: Path, motion: PitchChange, curve: PitchCurve, rule: Rule) ->
     start = np.flatnonzero(np.diff(state, prepend=-1))
     frames = np.diff(start, append=len(state))
     confidence = np.add.reduceat(probability, start) / frames
-    # Whatever the network believes, a rest or a leap alone is no event: the pitch has to move.
+    # Whatever the network says, a rest or a leap alone is not an event: the pitch has to move.
     travelled_st = np.add.reduceat(np.abs(glide), start)
     keep = (state[start] > 0) & (frames * FRAME_S >= rule.shortest_s)
     keep &= travelled_st >= rule.least_travel_st

@@ -67,13 +67,16 @@ def loudness_features(energy: Tensor, voiced: Tensor) -> Tensor:
 
 
 def note_features(motion: PitchChange) -> Tensor:
-    """How the centre pitch differs between before and after each frame, which a vibrato leaves
-    alone and a new note does not; and how far the pitch is from it. ``(batch, channels, frames)``.
+    """Features that mark the changes of note, ``(batch, channels, frames)``.
+
+    They are the change of centre pitch across each frame, which a new note causes and a vibrato
+    does not, and the pitch's distance from that centre.
     """
     folded = motion.jump - 12 * (motion.jump / 12).round()
     steps, features = (motion.glide + folded)[:, None], []
     for reach in _NOTE_REACHES:
-        # Triangles over the steps are boxes over the pitch, with no running sum to lose precision.
+        # A triangular window over the steps equals a box window over the pitch, and needs no
+        # running sum, which would lose precision.
         offset = torch.arange(-reach, reach + 1, dtype=steps.dtype, device=steps.device) / reach
         triangle = 1 - offset.abs()
         kernels = torch.stack((triangle, -(offset - 1e-3).sign() * triangle / 2))[:, None]

@@ -11,7 +11,7 @@ from ava_torch.detector import features
 from ava_torch.detector.chain import Chain, Evidence
 
 NONE, UP, DOWN = 0, 1, 2
-"""The portamento states. Two directions keep a slide apart from the one that turns back from it."""
+"""The portamento states. Having two directions separates a slide from one that returns."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,13 +67,13 @@ class Detector(nn.Module):
         self.architecture = architecture = architecture or Architecture()
         width = architecture.channels
         self.templates = features.LogisticTemplates() if architecture.logistic else None
-        inputs = (
-            features.STEP_CHANNELS
-            + architecture.fdm * features.FDM_CHANNELS
-            + architecture.logistic * features.LogisticTemplates.channels
-            + architecture.loudness * features.LOUDNESS_CHANNELS
-            + architecture.notes * features.NOTE_CHANNELS
+        optional = (
+            (architecture.fdm, features.FDM_CHANNELS),
+            (architecture.logistic, features.LogisticTemplates.channels),
+            (architecture.loudness, features.LOUDNESS_CHANNELS),
+            (architecture.notes, features.NOTE_CHANNELS),
         )
+        inputs = features.STEP_CHANNELS + sum(channels for is_used, channels in optional if is_used)
         self.entry = nn.Conv2d(inputs, width, (1, 3), padding=(0, 1))
         self.blocks = nn.ModuleList(_block(width, dilation) for dilation in architecture.dilations)
         self.vibrato = Chain(width, 2)

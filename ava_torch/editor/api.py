@@ -18,7 +18,7 @@ from ava_torch.editor.corrections import Correction, correct, relabel, retype, r
 from ava_torch.editor.detecting import changed_settings, redetected
 from ava_torch.editor.document import Document
 from ava_torch.editor.exports import EXPORTS
-from ava_torch.editor.restyling import Studio
+from ava_torch.editor.restyling import Restyler
 from ava_torch.editor.sound import STEMS, Sound, playable
 from ava_torch.editor.storage import safe_name
 from ava_torch.editor.suggestions import suggest
@@ -39,12 +39,12 @@ class Api:
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
-        self.studio = Studio(workspace)
+        self.restyler = Restyler(workspace)
 
     def overview(self, _: Call) -> Json:
         extras = {"styles": self._styles(), "upload_bytes": calls.UPLOAD_BYTES}
         first = self.workspace.instrument and views.instrument_title(self.workspace.instrument)
-        instruments = {"instruments": list(self.studio.instruments), "instrument": first}
+        instruments = {"instruments": list(self.restyler.instruments), "instrument": first}
         return views.describe_workspace(self.workspace) | extras | instruments
 
     def progress(self, _: Call) -> Json:
@@ -92,7 +92,7 @@ class Api:
         document, span = self._document(call), call.span()
         stem = call.choice("stem", STEMS) if "stem" in call.raw else "all"
         if {"style", "shaped"} & call.raw.keys():
-            audio = self.studio.transfer(document, call).both_versions(span, stem)
+            audio = self.restyler.transfer(document, call).both_versions(span, stem)
         elif document.recording:
             sound, curve = document.sound(), document.analysis.pitch
             if stem != "all":
@@ -114,7 +114,7 @@ class Api:
         return describe(document)
 
     def slide_type(self, call: Call) -> Json:
-        """Set a portamento's type, or with none, leave it to the pitch curve again."""
+        """Set a portamento's type. With no type, it is read from the pitch curve again."""
         document, span = self._document(call), call.span()
         chosen = call.choice("slide_type", SLIDE_TYPES) if call.raw.get("slide_type") else None
         focus = Correction(PORTAMENTO.name, span, span)
@@ -158,7 +158,10 @@ class Api:
         return describe(document)
 
     def correct_match(self, call: Call) -> Json:
-        """Say which written note starts at a time. An empty id is none, and ``unpin`` undoes it."""
+        """Pin a written note to a time.
+
+        An empty id means no note, and ``unpin`` removes the pin.
+        """
         document, time_s = self._document(call), call.number("time_s", -MAX_TIME_S, MAX_TIME_S)
         if document.following is None:
             raise AvaError("a match can be moved only with its score. Start with `--score FILE`.")
@@ -174,11 +177,11 @@ class Api:
         return asdict(suggest(analysis, _kind(call), call.span()))
 
     def undo(self, call: Call) -> Json:
-        undone = (document := self._document(call)).travel(back=True)
+        undone = (document := self._document(call)).undo_or_redo(back=True)
         return describe(document, undone and Correction(undone.kind, undone.after, undone.before))
 
     def redo(self, call: Call) -> Json:
-        redone = (document := self._document(call)).travel(back=False)
+        redone = (document := self._document(call)).undo_or_redo(back=False)
         return describe(document, redone)
 
     def detect(self, call: Call) -> Json:
@@ -221,44 +224,44 @@ class Api:
         return EXPORTS[call.choice("what", EXPORTS)].write(document, _stem(call, document))
 
     def add_style(self, call: Call) -> Json:
-        return {"key": self.studio.add_style(call.upload), "styles": self._styles()}
+        return {"key": self.restyler.add_style(call.upload), "styles": self._styles()}
 
     def shape(self, call: Call) -> Json:
         """Set the style of the whole, the instrument, or a passage's shape; or clear a passage."""
-        document, studio = self._document(call), self.studio
+        document, restyler = self._document(call), self.restyler
         match call.choice("kind", ("whole", "instrument", "clear", "style", "vibrato", "slide")):
             case "whole":
-                whole = vars(studio.choice(call))
+                whole = vars(restyler.choice(call))
                 document.reshape("changing the style", lambda old: replace(old, whole=whole))
             case "instrument":
-                title = call.choice("instrument", ("", *studio.instruments))
+                title = call.choice("instrument", ("", *restyler.instruments))
                 document.reshape("changing the instrument", lambda s: replace(s, instrument=title))
             case "clear":
                 document.reshape("clearing a passage", lambda old: old.without(call.span()))
             case kind:
-                entry = studio.entry(call)
+                entry = restyler.entry(call)
                 document.reshape(f"shaping a {kind}", lambda old: old.with_shape(entry))
         return describe(document)
 
     def note(self, call: Call) -> Json:
         """The vibrato and the slide that a note has in the transferred curve."""
         document = self._document(call)
-        curve = self.studio.transfer(document, call).shaped.curve
+        curve = self.restyler.transfer(document, call).shaped.curve
         vibrato, slide = shapes_of(document.analysis, curve, call.span())
         return {"vibrato": vibrato, "slide": slide}
 
     def aimed(self, call: Call) -> bytes:
-        return views.curve_bytes(self.studio.transfer(self._document(call), call).shaped.curve)
+        return views.curve_bytes(self.restyler.transfer(self._document(call), call).shaped.curve)
 
     def transfer(self, call: Call) -> Path:
         document, what = self._document(call), call.choice("what", _OUTPUTS)
         if what == "curve":
-            played: Played = self.studio.transfer(document, call).curve
+            played: Played = self.restyler.transfer(document, call).curve
         else:
-            played = self.studio.played(document, call)
+            played = self.restyler.played(document, call)
         key = call.raw.get("style", document.shaping.whole["style"])
         own = " shaped" if document.shaping.shapes or document.part else " scaled"
-        stem = _stem(call, document, own if key == "own" else f" as {self.studio.offers()[key]}")
+        stem = _stem(call, document, own if key == "own" else f" as {self.restyler.offers()[key]}")
         write_played(path := Path(f"{stem}{_OUTPUTS[what]}"), played)
         return path
 
@@ -272,7 +275,7 @@ class Api:
         return changed_settings(document.analysis, call.part("settings").raw, checkpoint)
 
     def _styles(self) -> list[Json]:
-        return [{"key": key, "name": name} for key, name in self.studio.offers().items()]
+        return [{"key": key, "name": name} for key, name in self.restyler.offers().items()]
 
 
 def _kind(call: Call) -> EventKind:

@@ -32,7 +32,7 @@ _Text = TypeVar("_Text", bound=str)
 
 @dataclass(frozen=True)
 class Values:
-    """What a request holds in its path, its query and its JSON. Nothing comes out unchecked."""
+    """The values in a request's path, query and JSON body. Each is checked as it is read."""
 
     raw: Mapping[str, Any]
 
@@ -71,7 +71,7 @@ class Values:
 
 @dataclass(frozen=True)
 class Call(Values):
-    """A request, and a folder of its own that lasts until it is answered."""
+    """A request, with a temporary folder that lasts until the request is answered."""
 
     scratch: Path
 
@@ -111,7 +111,7 @@ def endpoint(
 
 
 async def report_fault(_: Request, error: Exception) -> Response:
-    """The page's part of an unforeseen error. The server then logs it in full."""
+    """Tell the page about an unexpected error. The server then logs it in full."""
     words = f"That did not work ({type(error).__name__}). Your saved work is unharmed."
     return PlainTextResponse(f"{words} The terminal has the details.", 500)
 
@@ -121,9 +121,9 @@ def _as_messages(scratch: Path) -> Iterator[None]:
     try:
         yield
     except AvaError as error:
-        # To the user, an upload is the file that they chose.
+        # Hide the temporary folder, so that an upload has the name that the user chose.
         message = shown(error).replace(f"{scratch}{os.sep}", "")
-        if ": " not in message:  # No file's name leads it.
+        if ": " not in message:  # Capitalise the message, unless it starts with a file's name.
             message = message[:1].upper() + message[1:]
         raise HTTPException(400, message) from None
     except OSError as error:

@@ -1,6 +1,6 @@
 """A person's corrections, and what becomes of them when the detector runs again.
 
-Events of one kind never overlap: the span that a person sets takes its room from the others.
+Events of one kind never overlap. A span that a person sets trims or removes the others.
 """
 
 from collections.abc import Iterable, Sequence
@@ -46,28 +46,32 @@ def correct(analysis: Analysis, correction: Correction) -> Analysis:
         kept = replace(old, edited=True)
         return replace(kind.put(analysis, [*regions, kept]), edited=True)
     if after:
-        after = _within(after, analysis.pitch, kind)
-        new = replace(_bare(after), confidence=old.confidence if old else None, edited=True)
+        after = _clip_to_curve(after, analysis.pitch, kind)
+        new = replace(_plain_region(after), confidence=old.confidence if old else None, edited=True)
         if old and (slide_type := stated_type(old)):
             new = _with_type(new, slide_type)
-        regions = [new, *_give_way(regions, [new])]
-    gone = [_bare(event) for event in events if event is old or (after and shared_s(event, after))]
+        regions = [new, *_trim_around(regions, [new])]
+    gone = [
+        _plain_region(event)
+        for event in events
+        if event is old or (after and shared_s(event, after))
+    ]
     dismissed = [*kind.of(analysis.dismissed), *gone]
-    # What was only nudged or trimmed, or has been drawn again, is not dismissed.
+    # An event that was only nudged or trimmed, or was drawn again, does not count as dismissed.
     dismissed = [span for span in dismissed if not _matches(span, regions)]
     analysis = replace(analysis, dismissed=kind.put(analysis.dismissed, dismissed), edited=True)
     return remeasured(kind.put(analysis, regions), [*gone, *filter(None, [after])])
 
 
 def retype(analysis: Analysis, span: Span, slide_type: SlideType | None) -> Analysis:
-    """Measure the portamento at ``span`` as this type, or with none, as its curve shows."""
+    """Measure the portamento at ``span`` as this type. With ``None``, the curve decides."""
     old = _event_at(analysis.portamenti, span, PORTAMENTO)
     events = [_with_type(old, slide_type) if e is old else e for e in analysis.portamenti]
     return remeasured(replace(PORTAMENTO.put(analysis, events), edited=True), [old])
 
 
 def merge(analysis: Analysis, kind: EventKind, found: Iterable[Region]) -> Analysis:
-    """Take ``found`` for the events of one kind, except where a person has decided otherwise.
+    """Replace the events of one kind with ``found``, except where a person has corrected them.
 
     The result is not yet measured.
     """
@@ -75,17 +79,17 @@ def merge(analysis: Analysis, kind: EventKind, found: Iterable[Region]) -> Analy
     decided, reviewed = [*kept, *kind.of(analysis.dismissed)], kind.of(analysis.reviewed)
     fresh = [region for region in found if not _matches(region, decided, mutual=True)]
     fresh = [region for region in fresh if not _matches(region, reviewed)]
-    return kind.put(analysis, [*kept, *_give_way(fresh, [*decided, *reviewed])])
+    return kind.put(analysis, [*kept, *_trim_around(fresh, [*decided, *reviewed])])
 
 
 def review(analysis: Analysis, kind: EventKind, span: Span) -> Analysis:
-    """Check every event that lies wholly in the span, and record that it holds no others."""
+    """Mark the events inside the span as checked, and record that it holds no others."""
     events = [
         replace(e, edited=True) if span.start_s <= e.start_s and e.end_s <= span.end_s else e
         for e in kind.of(analysis)
     ]
     seen = remains(span, [event for event in events if not event.edited], SHORTEST_S)
-    passages = map(_bare, joined([*kind.of(analysis.reviewed), *seen]))
+    passages = map(_plain_region, joined([*kind.of(analysis.reviewed), *seen]))
     reviewed = kind.put(analysis.reviewed, passages)
     return replace(kind.put(analysis, events), reviewed=reviewed, edited=True)
 
@@ -98,12 +102,12 @@ def relabel(analysis: Analysis, kind: EventKind, labels: Iterable[Span]) -> Anal
     return review(remeasured(kind.put(analysis, regions)), kind, whole)
 
 
-def _bare(span: Span) -> Region:
+def _plain_region(span: Span) -> Region:
     return Region(span.start_s, span.end_s)
 
 
 def _with_type(region: Region, slide_type: SlideType | None) -> Portamento:
-    """Checked by a person, and not yet measured."""
+    """The region as a checked portamento of this type, which is not yet measured."""
     return Portamento(
         region.start_s,
         region.end_s,
@@ -122,8 +126,8 @@ def _matches(span: Span, others: Sequence[Span], *, mutual: bool = False) -> boo
     return False
 
 
-def _give_way(regions: Iterable[Region], others: Sequence[Span]) -> list[Region]:
-    """What is left of each region beside ``others``: its longer side, unless that is a sliver."""
+def _trim_around(regions: Iterable[Region], others: Sequence[Span]) -> list[Region]:
+    """Trim each region to its longest piece outside ``others``. Slivers are dropped."""
     sides = (remains(region, others, SHORTEST_S) for region in regions)
     return [max(own, key=length_s) for own in sides if own]
 
@@ -137,7 +141,7 @@ def _event_at(events: Iterable[Region], span: Span, kind: EventKind) -> Region:
     )
 
 
-def _within(span: Span, curve: PitchCurve, kind: EventKind) -> Span:
+def _clip_to_curve(span: Span, curve: PitchCurve, kind: EventKind) -> Span:
     inside = Span(max(span.start_s, curve.start_s), min(span.end_s, curve.end_s))
     if not length_s(inside) >= SHORTEST_S:
         raise AvaError(

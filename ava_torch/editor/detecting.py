@@ -19,7 +19,7 @@ _NAMES = {field.name for field in fields(Settings)}
 
 
 def settings_of(analysis: Analysis) -> Settings:
-    """How it was analysed, or the defaults if it does not say so in terms that hold today."""
+    """The analysis's settings, or the defaults if they are missing or no longer valid."""
     try:
         return Settings(**{name: analysis.settings[name] for name in _NAMES & {*analysis.settings}})
     except (TypeError, UsageError):
@@ -43,7 +43,7 @@ def changed_settings(
 
 
 def redetected(analysis: Analysis, settings: Settings, kinds: Iterable[EventKind]) -> Analysis:
-    """Detect these kinds again. What a person kept, drew, moved or deleted stays so."""
+    """Detect these kinds again, keeping whatever a person kept, drew, moved or deleted."""
     timeline = Timeline.join([analysis.pitch])
     for kind in kinds:
         # Slides are sought on the curve without the vibratos as they now stand.

@@ -29,13 +29,13 @@ _HISTORY = 500
 
 
 def id_of(path: Path) -> str:
-    """What the page calls a file. It is the same in every run, and is not a path."""
+    """The id by which the page knows a file. It is the same in every run, and reveals no path."""
     return hashlib.sha256(os.fsencode(real_path(path))).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class Step:
-    """A change that can be undone, and the analysis or the shaping on its other side."""
+    """A change that can be undone or redone, with the analysis or shaping that would restore it."""
 
     name: str
     state: Analysis | Shaping
@@ -43,7 +43,7 @@ class Step:
 
 
 class Document:
-    """Each change reaches the disk before it counts, so the page never shows unsaved work.
+    """An open analysis. Each change is saved first, so the page never shows unsaved work.
 
     Attributes:
         recording: The audio that was analysed, if it is at hand.
@@ -73,14 +73,14 @@ class Document:
 
     @property
     def revision(self) -> str:
-        """Differs after any change, so that a page can tell whether its last one arrived."""
+        """A token that changes with every edit, so a page can tell whether its last one arrived."""
         return f"{_stamp_of(self.path)} {_stamp_of(shaping_path(self.path))}"
 
     @property
     def analysis(self) -> Analysis:
-        """As it is on disk, where another editor or ``ava analyze`` may have replaced it."""
+        """The analysis as it is on disk, where another program may have replaced it."""
         with self._lock:
-            self._follow_disk()
+            self._reload_if_changed()
             return self._analysis
 
     @property
@@ -99,7 +99,7 @@ class Document:
             self.future.clear()
 
     def follow(self, following: Following) -> None:
-        """Match it with a score. That is no correction, so it is saved only with the next one."""
+        """Match the analysis to a score. This is saved only together with the next correction."""
         with self._lock:
             analysis = self.analysis
             try:
@@ -112,12 +112,12 @@ class Document:
 
     def reshape(self, name: str, edit: Callable[[Shaping], Shaping]) -> None:
         with self._lock:
-            self._follow_disk()
-            before = self._swap(edit(self.shaping))
+            self._reload_if_changed()
+            before = self._replace_shaping(edit(self.shaping))
             self.past.append(Step(name, before, None))
             self.future.clear()
 
-    def travel(self, *, back: bool) -> Correction | None:
+    def undo_or_redo(self, *, back: bool) -> Correction | None:
         """Undo or redo one change, if there is one."""
         source, target = (self.past, self.future) if back else (self.future, self.past)
         with self._lock:
@@ -126,14 +126,14 @@ class Document:
                 return None
             step = source[-1]
             if isinstance(step.state, Shaping):
-                target.append(replace(step, state=self._swap(step.state)))
+                target.append(replace(step, state=self._replace_shaping(step.state)))
             else:
                 self._save(replace(step.state, provenance=current.provenance))
                 target.append(replace(step, state=current))
             source.pop()
             return step.correction
 
-    def note(self, provenance: dict[str, str]) -> None:
+    def add_provenance(self, provenance: dict[str, str]) -> None:
         """Add to the provenance, which undoing leaves alone."""
         with self._lock:
             current = self.analysis
@@ -147,20 +147,23 @@ class Document:
             return self._sound
 
     def attach(self, recording: Path | None, sound: Sound | None = None) -> None:
-        """Name the recording. Without its ``sound``, this frees memory until it is next played."""
+        """Set the recording.
+
+        Without ``sound``, its samples are freed until they are next needed.
+        """
         with self._sound_lock:
             self.recording, self._sound = recording, sound
 
     def reload(self) -> None:
         """Read the analysis anew, and keep its history."""
         with self._lock:
-            self._follow_disk()
+            self._reload_if_changed()
             self._analysis = read_analysis(self.path)
 
     def _saved_shaping(self) -> Shaping:
         return read_shaping(shaping_path(self.path), AS_WRITTEN if self.part else AS_PLAYED)
 
-    def _follow_disk(self) -> None:
+    def _reload_if_changed(self) -> None:
         if (stamp := _stamp_of(self.path)) in (None, self._stamp):
             return
         self._analysis, self._stamp = read_analysis(self.path), stamp
@@ -178,7 +181,10 @@ class Document:
             self._update_tables(before)
 
     def _update_tables(self, before: Analysis) -> None:
-        """A run's tables lie above its analyses by as many folders as their names have."""
+        """Put a correction into the tables of the run that made this analysis.
+
+        Those tables lie as many folders above the analysis as its source's name has parts.
+        """
         path, depth = real_path(self.path), len(Path(before.source).parts) or 1
         for folder in {*path.parents[:depth], real_path(self.results)} & {*path.parents}:
             for table in update_tables(folder, path, before, self._analysis):
@@ -189,8 +195,8 @@ class Document:
                     )
                 self._stale_tables = self._stale_tables | {table: state_of(table)}
 
-    def _swap(self, shaping: Shaping) -> Shaping:
-        """Save it, and give the one before."""
+    def _replace_shaping(self, shaping: Shaping) -> Shaping:
+        """Save a new shaping, and return the previous one."""
         write_shaping(shaping_path(self.path), shaping)
         before, self.shaping = self.shaping, shaping
         return before
@@ -200,5 +206,5 @@ def _stamp_of(path: Path) -> tuple[int, int, int] | None:
     try:
         status = path.stat()
     except OSError:
-        return None  # Deleted meanwhile: the next change writes it again.
+        return None  # The file was deleted meanwhile. The next change writes it again.
     return status.st_ino, status.st_mtime_ns, status.st_size

@@ -19,7 +19,7 @@ from ava_torch.io.options import EXPORT_FORMATS
 
 
 class Export(NamedTuple):
-    """An entry of the menu. ``write`` makes a file whose name begins with a stem, and gives it."""
+    """An entry of the export menu. ``write`` makes a file from a name's stem, and returns it."""
 
     title: str
     about: str

@@ -26,7 +26,7 @@ class Following(NamedTuple):
     part: int | None
 
     def opened(self, analysis: Analysis, sound: Sound | None) -> Analysis:
-        """Followed as ``ava analyze`` would, unless it has this score's match already."""
+        """Follow the score as ``ava analyze`` would, unless the analysis already matches it."""
         match = analysis.match
         if match and is_match_of(match, self.score) and self.part in (None, match.part):
             return analysis
@@ -36,7 +36,7 @@ class Following(NamedTuple):
         return listened_again(followed, self.score, sound.waveform.blocks(), sound.sample_rate)
 
     def after_change(self, analysis: Analysis) -> Analysis:
-        """A correction is never refused for the match's sake, which then stays as it was."""
+        """Update the match after a correction. If that fails, the old match is kept."""
         try:
             return follow(analysis, self.score, part=self.part)
         except ScoreMismatch:
@@ -59,7 +59,7 @@ def unpinned(analysis: Analysis, time_s: float) -> Analysis:
 
 @dataclass(frozen=True)
 class ShownNote(Span):
-    """A written note where it was heard, or else where it was due, in the recording's tuning."""
+    """A written note at the time when it was heard or was due, in the recording's tuning."""
 
     id: str
     bar: str

@@ -37,11 +37,12 @@ class OwnPageOnly:
 
     def _refusal(self, scope: Scope) -> str | None:
         headers = Headers(scope=scope)
-        # A site that points its own name at this address still sends that name.
+        # A site that points its own name at this address is caught here, since it sends that name.
         host = headers.get("host", "").lower()
         if host not in self.hosts:
             return "Refused: open the address that `ava edit` printed."
-        # Images and audio are fetched without an Origin, but not without this. A link may lead in.
+        # Browsers fetch images and audio without an Origin, but always with Sec-Fetch-Site. Only
+        # the page itself may be reached from another site, by a link.
         embedded = headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
         foreign = any(origin != f"http://{host}" for origin in headers.getlist("origin"))
         if foreign or (embedded and scope["path"] != "/"):

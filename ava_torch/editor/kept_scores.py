@@ -19,7 +19,7 @@ from ava_torch.io.origin import origin_of, shaping_path
 from ava_torch.io.paths import FileState, state_of
 from ava_torch.score.model import ScoreNote
 
-_SAME = 0.005  # In seconds and in semitones. Programs divide a beat in different ways.
+_NOTE_TOLERANCE = 0.005  # In seconds and in semitones. Programs divide a beat in different ways.
 
 
 class _Notes(NamedTuple):
@@ -30,7 +30,7 @@ class _Notes(NamedTuple):
 
 
 def find_kept(folder: Path, score: Path, *, by_name_only: bool = False) -> Path | None:
-    """The folder's copy of this score, or of one with its notes. One with work on it comes first.
+    """The folder's copy of this score, or of one with the same notes, preferring one with work.
 
     Under the same name only the melodies must agree, so the accompaniment may have been corrected.
     """
@@ -54,7 +54,10 @@ def find_kept(folder: Path, score: Path, *, by_name_only: bool = False) -> Path 
 
 
 def refresh(kept: Path, score: Path) -> bool:
-    """Have the copy be this file, whose markings may be newer. Gives whether that changed it."""
+    """Update the kept copy from the score, whose markings may be newer.
+
+    Return whether it changed.
+    """
     if filecmp.cmp(kept, score, shallow=False):
         return False
     with atomic_path(kept) as partial:
@@ -74,7 +77,7 @@ def _have_same_notes(first: Path, second: Path, *, melodies_only: bool) -> bool:
 
 
 def _agree(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
-    return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=_SAME)
+    return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=_NOTE_TOLERANCE)
 
 
 @lru_cache(maxsize=256)

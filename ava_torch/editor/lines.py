@@ -18,8 +18,10 @@ _LOWEST_MIDI, _HIGHEST_MIDI = 26, 109
 _CONTEXT_S = 0.6
 _LONGEST_CHOICE_S = 20
 _MOST_CANDIDATES = 4
-_WEAKEST = 0.1
-_QUIET = 0.05  # Of the loudest that the line gets in the passage.
+_MIN_STRENGTH_SHARE = 0.1
+_SILENCE_SHARE = (
+    0.05  # A frame is silent below this share of the line's loudest moment in the passage.
+)
 
 
 class SearchBox(NamedTuple):
@@ -31,7 +33,7 @@ class SearchBox(NamedTuple):
 
 
 def box_of(span: Span, low_midi: float, high_midi: float) -> SearchBox:
-    """Within what can be tracked, and at least two semitones high."""
+    """A search box, limited to the tracker's range and at least two semitones high."""
     low_midi = min(max(low_midi, _LOWEST_MIDI), _HIGHEST_MIDI - 2)
     return SearchBox(span, low_midi, min(max(high_midi, low_midi + 2), _HIGHEST_MIDI))
 
@@ -49,12 +51,12 @@ def candidates(curve: PitchCurve, sound: Sound, span: Span) -> list[tuple[Search
         others = (piece_of(curve, span), *(other for _, other in chosen))
         if line.voiced.float().mean() > 0.3 and all(_differ(line, other) for other in others):
             chosen.append((box, line))
-    strong = (c for c in chosen if _strength(c[1]) > _WEAKEST * _strength(chosen[0][1]))
+    strong = (c for c in chosen if _strength(c[1]) > _MIN_STRENGTH_SHARE * _strength(chosen[0][1]))
     return [*strong][:_MOST_CANDIDATES]
 
 
 def _strength(line: PitchCurve) -> float:
-    """Energy tells a line from the noise, and the network's belief from its own harmonics."""
+    """A line's strength: energy separates it from noise, and confidence from its own harmonics."""
     assert line.energy is not None
     assert line.confidence is not None
     return float((line.energy * line.voiced * (line.confidence + 0.05)).sum())
@@ -72,7 +74,7 @@ def line_in(curve: PitchCurve, sound: Sound, box: SearchBox) -> PitchCurve:
     found = tracker.curve(tracker.stream([pad(heard.samples, (0, 1))]))
     line = on_grid(replace(found, start_s=heard.start_s), piece_of(curve, box.span))
     assert line.energy is not None
-    return replace(line, f0_hz=line.f0_hz * (line.energy > _QUIET * line.energy.max()))
+    return replace(line, f0_hz=line.f0_hz * (line.energy > _SILENCE_SHARE * line.energy.max()))
 
 
 def piece_of(curve: PitchCurve, span: Span) -> PitchCurve:

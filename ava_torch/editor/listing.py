@@ -43,7 +43,7 @@ class Row:
 
 
 def rows_of(workspace: Workspace) -> list[Row]:
-    """In an order that working on them does not change."""
+    """The rows of the file list, in an order that stays the same as the user works."""
     saved = {i: e for i, e in workspace.entries().items() if e.kind == Kind.ANALYSIS}
     clues: dict[Path | str, list[Path]] = defaultdict(list)
     parts: dict[str, list[str]] = defaultdict(list)
@@ -70,11 +70,11 @@ def rows_of(workspace: Workspace) -> list[Row]:
         replace(row, name=row.name.removesuffix(ANALYSIS_SUFFIX), parts=(*parts[row.id],))
         for row in rows
     ]
-    return sorted(rows, key=lambda row: (not row.named, _by_name(row.name)))
+    return sorted(rows, key=lambda row: (not row.named, _natural_sort_key(row.name)))
 
 
 def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> Path | None:
-    """A name proves nothing: another day's first take is called the same."""
+    """The saved work on an input. It is matched by content, as two takes may share a name."""
     if item.path in workspace.opened or item.kind == Kind.ANALYSIS:
         return workspace.opened.get(item.path, item.path)
     with suppress(AvaError, OSError):
@@ -86,7 +86,8 @@ def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> P
         times_ns = {path: path.stat().st_mtime_ns for path in candidates}
         for path in sorted(candidates, key=times_ns.__getitem__, reverse=True):
             origin = origin_of(path)
-            # Reading a whole corpus for its digests would take minutes.
+            # Trust the path and the dates where they are clear, since hashing a whole corpus would
+            # take minutes.
             is_plain = len(candidates) == 1 and real_path(item.path) in origin.paths
             if is_plain and changed_ns < times_ns[path]:
                 return path
@@ -120,6 +121,6 @@ def _progress_at(path: Path, saved: float) -> Row:
     )
 
 
-def _by_name(name: str) -> str:
-    """Take 2 comes before take 10."""
+def _natural_sort_key(name: str) -> str:
+    """A sort key that puts take 2 before take 10."""
     return re.sub(r"\d+", lambda number: number[0].zfill(12), name.casefold())

@@ -19,7 +19,7 @@ _Event = TypeVar("_Event", bound=Span)
 
 
 def remeasured(analysis: Analysis, changed: Sequence[Span] = ()) -> Analysis:
-    """With the parameters and notes that its regions imply.
+    """Measure the analysis's regions again, and find its notes again.
 
     Given what ``changed``, only the passage between the rests around it is measured.
     """
@@ -44,7 +44,7 @@ def remeasured(analysis: Analysis, changed: Sequence[Span] = ()) -> Analysis:
 
 
 def _notes(found: Analysis, edited: Sequence[Span]) -> tuple[Note, ...]:
-    """Those that a person set, at the curve's pitch, and what they leave of the others."""
+    """The notes that a person set, at the curve's pitch, and the rest of the detected notes."""
     if not edited:
         return found.notes
     notes = [piece for note in found.notes for piece in remains(note, edited, SHORTEST_NOTE_S)]
@@ -57,7 +57,7 @@ def _notes(found: Analysis, edited: Sequence[Span]) -> tuple[Note, ...]:
 
 
 def passage_around(analysis: Analysis, changed: Sequence[Span]) -> Span:
-    """From the middle of the last long rest before the change to that of the first after it."""
+    """The passage around a change, between the middles of the nearest long rests."""
     curve = analysis.pitch
     spans = [*analysis.vibratos, *analysis.portamenti, *analysis.notes, *changed]
     busy = curve.voiced | curve.mask_of(spans)

@@ -29,7 +29,7 @@ from ava_torch.transfer.score import chosen_parts
 from ava_torch.transfer.unplayed import say_out_of_range, say_unplayed
 
 MELODY_DIGEST = "melody_sha256"
-"""In an analysis's provenance: which notes, at which times, it was drawn from."""
+"""The provenance key for a digest of the notes that an analysis was drawn from."""
 
 _SHORTEST_S = 0.03
 _SAME_EDGE_S = 2.5 * HOP_S
@@ -37,7 +37,7 @@ _SAME_PITCH_ST = 0.5
 
 
 class TopLine(NamedTuple):
-    """One player's highest notes, and those under them. ``number`` is that of their line."""
+    """One player's line, split into its top notes and those under them."""
 
     name: str
     number: int
@@ -69,7 +69,7 @@ def read_sheet(path: Path) -> LoadedScore:
     names = {part.track: part.name for part in score.parts}
     lines = enumerate(lines_of(chosen_parts(score)))
     sheet = LoadedScore(
-        score, [_split(names[notes[0].track], number, notes) for number, notes in lines]
+        score, [_split_top_line(names[notes[0].track], number, notes) for number, notes in lines]
     )
     if not sheet.parts:
         raise file_error(path, "has no notes long enough to shape", "Choose a file with a melody")
@@ -78,7 +78,7 @@ def read_sheet(path: Path) -> LoadedScore:
 
 @lru_cache(maxsize=2)
 def kept_sheet(path: Path) -> LoadedScore:
-    """Whatever replaces a score that the results folder keeps must clear this cache."""
+    """A cached `read_sheet`. Code that replaces a kept score must clear this cache."""
     sheet = read_sheet(path)
     say_unplayed(sheet.score)
     say_out_of_range(chosen_parts(sheet.score))
@@ -118,7 +118,7 @@ def drawn(bent_notes: Iterable[BentNote], melody: Sequence[ScoreNote], frames: i
 
 
 def as_corrected(melody: Sequence[ScoreNote], analysis: Analysis) -> list[ScoreNote]:
-    """A note for each of the analysis's: the written one, as far as a person has left it alone."""
+    """The score's notes with a person's corrections, one for each note of the analysis."""
     if not analysis.edited:
         return list(melody)
     spans = spans_of(melody)
@@ -143,7 +143,7 @@ def _frame(time_s: float) -> int:
     return math.ceil(time_s / HOP_S)
 
 
-def _split(name: str, number: int, notes: list[ScoreNote]) -> TopLine:
+def _split_top_line(name: str, number: int, notes: list[ScoreNote]) -> TopLine:
     melody: list[ScoreNote] = []
     under: list[ScoreNote] = []
     for _, together in groupby(notes, lambda note: note.start_s):

@@ -43,7 +43,9 @@ def carry_over(score: Path) -> None:
     parts = filter(None, map(part_of, sorted(score.parent.glob(f"[!.]*{ANALYSIS_SUFFIX}"))))
     saved = {part: read_analysis(part.analysis) for part in parts}
     stale = {
-        p: analysis for p, analysis in saved.items() if not _fits(analysis, lines.get(p.number))
+        p: analysis
+        for p, analysis in saved.items()
+        if not _is_drawn_from(analysis, lines.get(p.number))
     }
     if not stale:
         return
@@ -54,7 +56,9 @@ def carry_over(score: Path) -> None:
         shaping = read_shaping(shaping_path(part.analysis), AS_WRITTEN)
         lost += len(shaping.shapes)
         found = {n: _partners(analysis.notes, melodies.spans_of(free[n].melody)) for n in free}
-        number = max(found, key=lambda n: (_agreeing(found[n]), n == part.number), default=None)
+        number = max(
+            found, key=lambda n: (_count_same_pitches(found[n]), n == part.number), default=None
+        )
         if number is None or not found[number]:
             continue
         del free[number]
@@ -90,8 +94,8 @@ def _keep_copies(score: Path, paths: Sequence[Path]) -> Path:
     return folder
 
 
-def _fits(analysis: Analysis, line: TopLine | None) -> bool:
-    """Whether the analysis was drawn from this melody. The first releases did not record that."""
+def _is_drawn_from(analysis: Analysis, line: TopLine | None) -> bool:
+    """Whether the analysis was drawn from this melody. Early releases stored no digest of it."""
     if line is None or MELODY_DIGEST in analysis.provenance:
         return line is not None and analysis.provenance[MELODY_DIGEST] == line.digest
     saved, spans = analysis.pitch, melodies.spans_of(line.melody)
@@ -107,7 +111,10 @@ def _fits(analysis: Analysis, line: TopLine | None) -> bool:
 
 
 def _partners(saved: Sequence[Note], notes: Sequence[Note]) -> Partners:
-    """By the order of their pitches, in any octave. One that is now another keeps its place."""
+    """Pair saved notes with today's, by their sequence of pitch classes.
+
+    A note whose pitch has changed is paired with the note that is now in its place.
+    """
     keys = ([round(note.pitch_midi) % 12 for note in melody] for melody in (saved, notes))
     matcher = SequenceMatcher(None, next(keys), next(keys), autojunk=False)
     partners: dict[Note, Note] = {}
@@ -117,7 +124,7 @@ def _partners(saved: Sequence[Note], notes: Sequence[Note]) -> Partners:
     return partners
 
 
-def _agreeing(partners: Partners) -> int:
+def _count_same_pitches(partners: Partners) -> int:
     return sum(round(old.pitch_midi) == round(new.pitch_midi) for old, new in partners.items())
 
 

@@ -18,12 +18,15 @@ _VIBRATO_GAP_S = 0.15
 def split(analysis: Analysis, time_s: float) -> Analysis:
     for note in analysis.notes:
         if note.start_s + SHORTEST_NOTE_S <= time_s <= note.end_s - SHORTEST_NOTE_S:
-            return _set(analysis, [Span(note.start_s, time_s), Span(time_s, note.end_s)])
+            return _set_notes(analysis, [Span(note.start_s, time_s), Span(time_s, note.end_s)])
     raise AvaError("put the cursor inside a note, where it is to be split.")
 
 
 def merged(analysis: Analysis, span: Span) -> Analysis:
-    """One note of all that the span reaches into, or of the span itself where there is none."""
+    """Merge the notes that the span overlaps into one.
+
+    If there are none, the span becomes a note.
+    """
     notes = [note for note in analysis.notes if shared_s(note, span) > _TOUCHING_S]
     whole = Span(notes[0].start_s, notes[-1].end_s) if notes else span
     vibratos: list[Region] = []
@@ -34,11 +37,11 @@ def merged(analysis: Analysis, span: Span) -> Analysis:
             vibratos[-1] = replace(pair[0], end_s=vibrato.end_s)
         else:
             vibratos.append(vibrato)
-    return _set(VIBRATO.put(analysis, vibratos), [whole])
+    return _set_notes(VIBRATO.put(analysis, vibratos), [whole])
 
 
 def moved(analysis: Analysis, before: Span, after: Span) -> Analysis:
-    """A neighbour that touched the note follows its edge."""
+    """Move a note's edges. A neighbour that touched an edge follows it."""
     spans = [Span(after.start_s, after.end_s)]
     for note in analysis.notes:
         if abs(note.end_s - before.start_s) < _TOUCHING_S and after.start_s != before.start_s:
@@ -51,13 +54,13 @@ def moved(analysis: Analysis, before: Span, after: Span) -> Analysis:
     for old_s, new_s in ((before.start_s, after.start_s), (before.end_s, after.end_s)):
         if old_s != new_s:
             analysis = _with_cut_moved(analysis, old_s, new_s)
-    return _set(analysis, spans, before)
+    return _set_notes(analysis, spans, before)
 
 
 def _with_cut_moved(analysis: Analysis, old_s: float, new_s: float) -> Analysis:
-    """Two vibratos that meet at a note's old edge are made whole, to be cut again at the new one.
+    """Join two vibratos that meet at a note's old edge, so that they are cut at the new one.
 
-    If a person has set one of them it stays as it is, and the other only gives way.
+    If a person has set one of them, it stays as it is and the other is only trimmed.
     """
     for index, (first, second) in enumerate(pairwise(vibratos := [*analysis.vibratos])):
         if max(abs(first.end_s - old_s), abs(second.start_s - old_s)) >= _TOUCHING_S:
@@ -73,7 +76,7 @@ def _with_cut_moved(analysis: Analysis, old_s: float, new_s: float) -> Analysis:
 
 
 def with_vibratos_cut(analysis: Analysis) -> Analysis:
-    """No detected vibrato runs on from one note that a person set into another."""
+    """Cut the detected vibratos at the boundaries between notes that a person set."""
     cuts_s = [
         b.start_s for a, b in pairwise(analysis.edited_notes) if b.start_s - a.end_s < _TOUCHING_S
     ]
@@ -86,7 +89,7 @@ def with_vibratos_cut(analysis: Analysis) -> Analysis:
     return VIBRATO.put(analysis, pieces)
 
 
-def _set(analysis: Analysis, spans: Sequence[Span], *changed: Span) -> Analysis:
+def _set_notes(analysis: Analysis, spans: Sequence[Span], *changed: Span) -> Analysis:
     if length_s(spans[0]) < SHORTEST_NOTE_S or not analysis.pitch.during(spans[0]).voiced.any():
         raise AvaError(f"a note needs some pitch, and {SHORTEST_NOTE_S * 1000:.0f} ms or more.")
     kept = (p for span in analysis.edited_notes for p in remains(span, spans, SHORTEST_NOTE_S))

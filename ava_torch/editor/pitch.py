@@ -24,7 +24,7 @@ from ava_torch.io.limits import MAX_PITCH_HZ, MIN_PITCH_HZ
 
 _NEAR_S = 0.05
 _FLICKER_S = 0.05  # Two trackers never agree on the very frame at which a note changes.
-_ABOUT_THE_ROOM = "reverberation"
+_REVERBERATION_CODE = "reverberation"
 
 
 def shifted(analysis: Analysis, span: Span, octaves: int) -> Analysis:
@@ -34,23 +34,23 @@ def shifted(analysis: Analysis, span: Span, octaves: int) -> Analysis:
         raise AvaError("there is no pitch here to shift.")
     if f0_hz[piece.voiced].min() < MIN_PITCH_HZ or f0_hz.max() > MAX_PITCH_HZ:
         raise AvaError("that would be beyond hearing.")
-    return _corrected(analysis, replace(piece, f0_hz=f0_hz))
+    return _replace_pitch(analysis, replace(piece, f0_hz=f0_hz))
 
 
 def erased(analysis: Analysis, span: Span) -> Analysis:
     piece = piece_of(analysis.pitch, span)
-    return _corrected(analysis, replace(piece, f0_hz=0 * piece.f0_hz))
+    return _replace_pitch(analysis, replace(piece, f0_hz=torch.zeros_like(piece.f0_hz)))
 
 
 def retracked(analysis: Analysis, sound: Sound, box: SearchBox) -> Analysis:
     piece = line_in(analysis.pitch, sound, box)
     if not piece.voiced.any():
         raise AvaError("no line was found in the box. Draw it around the lowest harmonic.")
-    return _corrected(analysis, piece)
+    return _replace_pitch(analysis, piece)
 
 
 def with_corrections_of(corrected: Analysis, tracked: Analysis) -> Analysis:
-    """The new curve, except where a person has set the old one."""
+    """Take the newly tracked curve, except in the passages where a person set the pitch."""
     curve = tracked.pitch
     for span in corrected.edited_pitch:
         curve = _spliced(curve, on_grid(corrected.pitch, piece_of(curve, span)))
@@ -58,7 +58,7 @@ def with_corrections_of(corrected: Analysis, tracked: Analysis) -> Analysis:
 
 
 def _spliced(curve: PitchCurve, piece: PitchCurve) -> PitchCurve:
-    """What a person chose is in no doubt."""
+    """Put a piece into the curve. It gets full confidence, because a person chose it."""
     start = round((piece.start_s - curve.start_s) / curve.hop_s)
     new = {"f0_hz": piece.f0_hz, "energy": piece.energy, "confidence": torch.ones(piece.frames)}
     series = {
@@ -70,15 +70,15 @@ def _spliced(curve: PitchCurve, piece: PitchCurve) -> PitchCurve:
     return replace(curve, heard_slides=slides, **series)  # type: ignore[arg-type]
 
 
-def _corrected(analysis: Analysis, piece: PitchCurve) -> Analysis:
+def _replace_pitch(analysis: Analysis, piece: PitchCurve) -> Analysis:
     span = Span(piece.start_s, piece.end_s)
 
     def is_settled(warning: AnalysisWarning) -> bool:
         inside = span.start_s <= warning.start_s and warning.end_s <= span.end_s
-        return inside and not (warning.code == _ABOUT_THE_ROOM and piece.voiced.any())
+        return inside and not (warning.code == _REVERBERATION_CODE and piece.voiced.any())
 
     analysis = replace(
-        _unchecked(analysis, _another_line(analysis.pitch, piece)),
+        _drop_outdated_checks(analysis, _spans_of_new_line(analysis.pitch, piece)),
         pitch=_spliced(analysis.pitch, piece),
         edited=True,
         edited_pitch=joined([*analysis.edited_pitch, span]),
@@ -95,8 +95,8 @@ def _corrected(analysis: Analysis, piece: PitchCurve) -> Analysis:
     return remeasured(with_vibratos_cut(analysis), [near])
 
 
-def _another_line(curve: PitchCurve, piece: PitchCurve) -> list[Span]:
-    """Where the piece is not the curve's line in any octave."""
+def _spans_of_new_line(curve: PitchCurve, piece: PitchCurve) -> list[Span]:
+    """The spans in which the piece differs from the curve by more than a change of octave."""
     old = on_grid(curve, piece)
     apart_st = ((piece.midi - old.midi + 6) % 12 - 6).abs()
     differs = (piece.voiced != old.voiced) | (piece.voiced & (apart_st > SAME_PITCH_ST))
@@ -104,8 +104,8 @@ def _another_line(curve: PitchCurve, piece: PitchCurve) -> list[Span]:
     return [Span(*pair) for pair in edges_s.tolist() if pair[1] - pair[0] >= _FLICKER_S]
 
 
-def _unchecked(analysis: Analysis, changed: Sequence[Span]) -> Analysis:
-    """What a person kept, deleted or reviewed there was said of a line that is now gone."""
+def _drop_outdated_checks(analysis: Analysis, changed: Sequence[Span]) -> Analysis:
+    """Drop the events and reviews in the changed spans, since they were of the old line."""
 
     def stands(event: Span) -> bool:
         return 2 * sum(shared_s(event, span) for span in changed) <= length_s(event)

@@ -1,4 +1,4 @@
-"""The Transfer view's side of the server: styles on offer, and what they make of a document."""
+"""The server's side of the Transfer view: the styles on offer, and applying them."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -38,7 +38,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Choice:
-    """The controls of a style, as `restyle` takes them but for the style's key."""
+    """A style's key, and the other arguments of `restyle`."""
 
     style: str
     amount: float
@@ -49,7 +49,7 @@ class Choice:
 
 
 class Transfer(NamedTuple):
-    """A document with its settings made definite. With no instrument, a recording is bent.
+    """A document with its transfer worked out. With no instrument, the recording itself is bent.
 
     Attributes:
         line: For a part of a score, how it is played before its passages are shaped.
@@ -102,15 +102,16 @@ class Transfer(NamedTuple):
         return played.as_loud_as(sound.cut(span))
 
 
-class Studio:
-    """The styles and instruments on offer. The page knows them by keys, and never names a file."""
+class Restyler:
+    """Applies styles and instruments to documents. The page knows them by keys, not by paths."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         sources = filter(None, (*INSTRUMENT_NAMES, workspace.instrument))
         self.instruments = {instrument_title(source): source for source in sources}
         self._style = lru_cache(maxsize=16)(self._style_of)
-        self._shaped = lru_cache(maxsize=8)(self._shaped_by)  # Drawn, played, and changed again.
+        # The same result is asked for to draw it, to play it, and to change it again.
+        self._shaped = lru_cache(maxsize=8)(self._shaped_by)
         self._line = lru_cache(maxsize=8)(self._line_of)
 
     def offers(self) -> dict[str, str]:
@@ -119,7 +120,7 @@ class Studio:
         return {name: name.capitalize() for name in STYLE_NAMES} | {"own": "Its own"} | kept
 
     def add_style(self, path: Path) -> str:
-        """Keep the style in a style file, or that of a performance, and give its key."""
+        """Store a style file, or the style of a performance, and return its key."""
         workspace, key = self.workspace, file_digest(path)[:16]
         with workspace.working():
             if is_style_file(path):
@@ -144,7 +145,7 @@ class Studio:
         )
 
     def entry(self, values: Values) -> Entry:
-        """A shape as it is stored, checked."""
+        """Check a shape from a request, and return it in its stored form."""
         kind = values.choice("kind", ("style", *_RANGES))
         settings: dict[str, Any] = vars(self.choice(values)) if kind == "style" else {}
         if kind == "slide" and values.raw.get("slide_type") is not None:
@@ -159,7 +160,7 @@ class Studio:
         return first and instrument_title(first)
 
     def transfer(self, document: Document, request: Values) -> Transfer:
-        """As it is saved, but for a style or an instrument that the request names."""
+        """The saved transfer, with any style or instrument that the request names in its place."""
         shaping = document.shaping
         whole = self.choice(request if "style" in request.raw else Values(shaping.whole))
         entries = tuple(tuple(self.entry(Values(entry)).items()) for entry in shaping.shapes)
@@ -175,7 +176,7 @@ class Studio:
         return Transfer(document, shaped, is_local, instrument, line, treatment)
 
     def played(self, document: Document, request: Values) -> Played:
-        """A score comes back whole, with what has been done to each of its parts."""
+        """What to render. For a score this is all of it, with the work on each of its parts."""
         transfer = self.transfer(document, request)
         if not (own := document.part):
             return transfer.curve

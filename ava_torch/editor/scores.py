@@ -38,7 +38,9 @@ from ava_torch.transfer.render import PlayedScore
 from ava_torch.transfer.score import as_written, play_lines, step_middles_s
 from ava_torch.transfer.style import Style
 
-_SAME = 3e-4  # As a ratio: half a cent.
+_RELATIVE_TOLERANCE = (
+    3e-4  # The relative difference below which two curves count as equal. It is half a cent.
+)
 
 
 class PlayedLine(NamedTuple):
@@ -94,7 +96,7 @@ def play_part(
     line = top_line_of(part)
     melody = as_corrected(line.melody, analysis)
     line = line._replace(melody=melody)
-    amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
+    amounts = Amounts(*(amount if is_on else 0.0 for is_on in (vibrato, portamento, dynamics)))
     if style is not None:
         bent_notes = play_lines({line.number: line.notes}, style, amounts, seed)
         return PlayedLine(melody, bent_notes, drawn(bent_notes, melody, analysis.pitch.frames))
@@ -110,7 +112,7 @@ def play_part(
 def played(
     path: Path, shaped: Mapping[int, tuple[PlayedLine, PitchCurve]], instrument: Instrument | None
 ) -> PlayedScore:
-    """The score, with these lines and their final curves for the parts of these numbers."""
+    """The whole score, with the shaped lines and their final curves in place of their parts."""
     sheet = kept_sheet(path)
     lines = {sheet.parts[number - 1].number: _with_shapes(*pair) for number, pair in shaped.items()}
     # A channel is written again as a whole, and a chord's glissando is a line of its own on it.
@@ -128,7 +130,7 @@ def played(
 
 
 def _as_written(line: TopLine, amounts: Amounts) -> list[BentNote]:
-    """With its glissandi, and with whatever bends the file gives its other notes."""
+    """Play a line as written, with its glissandi and any bends that the file gives it."""
     if not any(note.glissando for note in line.notes):
         return [as_written(note) for note in line.notes]
     bent_notes = play_lines({line.number: line.notes}, Style(), amounts, seed=0)
@@ -136,11 +138,16 @@ def _as_written(line: TopLine, amounts: Amounts) -> list[BentNote]:
 
 
 def _with_shapes(line: PlayedLine, curve: PitchCurve) -> list[BentNote]:
-    """A curve holds one note at a time, so only the notes that were shaped are read from it."""
+    """The line's bent notes, with the shaped ones read from the curve.
+
+    The others are kept, because a curve holds only one note at a time.
+    """
     melody, spans = line.melody, spans_of(line.melody)
     before = drawn(line.bent_notes, melody, curve.frames)
-    same = torch.isclose(curve.f0_hz, before.f0_hz, rtol=_SAME) | ~(curve.voiced & before.voiced)
-    same &= torch.isclose(_level(curve), _level(before), rtol=_SAME)
+    same = torch.isclose(curve.f0_hz, before.f0_hz, rtol=_RELATIVE_TOLERANCE) | ~(
+        curve.voiced & before.voiced
+    )
+    same &= torch.isclose(_level(curve), _level(before), rtol=_RELATIVE_TOLERANCE)
     # An analysis of an earlier release may place an edge a frame away.
     runs = zip(melody, *curve.frames_of(spans), strict=True)
     touched = {id(note) for note, start, stop in runs if not same[start:stop][1:-1].all()}
@@ -150,7 +157,7 @@ def _with_shapes(line: PlayedLine, curve: PitchCurve) -> list[BentNote]:
     read = []
     for bent in curve_to_bent_notes(curve, spans):
         notes = tuple(melody[bisect_right(starts_s, note.start_s) - 1] for note in bent.notes)
-        read.append(_fitted(bent, notes, curve))
+        read.append(_on_score_notes(bent, notes, curve))
     # Notes that a slide joins, before or after the shaping, are replaced together.
     chains = [{id(note) for note in bent.notes} for bent in (*line.bent_notes, *read)]
     while joined := [notes for notes in chains if notes & touched and not notes <= touched]:
@@ -159,8 +166,8 @@ def _with_shapes(line: PlayedLine, curve: PitchCurve) -> list[BentNote]:
     return [*kept, *(bent for bent in read if id(bent.notes[0]) in touched)]
 
 
-def _fitted(bent: BentNote, notes: Sequence[ScoreNote], curve: PitchCurve) -> BentNote:
-    """What was read from the curve, at the times and on the channel of the score's own notes."""
+def _on_score_notes(bent: BentNote, notes: Sequence[ScoreNote], curve: PitchCurve) -> BentNote:
+    """Move a note that was read from the curve to the times and channel of the score's notes."""
     times_s = notes[0].start_s + step_middles_s(notes[-1].end_s - notes[0].start_s)
     level_db = None
     if curve.energy is not None and not notes[0].automation:
@@ -169,5 +176,5 @@ def _fitted(bent: BentNote, notes: Sequence[ScoreNote], curve: PitchCurve) -> Be
 
 
 def _level(curve: PitchCurve) -> torch.Tensor:
-    """1 is that of a note with no dynamics."""
+    """The curve's level, where 1 is that of a note with no dynamics."""
     return torch.ones_like(curve.f0_hz) if curve.energy is None else curve.energy / USUAL_LEVEL

@@ -25,7 +25,7 @@ AS_PLAYED: Entry = {
     "dynamics": False,
 }
 AS_WRITTEN: Entry = {**AS_PLAYED, "dynamics": True}
-"""How a score starts. As in ``ava transfer``, a style then shapes its loudness too."""
+"""A score's initial settings. As in ``ava transfer``, a style also shapes its loudness."""
 
 _FORMAT, _VERSION = "ava-shaping", 1
 _SAME_S = 1e-3
@@ -44,7 +44,10 @@ class Shaping:
     instrument: str | None = None
 
     def with_shape(self, new: Entry) -> "Shaping":
-        """A style replaces all that lies inside its passage, and the rest their own like."""
+        """Add a shape.
+
+        A style replaces every shape in its passage; others replace their own kind.
+        """
         span = Span(new["start_s"], new["end_s"])
         kept = self.without(span, None if new["kind"] == "style" else new["kind"]).shapes
         return replace(self, shapes=(*kept, new))
@@ -65,7 +68,7 @@ def write_shaping(path: Path, shaping: Shaping) -> None:
 
 
 def read_shaping(path: Path, unshaped: Entry = AS_PLAYED) -> Shaping:
-    """``unshaped`` is the style of the whole where nothing has been saved yet."""
+    """Read a saved shaping. If there is none, the whole has the style ``unshaped``."""
     if not is_file(path):
         return Shaping(unshaped)
     match parse_json(read_text(path), path):

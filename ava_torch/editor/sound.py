@@ -25,7 +25,7 @@ from ava_torch.transfer.render import changed
 
 PEAK_HOP = 64
 MAX_SAMPLES = 2**29
-"""Three hours at 48 kHz, and 2 GB."""
+"""The most samples that the editor holds: three hours at 48 kHz, or 2 GB."""
 
 _SYNTHESIS_RATE = 22_050
 _FADE_S = 0.005
@@ -88,7 +88,7 @@ class Sound:
         return replace(self, samples=self.samples[start:stop], start_s=start_s)
 
     def changed(self, source: PitchCurve, target: PitchCurve, span: Span) -> Self:
-        """The span with the curve ``target``, worked out from that much of the recording alone."""
+        """Re-pitch a span from ``source`` to ``target``, using only that much of the recording."""
         wide = _widened(span)
         piece = self.cut(wide)
         source, target = (curve.during(wide) for curve in (source, target))
@@ -97,7 +97,7 @@ class Sound:
         return replace(piece, samples=torch.cat(list(blocks))).cut(span)
 
     def stems(self, curve: PitchCurve, span: Span) -> dict[Stem, Self]:
-        """The span, with enough around it to be `changed`: whole, and separated along the curve."""
+        """The span whole, as its line and as its accompaniment, with a margin for `changed`."""
         piece = self.cut(_widened(span, _SEPARATION_RUN_UP_S))
         near = replace(curve, start_s=curve.start_s - piece.start_s)
         line, accompaniment = separate(piece.samples, self.sample_rate, near)
@@ -108,12 +108,12 @@ class Sound:
         }
 
     def with_sound(self, other: "Sound") -> Self:
-        """With another added that starts at the same time."""
+        """Mix in another sound that starts at the same time."""
         added = pad(other.samples, (0, len(self.samples) - len(other.samples)))
         return replace(self, samples=self.samples + added)
 
     def remixed(self, line: "Sound", new_line: "Sound") -> Self:
-        """With a bent version of its line. The three cover the same time."""
+        """Replace the line in this mix by a bent version. All three must cover the same time."""
         samples = remix(self.samples, self.sample_rate, line.samples, new_line.samples)
         return replace(self, samples=samples)
 

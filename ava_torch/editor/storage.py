@@ -24,7 +24,7 @@ from ava_torch.io.provenance import file_digest, provenance_of
 from ava_torch.io.recognition import has_same_content, is_made_from
 
 PATH_KEYS = ("recording", "input")
-"""Where a provenance names a file. Each has a digest beside it."""
+"""The provenance keys that name a file. Each has a digest beside it."""
 
 # Hidden, so that commands that read the folder take each performance once, with its corrections.
 _UPLOADS, _SCORES = ".recordings", ".scores"
@@ -39,7 +39,7 @@ def safe_name(name: str) -> str:
 
 
 def made_from(source: Path, digest: str, name: str, candidates: Iterable[Path]) -> Path | None:
-    """An analysis of the whole of this input: by preference one with shapes, or of its name."""
+    """An analysis of this whole input, preferring one with shapes, and then one of its name."""
 
     def rank(path: Path) -> tuple[bool, bool]:
         return shaping_path(path).exists(), path.name == Path(name).name + ANALYSIS_SUFFIX
@@ -58,7 +58,8 @@ def copy_of(upload: Path, candidates: Iterable[Path]) -> Path | None:
 def free_path(folder: Path, name: str) -> Path:
     """``take.wav.ava.json`` or, if that is another's, ``take.wav (2).ava.json`` and so on."""
     stem = name.removesuffix(ANALYSIS_SUFFIX)
-    paths = (folder / f"{stem}{f' ({n})' * (n > 1)}{ANALYSIS_SUFFIX}" for n in count(1))
+    stems = (f"{stem} ({number})" if number > 1 else stem for number in count(1))
+    paths = (folder / f"{own}{ANALYSIS_SUFFIX}" for own in stems)
     return next(path for path in paths if not os.path.lexists(path))
 
 
@@ -79,7 +80,7 @@ class ScorePart(NamedTuple):
     @property
     def analysis(self) -> Path:
         """Where the work on it is saved."""
-        part = f".part{self.number}" * (self.number > 1)
+        part = f".part{self.number}" if self.number > 1 else ""
         return Path(f"{self.score}{part}{ANALYSIS_SUFFIX}")
 
 
@@ -112,7 +113,7 @@ def _score_in(home: Path) -> Path | None:
 
 
 def check_writable(folder: Path) -> None:
-    """Fail now, and not at the first change, without making a folder that may stay empty."""
+    """Check at the start that work can be saved, without creating the folder."""
     nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     try:
         TemporaryFile(dir=nearest).close()
@@ -127,8 +128,11 @@ def link_to(recording: Path, result: Path) -> dict[str, str]:
     return {"recording": link["input"], "recording_sha256": link["input_sha256"]}
 
 
-def _fits(recording: Path, key: str, digest: str, analysis: Path) -> bool:
-    """Only a digest will do here, of the file or of its sound. A curve could be guessed."""
+def _matches_digest(recording: Path, key: str, digest: str, analysis: Path) -> bool:
+    """Whether a recording matches by its file's or its sound's digest.
+
+    A match by the curve is not enough here, because a curve could be guessed.
+    """
     if file_digest(recording) == digest:
         return True
     names_its_sound = key == "input" and bool(origin_of(analysis).sound)
@@ -146,6 +150,6 @@ def recording_of(path: Path, analysis: Analysis, folder: Path) -> Path | None:
             places += [path.parent / named, path.parent / Path(named).name]
         for place in places:
             with suppress(AvaError, ValueError):
-                if kind_of(place) == Kind.AUDIO and _fits(place, key, digest, path):
+                if kind_of(place) == Kind.AUDIO and _matches_digest(place, key, digest, path):
                     return place
     return None

@@ -27,7 +27,7 @@ def _slide(analysis: Analysis, rough: Span) -> Span | None:
 
 
 def _held_note(analysis: Analysis, time_s: float) -> Span | None:
-    """The note at a time, as far as no slide or vibrato has a claim on it."""
+    """The part of the note at this time that no slide or vibrato covers."""
     note = next((note for note in analysis.notes if note.start_s <= time_s < note.end_s), None)
     if note is None:
         return None

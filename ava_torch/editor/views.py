@@ -33,7 +33,7 @@ _HELD_S = 0.15  # A shorter note may be a slip of the tracker, and does not wide
 
 
 def shown(text: object) -> str:
-    """With the stray bytes of a name that is not Unicode spelt as escapes."""
+    """The text with any bytes of a name that is not Unicode spelt as escapes."""
     return str(text).encode(errors="backslashreplace").decode()
 
 
@@ -62,7 +62,7 @@ def describe_workspace(workspace: Workspace) -> Json:
 
 
 def describe(document: Document, focus: Correction | None = None) -> Json:
-    """All but the long arrays. ``focus`` is a correction that the page should bring into view."""
+    """Describe a document, except for its long arrays. The page scrolls to ``focus``."""
     analysis = document.analysis
     curve, part = analysis.pitch, document.part
     pitches_midi = [n.pitch_midi for n in analysis.notes if n.end_s - n.start_s >= _HELD_S]
@@ -134,7 +134,7 @@ def describe_line(line: PitchCurve, low_midi: float, high_midi: float) -> Json:
 
 
 def is_plain(analysis: Analysis) -> bool:
-    """Whether its curve is all that the recording holds, and not one part's or one hand's."""
+    """Whether the curve is of the whole recording, and not of one part or one hand."""
     return not {"part", "hand"} & analysis.settings.keys()
 
 

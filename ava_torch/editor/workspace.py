@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ava_torch.analysis.load import Heard, Loader
+from ava_torch.analysis.load import Loader, OnProgress
 from ava_torch.analysis.score import Cast
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
@@ -110,7 +110,10 @@ class Workspace:
         return {id_of(entry.path): entry for entry in (*elsewhere, *self.inputs, *beside, *saved)}
 
     def document(self, file_id: str) -> Document | None:
-        """An open document. A page that has outlived a server finds its own on the next."""
+        """The document with this id.
+
+        It is opened if needed, so a page survives a server's restart.
+        """
         if document := self._documents.get(file_id):
             return document
         entry = self.entries().get(file_id)
@@ -159,11 +162,14 @@ class Workspace:
                 cause = f"ends at {sound.duration_s:.1f} s, and the pitch curve at {end_s:.1f} s"
                 raise file_error(upload, cause, "Choose the recording that the curve is of")
             recording = storage.keep_upload(self.folder, upload, file_digest(upload))
-            document.note(storage.link_to(recording, document.path))
+            document.add_provenance(storage.link_to(recording, document.path))
             document.attach(recording, sound)
 
     def analyse(self, path: Path) -> tuple[Analysis, Sound | None]:
-        """Analyse any performance. A recording's sound comes too, so as to decode it once."""
+        """Analyse any performance.
+
+        A recording's sound is returned too, so it is decoded only once.
+        """
         if input_kind(path, self.reading) != Kind.AUDIO:
             self.stage("Finding vibratos and portamenti")
             return self.loader.analysis(path), None
@@ -171,8 +177,8 @@ class Workspace:
         analysis = self.loader.analysis(sound.waveform, self.listening(sound))
         return replace(analysis, source=path.name), sound
 
-    def listening(self, sound: Sound) -> Heard:
-        """What tells the page how much of a sound has been tracked."""
+    def listening(self, sound: Sound) -> OnProgress:
+        """A callback that tells the page how much of a sound has been tracked."""
         report, heard_s = self.stage("Following the pitch"), 0.0
 
         def advance(block_s: float) -> None:
@@ -184,7 +190,7 @@ class Workspace:
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """Long work goes one at a time, so that a reload does not analyse a file twice."""
+        """Run long jobs one at a time, so that reloading the page does not analyse a file twice."""
         with self._busy:
             try:
                 yield
@@ -192,7 +198,7 @@ class Workspace:
                 self.progress = JobProgress()
 
     def stage(self, stage: str) -> Report:
-        """Tell the page what is being done. The result tells it how far that has got."""
+        """Tell the page what is being done, and return a callback that reports its progress."""
 
         def report(fraction: float | None) -> None:
             if self.closing:
@@ -217,7 +223,8 @@ class Workspace:
             scores.check(path)
             kept = storage.keep_score(self.folder, path)
         elif kept_scores.refresh(kept, path):
-            # What was played from the earlier copy is remembered by its documents' analyses.
+            # Renderings are cached by analysis, so reloading the analyses drops those of the
+            # earlier copy.
             for document in self._documents.values():
                 if document.part and document.part.score == kept:
                     document.reload()
@@ -237,7 +244,9 @@ class Workspace:
                 return self._load(solo, path if kind == Kind.AUDIO else None)
             result = corrected or storage.made_from(path, digest, name, own)
         if kind == Kind.ANALYSIS:
-            return self._load(result or self._adopt(path, name, digest, uploaded=uploaded))
+            return self._load(
+                result or self._import_analysis(path, name, digest, uploaded=uploaded)
+            )
 
         method = method_digest(self.loader.chosen, self.reading)
         analysis = sound = None
@@ -256,7 +265,7 @@ class Workspace:
         return self._load(result, path if kind == Kind.AUDIO else None, sound)
 
     def _soloist_among(self, analyses: Sequence[Path], source: Path, digest: str) -> Path | None:
-        """What `ava analyze --score` made of an input. Its tables then follow the corrections."""
+        """The soloist's analysis from `ava analyze --score`, so its tables get corrections."""
         if self.cast is None or self._places is None or self.loader.settings:
             return None
         own = (path for path in analyses if origin_of(path).part == f"part{self.cast.soloist}")
@@ -272,15 +281,15 @@ class Workspace:
         return found.path
 
     def _is_outdated(self, result: Path, method: str) -> bool:
-        """Whether flags ask for the input to be read anew, and no one's work would be lost."""
+        """Whether the flags ask for a new analysis, and making one would lose nobody's work."""
         if self.reading == DEFAULT_OPTIONS and not self.loader.settings:
             return False
         saved = read_saved(result)
         made_by = saved.analysis.provenance.get("method_sha256")
         return saved.sealed and not saved.edited and made_by != method
 
-    def _adopt(self, path: Path, name: str, digest: str, *, uploaded: bool) -> Path:
-        """Copy in an analysis that cannot be saved where it is. An upload's paths mean nothing."""
+    def _import_analysis(self, path: Path, name: str, digest: str, *, uploaded: bool) -> Path:
+        """Copy in an analysis that cannot be saved where it is, without its old paths."""
         analysis, result = read_analysis(path), storage.free_path(self.folder, name)
         provenance = {k: v for k, v in analysis.provenance.items() if k not in storage.PATH_KEYS}
         settings = analysis.settings
@@ -294,7 +303,7 @@ class Workspace:
         return result
 
     def _input_of(self, analysis: Path) -> Path | None:
-        """Its recording among the user's inputs, if that was tagged after an older analysis."""
+        """Find among the inputs the recording of an older analysis, if it was tagged since."""
         recordings = (item.path for item in self.inputs if item.kind == Kind.AUDIO)
         names = {path.name for path in origin_of(analysis).paths}
         return next((p for p in recordings if p.name in names and is_made_from(analysis, p)), None)
@@ -311,7 +320,8 @@ class Workspace:
             other.attach(other.recording)
         try:
             document.sound(self.stage("Reading the audio"))
-        except AvaError:  # None is at hand, or it is a muted video: the curve can still be edited.
+        # There is no recording, or it is a muted video. The curve can still be edited.
+        except AvaError:
             document.attach(None)
         if self.cast and not document.part:
             self.stage("Following the score")

@@ -15,10 +15,12 @@ from ava_torch.ensemble.chroma import Chroma, recording_chroma, score_chroma
 from ava_torch.ensemble.warp import pooled, warping_path
 
 _EDGE_FRAMES = 4
-_SKETCH_FRAMES = 600
+_COARSE_FRAMES = 600
 _MIN_SOUND_S = 0.25
 _MIN_HEARD = 0.8
-_SURELY_HEARD = 0.93  # the best of many transpositions may pass the lower bar by chance
+# A transposed score needs this higher share, because the best of many transpositions may reach the
+# lower one by chance.
+_SURELY_HEARD = 0.93
 # Baroque and high pitch are tunings. Anything further is a score in the wrong key or octave.
 _TUNINGS_ST = (0, -1, 1)
 _TRANSPOSITIONS_ST = tuple(shift for shift in range(-12, 10) if shift not in _TUNINGS_ST)
@@ -88,7 +90,7 @@ def align_score(waveform: Tensor, sample_rate: float, parts: Sequence[Sequence[N
 
 
 def least_heard(shift_st: int) -> float:
-    """The share of an alignment's notes that must be heard, for it to be believed."""
+    """The share of an alignment's notes that must be heard for it to be accepted."""
     return _MIN_HEARD if shift_st in _TUNINGS_ST else _SURELY_HEARD
 
 
@@ -106,7 +108,7 @@ def best_shift(
     """The transposition under which a coarse alignment agrees best."""
     notes = [note for part in parts for note in part]
     times_s = _score_times(chroma, notes)
-    factor = math.ceil(len(times_s) / _SKETCH_FRAMES)
+    factor = math.ceil(len(times_s) / _COARSE_FRAMES)
     recorded = pooled(chroma.features, factor)
 
     def agreement(shift_st: int) -> float:
@@ -138,15 +140,17 @@ def align_chroma(chroma: Chroma, parts: Sequence[Sequence[Note]], shift_st: int)
 def _heard_share(
     chroma: Chroma, keys: Sequence[int], written: NDArray[Any], played: NDArray[Any]
 ) -> float:
-    """Warping makes any score fit, by squeezing some notes out and stretching others.
+    """The share of the notes that are heard where the alignment puts them.
 
-    So a note counts only if its pitch sounds for a fair part of its written length, and for most
-    of the sound that it was laid over.
+    Warping makes any score fit, by squeezing some notes out and stretching others. A note therefore
+    counts only if its pitch sounds for a fair part of its written length, and for most of the sound
+    that it was aligned with.
     """
     sounding = chroma.sounding
     heard = total = 0
     for key, length, (start, stop) in zip(keys, np.diff(written)[:, 0], played, strict=True):
         present, laid_over = chroma.holds(key, start, stop).sum(), sounding[start:stop].sum()
         total += max(length, laid_over)
-        heard += max(length, laid_over) * (present >= max(0.3 * length, 0.6 * laid_over))
+        if present >= max(0.3 * length, 0.6 * laid_over):
+            heard += max(length, laid_over)
     return float(heard / max(total, 1))

@@ -1,4 +1,4 @@
-"""What a recording and a score have in common over time, made to be compared by a dot product.
+"""Features of a recording and of a score over time, which are compared by a dot product.
 
 Half of the features are chroma. The other half keep the octaves apart, which is what tells a
 soloist from an accompaniment that plays the same pitch classes.
@@ -111,7 +111,7 @@ def _harmonic_keys(key: int) -> NDArray[Any]:
 
 
 def _features(keys: NDArray[Any]) -> NDArray[Any]:
-    """Unit vectors of chroma and of keys, less their surroundings: noise matches nothing."""
+    """Unit vectors of chroma and of keys. Local means are removed, so noise matches nothing."""
     # High partials are mostly high harmonics, which lie between the semitones.
     keys = keys / (1 + np.exp((np.arange(_KEYS, dtype=keys.dtype) - 98) / 4))
     classes, keys = np.sqrt(keys.reshape(len(keys), -1, 12).sum(1)), np.sqrt(keys)

@@ -29,8 +29,8 @@ class Masks(NamedTuple):
 def harmonic_masks(partials: Partials, pitch_midi: Tensor, voiced: Tensor) -> Masks:
     """Divide partials among the voices ``(voices, frames)``.
 
-    A shared partial goes mostly to the voice whose lower harmonic it is: in proportion to the
-    inverse square of the harmonic number. One that nobody claims is left to all.
+    A shared partial goes mostly to the voice for which it is a lower harmonic, in proportion to the
+    inverse square of the harmonic number. A partial that no voice claims is left to all of them.
     """
     frequency_hz, f0_hz = midi_to_hz(partials.pitch_midi), midi_to_hz(pitch_midi)[..., None]
     number = (frequency_hz / f0_hz).round().clamp(min=1)
@@ -38,7 +38,8 @@ def harmonic_masks(partials: Partials, pitch_midi: Tensor, voiced: Tensor) -> Ma
     near = torch.exp(-away.square().clamp(max=30)) * voiced[..., None]
     claim = near / number.square()
     total = claim.sum(0)
-    rivals = near / (1 + (number / 10) ** 4)  # high harmonics are too weak to matter
+    # High harmonics are too weak to disturb another voice.
+    rivals = near / (1 + (number / 10) ** 4)
     return Masks(
         (claim + _UNCLAIMED) / (total + _UNCLAIMED), torch.exp(2 * (rivals - rivals.sum(0)))
     )

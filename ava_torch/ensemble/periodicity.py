@@ -39,7 +39,9 @@ def autocorrelation_peak(segments: NDArray[Any], hop_s: float) -> Periodicity:
     dipped = np.minimum.accumulate(curve, axis=-1)[..., 1:-1] < 0
     peaks = is_peak(curve) & dipped & (curve[..., 1:-1] > 0)
     lag, height = _vertex(curve, peaks.argmax(-1) + 1)
-    return _judged(np.where(peaks.any(-1), 1 / (lag * hop_s), 0), height.clip(max=1))
+    return _zero_outside_rate_range(
+        np.where(peaks.any(-1), 1 / (lag * hop_s), 0), height.clip(max=1)
+    )
 
 
 def spectral_peak(segments: NDArray[Any], hop_s: float) -> Periodicity:
@@ -49,11 +51,11 @@ def spectral_peak(segments: NDArray[Any], hop_s: float) -> Periodicity:
     magnitude = np.abs(np.fft.rfft(centred, 8 * size))
     place, height = _vertex(magnitude, magnitude[..., 1:-1].argmax(-1) + 1)
     share = 2 * height**2 / (size * np.square(centred).sum(-1) + 1e-12)
-    return _judged(place / (8 * size * hop_s), share.clip(max=1))
+    return _zero_outside_rate_range(place / (8 * size * hop_s), share.clip(max=1))
 
 
 def is_peak(curve: NDArray[Any]) -> NDArray[Any]:
-    """For each sample but the first and the last."""
+    """True at the local maxima, for each sample but the first and the last."""
     return (curve[..., 1:-1] > curve[..., :-2]) & (curve[..., 1:-1] >= curve[..., 2:])
 
 
@@ -65,6 +67,6 @@ def _vertex(curve: NDArray[Any], index: NDArray[Any]) -> tuple[NDArray[Any], NDA
     return index + shift, top + (right - left) * shift / 4
 
 
-def _judged(rate_hz: NDArray[Any], strength: NDArray[Any]) -> Periodicity:
+def _zero_outside_rate_range(rate_hz: NDArray[Any], strength: NDArray[Any]) -> Periodicity:
     low, high = RATE_RANGE_HZ
     return Periodicity(rate_hz, np.where((low <= rate_hz) & (rate_hz <= high), strength, 0))

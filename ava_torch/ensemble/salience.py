@@ -56,7 +56,8 @@ def best_path(score: Tensor, grid_midi: Tensor) -> tuple[Tensor, Tensor]:
 def refine_pitch(partials: Partials, pitch_midi: Tensor) -> Tensor:
     """The pitch ``(frames,)`` that most of the harmonics near ``pitch_midi`` agree on.
 
-    Another voice pulls a partial by a number of hertz, which is fewer cents the higher it is.
+    Another voice shifts a partial by some hertz, which is fewer cents in a high harmonic, so high
+    harmonics get more weight.
     """
     number = torch.exp2((partials.pitch_midi - pitch_midi[:, None]) / 12).round().clamp(min=1)
     implied_midi = partials.pitch_midi - 12 * number.log2()
@@ -71,9 +72,10 @@ def refine_pitch(partials: Partials, pitch_midi: Tensor) -> Tensor:
 def finished_curve(
     pitch_midi: Tensor, voiced: Tensor, energy: Tensor, hop_s: float, start_s: float = 0.0
 ) -> PitchCurve:
-    """A curve at the pitch tracker's frame rate, with the depth that the window smoothed away.
+    """A curve at the pitch tracker's frame rate, with the depth that the window removed restored.
 
-    A window of variance ``v`` adds ``v / 2`` times the second derivative: a tenth of a vibrato.
+    A window of variance ``v`` adds ``v / 2`` times the second derivative, which takes about a tenth
+    off a vibrato's depth.
     """
     variance_s2 = WINDOW_S**2 * (1 / 12 - 1 / (2 * math.pi**2))
     beside = pad(pitch_midi.where(voiced, 0), (2, 2))

@@ -92,5 +92,5 @@ def find_partials(frames: Tensor, sample_rate: float) -> Partials:
 
 
 def over_frames(function: Callable[[Tensor], Sequence[Tensor]], frames: Tensor) -> Sequence[Tensor]:
-    """In blocks on any device: the spectra of a minute take 165 MB."""
+    """Apply a function in blocks on any device, since the spectra of a minute take 165 MB."""
     return in_blocks(function, frames, rows=128, device_rows=1024)

@@ -8,15 +8,15 @@ MAX_FRAMES = 1200
 """The side of the largest cost matrix that is ever held."""
 
 _POOL = 4
-# Added to a step that holds either side still, so that a tempo changes only for a reason.
+# The cost of a step that advances only one side, which discourages needless changes of tempo.
 _HOLD_COST = 0.2
 
 
 def warping_path(a: Array, b: Array, max_frames: int = MAX_FRAMES) -> Array:
     """The pairs of frames ``(steps, 2)``, first to last, whose features agree best by dot product.
 
-    Long sequences are aligned coarsely first. That path is then redone a section at a time, each
-    aimed at a coarse point further on than the part of it that is kept.
+    Long sequences are aligned coarsely first. That path is then refined a section at a time. Each
+    section ends on a point of the coarse path, and only its first three quarters are kept.
     """
     if max(len(a), len(b)) <= max_frames:
         return _exact_path(a, b)

@@ -64,6 +64,11 @@ class Lesson:
         taught: Which of the known ones are to be learned.
         curves_st: The real pitch against each note's own, ``(notes, frames)``.
         frames: How many of those frames each note has, or 0 if its curve is not to be learned.
+
+    Examples:
+        >>> lesson = read_lesson(analyze("erhu.wav.ava.json"))
+        >>> len(lesson.values) == len(lesson.notes) > 20
+        True
     """
 
     notes: tuple[PlayedNote, ...]

@@ -18,12 +18,14 @@ _COUNT = 4
 # harmonic for the pitch in a clean recording, and a subharmonic in a reverberant one.
 _THRESHOLD_SCALE = 0.004
 _THRESHOLD_PER_NOISE = 0.3
-# Noise makes a dip no deeper at twice the lag. If that one is so many times deeper, or deeper by so
-# much, the odd harmonics are there, however weak.
+# Noise does not make a dip deeper at twice the lag. If the dip there is deeper by this ratio or
+# this margin, the odd harmonics are present, however weak.
 _OCTAVE_RATIO, _OCTAVE_MARGIN = 3.0, 0.05
 _OCTAVE_FLOOR = 0.002  # Odd harmonics 30 dB down may as well be hum.
 _LASTING_FRAMES, _LASTING_SHARE = 16, 0.06
-_ABOVE_RANGE = 0.25  # The user says that the pitch is not there, so such a dip must be as deep.
+# The threshold's scale is multiplied by this above the user's range, so a dip there must be nearly
+# the deepest to count.
+_ABOVE_RANGE = 0.25
 # A frame is voiced with probability (1 - deepest dip) to this power.
 _VOICING_POWER = 8
 # Two overlapping notes share a long period, so long periods are a little less likely.
@@ -53,7 +55,8 @@ def find_candidates(signal: Signal, fmin_hz: float, fmax_hz: float) -> Candidate
     centres = signal.centres[:, ::2]
     size = _ENERGY_BLOCK * round(window_s(fmin_hz) * signal.rate_hz / 2 / _ENERGY_BLOCK)
     shortest, longest = signal.rate_hz / fmax_hz / SLACK, signal.rate_hz / fmin_hz * SLACK
-    # A note above the range has dips inside it too, so it must be looked for to be left out.
+    # A note above the range also has dips inside it. The short lags are searched too, so that such
+    # a note is recognised and left out.
     bands = _bands(_SHORTEST_LAG, math.ceil(longest))
     lags = torch.arange(bands[-1].stop + 1, dtype=signal.phases.dtype, device=centres.device)
     steps = torch.arange(size, dtype=lags.dtype, device=lags.device) + 0.5
@@ -70,7 +73,7 @@ def find_candidates(signal: Signal, fmin_hz: float, fmax_hz: float) -> Candidate
     else:
         lag, around = _dips(_difference(signal.windows(starts, size), taper(steps), overlap), bands)
     period, probability, handed = in_blocks(
-        partial(_weigh, shortest=shortest, longest=longest), lag, around, rows=2048
+        partial(_weigh_dips, shortest=shortest, longest=longest), lag, around, rows=2048
     )
     probability = probability + handed * _persistence(probability, handed, centres.shape)
     # What the filter leaves of a hiss is a narrow band, which looks periodic.
@@ -136,10 +139,10 @@ def _dips_on_cpu(
     return lag, around
 
 
-def _weigh(
+def _weigh_dips(
     lag: Tensor, around: Tensor, *, shortest: float, longest: float
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """The likeliest periods. A dip wins each threshold that it is the first to pass."""
+    """The likeliest periods. Each threshold's probability goes to the first dip that passes it."""
     before, at, after = around.unbind(1)
     shift = ((before - after) / (2 * (before + after - 2 * at)).clamp(min=1e-9)).clamp(-0.5, 0.5)
     period = lag + shift
@@ -160,11 +163,11 @@ def _weigh(
     probability = probability * prior.exp()
     probability, band = probability.topk(min(_COUNT, lag.shape[-1]))
     period, depth = period.gather(-1, band), depth.gather(-1, band)
-    return period, probability, _handed_down(period, depth, probability)
+    return period, probability, _octave_transfer(period, depth, probability)
 
 
-def _handed_down(period: Tensor, depth: Tensor, probability: Tensor) -> Tensor:
-    """What each candidate gains if those with a far more periodic lower octave give way to it."""
+def _octave_transfer(period: Tensor, depth: Tensor, probability: Tensor) -> Tensor:
+    """The probability that each candidate gains or loses to a far more periodic lower octave."""
     is_octave = (period[:, None] / period[..., None] - 2).abs() < 0.06
     floor = _OCTAVE_FLOOR + period.pow(-2)
     lower = depth[:, None] + floor[..., None]
@@ -175,7 +178,10 @@ def _handed_down(period: Tensor, depth: Tensor, probability: Tensor) -> Tensor:
 
 
 def _persistence(probability: Tensor, handed: Tensor, shape: torch.Size) -> Tensor:
-    """From 0 to 1. Weak odd harmonics last, but a voice doubles its period only for a moment."""
+    """How lasting the lower octave is, from 0 to 1.
+
+    Weak odd harmonics persist, whereas a voice doubles its period only for a moment.
+    """
     share = (handed.clamp(min=0).sum(-1) / (probability.sum(-1) + 1e-6)).view(shape[0], 1, -1)
     usual = avg_pool1d(share, 2 * _LASTING_FRAMES + 1, 1, _LASTING_FRAMES)
     return (usual / _LASTING_SHARE - 1).clamp(0, 1).view(-1, 1)

@@ -1,6 +1,6 @@
 """Whether a recording is certainly one clean line, which pYIN follows faster and more finely.
 
-pYIN's own curve is the judge. If its harmonics account for nearly all of the sound, all of the
+The test uses pYIN's own curve. If its harmonics account for nearly all of the sound, all of the
 time, then there is no other instrument, echo or noise that could have misled it.
 """
 
@@ -21,7 +21,7 @@ from ava_torch.pitch.pyin import track_by_pyin
 from ava_torch.pitch.signal import Signal
 
 _HARMONICS = 20
-_LOUD = 0.01  # Of the greatest power.
+_LOUD = 0.01  # A frame is loud above this share of the greatest power.
 _STRETCH_REACH = 8  # In frames of 11.6 ms, to each side: a stretch lasts 0.2 s.
 
 # Dry recordings leave up to 3% unexplained. A hall 12 dB down leaves 8%, and already takes depth
@@ -29,11 +29,13 @@ _STRETCH_REACH = 8  # In frames of 11.6 ms, to each side: a stretch lasts 0.2 s.
 _CLEAN, _MISLEADING = 0.03, 0.08
 _CLEAN_AT_WORST = 0.3
 _MOSTLY_ONE_LINE = 0.25
-_LEAST_HEARD = 0.2  # Of the power.
-# A curve an octave or a twelfth too low explains the sound too, but with multiples of 2 and 3 only.
-# The other harmonics may be weak, if they stand this far above what is left unexplained.
+# A recording has no line if less than this share of its power is heard as a line or as speech.
+_LEAST_HEARD = 0.2
+# A curve that is an octave or a twelfth too low also explains the sound, but only with harmonics
+# whose numbers are multiples of 2 or 3. The other harmonics must therefore have this share of the
+# power, or be this many times stronger than what is left unexplained.
 _LEAST_OWN_SHARE, _OWN_PER_LEFT = 0.07, 4.0
-# The notes of a chord are the harmonics of a pitch far below them, whose first is missing.
+# The notes of a chord can look like the harmonics of a very low pitch with no fundamental.
 _LEAST_FIRST_SHARE = 0.0005
 _MOST_TOO_LOW = 0.35
 
@@ -56,7 +58,7 @@ class Explanation(NamedTuple):
 
 
 def is_certain(found: Explanation) -> Tensor:
-    """Whether the sound is one clean line, and the curve is its pitch. Silence counts."""
+    """Whether the sound is one clean line and the curve is its pitch. Silence counts as clean."""
     unclean = (found.usually_left > _CLEAN) | (found.most_left > _CLEAN_AT_WORST)
     return ~unclean & (found.too_low <= _MOST_TOO_LOW)
 

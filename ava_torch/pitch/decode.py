@@ -10,9 +10,9 @@ from ava_torch.ops.hmm import viterbi
 
 
 class Costs(NamedTuple):
-    """Of each semitone moved between frames, of any leap at most, and of starting or stopping.
+    """The costs of moving a semitone between frames, of the largest leap, and of a voicing switch.
 
-    A leap should cost no more than two switches, or it would pass through silence.
+    A leap should cost no more than two switches, or the path would leap by way of silence.
     """
 
     per_semitone: float

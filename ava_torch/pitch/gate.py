@@ -7,7 +7,7 @@ from torch.nn.functional import max_pool1d, pad
 from ava_torch.core.repair import leaps_of
 from ava_torch.core.units import hz_to_midi
 
-_SILENCE = 0.005  # 46 dB
+_SILENCE = 0.005  # This is 46 dB down.
 # A plucked note dies away from its start, and is followed for 80 dB. A held note's echo is not.
 _PLUCKED_SILENCE, _NEAR_PEAK, _PLUCKED_SHARE = 1e-4, 0.3, 0.35
 # Hum is at least 20 dB under the music and within 6 dB of the quietest moment, and holds its level.
@@ -20,7 +20,7 @@ _BLOCK, _REACH = 32, 12  # Frames, and blocks to each side: about two seconds.
 
 
 def audible(f0_hz: Tensor, energy: Tensor) -> Tensor:
-    """A mask like its ``(..., frames)`` arguments.
+    """True on the frames that are music, in the shape of the ``(..., frames)`` arguments.
 
     Each stretch between rests and leaps is judged whole, against the loudest pitch and not the
     loudest noise. Each of its frames is judged against the pitch nearby, so a crescendo is kept.

@@ -1,7 +1,7 @@
 """The trackers' passes over the samples, as compiled loops for the CPU.
 
-Each does what its tensor version does, a frame at a time and within the first-level cache. That
-leaves out the copies, and the products with zeros, on which those spend most of their time.
+Each does the same as its tensor version, a frame at a time and within the first-level cache. That
+avoids the copies and the products with zeros on which the tensor versions spend most of their time.
 """
 
 import numpy as np

@@ -19,8 +19,8 @@ from ava_torch.pitch.signal import HOP, Signal, hop_length, prepare
 _PASSES = 2
 # High notes are compared several periods apart, as the error of a lag is the same at any lag.
 _SHORTEST_LAG_S = 0.006
-# Neighbouring frames pool their corrections under a Gaussian this wide, or so many periods wide.
-# Only the correction is smoothed, so the depth lost is a small share of a small share.
+# Neighbouring frames pool their corrections under a Gaussian this wide, or this many periods wide.
+# Only the correction is smoothed, so very little depth is lost.
 _POOL_S = 0.009
 _POOL_PERIODS = 0.8
 _POOL_FRAMES = 5
@@ -33,8 +33,9 @@ _RANGE_MIDI, _MARGIN_S = (15.0, 112.0), 0.05
 def refine_pitch(waveform: Tensor, sample_rate: float, curve: PitchCurve) -> Tensor:
     """A curve's pitch as a differentiable function of the sound.
 
-    The curve says roughly where the pitch is, within a third of a semitone. The result is where the
-    waveform has it, so its gradients reach whatever made the waveform. It wants one clean line.
+    The curve says roughly where the pitch is, within a third of a semitone. The result is the pitch
+    that the waveform really has, so its gradients reach whatever made the waveform. The sound must
+    be one clean line.
 
     Args:
         waveform: ``(samples,)`` or ``(batch, samples)``, whose first sample is at time 0.
@@ -88,7 +89,8 @@ def refine(signal: Signal, pitch_midi: Tensor, voiced: Tensor) -> Tensor:
         short, exact, long, sensitivity = sums.view(4, *lag.shape)
         curvature = short + long - 2 * exact
         slope = (long - short) / 2 + (lag - whole) * curvature
-        # Far from the minimum the curvature fails; Gauss–Newton's, which cannot, takes over.
+        # Far from the minimum the true curvature can be negative. Gauss–Newton's never is, so it
+        # serves as a floor.
         curvature = curvature.maximum(sensitivity / 2)
         terms = torch.stack((slope * lag, curvature * lag.square())) * voiced
         slope, curvature = (_neighbours(terms) * pool).sum(-2)
@@ -119,7 +121,7 @@ def _neighbours(values: Tensor) -> Tensor:
 
 
 def _pooling_weights(pitch_midi: Tensor, period_s: Tensor) -> Tensor:
-    """The say of each neighbour in a frame's correction; none if it is on another note."""
+    """The weight of each neighbour in a frame's correction, which is 0 on another note."""
     frames = torch.arange(-_POOL_FRAMES, _POOL_FRAMES + 1, device=pitch_midi.device)[:, None]
     width = (_POOL_PERIODS * period_s).clamp(min=_POOL_S)[:, None] / HOP_S
     same_note = (_neighbours(pitch_midi) - pitch_midi[:, None]).abs() < 2

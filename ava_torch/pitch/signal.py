@@ -78,7 +78,7 @@ def prepare(waveforms: Tensor, sample_rate: float, margin_s: float) -> Signal:
     margin = math.ceil(margin_s / HOP_S) + _ENERGY_HOPS // 2
     rows = frames + 2 * margin
     reach = math.ceil(_FILTER_REACH_S * sample_rate)
-    convert = _converted_on_cpu if suits_kernel(waveforms) else _converted
+    convert = _resample_by_kernel if suits_kernel(waveforms) else _resample_by_matrix
     phases, power = convert(waveforms, sample_rate, reach, margin)
     power = power.reshape(2, batch, rows)[..., margin - _ENERGY_HOPS // 2 :]
     full, passed = avg_pool1d(power, _ENERGY_HOPS, 1)[..., :frames]
@@ -88,7 +88,7 @@ def prepare(waveforms: Tensor, sample_rate: float, margin_s: float) -> Signal:
     return Signal(phases, centres, full.sqrt(), in_band, HOP * sample_rate / hop)
 
 
-def _converted(
+def _resample_by_matrix(
     waveforms: Tensor, sample_rate: float, reach: int, margin: int
 ) -> tuple[Tensor, Tensor]:
     """The two phases, and each hop's power ``(2, hops)`` before and after the filter."""
@@ -100,7 +100,7 @@ def _converted(
     return resampled.view(-1, 2, HOP // 2).transpose(0, 1).flatten(1), torch.stack(power)
 
 
-def _converted_on_cpu(
+def _resample_by_kernel(
     waveforms: Tensor, sample_rate: float, reach: int, margin: int
 ) -> tuple[Tensor, Tensor]:
     from ava_torch.pitch.kernels import resample
@@ -116,7 +116,7 @@ def _converted_on_cpu(
 
 @lru_cache(maxsize=8)
 def _band(sample_rate: float, reach: int, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
-    """Each column of the matrix without its zeros, in whole vectors, and where that starts."""
+    """Each column of the resampling matrix without its zeros, and the offset at which it starts."""
     columns = _resampling_matrix(torch.zeros(0, dtype=dtype), sample_rate, reach).T
     offsets, width = (columns != 0).byte().argmax(-1), 32 * math.ceil(2 * reach / 32)
     return pad(columns, (0, width)).gather(1, offsets[:, None] + torch.arange(width)), offsets

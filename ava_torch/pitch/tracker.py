@@ -150,14 +150,15 @@ class Tracker:
         )
 
     def _by_choice(self, signal: Signal, lengths: Tensor) -> Frames:
-        """pYIN for each recording that is certainly one clean line, and the network for others."""
+        """Use pYIN for each recording that is certainly one clean line, or else the network."""
         frames = Frames.of(torch.zeros_like(signal.energy), signal.energy, sound=signal.energy)
         worth_trying = may_be_clean(signal, lengths, self.fmin_hz, self.fmax_hz)
         frames, clean = self._with_pyin(frames, signal, lengths, worth_trying, is_certain)
         if clean.all():
             return frames
         frames = frames.with_rows(~clean, self._by_network(signal.rows(~clean), lengths[~clean]))
-        # The network takes a lone piano or a pizzicato for an accompaniment, and waits for a line.
+        # The network mistakes a lone piano or a pizzicato for accompaniment and finds no line, so
+        # pYIN gets a second try.
         unheard = ~clean & has_no_line(frames)
         return self._with_pyin(frames, signal, lengths, unheard, is_plausible)[0]
 
@@ -169,7 +170,7 @@ class Tracker:
         tried: Tensor,
         accepts: Callable[[Explanation], Tensor],
     ) -> tuple[Frames, Tensor]:
-        """With pYIN's frames in those ``tried`` rows where it is accepted, and a mask of them."""
+        """Run pYIN on the ``tried`` rows, and keep the accepted ones. Also return their mask."""
         if not tried.any():
             return frames, tried
         signal, lengths = signal.rows(tried), lengths[tried]
@@ -295,7 +296,7 @@ def track_many(
 
 
 def _groups(indices: list[int], waveforms: list[Tensor], hop: int) -> Iterator[list[int]]:
-    """Batches of like length. A CPU gains nothing from more than a segment's worth at once."""
+    """Batches of similar length. On a CPU, batches larger than one segment are no faster."""
     indices = sorted(indices, key=lambda i: len(waveforms[i]))
     while indices:
         longest = waveforms[indices[-1]]
@@ -305,7 +306,10 @@ def _groups(indices: list[int], waveforms: list[Tensor], hop: int) -> Iterator[l
 
 
 def _segments(blocks: Iterable[Tensor], hop: int) -> Iterator[tuple[Tensor, slice]]:
-    """Overlapping segments, the same however the audio was cut, each with the frames to keep."""
+    """Overlapping segments, each with the frames to keep.
+
+    They do not depend on the blocks' sizes.
+    """
     pending: list[Tensor] = []
     lead = 0
     for block in blocks:
@@ -319,7 +323,7 @@ def _segments(blocks: Iterable[Tensor], hop: int) -> Iterator[tuple[Tensor, slic
 
 
 def as_float(waveform: Tensor | ArrayLike) -> Tensor:
-    """Half precision cannot hold a pitch, and integers are scaled to [-1, 1]."""
+    """The waveform in float32 or wider. Integers are scaled to [-1, 1]."""
     if not isinstance(waveform, Tensor):
         waveform = torch.from_numpy(np.array(waveform, order="C"))
     if not waveform.is_floating_point():
@@ -328,5 +332,5 @@ def as_float(waveform: Tensor | ArrayLike) -> Tensor:
 
 
 def _centred(waveforms: Tensor) -> Tensor:
-    """Without its offset, which would count as energy."""
+    """The waveforms without their DC offset, which would count as energy."""
     return waveforms - waveforms.mean(-1, keepdim=True)

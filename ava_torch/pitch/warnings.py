@@ -22,16 +22,18 @@ _MESSAGES = {
     "not_one_line": "this is not one clean line, which pYIN needs; use --tracker auto",
 }
 _LOUD_ACCOMPANIMENT_DB = -1.5
-_MOST_ACCOMPANIED_SHARE = 0.65  # Of the power. A line that has more is plainly the louder.
+# A line with more than this share of the power is clearly louder than its accompaniment.
+_MOST_ACCOMPANIED_SHARE = 0.65
 _STRONG_REVERBERATION_DB = -4.8
 _SECOND_LINE, _SECTION, _SPEECH = 0.4, 0.75, 0.5
 _BLOCK_S = 0.25
 _REACH_BLOCKS = 6
 _JOIN_BLOCKS = 8
-_LOUD = 0.15  # Of the level that a tenth of the frames pass.
+_LOUD = 0.15  # A frame is loud above this share of the 90th percentile of the level.
 _UNPITCHED_SHARE = 0.75
 _EDGE = SLACK**-0.2
-_STRAY_RATIO = 2**1.5  # So far from the usual pitch, a moment is a sibilant or two notes' overlap.
+# A pitch this far from the usual one is a sibilant, or the overlap of two notes.
+_STRAY_RATIO = 2**1.5
 
 Floats = NDArray[np.floating]
 
@@ -49,7 +51,9 @@ def warnings_of(
     def nearby(
         values: NDArray[Any] | Tensor, where: NDArray[np.bool_], least_s: float, reach: int
     ) -> Floats:
-        """Each block's mean with its neighbours; NaN if they hold too little, or it holds none."""
+        """Each block's mean with its neighbours, or NaN if they hold too few frames or it holds
+        none.
+        """
         if not where.any():
             return np.full(len(starts), np.nan)
         values = np.where(where, np.asarray(values), 0)

@@ -1,7 +1,7 @@
 """A record's wow: the slow, even swing in pitch of a disc or a tape that does not run true.
 
-A player's own drift starts afresh with each note. Wow is one sinusoid whose phase runs on through
-notes and rests, so it is found by fitting one to all the held notes of a passage at once.
+A player's own drift starts afresh with each note. Wow is one sinusoid whose phase continues through
+notes and rests, so it is found by fitting a sinusoid to all the held notes of a passage at once.
 """
 
 import math
@@ -27,10 +27,11 @@ _LEAST_DEPTH_ST = 0.04
 _LEAST_CYCLES = 2.0
 _LEAST_NOTES = 3
 # How far the wow must stand out of the spectrum around it. A few notes can fit a sinusoid by
-# chance, so the bar doubles at `_FEW_NOTES_S` of held notes, and climbs steeply below that.
+# chance, so this threshold doubles at `_FEW_NOTES_S` of held notes, and climbs steeply below that.
 _LEAST_PROMINENCE = 33.0
 _FEW_NOTES_S = 7.0
-_PROMISING = 0.65  # Of that bar. Most passages fall short of this at the first fit.
+# The first fit must reach this share of that threshold, which most passages do not.
+_FIRST_FIT_SHARE = 0.65
 _AROUND_HZ = 0.5
 _MOST_LOCKING = 0.8
 _LEAST_LOCKED_DEPTH_ST = 0.07
@@ -66,7 +67,7 @@ class _Sinusoid(NamedTuple):
     prominence: float
 
 
-class _Held(NamedTuple):
+class _HeldNotePoints(NamedTuple):
     """Points in the held notes, in order: their step from the curve's start, and their note."""
 
     step: Indices
@@ -89,7 +90,7 @@ class _Held(NamedTuple):
 
 
 def without_wow(analysis: Analysis) -> Analysis | None:
-    """With the wow taken out of its curve and named in a warning, or ``None`` if it has none.
+    """The analysis with the wow removed from its curve and a warning added, or ``None`` if none.
 
     The notes and the events are left as they were, and should be found again.
     """
@@ -117,7 +118,7 @@ def find_wow(analysis: Analysis) -> list[Wow]:
     edges = np.searchsorted(held.step, (edges_s - curve.start_s) / step_s)
     found = []
     for half in range(halves - 1):
-        passage = _Held._make(field[edges[half] : edges[half + 2]] for field in held)
+        passage = _HeldNotePoints._make(field[edges[half] : edges[half + 2]] for field in held)
         if fit := _fit(passage, step_s):
             rate_hz, amplitude = fit.rate_hz, fit.amplitude
             # Each point is the mean of ``stride`` frames, and so lies in their middle.
@@ -130,7 +131,7 @@ def find_wow(analysis: Analysis) -> list[Wow]:
 
 def _held_points(
     curve: PitchCurve, notes: Sequence[Note], portamenti: Sequence[Span], stride: int
-) -> _Held:
+) -> _HeldNotePoints:
     steps = curve.frames // stride
     f0_hz, sliding = (
         x.numpy()[: steps * stride].reshape(steps, stride)
@@ -143,29 +144,30 @@ def _held_points(
     inside_s = np.minimum(times_s - start_s[note], end_s[note] - times_s)
     step = np.flatnonzero((inside_s > 0) & (np.abs(pitch_st) < _STRAY_ST) & ~sliding.any(1))
     fade = np.sin(np.pi / 2 * (inside_s[step] / _FADE_S).clip(max=1)) ** 2
-    return _Held(step, note[step], pitch_st[step], fade)
+    return _HeldNotePoints(step, note[step], pitch_st[step], fade)
 
 
-def _fit(held: _Held, step_s: float) -> _Sinusoid | None:
+def _fit(held: _HeldNotePoints, step_s: float) -> _Sinusoid | None:
     """The wow of a passage, if it has one that a player cannot have made."""
     if len(held.first_points) < _LEAST_NOTES:
         return None
     held_s = len(held.step) * step_s
     bar = _LEAST_PROMINENCE * (1 + (_FEW_NOTES_S / held_s) ** 3)
     weighted = _favour_steady_notes(held, held.pitch_st, step_s)
-    wow = _strongest(weighted, _RATE_RANGE_HZ, step_s)
-    if wow.prominence < _PROMISING * bar:
+    wow = _strongest_sinusoid(weighted, _RATE_RANGE_HZ, step_s)
+    if wow.prominence < _FIRST_FIT_SHARE * bar:
         return None
 
     # Even notes chop a synthesiser's steady vibrato into sidebands that are as slow as a wow.
-    vibrato = _strongest(weighted, _VIBRATO_RANGE_HZ, step_s)
+    vibrato = _strongest_sinusoid(weighted, _VIBRATO_RANGE_HZ, step_s)
     if vibrato.power > wow.power:
         held = held._replace(pitch_st=held.pitch_st - vibrato.wave_st)
     # A deep wow makes the steadiest notes look unsteady, so they are judged again without it.
     weighted = _favour_steady_notes(held, held.pitch_st - wow.wave_st, step_s)
-    wow = _strongest(weighted, _RATE_RANGE_HZ, step_s)
+    wow = _strongest_sinusoid(weighted, _RATE_RANGE_HZ, step_s)
 
-    # Whatever a player does on each of several even notes repeats too, but keeps to the notes.
+    # A gesture that a player makes on each of several even notes also repeats, but it stays in
+    # phase with the notes' onsets.
     onsets_s = held.step[held.first_points] * step_s
     locking = abs(np.exp(2j * np.pi * wow.rate_hz * onsets_s).mean())
     is_disc = _disc_of(wow.rate_hz) is not None and abs(wow.amplitude) >= _LEAST_LOCKED_DEPTH_ST
@@ -178,15 +180,19 @@ def _fit(held: _Held, step_s: float) -> _Sinusoid | None:
     return wow if is_wow else None
 
 
-def _favour_steady_notes(held: _Held, motion_st: Floats, step_s: float) -> _Held:
-    """Count a note for less the more it wanders, so that a few bent notes do not hide a wow."""
+def _favour_steady_notes(
+    held: _HeldNotePoints, motion_st: Floats, step_s: float
+) -> _HeldNotePoints:
+    """Give less weight to notes that wander, so that a few bent notes do not hide a wow."""
     kernel = np.hanning(2 * round(_FADE_S / step_s) + 1)
     slow_st = np.convolve(held.about_notes(motion_st), kernel / kernel.sum())[len(kernel) // 2 :]
     wander = held.note_means(slow_st[: len(held.step)] ** 2)
     return held._replace(weight=held.weight / (wander + np.median(wander) + 1e-6))
 
 
-def _strongest(held: _Held, range_hz: tuple[float, float], step_s: float) -> _Sinusoid:
+def _strongest_sinusoid(
+    held: _HeldNotePoints, range_hz: tuple[float, float], step_s: float
+) -> _Sinusoid:
     """The sinusoid that explains most: found in the spectrum, and refined by least squares."""
     size = 2 ** math.ceil(math.log2(3 * _PASSAGE_S / step_s))
     rates_hz = np.fft.rfftfreq(size, step_s)

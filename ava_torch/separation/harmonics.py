@@ -1,7 +1,7 @@
 """The part of a sound that moves with a pitch curve.
 
-Each harmonic is brought down to 0 Hz along the curve, smoothed, and sent back up. The line's own
-partials stand still there and survive the smoothing. A piano's steady partials are set spinning by
+Each harmonic is shifted down to 0 Hz along the curve, smoothed, and shifted back up. The line's own
+partials are constant there, and survive the smoothing. A piano's steady partials rotate because of
 the line's vibrato, and mostly cancel, even where they lie on one of its harmonics.
 
 Samples are ``(rows, steps * STEP)`` at `RATE_HZ`. The pitch and the voicing are ``(rows, steps)``,
@@ -61,11 +61,13 @@ class _Carriers(NamedTuple):
 
 
 def sounding_pitch(samples: Tensor, f0_hz: Tensor, voiced: Tensor) -> Tensor:
-    """The pitch that is really in each row, where the curve is a little off for a while.
+    """Correct the curve to the pitch that really sounds in each row.
 
-    An analysis takes a record's wow out of its curve, and draws in slides that it has heard.
+    The two can differ, because an analysis removes a record's wow from its curve and draws in the
+    slides that it has heard.
     """
-    # The low harmonics stray least from a wrong curve, so they bring the higher ones within reach.
+    # The low harmonics are least affected by an error in the curve, so they are used first, and
+    # bring the higher ones within reach.
     for count in (_DRIFT_HARMONICS // 2, _DRIFT_HARMONICS):
         carriers = _carriers(f0_hz, voiced, count)
         turn = _drift_speed(_amplitudes(samples, carriers), carriers.number)

@@ -95,7 +95,7 @@ def with_line(
 
 
 def presence(voiced: Tensor) -> Tensor:
-    """For each frame, 1 where the line may be heard and 0 where it rests, from its steps."""
+    """For each frame, 1 where the line may be heard and 0 where it rests, given the voicing."""
     step_s = HOP / STEPS_PER_FRAME / RATE_HZ
     past, future = round((_RING_S + _FADE_S) / step_s), round(_ATTACK_S / step_s)
     since_s = step_s * torch.arange(past, -future - 1, -1, dtype=voiced.dtype, device=voiced.device)
@@ -141,7 +141,8 @@ def _line_spectra(mixture: Tensor, f0_hz: Tensor, voiced: Tensor) -> Tensor:
     is_exact = f0_hz.dtype == torch.float64 or is_tracked(f0_hz)
     dtype = f0_hz.dtype if is_exact else fastest_dtype(f0_hz.device)
     line = shipped_separator(f0_hz.device, dtype)(low, f0_hz, voiced)
-    # Above the network's band a piano has little, so the line takes the share that it had below.
+    # A piano has little above the network's band, so there the line takes the same share as at the
+    # top of that band.
     top, whole = line[..., _TOP_BINS], low[..., _TOP_BINS]
     share = (top * whole.conj()).real.sum(-1) / (power_of(whole).sum(-1) + 1e-24)
     line = torch.cat((line, share.clamp(0, 1)[..., None] * mixture[..., BINS:]), -1)

@@ -23,7 +23,7 @@ _FEATURES, _LAYERS = 16, 4
 _PATCH_BINS = 4
 _FINE, _MIDDLE, _COARSE = 48, 64, 64
 _LEVEL_FRAMES = 49
-_FLOOR = 1e-7  # Of the power in a frame.
+_FLOOR = 1e-7  # This is a share of the power in a frame.
 _BIN_HZ = RATE_HZ / 2 / BINS
 
 
@@ -92,7 +92,7 @@ class _Residual(nn.Module):
 
 
 class _AcrossBins(nn.Module):
-    """Lets every band hear all the others, as a chord's attack or a note's harmonics need."""
+    """Mixes information across all bands, as a chord's attack and a note's harmonics need."""
 
     def __init__(self, channels: int, bands: int, narrow: int = 8, wide: int = 128) -> None:
         super().__init__()
@@ -123,7 +123,7 @@ def _steady_partials(spectra: Tensor) -> Tensor:
     return (behind + spectra + ahead) / 5
 
 
-def _decayed(power: Tensor) -> Tensor:
+def _recent_power(power: Tensor) -> Tensor:
     """The mean over the last third of a second, in which a note may still ring in the room."""
     for frames in (1, 2, 4, 8):
         power = power.lerp(_later(power, -frames), 0.5 - frames / 50)
@@ -146,11 +146,11 @@ def _features(
     log_power = power.log()
     parts = (loose, mixture - loose, tight, mixture - tight, steady, mixture - tight - steady)
     powers = [power_of(part) for part in parts]
-    powers += map(_decayed, powers[:2])
+    powers += map(_recent_power, powers[:2])
     ratios = [((part + floor) / power + 1e-3).log() / 3 + 0.5 for part in powers]
     phase = mixture * power.rsqrt()
     heard = [(log_power - floor.log()) / 4 - 1.5, *ratios, *(_steadiness(phase, n) for n in (1, 3))]
-    return torch.stack(torch.broadcast_tensors(*heard, *_expected(f0_hz, voiced)), -1)
+    return torch.stack(torch.broadcast_tensors(*heard, *_curve_features(f0_hz, voiced)), -1)
 
 
 def _steadiness(phase: Tensor, lag: int) -> Tensor:
@@ -159,7 +159,7 @@ def _steadiness(phase: Tensor, lag: int) -> Tensor:
     return (turn[:, lag:] * turn[:, :-lag].conj()).real
 
 
-def _expected(f0_hz: Tensor, voiced: Tensor) -> list[Tensor]:
+def _curve_features(f0_hz: Tensor, voiced: Tensor) -> list[Tensor]:
     """What the curve alone says of each cell: chiefly, where it lies among the harmonics."""
     bin_hz = _BIN_HZ * torch.arange(BINS, dtype=f0_hz.dtype, device=f0_hz.device)
     f0_hz, voiced = (x[:, ::STEPS_PER_FRAME, None] for x in (f0_hz, voiced))
@@ -176,7 +176,7 @@ def _expected(f0_hz: Tensor, voiced: Tensor) -> list[Tensor]:
 
 @lru_cache(maxsize=4)
 def shipped_separator(device: torch.device, dtype: torch.dtype) -> Separator:
-    """Shared: do not change it."""
+    """The shipped separator. It is cached and shared, so callers must not change it."""
     # Weights that were made in inference mode could not pass gradients on to a later caller.
     with torch.inference_mode(False):
         return FORMAT.read(WEIGHTS, lambda *_: Separator()).requires_grad_(False).to(device, dtype)

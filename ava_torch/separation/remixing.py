@@ -42,12 +42,15 @@ def remix(samples: Tensor, sample_rate: int, line: Tensor, new_line: Tensor) -> 
     if not samples.numel():
         return samples
     sounds = (x.reshape(-1, samples.shape[-1]) for x in (samples - line, line, new_line))
-    lost = [_cancelled(torch.stack(row), hop_at(sample_rate)) for row in zip(*sounds, strict=True)]
+    lost = [
+        _lost_to_cancellation(torch.stack(row), hop_at(sample_rate))
+        for row in zip(*sounds, strict=True)
+    ]
     # In this order, nothing is rounded where the two lines are the same.
     return samples + (new_line - line + torch.stack(lost).view(samples.shape))
 
 
-def _cancelled(sounds: Tensor, hop: int) -> Tensor:
+def _lost_to_cancellation(sounds: Tensor, hop: int) -> Tensor:
     """What one channel loses because its new line is not in phase with its old one.
 
     The rows of ``sounds`` are the accompaniment, the old line and the new line.
@@ -56,7 +59,8 @@ def _cancelled(sounds: Tensor, hop: int) -> Tensor:
     padded = pad(sounds, (margin, margin + -length % hop))
     rest, old, new = (to_spectra(sound[None], hop)[..., :BINS] for sound in padded)
     old_size, new_size = ((power_of(x) + 1e-24).sqrt() for x in (old, new))
-    # Only as much as both lines have counts, or the old line would be raised where it has left.
+    # Count only the level that both lines share, or the old line would be boosted at pitches that
+    # it has left.
     turned = old_size.minimum(new_size) * (old / old_size - new / new_size)
     lost = (2 * (rest * turned.conj()).real).clamp(min=0)
     gain = (1 + lost / (power_of(rest + new) + 1e-18)).sqrt().clamp(max=_MOST_GAIN)

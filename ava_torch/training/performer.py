@@ -36,6 +36,12 @@ class PerformerTask(lightning.LightningModule):
     Args:
         lessons: By the name of their player, who must be one of the performer's.
         weights: How much a player's notes count, if not 1. Those who have many count for less each.
+
+    Examples:
+        >>> lesson = ava_torch.performer.read_lesson(analyze("erhu.wav.ava.json"))
+        >>> task = PerformerTask(ava_torch.performer.Performer(["me"]), {"me": lesson})
+        >>> task.performer.players, task.performer.training
+        (('anyone', 'me'), True)
     """
 
     def __init__(

@@ -51,6 +51,11 @@ class StylePerformer:
         usual_chances: For each choice, in the form of a `Technique`'s.
         usual_percentiles: For each parameter that a style may list, as ``table.parameter``.
         usual_drift_st: The style's ``drift_st`` when it was learned.
+
+    Examples:
+        >>> stored = StylePerformer.of(ava_torch.performer.Performer())
+        >>> type(stored.weights), stored.usual_drift_st
+        (<class 'bytes'>, 0.0)
     """
 
     weights: bytes = field(repr=False)

@@ -39,9 +39,9 @@ def test_the_tables_are_what_a_new_run_would_write(name, analyze, workspace, res
     document = workspace().open(results / f"{name}.ava.json", name)
     shorten_first_vibrato(document)
     assert (corrected := tables_in(results)) != first
-    document.travel(back=True)
+    document.undo_or_redo(back=True)
     assert tables_in(results) == first
-    document.travel(back=False)
+    document.undo_or_redo(back=False)
     assert tables_in(results) == corrected == analyze()
     assert (document.stale_tables, [*results.glob("*.kept-*")]) == ([], [])
 

@@ -125,7 +125,7 @@ def test_a_table_keeps_the_audio_that_it_is_given(workspace, phrase, take, tmp_p
     document = (first := workspace(table)).open(table, table.name)
     delete_first_vibrato(document)
     first.attach(document, take)
-    document.travel(back=True)
+    document.undo_or_redo(back=True)
     assert workspace(table).open(table, table.name).recording.read_bytes() == take.read_bytes()
 
     audio = read_audio(take)
@@ -146,7 +146,7 @@ def test_a_change_that_cannot_be_saved_does_not_count(corrected, monkeypatch):
         raise AvaError("cannot be written")
 
     monkeypatch.setattr(document_module, "write_analysis", full_disk)
-    for attempt in (delete_first_vibrato, lambda document: document.travel(back=True)):
+    for attempt in (delete_first_vibrato, lambda document: document.undo_or_redo(back=True)):
         with pytest.raises(AvaError):
             attempt(corrected)
         assert (len(corrected.analysis.vibratos), len(corrected.past)) == (3, 1)

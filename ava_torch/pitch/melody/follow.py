@@ -21,13 +21,13 @@ from ava_torch.pitch.signal import SLACK, Signal
 _CANDIDATES = 3
 _COSTS = Costs(per_semitone=1.0, leap=10.0, switch=3.0)
 _VOICING_BIAS = 0.7
-# The share of the doubt about which pitch it is that counts as doubt that there is one.
-_DOUBT = 0.7
+# This share of the uncertainty about the pitch counts as uncertainty about the voicing.
+_PITCH_DOUBT_SHARE = 0.7
 _HARMONIC_DOUBT = 3.0
 _CYCLE_FRAMES = 17
 _CANCELLING_DB = -6.0
 _NO_FUNDAMENTAL = 0.003
-_PLUCKED_SOLO = 0.5
+_MIN_PLUCKED_SHARE = 0.5
 # A vowel can pass for a note, so speech within a second counts against a line. A singer's
 # consonants give a little chance of speech, which does not count.
 _SENTENCE_REACH, _SPEECH_DOUBT, _STRAY_SPEECH = 86, 10.0, 0.1
@@ -72,12 +72,14 @@ def track_melody(
     salience = network.salience(spectra, None if is_whole else real[:, ::2])
     salience = salience._replace(voicing=_voicing(salience, real))
     range_hz = (limits_hz[0] / SLACK / tuning, limits_hz[1] * SLACK / tuning)
-    told = _confined(salience, range_hz) if insistent else salience
+    told = _restrict_to_range(salience, range_hz) if insistent else salience
     rough_midi, voiced, confidence, rivalry = _path(told, range_hz, (lengths + 1) // 2)
     pitch_midi, harmonics = network.refine(
         samples, hold_over_gaps(rough_midi, real), salience, real
     )
-    pitch_midi, voiced = _doubled(pitch_midi + 12 * _is_octave_low(pitch_midi, harmonics), voiced)
+    pitch_midi, voiced = _double_frame_rate(
+        pitch_midi + 12 * _is_octave_low(pitch_midi, harmonics), voiced
+    )
     f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, voiced.shape[1])
     power = _smoothed_in_halls(harmonics.power[:, 1].sum(1), salience.reverberation_db, real)
     slow = {
@@ -89,7 +91,7 @@ def track_melody(
         "speech": salience.speech.sigmoid(),
         "section": salience.section.sigmoid(),
     }
-    # Along lines, since the depth in loudness is read from the steps between frames.
+    # Interpolate linearly, since the depth in loudness is read from the steps between frames.
     values, frames = torch.stack(list(slow.values())), signal.centres.shape[1]
     between = (values + torch.cat((values[..., 1:], values[..., -1:]), -1)) / 2
     filled = torch.stack((values, between), -1).flatten(-2)[..., :frames].to(signal.energy)
@@ -102,7 +104,7 @@ def _voicing(salience: Salience, real: Tensor) -> Tensor:
     held, plucked = salience.voicing.sigmoid(), salience.plucked.sigmoid()
     held_frames, plucked_frames = ((x * real).sum(-1, keepdim=True) for x in (held, plucked))
     either = (held + plucked).logit(eps=1e-4)
-    voicing = either.where(plucked_frames > _PLUCKED_SOLO * held_frames, salience.voicing)
+    voicing = either.where(plucked_frames > _MIN_PLUCKED_SHARE * held_frames, salience.voicing)
     speaking = moving_mean(salience.speech.sigmoid(), real, _SENTENCE_REACH)
     return voicing - _SPEECH_DOUBT * (speaking - _STRAY_SPEECH).clamp(min=0)
 
@@ -118,8 +120,8 @@ class _Path(NamedTuple):
 
 def _path(salience: Salience, range_hz: tuple[float, float], lengths: Tensor) -> _Path:
     probability = salience.pitch.softmax(-1) * _in_range(salience, range_hz)
-    # Halfway to certainty that the line is in the range: enough to choose another player by it,
-    # and too little to take the octave of a note that lies outside.
+    # The square root renormalises only halfway. That is enough for the range to select another
+    # player, but not to select the octave of a note that lies outside it.
     probability = probability / (probability.sum(-1, keepdim=True) + 1e-12).sqrt()
     is_peak = probability >= max_pool1d(probability, 5, 1, 2)
     peaks = (probability * is_peak).topk(_CANDIDATES).indices
@@ -127,7 +129,9 @@ def _path(salience: Salience, range_hz: tuple[float, float], lengths: Tensor) ->
 
     score = (chance + 1e-12).log()
     score = (
-        score - (1 - _DOUBT) * score[:, :1].clamp(min=-1.5) + logsigmoid(salience.voicing)[:, None]
+        score
+        - (1 - _PITCH_DOUBT_SHARE) * score[:, :1].clamp(min=-1.5)
+        + logsigmoid(salience.voicing)[:, None]
     )
     unvoiced = logsigmoid(-salience.voicing)[:, None] - _VOICING_BIAS
     chosen, voiced = choose_path(pitch_midi, score, unvoiced, _COSTS, lengths)
@@ -144,11 +148,11 @@ def _in_range(salience: Salience, range_hz: tuple[float, float]) -> Tensor:
     return (bin_hz > range_hz[0]) & (bin_hz < range_hz[1])
 
 
-def _confined(salience: Salience, range_hz: tuple[float, float]) -> Salience:
-    """As if nothing outside the range could be the line, and the line rarely rested."""
+def _restrict_to_range(salience: Salience, range_hz: tuple[float, float]) -> Salience:
+    """Restrict the salience to the range, and assume that the line rarely rests."""
     inside = _in_range(salience, range_hz)
-    # The upper harmonics of a louder line below the range would pass for lines of their own.
-    # Its octave may well be what is wanted.
+    # Penalise the upper harmonics of a louder line below the range, which would look like lines of
+    # their own. Its octave is not penalised, since that may be the line that is wanted.
     lead = salience.pitch.argmax(-1, keepdim=True)
     bins = torch.arange(len(inside), device=inside.device)
     ratio = torch.exp2((bin_midi(bins) - bin_midi(lead)) / 12)
@@ -159,19 +163,22 @@ def _confined(salience: Salience, range_hz: tuple[float, float]) -> Salience:
 
 
 def _is_octave_low(pitch_midi: Tensor, harmonics: Harmonics) -> Tensor:
-    """Where only two harmonics are in the band, a note above the network's top has no first."""
+    """True on very high notes that have no fundamental, and so were tracked an octave too low."""
     first, second = harmonics.power[:, -1, :2].unbind(1)
     return (midi_to_hz(pitch_midi) > TOP_HZ / 3) & (first < _NO_FUNDAMENTAL * second)
 
 
 def _smoothed_in_halls(power: Tensor, reverberation_db: Tensor, real: Tensor) -> Tensor:
-    """A hall cancels a harmonic now and then, which would pass for a repeated note."""
+    """Smooth the power in reverberant passages.
+
+    A hall cancels a harmonic now and then, which would be mistaken for a repeated note.
+    """
     mean = moving_mean(power, real, _CYCLE_FRAMES // 2)
     room_db = moving_mean(reverberation_db, real, 5 * _CYCLE_FRAMES // 2)
     return power.lerp(mean, torch.sigmoid((room_db - _CANCELLING_DB) / 2))
 
 
-def _doubled(pitch_midi: Tensor, voiced: Tensor) -> tuple[Tensor, Tensor]:
+def _double_frame_rate(pitch_midi: Tensor, voiced: Tensor) -> tuple[Tensor, Tensor]:
     """`fill_in` along a cubic, since straight lines would cut a vibrato's peaks."""
     step_st = pad(pitch_midi.diff(), (1, 2))
     smooth = (step_st[:, :-2].abs() < 1) & (step_st[:, 1:-1].abs() < 1) & (step_st[:, 2:].abs() < 1)

@@ -1,7 +1,7 @@
 """A line's own harmonics, each brought down to 0 Hz along a rough curve.
 
-The carrier follows the vibrato, so a long window takes little from its depth, and smears the steady
-partials of other instruments. What is left turning is the curve's error.
+The carrier follows the vibrato, so a long window removes little of its depth, and smears the steady
+partials of other instruments. Any rotation that remains measures the curve's error.
 """
 
 import math
@@ -60,7 +60,7 @@ def follow_harmonics(samples: Tensor, pitch_midi: Tensor, count: int = HARMONICS
     error_st = _ST_PER_LOG * turning / harmonic_speed
     growth = -math.pi * (sloped * plain).sum(0) * inverse
 
-    # With no noise to cover it, an absent harmonic holds what leaks from the others, and misleads.
+    # In a clean sound, an absent harmonic holds only leakage from the others, which would mislead.
     longest = power[:, -1:]
     in_band = harmonic_speed < TOP_HZ * FRAME / RATE_HZ
     present = in_band & (longest > _ABSENT * longest.amax(2, keepdim=True))

@@ -52,7 +52,7 @@ def peak_at(probability: Tensor, bins: Tensor) -> tuple[Tensor, Tensor]:
 
 @lru_cache(maxsize=4)
 def shipped_tracker(device: torch.device) -> MelodyTracker:
-    """Shared: do not change it."""
+    """The shipped tracker. It is cached and shared, so callers must not change it."""
     tracker = FORMAT.read(WEIGHTS, lambda *_: MelodyTracker()).requires_grad_(False).to(device)
     tracker.salience.to(fastest_dtype(device))
     return tracker

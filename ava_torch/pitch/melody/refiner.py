@@ -1,7 +1,8 @@
 """From a rough curve and its harmonics to the pitch that was played.
 
-It learns which harmonics another instrument is pulling. A room hides a vibrato's depth from every
-harmonic's frequency, but shows it in how unevenly they move and swell: it learns to read that too.
+The network learns which harmonics another instrument is disturbing. It also learns to recover a
+vibrato's depth in a room, where the harmonics' frequencies understate it but their uneven movement
+and level still show it.
 """
 
 import torch
@@ -21,7 +22,7 @@ _INPUTS = HARMONICS * (2 * len(WINDOWS) + 3) + 11
 
 
 class Refiner(nn.Module):
-    """Weighs each harmonic's opinion, scales the modulation, and adds a small correction."""
+    """Weights each harmonic's estimate, scales the modulation, and adds a small correction."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -33,7 +34,7 @@ class Refiner(nn.Module):
     def forward(
         self, rough_midi: Tensor, harmonics: Harmonics, hints: Tensor, real: Tensor | None = None
     ) -> Tensor:
-        """``(batch, frames)`` to the same. ``hints`` is ``(batch, 3, frames)``, of order one."""
+        """Refine a ``(batch, frames)`` curve. ``hints`` is ``(batch, 3, frames)``, of order one."""
         error_st = harmonics.error_st.clamp(-_MAX_ERROR_ST, _MAX_ERROR_ST)
         level = (harmonics.power / (harmonics.power[:, 1:2].sum(2, True) + 1e-20) + 1e-6).log()
         number = torch.arange(1, HARMONICS + 1, device=rough_midi.device)[:, None]
@@ -81,5 +82,5 @@ def modulation_of(pitch_midi: Tensor, real: Tensor | None = None) -> Tensor:
 
 
 def _squashed(values_st: Tensor) -> Tensor:
-    """Of order one, from a flute's vibrato to a singer's."""
+    """Compress semitones to about unit size, for anything from a flute's vibrato to a singer's."""
     return torch.asinh(values_st / 0.05) / 2

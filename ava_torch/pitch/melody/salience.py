@@ -49,7 +49,7 @@ class Salience(NamedTuple):
 
 
 class SalienceNetwork(nn.Module):
-    """Convolutions over time and pitch, told twice what stands out at any other pitch.
+    """Convolutions over time and pitch, which twice receive a summary of all the other pitches.
 
     Folding a semitone's bins and a step's frames into channels makes the image six times smaller.
     The middle layers then work at a half and a quarter of its rate, which is what makes it fast.
@@ -91,7 +91,7 @@ class SalienceNetwork(nn.Module):
             return hidden + layer(unpadded(hidden)).relu_()
 
         dtype = self.entry.weight.dtype
-        fine = self._entered(spectra.bands.to(dtype))
+        fine = self._embed_harmonics(spectra.bands.to(dtype))
         half = avg_pool2d(fine, (2, 1)) + self.first(unpadded(fine)).relu_()
         half = residual(self.second, half)
         level = as_row(spectra.level[:, None, ::2].to(dtype))
@@ -120,7 +120,7 @@ class SalienceNetwork(nn.Module):
         voicing, others, room, *rest = heads.unbind(1)
         return Salience(pitch, voicing, _DB_PER_UNIT * others, _DB_PER_UNIT * room, *rest)
 
-    def _entered(self, bands: Tensor) -> Tensor:
+    def _embed_harmonics(self, bands: Tensor) -> Tensor:
         """``(batch, width, steps, semitones)``: each pitch's harmonics, mixed down to the width."""
 
         def enter(steps: Tensor) -> list[Tensor]:

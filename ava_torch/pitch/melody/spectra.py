@@ -24,14 +24,14 @@ _LONG, _SHORT = 1024, 512
 _LONG_MULTIPLES = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)
 _SHORT_MULTIPLES = (1, 2, 3, 4, 5, 6)
 _PER_OCTAVE = 12 * BINS_PER_ST
-_RANGE = 300.0  # Of amplitudes that count, below the loudest nearby: 50 dB.
+_RANGE = 300.0  # Amplitudes count down to this factor below the loudest nearby, which is 50 dB.
 _BLOCK_EDGES = (0, 176, 224, 256, 280, 300)
 _NEAR_STEPS, _FAR_STEPS = 5, 86
 _CACHED_SAMPLES = 2**17
 
 CHANNELS = BINS_PER_ST * (len(_LONG_MULTIPLES) + 2 * len(_SHORT_MULTIPLES))
 BANDS = round((69 + 12 * math.log2(TOP_HZ / 440) - LOWEST_MIDI + 12) * BINS_PER_ST)
-"""Of each spectrum. They start an octave below the lowest pitch, and an empty band follows them."""
+"""The bands in each spectrum. They start an octave below the lowest pitch; an empty one follows."""
 
 
 class Spectra(NamedTuple):
@@ -105,7 +105,7 @@ class _Bands(nn.Module):
 
     def __init__(self, size: int) -> None:
         super().__init__()
-        # They interpolate low in the spectrum, and pool high in it.
+        # The triangular filters interpolate low in the spectrum, and pool high in it.
         bin_hz = RATE_HZ / (2 * size)
         centres_hz = _band_hz(torch.arange(BANDS))
         width_hz = (centres_hz * (2 ** (1 / _PER_OCTAVE) - 1)).clamp(min=bin_hz)

@@ -19,10 +19,10 @@ from ava_torch.pitch.slides.changes import NoteChanges, find_changes
 from ava_torch.pitch.slides.network import SlideNetwork, SlideScores, bands_around, first_frame
 
 LEAST_CHANCE = 0.95
-"""The network takes slides to be more common than they are, so it must be this sure of one."""
+"""The network overestimates how common slides are, so its chance for one must be this high."""
 
 _LEAST_JUMP_ST = 1.5
-_LEAST_SIDE_FRAMES = 4  # Of the curve's own frames, like all that follow.
+_LEAST_SIDE_FRAMES = 4  # This and the following lengths are in frames of the curve.
 _EASING = 1.7
 _MARGIN_FRAMES = 4  # A region shows a little of each note, which holds the fitted curve's ends.
 # A tracker may hold the old note, or reach the new one, this far from the slide.
@@ -70,7 +70,7 @@ def listen(network: SlideNetwork, hearing: Hearing, frames: Frames, lengths: Ten
     if not (sure := chance > LEAST_CHANCE).any():
         return frames
     changes, scores = changes.only(sure), SlideScores(*(field[sure] for field in scores))
-    return _marked(frames, changes, _slides_of(changes, scores), chance[sure])
+    return _mark_and_draw_slides(frames, changes, _slides_of(changes, scores), chance[sure])
 
 
 def heard_slides(frames: Frames, voiced: Tensor, hop_s: float) -> tuple[HeardSlide, ...]:
@@ -86,7 +86,7 @@ def heard_slides(frames: Frames, voiced: Tensor, hop_s: float) -> tuple[HeardSli
 
 
 def _slides_of(changes: NoteChanges, scores: SlideScores) -> _Slides:
-    """The likeliest type that the interval has room for, at its likeliest times."""
+    """Each change's likeliest slide type that fits its interval, with its likeliest times."""
     interval_st = (changes.to_midi - changes.from_midi).abs()
     room_st = interval_st - _LEAST_JUMP_ST
     sides = room_st.new_tensor([0 if name == "continuous" else len(name) for name in SLIDE_TYPES])
@@ -113,7 +113,7 @@ def _slides_of(changes: NoteChanges, scores: SlideScores) -> _Slides:
 
 
 def _expected_frames(logits: Tensor) -> Tensor:
-    """The mean around the likeliest frame, which a second guess far away does not pull."""
+    """The mean around the likeliest frame, which a second peak far away does not affect."""
     chance, frames = logits.softmax(-1), torch.arange(logits.shape[-1], device=logits.device)
     best = avg_pool1d(chance, 5, 1, 2).argmax(-1, keepdim=True)
     near = chance * ((frames - best).abs() <= 4)
@@ -132,8 +132,10 @@ def _pitch_of(slides: _Slides, frames: Tensor) -> Tensor:
     )
 
 
-def _marked(frames: Frames, changes: NoteChanges, slides: _Slides, chance: Tensor) -> Frames:
-    """With each slide on its frames, and its pitch there unless the curve shows it already."""
+def _mark_and_draw_slides(
+    frames: Frames, changes: NoteChanges, slides: _Slides, chance: Tensor
+) -> Frames:
+    """Mark each slide on its frames, and draw its pitch unless the curve already shows it."""
     first = (slides.start.long() - _REACH_FRAMES).maximum(2 * changes.earliest + 1)
     stop = (slides.end.long() + _REACH_FRAMES).minimum(2 * changes.latest)
     frame, owner = frames_of_runs(Runs(first, stop))
@@ -146,7 +148,7 @@ def _marked(frames: Frames, changes: NoteChanges, slides: _Slides, chance: Tenso
         return torch.zeros_like(chance).index_add(0, owner, values.to(chance))[owner]
 
     missed = ~_is_shown(own, tracked_midi, heard_midi, lambda mask: total(mask & inside))
-    # The drawn slide sets out from wherever the vibrato had taken the tracked curve.
+    # The drawn slide starts and ends on the tracked curve, wherever a vibrato has taken that.
     error_st = tracked_midi - heard_midi
     astray = error_st.abs() > _ASTRAY_ST
     edges = (own.start.floor(), own.end.ceil())

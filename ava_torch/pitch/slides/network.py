@@ -117,5 +117,5 @@ def _strips(bands: Tensor, from_midi: Tensor, to_midi: Tensor) -> Tensor:
 
 @lru_cache(maxsize=4)
 def shipped_slide_network(device: torch.device) -> SlideNetwork:
-    """Shared: do not change it."""
+    """The shipped network. It is cached and shared, so callers must not change it."""
     return FORMAT.read(WEIGHTS, lambda *_: SlideNetwork()).requires_grad_(False).to(device)
