@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from ava_torch.synthesis.controls import PlayedNote
@@ -92,7 +91,9 @@ def context_of(notes: Sequence[PlayedNote], may_slide: Sequence[bool] | None = N
     return Context(*map(torch.from_numpy, fields))
 
 
-def _neighbours(start_s: NDArray, end_s: NDArray, rise_st: NDArray, legato: NDArray) -> list:
+def _neighbours(
+    start_s: np.ndarray, end_s: np.ndarray, rise_st: np.ndarray, legato: np.ndarray
+) -> list[np.ndarray]:
     """The lengths of five notes, and the four changes between them."""
     count = len(start_s)
     log_length = np.log((end_s - start_s).clip(SHORTEST_S, _LONGEST_S) / 0.4)
@@ -110,7 +111,9 @@ def _neighbours(start_s: NDArray, end_s: NDArray, rise_st: NDArray, legato: NDAr
     return rows
 
 
-def _place_in_phrase(start_s: NDArray, end_s: NDArray, legato: NDArray) -> list:
+def _place_in_phrase(
+    start_s: np.ndarray, end_s: np.ndarray, legato: np.ndarray
+) -> list[np.ndarray]:
     """How near the note is to the rests before and after its phrase, and how long those are."""
     phrase = np.cumsum(~legato) - 1
     first_s, last_s = start_s[~legato][phrase], end_s[~_moved(legato, 1)][phrase]
@@ -132,7 +135,7 @@ def _stress(note: PlayedNote) -> float:
     return 1.0 if round(note.beat) == 1 else 0.2
 
 
-def _moved(values: NDArray, step: int) -> NDArray:
+def _moved(values: np.ndarray, step: int) -> np.ndarray:
     """For each note, the value of the note ``step`` later; 0 where there is none."""
     index = np.arange(values.shape[-1]) + step
     exists = (index >= 0) & (index < values.shape[-1])

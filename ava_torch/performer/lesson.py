@@ -123,7 +123,7 @@ def read_lesson(analysis: Analysis, score: Score | None = None) -> Lesson:
 
     Examples:
         >>> lesson = read_lesson(analyze("erhu.wav"))
-        >>> int(lesson.decided["vibrato"].sum()) > 10
+        >>> 5 < float(lesson.decided["rate_hz"].max()) < 12
         True
     """
     if not analysis.notes:

@@ -138,4 +138,5 @@ def fitted_weights(shapes: Floats, motion: Floats, trust: Floats) -> Floats:
     """By least squares, kept small where shapes overlap or the frames cannot be trusted."""
     weighted = shapes.T * trust
     gram = weighted @ shapes
-    return np.linalg.solve(gram + np.diag(0.01 * gram.diagonal() + 0.02), weighted @ motion)
+    gram += np.diag(0.01 * gram.diagonal() + 0.02)
+    return np.linalg.solve(gram, weighted @ motion).astype(np.float64)

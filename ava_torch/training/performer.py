@@ -26,7 +26,7 @@ _CURVES_EVERY, _CURVE_NOTES, _CURVE_WEIGHT = 5, 48, 1.0
 
 
 class _Batch(NamedTuple):
-    index: Tensor
+    rows: Tensor
     player: Tensor
 
 
@@ -69,11 +69,11 @@ class PerformerTask(lightning.LightningModule):
     def training_step(self, step: int) -> Tensor:
         rng = np.random.default_rng([self.schedule.seed, step])
         batch = self._draw(self.chances, self.schedule.batch_size, rng)
-        loss = decision_loss(self.performer, self.lesson.rows(batch.index), batch.player)
+        loss = decision_loss(self.performer, self.lesson.rows(batch.rows), batch.player)
         self.log("decisions", loss, prog_bar=True, batch_size=1)
         if step % _CURVES_EVERY == 0 and self.curve_chances.any():
             batch = self._draw(self.curve_chances, _CURVE_NOTES, rng)
-            curves = curve_loss(self.performer, self.lesson.rows(batch.index), batch.player, rng)
+            curves = curve_loss(self.performer, self.lesson.rows(batch.rows), batch.player, rng)
             self.log("curves", curves, prog_bar=True, batch_size=1)
             loss = loss + _CURVE_WEIGHT * curves
         return loss

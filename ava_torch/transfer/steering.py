@@ -102,7 +102,7 @@ class _TableSteering:
                     moved = listed.quantiles(parameter, self.luck[:, NAMES.index(name)].numpy())
                 else:
                     usual = self.percentiles[f"{table}.{parameter}"]
-                    moved = np.interp(value, usual, listed.percentiles[parameter])
+                    moved = np.interp(np.asarray(value), usual, listed.percentiles[parameter])
                 rows = TABLES[table].rows(self.context, earlier)
                 steered = torch.from_numpy(moved).where(rows, steered)
         return steered

@@ -69,9 +69,13 @@ class StylePerformer:
         weights = performer.state_dict()
         return cls(safetensors.torch.save({k: w.cpu().half() for k, w in weights.items()}))
 
-    @cached_property
+    @property
     def network(self) -> Performer:
         """In double precision, so that no draw depends on how many notes are played at once."""
+        return self._network
+
+    @cached_property
+    def _network(self) -> Performer:
         with torch.random.fork_rng(devices=[]), torch.device("cpu"):
             network = Performer().double()
         network.load_state_dict(safetensors.torch.load(self.weights))
