@@ -12,7 +12,7 @@ settings.register_profile("ava", derandomize=True, deadline=None, max_examples=3
 settings.load_profile("ava")
 
 ROOT = Path(__file__).resolve().parent.parent
-DEVICES = ["cpu"] + ["cuda"] * torch.cuda.is_available() + ["mps"] * torch.mps.is_available()
+DEVICES = ["cpu", *(name for name in ("cuda", "mps") if getattr(torch, name).is_available())]
 
 
 def _absent(reason):

@@ -50,7 +50,8 @@ def test_examples_run(page, files, tmp_path, monkeypatch):
             _parse(words)
             assert all(Path(word).exists() for word in words if word.startswith("ava-demo")), line
         else:
-            assert main(words + ["--steps", "2"] * (words[0] in ("train", "instrument"))) == 0, line
+            steps = ["--steps", "2"] if words[0] in ("train", "instrument") else []
+            assert main(words + steps) == 0, line
     names = {"__name__": "__main__"}
     for snippet in blocks(page, "python"):
         code = compile(snippet, page.name, "exec")

@@ -96,7 +96,7 @@ def play_part(
     line = top_line_of(part)
     melody = as_corrected(line.melody, analysis)
     line = line._replace(melody=melody)
-    amounts = Amounts(*(amount if is_on else 0.0 for is_on in (vibrato, portamento, dynamics)))
+    amounts = Amounts.of(amount, vibrato=vibrato, portamento=portamento, dynamics=dynamics)
     if style is not None:
         bent_notes = play_lines({line.number: line.notes}, style, amounts, seed)
         return PlayedLine(melody, bent_notes, drawn(bent_notes, melody, analysis.pitch.frames))

@@ -65,7 +65,7 @@ def departures_of(score: Score, order: Sequence[Passage]) -> tuple[Departure, ..
 
 
 def _repeats(score: Score) -> Iterator[tuple[Fraction, Fraction, Fraction]]:
-    """Where each starts, where a player who skips it leaves it, and where it ends."""
+    """Where each repeat starts, where a player who skips it leaves it, and where it ends."""
     for repeat in score.form.repeats:
         yield repeat.start, repeat.end, repeat.end
     for group in score.form.alternatives:
@@ -89,7 +89,7 @@ def describe(match: Match) -> list[str]:
     """
     if not match.passages:
         return ["This part is not heard."]
-    passages = _listed([_range(p.first_bar, p.last_bar) for p in match.passages], ", then ")
+    passages = _shortened_list([_range(p.first_bar, p.last_bar) for p in match.passages], ", then ")
     heard = sum(note.status == "heard" for note in match.notes)
     bars = "bar" if passages == match.passages[0].first_bar else "bars"
     sentences = [f"Plays {bars} {passages}; {heard} of {len(match.notes)} written notes are heard."]
@@ -100,7 +100,7 @@ def describe(match: Match) -> list[str]:
         side = "higher" if match.transposition_st > 0 else "lower"
         sentences.append(f"It sounds {abs(match.transposition_st)} semitones {side} than written.")
     if match.unmatched:
-        spans = _listed([_unmatched_words(passage) for passage in match.unmatched], ", ")
+        spans = _shortened_list([_unmatched_words(passage) for passage in match.unmatched], ", ")
         sentences.append(f"Nothing in the score fits {spans}.")
     if count := len(match.octave_mends):
         places = "one place" if count == 1 else f"{count} places"
@@ -140,6 +140,6 @@ def _range(first: str, last: str) -> str:
     return first if first == last else f"{first}-{last}"
 
 
-def _listed(items: Sequence[str], separator: str) -> str:
+def _shortened_list(items: Sequence[str], separator: str) -> str:
     listed = separator.join(items[:_MOST_LISTED])
     return f"{listed} and {len(items) - _MOST_LISTED} more" if items[_MOST_LISTED:] else listed

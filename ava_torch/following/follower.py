@@ -79,7 +79,7 @@ def follow(analysis: Analysis, score: Score | PathLike, *, part: int | None = No
 def listened_again(
     followed: Analysis, score: Score, blocks: Iterable[Tensor], sample_rate: int
 ) -> Analysis:
-    """With those of its missed notes that can be heard in these blocks of its recording."""
+    """Add the missed notes that can be heard in the recording's blocks, and follow it again."""
     drawn = with_missed_notes(followed, blocks, sample_rate)
     return followed if drawn is followed else follow(drawn, score)
 
@@ -170,7 +170,7 @@ def as_played(score: Score, match: Match) -> Score:
 
 
 def _pins_for(part: Part, earlier: Match | None) -> tuple[Pin, ...]:
-    """In a changed score, a pin holds if its id still names the same pitch in the same bar."""
+    """The earlier pins that still hold: those whose id names the same pitch in the same bar."""
     if earlier is None or not earlier.pins:
         return ()
     if part_digest(part) == earlier.score:
@@ -181,7 +181,7 @@ def _pins_for(part: Part, earlier: Match | None) -> tuple[Pin, ...]:
 
 
 def _cut_at(notes: Sequence[Note], pins: Sequence[Pin]) -> tuple[Note, ...]:
-    """So that a note starts at every pin."""
+    """Split the notes so that one starts at every pin."""
     cut = []
     for note in notes:
         for held in pins:

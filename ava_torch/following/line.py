@@ -15,7 +15,8 @@ from ava_torch.score.model import Part, Score, ScoreNote
 from ava_torch.score.unfold import unfold
 from ava_torch.score.written import ORNAMENTS, Marking, WrittenNote
 
-# In quarter notes. A MIDI file that was played in has neither exact chords nor exact legato.
+# These are tolerances in quarter notes. A MIDI file that was played in has neither exact chords nor
+# exact legato.
 _TOGETHER = 0.05
 _OVERLAP = 0.2
 _LONGEST_TRILL_NOTE = 0.26
@@ -76,7 +77,10 @@ def ornament_pitches(note: ScoreNote) -> tuple[float, ...]:
 
 
 def parts_to_follow(score: Score) -> tuple[Part, ...]:
-    """The pitched parts. A MIDI line that was spread over channels to be bent is one again."""
+    """The pitched parts.
+
+    A MIDI line that was spread over channels for its bends is joined again.
+    """
     if not score.bars:
         raise UsageError("this score has no bars. Read it from a file with read_score.")
     if score.file is None:
@@ -144,7 +148,7 @@ def chords_of(score: Score, parts: Iterable[Part], order: Iterable[Passage]) -> 
 
 
 def _mark_trills(chords: list[Chord]) -> None:
-    """Four or more quick notes that go back and forth by a step."""
+    """Mark written-out trills: four or more quick notes that go back and forth by a step."""
     tops_midi = [chord.notes[-1].pitch_midi for chord in chords]
     for first in range(len(chords) - 3):
         a, b, c, d = tops_midi[first : first + 4]

@@ -29,9 +29,9 @@ _LONGEST_GAP_S, _EDGE_S, _CONTEXT_S = 12.0, 3.0, 0.12
 _SHORTEST_S = 0.05
 _HARMONICS, _IN_TUNE_ST = 5, 0.45
 _RISE_FRAMES = 5
-_FLOOR = 0.03  # Of the strongest partial in the gap.
+_FLOOR = 0.03  # The noise floor, as a share of the strongest partial in the gap.
 _LEAST_RISE_DB, _LEAST_SHARE = 4.0, 0.02
-_DIES_DB = 20.0
+_NOTE_END_DB = 20.0
 
 
 class _Gap(NamedTuple):
@@ -55,7 +55,7 @@ def with_missed_notes(followed: Analysis, blocks: Iterable[Tensor], sample_rate:
     for gap, (first, _), sound in zip(gaps, wanted, excerpts(blocks, wanted), strict=False):
         partials = find_partials(frames_of(sound, sample_rate), sample_rate)
         pieces += _notes_in(gap, partials, first / sample_rate, hop_s)
-    if not (free := [p for p in pieces if _is_free(followed, Span(p.start_s, p.end_s))]):
+    if not (free := [p for p in pieces if _may_draw_in(followed, Span(p.start_s, p.end_s))]):
         return followed
     drawn = (*followed.match.drawn, *(Span(piece.start_s, piece.end_s) for piece in free))
     match = replace(followed.match, drawn=tuple(sorted(drawn, key=lambda span: span.start_s)))
@@ -95,7 +95,7 @@ def _notes_in(gap: _Gap, partials: Partials, start_s: float, hop_s: float) -> It
     onsets = _best_onsets([level.rise_db for level in levels], first + shortest, stop, shortest)
     for (index, onset), end in zip(onsets.items(), [*onsets.values(), stop][1:], strict=True):
         amplitude = levels[index].amplitude[onset:end]
-        sounding = np.flatnonzero(amplitude > amplitude.max() * 10 ** (-_DIES_DB / 20))
+        sounding = np.flatnonzero(amplitude > amplitude.max() * 10 ** (-_NOTE_END_DB / 20))
         own = slice(onset, onset + max(int(sounding[-1]) + 1, shortest))
         energy = torch.from_numpy(levels[index].amplitude[own]) / 2**0.5
         due_midi = torch.full_like(energy, gap.pitches_midi[index])
@@ -129,8 +129,8 @@ def _level_of(partials: Partials, pitch_midi: float) -> _Level:
 
 
 def _best_onsets(rises_db: Sequence[Array], first: int, stop: int, apart: int) -> dict[int, int]:
-    """The frames of those notes that can start in order, with the most rise between them."""
-    # Each way is its total rise, the first frame that it leaves free, and its onsets.
+    """Choose an onset frame for as many notes as fit in order, with the greatest total rise."""
+    # Each candidate holds its total rise, the first frame that it leaves free, and its onsets.
     ways: list[tuple[float, int, dict[int, int]]] = [(0.0, first, {})]
     for index, rise_db in enumerate(rises_db):
         own = rise_db[: max(stop - apart + 1, 0)]
@@ -144,7 +144,7 @@ def _best_onsets(rises_db: Sequence[Array], first: int, stop: int, apart: int) -
     return max(ways, key=lambda way: way[0])[2]
 
 
-def _is_free(analysis: Analysis, span: Span) -> bool:
+def _may_draw_in(analysis: Analysis, span: Span) -> bool:
     """Whether this time holds no slide, and a person has left it alone."""
     assert analysis.match is not None
     events = (*analysis.portamenti, *(vibrato for vibrato in analysis.vibratos if vibrato.edited))

@@ -52,10 +52,12 @@ def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -
     """Tie the analysis's notes to those of the part, along a route that is already found."""
     score, part, number, route, offset_st = placing
     chords = chords_of(score, [part], route.order)
-    pieces = _shared_out(analysis, chords, route.stretches, offset_st, pins)
+    pieces = _assign_pieces(analysis, chords, route.stretches, offset_st, pins)
     runs = runs_by_owner(pieces)
     analysis, mends = mended(analysis, pieces)
-    route = route._replace(stretches=tuple(_as_heard(s, chords, runs) for s in route.stretches))
+    route = route._replace(
+        stretches=tuple(_widened_to_notes(s, chords, runs) for s in route.stretches)
+    )
     offset_st = _measured_offset(list(runs.values()), offset_st)
     transposition_st = round(offset_st) if abs(offset_st) > _WIDEST_TUNING_ST else 0
     match = Match(
@@ -74,7 +76,7 @@ def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -
     return replace(analysis, match=match)
 
 
-def _shared_out(
+def _assign_pieces(
     analysis: Analysis,
     chords: Sequence[Chord],
     stretches: Sequence[Stretch],
@@ -100,7 +102,7 @@ def _shared_out(
         inside = pieces[bisect_left(middles, start) : bisect_left(middles, stop)]
         give_to_chord(inside, chord, offset_st)
         for pin in pins:
-            _obey(pin, inside, chord)
+            _apply_pin(pin, inside, chord)
     return pieces
 
 
@@ -117,7 +119,7 @@ def _trills(chords: Sequence[Chord], stretch: Stretch) -> Iterator[Span]:
 def _pinned_chords(
     chords: Sequence[Chord], stretch: Stretch, pins: Sequence[Pin]
 ) -> dict[int, float]:
-    """Of the times that a pinned note is played, the pin is for the nearest."""
+    """The time of each pinned chord. If its note is played more than once, the nearest is taken."""
     pinned, rough_s = {}, rough_times_s(chords, stretch)
     for pin in pins:
         if stretch.start_s - _PIN_REACH_S <= pin.time_s < stretch.end_s:
@@ -127,8 +129,8 @@ def _pinned_chords(
     return pinned
 
 
-def _obey(pin: Pin, pieces: Sequence[Piece], chord: Chord) -> None:
-    """A pinned piece is the note that the person says, whatever its pitch."""
+def _apply_pin(pin: Pin, pieces: Sequence[Piece], chord: Chord) -> None:
+    """Give a pinned piece to the note that the person chose, whatever its pitch."""
     for piece in pieces:
         if abs(piece.start_s - pin.time_s) < _PIN_REACH_S:
             owner = next((note for note in chord.notes if note.id == pin.id), None)
@@ -136,8 +138,10 @@ def _obey(pin: Pin, pieces: Sequence[Piece], chord: Chord) -> None:
                 piece.owner, piece.shift_st = owner, 0
 
 
-def _as_heard(stretch: Stretch, chords: Sequence[Chord], runs: dict[int, list[Piece]]) -> Stretch:
-    """Widened to any notes that were found just beyond its ends."""
+def _widened_to_notes(
+    stretch: Stretch, chords: Sequence[Chord], runs: dict[int, list[Piece]]
+) -> Stretch:
+    """Widen a stretch to any of its notes that were found just beyond its ends."""
     notes = (note for chord in chords[stretch.holds(chords)] for note in chord.notes)
     pieces = [piece for note in notes for piece in runs.get(id(note), ())]
     start_s = min([stretch.start_s, *(piece.start_s for piece in pieces)])
@@ -238,7 +242,7 @@ def _unmatched(
             first_due, last_due = due[0].written.bar.number, due[-1].written.bar.number
             yield UnmatchedPassage(start_s, end_s, first_bar=first_due, last_bar=last_due)
         elif sum(note.end_s - note.start_s for note in notes) >= _LEAST_UNMATCHED_S:
-            # In a long written rest, these are the accompaniment's.
+            # Notes that are heard during a long written rest belong to the accompaniment.
             rests_from = chords[first - 1].end if first else 0
             if first == len(chords) or chords[first].start - rests_from < LONG_REST:
                 yield UnmatchedPassage(notes[0].start_s, notes[-1].end_s)

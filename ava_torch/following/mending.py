@@ -30,13 +30,15 @@ def mended(analysis: Analysis, pieces: Sequence[Piece]) -> tuple[Analysis, tuple
     """The analysis with the pieces as its notes, each in its written octave."""
     _keep_chosen_octaves(pieces, analysis.edited_pitch)
     mends = tuple(mend for piece in pieces if piece.shift_st for mend in _mends(analysis, piece))
-    notes = tuple(_joined(pieces, analysis.notes))
+    notes = tuple(_merge_pieces(pieces, analysis.notes))
     repeats_s = [
         after.start_s
         for before, after in pairwise(pieces)
         if before.source == after.source and before.owner is not after.owner
     ]
-    vibratos = [part for vibrato in analysis.vibratos for part in _parted(vibrato, repeats_s)]
+    vibratos = [
+        part for vibrato in analysis.vibratos for part in _split_vibrato(vibrato, repeats_s)
+    ]
     analysis = replace(analysis, notes=notes, pitch=_shifted(analysis.pitch, mends, 1))
     return _measured_again(analysis, vibratos, mends), mends
 
@@ -61,7 +63,7 @@ def without_mends(analysis: Analysis) -> Analysis:
 
 
 def with_notes_drawn(analysis: Analysis, pieces: Sequence[PitchCurve]) -> Analysis:
-    """Each of these curves, which are in order, becomes a note. What was there gives way."""
+    """Make each of these curves, which are in order, a note that replaces what was there."""
     curve = analysis.pitch.to("cpu")
     f0_hz, energy = curve.f0_hz.clone(), curve.energy if curve.energy is None else curve.energy + 0
     new = [Note(p.start_s, p.end_s, float(p.midi.median())) for p in pieces]
@@ -70,11 +72,14 @@ def with_notes_drawn(analysis: Analysis, pieces: Sequence[PitchCurve]) -> Analys
         f0_hz[start:stop] = piece.f0_hz[frames]
         if energy is not None and piece.energy is not None:
             energy[start:stop] = piece.energy[frames]
-    notes = [*new, *(part for note in analysis.notes for part in _outside(note, new, _NEAR_S))]
+    notes = [
+        *new,
+        *(part for note in analysis.notes for part in _parts_outside(note, new, _NEAR_S)),
+    ]
     vibratos = [
         part if part == vibrato else Region(part.start_s, part.end_s, confidence=part.confidence)
         for vibrato in analysis.vibratos
-        for part in _outside(vibrato, new, _SHORTEST_VIBRATO_S)
+        for part in _parts_outside(vibrato, new, _SHORTEST_VIBRATO_S)
     ]
     analysis = replace(
         analysis,
@@ -84,13 +89,13 @@ def with_notes_drawn(analysis: Analysis, pieces: Sequence[PitchCurve]) -> Analys
     return _measured_again(analysis, vibratos, ())
 
 
-def _outside(span: AnySpan, others: Sequence[Span], shortest_s: float) -> list[AnySpan]:
-    """What ``others`` leave of it."""
+def _parts_outside(span: AnySpan, others: Sequence[Span], shortest_s: float) -> list[AnySpan]:
+    """The parts of a span that ``others`` do not cover."""
     return remains(span, others, shortest_s) if _touches(span, others) else [span]
 
 
 def _keep_chosen_octaves(pieces: Sequence[Piece], edited_pitch: Sequence[Span]) -> None:
-    """A person's own pitch stays, and so does a whole passage in another octave."""
+    """Do not shift a pitch that a person set, or a whole passage in another octave."""
     owned = (piece for piece in pieces if piece.owner)
     for shift_st, group in groupby(owned, lambda piece: piece.shift_st):
         run = list(group)
@@ -118,7 +123,7 @@ def _shifted(curve: PitchCurve, mends: Sequence[OctaveMend], direction: int) -> 
     return replace(curve, f0_hz=f0_hz)
 
 
-def _joined(pieces: Sequence[Piece], heard: Sequence[Note]) -> Iterable[Note]:
+def _merge_pieces(pieces: Sequence[Piece], heard: Sequence[Note]) -> Iterable[Note]:
     """A note for each run of pieces that are one written note, or one unwritten note."""
     groups: list[list[Piece]] = []
     for piece in pieces:
@@ -129,7 +134,8 @@ def _joined(pieces: Sequence[Piece], heard: Sequence[Note]) -> Iterable[Note]:
     for group in groups:
         longest = max(group, key=lambda piece: piece.length_s)
         whole = heard[longest.source]
-        # The analysis measures a pitch with more care, so its figure stands for most of a note.
+        # The analysis measures pitch more carefully, so its value is kept if this is most of its
+        # note.
         own_s = sum(piece.length_s for piece in group if piece.source == longest.source)
         is_most = own_s > 0.7 * (whole.end_s - whole.start_s)
         is_most &= abs(whole.pitch_midi - longest.pitch_midi) < _SAME_PITCH_ST
@@ -146,8 +152,8 @@ def _is_one_note(before: Piece, after: Piece) -> bool:
     return abs(interval_st) < _SAME_PITCH_ST
 
 
-def _parted(vibrato: Vibrato, cuts_s: Sequence[float]) -> list[Region]:
-    """A vibrato that runs on through a repeated note becomes one for each, still unmeasured."""
+def _split_vibrato(vibrato: Vibrato, cuts_s: Sequence[float]) -> list[Region]:
+    """Split a vibrato that runs through a repeated note into an unmeasured region for each note."""
     first = bisect_right(cuts_s, vibrato.start_s + _SHORTEST_VIBRATO_S)
     inside_s = cuts_s[first : bisect_left(cuts_s, vibrato.end_s - _SHORTEST_VIBRATO_S)]
     spans_s = list(pairwise([vibrato.start_s, *inside_s, vibrato.end_s]))
@@ -160,7 +166,10 @@ def _parted(vibrato: Vibrato, cuts_s: Sequence[float]) -> list[Region]:
 def _measured_again(
     analysis: Analysis, vibratos: Sequence[Region], mends: Sequence[OctaveMend]
 ) -> Analysis:
-    """Measure new vibratos and the events at the mends. A slide that was only the error goes."""
+    """Measure new vibratos and the events at the mends.
+
+    Drop slides that were only an octave error.
+    """
     stale = [v for v in vibratos if not isinstance(v, Vibrato) or _touches(v, mends)]
     slides = [slide for slide in analysis.portamenti if _touches(slide, mends)]
     if not (stale or slides):
@@ -185,6 +194,6 @@ def _still_moves(slide: Portamento) -> bool:
 
 
 def _touches(span: Span, others: Sequence[Span]) -> bool:
-    """``others`` are in order, and do not overlap."""
+    """Whether a span is in or near any of ``others``, which are in order and do not overlap."""
     index = bisect_right(others, span.start_s - _NEAR_S, key=lambda other: other.end_s)
     return index < len(others) and others[index].start_s < span.end_s + _NEAR_S

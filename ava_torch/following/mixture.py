@@ -21,19 +21,19 @@ from ava_torch.ops.compiled import Array
 from ava_torch.score.model import Part, Score
 
 _POOL = 2
-# A frame speaks for a chord if they are at least this alike, and nearly as alike as the frame is
-# to any chord of the score.
+# A frame is evidence for a chord if they are at least this alike, and nearly as alike as the frame
+# is to any chord of the score.
 _LEAST_LIKENESS, _BEHIND_BEST = 0.35, 0.15
 _GAIN_PER_S, _MOST_LOSS = 60.0, 0.2
-_START, _MISS = 0.3, 0.8
-_START_PER_S, _LONGEST_DUE_S = 1.5, 1.0
+_START_COST, _MISS_COST = 0.3, 0.8
+_START_COST_PER_S, _LONGEST_DUE_S = 1.5, 1.0
 _SHIFTS_ST = range(-12, 13)
 _MOST_SHIFTS = 3
 _SKETCH_FRAMES = 500
-_CLEARLY_FITS = 3.0  # Gain for each second of sound, above which no other shift is tried.
+_CLEARLY_FITS = 3.0  # Above this gain for each second of sound, no other transposition is tried.
 _STEADY_TEMPO_S = 2.0
 _MARGIN_S = 0.1
-_LEAST_CHORDS = 6  # Fewer than these are found in any music.
+_LEAST_CHORDS = 6  # A passage of fewer chords than this could be found in any music.
 _LEAST_SHARE, _MOSTLY = 0.5, 0.75
 
 
@@ -101,7 +101,7 @@ def _as_written(chroma: Chroma, score: Score, parts: Sequence[Part]) -> tuple[Ro
 
 
 class _Search:
-    """Chords are of one kind if they have the same keys and last about as long."""
+    """Searches for the route. Chords with the same keys and similar lengths share one template."""
 
     def __init__(self, chart: Chart, chroma: Chroma) -> None:
         self.chart = chart
@@ -126,7 +126,8 @@ class _Search:
             if routes[shift_st].gain > _CLEARLY_FITS * self.sound_s.sum():
                 break
         shift_st = max(routes, key=lambda shift_st: routes[shift_st].gain)
-        # Until the tempo is known, rushing through some bars costs less than a cut of them does.
+        # Search again with the tempo. Without it, rushing through some bars costs less than cutting
+        # them.
         played_s = sum(stretch.end_s - stretch.start_s for stretch in routes[shift_st].stretches)
         quarters = sum(stretch.end - stretch.start for stretch in routes[shift_st].stretches)
         return self._trail(shift_st, played_s / max(quarters, 1)), shift_st
@@ -135,29 +136,37 @@ class _Search:
         return route_of(self.chart, trail, self.starts_s, self.starts_s + self.sound_s)
 
     def without(self, trail: Trail, stretches: Sequence[Stretch]) -> Trail:
-        """Each stretch lasts from one return to the score until the next."""
+        """Remove these stretches from a trail.
+
+        Each lasts from one return to the score until the next.
+        """
         visit = np.cumsum(trail.returns)
         firsts = np.searchsorted(self.starts_s, [stretch.start_s for stretch in stretches])
         return trail.without(np.isin(visit, visit[firsts]))
 
     def _likely_shifts(self) -> list[int]:
-        """The best first, by how well some chord or other then fits each of a few frames."""
+        """The transpositions, best first, by how well a sample of frames then fits any chord."""
         sketch = self.features[:: 1 + len(self.features) // _SKETCH_FRAMES]
         return sorted(_SHIFTS_ST, key=lambda st: -(sketch @ self._templates(st).T).max(1).mean())
 
     def _trail(self, shift_st: int, quarter_s: float = 0.0) -> Trail:
-        """Each chord costs some of what it would gain in its time, at this tempo."""
+        """The best trail in one transposition.
+
+        Given a tempo, a longer chord costs more to start.
+        """
         templates = self._templates(shift_st)
-        cost = _START + _START_PER_S * np.minimum(self.lengths * quarter_s, _LONGEST_DUE_S)
+        cost = _START_COST + _START_COST_PER_S * np.minimum(
+            self.lengths * quarter_s, _LONGEST_DUE_S
+        )
 
         def gains_of(rows: slice) -> Gains:
             likeness = self.features[rows] @ templates.T
             due = np.maximum(likeness.max(1, keepdims=True) - _BEHIND_BEST, _LEAST_LIKENESS)
             stay = _GAIN_PER_S * self.sound_s[rows, None] * (likeness - due).clip(min=-_MOST_LOSS)
             silence = self.features[rows, -2:-1]
-            return Gains(stay - cost - _MISS * silence, stay, np.ones(len(stay)))
+            return Gains(stay - cost - _MISS_COST * silence, stay, np.ones(len(stay)))
 
-        gates = self.chart.gates(self.kind, _MISS + cost[self.kind])
+        gates = self.chart.gates(self.kind, _MISS_COST + cost[self.kind])
         return best_trail(gates, len(self.features), gains_of)
 
     def _templates(self, shift_st: int) -> Array:
@@ -169,7 +178,7 @@ def _keys_of(chord: Chord) -> tuple[int, ...]:
 
 
 def _written_notes(chords: Sequence[Chord]) -> list[Note]:
-    """With times in quarter notes of the playing."""
+    """The chords' notes, with times in quarter notes of the playing."""
     notes = (note for chord in chords for note in chord.notes)
     return [Note(quarters_of(n.start_s), quarters_of(n.end_s), n.pitch_midi) for n in notes]
 

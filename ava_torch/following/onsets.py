@@ -22,11 +22,11 @@ _DIP_REACH_S = 0.08
 _FULL_DIP_DB = 8.0
 _NEIGHBOURS, _TEMPO_NEIGHBOURS = 2, 4
 _LEAST_REACH_S, _MOST_REACH_S = 0.15, 4.0
-# Gains, in the units of `search`.
-_NOTE_ONSET, _EDITED_ONSET, _DIP = 1.0, 4.0, 1.0
+# These gains and costs are in the units of `search`.
+_NOTE_ONSET_GAIN, _EDITED_ONSET_GAIN, _DIP_GAIN = 1.0, 4.0, 1.0
 _FIT_PER_S, _MISFIT_PER_S = 20.0, 10.0
 _OCTAVE_FIT, _OTHER_FIT = 0.7, 0.9
-_MISS, _RHYTHM = 2.0, 2.0
+_MISS_COST, _RHYTHM_COST = 2.0, 2.0
 _IN_TUNE_ST, _OUT_OF_TUNE_ST = 0.4, 0.8
 
 
@@ -56,7 +56,7 @@ class Cues(NamedTuple):
 
 
 def cues_of(analysis: Analysis, trills: Sequence[Span]) -> Cues:
-    """During ``trills``, what was taken for a vibrato may be written notes."""
+    """Find where notes may start. During ``trills``, what seemed a vibrato may be written notes."""
     curve = analysis.pitch.to("cpu")
     starts, stops = (edge.numpy() for edge in curve.frames_of(analysis.notes))
     note_midi = np.full(curve.frames, np.nan)
@@ -69,18 +69,20 @@ def cues_of(analysis: Analysis, trills: Sequence[Span]) -> Cues:
     strength = np.full(curve.frames + 1, -np.inf)
     strength[:: max(1, round(_GRID_S / curve.hop_s))] = 0
     strength[np.flatnonzero(np.abs(np.diff(np.rint(pitch_midi))) > 0) + 1] = 0
-    strength[np.flatnonzero(np.diff(curve.voiced.numpy().astype(int)) > 0) + 1] = _DIP
+    strength[np.flatnonzero(np.diff(curve.voiced.numpy().astype(int)) > 0) + 1] = _DIP_GAIN
     if curve.energy is not None:
         dips, depth_db = _dips(curve.energy.numpy(), round(_DIP_REACH_S / curve.hop_s))
-        strength[dips] = np.maximum(strength[dips], _DIP * (depth_db / _FULL_DIP_DB).clip(max=1))
+        strength[dips] = np.maximum(
+            strength[dips], _DIP_GAIN * (depth_db / _FULL_DIP_DB).clip(max=1)
+        )
     edges = np.zeros(len(strength), np.bool_)
     edges[starts] = edges[stops] = True
     slivers = maximum_filter1d(edges, 2 * int(_SHORTEST_PIECE_S / curve.hop_s) + 1)
     barred = slivers | np.append(np.isnan(note_midi), True)
     barred[:-1] |= curve.mask_of(analysis.edited_notes).numpy()
     strength[barred] = -np.inf
-    strength[stops], strength[starts] = 0, _NOTE_ONSET
-    strength[curve.frames_of(analysis.edited_notes).start.numpy()] = _EDITED_ONSET
+    strength[stops], strength[starts] = 0, _NOTE_ONSET_GAIN
+    strength[curve.frames_of(analysis.edited_notes).start.numpy()] = _EDITED_ONSET_GAIN
     frames = np.flatnonzero(strength >= 0)
     at_cues = (frames, strength[frames], edges[frames])
     return Cues(curve.start_s, curve.hop_s, pitch_midi, note_midi, *at_cues)
@@ -122,7 +124,10 @@ def chord_edges(
 
 
 def rough_times_s(chords: Sequence[Chord], stretch: Stretch) -> Array:
-    """The route may have any note of a trill on the one that was heard, so that is not used."""
+    """Each chord's approximate time.
+
+    In a trill it is interpolated, as the route is unreliable there.
+    """
     quarters, times_s = np.array([stretch.quarters, stretch.times_s])
     in_trills = [chord.start for chord in chords if chord.trill_midi]
     is_sure = ~np.isin(quarters.round(3), np.round(in_trills, 3))
@@ -135,7 +140,7 @@ def _windows(
 ) -> tuple[Array, Array]:
     """The first and the last cue at which each edge may lie.
 
-    The route may have any of several repeated notes on one heard note, so they share a window.
+    The route cannot tell repeated notes apart, so they share a window.
     """
     pitches = [chord.trill_midi or chord.pitches_midi for chord in chords]
     changes = [i for i in range(len(chords)) if not i or pitches[i] != pitches[i - 1]]
@@ -225,16 +230,17 @@ def _best_edges(
             for start in range(first[chord], min(last[chord], end) + 1):
                 score = scores[offsets[chord] + start - first[chord]]
                 if start == end:
-                    score -= _MISS
+                    score -= _MISS_COST
                 else:
                     score += gain[end] - gain[start] + strength[start]
-                    # Else a note that is not played would take a sliver of its neighbour.
+                    # Without this cost, a note that is not played would take a sliver of its
+                    # neighbour.
                     is_whole_note = is_edge[start] and is_edge[end]
                     if not is_whole_note and at_pitch_s[end] - at_pitch_s[start] < _LEAST_HEARD_S:
-                        score -= _MISS + _NOTE_ONSET
+                        score -= _MISS_COST + _NOTE_ONSET_GAIN
                     if score > best:
                         off = abs(np.log((frames[end] - frames[start]) * hop_s / due_s[chord]))
-                        score -= _RHYTHM * off * off / (1 + off)
+                        score -= _RHYTHM_COST * off * off / (1 + off)
                 if score > best:
                     best, origin = score, start
             cell = offsets[chord + 1] + end - first[chord + 1]

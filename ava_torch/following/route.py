@@ -21,7 +21,8 @@ from ava_torch.score.model import Part, Score
 _BREAK_IN_BAR, _BREAK_AT_BARLINE, _BREAK_IN_REST = 4.5, 3.5, 1.0
 LONG_REST = 2.0
 _MOST_MISSED = 2
-# Bars that fit nothing were still played if they took this share of their time, with some sound.
+# Bars that match nothing still count as played if they took this share of their expected time, and
+# had this share of sound.
 _LEAST_TIME_SHARE, _LEAST_SOUND_SHARE = 0.6, 0.25
 
 
@@ -67,7 +68,7 @@ class Chart:
         return Gates(kind, miss, leave, breaks, leaps)
 
     def stop_after(self, gate: int) -> Fraction:
-        """Where a passage ends whose last chord is before this gate: in its bar, if possible."""
+        """The end of a passage whose last chord is before this gate. A barline is preferred."""
         if gate in self.last_gates:
             return self.last_gates[gate]
         bars = self.score.bars
@@ -98,7 +99,7 @@ class Stretch:
     times_s: list[float] = field(default_factory=list)
 
     def holds(self, chords: Sequence[Chord]) -> slice:
-        """Its own, among all the chords of the playing."""
+        """The slice of all the chords of the playing that belongs to this stretch."""
         edges = (self.start - 1e-6, self.end - 1e-6)
         return slice(*(bisect_left(chords, edge, key=lambda chord: chord.start) for edge in edges))
 
@@ -164,7 +165,7 @@ class _Walk:
         self.stretches: list[Stretch] = []
         self.gate, self.time_s = 0, float(starts_s[0])
         self.opened = Fraction(0)  # Where the present passage started.
-        self.shift = 0.0  # What turns its positions into quarter notes of the playing.
+        self.shift = 0.0  # Add this to a position to get quarter notes of the playing.
 
     def play(self, chord: int, heard: Span, gain: float, *, after_break: bool) -> None:
         is_first = not self.stretches
@@ -178,7 +179,8 @@ class _Walk:
             if after_break or way is None:
                 start_q = self.chart.chords[chord].start + self.shift
                 if way and way.is_few:
-                    # A few notes are looked for again, with the ones that follow them.
+                    # If only a few notes were missed, they join the new stretch and are looked for
+                    # again there.
                     start_q = self.stretches[-1].end if self.stretches else 0.0
                 self.stretches.append(Stretch(start_q, start_q, heard.start_s, heard.end_s))
         stretch, quarter = self.stretches[-1], self.chart.chords[chord].start + self.shift
@@ -235,7 +237,9 @@ class _Walk:
         return shortest if shortest.is_few else None
 
     def _is_in_outer_bar(self, gate: int) -> bool:
-        """A performance that starts in the first bar, or stops in the last, is no excerpt."""
+        """Whether the performance starts in the first bar or stops in the last, and so is no
+        excerpt.
+        """
         chords = self.chart.chords
         if not self.stretches:
             return chords[gate].written.bar is chords[0].written.bar

@@ -68,7 +68,7 @@ class NoteRow:
 COLUMNS = {field.name.removesuffix("_number"): field.name for field in fields(NoteRow)}
 """Each column of the table after ``source`` and ``part``, and the field that it holds."""
 SCORE_COLUMNS = frozenset([*COLUMNS][[*COLUMNS].index("bar") :])
-"""Those that a table has only with a score."""
+"""The columns that a table has only with a score."""
 
 
 def note_rows(analysis: Analysis) -> tuple[NoteRow, ...]:
@@ -143,10 +143,15 @@ class _RowIndex:
     def place_of(self, event: Region) -> int | None:
         if isinstance(event, Portamento) and (arrival := self.arrival_of(event)) is not None:
             return arrival
-        return max(self._under(event), key=lambda i: shared_s(event, self.spans[i]), default=None)
+        return max(
+            self._overlapping(event), key=lambda i: shared_s(event, self.spans[i]), default=None
+        )
 
     def arrival_of(self, slide: Portamento) -> int | None:
-        """The note that starts during the slide, or the one nearest to its pitch of several."""
+        """The note that starts during the slide.
+
+        Of several, it is the nearest to the slide's last pitch.
+        """
         first = bisect_left(self._starts_s, slide.start_s - _ARRIVAL_S)
         places = range(first, bisect_right(self._starts_s, slide.end_s + _ARRIVAL_S))
 
@@ -162,12 +167,12 @@ class _RowIndex:
         found: dict[int, list[Vibrato]] = {}
         for vibrato in vibratos:
             home = self.place_of(vibrato)
-            for place in self._under(vibrato):
+            for place in self._overlapping(vibrato):
                 if place == home or shared_s(vibrato, self.spans[place]) >= _LEAST_VIBRATO_S:
                     found.setdefault(place, []).append(vibrato)
         return found
 
-    def _under(self, event: Span) -> list[int]:
+    def _overlapping(self, event: Span) -> list[int]:
         first = max(bisect_right(self._starts_s, event.start_s) - 1, 0)
         places = range(first, bisect_left(self._starts_s, event.end_s))
         return [place for place in places if shared_s(event, self.spans[place]) > 0]

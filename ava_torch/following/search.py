@@ -16,9 +16,9 @@ from ava_torch.ops.compiled import Array, compiled
 
 AWAY = -1
 
-_LEAP = 1.5
-_DRIFT = 0.15
-_JUMP = 14.0
+_LEAP_COST = 1.5
+_DRIFT_COST = 0.15
+_JUMP_COST = 14.0
 _NEVER = -1e30
 _MOST_CELLS = 2**26
 _BLOCK_ROWS = 512
@@ -76,7 +76,7 @@ class Trail(NamedTuple):
     gain: Array
 
     def without(self, rows: Array) -> "Trail":
-        """As if it had been away on this mask of rows, which must take whole chords."""
+        """The trail with these rows marked as away. The mask must cover whole chords."""
         chord, starts = np.where(rows, AWAY, self.chord), self.starts & ~rows
         returns = starts & (self.returns | np.append(True, chord[:-1] == AWAY))
         return Trail(chord, starts, returns, np.where(rows, 0, self.gain))
@@ -85,7 +85,8 @@ class Trail(NamedTuple):
 def best_trail(gates: Gates, count: int, gains_of: Callable[[slice], Gains]) -> Trail:
     """Decode ``count`` observations, whose gains are asked for a block at a time.
 
-    Only so many back pointers are kept. Earlier blocks are computed again on the way back.
+    To save memory, only the last blocks keep their back pointers. Earlier blocks are computed again
+    on the way back.
     """
     size = len(gates.kind) + 1
     blocks = [slice(row, min(row + _BLOCK_ROWS, count)) for row in range(0, count, _BLOCK_ROWS)]
@@ -145,8 +146,8 @@ def _advance(
     for row in range(len(start)):
         step, jump = steps[row], _NEVER
         for gate in range(size):
-            if playing[gate] - _JUMP > jump:
-                jump, best[row] = playing[gate] - _JUMP, gate
+            if playing[gate] - _JUMP_COST > jump:
+                jump, best[row] = playing[gate] - _JUMP_COST, gate
 
         drifted = missed = _NEVER
         for gate in range(size):
@@ -164,10 +165,10 @@ def _advance(
                 here, how = gone - come_back[gate], _RETURNED
             away[gate], ready[gate], step[gate] = gone, here, how + 4 * how_gone
             if gate < size - 1:
-                drifted, missed = gone - _DRIFT, here - miss_share[row] * miss[gate]
+                drifted, missed = gone - _DRIFT_COST, here - miss_share[row] * miss[gate]
 
         for leap in range(len(leaps)):
-            gate, here, how = leaps[leap, 1], ready[leaps[leap, 0]] - _LEAP, _LEAPT
+            gate, here, how = leaps[leap, 1], ready[leaps[leap, 0]] - _LEAP_COST, _LEAPT
             leapt[row, leap] = here > ready[gate]
             while gate < size and here > ready[gate]:
                 ready[gate], step[gate] = here, (step[gate] & 12) + how
@@ -178,7 +179,7 @@ def _advance(
             started = ready[chord] + start[row, kind[chord]]
             stayed = playing[chord + 1] + stay[row, kind[chord]]
             playing[chord + 1] = max(started, stayed)
-            step[chord + 1] += _STARTED * (started > stayed)
+            step[chord + 1] += _STARTED if started > stayed else 0
 
 
 def _trace(

@@ -17,18 +17,18 @@ from ava_torch.ops.compiled import Array
 
 _INTONATION_ST = 0.35
 # The chances that a written note is heard at its pitch, an octave off, and as anything else.
-_RIGHT, _OCTAVE, _WRONG, _WRONG_IN_CHORD = 0.8, 0.06, 0.08, 0.3
+_RIGHT_CHANCE, _OCTAVE_CHANCE, _WRONG_CHANCE, _WRONG_IN_CHORD_CHANCE = 0.8, 0.06, 0.08, 0.3
 _LEAST_SURPRISE, _MOST_SURPRISE = 2.5, 25.0
 # What it costs to hear a note once more, and to hear one that is not written, short or long.
-_AGAIN, _SHORT_EXTRA, _LONG_EXTRA = 0.15, 0.5, 2.0
+_REPEAT_COST, _SHORT_EXTRA_COST, _LONG_EXTRA_COST = 0.15, 0.5, 2.0
 _LONG_S = 0.4
-_MISS, _MISS_FAINT, _MISS_IN_TRILL = 2.5, 0.7, 0.15
+_MISS_COST, _FAINT_MISS_COST, _TRILL_MISS_COST = 2.5, 0.7, 0.15
 _GAPS_S, _MISS_SHARES = (0.1, 1.0, 3.0), (1.0, 0.4, 0.2)
 _SAME_CHORD_S = 0.3
-_PINNED = 100.0
+_PIN_GAIN = 100.0
 _PATTERN_NOTES = 4
 _MOST_TRANSPOSITIONS = 3
-_CLEARLY_FITS = 0.5  # Gain for each heard note, above which no other transposition is tried.
+_CLEARLY_FITS = 0.5  # Above this gain for each heard note, no other transposition is tried.
 
 
 def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) -> Found:
@@ -36,11 +36,11 @@ def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) ->
     starts_s, ends_s, pitch_midi = np.array([(n.start_s, n.end_s, n.pitch_midi) for n in notes]).T
     tuning_st = tuning_of(notes) - tuning_of([note for c in chart.chords for note in c.notes])
     pinned = _pinned_rows(chart.chords, starts_s, pins)
-    kinds = _Kinds(chart.chords, {pin.id for pin in pins if pin.id})
+    kinds = _ChordKinds(chart.chords, {pin.id for pin in pins if pin.id})
     gates = chart.gates(kinds.of_chord, _miss_costs(chart.chords))
 
     def attempt(offset_st: float) -> Found:
-        heard = _Heard(pitch_midi - offset_st, starts_s, ends_s)
+        heard = _HeardNotes(pitch_midi - offset_st, starts_s, ends_s)
         trail = best_trail(gates, len(notes), lambda rows: kinds.gains(heard, rows, pinned))
         trail.gain[list(pinned)] = 0
         own_s = (ends_s - starts_s) * kinds.sounds(heard.pitch_midi, trail.chord)
@@ -59,12 +59,14 @@ def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) ->
     return max(attempts, key=lambda found: found.route.gain)
 
 
-class _Heard:
+class _HeardNotes:
     """The heard notes at written pitch, and how unlikely each would be in other music."""
 
     def __init__(self, pitch_midi: Array, starts_s: Array, ends_s: Array) -> None:
         self.pitch_midi = pitch_midi
-        self.extra = np.interp(ends_s - starts_s, (0, _LONG_S), (_SHORT_EXTRA, _LONG_EXTRA))
+        self.extra = np.interp(
+            ends_s - starts_s, (0, _LONG_S), (_SHORT_EXTRA_COST, _LONG_EXTRA_COST)
+        )
         # Where the curve has a gap, the tracker may have lost notes that were played.
         gaps_s = starts_s - np.append(starts_s[0], ends_s[:-1])
         self.miss_share = np.interp(gaps_s, _GAPS_S, _MISS_SHARES)
@@ -80,7 +82,7 @@ def _frequency(values: Array) -> Array:
     return counts[index] / (len(values) + 12)
 
 
-class _Kinds:
+class _ChordKinds:
     """The distinct chords of a part. One that a person has pinned is a kind by itself."""
 
     def __init__(self, chords: Sequence[Chord], pinned_ids: set[str]) -> None:
@@ -88,7 +90,10 @@ class _Kinds:
         of_chord = []
         for index, chord in enumerate(chords):
             is_pinned = any(note.id in pinned_ids for note in chord.notes)
-            pitches = (_rounded(chord.pitches_midi), _rounded(chord.other_pitches_midi))
+            pitches = (
+                _to_eighth_tones(chord.pitches_midi),
+                _to_eighth_tones(chord.other_pitches_midi),
+            )
             of_chord.append(kinds.setdefault((*pitches, index if is_pinned else None), len(kinds)))
         self.of_chord = np.array(of_chord)
         self.pitches_midi = np.unique([p for own, others, _ in kinds for p in (*own, *others)])
@@ -107,27 +112,31 @@ class _Kinds:
         is_near = np.abs(off_st) < 2 * _INTONATION_ST
         return (is_near * self.sounding[:, self.of_chord[chords]].T).any(1)
 
-    def gains(self, heard: _Heard, rows: slice, pinned: dict[int, int | None]) -> Gains:
+    def gains(self, heard: _HeardNotes, rows: slice, pinned: dict[int, int | None]) -> Gains:
         off_st = np.abs(heard.pitch_midi[rows, None] - self.pitches_midi)
         right, octave = (np.exp(-0.5 * ((off_st - st) / _INTONATION_ST) ** 2) for st in (0, 12))
         sounds = ((right + octave / 2) @ self.sounding).clip(max=1)
         is_chord = self.sounding.sum(0) > 1
-        chance = (_RIGHT * right + _OCTAVE * octave) @ self.own / np.sqrt(self.own.sum(0))
-        otherwise = np.where(is_chord, _WRONG_IN_CHORD + sounds / 2, _WRONG)
+        chance = (
+            (_RIGHT_CHANCE * right + _OCTAVE_CHANCE * octave) @ self.own / np.sqrt(self.own.sum(0))
+        )
+        otherwise = np.where(is_chord, _WRONG_IN_CHORD_CHANCE + sounds / 2, _WRONG_CHANCE)
         start = np.log(chance * heard.surprise[rows, None] + otherwise)
         extra = heard.extra[rows, None] / np.where(is_chord, 2, 1)
-        stay = -_AGAIN * sounds - extra * (1 - sounds)
+        stay = -_REPEAT_COST * sounds - extra * (1 - sounds)
         for row, chord in pinned.items():
             if rows.start <= row < rows.stop:
-                start[row - rows.start] = -_PINNED
-                stay[row - rows.start] = 0 if chord is None else -_PINNED
+                start[row - rows.start] = -_PIN_GAIN
+                stay[row - rows.start] = 0 if chord is None else -_PIN_GAIN
                 if chord is not None:
-                    start[row - rows.start, self.of_chord[chord]] = _PINNED
+                    start[row - rows.start, self.of_chord[chord]] = _PIN_GAIN
         return Gains(start, stay, heard.miss_share[rows])
 
 
-def _join_broken_chords(trail: Trail, kinds: _Kinds, heard: _Heard, touches_next: Array) -> None:
-    """Give a stretch's first and last chord the rest of their notes, which gain it nothing."""
+def _join_broken_chords(
+    trail: Trail, kinds: _ChordKinds, heard: _HeardNotes, touches_next: Array
+) -> None:
+    """Give a stretch's first and last chord the rest of their notes, which the search omits."""
     chord = trail.chord
 
     def belongs(row: int, beside: int) -> bool:
@@ -144,17 +153,20 @@ def _join_broken_chords(trail: Trail, kinds: _Kinds, heard: _Heard, touches_next
             chord[row], row = chord[row - 1], row - 1
 
 
-def _rounded(pitches_midi: Sequence[float]) -> tuple[float, ...]:
-    """To an eighth of a tone, so that a MIDI file with bends does not have a kind for each note."""
+def _to_eighth_tones(pitches_midi: Sequence[float]) -> tuple[float, ...]:
+    """Round pitches, so that a MIDI file with bends does not have a kind of chord for each note."""
     return tuple(sorted({round(4 * pitch) / 4 for pitch in pitches_midi}))
 
 
 def _miss_costs(chords: Sequence[Chord]) -> Array:
-    """The analysis often passes over a grace note, a repeated one, or one under a held note."""
+    """The cost of missing each chord.
+
+    It is low for grace notes, repeats and notes under a held one.
+    """
     repeated = [False, *(a.pitches_midi == b.pitches_midi for a, b in pairwise(chords))]
     faint = [chord.is_grace or bool(chord.held) for chord in chords]
-    costs = np.where(np.logical_or(repeated, faint), _MISS_FAINT, _MISS)
-    return np.where([bool(chord.trill_midi) for chord in chords], _MISS_IN_TRILL, costs)
+    costs = np.where(np.logical_or(repeated, faint), _FAINT_MISS_COST, _MISS_COST)
+    return np.where([bool(chord.trill_midi) for chord in chords], _TRILL_MISS_COST, costs)
 
 
 def _pinned_rows(
@@ -166,7 +178,10 @@ def _pinned_rows(
 
 
 def _likely_transpositions(chords: Sequence[Chord], pitch_midi: Array) -> list[int]:
-    """Each short pattern of intervals that both have votes for a transposition."""
+    """The transpositions to try.
+
+    Each pattern of intervals in both score and recording casts a vote.
+    """
     written = defaultdict(set)
     for intervals, key in _patterns([chord.pitches_midi[-1] for chord in chords]):
         written[intervals].add(key)

@@ -1,7 +1,8 @@
-"""How much of a soloist's match to believe. Any music fits some notes of any score.
+"""Decide which parts of a soloist's match to accept, since any music fits some notes of any score.
 
 The search judges pitches alone, and it can pick a tune out of other music by passing over the notes
-between. Such a match gives itself away: its notes are seldom alone, and they keep no rhythm.
+between. In such a false match, other pitches sound between the matched notes, and the notes do not
+keep the written rhythm.
 """
 
 import numpy as np
@@ -13,16 +14,19 @@ from ava_torch.following.route import Chart
 from ava_torch.following.search import AWAY, Trail
 from ava_torch.ops.compiled import Array
 
-# What each chord says for the match, in the units of `search`: if it holds, and if it does not.
-_ALONE, _IN_TIME, _IN_ORDER = (0.45, -2.0), (0.45, -1.0), (0.0, -0.5)
+# The evidence from three tests of each chord, in the units of `search`, if it passes and if it
+# fails.
+_ALONE_GAINS, _IN_TIME_GAINS, _IN_ORDER_GAINS = (0.45, -2.0), (0.45, -1.0), (0.0, -0.5)
 _LEAST_OWN_SHARE, _MOST_LOG_TEMPO, _ONSET_ERROR_S = 0.7, 0.4, 0.05
 _TEMPO_CHORDS = 9
-# What it costs to believe a part of the trail: at the score's start, elsewhere, and after a cut.
-_BELIEF_AT_START, _BELIEF, _BELIEF_AFTER_CUT = 0.5, 7.0, 5.0
-_DOUBT = 6.0  # And to stop believing it where the search went on, as in a free cadence.
+# The cost of starting to accept the trail: at the score's start, elsewhere, and after a cut.
+_ACCEPT_AT_START_COST, _ACCEPT_COST, _ACCEPT_AFTER_CUT_COST = 0.5, 7.0, 5.0
+# The cost of rejecting the trail from a point where the search did not leave the score.
+_REJECT_COST = 6.0
 _NEAR_CHORDS = 4
-_REACHES_END, _PINNED = 3.0, 100.0
-# Half of both the recording and the score is enough. Of only one, fewer notes must be more.
+_REACHES_END_GAIN, _PIN_GAIN = 3.0, 100.0
+# A match is accepted if it covers half of both the recording and the score. Otherwise it must cover
+# a share of one of them, and the fewer notes are heard, the larger that share is.
 _HALF = 0.5
 _COUNTS, _LEAST_SHARES = (10, 16, 40, 80), (0.85, 0.5, 0.4, 0.0)
 
@@ -43,20 +47,20 @@ def doubtful_rows(
     own_s, other_s = (np.add.reduceat(time_s * on_score, rows) for time_s in (own_s, other_s))
     step = np.diff(chords, prepend=-1)
     is_near = (step > 0) & ((step <= _NEAR_CHORDS) | ~trail.returns[rows])
-    evidence = np.where(own_s >= _LEAST_OWN_SHARE * (own_s + other_s), *_ALONE)
-    evidence += np.where(is_near & (step > 1), *reversed(_IN_ORDER))
+    evidence = np.where(own_s >= _LEAST_OWN_SHARE * (own_s + other_s), *_ALONE_GAINS)
+    evidence += np.where(is_near & (step > 1), *reversed(_IN_ORDER_GAINS))
     quarters = np.array([chart.chords[chord].start for chord in chords])
     evidence[:-1] += _rhythm_evidence(np.diff(starts_s[rows]), np.diff(quarters), is_near[1:])
-    evidence += _PINNED * pinned[rows]
+    evidence += _PIN_GAIN * pinned[rows]
     # Closing bars are played freely, and few performances stop just short of them.
-    evidence += _REACHES_END * (np.isin(chords + 1, [*chart.last_gates]) & is_near)
-    entry = np.where(chords < _NEAR_CHORDS, _BELIEF_AT_START, _BELIEF)
+    evidence += _REACHES_END_GAIN * (np.isin(chords + 1, [*chart.last_gates]) & is_near)
+    entry = np.where(chords < _NEAR_CHORDS, _ACCEPT_AT_START_COST, _ACCEPT_COST)
     returns = trail.returns[rows]
     going_on, leaving = (
-        np.where(returns & ~is_near, _BELIEF_AFTER_CUT, 0),
-        np.where(returns, 0, _DOUBT),
+        np.where(returns & ~is_near, _ACCEPT_AFTER_CUT_COST, 0),
+        np.where(returns, 0, _REJECT_COST),
     )
-    believed = _believed(evidence, entry, going_on, leaving)
+    believed = _best_runs(evidence, entry, going_on, leaving)
     return on_score & ~believed[np.cumsum(trail.starts) - 1]
 
 
@@ -67,11 +71,11 @@ def _rhythm_evidence(taken_s: Array, quarters: Array, is_timed: Array) -> Array:
         off = log_tempo - median_filter(log_tempo, _TEMPO_CHORDS, mode="mirror")
         off_s = taken_s[is_timed] * np.expm1(off)
         is_in_time = (np.abs(off) < _MOST_LOG_TEMPO) | (np.abs(off_s) < _ONSET_ERROR_S)
-        evidence[is_timed] = np.where(is_in_time, *_IN_TIME)
+        evidence[is_timed] = np.where(is_in_time, *_IN_TIME_GAINS)
     return evidence
 
 
-def _believed(evidence: Array, entry: Array, going_on: Array, leaving: Array) -> Array:
+def _best_runs(evidence: Array, entry: Array, going_on: Array, leaving: Array) -> Array:
     """The runs of chords with the most evidence, less the costs that are paid before each chord."""
     inside, outside = -np.inf, 0.0
     came_from_inside = []

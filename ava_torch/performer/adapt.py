@@ -10,7 +10,7 @@ from ava_torch.performer.network import ANYONE, Performer
 
 _STEPS, _BATCH = 150, 128
 _PLAYER_RATE, _NETWORK_RATE = 0.06, 6e-4
-# The player's own parameters stay near where they start, as far as this many notes would hold them.
+# Penalties keep the player's parameters near their start. Each weighs as much as this many notes.
 _CODE_PULL, _SHIFT_PULL, _SPREAD_PULL = 2.0, 1.0, 4.0
 
 

@@ -23,7 +23,7 @@ _LONGEST_S = 3.0
 _LANDMARKS_ST = (-12, -7, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 7, 12)
 FEATURES = 4 * (len(_LANDMARKS_ST) + 3) + 5 + 8
 MARKING_FEATURES = 3
-"""So many of the features, which come last, are markings."""
+"""The number of features, at the end of the list, that describe markings."""
 
 
 class Context(NamedTuple):
@@ -55,30 +55,33 @@ class Context(NamedTuple):
 
 
 def context_of(notes: Sequence[PlayedNote], may_slide: Sequence[bool] | None = None) -> Context:
-    """Of one or more notes in order. A note that may not slide is neither reached nor left so."""
+    """The context of one or more notes in order.
+
+    A note that may not slide gets no slide in or out.
+    """
     start_s, end_s, pitch_midi = np.array(
         [(n.start_s, n.end_s, n.pitch_midi) for n in notes], float
     ).T
     length_s = end_s - start_s
     legato = np.array([note.legato for note in notes]) & (np.arange(len(notes)) > 0)
-    next_legato = _moved(legato, 1)
+    next_legato = _shifted(legato, 1)
     rise_st = np.diff(pitch_midi, prepend=pitch_midi[0])
     size_st = np.abs(rise_st)
     able = (length_s >= SHORTEST_S) & np.array(may_slide or True)
-    joinable = legato & able & _moved(able, -1)
+    joinable = legato & able & _shifted(able, -1)
     features = [
         *_neighbours(start_s, end_s, rise_st, legato),
         *_place_in_phrase(start_s, end_s, legato),
         [_stress(note) for note in notes],
         [note.slurred for note in notes],
-        _moved(np.array([note.slurred for note in notes]), 1),
+        _shifted(np.array([note.slurred for note in notes]), 1),
         [note.is_accented for note in notes],
     ]
     fields = (
         np.array(features, dtype=float).T,
         length_s,
         rise_st * legato,
-        _moved(rise_st * legato, 1),
+        _shifted(rise_st * legato, 1),
         legato,
         next_legato,
         joinable & (size_st >= MIN_SLIDE_ST) & (size_st <= MAX_SLIDE_ST),
@@ -103,10 +106,10 @@ def _neighbours(
     change = np.vstack((landmarks, np.tanh(rise_st / 5), np.tanh(np.abs(rise_st) / 5), legato))
     rows = [log_length]
     for step in (-2, -1, 1, 2):
-        apart_s = _moved(start_s, step) - end_s if step > 0 else start_s - _moved(end_s, step)
-        is_near = _moved(np.ones(count, bool), step) & (apart_s < _HORIZON_S)
+        apart_s = _shifted(start_s, step) - end_s if step > 0 else start_s - _shifted(end_s, step)
+        is_near = _shifted(np.ones(count, bool), step) & (apart_s < _HORIZON_S)
         # A change belongs to the later of its two notes.
-        seen = np.vstack((_moved(log_length, step), _moved(change, step + (step < 0))))
+        seen = np.vstack((_shifted(log_length, step), _shifted(change, step + (step < 0))))
         rows += list(np.where(is_near, seen, 0))
     return rows
 
@@ -116,10 +119,10 @@ def _place_in_phrase(
 ) -> list[np.ndarray]:
     """How near the note is to the rests before and after its phrase, and how long those are."""
     phrase = np.cumsum(~legato) - 1
-    first_s, last_s = start_s[~legato][phrase], end_s[~_moved(legato, 1)][phrase]
+    first_s, last_s = start_s[~legato][phrase], end_s[~_shifted(legato, 1)][phrase]
     rests_s = start_s[1:] - end_s[:-1]
     before_s = np.where(legato, 0, np.append(np.inf, rests_s))
-    after_s = np.where(_moved(legato, 1), 0, np.append(rests_s, np.inf))
+    after_s = np.where(_shifted(legato, 1), 0, np.append(rests_s, np.inf))
     return [
         *((1 - away_s / _HORIZON_S).clip(0, 1) for away_s in (start_s - first_s, last_s - end_s)),
         *(np.sqrt(rest_s.clip(0, 1)) for rest_s in (before_s, after_s)),
@@ -135,7 +138,7 @@ def _stress(note: PlayedNote) -> float:
     return 1.0 if round(note.beat) == 1 else 0.2
 
 
-def _moved(values: np.ndarray, step: int) -> np.ndarray:
+def _shifted(values: np.ndarray, step: int) -> np.ndarray:
     """For each note, the value of the note ``step`` later; 0 where there is none."""
     index = np.arange(values.shape[-1]) + step
     exists = (index >= 0) & (index < values.shape[-1])

@@ -50,7 +50,7 @@ PITCH_BANDS = tuple(f"band_{band}_st" for band in range(len(BAND_EDGES_HZ) - 1))
 LEVEL_BANDS = tuple(f"band_{band}_db" for band in range(len(BAND_EDGES_HZ) - 1))
 
 
-def _slide(name: str, unless: str = "") -> tuple[Decision, ...]:
+def _slide_decisions(name: str, unless: str = "") -> tuple[Decision, ...]:
     return (
         Decision(f"{name}_duration_s", "quantity", 0.03, 5, 0.01, (name,), unless),
         Decision(f"{name}_asymmetry", "quantity", 0.01, 100, 0.01, (name,), unless),
@@ -58,15 +58,15 @@ def _slide(name: str, unless: str = "") -> tuple[Decision, ...]:
     )
 
 
-def _rest_slide(name: str) -> tuple[Decision, ...]:
+def _rest_slide_decisions(name: str) -> tuple[Decision, ...]:
     return (
         Decision(name, "choice", needs=(f"can_{name}",)),
         Decision(f"{name}_reach_st", "quantity", -MAX_REACH_ST, MAX_REACH_ST, 1, (name,)),
-        *_slide(name),
+        *_slide_decisions(name),
     )
 
 
-def _edge(name: str) -> tuple[Decision, ...]:
+def _edge_decisions(name: str) -> tuple[Decision, ...]:
     return (
         Decision(f"{name}_slope_db", "quantity", 0, 30, 2),
         Decision(f"{name}_dip_db", "quantity", 0, 30, 2),
@@ -81,8 +81,8 @@ _WAY_IN = (
     Decision("type_l", "choice", needs=("partial",), unless="type_bl"),
     Decision("partial_slid_share", "quantity", 0, 1, 1, ("partial",)),
     Decision("partial_duration_s", "quantity", 0.03, 2, 0.01, ("partial",)),
-    *_slide("slide", unless="partial"),
-    *_rest_slide("scoop"),
+    *_slide_decisions("slide", unless="partial"),
+    *_rest_slide_decisions("scoop"),
 )
 _PREVIEWS = tuple(
     decision._replace(name=f"next_{decision.name}", kind="preview")
@@ -108,7 +108,7 @@ _VIBRATO = tuple(
 PITCH_DECISIONS = (
     *_WAY_IN,
     *_PREVIEWS,
-    *_rest_slide("fall"),
+    *_rest_slide_decisions("fall"),
     Decision("vibrato", "choice", needs=("can_vibrate",)),
     *_VIBRATO,
     *(Decision(name, "quantity", 0, 0.6, 0.001) for name in PITCH_BANDS),
@@ -120,8 +120,8 @@ DECISIONS = (
     *PITCH_DECISIONS,
     Decision("level_db", "steady", -10, 10, 5),
     Decision("peak_time", "quantity", 0.05, 0.95),
-    *_edge("start"),
-    *_edge("end"),
+    *_edge_decisions("start"),
+    *_edge_decisions("end"),
     Decision("amplitude_db", "quantity", 0, 10, 0.3, ("vibrato",)),
     *(Decision(name, "quantity", 0, 4, 0.02) for name in LEVEL_BANDS),
 )

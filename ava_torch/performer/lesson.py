@@ -94,7 +94,10 @@ class Lesson:
         return self.rows(torch.tensor(inside).nonzero()[:, 0])
 
     def only_loudness(self) -> "Lesson":
-        """For a recording that lends its dynamics to a player who is known from pitch tables."""
+        """The same lesson, teaching only loudness.
+
+        It adds dynamics to a player known from pitch tables.
+        """
         taught = self.taught & (torch.arange(len(DECISIONS)) >= len(PITCH_DECISIONS))
         return replace(self, taught=taught, frames=torch.zeros_like(self.frames))
 
@@ -129,12 +132,14 @@ def read_lesson(analysis: Analysis, score: Score | None = None) -> Lesson:
     if not analysis.notes:
         raise AvaError("there are no notes to learn from. Use a recording of a melody.")
     parts = Decomposition(analysis)
-    notes = _with_notation(_with_sure_slides(parts.with_loudness), analysis, score)
+    notes = _with_notation(_without_doubtful_slides(parts.with_loudness), analysis, score)
     context = context_of(notes)
     model = _CurveReader(parts, notes)
     rows, curves_st, frames = [], torch.zeros(len(notes), CURVE_FRAMES), [0] * len(notes)
     for index, note in enumerate(notes):
-        facts = _slides(note, context, index) | _vibrato(note, analysis.vibratos, context, index)
+        facts = _slide_facts(note, context, index) | _vibrato_facts(
+            note, analysis.vibratos, context, index
+        )
         if note.end_s - note.start_s >= SHORTEST_S:
             moves, curve_st = model.fine_motion(index, facts)
             facts |= moves | model.loudness(index)
@@ -156,8 +161,8 @@ def read_lesson(analysis: Analysis, score: Score | None = None) -> Lesson:
     )
 
 
-def _with_sure_slides(notes: Sequence[PlayedNote]) -> list[PlayedNote]:
-    """Without those that are too quick to tell from a step, or that reach too far from a rest."""
+def _without_doubtful_slides(notes: Sequence[PlayedNote]) -> list[PlayedNote]:
+    """Drop the slides that are too quick to tell from a step, or that reach too far from a rest."""
 
     def sure(way: Transition | None, rise_st: float) -> Transition | None:
         if not way or not way.is_slide or abs(way.reach_st) > MAX_REACH_ST:
@@ -190,7 +195,10 @@ def _with_notation(
 
 
 def _is_open_string(notes: Sequence[PlayedNote]) -> Tensor:
-    """At a pitch where a player who gives most long notes a vibrato never does, and so cannot."""
+    """Mark the notes that seem to be on open strings, where vibrato is impossible.
+
+    They lie at a pitch that has almost no vibrato, although most of the player's long notes do.
+    """
     pitch_midi = np.array([note.pitch_midi for note in notes])
     vibrated = np.array([bool(note.vibratos) for note in notes])
     is_long = np.array([note.end_s - note.start_s >= _LONG_S for note in notes])
@@ -203,7 +211,7 @@ def _is_open_string(notes: Sequence[PlayedNote]) -> Tensor:
     return torch.from_numpy(is_open & ~vibrated)
 
 
-def _slides(note: PlayedNote, context: Context, index: int) -> Facts:
+def _slide_facts(note: PlayedNote, context: Context, index: int) -> Facts:
     facts, way, rise_st = {}, note.transition, float(context.rise_st[index])
     if context.can_slide[index]:
         facts["slide"] = float(bool(way))
@@ -217,16 +225,18 @@ def _slides(note: PlayedNote, context: Context, index: int) -> Facts:
             if way.slide_type != "BL":
                 facts["type_l"] = float(way.slide_type == "L")
         elif way:
-            facts |= {"partial": 0.0} | _shape("slide", way, rise_st)
+            facts |= {"partial": 0.0} | _slide_shape_facts("slide", way, rise_st)
     for name, slide in (("scoop", way), ("fall", note.fall)):
         if getattr(context, f"can_{name}")[index]:
             facts[name] = float(bool(slide))
             if slide:
-                facts |= {f"{name}_reach_st": slide.reach_st} | _shape(name, slide, slide.reach_st)
+                facts |= {f"{name}_reach_st": slide.reach_st} | _slide_shape_facts(
+                    name, slide, slide.reach_st
+                )
     return facts
 
 
-def _shape(name: str, slide: Transition, rise_st: float) -> Facts:
+def _slide_shape_facts(name: str, slide: Transition, rise_st: float) -> Facts:
     return {
         f"{name}_duration_s": duration_of(slide, rise_st),
         f"{name}_asymmetry": slide.asymmetry,
@@ -234,7 +244,9 @@ def _shape(name: str, slide: Transition, rise_st: float) -> Facts:
     }
 
 
-def _vibrato(note: PlayedNote, vibratos: Sequence[Vibrato], context: Context, index: int) -> Facts:
+def _vibrato_facts(
+    note: PlayedNote, vibratos: Sequence[Vibrato], context: Context, index: int
+) -> Facts:
     if not note.vibratos:
         return {"vibrato": 0.0}
     longest = max(note.vibratos, key=lambda vibrato: float(vibrato.end_s - vibrato.start_s))
@@ -242,7 +254,7 @@ def _vibrato(note: PlayedNote, vibratos: Sequence[Vibrato], context: Context, in
     along = np.linspace(0, 1, len(longest.extent_st))
     extents = (longest.extent_st / longest.extent_st.mean().clamp(min=1e-9)).numpy()
     envelope = np.polyval(np.polyfit(along, extents, min(2, len(along) - 1)), along)
-    # The first and last rates rest on half a window.
+    # The first and last rates are left out, as they were measured on half a window.
     rates = longest.rate_hz[1:-1].numpy() / (measured.rate_hz or 1)
     trend = np.polyfit(along[1:-1], rates, 1) if len(rates) > 2 else np.array([0, 1])
     unevenness = np.std(rates - np.polyval(trend, along[1:-1])) if len(rates) else 0.0
@@ -263,7 +275,7 @@ def _vibrato(note: PlayedNote, vibratos: Sequence[Vibrato], context: Context, in
 
 
 class _CurveReader:
-    """Sets each note's real pitch and level beside those that the curve model draws for it."""
+    """Compares each note's real pitch and level with those that the curve model draws for it."""
 
     def __init__(self, parts: Decomposition, notes: Sequence[PlayedNote]) -> None:
         self.notes, curve = notes, parts.curve
@@ -271,7 +283,7 @@ class _CurveReader:
         self.pitch_midi, self.voiced = curve.midi.detach().numpy(), curve.voiced.numpy()
         self.energy = None if curve.energy is None else curve.energy.detach().numpy()
         self.since_s = [motion.motion_times_s(note.end_s - note.start_s) for note in notes]
-        # Just inside each note, so that its edges are not handed to its neighbours.
+        # The times lie just inside each note, so that its edges are not drawn as its neighbours.
         inside_s = [
             note.start_s - curve.start_s + since_s.clip(1e-3, max(since_s[-1] - 1e-3, 1e-3))
             for note, since_s in zip(notes, self.since_s, strict=True)
@@ -282,7 +294,10 @@ class _CurveReader:
         self.vibrato_st = render_vibratos(model.vibratos, times_s).split(counts)
 
     def fine_motion(self, index: int, facts: Facts) -> tuple[Facts, Floats]:
-        """The note's fine motion, and its real curve without slips. No facts if it has many."""
+        """Measure the note's fine motion, and give its real curve without the tracker's slips.
+
+        There are no measurements if the slips are too many.
+        """
         note, since_s, vibrato_st = self.notes[index], self.since_s[index], self.vibrato_st[index]
         model_midi = (self.melody_midi[index] + vibrato_st).numpy()
         own = self._frames(note)

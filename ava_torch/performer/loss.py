@@ -77,8 +77,8 @@ def curve_loss(
     luck = torch.from_numpy(rng.random((len(twice.notes), len(PITCH_DECISIONS)))).to(like)
     decided = performer.decide(context, luck, player.repeat(2), given=given)
     frames = twice.frames.to(like.device)
-    one, other = _traits(draw_curves(context, decided, rng), frames).chunk(2)
-    wanted = _traits(lesson.curves_st.to(like), frames.chunk(2)[0])
+    one, other = _curve_features(draw_curves(context, decided, rng), frames).chunk(2)
+    wanted = _curve_features(lesson.curves_st.to(like), frames.chunk(2)[0])
 
     def distance(a: Tensor, b: Tensor) -> Tensor:
         return ((a - b).square() + 1e-4).sqrt().sum(-1)
@@ -161,7 +161,7 @@ def _vibratos(context: Context, decided: Decided, rng: np.random.Generator) -> V
     return Vibratos(*(field[:, None] for field in (start_s, end_s, phase, extent_st, rate_hz)))
 
 
-def _traits(curves_st: Tensor, frames: Tensor) -> Tensor:
+def _curve_features(curves_st: Tensor, frames: Tensor) -> Tensor:
     """What is compared of two curves: the pitch near each edge, and the spectrum between them.
 
     A vibrato's phase is left out, as no performer could foresee it over a whole note.

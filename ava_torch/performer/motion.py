@@ -45,7 +45,7 @@ def lean_shapes(since_s: Floats) -> Floats:
 
 @cache
 def _lean_table() -> Floats:
-    """Splines that are each 1 at one knot and 0 at the others, on a clock that slows down."""
+    """Splines that are each 1 at one knot and 0 at the others, on a logarithmic time axis."""
     from scipy.interpolate import CubicSpline
 
     knots = np.log1p(np.array([*LEAN_KNOTS_S, _LEAN_END_S]) / 0.03)
@@ -55,12 +55,12 @@ def _lean_table() -> Floats:
 
 
 def taper(since_s: Floats, reach_s: float = _TAPER_S) -> Floats:
-    """0 at the note's edges, where only the leans move it."""
+    """A window that is 0 at the note's edges, where only the leans move the pitch."""
     return -np.expm1(-((np.minimum(since_s, since_s[::-1]) / reach_s) ** 2))
 
 
 def contour_shapes(since_s: Floats) -> Floats:
-    """``(frames, 3)``."""
+    """An offset, a tilt and an arch over the note, ``(frames, 3)``."""
     return (
         np.polynomial.legendre.legvander(np.linspace(-1, 1, len(since_s)), 2)
         * taper(since_s)[:, None]
@@ -102,7 +102,7 @@ def band_strengths(motion: Floats, since_s: Floats) -> list[float]:
     return np.minimum(np.sqrt(np.mean(sizes**2, 0)), robust).tolist()
 
 
-def _onset(since_s: Floats) -> Floats:
+def _onset_window(since_s: Floats) -> Floats:
     """Where the roughness of a note's start lies: 0 at the very edge, and at most 1."""
     return since_s / _ROUGH_S * np.exp(1 - since_s / _ROUGH_S)
 
@@ -110,7 +110,7 @@ def _onset(since_s: Floats) -> Floats:
 def roughness(motion: Floats, since_s: Floats) -> list[float]:
     """How much more quick motion there is at the note's start, and at its end, than between."""
     quick = np.convolve(np.pad(motion, 1, "edge"), _QUICK_FILTER, "valid") ** 2
-    power = _onset(since_s) ** 2
+    power = _onset_window(since_s) ** 2
     usual = np.median(quick) / 0.455
     beyond = np.array([power @ (quick - usual), power[::-1] @ (quick - usual)]) / (power @ power)
     return (np.sqrt(beyond.clip(min=0)) / _QUICK_GAIN).tolist()
@@ -119,7 +119,7 @@ def roughness(motion: Floats, since_s: Floats) -> list[float]:
 def rough_shapes(since_s: Floats, rng: np.random.Generator) -> Floats:
     """``(frames, 2)`` of new noise at the two edges, which `roughness` measures as about 1."""
     white = rng.standard_normal(len(since_s) + 1)
-    onset = _onset(since_s) * np.minimum(since_s[::-1] / _ROUGH_S, 1)
+    onset = _onset_window(since_s) * np.minimum(since_s[::-1] / _ROUGH_S, 1)
     return np.stack((onset, onset[::-1]), -1) * (white[1:] + white[:-1])[:, None] / math.sqrt(2)
 
 
@@ -135,7 +135,7 @@ def band_shapes(since_s: Floats, rng: np.random.Generator) -> Floats:
 
 
 def fitted_weights(shapes: Floats, motion: Floats, trust: Floats) -> Floats:
-    """By least squares, kept small where shapes overlap or the frames cannot be trusted."""
+    """Fit weights by least squares, shrunk where shapes overlap or the frames cannot be trusted."""
     weighted = shapes.T * trust
     gram = weighted @ shapes
     gram += np.diag(0.01 * gram.diagonal() + 0.02)

@@ -23,11 +23,11 @@ ANYONE = "anyone"
 _WIDTH, _SLIDE_WIDTH, _CODE, _COMPONENTS = 48, 64, 8, 3
 _SLIDE_GAIN = 2.0  # Larger features are learned sooner.
 _MIN_SPREAD = 0.07
-_TAIL = 0.004  # No draw comes from further out in a bell curve than this share.
+_TAIL = 0.004  # This share of each tail of a bell curve is never drawn from.
 
 
 class Steering(Protocol):
-    """What may overrule the performer, one decision at a time, before the next builds on it."""
+    """Hooks that may change each of the performer's decisions before the next one is drawn."""
 
     def chance(self, name: str, chance: Tensor) -> Tensor: ...
 
@@ -107,8 +107,8 @@ class Performer(nn.Module):
             player: ``(notes,)``, each an index into ``players``.
         """
         scores = self._scores(values, slice(None)) * known
-        added = torch.einsum("ndk,dkw->ndw", _remembered(scores), self.memory)
-        states = self._read(features, player)[:, None] + added.cumsum(1) - added
+        added = torch.einsum("ndk,dkw->ndw", _signed_and_absolute(scores), self.memory)
+        states = self._encode_context(features, player)[:, None] + added.cumsum(1) - added
         log_weight, mean, spread = self._mixtures(states, player, slice(None))
         normal = -0.5 * ((scores[..., None] - mean) / spread) ** 2 - spread.log()
         quantity = (log_weight + normal).logsumexp(-1) - math.log(math.tau) / 2
@@ -140,7 +140,7 @@ class Performer(nn.Module):
         if player is None:
             player = torch.zeros(len(luck), dtype=torch.long, device=luck.device)
         features = context.features.to(luck)
-        state = self._read(features, player)
+        state = self._encode_context(features, player)
         decided: dict[str, Tensor] = {}
         for index, decision in enumerate(DECISIONS[: luck.shape[1]]):
             own, name = slice(index, index + 1), decision.name
@@ -161,12 +161,15 @@ class Performer(nn.Module):
                     chance = steering.chance(name, chance) if steering else chance
                     value = (luck[:, index] < chance).to(luck)
                 else:
-                    score = _drawn(mixture, luck[:, index]) * self.scale[index] + self.centre[index]
+                    score = (
+                        _sample_mixture(mixture, luck[:, index]) * self.scale[index]
+                        + self.centre[index]
+                    )
                     value = (decision.unit * score.sinh()).clamp(decision.low, decision.high)
                     value = steering.quantity(name, value, decided) if steering else value
             decided[name] = value * applies
             score = self._scores(value[:, None], own)[:, 0] * applies
-            state = state + _remembered(score) @ self.memory[index]
+            state = state + _signed_and_absolute(score) @ self.memory[index]
         return decided
 
     def as_player(self, name: str) -> "Performer":
@@ -198,11 +201,14 @@ class Performer(nn.Module):
     def _scores(self, values: Tensor, own: slice) -> Tensor:
         return ((values / self.unit[own]).asinh() - self.centre[own]) / self.scale[own]
 
-    def _read(self, features: Tensor, player: Tensor) -> Tensor:
+    def _encode_context(self, features: Tensor, player: Tensor) -> Tensor:
         return self.reader(torch.cat((self.dropout(features), self.player_code[player]), -1))
 
     def _slide_logit(self, features: Tensor, player: Tensor) -> Tensor:
-        """That of the first decision. What markings do to it is a rule, which a style applies."""
+        """The logit of sliding into each note.
+
+        It ignores markings, which a style handles by rule.
+        """
         seen = _SLIDE_GAIN * self.dropout(features[:, :-MARKING_FEATURES])
         logit = self.slide_reader(torch.cat((seen, self.player_code[player]), -1))[:, 0]
         return logit + self.player_shift[player, 0]
@@ -221,7 +227,7 @@ class Performer(nn.Module):
         )
 
 
-def _remembered(scores: Tensor) -> Tensor:
+def _signed_and_absolute(scores: Tensor) -> Tensor:
     """A decision and its size, ``(..., 2)``, since a wide lean matters whichever way it goes."""
     return torch.stack((scores, scores.abs()), -1)
 
@@ -238,7 +244,7 @@ def _applies(decision: Decision, context: Context, decided: Decided) -> Tensor:
     return applies & (decided[prefix + decision.unless] == 0) if decision.unless else applies
 
 
-def _drawn(mixture: Mixture, luck: Tensor) -> Tensor:
+def _sample_mixture(mixture: Mixture, luck: Tensor) -> Tensor:
     """``luck`` picks a bell curve, and its place within that curve's share picks the value."""
     weight = mixture.log_weight.detach().exp()
     bounds = weight.cumsum(-1)

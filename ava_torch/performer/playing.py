@@ -30,8 +30,10 @@ from ava_torch.synthesis.vibrato_shape import shaped_vibrato
 
 MIN_VIBRATO_S = 0.18
 
-_SHAPED_S = 0.15  # The loudness of shorter notes cannot be measured, and they get less of a swell.
-_SLOW_BANDS = 1  # So many of the bands belong to the drift.
+_FULL_SWELL_S = (
+    0.15  # The loudness of shorter notes cannot be measured, and they get less of a swell.
+)
+_SLOW_BANDS = 1  # This many of the lowest bands belong to the drift.
 
 
 def played_notes(
@@ -53,8 +55,8 @@ def played_notes(
         way_in = slides.get(index) or scoops.get(index)
         if row["partial"]:
             share, duration_s = row["partial_slid_share"], row["partial_duration_s"]
-            way_in = partial_slide(_type(row), abs(rises_st[index]), share, duration_s)
-        # Separate streams, so that the hand moves alike whether or not the note has a vibrato.
+            way_in = partial_slide(_slide_type(row), abs(rises_st[index]), share, duration_s)
+        # The streams are separate, so that the fine motion is the same with or without a vibrato.
         vibrato_rng, motion_rng = rng.spawn(2)
         vibratos = (_vibrato(note, row, rises_st[index], vibrato_rng),) if row["vibrato"] else ()
         played.append(
@@ -70,7 +72,7 @@ def played_notes(
     return fit_transitions(played, 0.5)
 
 
-def _type(row: Facts) -> SlideType:
+def _slide_type(row: Facts) -> SlideType:
     if row["type_bl"]:
         return "BL"
     return "L" if row["type_l"] else "B"
@@ -94,7 +96,10 @@ def _slides(decided: Decided, name: str, sizes_st: torch.Tensor) -> dict[int, Tr
 
 
 def _join_leans(rows: Sequence[Facts]) -> None:
-    """Two leans meet in the middle of a continuous slide. At a jump they would hide its type."""
+    """Make two notes' leans meet in a continuous slide.
+
+    Remove them at a jump, which they would hide.
+    """
     for before, row in pairwise(rows):
         if row["partial"]:
             before |= dict.fromkeys(LEAN_OUT, 0.0)
@@ -115,7 +120,7 @@ def _vibrato(note: PlayedNote, row: Facts, rise_st: float, rng: np.random.Genera
 
 
 def _loudness(note: PlayedNote, row: Facts) -> Loudness:
-    share = min((note.end_s - note.start_s) / _SHAPED_S, 1)
+    share = min((note.end_s - note.start_s) / _FULL_SWELL_S, 1)
     start, end = (
         Edge(share * row[f"{side}_slope_db"], share * row[f"{side}_dip_db"], row[f"{side}_dip_s"])
         for side in ("start", "end")

@@ -25,10 +25,10 @@ _ATTACK_S, _RELEASE_S = 0.04, 0.05
 _SWELL = 0.2  # A bow starts and ends a long note more softly than it plays the middle.
 _LOUDEST_RMS = 0.25
 PEAK = 0.95
-_DYNAMICS_GAIN = 2.0  # Dynamics only take away, and this gives back what they do on average.
+_DYNAMICS_GAIN = 2.0  # Dynamics only attenuate, so this gain makes up for their average loss.
 _PEDAL_DB_PER_S, _LONGEST_PEDAL_S = 3.0, 20.0
 _PLUCK_S, _PLUCKED_DB_PER_S = 0.005, 40.0
-_LONGEST_REST = 2**18
+_MAX_BLOCK_SAMPLES = 2**18
 _SLIDE_S = 0.05  # A change of note that would take this long at its fastest is heard as a slide.
 _MAX_LEAD_S = 3600
 
@@ -66,7 +66,7 @@ def bent_note_blocks(
     instrument: Instrument | None,
 ) -> Iterator[Tensor]:
     """`strokes_to_audio` piece by piece, before it is brought within full scale."""
-    end_s = max(duration_s, *(_silent_s(bent) for bent in bent_notes))
+    end_s = max(duration_s, *(_sound_end_s(bent) for bent in bent_notes))
     length = math.ceil(end_s * sample_rate)
 
     def mixed() -> Iterator[Tensor]:
@@ -74,12 +74,12 @@ def bent_note_blocks(
         for seed, bent in enumerate([*sorted(bent_notes, key=lambda bent: bent.start_s), None]):
             first = length if bent is None else max(round(bent.start_s * sample_rate), 0)
             while done < first:
-                count = min(first - done, _LONGEST_REST)
+                count = min(first - done, _MAX_BLOCK_SAMPLES)
                 yield pad(sounding[:count], (0, max(count - len(sounding), 0)))
                 sounding, done = sounding[count:], done + count
             if bent is not None:
-                times_s = np.arange(first / sample_rate, _silent_s(bent), HOP_S)
-                curves = (bent.pitch_at(times_s), _level(bent, times_s))
+                times_s = np.arange(first / sample_rate, _sound_end_s(bent), HOP_S)
+                curves = (bent.pitch_at(times_s), _envelope(bent, times_s))
                 pitch_midi, level = (torch.from_numpy(curve).float() for curve in curves)
                 controls = Controls(pitch_midi, level, torch.zeros_like(level), 1.0)
                 blocks = dry_blocks(controls, HOP_S, sample_rate, instrument, seed)
@@ -90,12 +90,12 @@ def bent_note_blocks(
     return in_room(mixed(), sample_rate, instrument)
 
 
-def _silent_s(bent: BentNote) -> float:
+def _sound_end_s(bent: BentNote) -> float:
     return bent.end_s + min(bent.notes[-1].pedal_s, _LONGEST_PEDAL_S) + _RELEASE_S
 
 
-def _level(bent: BentNote, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The bow: each note's velocity in turn, under one attack, its dynamics and one release."""
+def _envelope(bent: BentNote, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A bent note's amplitude: its velocities, shaped by attack, dynamics and release."""
     middles_s = [(note.start_s + note.end_s) / 2 for note in bent.notes]
     velocity = np.interp(times_s, middles_s, [note.velocity for note in bent.notes]) / 127
     if automation := [gain for note in bent.notes for gain in note.automation]:
@@ -135,7 +135,7 @@ def strokes_to_curve(strokes: Sequence[BentNote], duration_s: float = 0) -> Pitc
     frames = math.ceil(max(duration_s, *(bent.end_s for bent in strokes)) / HOP_S) + 1
     pitch_midi = np.full(frames, -np.inf)
     for bent in strokes:
-        # A note may start on a frame, which rounding must not hand to the note before.
+        # If a note starts exactly on a frame, rounding must not give that frame to the note before.
         index = np.arange(*(math.ceil(s / HOP_S - 0.02) for s in (bent.start_s, bent.end_s)))
         pitch_midi[index] = np.maximum(pitch_midi[index], bent.pitch_at(index * HOP_S))
     highest = torch.from_numpy(pitch_midi).float()
@@ -187,8 +187,8 @@ def curve_blocks(
 ) -> Iterator[Tensor]:
     """Play a curve piece by piece, on its own clock unless that starts hours late."""
     lead = round(curve.start_s * sample_rate) if abs(curve.start_s) < _MAX_LEAD_S else 0
-    for start in range(0, lead, _LONGEST_REST):
-        yield torch.zeros(min(lead - start, _LONGEST_REST))
+    for start in range(0, lead, _MAX_BLOCK_SAMPLES):
+        yield torch.zeros(min(lead - start, _MAX_BLOCK_SAMPLES))
     early = max(-lead, 0)
     blocks = dry_blocks(controls_of(curve.to("cpu")), curve.hop_s, sample_rate, instrument)
     for block in in_room(blocks, sample_rate, instrument):
@@ -197,7 +197,7 @@ def curve_blocks(
 
 
 def _velocities(curve: PitchCurve, notes: Sequence[Note]) -> list[int]:
-    """By General MIDI's square law, with the loudest note at 110."""
+    """MIDI velocities by General MIDI's square law, with the loudest note at 110."""
     if curve.energy is None:
         return [80] * len(notes)
     runs = curve.frames_of(notes)

@@ -45,7 +45,10 @@ class ModelPerformance:
         self.middles_s = [(note.start_s + note.end_s) / 2 for note in self.played]
 
     def partners(self, notes: Sequence[ScoreNote]) -> Partners:
-        """Of a note that was heard as several, the longest is copied. Ornaments stay plain."""
+        """For each written note, the played note to copy. Ornament notes get none.
+
+        Where one written note was heard as several, the longest of them is copied.
+        """
         partners = {}
         for index, place in heard_as(notes, self.matched).items():
             edges_s = (self.matched[place].start_s, self.matched[place].end_s)
@@ -73,7 +76,7 @@ def followed(performance: Analysis, score: Score, parts: Sequence[Part]) -> tupl
 
 
 def heard_as(notes: Sequence[ScoreNote], matched: Sequence[MatchedNote]) -> dict[int, int]:
-    """For each note that was heard, its place in a match: on its own pass, or else the nearest."""
+    """The index in the match of each heard note, from the same pass or the nearest one."""
     places = defaultdict(list)
     for place, heard in enumerate(matched):
         if heard.status == "heard":
@@ -86,7 +89,7 @@ def heard_as(notes: Sequence[ScoreNote], matched: Sequence[MatchedNote]) -> dict
 
 
 def partners_in(performance: Analysis, notes: Sequence[Note]) -> Partners:
-    """For the notes of a recording, which stand in for the score that it does not have."""
+    """Pair a recording's notes with those of a performance, by treating the notes as a score."""
     times_s = np.array([(note.start_s, note.end_s) for note in notes]) - notes[0].start_s
     edges = [[Fraction(round(1000 * s / DEFAULT_QUARTER_S), 1000) for s in row] for row in times_s]
     bar = Bar(number="1", start=Fraction(0), end=edges[-1][1] + 1, time=TimeSignature())
@@ -104,12 +107,13 @@ def partners_in(performance: Analysis, notes: Sequence[Note]) -> Partners:
 def copy_playing(
     notes: Sequence[PlayedNote], partners: Partners, may_slide: Sequence[bool]
 ) -> list[PlayedNote]:
-    """The notes, each that has a partner played as that one is."""
+    """Give each note that has a partner the partner's slides, vibrato and loudness."""
     played = list(notes)
     for t, partner in partners.items():
         note = notes[t]
-        vibratos = tuple(_moved(vibrato, partner, note) for vibrato in partner.vibratos)
-        # A slide is copied where it has the same thing on its far side: that note, or a rest.
+        vibratos = tuple(_vibrato_moved_to(vibrato, partner, note) for vibrato in partner.vibratos)
+        # A slide is copied only if both notes follow a rest, or both follow notes that are paired
+        # too.
         same_way_in = note.legato == partner.legato and (not note.legato or t - 1 in partners)
         slide = partner.transition if partner.transition and partner.transition.is_slide else None
         before_rest = t + 1 == len(notes) or not notes[t + 1].legato
@@ -124,14 +128,14 @@ def copy_playing(
 
 
 def _with_plain_motion(note: PlayedNote) -> PlayedNote:
-    """Without the fine motion that belongs to the slides and the vibrato which it is to lose."""
+    """Remove the fine motion that belongs to the note's old slides and vibrato."""
     if not (motion := without_lean(note).motion):
         return note
     still_st = np.zeros_like(motion.skew_st)
     return replace(note, motion=motion._replace(skew_st=still_st, tremor_st=still_st))
 
 
-def _moved(vibrato: Vibratos, old: Note, new: Note) -> Vibratos:
+def _vibrato_moved_to(vibrato: Vibratos, old: Note, new: Note) -> Vibratos:
     """The vibrato over the same part of another note. Its shape stretches and its rate does not."""
     stretch = max(new.end_s - new.start_s, 1e-3) / (old.end_s - old.start_s)
     start_s, end_s = (new.start_s + (t - old.start_s) * stretch for t in astuple(span_of(vibrato)))

@@ -18,7 +18,7 @@ Column = NDArray[np.float64]
 PERCENTILES = (5, 25, 50, 75, 95)
 
 _SCORES = np.array([NormalDist().inv_cdf(p / 100) for p in PERCENTILES])
-_DOUBT = 8  # Correlations count for half when they rest on this many events.
+_SHRINKAGE_EVENTS = 8  # A correlation that is estimated from this many events is halved.
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ class Distribution:
         """From one or more events, each with a value for every variable."""
         names = list(events[0])
         table = np.array([[event[name] for event in events] for name in names], dtype=float)
-        scores = np.array([_normal(_mid_ranks(column) / len(events)) for column in table])
+        scores = np.array([_normal_quantiles(_mid_ranks(column) / len(events)) for column in table])
         scores -= scores.mean(-1, keepdims=True)
         scores /= np.linalg.norm(scores, axis=-1, keepdims=True).clip(min=1e-9)
-        correlation = scores @ scores.T * len(events) / (len(events) + _DOUBT)
+        correlation = scores @ scores.T * len(events) / (len(events) + _SHRINKAGE_EVENTS)
         np.fill_diagonal(correlation, 1)
         percentiles = np.percentile(table, PERCENTILES, axis=-1).T
         return cls(len(events), _rows(names, percentiles, 3), _rows(names, correlation, 2))
@@ -53,7 +53,7 @@ class Distribution:
 
     def quantiles(self, name: str, shares: Column) -> Column:
         """The values under which these shares of a variable lie."""
-        return np.interp(_normal(shares), _SCORES, self.percentiles[name])
+        return np.interp(_normal_quantiles(shares), _SCORES, self.percentiles[name])
 
     def sample(
         self,
@@ -82,8 +82,14 @@ class Distribution:
         noise = rng.standard_normal((len(free), count))
         scores = gain @ known_scores.reshape(len(known), count) + mixing @ noise
         # Iman and Conover's step: keep the order of the draws, and spread their values evenly.
-        even = _normal((scores.argsort().argsort() + rng.random(scores.shape)) / max(count, 1))
-        pull = np.array([names[index] in evenly for index in free]) * count / (count + _DOUBT / 2)
+        even = _normal_quantiles(
+            (scores.argsort().argsort() + rng.random(scores.shape)) / max(count, 1)
+        )
+        pull = (
+            np.array([names[index] in evenly for index in free])
+            * count
+            / (count + _SHRINKAGE_EVENTS / 2)
+        )
         scores += pull[:, None] * (even - scores)
         columns = {
             names[index]: np.interp(row, _SCORES, self.percentiles[names[index]]).tolist()
@@ -92,14 +98,17 @@ class Distribution:
         return [{name: column[i] for name, column in columns.items()} for i in range(count)]
 
     def _scores(self, name: str, values: ArrayLike) -> Column:
-        """Where values stand in a variable's distribution; in the middle of any that are equal."""
+        """The normal score of each value.
+
+        A value that several percentiles share gets their mean score.
+        """
         levels, which = np.unique(self.percentiles[name], return_inverse=True)
         return np.interp(
             np.asarray(values, float), levels, np.bincount(which, _SCORES) / np.bincount(which)
         )
 
 
-def _normal(probabilities: Column) -> Column:
+def _normal_quantiles(probabilities: Column) -> Column:
     return torch.special.ndtri(torch.from_numpy(probabilities.clip(1e-6, 1 - 1e-6))).numpy()
 
 

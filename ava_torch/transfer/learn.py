@@ -55,18 +55,19 @@ def learn_style(
 
 def usual_drift_st(analyses: Sequence[Analysis]) -> float:
     drifts_st = torch.cat([parts.drift_st[parts.steady] for parts in map(Decomposition, analyses)])
-    rms_st = drifts_st.abs().median().nan_to_num(0) / 0.674  # That of a normal, robustly.
+    # This is a robust estimate of the RMS, for a normal distribution.
+    rms_st = drifts_st.abs().median().nan_to_num(0) / 0.674
     return round(min(float(rms_st), _MAX_DRIFT_ST), 3)
 
 
 def style_of(lesson: Lesson, performer: Performer, drift_st: float) -> Style:
-    """The lesson's tables, around a performer that has learned it."""
+    """Make a style from the lesson's statistics and a performer that was adapted to it."""
     listed = {name: _distribution(lesson, table) for name, table in TABLES.items()}
     partial = {
         name: _technique(
             lesson,
             BY_LEAP,
-            _taught(lesson, "partial"),
+            _taught_rows(lesson, "partial"),
             TABLES[name].rows(lesson.context, lesson.decided),
             listed[name],
         )
@@ -79,18 +80,18 @@ def style_of(lesson: Lesson, performer: Performer, drift_st: float) -> Style:
     }
     slides = listed["portamento"] or _stand_in_for_continuous(lesson)
     style = Style(
-        vibrato=_chosen(lesson, "vibrato", listed["vibrato"]),
-        portamento=_chosen(lesson, "slide", slides),
+        vibrato=_technique_of_choice(lesson, "vibrato", listed["vibrato"]),
+        portamento=_technique_of_choice(lesson, "slide", slides),
         partial_slides={name: found for name, found in partial.items() if found} or None,
-        scoop=_chosen(lesson, "scoop", listed["scoop"]),
-        fall=_chosen(lesson, "fall", listed["fall"]),
+        scoop=_technique_of_choice(lesson, "scoop", listed["scoop"]),
+        fall=_technique_of_choice(lesson, "fall", listed["fall"]),
         drift_st=drift_st,
         dynamics=dynamics or None,
     )
     return replace(style, performer=calibrated(performer, style, lesson))
 
 
-def _taught(lesson: Lesson, decision: str) -> Tensor:
+def _taught_rows(lesson: Lesson, decision: str) -> Tensor:
     return lesson.taught[:, NAMES.index(decision)]
 
 
@@ -103,7 +104,7 @@ def _distribution(lesson: Lesson, table: Table) -> Distribution | None:
     }
     columns = {name: facts[name] for name in table.facts}
     columns |= {name: decided[decision] for name, decision in table.decisions.items()}
-    rows = table.rows(context, decided) & _taught(lesson, next(iter(table.decisions.values())))
+    rows = table.rows(context, decided) & _taught_rows(lesson, next(iter(table.decisions.values())))
     events = torch.stack(tuple(columns.values()), -1)[rows].tolist()
     return (
         Distribution.fit([dict(zip(columns, e, strict=True)) for e in events]) if events else None
@@ -111,8 +112,11 @@ def _distribution(lesson: Lesson, table: Table) -> Distribution | None:
 
 
 def _stand_in_for_continuous(lesson: Lesson) -> Distribution | None:
-    """A player whose slides all jump still needs a slide for intervals too small for a jump."""
-    rows = (lesson.decided["partial"] > 0) & _taught(lesson, "partial")
+    """Derive continuous slides from the partial ones, for a player who showed no others.
+
+    They are needed for intervals that are too small to hold a jump.
+    """
+    rows = (lesson.decided["partial"] > 0) & _taught_rows(lesson, "partial")
     rises_st, durations_s = lesson.context.rise_st[rows], lesson.decided["partial_duration_s"][rows]
     events = [
         {"interval_st": abs(st), "direction": st / abs(st), "duration_s": s, "asymmetry": 1.0}
@@ -121,9 +125,11 @@ def _stand_in_for_continuous(lesson: Lesson) -> Distribution | None:
     return Distribution.fit(events) if events else None
 
 
-def _chosen(lesson: Lesson, choice: str, parameters: Distribution | None) -> Technique | None:
+def _technique_of_choice(
+    lesson: Lesson, choice: str, parameters: Distribution | None
+) -> Technique | None:
     taken = lesson.decided[choice] > 0
-    return _technique(lesson, ODDS[choice], _taught(lesson, choice), taken, parameters)
+    return _technique(lesson, ODDS[choice], _taught_rows(lesson, choice), taken, parameters)
 
 
 def _technique(

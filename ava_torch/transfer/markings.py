@@ -1,4 +1,7 @@
-"""What a note's markings demand of any style. There are too few examples to learn it from."""
+"""Fixed rules for how markings change a note in any style.
+
+There is too little data to learn them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +26,10 @@ def marked_vibrato_chance(notes: Sequence[PlayedNote], chance: Column) -> Column
 
 
 def marked_slide_chance(notes: Sequence[PlayedNote], chance: Column) -> Column:
-    """A slur invites a slide into its note. An accent needs an attack, and so rules one out."""
+    """A slur makes a slide into its note likelier.
+
+    An accent needs an attack, so it rules one out.
+    """
     odds = np.where([note.slurred for note in notes], _SLUR_ODDS, 1)
     slurred = chance * odds / (1 + chance * (odds - 1))
     return np.where([note.legato and note.is_accented for note in notes], 0, slurred)

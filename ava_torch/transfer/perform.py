@@ -20,11 +20,16 @@ MAX_AMOUNT = 5.0
 
 @dataclass(frozen=True)
 class Amounts:
-    """What multiplies the extents of vibratos, the durations of slides, and all decibels."""
+    """The factors for the extents of vibratos, the durations of slides, and changes of level."""
 
     vibrato: float
     portamento: float
     dynamics: float = 0.0
+
+    @classmethod
+    def of(cls, amount: float, *, vibrato: bool, portamento: bool, dynamics: bool) -> "Amounts":
+        """``amount`` for each kind of expression that is switched on, and 0 for the others."""
+        return cls(*(amount if is_on else 0.0 for is_on in (vibrato, portamento, dynamics)))
 
 
 def check_options(amount: float, seed: int) -> None:
@@ -52,7 +57,8 @@ def perform(
     """Play plain notes in a style or, where they have ``partners``, just as those are played.
 
     The choices depend on the seed and not on the amounts, so that a larger amount gives more of the
-    same performance. Each ``line`` of a score has its own. A partner overrules a note's markings.
+    same performance. Each ``line`` of a score gets its own random numbers. A partner overrules a
+    note's markings.
     """
     may_slide = may_slide or [True] * len(notes)
     if style.performer:
@@ -65,7 +71,7 @@ def perform(
     if not style.dynamics:
         played = [replace(note, loudness=None) for note in played]
     played = copy_playing([as_marked(note) for note in played], partners or {}, may_slide)
-    # However large the amount, every note is reached.
+    # However large the amount, the slides are kept short enough for every note to be reached.
     return fit_transitions([scaled(note, amounts) for note in played], 0.5)
 
 
@@ -76,7 +82,7 @@ def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
         if not transition or not transition.is_slide:
             return transition
         if amounts.portamento * QUICK.speed <= min(transition.speed, QUICK.speed / 2):
-            return None  # No slower than a finger falls: no longer a slide.
+            return None  # It is now about as quick as a plain change of note.
         reach_st = transition.reach_st * min(amounts.portamento, 1)
         return replace(transition.stretched(amounts.portamento), reach_st=reach_st)
 
@@ -93,7 +99,10 @@ def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
 
 
 def _scaled_motion(motion: FineMotion, amounts: Amounts) -> FineMotion:
-    """A lean already reaches towards the next note, and so does not grow beyond 1."""
+    """Scale a note's fine motion.
+
+    Its leans are never enlarged, as they could overshoot the next note.
+    """
     return FineMotion(
         lean_st=min(amounts.portamento, 1) * motion.lean_st,
         drift_st=amounts.vibrato * motion.drift_st,

@@ -30,10 +30,12 @@ from ava_torch.transfer.copying import partners_in
 from ava_torch.transfer.perform import Amounts, check_options, perform, scaled
 from ava_torch.transfer.style import Style
 
-_ORNAMENT_ST, _SLIP_ST = 1.0, 4.0  # From a held note, and from one that is starting or ending.
+# A pitch this far from a held note, or from one that is starting or ending, is an ornament.
+_ORNAMENT_ST, _SLIP_ST = 1.0, 4.0
 _TRANSITION_S = 0.03
 _BLEND_S = 0.008
-_LEANING_JOIN = replace(QUICK, speed=500.0)  # The leans take up the rest of a finger's time.
+# Between notes with leans, the step itself is quicker, since the leans supply the rest of it.
+_LEANING_JOIN = replace(QUICK, speed=500.0)
 _GAIN_DB, _GAIN_S = (-24.0, 12.0), 0.015
 
 
@@ -77,7 +79,7 @@ def restyle(
         return analysis.pitch
     parts = Decomposition(analysis)
     curve, own = parts.curve, parts.with_loudness if dynamics else parts.notes
-    amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
+    amounts = Amounts.of(amount, vibrato=vibrato, portamento=portamento, dynamics=dynamics)
     if style is None:
         notes = [scaled(note, amounts) for note in own]
     else:
@@ -98,43 +100,49 @@ def restyle(
     f0_hz = analysis.pitch.f0_hz
     aimed = replace(analysis.pitch, f0_hz=f0_hz * torch.exp2(shift_st / 12).to(f0_hz))
     if dynamics and (style is None or style.dynamics):
-        return replace(aimed, energy=_energy(curve, own, notes).to(f0_hz))
+        return replace(aimed, energy=_restyled_energy(curve, own, notes).to(f0_hz))
     return aimed
 
 
 def vibrato_shift_st(parts: Decomposition, notes: Sequence[PlayedNote]) -> Tensor:
-    """From the recording's vibratos to those of the notes."""
+    """The pitch shift that replaces the recording's vibratos with those of the notes."""
     vibratos = build_expression(notes, parts.curve.start_s).vibratos
     return render_vibratos(vibratos, frame_times_s(parts.curve).float()) - _vibrato_st(parts)
 
 
 def melody_shift_st(parts: Decomposition, notes: Sequence[PlayedNote], removed: float) -> Tensor:
-    """From the recording's transitions to those of the notes.
+    """The pitch shift that replaces the recording's transitions with those of the notes.
 
-    The curve model misses some of how the recording moves. The share ``removed`` of that goes too.
+    The curve model misses some of how the recording moves. The shift also takes out the share
+    ``removed`` of that residual.
     """
-    melody = build_expression([_joined(note) for note in notes], parts.curve.start_s).melody
+    melody = build_expression(
+        [_with_quick_transition(note) for note in notes], parts.curve.start_s
+    ).melody
     wanted_midi = render_melody(melody, frame_times_s(parts.curve).float()).pitch_midi
     missed_st = _centre_line(parts) - parts.melody_midi - parts.drift_st
     shift_st = wanted_midi - parts.melody_midi
-    # What is kept as played may be ahead of the model already, and must not overshoot the new line.
+    # An ornament may already be nearer to the new line than the model is, and must not be shifted
+    # past it.
     left_st = shift_st - missed_st
     kept_st = shift_st.clamp(left_st.clamp(max=0), left_st.clamp(min=0))
-    return (shift_st - removed * missed_st).lerp(kept_st, _ornaments(parts).to(kept_st))
+    return (shift_st - removed * missed_st).lerp(kept_st, _ornament_weights(parts).to(kept_st))
 
 
 def _vibrato_st(parts: Decomposition) -> Tensor:
     return parts.curve.midi.float() - _centre_line(parts)
 
 
-def _energy(curve: PitchCurve, own: list[PlayedNote], wanted: list[PlayedNote]) -> Tensor:
-    """The curve's, less the loudness of its own notes and with that of the wanted ones."""
+def _restyled_energy(curve: PitchCurve, own: list[PlayedNote], wanted: list[PlayedNote]) -> Tensor:
+    """The curve's energy, with the loudness of the wanted notes in place of its own."""
     times_s = curve.times_s.numpy()
     if curve.energy is not None:
-        # The recording's ripple is not in step with any model of it, and so stays.
+        # The recording's amplitude vibrato is not in step with any model of it, so it is left
+        # alone.
         own, wanted = ([replace(note, vibratos=()) for note in notes] for notes in (own, wanted))
     gain_db = torch.from_numpy(draw_loudness(wanted, times_s) - draw_loudness(own, times_s))
-    # A boost of a quiet edge would be one of its noise, and a rest keeps the level that it had.
+    # The gain is limited, since boosting a quiet edge would boost its noise. Rests keep their
+    # level.
     gain_db = smooth(gain_db.clamp(*_GAIN_DB), _GAIN_S / curve.hop_s, curve.mask_of(own) + 0.02)
     near_notes = 2 * smooth(curve.mask_of(own).double(), 4 * _GAIN_S / curve.hop_s)
     gain_db = gain_db * near_notes.clamp(max=1)
@@ -143,8 +151,8 @@ def _energy(curve: PitchCurve, own: list[PlayedNote], wanted: list[PlayedNote]) 
     return louder * (energy.max() / louder.max()).clamp(max=1)
 
 
-def _joined(note: PlayedNote) -> PlayedNote:
-    """No finger changes note in no time."""
+def _with_quick_transition(note: PlayedNote) -> PlayedNote:
+    """Give a quick transition to a legato note without one, as no change is instant."""
     if note.transition or not note.legato:
         return note
     is_leaning = note.motion is not None and note.motion.lean_st.any()
@@ -152,7 +160,7 @@ def _joined(note: PlayedNote) -> PlayedNote:
 
 
 def _fine_motion_st(parts: Decomposition, notes: Sequence[PlayedNote]) -> Tensor:
-    """The notes' own, but with only as much of its drift as the recording lacks."""
+    """The notes' fine motion, with only as much drift as the recording does not have already."""
     curve = parts.curve
     if not any(note.motion for note in notes):
         return torch.zeros(curve.frames)
@@ -167,7 +175,7 @@ def _fine_motion_st(parts: Decomposition, notes: Sequence[PlayedNote]) -> Tensor
     motion_st = torch.from_numpy(
         draw_motion(wanted, curve.start_s + frame_times_s(curve).double().numpy())
     )
-    return motion_st.float() * (1 - _ornaments(parts).float())
+    return motion_st.float() * (1 - _ornament_weights(parts).float())
 
 
 def _centre_line(parts: Decomposition) -> Tensor:
@@ -179,7 +187,7 @@ def _centre_line(parts: Decomposition) -> Tensor:
     return parts.flat.midi.float().lerp(line_midi, (2 * held - 1).clamp(min=0))
 
 
-def _ornaments(parts: Decomposition) -> Tensor:
+def _ornament_weights(parts: Decomposition) -> Tensor:
     """1 where the pitch leaves the notes for a moment, and 0 elsewhere.
 
     That is a trill or a grace note too short to be a note, another string, or a slip of the

@@ -1,4 +1,4 @@
-"""The one way out of a transfer or a fit: to sound, to MIDI, or to a curve as a table."""
+"""Write the result of a transfer or a fit as sound, as MIDI, or as a pitch table."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -44,7 +44,7 @@ SAMPLE_RATE = 44100
 STEADY_PROGRAM = 79
 """General MIDI's ocarina, from 0. Its violin tends to have a vibrato of its own."""
 
-_SPOOLED = 2**18
+_BLOCK_SAMPLES = 2**18
 _FADE_S = 0.01
 _LOG = logging.getLogger(__name__)
 Progress = Callable[[float], None]
@@ -112,9 +112,9 @@ class PlayedCurve:
             blocks = self._treated(stream.channel_blocks(), rate, length)
         else:
             old, copy = tee(stream.channel_blocks())
-            blocks = _only_in(self.passages, old, self._treated(copy, rate, length), rate)
+            blocks = _changed_only_in(self.passages, old, self._treated(copy, rate, length), rate)
         return SoundStream(
-            _reported(blocks, length, progress), AudioFormat(rate, channels, subtype, length)
+            _with_progress(blocks, length, progress), AudioFormat(rate, channels, subtype, length)
         )
 
     def as_score(self) -> PlayedScore:
@@ -161,13 +161,13 @@ def changed(
         yield block * torch.from_numpy(gain).to(block)
 
 
-def _only_in(
+def _changed_only_in(
     passages: Sequence[Span], old: Iterable[Tensor], new: Iterable[Tensor], sample_rate: int
 ) -> Iterator[Tensor]:
     """The new sound, fading into the old just outside the passages."""
-    pairs = zip(regrouped(old, _SPOOLED), regrouped(new, _SPOOLED), strict=True)
+    pairs = zip(regrouped(old, _BLOCK_SAMPLES), regrouped(new, _BLOCK_SAMPLES), strict=True)
     for number, (before, after) in enumerate(pairs):
-        times_s = (number * _SPOOLED + np.arange(before.shape[-1])) / sample_rate
+        times_s = (number * _BLOCK_SAMPLES + np.arange(before.shape[-1])) / sample_rate
         inside_s = np.full_like(times_s, -np.inf)
         for span in (
             s for s in passages if s.start_s - 1 < times_s[-1] and times_s[0] < s.end_s + 1
@@ -178,7 +178,7 @@ def _only_in(
         yield before.lerp(after, torch.from_numpy((1 + inside_s / _FADE_S).clip(0, 1)).to(before))
 
 
-def _reported(blocks: Iterable[Tensor], length: int, progress: Progress) -> Iterator[Tensor]:
+def _with_progress(blocks: Iterable[Tensor], length: int, progress: Progress) -> Iterator[Tensor]:
     done = 0
     for block in blocks:
         yield block
@@ -189,14 +189,14 @@ def _synthesised(blocks: Iterable[Tensor], duration_s: float, progress: Progress
     length = round(duration_s * SAMPLE_RATE)
 
     def within_full_scale() -> Iterator[Tensor]:
-        """The peak is known only at the end, so the sound waits on the disk."""
+        """The peak is known only at the end, so the sound is buffered in a temporary file."""
         peak = 0.0
         with TemporaryFile() as file:
-            for block in _reported(regrouped(blocks, _SPOOLED), length, progress):
+            for block in _with_progress(regrouped(blocks, _BLOCK_SAMPLES), length, progress):
                 peak = max(peak, float(block.abs().max()))
                 file.write(block.float().numpy().tobytes())
             file.seek(0)
-            while data := file.read(4 * _SPOOLED):
+            while data := file.read(4 * _BLOCK_SAMPLES):
                 block = torch.frombuffer(bytearray(data), dtype=torch.float32)
                 yield block[None] / max(peak / PEAK, 1)
 
@@ -214,7 +214,7 @@ def write_played(
     program: int | None = None,
     progress: Progress = lambda _: None,
 ) -> None:
-    """Write the form that the name asks for. The options are those of `write_strokes`."""
+    """Write the format that the file's suffix names. The options are those of `write_strokes`."""
     if (suffix := path.suffix.lower()) in AUDIO_SUFFIXES:
         write_blocks(path, *played.sound(progress))
     elif suffix in MIDI_SUFFIXES:

@@ -29,7 +29,8 @@ from ava_torch.transfer.markings import marked_slide_chance, marked_vibrato_chan
 from ava_torch.transfer.style import Style, Technique
 
 _MIN_SLIDING_NOTE_S = 0.08
-_USUAL_SHARE = 0.3  # Of a note. Three in four of the slides labelled in Moon take less.
+# The share of a note that a slide may take. Three in four of those labelled in Moon take less.
+_USUAL_SHARE = 0.3
 _MIN_CYCLES = 2
 _MAX_DELAY, _MAX_EARLY_END = 0.5, 0.25  # Of the note's length.
 
@@ -48,7 +49,9 @@ def draw_transitions(
     if technique := style.portamento:
         joinable = legato & able & np.roll(able, 1)
         joinable &= (sizes_st >= MIN_SLIDE_ST) & (sizes_st <= MAX_SLIDE_ST)
-        chosen = _choose(marked_slide_chance(notes, technique.chance_at(rises_st)), joinable, rng)
+        chosen = _choose_notes(
+            marked_slide_chance(notes, technique.chance_at(rises_st)), joinable, rng
+        )
         given = {"interval_st": sizes_st[chosen], "direction": np.sign(rises_st[chosen])}
         events = technique.parameters.sample(len(chosen), rng, given, evenly=["duration_s"])
         for i, transition in zip(
@@ -66,7 +69,7 @@ def draw_transitions(
     )
     for edge, technique, beside_rest in edges:
         if technique:
-            chosen = _choose(technique.chance_at(lengths_s), able & beside_rest, rng)
+            chosen = _choose_notes(technique.chance_at(lengths_s), able & beside_rest, rng)
             events = technique.parameters.sample(len(chosen), rng, {})
             transitions = _transitions(events, [abs(event["reach_st"]) for event in events])
             for i, transition in zip(chosen, transitions, strict=True):
@@ -74,14 +77,16 @@ def draw_transitions(
     return fit_transitions(played, _USUAL_SHARE)
 
 
-def _choose(chance: Column, possible: NDArray[np.bool_], rng: Generator) -> list[int]:
-    """The notes on which a technique shows."""
+def _choose_notes(chance: Column, possible: NDArray[np.bool_], rng: Generator) -> list[int]:
+    """Draw the indices of the notes that get a technique."""
     index = np.flatnonzero(possible)
     return index[_thresholds(len(index), rng) < chance[index]].tolist()
 
 
 def _thresholds(count: int, rng: Generator) -> Column:
-    """Evenly spread, to give a short melody its fair share, and a lone note what is likelier."""
+    """Evenly spread thresholds in random order, so that even a short melody gets the expected
+    share.
+    """
     return (rng.permutation(count) + 0.5) / max(count, 1)
 
 
@@ -130,7 +135,9 @@ def draw_vibratos(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> 
     lengths_s = np.array([note.end_s - note.start_s for note in notes])
     steady_s = np.array([_steady_time(notes, i) for i in range(len(notes))])
     has_room = np.diff(steady_s)[:, 0] * technique.parameters.median("rate_hz") >= _MIN_CYCLES
-    chosen = _choose(marked_vibrato_chance(notes, technique.chance_at(lengths_s)), has_room, rng)
+    chosen = _choose_notes(
+        marked_vibrato_chance(notes, technique.chance_at(lengths_s)), has_room, rng
+    )
     given = {"note_s": lengths_s[chosen]}
     events = technique.parameters.sample(len(chosen), rng, given, evenly=["rate_hz", "extent_st"])
     for i, event in zip(chosen, events, strict=True):
@@ -141,7 +148,7 @@ def draw_vibratos(notes: Sequence[PlayedNote], style: Style, rng: Generator) -> 
         start_s = min(max(start_s, first_s), last_s - shortest_s)
         end_s = note.end_s - min(event["early_end_s"], _MAX_EARLY_END * lengths_s[i])
         end_s = max(min(end_s, last_s), start_s + shortest_s)
-        # The hand carries on the way it came.
+        # The vibrato starts in the direction from which the note was reached.
         span, phase = Span(float(start_s), float(end_s)), 0.0 if from_below else math.pi
         vibrato = shaped_vibrato(span, phase, event, rng)
         played[i] = replace(note, vibratos=(vibrato,))

@@ -82,7 +82,7 @@ def play_score(
         True
     """
     check_options(amount, seed)
-    amounts = Amounts(amount * vibrato, amount * portamento, amount * dynamics)
+    amounts = Amounts.of(amount, vibrato=vibrato, portamento=portamento, dynamics=dynamics)
     parts = chosen_parts(score, tracks)
     model = ModelPerformance(note_for_note, score, parts) if note_for_note else None
     lines = dict(enumerate(lines_of(chosen_parts(realised(score), tracks))))
@@ -100,7 +100,7 @@ def play_lines(
 ) -> list[BentNote]:
     """Play some lines of a score, for the command or the editor.
 
-    Each line's chances depend only on the seed and on its number among those of `lines_of`.
+    A line's random choices depend only on the seed and on its number among those of `lines_of`.
     """
     # A performer's drift is part of each note's fine motion.
     drift_st = 0.0 if style.performer else style.drift_st * min(amounts.vibrato, 1)
@@ -115,15 +115,15 @@ def play_lines(
             free and note.markings.isdisjoint(_NEVER_SLIDE)
             for free, note in zip(is_free, notes, strict=True)
         ]
-        plain = list(_plain(notes, may_slide))
+        plain = list(_as_plain_played_notes(notes, may_slide))
         partners = model.partners(notes) if model else None
         played = perform(
             plain, style, amounts, seed, line=number, may_slide=may_slide, partners=partners
         )
         if amounts.portamento:
             played = _with_glissandi(played, notes, is_free)
-        chains = _chains(played, notes)
-        played = _parted_at_jumps(played, [chain.start for chain in chains])
+        chains = _notes_by_attack(played, notes)
+        played = _split_partial_slides(played, [chain.start for chain in chains])
         drift_rng = generators(seed, number)[2]
         for chain in chains:
             if is_bent[chain.start]:
@@ -134,7 +134,9 @@ def play_lines(
 
 
 def _free_to_slide(notes: Sequence[ScoreNote], is_bent: Sequence[bool]) -> list[bool]:
-    """Those that sound alone. A note under the pedal has to sound on at its own pitch."""
+    """Whether each note may slide: it sounds alone, is not bent already, and is not under the
+    pedal.
+    """
     heard = [Span(note.start_s, note.end_s + note.pedal_s) for note in notes]
     return [
         alone and not bent and note.pedal_s < _GRACE_S
@@ -152,7 +154,9 @@ def chosen_parts(score: Score, tracks: Collection[int] | None = None) -> list[Pa
     return [part for part in score.pitched_parts if not part.keyboard] or [*score.pitched_parts]
 
 
-def _plain(notes: Sequence[ScoreNote], may_slide: Sequence[bool]) -> Iterator[PlayedNote]:
+def _as_plain_played_notes(
+    notes: Sequence[ScoreNote], may_slide: Sequence[bool]
+) -> Iterator[PlayedNote]:
     for index, note in enumerate(notes):
         legato = index > 0 and may_slide[index - 1] and is_legato(notes[index - 1], note)
         yield PlayedNote(
@@ -206,10 +210,10 @@ def _with_glissandi(
 
 
 def _under_full_scale(bent_notes: list[BentNote], style: Style) -> list[BentNote]:
-    """A controller can only take away, so all levels come down.
+    """Lower all levels so that none is above 0 dB, because a MIDI controller can only attenuate.
 
-    A performer's come down by a fixed amount, so that no note depends on a distant loud one. Other
-    styles come down by their loudest, within reason.
+    With a performer they are lowered by a fixed amount, so that no note depends on a distant loud
+    one. Without one they are lowered by the loudest level, up to that same amount.
     """
     levels = [bent.level_db for bent in bent_notes if bent.level_db is not None]
     if not levels:
@@ -227,7 +231,7 @@ def _under_full_scale(bent_notes: list[BentNote], style: Style) -> list[BentNote
     return [lowered(bent) for bent in bent_notes]
 
 
-def _chains(notes: Sequence[PlayedNote], written: Sequence[ScoreNote]) -> list[slice]:
+def _notes_by_attack(notes: Sequence[PlayedNote], written: Sequence[ScoreNote]) -> list[slice]:
     """The runs of notes that one attack plays."""
     starts = [0]
     for index, note in enumerate(notes[1:], 1):
@@ -240,7 +244,7 @@ def _chains(notes: Sequence[PlayedNote], written: Sequence[ScoreNote]) -> list[s
     return [slice(*edges) for edges in pairwise([*starts, len(notes)])]
 
 
-def _parted_at_jumps(notes: Sequence[PlayedNote], attacks: Sequence[int]) -> list[PlayedNote]:
+def _split_partial_slides(notes: Sequence[PlayedNote], attacks: Sequence[int]) -> list[PlayedNote]:
     """Where a partial slide leads to a new attack, each of the two notes slides its own part."""
     parted = list(notes)
     for index in attacks:
@@ -272,7 +276,10 @@ def _bent_note(
 
 
 def _level_db(notes: Sequence[PlayedNote], times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A performer's note that would be too loud is lowered alone, and not with its whole chain."""
+    """The level of a run of notes.
+
+    A performer's note that would be too loud is lowered by itself.
+    """
     level_db = draw_loudness(notes, times_s)
     if level_db.max() <= _HEADROOM_DB or not any(note.motion for note in notes):
         return level_db

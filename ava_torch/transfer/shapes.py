@@ -91,15 +91,20 @@ def apply_shapes(
     for shape in shapes:
         if not overlapping(analysis.notes, shape):
             continue  # Its notes have been erased since.
-        # A style is put onto what was played, and a note is shaped as it now stands.
-        near = _around(analysis, analysis.pitch if isinstance(shape, Restyled) else curve, shape)
+        # A style is applied to the original curve. A change to one note is applied to the current
+        # one.
+        near = _excerpt_around(
+            analysis, analysis.pitch if isinstance(shape, Restyled) else curve, shape
+        )
         if isinstance(shape, Restyled):
             options = {k: v for k, v in vars(shape).items() if k not in ("start_s", "end_s")}
             new, passage = in_style(near, **options), Span(shape.start_s, shape.end_s)
         else:
             parts = Decomposition(near)
             shift_st, passage = (
-                _vibrato(parts, shape) if isinstance(shape, NewVibrato) else _slide(parts, shape)
+                _vibrato_change(parts, shape)
+                if isinstance(shape, NewVibrato)
+                else _slide_change(parts, shape)
             )
             new = replace(near.pitch, f0_hz=near.pitch.f0_hz * torch.exp2(shift_st / 12))
         curve = _spliced(curve, new, passage)
@@ -109,7 +114,7 @@ def apply_shapes(
 
 def shapes_of(analysis: Analysis, curve: PitchCurve, note: Span) -> tuple[NewVibrato, NewSlide]:
     """The vibrato and the slide that a note has in ``curve``."""
-    notes = Decomposition(_around(analysis, curve, note)).notes
+    notes = Decomposition(_excerpt_around(analysis, curve, note)).notes
     played = notes[index := _index_of(note, notes)]
     span, extent_st, rate_hz, onset_s, duration_s = (
         (note.start_s, note.end_s),
@@ -128,7 +133,7 @@ def shapes_of(analysis: Analysis, curve: PitchCurve, note: Span) -> tuple[NewVib
     return vibrato, NewSlide(*span, duration_s=duration_s, slide_type=way.slide_type)
 
 
-def _around(analysis: Analysis, curve: PitchCurve, span: Span) -> Analysis:
+def _excerpt_around(analysis: Analysis, curve: PitchCurve, span: Span) -> Analysis:
     """The whole notes near a span, with the events that ``curve`` has there."""
     notes = overlapping(analysis.notes, Span(span.start_s - _CONTEXT_S, span.end_s + _CONTEXT_S))
     if not notes:
@@ -158,8 +163,11 @@ def _rise_st(notes: Sequence[PlayedNote], index: int) -> float:
     return -(note.transition.reach_st if note.transition else _SCOOP_ST)
 
 
-def _vibrato(parts: Decomposition, shape: NewVibrato) -> tuple[Tensor, Span]:
-    """A vibrato that is there keeps its swell and its unevenness."""
+def _vibrato_change(parts: Decomposition, shape: NewVibrato) -> tuple[Tensor, Span]:
+    """The pitch shift for a new vibrato, and its span.
+
+    An existing one keeps its swell and unevenness.
+    """
     notes = list(parts.notes)
     note = notes[index := _index_of(shape, notes)]
     start_s = min(note.start_s + shape.onset_s, note.end_s)
@@ -175,11 +183,11 @@ def _vibrato(parts: Decomposition, shape: NewVibrato) -> tuple[Tensor, Span]:
     return vibrato_shift_st(parts, notes), Span(note.start_s, note.end_s)
 
 
-def _slide(parts: Decomposition, shape: NewSlide) -> tuple[Tensor, Span]:
+def _slide_change(parts: Decomposition, shape: NewSlide) -> tuple[Tensor, Span]:
     notes = list(parts.notes)
     note = notes[index := _index_of(shape, notes)]
     old, rise_st = note.transition, _rise_st(notes, index)
-    new = _way_in(note, rise_st, shape) if shape.duration_s else None
+    new = _new_transition(note, rise_st, shape) if shape.duration_s else None
     notes[index] = replace(note, transition=new)
     ways = [(way.halfway_s, *sides_s(way, rise_st > 0)) for way in (old or QUICK, new or QUICK)]
     # A logistic curve's tails reach twice as far as its visible part.
@@ -189,7 +197,7 @@ def _slide(parts: Decomposition, shape: NewSlide) -> tuple[Tensor, Span]:
     return melody_shift_st(parts, notes, 1), Span(max(first_s, earliest_s), min(last_s, note.end_s))
 
 
-def _way_in(note: PlayedNote, rise_st: float, shape: NewSlide) -> Transition:
+def _new_transition(note: PlayedNote, rise_st: float, shape: NewSlide) -> Transition:
     """The slide that is asked for, in the shape of the note's own if that has the same type."""
     own = note.transition or QUICK
     slide_type = shape.slide_type or own.slide_type
@@ -207,7 +215,8 @@ def _way_in(note: PlayedNote, rise_st: float, shape: NewSlide) -> Transition:
     new = replace(own, speed=speed)
     if note.legato:
         return new
-    return replace(new, halfway_s=sides_s(new, rise_st > 0)[0])  # All of a scoop has to sound.
+    # The scoop is delayed so that all of it lies within the note.
+    return replace(new, halfway_s=sides_s(new, rise_st > 0)[0])
 
 
 def _spliced(curve: PitchCurve, piece: PitchCurve, passage: Span) -> PitchCurve:
@@ -217,15 +226,22 @@ def _spliced(curve: PitchCurve, piece: PitchCurve, passage: Span) -> PitchCurve:
     edge_s = (times_s - passage.start_s).minimum(passage.end_s - times_s)
     weight = smoothstep(edge_s / _BLEND_S).to(curve.f0_hz) * piece.voiced
     f0_hz, energy = curve.f0_hz.clone(), curve.energy
-    f0_hz[own] = _in_phase(f0_hz[own], f0_hz[own].lerp(piece.f0_hz, weight), weight, curve.hop_s)
+    f0_hz[own] = _retuned_to_whole_cycles(
+        f0_hz[own], f0_hz[own].lerp(piece.f0_hz, weight), weight, curve.hop_s
+    )
     if piece.energy is not None and (energy is None or not torch.equal(piece.energy, energy[own])):
         energy = torch.full_like(f0_hz, USUAL_LEVEL) if energy is None else energy.clone()
         energy[own] = energy[own].lerp(piece.energy, weight)
     return replace(curve, f0_hz=f0_hz, energy=energy)
 
 
-def _in_phase(old_hz: Tensor, new_hz: Tensor, weight: Tensor, hop_s: float) -> Tensor:
-    """Detuned by at most half a cycle in all, so that the sound can fade back into the old one."""
+def _retuned_to_whole_cycles(
+    old_hz: Tensor, new_hz: Tensor, weight: Tensor, hop_s: float
+) -> Tensor:
+    """Detune the passage slightly, so that it gains or loses a whole number of cycles.
+
+    The new sound then ends in phase with the old one, and can fade back into it.
+    """
     starts, stops = runs_of(weight > 0)
     if len(starts):
         last = slice(int(starts[-1]), int(stops[-1]))

@@ -19,7 +19,7 @@ from ava_torch.separation.spectra import OVERLAP, hop_at
 
 _AUDIBLE_DB = -16.0  # A soloist's own echo, and their chords now and then, stay below this.
 _PIECE_FRAMES = 128  # 3 s
-_MOST_RAMP = 1.4
+_MAX_GAIN_STEP = 1.4
 
 LineChange = Callable[[Iterable[Tensor]], Iterable[Tensor]]
 """From a line in blocks to another of the same length."""
@@ -46,7 +46,7 @@ def with_line_replaced(
 ) -> Iterator[Tensor]:
     """A recording with a mono sound in the place of its line, and as loud in each channel."""
     sounds = chain(in_pieces(played, sample_rate, _PIECE_FRAMES), repeat(torch.zeros(0)))
-    change = partial(_as_loud, sounds)
+    change = partial(_at_level_of_lines, sounds)
     for samples, line, new_line in _with_old_and_new_line(blocks, sample_rate, curve, change):
         yield samples + (new_line - line)
 
@@ -65,7 +65,7 @@ def in_balance(target: PitchCurve, source: PitchCurve) -> PitchCurve:
 
 
 def silent_in_rests(curve: PitchCurve) -> PitchCurve:
-    """The energy of a rest is the accompaniment's, which an instrument would play as noise."""
+    """Silence the rests, where the energy is the accompaniment's and would be played as noise."""
     return curve if curve.energy is None else replace(curve, energy=curve.energy * curve.voiced)
 
 
@@ -86,8 +86,8 @@ def _with_old_and_new_line(
         yield torch.stack((*waiting.popleft(), new_line))
 
 
-def _as_loud(sounds: Iterable[Tensor], lines: Iterable[Tensor]) -> Iterator[Tensor]:
-    """Each piece of a sound at the line's level in each channel, by all that was heard so far."""
+def _at_level_of_lines(sounds: Iterable[Tensor], lines: Iterable[Tensor]) -> Iterator[Tensor]:
+    """Scale a sound to the line's level in each channel, from their energies so far."""
     line_energy = played_energy = torch.zeros(())
     last_gain = None
     for line, sound in zip(lines, sounds, strict=False):
@@ -98,7 +98,12 @@ def _as_loud(sounds: Iterable[Tensor], lines: Iterable[Tensor]) -> Iterator[Tens
             yield torch.zeros_like(line)
             continue
         gain = (line_energy / played_energy).sqrt()
-        # The last gain may rest on no more than the edge of a note, and be far out.
-        first = gain if last_gain is None else last_gain.clamp(gain / _MOST_RAMP, gain * _MOST_RAMP)
+        # The previous gain may have been measured on just the edge of a note, so it is not trusted
+        # far.
+        first = (
+            gain
+            if last_gain is None
+            else last_gain.clamp(gain / _MAX_GAIN_STEP, gain * _MAX_GAIN_STEP)
+        )
         yield sound * first.lerp(gain, torch.linspace(0, 1, len(sound)))
         last_gain = gain

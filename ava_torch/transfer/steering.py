@@ -1,8 +1,9 @@
 """How a style's tables steer its performer.
 
-The performer says where and in what combination things happen, and the tables say how often and
-how much. A style keeps what its performer does when left alone. Each chance and each quantity is
-moved from that to what the table lists, so that an edit to a table is played.
+The performer decides where and in what combination things happen, and the tables say how often and
+how much. A style records the statistics of its performer without steering. Each chance and each
+quantity is mapped from those statistics to the table's, so that editing a table changes what is
+played.
 """
 
 from collections.abc import Sequence
@@ -26,9 +27,10 @@ from ava_torch.transfer.style import Style, StylePerformer
 from ava_torch.transfer.tables import ODDS, TABLES, distribution_of
 
 _CALIBRATION_NOTES = 6000
-# A player's long notes have narrower vibrato, but a slow tune should still have the style's extent.
-_WHATEVER_THE_TUNE = ("extent_st", "rate_hz")
-_LISTED = {
+# These are drawn straight from the tables. A player's long notes have narrower vibrato, but a slow
+# tune should still have the style's extent.
+_DRAWN_FROM_TABLES = ("extent_st", "rate_hz")
+_TABLES_OF_DECISION = {
     name: [
         (table, p) for table, own in TABLES.items() for p, d in own.decisions.items() if d == name
     ]
@@ -57,7 +59,7 @@ def play_by_performer(
 
 
 def calibrated(performer: Performer, style: Style, lesson: Lesson) -> StylePerformer:
-    """The performer as a style keeps it, with what it does on the notes that it learned from."""
+    """Pack a performer for a style, with its statistics on the notes that it learned from."""
     kept = StylePerformer.of(performer)
     count, generator = len(lesson.notes), torch.Generator().manual_seed(0)
     index = torch.randperm(count, generator=generator)[torch.arange(_CALIBRATION_NOTES) % count]
@@ -87,7 +89,7 @@ class _TableSteering:
     def chance(self, name: str, chance: Tensor) -> Tensor:
         occasions = ODDS[name].occasions(self.context).numpy()
         usual = np.interp(occasions, list(self.chances[name]), list(self.chances[name].values()))
-        steered = _moved_chance(chance.numpy(), usual, self._listed_chance(name, occasions))
+        steered = _rescaled_chance(chance.numpy(), usual, self._listed_chance(name, occasions))
         if name == "vibrato" and self.style.vibrato:
             steered = marked_vibrato_chance(self.notes, steered)
         elif name in ("slide", "scoop"):
@@ -96,9 +98,9 @@ class _TableSteering:
 
     def quantity(self, name: str, value: Tensor, earlier: Decided) -> Tensor:
         steered = value
-        for table, parameter in _LISTED[name]:
+        for table, parameter in _TABLES_OF_DECISION[name]:
             if listed := distribution_of(self.style, table):
-                if name in _WHATEVER_THE_TUNE:
+                if name in _DRAWN_FROM_TABLES:
                     moved = listed.quantiles(parameter, self.luck[:, NAMES.index(name)].numpy())
                 else:
                     usual = self.percentiles[f"{table}.{parameter}"]
@@ -124,7 +126,7 @@ class _TableSteering:
 
 
 class _CalibratingSteering(_TableSteering):
-    """Notes down what the performer does, and makes the real player's choices in its place."""
+    """Records the performer's statistics, while imposing the real player's choices on it."""
 
     def __init__(self, style: Style, lesson: Lesson, luck: Tensor, weight: float) -> None:
         super().__init__(style, lesson.context, lesson.notes, luck, {}, {})
@@ -137,7 +139,7 @@ class _CalibratingSteering(_TableSteering):
         return self.lesson.decided[name]
 
     def quantity(self, name: str, value: Tensor, earlier: Decided) -> Tensor:
-        for table, parameter in _LISTED[name]:
+        for table, parameter in _TABLES_OF_DECISION[name]:
             rows = (
                 TABLES[table].rows(self.context, earlier) & self.lesson.taught[:, NAMES.index(name)]
             )
@@ -146,8 +148,8 @@ class _CalibratingSteering(_TableSteering):
         return super().quantity(name, value, earlier)
 
 
-def _moved_chance(chance: Column, usual: Column, wanted: Column) -> Column:
-    """Chances whose mean was ``usual``, with the mean ``wanted``. 0 is never, and 1 is always."""
+def _rescaled_chance(chance: Column, usual: Column, wanted: Column) -> Column:
+    """Rescale chances whose mean was ``usual`` to the mean ``wanted``, keeping them from 0 to 1."""
     rarer = chance * wanted / usual.clip(min=1e-9)
     commoner = 1 - (1 - chance) * (1 - wanted) / (1 - usual).clip(min=1e-9)
     return np.where((wanted <= usual) & (wanted < 1), rarer, commoner)

@@ -65,13 +65,13 @@ class StylePerformer:
 
     @classmethod
     def of(cls, performer: Performer) -> Self:
-        """From a performer with one player."""
+        """Pack a performer that has one player."""
         weights = performer.state_dict()
         return cls(safetensors.torch.save({k: w.cpu().half() for k, w in weights.items()}))
 
     @property
     def network(self) -> Performer:
-        """In double precision, so that no draw depends on how many notes are played at once."""
+        """The network, in double precision so that no draw depends on the size of the batch."""
         return self._network
 
     @cached_property

@@ -117,7 +117,7 @@ def load_style(name_or_path: str | PathLike[str]) -> Style:
 
 
 def is_style_file(path: Path) -> bool:
-    """Whether a file is meant as a style, sound or not."""
+    """Whether a file is meant as a style, even if it is damaged."""
     if path.name.lower().endswith(".style.json"):
         return True
     return is_file(path) and f'"{FORMAT}"'.encode() in read_head(path, 2**16).replace(b"\0", b"")
@@ -125,7 +125,7 @@ def is_style_file(path: Path) -> bool:
 
 def _style(document: dict[str, Any]) -> Style:
     techniques = {
-        name: _technique(_table(document, name), _PARAMETERS[name], name)
+        name: _technique(_json_object(document, name), _PARAMETERS[name], name)
         for name in _PARAMETERS
         if document.get(name) is not None
     }
@@ -144,16 +144,22 @@ def _style(document: dict[str, Any]) -> Style:
 
 
 def _performer(document: dict[str, Any]) -> StylePerformer:
-    kept = _table(document, "performer")
+    kept = _json_object(document, "performer")
     if (version := _number(kept, "version", 1, 1e9)) > PERFORMER_FORMAT.version:
         raise _InvalidError(f"its performer has version {version:g}, newer than this release reads")
-    chances, percentiles = _table(kept, "usual_chances"), _table(kept, "usual_percentiles")
+    chances, percentiles = (
+        _json_object(kept, "usual_chances"),
+        _json_object(kept, "usual_percentiles"),
+    )
     listed = [f"{name}.{parameter}" for name in TABLES for parameter in TABLES[name].decisions]
     try:
         performer = StylePerformer(
             base64.b64decode(kept.get("weights", ""), validate=True),
-            {name: _chances(_table(chances, name), name) for name in ODDS},
-            {name: _row(percentiles, name, len(PERCENTILES), -1e5, 1e5) for name in sorted(listed)},
+            {name: _chances(_json_object(chances, name), name) for name in ODDS},
+            {
+                name: _number_list(percentiles, name, len(PERCENTILES), -1e5, 1e5)
+                for name in sorted(listed)
+            },
             _number(kept, "usual_drift_st", 0, 1),
         )
         weights = performer.network.state_dict()
@@ -170,11 +176,11 @@ def _performer(document: dict[str, Any]) -> StylePerformer:
 def _partial_slides(document: dict[str, Any]) -> dict[SlideType, Technique] | None:
     if document.get("partial_slides") is None:
         return None
-    types = _table(document, "partial_slides")
+    types = _json_object(document, "partial_slides")
     if not set(types) <= set(PARTIAL_TYPES):
         raise _InvalidError(f"'partial_slides' may hold only {', '.join(PARTIAL_TYPES)}")
     return {
-        name: _technique(_table(types, name), _PARTIAL_SLIDE, f"{name} slide")
+        name: _technique(_json_object(types, name), _PARTIAL_SLIDE, f"{name} slide")
         for name in PARTIAL_TYPES
         if types.get(name) is not None
     }
@@ -183,8 +189,8 @@ def _partial_slides(document: dict[str, Any]) -> dict[SlideType, Technique] | No
 def _technique(
     document: dict[str, Any], ranges: Mapping[str, tuple[float, float]], technique: str
 ) -> Technique:
-    chance = _chances(_table(document, "chance"), technique)
-    return Technique(chance, _distribution(_table(document, "parameters"), ranges, technique))
+    chance = _chances(_json_object(document, "chance"), technique)
+    return Technique(chance, _distribution(_json_object(document, "parameters"), ranges, technique))
 
 
 def _chances(chances: dict[str, Any], technique: str) -> dict[float, float]:
@@ -194,9 +200,11 @@ def _chances(chances: dict[str, Any], technique: str) -> dict[float, float]:
 
 
 def _dynamics(document: dict[str, Any]) -> dict[str, Distribution]:
-    dynamics = _table(document, "dynamics")
+    dynamics = _json_object(document, "dynamics")
     names = [name for name in _DYNAMICS if name == "note" or dynamics.get(name) is not None]
-    return {name: _distribution(_table(dynamics, name), _DYNAMICS[name], name) for name in names}
+    return {
+        name: _distribution(_json_object(dynamics, name), _DYNAMICS[name], name) for name in names
+    }
 
 
 def _instrument(document: dict[str, Any]) -> str:
@@ -208,15 +216,19 @@ def _instrument(document: dict[str, Any]) -> str:
 def _distribution(
     parameters: dict[str, Any], ranges: Mapping[str, tuple[float, float]], technique: str
 ) -> Distribution:
-    percentiles, correlation = _table(parameters, "percentiles"), _table(parameters, "correlation")
+    percentiles, correlation = (
+        _json_object(parameters, "percentiles"),
+        _json_object(parameters, "correlation"),
+    )
     if set(correlation) != set(ranges):
         raise _InvalidError(f"the {technique}'s correlations must be those of {', '.join(ranges)}")
     rows = _in_column_order(
-        {name: _row(correlation, name, len(ranges), -1, 1) for name in correlation}, technique
+        {name: _number_list(correlation, name, len(ranges), -1, 1) for name in correlation},
+        technique,
     )
     return Distribution(
         int(_number(parameters, "count", 0, 1e12)),
-        {name: _row(percentiles, name, len(PERCENTILES), *ranges[name]) for name in rows},
+        {name: _number_list(percentiles, name, len(PERCENTILES), *ranges[name]) for name in rows},
         rows,
     )
 
@@ -224,7 +236,10 @@ def _distribution(
 def _in_column_order(
     rows: dict[str, tuple[float, ...]], technique: str
 ) -> dict[str, tuple[float, ...]]:
-    """The rows name the columns too. Tools that sort keys move them, but each has its own 1."""
+    """Put the rows of a correlation matrix back in the order of its columns.
+
+    A tool that sorts keys may have moved them. Each row's place is found from its diagonal 1.
+    """
     ordered: dict[str, tuple[float, ...]] = {}
     for column in range(len(rows)):
         name = next((n for n, row in rows.items() if row[column] == 1 and n not in ordered), None)
@@ -235,13 +250,13 @@ def _in_column_order(
     return ordered
 
 
-def _table(document: dict[str, Any], key: str) -> dict[str, Any]:
+def _json_object(document: dict[str, Any], key: str) -> dict[str, Any]:
     if not isinstance(table := document.get(key), dict):
         raise _InvalidError(f"{key!r} is missing or is not an object")
     return table
 
 
-def _row(
+def _number_list(
     document: dict[str, Any], key: str, size: int, low: float, high: float
 ) -> tuple[float, ...]:
     if not isinstance(row := document.get(key), list) or len(row) != size:

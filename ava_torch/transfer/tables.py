@@ -66,55 +66,55 @@ ODDS = {
     "fall": _BESIDE_REST,
     **dict.fromkeys(("partial", "type_bl", "type_l"), BY_LEAP),
 }
-"""For each of the performer's choices."""
+"""How the chance of each of the performer's choices is listed."""
 
 
-def _named(prefix: str, *parameters: str) -> dict[str, str]:
+def _prefixed(prefix: str, *parameters: str) -> dict[str, str]:
     return {name: prefix + name for name in parameters}
 
 
-def _partial(rows: Callable[[Decided], Tensor]) -> Table:
-    decisions = _named("partial_", "slid_share", "duration_s")
+def _partial_slide_table(rows: Callable[[Decided], Tensor]) -> Table:
+    decisions = _prefixed("partial_", "slid_share", "duration_s")
     return Table(lambda _, decided: rows(decided) > 0, ("interval_st",), decisions)
 
 
-def _rest_slide(name: str) -> Table:
-    decisions = _named(f"{name}_", "reach_st", "halfway_s", "duration_s", "asymmetry")
+def _rest_slide_table(name: str) -> Table:
+    decisions = _prefixed(f"{name}_", "reach_st", "halfway_s", "duration_s", "asymmetry")
     return Table(lambda _, decided: decided[name] > 0, (), decisions)
 
 
-def _edge(side: str, rows: Callable[[Context, Decided], Tensor]) -> Table:
-    return Table(rows, ("note_s",), _named(f"{side}_", "slope_db", "dip_db", "dip_s"))
+def _edge_table(side: str, rows: Callable[[Context, Decided], Tensor]) -> Table:
+    return Table(rows, ("note_s",), _prefixed(f"{side}_", "slope_db", "dip_db", "dip_s"))
 
 
 TABLES = {
     "vibrato": Table(
         lambda _, d: d["vibrato"] > 0,
         ("note_s",),
-        _named("", "delay_s", "early_end_s", "rate_hz", "extent_st", "start_level", "end_level")
-        | _named("", "rate_change", "extent_irregularity", "rate_irregularity"),
+        _prefixed("", "delay_s", "early_end_s", "rate_hz", "extent_st", "start_level", "end_level")
+        | _prefixed("", "rate_change", "extent_irregularity", "rate_irregularity"),
     ),
     "portamento": Table(
         lambda _, d: d["slide"] > d["partial"],
         ("interval_st", "direction"),
-        _named("slide_", "duration_s", "asymmetry"),
+        _prefixed("slide_", "duration_s", "asymmetry"),
     ),
-    "B": _partial(lambda d: d["partial"] - d["type_bl"] - d["type_l"]),
-    "L": _partial(lambda d: d["type_l"]),
-    "BL": _partial(lambda d: d["type_bl"]),
-    "scoop": _rest_slide("scoop"),
-    "fall": _rest_slide("fall"),
+    "B": _partial_slide_table(lambda d: d["partial"] - d["type_bl"] - d["type_l"]),
+    "L": _partial_slide_table(lambda d: d["type_l"]),
+    "BL": _partial_slide_table(lambda d: d["type_bl"]),
+    "scoop": _rest_slide_table("scoop"),
+    "fall": _rest_slide_table("fall"),
     "dynamics.note": Table(
-        lambda c, _: c.length_s > 0, ("note_s",), _named("", "level_db", "peak_time")
+        lambda c, _: c.length_s > 0, ("note_s",), _prefixed("", "level_db", "peak_time")
     ),
-    "dynamics.attack": _edge("start", lambda c, _: ~c.legato),
-    "dynamics.slide_in": _edge("start", lambda _, d: d["slide"] > 0),
-    "dynamics.change_in": _edge("start", lambda c, d: c.legato & (d["slide"] == 0)),
-    "dynamics.release": _edge("end", lambda c, _: ~c.next_legato),
-    "dynamics.slide_out": _edge("end", lambda _, d: d["next_slide"] > 0),
-    "dynamics.change_out": _edge("end", lambda c, d: c.next_legato & (d["next_slide"] == 0)),
+    "dynamics.attack": _edge_table("start", lambda c, _: ~c.legato),
+    "dynamics.slide_in": _edge_table("start", lambda _, d: d["slide"] > 0),
+    "dynamics.change_in": _edge_table("start", lambda c, d: c.legato & (d["slide"] == 0)),
+    "dynamics.release": _edge_table("end", lambda c, _: ~c.next_legato),
+    "dynamics.slide_out": _edge_table("end", lambda _, d: d["next_slide"] > 0),
+    "dynamics.change_out": _edge_table("end", lambda c, d: c.next_legato & (d["next_slide"] == 0)),
     "dynamics.vibrato": Table(
-        lambda _, d: d["vibrato"] > 0, ("note_s",), _named("", "amplitude_db")
+        lambda _, d: d["vibrato"] > 0, ("note_s",), _prefixed("", "amplitude_db")
     ),
 }
 

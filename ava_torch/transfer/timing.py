@@ -71,11 +71,11 @@ def copy_timing(
 
 
 def _intervals(notes: Sequence[ScoreNote], matched: Sequence[MatchedNote]) -> list[_Interval]:
-    """From each heard note of the score to the next, where the player went the same way."""
+    """The intervals between heard notes, wherever the player followed the written order."""
     heard = [
         (index, place)
         for index, place in heard_as(notes, matched).items()
-        if Marking.GRACE not in notes[index].markings  # Its time is not on the page.
+        if Marking.GRACE not in notes[index].markings  # A grace note has no written duration.
     ]
     onsets = heard[:1]
     for index, place in heard[1:]:

@@ -15,7 +15,7 @@ _MOST_OTHERS = 20
 
 
 def say_unplayed(score: Score) -> None:
-    """Name each once, with the first bar that has it."""
+    """Warn of each marking that is not played, with the first bar that has it."""
     first_bars: dict[str, str] = {}
     written = (note for part in score.pitched_parts for note in part.written if note.markings)
     for note in sorted(written, key=lambda note: note.position):

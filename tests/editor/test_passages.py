@@ -158,7 +158,7 @@ def test_one_vibrato_is_set_and_outlasts_the_server(doc, workspace, take):
 def test_one_slide_is_removed_or_stretched(doc, duration_s):
     doc.post("shape", kind="slide", **doc.note(1), duration_s=duration_s)
     *first, last = [slide.duration_s for slide in doc.exported()[1].portamenti]
-    assert first == pytest.approx([duration_s] * (duration_s > 0), rel=0.2)
+    assert first == pytest.approx([duration_s] if duration_s > 0 else [], rel=0.2)
     assert last == pytest.approx(0.27, rel=0.15)
 
 
@@ -167,7 +167,8 @@ def duet(client, path, *, one_track=False):
     for channel, keys in enumerate(((67, 69, 72, 71), (43, 48, 50, 43))):
         track = file.add_track(("High", "Low")[channel])
         track.append(mido.Message("program_change", program=40 + channel, channel=channel))
-        track += [mido.MetaMessage("set_tempo", tempo=10**6)] * (not channel)
+        if channel == 0:
+            track.append(mido.MetaMessage("set_tempo", tempo=10**6))
         for key in keys:
             on = mido.Message("note_on", note=key, velocity=key, channel=channel)
             track += [on, on.copy(velocity=0, time=470 + 10 * channel)]

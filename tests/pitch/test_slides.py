@@ -41,7 +41,7 @@ def test_each_type_is_found_between_its_two_notes(kind, notes, hall):
     sound = played(kind, *notes)
     found = heard(in_hall(sound, level_db=-3) if hall else sound)
     assert keys(found) == list(notes)
-    assert [slide.slide_type for slide in found.portamenti] == [kind] * (kind != "step")
+    assert [slide.slide_type for slide in found.portamenti] == ([] if kind == "step" else [kind])
     for slide in found.portamenti:
         slid_st = 9 if kind == "continuous" else 3 * len(kind)
         assert (slide.from_midi, slide.to_midi) == pytest.approx(notes, abs=0.8)

@@ -29,7 +29,7 @@ def arguments_of(function):
     """Each as `name`, `name=` if optional, and after `*` if it can only be given by name."""
     marks = {"KEYWORD_ONLY": "*", "VAR_POSITIONAL": "...", "VAR_KEYWORD": "**"}
     return [
-        marks.get(p.kind.name, "") + p.name + "=" * (p.default is not p.empty)
+        marks.get(p.kind.name, "") + p.name + ("" if p.default is p.empty else "=")
         for p in inspect.signature(function).parameters.values()
     ]
 
@@ -46,7 +46,8 @@ def _members(name, value):
         for member in vars(base) if base.__module__.startswith("ava_torch") else ():
             if not member.startswith("_"):
                 found = getattr(value, member)
-                yield f"{name}.{member}", arguments_of(found) if inspect.isroutine(found) else None
+                is_method = inspect.isroutine(found) and callable(found)  # Not a cached property.
+                yield f"{name}.{member}", arguments_of(found) if is_method else None
 
 
 def _flags(command):
