@@ -36,6 +36,7 @@ nav:
       - install.md
       - analyze.md
       - following.md
+      - slides.md
       - slide-types.md
       - melody.md
       - editor.md

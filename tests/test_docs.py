@@ -35,7 +35,6 @@ def files(tmp_path_factory):
     """All that the pages take the reader to have: the files of the demo."""
     folder = tmp_path_factory.mktemp("reader")
     assert main(["demo", "-o", str(folder / "ava-demo")]) == 0
-    shutil.copy(folder / "ava-demo" / "erhu.wav", folder / "take1.wav")
     return folder
 
 

@@ -152,9 +152,7 @@ def test_a_very_wide_vibrato(extent_st, rate_hz):
 def test_each_trouble_gets_its_warning():
     line, noise = tone(69 + swing(), 0.1, 2.9), np.random.default_rng(0).normal(size=len(TIMES_S))
     chord = sum(tone(key, 0, 3) for key in (45, 52, 57, 61)) * np.exp(-(TIMES_S % 1))
-    detached = sum(tone(69 + 4 * at_s + swing(), at_s, at_s + 0.4) for at_s in np.arange(0, 3, 0.5))
     assert "accompaniment" in codes(heard(under(line, chord, 3)))
     assert "not_one_line" in codes(heard(under(line, chord, 0), tracker="pyin"))
-    assert "reverberation" in codes(heard(in_hall(detached)))
     assert "two_lines" in codes(heard(line + tone(75 + swing(0.4, 6.3), 0.1, 2.9)))
     assert "unpitched" in codes(heard(0.1 * noise))

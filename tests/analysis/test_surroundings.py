@@ -10,7 +10,7 @@ from scipy.signal import butter, sosfilt
 from ava_torch import analyze
 from recipes.splits import SOUND_FONTS
 from recipes.surroundings import Press, key_messages, play
-from tests.sounds import RATE, codes, heard, keys, swing, tone, under
+from tests.sounds import RATE, codes, heard, in_hall, keys, swing, tone, under
 
 TIMES_S = np.arange(6 * RATE) / RATE
 STARTS_S = 0.5 + 1.2 * np.arange(4)
@@ -107,6 +107,11 @@ def test_a_lone_pizzicato_is_a_note(key, program):
 def test_a_short_sound_with_no_pitch_is_warned_of():
     found = heard(0.1 * np.random.default_rng(0).normal(size=RATE // 2))
     assert (keys(found), codes(found)) == ([], {"unpitched"})
+
+
+@each_key
+def test_a_hall_that_is_louder_than_the_player_is_warned_of(key):
+    assert "reverberation" in codes(heard(in_hall(line(key), level_db=4)))
 
 
 @each_key

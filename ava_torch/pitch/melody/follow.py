@@ -20,7 +20,7 @@ from ava_torch.pitch.signal import SLACK, Signal
 
 _CANDIDATES = 3
 _COSTS = Costs(per_semitone=1.0, leap=10.0, switch=3.0)
-_VOICING_BIAS = 0.7
+_VOICING_BIAS = 0.6
 # This share of the uncertainty about the pitch counts as uncertainty about the voicing.
 _PITCH_DOUBT_SHARE = 0.7
 _HARMONIC_DOUBT = 3.0

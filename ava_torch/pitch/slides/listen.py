@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool1d
+from torch.nn.functional import avg_pool1d, pad
 
 from ava_torch.core.curve import HeardSlide
 from ava_torch.core.masks import Runs
@@ -31,6 +31,9 @@ _REACH_FRAMES, _ASTRAY_ST = 20, 1.2
 # more than these frames in the jump.
 _SHOWN_SHARE, _MOST_JUMPING_FRAMES = 0.6, 4
 _NOTE_REACH_ST = 0.5
+_GLIDING_SHARE, _LEAP_ST = 0.35, 1.0
+# An ornament may pass a little beyond the two notes. Further out, the tracker has lost the line.
+_LOST_ST = 4.0
 
 
 class _Slides(NamedTuple):
@@ -155,7 +158,11 @@ def _mark_and_draw_slides(
     start_st, end_st = (total(error_st * ((frame == edge) & ~astray)) for edge in edges)
     along = ((frame - own.start) / (own.end - own.start)).clamp(0, 1)
     heard_midi = heard_midi + start_st * (1 - along) ** 3 + end_st * along**3
-    drawn = missed & (inside | astray) | (inside & ~voiced)
+    # Beside the slide, only a curve that is on the wrong one of the two notes, or lost, is mended.
+    low_midi, high_midi = own.from_midi.minimum(own.to_midi), own.from_midi.maximum(own.to_midi)
+    beyond_st = (low_midi - tracked_midi).maximum(tracked_midi - high_midi)
+    is_wrong = astray & ((beyond_st < _NOTE_REACH_ST) | (beyond_st > _LOST_ST))
+    drawn = missed & (inside | is_wrong) | (inside & ~voiced)
     region = (frame >= own.start - _MARGIN_FRAMES) & (frame <= own.end + _MARGIN_FRAMES)
 
     def with_values(field: Tensor, values: Tensor, where: Tensor) -> Tensor:
@@ -187,9 +194,15 @@ def _is_shown(
 
     jump_st = (own.out_st + 2 * _NOTE_REACH_ST, interval_st - own.in_st - 2 * _NOTE_REACH_ST)
     shown = frames_between(tracked_st, *jump_st) <= _MOST_JUMPING_FRAMES
-    shown &= count((tracked_st < -_ASTRAY_ST) | (tracked_st > interval_st + _ASTRAY_ST)) <= 2
     out_st = (reach_st, own.out_st + reach_st)
     in_st = (interval_st - own.in_st - reach_st, interval_st - reach_st)
     for side in (out_st, in_st):
         shown &= frames_between(tracked_st, *side) >= _SHOWN_SHARE * frames_between(heard_st, *side)
-    return shown
+
+    # An unbroken curve may take a continuous slide in a shape of its own, as a singer's often does.
+    is_unbroken = count(pad(tracked_st.diff().abs() > _LEAP_ST, (1, 0))) == 0
+    whole = (reach_st, interval_st - reach_st)
+    glides = frames_between(tracked_st, *whole) >= _GLIDING_SHARE * frames_between(heard_st, *whole)
+    shown |= is_unbroken & glides & (own.slide_type == SLIDE_TYPES.index("continuous"))
+    is_lost = (tracked_st < -_LOST_ST) | (tracked_st > interval_st + _LOST_ST)
+    return shown & (count(is_lost) <= 2)
