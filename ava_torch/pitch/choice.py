@@ -15,6 +15,7 @@ from ava_torch.core.masks import hold_over_gaps, length_mask
 from ava_torch.core.segments import masked_median, moving_median, window_sums
 from ava_torch.core.units import hz_to_midi
 from ava_torch.pitch.frames import Frames
+from ava_torch.pitch.melody.doubling import is_on_lower_doubling
 from ava_torch.pitch.melody.harmonics import WINDOWS, follow_harmonics
 from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ
 from ava_torch.pitch.pyin import track_by_pyin
@@ -112,6 +113,7 @@ class _Moments(NamedTuple):
             attack.
         own_share: The share of the harmonics' power that is at no multiple of 2 or 3.
         first_share: The share that is at the pitch itself.
+        doubled: Whether the curve follows a steady instrument an octave below the line.
     """
 
     power: Tensor
@@ -119,20 +121,23 @@ class _Moments(NamedTuple):
     left_briefly: Tensor
     own_share: Tensor
     first_share: Tensor
+    doubled: Tensor
 
     @classmethod
     def of(cls, signal: Signal, f0_hz: Tensor, lengths: Tensor) -> "_Moments":
         f0_hz = f0_hz[:, ::2].float() * (2 * RATE_HZ / signal.rate_hz)
         pitch_midi = hold_over_gaps(hz_to_midi(f0_hz.where(f0_hz > 0, 440)), f0_hz > 0)
         samples = signal.even_samples(f0_hz.shape[-1] * FRAME).float()
-        harmonics = follow_harmonics(samples, pitch_midi, _HARMONICS).power
+        followed = follow_harmonics(samples, pitch_midi, _HARMONICS)
+        harmonics, doubled = followed.power, is_on_lower_doubling(pitch_midi, f0_hz > 0, followed)
         each_frame = samples.unflatten(-1, (-1, FRAME)).square().mean(-1)
         brief, long = (_windowed(each_frame, size) + 1e-20 for size in WINDOWS[1:])
         _, in_brief, in_long = harmonics.sum(2).unbind(1)
         own = harmonics[:, -1, 0::6].sum(1) + harmonics[:, -1, 4::6].sum(1)
         power = (long - 1e-20) * length_mask((lengths + 1) // 2, f0_hz.shape[-1])
         own_share, first_share = (x / (in_long + 1e-20) for x in (own, harmonics[:, -1, 0]))
-        return cls(power, 1 - in_long / long, 1 - in_brief / brief, own_share, first_share)
+        left, left_briefly = 1 - in_long / long, 1 - in_brief / brief
+        return cls(power, left, left_briefly, own_share, first_share, doubled)
 
 
 def _summary(moments: _Moments) -> Explanation:
@@ -147,7 +152,7 @@ def _summary(moments: _Moments) -> Explanation:
     return Explanation(
         masked_median(moments.left, loud),
         worst_stretch(moments.left_briefly),
-        worst_stretch(too_low.float()),
+        worst_stretch((too_low | moments.doubled).float()),
     )
 
 

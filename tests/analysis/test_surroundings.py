@@ -61,7 +61,7 @@ def test_drums(key):
 
 
 @each_key
-@pytest.mark.parametrize(("apart_st", "level_db"), [(-12, -12), (12, -3)])
+@pytest.mark.parametrize(("apart_st", "level_db"), [(-12, -12), (-12, -6), (12, -3)])
 def test_a_steady_doubling_at_the_octave(key, apart_st, level_db):
     assert_is_the_line(heard(under(line(key), line(key + apart_st, 0), level_db)), key)
 

@@ -12,6 +12,7 @@ from ava_torch.core.segments import moving_mean
 from ava_torch.core.units import midi_to_hz
 from ava_torch.pitch.decode import Costs, choose_path, fill_in
 from ava_torch.pitch.frames import Frames
+from ava_torch.pitch.melody.doubling import is_on_lower_doubling
 from ava_torch.pitch.melody.harmonics import Harmonics
 from ava_torch.pitch.melody.network import MelodyTracker, peak_at
 from ava_torch.pitch.melody.salience import STEPS_TOGETHER, Salience
@@ -74,9 +75,12 @@ def track_melody(
     range_hz = (limits_hz[0] / SLACK / tuning, limits_hz[1] * SLACK / tuning)
     told = _restrict_to_range(salience, range_hz) if insistent else salience
     rough_midi, voiced, confidence, rivalry = _path(told, range_hz, (lengths + 1) // 2)
-    pitch_midi, harmonics = network.refine(
-        samples, hold_over_gaps(rough_midi, real), salience, real
-    )
+    rough_midi = hold_over_gaps(rough_midi, real)
+    pitch_midi, harmonics = network.refine(samples, rough_midi, salience, real)
+    too_low = is_on_lower_doubling(rough_midi, voiced, harmonics)
+    # Another device would lose more by waiting for the answer than by refining again.
+    if not too_low.is_cpu or too_low.any():
+        pitch_midi, harmonics = network.refine(samples, rough_midi + 12 * too_low, salience, real)
     pitch_midi, voiced = _double_frame_rate(
         pitch_midi + 12 * _is_octave_low(pitch_midi, harmonics), voiced
     )
