@@ -1,7 +1,6 @@
 """What a MusicXML score's signs become in the MIDI file that is written, as mido reads it."""
 
 import mido
-import numpy as np
 import pytest
 
 from ava_torch.cli.main import main
@@ -53,7 +52,9 @@ def test_plucked_notes_are_each_attacked_until_arco(musicxml_file, erhu):
     path = musicxml_file([words("pizz.") + bar, *[bar] * 3, words("arco") + bar], name="Violin")
     heard = listen(transferred(path, "--seed=1"))
     assert [played["program"] for played in heard[:17]] == [45] * 16 + [40]
-    assert max(np.ptp([pitch for _, pitch in played["pitch"]]) for played in heard[:16]) < 2
+    for played in heard[:16]:  # A vibrato returns to its note, and a slide does not.
+        edges = [played["pitch"][edge][1] for edge in (0, -1)]
+        assert edges == pytest.approx([played["on"].note] * 2, abs=0.5)
     sound = strokes_to_audio(play_score(read_score(path), erhu)[:1], 8000)
     assert sound[:800].std() > 4 * sound[3000:3800].std()
 
