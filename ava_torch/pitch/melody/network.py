@@ -54,5 +54,6 @@ def peak_at(probability: Tensor, bins: Tensor) -> tuple[Tensor, Tensor]:
 def shipped_tracker(device: torch.device) -> MelodyTracker:
     """The shipped tracker. It is cached and shared, so callers must not change it."""
     tracker = FORMAT.read(WEIGHTS, lambda *_: MelodyTracker()).requires_grad_(False).to(device)
-    tracker.salience.to(fastest_dtype(device))
+    for network in (tracker.salience, tracker.refiner):
+        network.to(fastest_dtype(device))
     return tracker

@@ -65,7 +65,7 @@ class Refiner(nn.Module):
         def unpadded(hidden: Tensor) -> Tensor:
             return hidden if real is None else hidden * real[:, None, :, None]
 
-        hidden = self.entry(unpadded(as_row(torch.cat(inputs, 1))))
+        hidden = self.entry(unpadded(as_row(torch.cat(inputs, 1).to(self.entry.weight.dtype))))
         for block in self.blocks:
             hidden = hidden + nn.functional.glu(block(unpadded(hidden)), 1)
         scores = self.exit(hidden)[..., 0].to(rough_midi.dtype)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import avg_pool2d, max_pool2d
+from torch.nn.functional import max_pool2d
 
 from ava_torch.ops.blocks import in_blocks
 from ava_torch.ops.convolution import TimeConvolution, as_row
@@ -88,25 +88,25 @@ class SalienceNetwork(nn.Module):
             return hidden * real[:, None, :: real.shape[1] // hidden.shape[2], None]
 
         def residual(layer: nn.Module, hidden: Tensor) -> Tensor:
-            return hidden + layer(unpadded(hidden)).relu_()
+            return _add_to(layer(unpadded(hidden)).relu_(), hidden)
 
         dtype = self.entry.weight.dtype
         fine = self._embed_harmonics(spectra.bands.to(dtype))
-        half = avg_pool2d(fine, (2, 1)) + self.first(unpadded(fine)).relu_()
+        half = _halved(fine).add_(self.first(unpadded(fine)).relu_())
         half = residual(self.second, half)
         level = as_row(spectra.level[:, None, ::2].to(dtype))
         context = self.gather(torch.cat((_peaks(half), level), 1))
         for layer in self.context:
             context = residual(layer, context)
-        half = half + self.tell[0](context)
+        half = _add_to(half, self.tell[0](context))
 
-        quarter = pooled = avg_pool2d(half, (2, 1))
+        quarter = pooled = _halved(half)
         for layer in self.middle:
             quarter = residual(layer, quarter)
-        half = _plus_slower(half, quarter - pooled)
+        half = _add_slower(half, quarter - pooled)
         context = context + self.gather_again(unpadded(_peaks(half))).relu_()
         context = residual(self.context_again, context)
-        fine = residual(self.last, _plus_slower(fine, half + self.tell[1](context)))
+        fine = residual(self.last, _add_slower(fine, _add_to(half, self.tell[1](context))))
 
         pitch = self.pitch(fine).permute(0, 2, 3, 1).unflatten(-1, (2, -1))
         pitch = pitch.transpose(2, 3).flatten(3).flatten(1, 2).float()
@@ -127,7 +127,7 @@ class SalienceNetwork(nn.Module):
             harmonics = steps.gather(1, self.index.expand(len(steps), -1))
             image = harmonics.view(1, -1, SEMITONES, CHANNELS).permute(0, 3, 1, 2)
             cells = self.entry(image).permute(0, 2, 3, 1)[0]
-            return [(cells + self.register.to(cells)).relu_()]
+            return [_add_to(cells, self.register.to(cells)).relu_()]
 
         (cells,) = in_blocks(enter, bands.flatten(2).flatten(0, 1), rows=256)
         return cells.unflatten(0, (len(bands), -1)).permute(0, 3, 1, 2)
@@ -138,10 +138,20 @@ def _peaks(hidden: Tensor) -> Tensor:
     return max_pool2d(hidden, (1, SEMITONES))
 
 
-def _plus_slower(hidden: Tensor, slower: Tensor) -> Tensor:
-    """The sum of two images, of which the second has half as many steps."""
+def _add_to(hidden: Tensor, other: Tensor) -> Tensor:
+    """Their sum. Outside training it overwrites ``hidden``, since a new image is slow to get."""
+    return hidden + other if torch.is_grad_enabled() else hidden.add_(other)
+
+
+def _add_slower(hidden: Tensor, slower: Tensor) -> Tensor:
+    """`_add_to`, for a second image that has half as many steps."""
     pairs = hidden.permute(0, 2, 3, 1).unflatten(1, (-1, 2))
-    return (pairs + slower.permute(0, 2, 3, 1)[:, :, None]).flatten(1, 2).permute(0, 3, 1, 2)
+    return _add_to(pairs, slower.permute(0, 2, 3, 1)[:, :, None]).flatten(1, 2).permute(0, 3, 1, 2)
+
+
+def _halved(hidden: Tensor) -> Tensor:
+    """The mean of each two steps."""
+    return hidden[:, :, ::2].lerp(hidden[:, :, 1::2], 0.5)
 
 
 def _convolution(dilation: tuple[int, int]) -> nn.Conv2d:

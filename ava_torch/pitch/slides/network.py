@@ -10,6 +10,7 @@ from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.weights import WeightsFormat
 from ava_torch.ops.convolution import TimeConvolution
+from ava_torch.ops.precision import fastest_dtype
 from ava_torch.pitch.melody.spectra import BINS_PER_ST, Spectra, band_of, midi_bin
 from ava_torch.pitch.slides.changes import NoteChanges
 
@@ -68,7 +69,8 @@ class SlideNetwork(nn.Module):
 
     def forward(self, bands: Tensor, from_midi: Tensor, to_midi: Tensor) -> SlideScores:
         """``bands`` is what `bands_around` gives, and the two notes are each ``(changes,)``."""
-        strips = self.strips(_strips(bands, from_midi, to_midi)).permute(0, 2, 3, 1)
+        cells = _strips(bands, from_midi, to_midi).to(self.join.weight.dtype)
+        strips = self.strips(cells).permute(0, 2, 3, 1)
         both = strips.unflatten(0, (-1, 2)).transpose(1, 2).flatten(2)
         hidden = self.join(both[:, :, None].permute(0, 3, 1, 2))
         for block in self.blocks:
@@ -118,4 +120,5 @@ def _strips(bands: Tensor, from_midi: Tensor, to_midi: Tensor) -> Tensor:
 @lru_cache(maxsize=4)
 def shipped_slide_network(device: torch.device) -> SlideNetwork:
     """The shipped network. It is cached and shared, so callers must not change it."""
-    return FORMAT.read(WEIGHTS, lambda *_: SlideNetwork()).requires_grad_(False).to(device)
+    network = FORMAT.read(WEIGHTS, lambda *_: SlideNetwork()).requires_grad_(False)
+    return network.to(device, fastest_dtype(device))
