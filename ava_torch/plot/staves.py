@@ -142,7 +142,8 @@ def _draw_note(
             group, "?", (head.left + head.right) / 2, _wave_y(system) + SPACE / 2, MUTED, "middle"
         )
     if note.row.slide_type:
-        left = system.noteheads.get(ties[note.left_id][-1]) if note.left_id in ties else None
+        tied = ties.get(note.left_id or "")
+        left = system.noteheads.get(tied[-1]) if tied else None
         _draw_slide(group, system, left, head, note.row.slide_type)
 
 

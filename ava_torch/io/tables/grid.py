@@ -123,7 +123,7 @@ def _lay_out(rows: _Rows, hop_s: float) -> tuple[float, Grid]:
     clashes = np.sum(np.diff(frame) < 1)
     regular = bool(np.sum(excess > 0.1) + clashes <= 0.02 * len(frame))
     holes = np.sum((np.diff(frame) > 1) & ~rows.gap)
-    faults = np.sum(excess > 0.1 * slack + 1e-4) + clashes + holes
+    faults = int(np.sum(excess > 0.1 * slack + 1e-4) + clashes + holes)
     if not regular:
         faults += len(frame)
     return float(faults), Grid(
