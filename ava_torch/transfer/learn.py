@@ -14,7 +14,7 @@ from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.transfer.distribution import Distribution
 from ava_torch.transfer.steering import calibrated
 from ava_torch.transfer.style import Style, Technique
-from ava_torch.transfer.tables import BY_LEAP, ODDS, TABLES, Odds, Table
+from ava_torch.transfer.tables import BY_LEAP, ODDS, TABLES, Odds, StyleTable
 
 _MAX_DRIFT_ST = 0.1
 
@@ -95,7 +95,7 @@ def _taught_rows(lesson: Lesson, decision: str) -> Tensor:
     return lesson.taught[:, NAMES.index(decision)]
 
 
-def _distribution(lesson: Lesson, table: Table) -> Distribution | None:
+def _distribution(lesson: Lesson, table: StyleTable) -> Distribution | None:
     context, decided = lesson.context, lesson.decided
     facts = {
         "note_s": context.length_s,

@@ -15,7 +15,7 @@ from ava_torch.transfer.style import INTERVALS_ST, LEAPS_ST, NOTE_LENGTHS_S, Sty
 _PRIOR_EVENTS = 2
 
 
-class Table(NamedTuple):
+class StyleTable(NamedTuple):
     """One `Distribution` of a style.
 
     Attributes:
@@ -73,28 +73,28 @@ def _prefixed(prefix: str, *parameters: str) -> dict[str, str]:
     return {name: prefix + name for name in parameters}
 
 
-def _partial_slide_table(rows: Callable[[Decided], Tensor]) -> Table:
+def _partial_slide_table(rows: Callable[[Decided], Tensor]) -> StyleTable:
     decisions = _prefixed("partial_", "slid_share", "duration_s")
-    return Table(lambda _, decided: rows(decided) > 0, ("interval_st",), decisions)
+    return StyleTable(lambda _, decided: rows(decided) > 0, ("interval_st",), decisions)
 
 
-def _rest_slide_table(name: str) -> Table:
+def _rest_slide_table(name: str) -> StyleTable:
     decisions = _prefixed(f"{name}_", "reach_st", "halfway_s", "duration_s", "asymmetry")
-    return Table(lambda _, decided: decided[name] > 0, (), decisions)
+    return StyleTable(lambda _, decided: decided[name] > 0, (), decisions)
 
 
-def _edge_table(side: str, rows: Callable[[Context, Decided], Tensor]) -> Table:
-    return Table(rows, ("note_s",), _prefixed(f"{side}_", "slope_db", "dip_db", "dip_s"))
+def _edge_table(side: str, rows: Callable[[Context, Decided], Tensor]) -> StyleTable:
+    return StyleTable(rows, ("note_s",), _prefixed(f"{side}_", "slope_db", "dip_db", "dip_s"))
 
 
 TABLES = {
-    "vibrato": Table(
+    "vibrato": StyleTable(
         lambda _, d: d["vibrato"] > 0,
         ("note_s",),
         _prefixed("", "delay_s", "early_end_s", "rate_hz", "extent_st", "start_level", "end_level")
         | _prefixed("", "rate_change", "extent_irregularity", "rate_irregularity"),
     ),
-    "portamento": Table(
+    "portamento": StyleTable(
         lambda _, d: d["slide"] > d["partial"],
         ("interval_st", "direction"),
         _prefixed("slide_", "duration_s", "asymmetry"),
@@ -104,7 +104,7 @@ TABLES = {
     "BL": _partial_slide_table(lambda d: d["type_bl"]),
     "scoop": _rest_slide_table("scoop"),
     "fall": _rest_slide_table("fall"),
-    "dynamics.note": Table(
+    "dynamics.note": StyleTable(
         lambda c, _: c.length_s > 0, ("note_s",), _prefixed("", "level_db", "peak_time")
     ),
     "dynamics.attack": _edge_table("start", lambda c, _: ~c.legato),
@@ -113,7 +113,7 @@ TABLES = {
     "dynamics.release": _edge_table("end", lambda c, _: ~c.next_legato),
     "dynamics.slide_out": _edge_table("end", lambda _, d: d["next_slide"] > 0),
     "dynamics.change_out": _edge_table("end", lambda c, d: c.next_legato & (d["next_slide"] == 0)),
-    "dynamics.vibrato": Table(
+    "dynamics.vibrato": StyleTable(
         lambda _, d: d["vibrato"] > 0, ("note_s",), _prefixed("", "amplitude_db")
     ),
 }
