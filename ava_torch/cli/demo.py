@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from ava_torch.cli.main import main
 
-_SEED = 0
+_SEED = 3  # This performance has enough slides to show.
 _RECORD_RATE = 22050
 _FILES = {
     "plain.wav": "a violin, as written (also plain.mid)",
