@@ -83,7 +83,8 @@ def run(args: argparse.Namespace) -> int:
     guard_outputs([args.output, card], [*collection.files, args.checkpoint])
 
     said = describe_labelled_time(examples, checked=collection.checked)
-    print(f"Training on {len(examples)} file(s).", *said, sep="\n", flush=True)
+    files = "file" if len(examples) == 1 else "files"
+    print(f"Training on {len(examples)} {files}.", *said, sep="\n", flush=True)
     training, aside = set_aside(examples)
     with keeping(args.output):
         detector = train(

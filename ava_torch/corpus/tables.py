@@ -92,9 +92,10 @@ def write_tables(folder: Path, outcomes: Sequence[Outcome]) -> list[Outcome]:
             failures.append(Outcome(name=path.name, status=Status.FAILED, message=str(error)))
     if dropped := dropped - {outcome.name.lstrip("'") for outcome in outcomes}:
         quoted = shlex.quote(str(folder))
+        recordings = "recording" if len(dropped) == 1 else "recordings"
         _LOG.warning(
             f"the tables in {folder} now hold this run alone, without {len(dropped)} earlier "
-            f"recording(s). To get them all, run `ava analyze {quoted} -o {quoted}`."
+            f"{recordings}. To get them all, run `ava analyze {quoted} -o {quoted}`."
         )
     return failures
 
