@@ -48,7 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the folder for the results (default: %(default)s)",
     )
     add("--plot", action="store_true", help="draw a picture of each analysis")
-    add("--plot-format", choices=("png", "pdf", "svg"), help="implies --plot (default: png)")
+    add(
+        "--plot-format",
+        choices=("png", "pdf", "svg"),
+        help="the format of the pictures; implies --plot (default: png)",
+    )
     running.add_arguments(parser)
     sources.add_arguments(parser)
 

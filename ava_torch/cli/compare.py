@@ -67,8 +67,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--recordings",
         type=Path,
         metavar="TABLE",
-        help="a CSV file with a row for each recording, and such columns as player, year or "
-        "school; a numeric column gets a trend, and one group is then enough",
+        help="a CSV or Excel file with a row for each recording, and columns such as player, year "
+        "or school; each column of numbers is tested for a trend, and one group is then enough",
     )
     add("--by", metavar="COLUMN", help="make the groups from this column of that table")
     running.add_arguments(parser)

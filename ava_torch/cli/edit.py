@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the port of the editor's address; 0 takes any free one (default: 8765 if it is free)",
     )
     add("--no-browser", action="store_true", help="print the editor's address, but do not open it")
-    rendering.add_instrument(parser, "play transfers on this")
+    rendering.add_instrument(parser, "the instrument that plays in the Transfer view")
     analysing.add_arguments(parser)
 
 

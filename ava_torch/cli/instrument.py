@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="solo recordings, or folders of them")
     add("-o", "--output", type=Path, required=True, metavar="NAME.instrument.safetensors")
-    add("--room", action="store_true", help="learn the recording's room as well")
+    add("--room", action="store_true", help="learn the recording's reverberation as well")
     add(
         "--steps",
         type=int,

@@ -36,13 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CURVE.csv",
         help="also write the intended pitch curve as a table",
     )
-    add_instrument(parser, "play sound on this, and not by bending the recording")
+    add_instrument(parser, "the instrument that plays the result, in place of the usual sound")
     add(
         "--mpe",
         action="store_true",
         help="write MIDI Polyphonic Expression, in which each note has its own channel and bend",
     )
-    add("--program", type=int, metavar="N", help="play MIDI on General MIDI instrument 1 to 128")
+    add("--program", type=int, metavar="N", help="the General MIDI instrument to use, 1 to 128")
 
 
 def add_instrument(parser: argparse.ArgumentParser, purpose: str) -> None:

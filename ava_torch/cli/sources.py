@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="X,Y,W,H",
-        help="the left hand in the first frame, in pixels from the top left; once for each "
-        "player; implies --video (default: find one hand)",
+        help="a box around the left hand in the first frame: its left edge, top edge, width and "
+        "height in pixels; give one for each player; implies --video (default: find one hand)",
     )
     group.add_argument(
         "--motion-detector",

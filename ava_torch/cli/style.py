@@ -23,9 +23,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="recordings, tables, analyses, folders",
+        help="the player's recordings, pitch tables or saved analyses, or folders of them",
     )
-    add("-o", "--output", type=Path, required=True, metavar="NAME.style.json", help="the style")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="NAME.style.json",
+        help="the style file to write",
+    )
     analysing.add_arguments(parser)
 
 
@@ -72,7 +79,8 @@ def _medians(style: Style) -> list[str]:
     jumps = ", ".join(f"{own.parameters.count} of type {name}" for name, own in types)
     dynamics = "none, as they need audio"
     if style.dynamics:
-        dynamics = f"from {style.dynamics['note'].count} note(s)"
+        count = style.dynamics["note"].count
+        dynamics = f"from {count} {'note' if count == 1 else 'notes'}"
     return [
         f"  vibratos: {vibrato}",
         f"  slides between notes: {slides}",

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("-o", "--output", type=Path, required=True, metavar="OUT.safetensors")
     start = parser.add_mutually_exclusive_group().add_argument
-    start("--checkpoint", type=Path, metavar="FILE", help="fine-tune this, not the shipped weights")
+    start("--checkpoint", type=Path, metavar="FILE", help="start from the weights in this file")
     start("--from-scratch", action="store_true", help="start from random weights")
     add(
         "--kind",

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "target",
         type=Path,
         metavar="TARGET",
-        help="a MIDI or MusicXML score, a recording, table or analysis",
+        help="what to play: a MIDI or MusicXML score, a recording, a pitch table or an analysis",
     )
     add(
         "--style",
@@ -70,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--note-for-note",
         action="store_true",
-        help="--style is a performance of the same melody: copy how it plays each note",
+        help="copy how each note is played in --style, which must be a performance of this melody",
     )
     add(
         "--timing",

@@ -45,7 +45,7 @@ const SHORTCUTS = {
     [{ "+": () => zoom(2), "-": () => zoom(0.5) }, "Zoom in and out"],
     [{ 0: showAll }, "Show the whole recording"],
     ["Scroll or pinch", "Zoom at the pointer"],
-    ["Drag the ruler or strip", "Pan; so does Shift with scrolling"],
+    ["Drag the ruler or strip", "Move along; or hold Shift and scroll"],
     [{ G: () => toggle("spectrogram") }, "Spectrogram"],
   ],
   Listen: [
@@ -80,22 +80,22 @@ const SHORTCUTS = {
     ["Click the lower plot", "Move the nearer edge there"],
     [
       { Q: shift("start_s", -1), W: shift("start_s", 1) },
-      "Start 5 ms earlier, later; Shift for 25",
+      "Start 5 ms earlier or later; 25 ms with Shift",
     ],
-    [{ O: shift("end_s", -1), P: shift("end_s", 1) }, "End 5 ms earlier, later; Shift for 25"],
+    [{ O: shift("end_s", -1), P: shift("end_s", 1) }, "End 5 ms earlier or later; 25 ms with Shift"],
     [{ F: fitEdges }, "Fit a slide's edges to its curve"],
     [{ Y: nextSlideType }, "Give a slide the next type: continuous, B, L or BL"],
   ],
   "Pitch, in Read": [
     [{ U: raise, D: lower }, "Up or down an octave"],
     [{ C: findCandidates }, "Choose among other lines"],
-    [{ B: toggleBox }, "Track inside a box"],
+    [{ B: toggleBox }, "Draw a box around the line to follow"],
     [{ H: () => toggle("tone") }, "Hear the pitch over the recording"],
   ],
   "Notes, in Read": [
     [{ X: () => split() }, "Split at the cursor; or double-click"],
     [{ M: merge }, "Merge the selection into one note"],
-    ["Drag an edge", "Move it; a selected note moves whole"],
+    ["Drag an edge", "Move it; drag a selected note to move all of it"],
   ],
 };
 const ALIASES = {

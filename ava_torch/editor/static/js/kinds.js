@@ -78,17 +78,17 @@ const portamento = {
   ],
   explanation: explainSlide,
   parameters: (event) => [
-    parameter("Slid", fixed(event.slid_st, 2), "semitones", "The interval, less any jump"),
+    parameter("Slid", fixed(event.slid_st, 2), "semitones", "The interval minus any jump"),
     isPartial(event)
       ? parameter("Time spent sliding", milliseconds(event.duration_s), "ms", "Without the jump")
-      : parameter("Fitted duration", milliseconds(event.duration_s), "ms", "Faster than 0.861 st/s"),
+      : parameter("Fitted duration", milliseconds(event.duration_s), "ms", "How long the fitted curve moves faster than 0.861 semitones a second"),
     parameter("From", tunedName(event.from_midi), "", `MIDI ${fixed(event.from_midi, 2)}`),
     parameter("To", tunedName(event.to_midi), "", `MIDI ${fixed(event.to_midi, 2)}`),
     parameter("Slope (G)", fixed(event.slope, 1), "/s", "How quickly the pitch passes from note to note. It is negative for a slide down."),
     parameter("Inflection time", fixed(event.inflection_time, 2), "", "0 is the start, 1 the end"),
     parameter("Inflection pitch", fixed(event.inflection_pitch, 2), "", "0 low note, 1 high note"),
     parameter("Asymmetry (B)", fixed(event.asymmetry, 2), "", "1 is a symmetric curve"),
-    parameter("Midpoint (M)", fixed(event.midpoint_s, 3), "s", "On the recording's clock"),
+    parameter("Midpoint (M)", fixed(event.midpoint_s, 3), "s", "Measured from the start of the recording"),
     parameter("Fit error", fixed(event.rmse_st, 3), "semitones", "Root mean square"),
   ],
 };
