@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 
 from ava_torch.io.discover import Input
 from ava_torch.io.kinds import MEDIA_SUFFIX, TABLE_SUFFIXES, Kind
+from ava_torch.io.text import read_head
 
 # What files add to the name of their recording: suffixes, and a word for what they hold.
 _ADDITIONS = re.compile(
@@ -30,6 +31,9 @@ def names_a_recording(item: Input) -> bool:
     tables, such as ``vibratos.csv``, are left out because they name no recording.
     """
     name = PurePosixPath(item.name)
+    # A recording may well be called "notes", so the table of notes is known by its first columns.
+    if name.name == "notes.csv" and b"source,part," in read_head(item.path, 16):
+        return False
     is_labels = name.suffix.lower() in TABLE_SUFFIXES and name.suffix.lower() != ".json"
     return (item.kind != Kind.OTHER or is_labels) and bool(_ADDITIONS.sub("", name.name))
 

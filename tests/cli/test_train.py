@@ -88,3 +88,9 @@ def test_weights_that_score_worse_are_not_recommended(tmp_path, capsys, options,
     assert ("score worse than the shipped detector" in said.err) == is_worse
     assert ("Give it to" in said.out) != is_worse
     assert ("score worse" in (tmp_path / "mine.safetensors.md").read_text()) == is_worse
+
+
+def test_a_recording_called_notes_keeps_its_labels(folder):
+    (folder / "take.csv").rename(folder / "notes.tsv")
+    (folder / "notes.csv").write_text("start_s,end_s,label\n0.5,1.0,vibrato\n")
+    assert [path.name for path in collect_examples([folder]).examples] == ["notes.tsv"]
