@@ -6,6 +6,7 @@ import pytest
 import torch
 from hypothesis import settings
 
+from ava_torch.cli.main import main
 from tests.notation import document
 
 settings.register_profile("ava", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -18,6 +19,14 @@ DEVICES = ["cpu", *(name for name in ("cuda", "mps") if getattr(torch, name).is_
 def _absent(reason):
     """Skip, except in CI, which has everything and must run everything."""
     (pytest.fail if os.environ.get("AVA_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def copy_demo(tmp_path_factory):
+    """Copy the files of `ava demo` into a folder. They are made once, because that is slow."""
+    made = tmp_path_factory.mktemp("made")
+    assert main(["demo", "-o", str(made)]) == 0
+    return lambda folder: shutil.copytree(made, folder, dirs_exist_ok=True)
 
 
 @pytest.fixture(scope="session")

@@ -31,10 +31,10 @@ def blocks(page, *languages):
 
 
 @pytest.fixture(scope="module")
-def files(tmp_path_factory):
+def files(copy_demo, tmp_path_factory):
     """All that the pages take the reader to have: the files of the demo."""
     folder = tmp_path_factory.mktemp("reader")
-    assert main(["demo", "-o", str(folder / "ava-demo")]) == 0
+    copy_demo(folder / "ava-demo")
     return folder
 
 

@@ -12,7 +12,6 @@ import pytest
 import torch
 
 import ava_torch
-from ava_torch.cli.main import main
 from tests.promises.interface import public_packages
 
 PUBLIC = {getattr(p, name): p for p in public_packages() for name in p.__all__}
@@ -36,10 +35,8 @@ def classes_in(annotation):
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    assert main(["demo", "-o", str(folder)]) == 0
-    return folder
+def demo(copy_demo, tmp_path_factory):
+    return copy_demo(tmp_path_factory.mktemp("demo"))
 
 
 @each_function

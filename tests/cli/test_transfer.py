@@ -9,6 +9,7 @@ import soundfile
 
 from ava_torch import analyze
 from ava_torch.cli.main import main
+from ava_torch.io import read_analysis
 from ava_torch.io.midi.score import read_midi
 from ava_torch.io.pitch_table import read_pitch_table
 from ava_torch.transfer import load_style
@@ -21,9 +22,8 @@ def ava(*args):
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    assert ava("demo", "-o", folder) == 0
+def demo(copy_demo, tmp_path_factory):
+    folder = copy_demo(tmp_path_factory.mktemp("demo"))
     sound, rate = soundfile.read(folder / "erhu.wav", frames=5 * 44100)
     soundfile.write(folder / "short.flac", np.c_[sound, -0.5 * sound], rate, "PCM_24")
     soundfile.write(folder / "silence.wav", np.zeros(8000), 8000)
@@ -49,6 +49,13 @@ def cents_apart(one, other):
     frames = min(one.frames, other.frames)
     one, other = one.crop(0, frames), other.crop(0, frames)
     return 100 * (one.midi - other.midi)[one.voiced & other.voiced].abs().quantile(0.75)
+
+
+def is_alike(event, other, **tolerances):
+    overlap = event.start_s < other.end_s and other.start_s < event.end_s
+    return overlap and all(
+        abs(getattr(event, name) - getattr(other, name)) < most for name, most in tolerances.items()
+    )
 
 
 def test_the_demo_finds_the_expression_that_it_played(demo):
@@ -102,12 +109,25 @@ def test_a_learned_style_is_the_one_that_was_played(demo, tmp_path, capsys):
 
 
 def test_note_for_note_brings_a_performance_back_onto_its_score(demo, tmp_path):
-    played, out = bent_curve(demo / "erhu.mid"), tmp_path / "out.csv"
-    command = ("transfer", demo / "plain.mid", "--style", demo / "erhu.wav.ava.json", "-o", out)
-    assert ava(*command) == 0
-    by_chance = cents_apart(read_pitch_table(out), played)
-    assert ava(*command, "--note-for-note") == 0
-    assert cents_apart(read_pitch_table(out), played) < by_chance / 2
+    model, out = demo / "erhu.wav.ava.json", tmp_path / "out.csv"
+    played = read_analysis(model)
+
+    def share_copied(*options):
+        """The share of the model's vibratos and slides that come back, in place and alike."""
+        assert ava("transfer", demo / "plain.mid", "--style", model, "-o", out, *options) == 0
+        copy = analyze(out)
+        vibratos = [
+            any(is_alike(own, twin, rate_hz=0.3, extent_st=0.15) for twin in copy.vibratos)
+            for own in played.vibratos
+        ]
+        slides = [
+            any(is_alike(own, twin, interval_st=0.7) for twin in copy.portamenti)
+            for own in played.portamenti
+        ]
+        return np.mean(vibratos + slides)
+
+    assert share_copied() < 0.4
+    assert share_copied("--note-for-note") > 0.7
 
 
 @pytest.mark.parametrize(

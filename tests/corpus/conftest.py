@@ -68,7 +68,8 @@ def assert_same_results():
             for kind in ("notes", "vibratos", "portamenti"):
                 for event, twin in zip(one[kind], other[kind], strict=True):
                     for key, value in event.items():
-                        close = pytest.approx(value, rel=5e-3, abs=1e-3)
-                        assert twin[key] == value or twin[key] == close, (name, key)
+                        is_measure = isinstance(value, float | list)
+                        same = pytest.approx(value, rel=5e-3, abs=1e-3) if is_measure else value
+                        assert twin[key] == same, (name, key)
 
     return check

@@ -1,9 +1,9 @@
 """The page's tools for pitch, notes and single notes, and how it keeps work when things fail."""
 
 import re
-import shutil
 
 import pytest
+import soundfile
 from playwright.sync_api import expect
 
 from ava_torch import analyze
@@ -135,9 +135,10 @@ def test_a_take_outlasts_a_reload(start, workspace):
 
 def test_working_through_a_folder(start, workspace, take, tmp_path):
     (folder := tmp_path / "takes").mkdir()
+    sound, rate = soundfile.read(take)
     for number in (10, 2):
-        with shutil.copyfile(take, folder / f"take {number}.wav").open("ab") as file:
-            file.write(bytes(number))  # So that they are two recordings.
+        # They differ in length, because copies of one sound would share their corrections.
+        soundfile.write(folder / f"take {number}.wav", sound[: -number * rate // 100], rate)
     editor = start(workspace(folder))
     page = editor.page
     page.locator(".file").first.click()

@@ -357,6 +357,7 @@ def test_a_full_disk_names_all_that_is_missing(monkeypatch, capsys):
 
     monkeypatch.setattr(Path, "replace", until_full)
     assert main(["analyze", "a.wav", "b.wav", "c.wav", "--workers=1"]) == 1
-    assert capsys.readouterr().err.count("(No space left on device)") == 4
+    # Two analyses and the three tables.
+    assert capsys.readouterr().err.count("(No space left on device)") == 5
     assert main(["export", "ava-results", "--format=ava"]) == 1
     assert capsys.readouterr().err.count("(No space left on device)") == 4
