@@ -103,7 +103,8 @@ class Performer(nn.Module):
 
         Args:
             features: From the notes' `Context`.
-            values, known: ``(notes, decisions)``, as a `Lesson` holds them.
+            values: ``(notes, decisions)``, as a `Lesson` holds them.
+            known: The same shape, and true where a value is known.
             player: ``(notes,)``, each an index into ``players``.
         """
         scores = self._scores(values, slice(None)) * known
