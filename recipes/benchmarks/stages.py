@@ -73,7 +73,7 @@ def accompanied_audio() -> np.ndarray:
 def analysis_rows(device: torch.device) -> Iterator[Row]:
     """The peers are linear in time, so they get a part of the ten minutes."""
     audio, dry = (np.resize(x, 600 * SAMPLE_RATE) for x in (real_audio(), dry_audio()))
-    for name, sound in (("A dry violin", dry), ("The Excerpts", audio)):
+    for name, sound in (("A violin in a studio", dry), ("The Excerpts", audio)):
         waveform, minute = torch.from_numpy(sound).to(device), sound[: 60 * SAMPLE_RATE]
         for low, high in _RANGES_HZ:
             limits = {"fmin_hz": low, "fmax_hz": high}
@@ -85,9 +85,7 @@ def analysis_rows(device: torch.device) -> Iterator[Row]:
     praat = 120 / seconds(lambda: [praat_pitch(clip, SAMPLE_RATE, **limits) for clip in clips])
     run = partial(analyze, sample_rate=SAMPLE_RATE, device=device, **limits)
     ours = 120 / seconds(lambda: [run(clip) for clip in clips])
-    yield Row(
-        "Dry clips of 3 s, one at a time, 180 to 2800 Hz", _REAL_TIME, ours, "Praat's pitch", praat
-    )
+    yield Row("The same in clips of 3 s, 180 to 2800 Hz", _REAL_TIME, ours, "Praat's pitch", praat)
 
     mix = np.resize(accompanied_audio(), 300 * SAMPLE_RATE)
     swift = 300 / seconds(lambda: swift_pitch(mix, SAMPLE_RATE))
