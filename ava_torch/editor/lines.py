@@ -19,9 +19,8 @@ _CONTEXT_S = 0.6
 _LONGEST_CHOICE_S = 20
 _MOST_CANDIDATES = 4
 _MIN_STRENGTH_SHARE = 0.1
-_SILENCE_SHARE = (
-    0.05  # A frame is silent below this share of the line's loudest moment in the passage.
-)
+# A frame is silent below this share of the line's loudest moment in the passage.
+_SILENCE_SHARE = 0.05
 
 
 class SearchBox(NamedTuple):

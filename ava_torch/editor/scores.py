@@ -38,9 +38,8 @@ from ava_torch.transfer.render import PlayedScore
 from ava_torch.transfer.score import as_written, play_lines, step_middles_s
 from ava_torch.transfer.style import Style
 
-_RELATIVE_TOLERANCE = (
-    3e-4  # The relative difference below which two curves count as equal. It is half a cent.
-)
+# The relative difference below which two curves count as equal. It is half a cent.
+_RELATIVE_TOLERANCE = 3e-4
 
 
 class PlayedLine(NamedTuple):

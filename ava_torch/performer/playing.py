@@ -30,9 +30,8 @@ from ava_torch.synthesis.vibrato_shape import shaped_vibrato
 
 MIN_VIBRATO_S = 0.18
 
-_FULL_SWELL_S = (
-    0.15  # The loudness of shorter notes cannot be measured, and they get less of a swell.
-)
+# The loudness of shorter notes cannot be measured, and they get less of a swell.
+_FULL_SWELL_S = 0.15
 _SLOW_BANDS = 1  # This many of the lowest bands belong to the drift.
 
 

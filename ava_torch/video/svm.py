@@ -15,9 +15,8 @@ NAME = "hand-svm"
 
 _RATE_HZ = 30  # This is the paper's frame rate, so that the features mean the same for any video.
 _LAGS = 10
-_NOISE_FLOOR = (
-    0.1  # A floor at the flow's noise level, so that a very still axis does not look unusual.
-)
+# A floor at the flow's noise level, so that a very still axis does not look unusual.
+_NOISE_FLOOR = 0.1
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """Train the shipped detector. After a kill, run it again to carry on.
 
-Three teachers are trained without the test part, and distilled into one student, which is what
-`recipes.evaluate.detector` scores. The student then trains briefly on everything, and is shipped.
+Three teachers are trained without the test part, and distilled into one student, so that
+`recipes.evaluate.detector` can score any of the four. The student then trains briefly on
+everything, and is shipped.
 """
 
 import argparse
