@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 import torch
 from hypothesis import settings
+from torch._subclasses import FakeTensorMode
 
 from ava_torch.cli.main import main
 from tests.notation import document
@@ -46,8 +47,15 @@ def program():
 
 @pytest.fixture(scope="session")
 def fake_gpu():
-    """Where to put fake tensors. A build of torch for the CPU alone cannot even pretend CUDA."""
-    return "cuda" if torch.backends.cuda.is_built() else "meta"
+    """Where to put fake tensors. Older versions of torch, and CPU builds, cannot pretend CUDA."""
+    if not torch.backends.cuda.is_built():
+        return "meta"
+    try:
+        with FakeTensorMode():
+            torch.empty(2, 3, device="cuda")[:, None].diff().where(torch.tensor(True), 0)
+    except RuntimeError:
+        return "meta"
+    return "cuda"
 
 
 @pytest.fixture(params=DEVICES)

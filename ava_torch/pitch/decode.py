@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from ava_torch.ops.hmm import viterbi
 
@@ -34,8 +33,9 @@ def choose_path(
     """
     pitch_midi, count = pitch_midi.contiguous(), pitch_midi.shape[1]
     moved = (pitch_midi[:, :, None, :-1] - pitch_midi[:, None, :, 1:]).abs()
-    transition = (-costs.per_semitone * moved).clamp(min=-costs.leap)
-    transition = pad(transition, (0, 0, 0, 1, 0, 1), value=-costs.switch)
+    # This is not `pad`, which in torch 2.5 refuses the empty tensor of a single frame.
+    transition = moved.new_full((len(moved), count + 1, count + 1, moved.shape[-1]), -costs.switch)
+    transition[:, :count, :count] = (-costs.per_semitone * moved).clamp(min=-costs.leap)
     transition[:, count, count] = 0
     emission = torch.cat((score, unvoiced.expand_as(score[:, :1])), 1)
     state = viterbi(emission, transition, emission.new_zeros(count + 1), lengths)

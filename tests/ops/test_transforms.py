@@ -133,8 +133,10 @@ def test_the_hmm_is_compiled_once_for_all_lengths():
     assert counter.frame_count == 1
 
 
-def test_the_layers_train_under_inductor(program):
+def test_the_layers_train_under_inductor(program, request):
     program("g++")
+    # Loading what torch 2.5 compiles turns subnormal numbers off, and Hypothesis needs them.
+    request.addfinalizer(lambda: torch.set_flush_denormal(False))
 
     def loss(x):
         heard = ops.framewise_fdm(x[0], HOP_S, iterations=1)

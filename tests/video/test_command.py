@@ -131,6 +131,8 @@ def test_a_box_follows_its_hand_over_a_cut(tmp_path):
 def test_a_phone_video_is_turned_upright(folder, tmp_path):
     with av.open(folder / "muted.mp4") as source, av.open(tmp_path / "phone.mp4", "w") as copy:
         stream = copy.add_stream_from_template(source.streams.video[0])
+        if not hasattr(stream, "set_display_rotation"):
+            pytest.skip("this version of PyAV cannot write a rotated video")
         stream.set_display_rotation(90)  # counter-clockwise
         for packet in source.demux():
             if packet.dts is not None:
