@@ -2,7 +2,8 @@
 
 from ava_torch.performer.adapt import adapt_performer
 from ava_torch.performer.checkpoint import load_performer, save_performer
-from ava_torch.performer.lesson import Lesson, read_lesson
+from ava_torch.performer.lesson import Lesson
+from ava_torch.performer.measuring import read_lesson
 from ava_torch.performer.network import Performer
 
 __all__ = [

@@ -22,7 +22,7 @@ from ava_torch.performer.decisions import (
     SKEW,
     Decided,
 )
-from ava_torch.performer.lesson import Facts
+from ava_torch.performer.measuring import Facts
 from ava_torch.synthesis.controls import Edge, FineMotion, Loudness, PlayedNote, Transition
 from ava_torch.synthesis.expression import Vibratos, render_vibratos
 from ava_torch.synthesis.slides import fit_transitions, partial_slide, speeds_for
