@@ -198,7 +198,8 @@ def _print_matches(comparison: Comparison) -> None:
 
 
 def _print_summary(comparison: Comparison) -> None:
-    from ava_torch.corpus.players import FREQUENCIES, MEASURES, slide_types_of
+    from ava_torch.corpus.measures import FREQUENCIES, MEASURES
+    from ava_torch.corpus.players import slide_types_of
 
     def cell(value: float | None) -> str:
         return "-" if value is None else f"{value:.2f}"

@@ -14,22 +14,17 @@ from ava_torch.core.errors import UsageError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus import sheets, statistics
 from ava_torch.corpus.differences import Difference, differences
-from ava_torch.corpus.players import (
+from ava_torch.corpus.measures import (
     EXTENT,
     FREQUENCIES,
     HUMPS,
     LENGTH,
     MEASURES,
     RATE,
-    Entry,
-    Groups,
     Measure,
-    Player,
     Values,
-    player_in,
-    pool_player,
-    pooled,
 )
+from ava_torch.corpus.players import Entry, Groups, Player, player_in, pool_player, pooled
 from ava_torch.corpus.statistics import Description, SignificanceTest, describe
 from ava_torch.corpus.study import (
     NOTES_TABLE,

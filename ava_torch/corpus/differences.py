@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.corpus.players import COMPARED, FREQUENCIES, Measure, Player, Values, measure_named
+from ava_torch.corpus.measures import COMPARED, FREQUENCIES, Measure, Values, measure_named
+from ava_torch.corpus.players import Player
 from ava_torch.corpus.statistics import holm
 
 LEVEL = 0.05

@@ -8,142 +8,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import (
-    PARTIAL_TYPES,
     SLIDE_TYPES,
     Analysis,
-    Portamento,
     SlideType,
-    Vibrato,
 )
 from ava_torch.core.wording import summarise
+from ava_torch.corpus.measures import EVENT_MEASURES, FREQUENCIES, Measure, Values
 from ava_torch.corpus.renditions import Rendition
 from ava_torch.io.tables.recordings import Fact, Facts
-
-Values = NDArray[np.float64]
 
 PITCH_EDGES_MIDI = np.linspace(0, 128, 128 * 20 + 1)
 """Bins of five cents."""
 
 PLAYER_COLUMNS = ("player", "performer", "soloist", "singer")
 """What a table of recordings may call the column that says who plays."""
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A quantity that each vibrato or each portamento has, or how often they come.
-
-    Attributes:
-        field: Its name in the record; ``length_s`` is the time from start to end.
-        logarithmic: Whether it spans decades, and is drawn so.
-        whole: Whether it is a count.
-        phrase: What a sentence calls it, if the event and the label do not say it well.
-    """
-
-    event: str
-    field: str
-    label: str
-    unit: str = ""
-    logarithmic: bool = False
-    whole: bool = False
-    phrase: str = ""
-
-    @property
-    def name(self) -> str:
-        return f"{self.event}_{self.field}"
-
-    @property
-    def title(self) -> str:
-        return f"{self.heading} ({self.unit})" if self.unit else self.heading
-
-    @property
-    def heading(self) -> str:
-        return self.label if self in FREQUENCIES else f"{self.event.capitalize()} {self.label}"
-
-    @property
-    def subject(self) -> str:
-        return self.phrase or f"{self.event} {self.label}"
-
-    @property
-    def unit_in_words(self) -> str:
-        """The unit as it follows a number in a sentence."""
-        return f" {self.unit.removeprefix('± ')}".rstrip()
-
-    @property
-    def scale(self) -> str:
-        return "ratio" if self.logarithmic else "difference"
-
-    def scaled(self, values: Values) -> Values:
-        """The values on the scale on which they are averaged and tested."""
-        return np.log(values[values > 0]) if self.logarithmic else values
-
-    def unscaled(self, value: float) -> float:
-        return float(np.exp(min(value, 99)) if self.logarithmic else value)
-
-    def of(self, event: Vibrato | Portamento) -> float:
-        """The event's value, or NaN if it was not measured. A slope is taken without its sign."""
-        if self.field == "length_s":
-            return event.end_s - event.start_s
-        if self is PARTIAL and isinstance(event, Portamento):
-            return np.nan if event.slide_type is None else float(event.slide_type in PARTIAL_TYPES)
-        value = getattr(event, self.field)
-        return np.nan if value is None else abs(value)
-
-
-RATE = Measure("vibrato", "rate_hz", "rate", "Hz")
-EXTENT = Measure("vibrato", "extent_st", "extent", "± semitones")
-HUMPS = Measure(
-    "vibrato",
-    "envelope_humps",
-    "envelope humps",
-    whole=True,
-    phrase="the number of vibrato envelope humps",
-)
-LENGTH = Measure("vibrato", "length_s", "length", "s", logarithmic=True)
-MEASURES = (
-    RATE,
-    EXTENT,
-    Measure("vibrato", "sinusoid_similarity", "sinusoid similarity"),
-    HUMPS,
-    LENGTH,
-    Measure("portamento", "slope", "slope", "1/s", logarithmic=True),
-    Measure("portamento", "duration_s", "duration", "s"),
-    Measure("portamento", "interval_st", "interval", "semitones"),
-    Measure("portamento", "inflection_time", "inflection time"),
-    Measure("portamento", "inflection_pitch", "inflection pitch"),
-    Measure("portamento", "slid_st", "distance slid", "semitones"),
-)
-PARTIAL = Measure(
-    "portamento", "partial_share", "share with a jump", phrase="the share of slides with a jump"
-)
-"""1 for a partial slide and 0 for a continuous one, so that its mean is the share."""
-_EVENT_MEASURES = (*MEASURES, PARTIAL)
-FREQUENCIES = (
-    Measure("portamento", "per_minute", "Slides a minute", phrase="the number of slides a minute"),
-    Measure(
-        "portamento",
-        "per_100_notes",
-        "Slides in 100 notes",
-        phrase="the number of slides in 100 notes",
-    ),
-    Measure("vibrato", "per_minute", "Vibratos a minute", phrase="the number of vibratos a minute"),
-    Measure(
-        "vibrato",
-        "time_share",
-        "Share of the time with vibrato",
-        phrase="the share of the time with vibrato",
-    ),
-)
-"""How often events occur. Each player has one value, and only time with a pitch counts."""
-COMPARED = (*_EVENT_MEASURES, *FREQUENCIES)
-"""The measures in which groups are compared by their typical players."""
-
-
-def measure_named(name: str) -> Measure:
-    return next(measure for measure in COMPARED if measure.name == name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -238,7 +119,7 @@ class Entry(NamedTuple):
 
 def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
     """Reduce a player's analyses one at a time, so that no corpus need fit in memory."""
-    values: dict[Measure, list[float]] = {measure: [] for measure in _EVENT_MEASURES}
+    values: dict[Measure, list[float]] = {measure: [] for measure in EVENT_MEASURES}
     takes = []
     slide_types: Counter[SlideType] = Counter()
     pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
@@ -257,7 +138,7 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
         pitch_midi = curve.midi[curve.voiced].detach().numpy()
         pitch_s += np.histogram(pitch_midi, PITCH_EDGES_MIDI)[0] * curve.hop_s
         slide_types.update(p.slide_type for p in analysis.portamenti if p.slide_type)
-        measured = {m: list(map(m.of, EVENT_KINDS[m.event].of(analysis))) for m in _EVENT_MEASURES}
+        measured = {m: list(map(m.of, EVENT_KINDS[m.event].of(analysis))) for m in EVENT_MEASURES}
         for measure, own in measured.items():
             values[measure] += own
         takes.append(_summarise_take(entry, measured))

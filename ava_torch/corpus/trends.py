@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ava_torch.corpus.differences import LEVEL, MAY_BE_CHANCE, as_exact_as
-from ava_torch.corpus.players import COMPARED, Measure, Player, Values, measure_named
+from ava_torch.corpus.measures import COMPARED, Measure, Values, measure_named
+from ava_torch.corpus.players import Player
 from ava_torch.corpus.statistics import holm, varies
 
 _FEWEST_PLAYERS = 3

@@ -13,16 +13,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from ava_torch.core.units import note_name
 from ava_torch.corpus.comparison import PLAYER_SUMMARIES, player_figures
-from ava_torch.corpus.players import (
-    FREQUENCIES,
-    MEASURES,
-    PITCH_EDGES_MIDI,
-    Groups,
-    Measure,
-    Player,
-    Values,
-    pooled,
-)
+from ava_torch.corpus.measures import FREQUENCIES, MEASURES, Measure, Values
+from ava_torch.corpus.players import PITCH_EDGES_MIDI, Groups, Player, pooled
 from ava_torch.corpus.statistics import envelope, silverman_bandwidth, smooth
 from ava_torch.plot.curve import name_pitches
 from ava_torch.plot.fonts import families_for, legible

@@ -11,14 +11,8 @@ from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.core.version import __version__
 from ava_torch.corpus.comparison import Comparison
 from ava_torch.corpus.differences import Difference
-from ava_torch.corpus.players import (
-    COMPARED,
-    FREQUENCIES,
-    MEASURES,
-    in_words,
-    pooled,
-    slide_types_of,
-)
+from ava_torch.corpus.measures import COMPARED, FREQUENCIES, MEASURES
+from ava_torch.corpus.players import in_words, pooled, slide_types_of
 from ava_torch.corpus.statistics import describe
 from ava_torch.corpus.trends import Trend
 from ava_torch.io.atomic import atomic_path

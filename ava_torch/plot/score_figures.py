@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ava_torch.corpus.players import Values
+from ava_torch.corpus.measures import Values
 from ava_torch.corpus.renditions import NoteAsPlayed
 from ava_torch.corpus.study import Excerpt, PartStudy, Reading, Version
 from ava_torch.plot.comparison import shortened
