@@ -4,10 +4,8 @@ It needs torch 2.9, FluidSynth, the fonts of `recipes.splits`, and what `recipes
 to make voices.
 """
 
-import argparse
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import torch
 from torch import Tensor
@@ -20,7 +18,7 @@ from ava_torch.pitch.melody.salience import Salience
 from ava_torch.pitch.melody.spectra import bin_midi
 from recipes.train.melody_clips import Clip, Clips
 from recipes.train.melody_families import prepare
-from recipes.train.muon import MuonTask, fit, masked_mean
+from recipes.train.muon import MuonTask, fit, masked_mean, read_options
 
 _BATCH_SIZE = 8
 _REFINED = 2  # Clips of each batch. The refiner learns sooner than the salience network.
@@ -97,14 +95,7 @@ def _distance_st(salience: Salience, clip: Clip) -> Tensor:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-o", "--output", type=Path, default=WEIGHTS)
-    parser.add_argument("--steps", type=int, default=30000)
-    parser.add_argument("--learning-rate", type=float, default=3e-3)
-    parser.add_argument("--start", type=Path, help="weights to go on from, in place of random ones")
-    parser.add_argument("--first-clip", type=int, default=0, help="to go on with other clips")
-    parser.add_argument("--cache", type=Path, default=Path("runs/melody"))
-    args = parser.parse_args()
+    args = read_options(__doc__, WEIGHTS, steps=30000, learning_rate=3e-3)
     prepare(args.cache)
     torch.manual_seed(0)
     tracker = FORMAT.read(args.start, lambda *_: MelodyTracker()) if args.start else MelodyTracker()

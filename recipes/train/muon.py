@@ -1,6 +1,8 @@
 """An optimiser with which small networks learn in far fewer steps. It needs torch 2.9."""
 
+import argparse
 from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
 from typing import Any
 
 import lightning
@@ -88,3 +90,17 @@ def fit(task: MuonTask, batches: Iterable[Any]) -> None:
     torch.set_flush_denormal(True)
     quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
     lightning.Trainer(accelerator="cpu", max_epochs=1, **quiet).fit(task, batches)
+
+
+def read_options(
+    description: str, output: Path, *, steps: int, learning_rate: float
+) -> argparse.Namespace:
+    """The command line of a recipe that trains on numbered clips, with that recipe's defaults."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("-o", "--output", type=Path, default=output)
+    parser.add_argument("--steps", type=int, default=steps)
+    parser.add_argument("--learning-rate", type=float, default=learning_rate)
+    parser.add_argument("--start", type=Path, help="weights to go on from, in place of random ones")
+    parser.add_argument("--first-clip", type=int, default=0, help="to go on with other clips")
+    parser.add_argument("--cache", type=Path, default=Path("runs/melody"))
+    return parser.parse_args()

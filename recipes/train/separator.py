@@ -3,10 +3,8 @@
 It needs what `recipes.train.melody` needs, and shares its cache.
 """
 
-import argparse
 import math
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +27,7 @@ from recipes.surroundings import Samples, rms
 from recipes.train.melody_clips import Clips
 from recipes.train.melody_families import prepare
 from recipes.train.melody_sounds import SIZE, equaliser
-from recipes.train.muon import MuonTask, fit
+from recipes.train.muon import MuonTask, fit, read_options
 
 _BATCH_SIZE = 3
 _SOLOS = {
@@ -142,14 +140,7 @@ class SeparatorTask(MuonTask):
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-o", "--output", type=Path, default=WEIGHTS)
-    parser.add_argument("--steps", type=int, default=2100)
-    parser.add_argument("--learning-rate", type=float, default=4e-3)
-    parser.add_argument("--start", type=Path, help="weights to go on from")
-    parser.add_argument("--first-clip", type=int, default=0, help="for clips that are new to them")
-    parser.add_argument("--cache", type=Path, default=Path("runs/melody"))
-    args = parser.parse_args()
+    args = read_options(__doc__, WEIGHTS, steps=2100, learning_rate=4e-3)
     prepare(args.cache)
     torch.manual_seed(0)
     save = partial(FORMAT.write, args.output)
