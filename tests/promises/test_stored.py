@@ -9,12 +9,14 @@ import pytest
 import safetensors.torch
 import torch
 
+from ava_torch.cli.main import main
 from ava_torch.corpus import analyze_corpus
 from ava_torch.detector import detect, load_detector
 from ava_torch.io import read_analysis, write_analysis
+from ava_torch.performer import load_performer
 from ava_torch.synthesis import load_instrument
 from ava_torch.training import DetectorTask, train
-from ava_torch.transfer import load_style, restyle, write_style
+from ava_torch.transfer import learn_style, load_style, restyle, write_style
 from tests.promises import material
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/results.json"))
@@ -97,3 +99,28 @@ def test_an_unfinished_training_carries_on(stored, monkeypatch):
     assert len(seen) == material.SCHEDULE.steps - saved["steps_done"] == 2
     assert torch.equal(seen[0][0], saved["detector.entry.weight"])
     assert torch.equal(seen[0][1], saved["detector.entry.weight/exp_avg"])
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("*/*.performer.*")), ids=lambda p: p.parent.name
+)
+def test_a_performer_keeps_its_players_and_weights(path):
+    performer, saved = load_performer(path), safetensors.torch.load_file(path)
+    assert performer.players == ("anyone", "me")
+    weights = performer.state_dict()
+    assert [name for name in saved if not torch.equal(weights[name], saved[name])] == []
+    analysis = read_analysis(path.with_name("sealed.ava.json"))
+    assert learn_style([analysis], performer=performer).performer
+
+
+@pytest.mark.parametrize(
+    "record",
+    sorted(Path(__file__).parent.glob("*/ava-results/.ava-outputs")),
+    ids=lambda path: path.parent.parent.name,
+)
+def test_the_record_of_outputs_tells_our_tables_from_changed_ones(record, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(record.parent.parent, tmp_path / "stored"))
+    material.write_recording(Path("take.wav"))
+    Path("ava-results/notes.csv").write_text("my own remarks")
+    assert main(["analyze", "take.wav", "take.csv", "--quiet"]) == 0
+    assert [path.name for path in Path("ava-results").glob("*.kept-*")] == ["notes.kept-1.csv"]
