@@ -17,7 +17,7 @@ from ava_torch.core.units import HOP_S
 from ava_torch.detector import Detector
 from ava_torch.detector.decode import decode
 from ava_torch.pitch.melody.network import MelodyTracker
-from ava_torch.pitch.slides.network import STEPS, SlideNetwork
+from ava_torch.portamento.heard.network import STEPS, SlideNetwork
 
 
 class Kernels(TorchDispatchMode):

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ava_torch.analysis.heard import with_heard_slides
 from ava_torch.analysis.notes import Line, Notes, find_notes
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import Runs
@@ -19,6 +18,7 @@ from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.detect import detect_by_rules, keep_slides
 from ava_torch.portamento.flatten import flatten
 from ava_torch.portamento.gmm import detect_by_gmm, shipped_model
+from ava_torch.portamento.heard.merge import with_heard_slides
 from ava_torch.vibrato.bayes import shipped_rule
 from ava_torch.vibrato.detect import decision_tree, detect_vibratos
 from ava_torch.vibrato.measure import measure_vibratos

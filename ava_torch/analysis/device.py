@@ -8,6 +8,7 @@ import torch
 from ava_torch.analysis.pipeline import analyze_curves
 from ava_torch.core.device import choose_device
 from ava_torch.pitch.tracker import Tracker
+from ava_torch.portamento.heard.listen import listen
 
 _LOG = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ def _can_analyse(device: torch.device) -> bool:
     semitones = 0.4 * torch.sin(38 * times_s) + 3 * torch.sigmoid(30 * (times_s - 1))
     tone = torch.sin((2 * torch.pi * 330 / 8000 * 2 ** (semitones / 12)).cumsum(0))
     try:
-        trackers = (Tracker(8000, 100, 1000, name, judging=True) for name in ("pyin", "melody"))
+        trackers = (Tracker(8000, 100, 1000, name, listen) for name in ("pyin", "melody"))
         analyze_curves([tracker.curve(tracker.stream([tone.to(device)])) for tracker in trackers])
     except (AssertionError, RuntimeError, TypeError) as error:
         say_falling_back(device, error)

@@ -15,6 +15,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from ava_torch.analysis.hearing import heard_in, tracker_for
 from ava_torch.analysis.pipeline import analyze_curves
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.device import choose_device
@@ -25,15 +26,15 @@ from ava_torch.io.audio.decoder import BLOCK_SAMPLES
 from ava_torch.io.audio.files import AudioStream, open_audio
 from ava_torch.io.audio.fingerprint import fingerprinted
 from ava_torch.io.audio.mixing import mix_down
-from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.pitch_table import read_pitch_table
-from ava_torch.io.provenance import read_saved
-from ava_torch.io.results import Results
 from ava_torch.io.text import PathLike
-from ava_torch.pitch.tracker import Tracker, as_float
+from ava_torch.pitch.tracker import as_float
 from ava_torch.pitch.wow import without_wow
+from ava_torch.store.discover import Input, find_inputs
+from ava_torch.store.provenance import read_saved
+from ava_torch.store.results import Results
 
 OnProgress = Callable[[float], None]
 """A progress callback. It gets the length in seconds of each block that has been tracked."""
@@ -155,9 +156,9 @@ class Loader:
                     clips[item.sample_rate][index] = torch.cat(list(item.blocks()))
                 else:
                     blocks = (block.to(self.device) for block in _read_ahead(item, heard))
-                    tracker = self._tracker(item.sample_rate)
+                    tracker = tracker_for(item.sample_rate, self.chosen)
                     with device_lock(self.device):
-                        found[index] = _PitchOnly(tracker.analysis(tracker.stream(blocks)))
+                        found[index] = _PitchOnly(heard_in(tracker, tracker.stream(blocks)))
             except UsageError:
                 raise
             except AvaError as error:
@@ -165,15 +166,10 @@ class Loader:
         with device_lock(self.device):
             for sample_rate, waveforms in clips.items():
                 batch = [waveform.to(self.device) for waveform in waveforms.values()]
-                tracker = self._tracker(sample_rate)
+                tracker = tracker_for(sample_rate, self.chosen)
                 for index, frames in zip(waveforms, tracker.many(batch), strict=True):
-                    found[index] = _PitchOnly(tracker.analysis(frames))
+                    found[index] = _PitchOnly(heard_in(tracker, frames))
         return [found[index] for index in range(len(sources))]
-
-    def _tracker(self, sample_rate: float) -> Tracker:
-        """The tracker for this sample rate. This is the one place where a tracker is chosen."""
-        chosen = self.chosen
-        return Tracker(sample_rate, chosen.fmin_hz, chosen.fmax_hz, chosen.tracker, judging=True)
 
     def _open(self, source: Source) -> Analysis | _PitchOnly | AudioStream | Waveform:
         if isinstance(source, Waveform):

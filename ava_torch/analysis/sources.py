@@ -75,7 +75,7 @@ class Sources:
     def accepts(self, path: Path) -> bool:
         """Whether to analyse a file that was found in a folder."""
         from ava_torch.io.kinds import Kind, kind_of
-        from ava_torch.io.origin import origin_of
+        from ava_torch.store.origin import origin_of
 
         if self.video:
             return path.suffix.lower() in _VIDEO_SUFFIXES
@@ -121,7 +121,7 @@ class Sources:
         The soloist's result starts from the recording's corrected analysis, as in `analyze`.
         """
         from ava_torch.analysis.load import Loader
-        from ava_torch.io.results import Results
+        from ava_torch.store.results import Results
 
         corrected = None
         if has_soloist(self) and not ignore_corrections:

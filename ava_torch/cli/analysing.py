@@ -103,7 +103,7 @@ def loader_from(args: argparse.Namespace, places: Iterable[Path]) -> Loader:
 
     from ava_torch.analysis.device import working_device
     from ava_torch.analysis.load import Loader, with_checked_weights
-    from ava_torch.io.results import Results
+    from ava_torch.store.results import Results
 
     return Loader(
         settings=settings and with_checked_weights(settings),

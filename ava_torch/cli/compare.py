@@ -15,11 +15,11 @@ from ava_torch.cli.terminal import print_table, printable, tell
 from ava_torch.core.errors import AvaError, UsageError
 
 if TYPE_CHECKING:
-    from ava_torch.corpus.comparison import Comparison
-    from ava_torch.corpus.groups import Member
-    from ava_torch.corpus.players import Groups
-    from ava_torch.corpus.study import Edition
-    from ava_torch.corpus.trends import Trend
+    from ava_torch.comparison.groups import Member
+    from ava_torch.comparison.players import Groups
+    from ava_torch.comparison.result import Comparison
+    from ava_torch.comparison.study import Edition
+    from ava_torch.comparison.trends import Trend
 
 _MOST_REMARKS = 10
 _MOST_MATCHES = 20
@@ -75,12 +75,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ava_torch.corpus.comparison import TABLES, compare_players, files_of
-    from ava_torch.corpus.groups import find_members, grouped_by, name_groups, with_facts
-    from ava_torch.corpus.study import MARKED_SCORES, NOTES_TABLE, read_edition
-    from ava_torch.io.guard import guard_folder, guard_outputs
-    from ava_torch.io.keeping import write_keeping
+    from ava_torch.comparison.groups import find_members, grouped_by, name_groups, with_facts
+    from ava_torch.comparison.result import TABLES, compare_players, files_of
+    from ava_torch.comparison.study import MARKED_SCORES, NOTES_TABLE, read_edition
     from ava_torch.plot.report import write_report
+    from ava_torch.store.guard import guard_folder, guard_outputs
+    from ava_torch.store.keeping import write_keeping
 
     report = args.output if args.output.suffix == ".html" else args.output / "report.html"
     guard_folder(folder := report.parent)
@@ -143,9 +143,9 @@ def _players(
     problems: list[str],
 ) -> Groups:
     """Analyse what has no analysis yet, and pool each player's. Failures go to ``problems``."""
-    from ava_torch.corpus.players import Entry, pool_player
+    from ava_torch.comparison.players import Entry, pool_player
+    from ava_torch.comparison.study import on_the_score
     from ava_torch.corpus.run import analyze_corpus
-    from ava_torch.corpus.study import on_the_score
     from ava_torch.io.analysis import read_analysis
     from ava_torch.io.kinds import Kind
 
@@ -186,7 +186,7 @@ def _players(
 
 
 def _print_matches(comparison: Comparison) -> None:
-    from ava_torch.corpus.study import versions_of
+    from ava_torch.comparison.study import versions_of
     from ava_torch.following import describe
 
     versions = versions_of(comparison.groups)
@@ -198,8 +198,8 @@ def _print_matches(comparison: Comparison) -> None:
 
 
 def _print_summary(comparison: Comparison) -> None:
-    from ava_torch.corpus.measures import FREQUENCIES, MEASURES
-    from ava_torch.corpus.players import slide_types_of
+    from ava_torch.comparison.measures import FREQUENCIES, MEASURES
+    from ava_torch.comparison.players import slide_types_of
 
     def cell(value: float | None) -> str:
         return "-" if value is None else f"{value:.2f}"
@@ -228,7 +228,7 @@ def _print_summary(comparison: Comparison) -> None:
 
 def _trend_sentences(trends: Sequence[Trend]) -> list[str]:
     """A sentence for each clear trend, the clearest first. The report covers every measure."""
-    from ava_torch.corpus.differences import LEVEL
+    from ava_torch.comparison.differences import LEVEL
 
     if all(trend.p is None for trend in trends):
         return [max(trends, key=lambda trend: trend.players).sentence]

@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     from ava_torch.analysis.score import read_cast
     from ava_torch.editor.server import Server, listen, url_of
     from ava_torch.editor.workspace import Workspace
-    from ava_torch.io.guard import guard_folder
+    from ava_torch.store.guard import guard_folder
 
     guard_folder(args.output)
     loader = analysing.loader_from(args, [])

@@ -73,9 +73,9 @@ def run(args: argparse.Namespace) -> int:
 
     from ava_torch.evaluation import Evaluation
     from ava_torch.evaluation.files import pair_files
-    from ava_torch.io.guard import guard_outputs
-    from ava_torch.io.keeping import keeping
     from ava_torch.io.tables.writer import write_table
+    from ava_torch.store.guard import guard_outputs
+    from ava_torch.store.keeping import keeping
 
     pairs, unpaired = pair_files(args.reference, args.estimate, options)
     guard_outputs([args.output], (i.path for p in pairs for i in (*p.reference, *p.estimate)))

@@ -38,11 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ava_torch.io.analysis import read_analysis
-    from ava_torch.io.discover import find_inputs
     from ava_torch.io.export import export_files
-    from ava_torch.io.guard import guard_folder, guard_outputs
-    from ava_torch.io.keeping import write_keeping
     from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
+    from ava_torch.store.discover import find_inputs
+    from ava_torch.store.guard import guard_folder, guard_outputs
+    from ava_torch.store.keeping import write_keeping
 
     if args.output.suffix.lower() in (".txt", ".csv", ".textgrid", ".pitchtier", ".jams", ".svl"):
         raise UsageError(f"-o takes a folder, not {args.output}. Choose the files with --format.")
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _corrected(recording: Path, output: Path) -> Path:
-    from ava_torch.io.results import Results
+    from ava_torch.store.results import Results
 
     corrected, remark = Results([output]).correction(recording)
     if remark:

@@ -35,10 +35,10 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--steps must be at least 1.")
 
     from ava_torch.io.audio.files import Audio, read_opening
-    from ava_torch.io.discover import find_inputs
-    from ava_torch.io.guard import guard_outputs
-    from ava_torch.io.keeping import keeping
     from ava_torch.io.kinds import Kind
+    from ava_torch.store.discover import find_inputs
+    from ava_torch.store.guard import guard_outputs
+    from ava_torch.store.keeping import keeping
     from ava_torch.synthesis import fit_instrument, save_instrument
     from ava_torch.transfer.soloist import is_accompanied
 

@@ -62,8 +62,8 @@ def check_outputs(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
     if args.program is not None and not 1 <= args.program <= 128:
         raise UsageError(f"--program must be from 1 to 128, and is {args.program}.")
 
-    from ava_torch.io.guard import guard_outputs
     from ava_torch.io.paths import is_same
+    from ava_torch.store.guard import guard_outputs
 
     if args.curve and is_same(args.curve, args.output):
         raise UsageError("--curve names the output itself. Give it a name of its own.")
@@ -94,8 +94,8 @@ def analyse(loader: Loader, path: Path, show: Show) -> Analysis:
 
 
 def write(args: argparse.Namespace, played: Played, show: Show) -> None:
-    from ava_torch.io.keeping import keeping
     from ava_torch.io.pitch_table import write_pitch_table
+    from ava_torch.store.keeping import keeping
     from ava_torch.transfer.render import write_played
 
     program = None if args.program is None else args.program - 1

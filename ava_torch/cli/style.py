@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ava_torch.io.guard import guard_outputs
-    from ava_torch.io.keeping import keeping
+    from ava_torch.store.guard import guard_outputs
+    from ava_torch.store.keeping import keeping
     from ava_torch.transfer import learn_style, write_style
 
     guard_outputs([args.output], args.inputs)

@@ -56,8 +56,8 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--processes must be at least 1.")
     from ava_torch.analysis.device import working_device
     from ava_torch.detector import load_detector
-    from ava_torch.io.guard import guard_outputs
-    from ava_torch.io.keeping import keeping
+    from ava_torch.store.guard import guard_outputs
+    from ava_torch.store.keeping import keeping
     from ava_torch.training import Schedule, train
     from ava_torch.training.card import compare_weights, describe_labelled_time, write_card
     from ava_torch.training.checked import set_aside

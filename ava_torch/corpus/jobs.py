@@ -16,10 +16,10 @@ from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrat
 from ava_torch.core.settings import Settings
 from ava_torch.following.rows import NoteRow, note_rows
 from ava_torch.io.analysis import read_analysis
-from ava_torch.io.keeping import keeping
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.options import ReadOptions
-from ava_torch.io.provenance import file_digest
+from ava_torch.store.keeping import keeping
+from ava_torch.store.provenance import file_digest
 
 if TYPE_CHECKING:
     from ava_torch.analysis.result import Result

@@ -25,15 +25,15 @@ from ava_torch.corpus.workers import (
     count_cores,
     local_workers,
 )
-from ava_torch.io.discover import Input, find_inputs
-from ava_torch.io.guard import guard_folder
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.options import DEFAULT_OPTIONS, RESULTS, ReadOptions
 from ava_torch.io.paths import is_folder, real_path
-from ava_torch.io.provenance import method_digest
-from ava_torch.io.replaced import set_aside
-from ava_torch.io.results import Results, analyses_in
 from ava_torch.io.text import PathLike
+from ava_torch.store.discover import Input, find_inputs
+from ava_torch.store.guard import guard_folder
+from ava_torch.store.provenance import method_digest
+from ava_torch.store.replaced import set_aside
+from ava_torch.store.results import Results, analyses_in
 
 if TYPE_CHECKING:
     from ava_torch.analysis.sources import Sources

@@ -15,13 +15,13 @@ from ava_torch.following.follower import follow, is_match_of
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.audio.files import open_audio
 from ava_torch.io.audio.fingerprint import SOUND_KEYS, sound_provenance
-from ava_torch.io.discover import PERFORMANCES
 from ava_torch.io.kinds import Kind, input_kind
-from ava_torch.io.origin import origin_of, shaping_path
 from ava_torch.io.paths import is_file, is_same, real_path
-from ava_torch.io.provenance import Saved, file_digest, provenance_of, read_saved, write_sealed
-from ava_torch.io.recognition import has_same_content, is_made_from
-from ava_torch.io.results import CorrectionLookup, find_correction
+from ava_torch.store.discover import PERFORMANCES
+from ava_torch.store.origin import origin_of, shaping_path
+from ava_torch.store.provenance import Saved, file_digest, provenance_of, read_saved, write_sealed
+from ava_torch.store.recognition import has_same_content, is_made_from
+from ava_torch.store.results import CorrectionLookup, find_correction
 
 _TEXT_BYTES_PER_S = 3000  # About 17 bytes a frame, in a table or an analysis.
 _UNKNOWN_S = 600.0  # Long enough to be read block by block.

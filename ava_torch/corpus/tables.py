@@ -15,11 +15,11 @@ from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Outcome, Status, summary_of
 from ava_torch.following.rows import COLUMNS, SCORE_COLUMNS, rows_of_events
-from ava_torch.io.guard import guard_outputs
-from ava_torch.io.keeping import is_own_output, keeping
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
-from ava_torch.io.origin import origin_of
 from ava_torch.io.tables.writer import write_table
+from ava_torch.store.guard import guard_outputs
+from ava_torch.store.keeping import is_own_output, keeping
+from ava_torch.store.origin import origin_of
 
 Row = Mapping[str, object]
 

@@ -14,7 +14,7 @@ from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
 from ava_torch.corpus.survey import correction_of, existing_outcome, provenance_for, remark_on
 from ava_torch.io.audio.fingerprint import SOUND_KEYS
-from ava_torch.io.provenance import write_sealed
+from ava_torch.store.provenance import write_sealed
 
 
 def work(plan: Plan, heard: OnProgress | None, jobs: list[Job]) -> list[list[Outcome]]:

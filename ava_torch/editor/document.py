@@ -21,8 +21,8 @@ from ava_torch.editor.storage import part_of
 from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
-from ava_torch.io.origin import shaping_path
 from ava_torch.io.paths import FileState, real_path, state_of
+from ava_torch.store.origin import shaping_path
 
 _LOG = logging.getLogger(__name__)
 _HISTORY = 500

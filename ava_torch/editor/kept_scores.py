@@ -15,9 +15,9 @@ from ava_torch.core.errors import AvaError
 from ava_torch.editor import storage
 from ava_torch.editor.melodies import kept_sheet, read_sheet
 from ava_torch.io.atomic import atomic_path
-from ava_torch.io.origin import origin_of, shaping_path
 from ava_torch.io.paths import FileState, state_of
 from ava_torch.score.model import ScoreNote
+from ava_torch.store.origin import origin_of, shaping_path
 
 _NOTE_TOLERANCE = 0.005  # In seconds and in semitones. Programs divide a beat in different ways.
 

@@ -14,12 +14,12 @@ from ava_torch.editor.kept_scores import find_kept
 from ava_torch.editor.storage import ScorePart, part_of
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.analysis import read_analysis
-from ava_torch.io.discover import Input
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
-from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import real_path
-from ava_torch.io.provenance import file_digest
-from ava_torch.io.recognition import is_made_from
+from ava_torch.store.discover import Input
+from ava_torch.store.origin import origin_of
+from ava_torch.store.provenance import file_digest
+from ava_torch.store.recognition import is_made_from
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,8 @@ from ava_torch.editor.storage import ScorePart, part_of
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.atomic import atomic_path, write_all
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
-from ava_torch.io.origin import shaping_path
 from ava_torch.io.paths import is_file
+from ava_torch.store.origin import shaping_path
 from ava_torch.transfer.score import as_written
 
 _LOG = logging.getLogger(__name__)

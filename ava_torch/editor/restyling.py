@@ -19,7 +19,7 @@ from ava_torch.editor.views import instrument_title, shown
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.audio.files import Audio
 from ava_torch.io.options import INSTRUMENT_NAMES
-from ava_torch.io.provenance import file_digest
+from ava_torch.store.provenance import file_digest
 from ava_torch.synthesis import load_instrument
 from ava_torch.transfer import STYLE_NAMES, Style, learn_style, load_style, restyle, write_style
 from ava_torch.transfer.perform import MAX_AMOUNT

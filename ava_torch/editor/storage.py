@@ -19,9 +19,9 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.io.atomic import atomic_path
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
-from ava_torch.io.origin import origin_of, shaping_path
-from ava_torch.io.provenance import file_digest, provenance_of
-from ava_torch.io.recognition import has_same_content, is_made_from
+from ava_torch.store.origin import origin_of, shaping_path
+from ava_torch.store.provenance import file_digest, provenance_of
+from ava_torch.store.recognition import has_same_content, is_made_from
 
 PATH_KEYS = ("recording", "input")
 """The provenance keys that name a file. Each has a digest beside it."""

@@ -23,22 +23,22 @@ from ava_torch.editor.sound import Report, Sound
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.audio.files import open_audio
 from ava_torch.io.audio.fingerprint import sound_provenance
-from ava_torch.io.discover import PERFORMANCES, Input, find_inputs
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind, kind_of
 from ava_torch.io.options import DEFAULT_OPTIONS
-from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import is_file, is_folder, real_path
 from ava_torch.io.pitch_table import read_pitch_table
-from ava_torch.io.provenance import (
+from ava_torch.store.discover import PERFORMANCES, Input, find_inputs
+from ava_torch.store.origin import origin_of
+from ava_torch.store.provenance import (
     file_digest,
     method_digest,
     provenance_of,
     read_saved,
     write_sealed,
 )
-from ava_torch.io.recognition import is_made_from
-from ava_torch.io.replaced import set_aside
-from ava_torch.io.results import Results, analyses_in
+from ava_torch.store.recognition import is_made_from
+from ava_torch.store.replaced import set_aside
+from ava_torch.store.results import Results, analyses_in
 from ava_torch.synthesis import load_instrument
 
 _LOG = logging.getLogger(__name__)

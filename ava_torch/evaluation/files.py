@@ -12,11 +12,11 @@ from ava_torch.core.records import Region
 from ava_torch.core.span import Span
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.annotations.labels import labelled_kinds, read_labels
-from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind
-from ava_torch.io.naming import Namesakes, names_a_recording, recording_name
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.text import read_head
+from ava_torch.store.discover import Input, find_inputs
+from ava_torch.store.naming import Namesakes, names_a_recording, recording_name
 
 _NOT_LABELS = {Kind.AUDIO: "a recording", Kind.PITCH_TABLE: "a pitch table", Kind.SCORE: "a score"}
 

@@ -13,6 +13,7 @@ class Frames(NamedTuple):
         f0_hz: 0 where unvoiced. It may lie above the range that was asked for.
         energy, sound: The RMS amplitude of the line, and of everything.
         misled: 1 where pYIN ran on sound that is not one clean line, and else 0.
+        drawn_hz: The pitch of a slide that was heard and that ``f0_hz`` does not show; else 0.
         slide_chance: On the frames of a slide that was heard, the chance that it is one; else 0.
         slide_type: On those frames, the type's place in `SLIDE_TYPES`.
         second_line: The chance that another line is nearly as loud.
@@ -23,6 +24,7 @@ class Frames(NamedTuple):
     energy: Tensor
     sound: Tensor
     misled: Tensor
+    drawn_hz: Tensor
     slide_chance: Tensor
     slide_type: Tensor
     confidence: Tensor
@@ -37,7 +39,7 @@ class Frames(NamedTuple):
         """With no slides yet, and NaN for whatever the melody tracker has not given."""
         zeros, unknown = torch.zeros_like(f0_hz), torch.full_like(f0_hz, torch.nan)
         rest = dict.fromkeys(cls._fields[cls._fields.index("confidence") :], unknown) | learned
-        return cls(f0_hz, energy, sound, zeros, zeros, zeros, **rest)
+        return cls(f0_hz, energy, sound, zeros, zeros, zeros, zeros, **rest)
 
     def rows(self, index: Tensor) -> "Frames":
         """Some of the recordings."""

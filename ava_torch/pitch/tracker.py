@@ -12,7 +12,6 @@ from torch.nn.utils.rnn import pad_sequence
 
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError, UsageError
-from ava_torch.core.records import Analysis
 from ava_torch.core.settings import FMAX_HZ, FMIN_HZ, TRACKERS
 from ava_torch.ops.blocks import is_eager_cpu
 from ava_torch.ops.precision import full_precision
@@ -33,9 +32,6 @@ from ava_torch.pitch.melody.follow import Hearing, hear, track_melody
 from ava_torch.pitch.melody.network import shipped_tracker
 from ava_torch.pitch.pyin import track_by_pyin
 from ava_torch.pitch.signal import SLACK, Signal, hop_length, prepare
-from ava_torch.pitch.slides.listen import heard_slides, listen
-from ava_torch.pitch.slides.network import shipped_slide_network
-from ava_torch.pitch.warnings import warnings_of
 
 # Long audio is tracked in segments of about 48 s. Each sees 0.7 s of its neighbours, ample for
 # the best path to settle.
@@ -50,8 +46,8 @@ class Tracker:
 
     Attributes:
         method: One of `TRACKERS`. With ``auto``, each segment of each recording gets its own.
-        judging: Whether to do what only an analysis needs: to listen for slides, and to judge the
-            sound for the warnings even if pYIN is to run in any case.
+        listen: What adds the slides that it hears to a segment's frames. Only an analysis gives
+            one, and the sound is then judged for the warnings even if pYIN is to run in any case.
         insistent: Whether a person says that a line is in the range, whatever else is playing.
     """
 
@@ -59,7 +55,7 @@ class Tracker:
     fmin_hz: float
     fmax_hz: float
     method: str
-    judging: bool = False
+    listen: Callable[[Hearing, Frames, Tensor], Frames] | None = None
     insistent: bool = False
 
     def __post_init__(self) -> None:
@@ -91,7 +87,7 @@ class Tracker:
         if self.method == "auto":
             return self._by_choice(signal, lengths)
         frames = track_by_pyin(signal, lengths, self.fmin_hz, self.fmax_hz)
-        if self.judging:
+        if self.listen:
             misled = is_misleading(explain(signal, frames.f0_hz, lengths))
             frames = frames._replace(misled=frames.misled + misled[:, None])
         return self._with_slides(frames, signal, lengths)
@@ -131,23 +127,7 @@ class Tracker:
             self.method == "auto" and frames.confidence.isfinite().any()
         ):
             confidence = frames.confidence.nan_to_num(1).round(decimals=2)
-        hop_s = self.hop / self.sample_rate
-        slides = heard_slides(frames, f0_hz > 0, hop_s) if self.judging and f0_hz.ndim == 1 else ()
-        return PitchCurve(f0_hz, hop_s, 0, frames.energy, confidence, slides)
-
-    def analysis(self, frames: Frames) -> Analysis:
-        """The curve of one recording and what can be said of it, with no events yet."""
-        curve, frames = self.curve(frames), Frames(*(field.cpu() for field in frames))
-        learned = frames.confidence.isfinite()
-        ran = {"pyin": not learned.all() or not curve.frames, "melody": learned.any()}
-        others_db = frames.accompaniment_db[learned & curve.voiced.cpu()]
-        return Analysis(
-            pitch=curve,
-            sample_rate=float(self.sample_rate),
-            tracker="+".join(name for name, used in ran.items() if used),
-            accompaniment_db=round(float(others_db.median()), 1) if len(others_db) else None,
-            warnings=warnings_of(curve, frames, self.fmin_hz, self.fmax_hz),
-        )
+        return PitchCurve(f0_hz, self.hop / self.sample_rate, 0, frames.energy, confidence)
 
     def _by_choice(self, signal: Signal, lengths: Tensor) -> Frames:
         """Use pYIN for each recording that is certainly one clean line, or else the network."""
@@ -193,10 +173,10 @@ class Tracker:
     def _with_slides(
         self, frames: Frames, signal: Signal, lengths: Tensor, hearing: Hearing | None = None
     ) -> Frames:
-        if not self.judging:
+        if not self.listen:
             return frames
         hearing = hearing or hear(shipped_tracker(lengths.device), signal, lengths)
-        return listen(shipped_slide_network(lengths.device), hearing, frames, lengths)
+        return self.listen(hearing, frames, lengths)
 
 
 def track_pitch(

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from ava_torch.comparison.measures import FREQUENCIES, MEASURES, Measure, Values
+from ava_torch.comparison.players import PITCH_EDGES_MIDI, Groups, Player, pooled
+from ava_torch.comparison.result import PLAYER_SUMMARIES, player_figures
+from ava_torch.comparison.statistics import envelope, silverman_bandwidth, smooth
 from ava_torch.core.units import note_name
-from ava_torch.corpus.comparison import PLAYER_SUMMARIES, player_figures
-from ava_torch.corpus.measures import FREQUENCIES, MEASURES, Measure, Values
-from ava_torch.corpus.players import PITCH_EDGES_MIDI, Groups, Player, pooled
-from ava_torch.corpus.statistics import envelope, silverman_bandwidth, smooth
 from ava_torch.plot.curve import name_pitches
 from ava_torch.plot.fonts import families_for, legible
 from ava_torch.plot.theme import INK, SERIES, new_figure

@@ -6,15 +6,15 @@ from os import PathLike
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ava_torch.comparison.differences import Difference
+from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES
+from ava_torch.comparison.players import in_words, pooled, slide_types_of
+from ava_torch.comparison.result import Comparison
+from ava_torch.comparison.statistics import describe
+from ava_torch.comparison.trends import Trend
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.core.version import __version__
-from ava_torch.corpus.comparison import Comparison
-from ava_torch.corpus.differences import Difference
-from ava_torch.corpus.measures import COMPARED, FREQUENCIES, MEASURES
-from ava_torch.corpus.players import in_words, pooled, slide_types_of
-from ava_torch.corpus.statistics import describe
-from ava_torch.corpus.trends import Trend
 from ava_torch.io.atomic import atomic_path
 from ava_torch.plot import comparison as figures
 from ava_torch.plot.score_pages import score_pages

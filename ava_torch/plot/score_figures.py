@@ -11,9 +11,9 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ava_torch.corpus.measures import Values
-from ava_torch.corpus.renditions import NoteAsPlayed
-from ava_torch.corpus.study import Excerpt, PartStudy, Reading, Version
+from ava_torch.comparison.measures import Values
+from ava_torch.comparison.renditions import NoteAsPlayed
+from ava_torch.comparison.study import Excerpt, PartStudy, Reading, Version
 from ava_torch.plot.comparison import shortened
 from ava_torch.plot.fonts import families_for, legible
 from ava_torch.plot.theme import FAINT, INK, PORTAMENTO, VIBRATO, new_figure

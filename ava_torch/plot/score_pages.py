@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
+from ava_torch.comparison.excerpts import Tally
+from ava_torch.comparison.players import Groups
+from ava_torch.comparison.renditions import NoteAsPlayed
+from ava_torch.comparison.study import Edition, Excerpt, PartStudy, part_studies
 from ava_torch.core.errors import AvaError
 from ava_torch.core.match import MatchedNote
-from ava_torch.corpus.excerpts import Tally
-from ava_torch.corpus.players import Groups
-from ava_torch.corpus.renditions import NoteAsPlayed
-from ava_torch.corpus.study import Edition, Excerpt, PartStudy, part_studies
 from ava_torch.following import describe
 from ava_torch.plot.engraving import Engraver
 from ava_torch.plot.score_figures import plot_curves, plot_whole_grid, version_colors

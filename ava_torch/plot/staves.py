@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element, SubElement
 
 from rich.cells import cell_len
 
+from ava_torch.comparison.renditions import NoteAsPlayed
+from ava_torch.comparison.study import Reading
 from ava_torch.core.wording import clock
-from ava_torch.corpus.renditions import NoteAsPlayed
-from ava_torch.corpus.study import Reading
 from ava_torch.io.musicxml.writer import add_text
 from ava_torch.plot.comparison import shortened
 from ava_torch.plot.engraving import SPACE, WIDTH, Rectangle, System

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ava_torch.corpus.measures import FREQUENCIES, measure_named
-from ava_torch.corpus.players import Groups
-from ava_torch.corpus.trends import Trend, points_of
+from ava_torch.comparison.measures import FREQUENCIES, measure_named
+from ava_torch.comparison.players import Groups
+from ava_torch.comparison.trends import Trend, points_of
 from ava_torch.plot.comparison import group_colors, shortened
 from ava_torch.plot.theme import INK, MUTED, new_figure
 

@@ -12,13 +12,13 @@ from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import Region
 from ava_torch.core.span import Span
 from ava_torch.io.annotations.labels import labelled_kinds, read_labels
-from ava_torch.io.discover import Input, find_inputs
 from ava_torch.io.kinds import Kind
-from ava_torch.io.naming import Namesakes, names_a_recording, recording_name
-from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import real_path
-from ava_torch.io.provenance import read_saved
 from ava_torch.io.text import read_head
+from ava_torch.store.discover import Input, find_inputs
+from ava_torch.store.naming import Namesakes, names_a_recording, recording_name
+from ava_torch.store.origin import origin_of
+from ava_torch.store.provenance import read_saved
 from ava_torch.training.checked import checked_example, labelled_s, with_label_weight
 from ava_torch.training.examples import Example
 

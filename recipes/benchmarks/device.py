@@ -11,8 +11,8 @@ from pathlib import Path
 import torch
 
 from ava_torch import Analysis, analyze
-from ava_torch.cli.demo import render_melody
 from ava_torch.core.device import choose_device
+from ava_torch.demo.recordings import render_melody
 from ava_torch.evaluation import frame_scores
 from ava_torch.io import read_audio
 from recipes.benchmarks.stages import seconds

@@ -19,9 +19,9 @@ import numpy as np
 
 from ava_torch.analysis.sources import Sources
 from ava_torch.core.records import Note
+from ava_torch.demo.footage import write_video
 from ava_torch.ensemble import align_score
 from ava_torch.io.audio.files import read_audio
-from ava_torch.video.footage import write_video
 from ava_torch.video.frames import open_video
 from recipes.datasets import data_root
 from recipes.evaluate.ensemble import PARTS, PIECE, SAMPLE_RATE, load, written

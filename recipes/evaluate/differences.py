@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ava_torch.corpus.differences import contrast
-from ava_torch.corpus.statistics import kolmogorov_smirnov
+from ava_torch.comparison.differences import contrast
+from ava_torch.comparison.statistics import kolmogorov_smirnov
 from recipes.scoring import print_table
 
 DESIGNS = ((2, 2), (3, 3), (3, 8), (5, 5), (12, 12))

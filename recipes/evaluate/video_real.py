@@ -20,9 +20,9 @@ from ava_torch.analysis.video import without_score
 from ava_torch.core.records import Region, Regions, Vibrato
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
+from ava_torch.demo.footage import write_video
 from ava_torch.io.audio.files import Audio, open_audio, read_audio, write_audio
 from ava_torch.video.detect import by_autocorrelation, find_vibratos
-from ava_torch.video.footage import write_video
 from ava_torch.video.frames import Array, open_video
 from ava_torch.video.hand import HandTrack, track_hands
 from ava_torch.video.motion import fine_motion

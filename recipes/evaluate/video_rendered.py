@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 
 from ava_torch.analysis.sources import Sources
 from ava_torch.core.settings import Settings
+from ava_torch.demo.footage import Played, Scene, StringPlayer
 from ava_torch.video.detect import by_svm, find_vibratos
-from ava_torch.video.footage import Played, Scene, StringPlayer
 from ava_torch.video.motion import fine_motion
 from ava_torch.video.svm import shipped_svm
 from recipes.evaluate.video_real import found_in

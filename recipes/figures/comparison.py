@@ -7,8 +7,8 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from ava_torch.cli.demo import render_study
 from ava_torch.cli.main import main as ava
+from ava_torch.demo.recordings import render_study
 from recipes.browser import chromium, save_screenshot
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "comparison.png"

@@ -7,7 +7,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from ava_torch.cli.demo import render_melody
+from ava_torch.demo.recordings import render_melody
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.analysis import read_analysis
 from recipes.browser import chromium, save_screenshot, serving

@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ava_torch.cli.demo import render_melody
+from ava_torch.demo.recordings import render_melody
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "transfer.png"
 

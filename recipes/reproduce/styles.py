@@ -12,9 +12,9 @@ from pathlib import Path
 
 from ava_torch.analysis import analyze_curves, measure
 from ava_torch.cli.terminal import print_table
+from ava_torch.comparison.measures import MEASURES
 from ava_torch.core.records import Analysis, Regions
 from ava_torch.corpus import Comparison, compare
-from ava_torch.corpus.measures import MEASURES
 from ava_torch.plot import write_report
 from recipes.datasets import Labelled, jingju, moon
 

@@ -13,12 +13,12 @@ from scipy import fft
 from torch import Tensor
 from torch.utils.data import DataLoader
 
+from ava_torch.analysis.hearing import heard_in, tracker_for
 from ava_torch.core.masks import hold_over_gaps
 from ava_torch.core.segments import interpolate
-from ava_torch.core.settings import FMAX_HZ, FMIN_HZ
+from ava_torch.core.settings import Settings
 from ava_torch.core.units import midi_to_hz
 from ava_torch.pitch.melody.spectra import FRAME
-from ava_torch.pitch.tracker import Tracker
 from ava_torch.separation.harmonics import STEP
 from ava_torch.separation.line import presence, read_steps
 from ava_torch.separation.network import FORMAT, WEIGHTS, Separator
@@ -57,7 +57,7 @@ _ACCOMPANIMENTS = {
 }
 _OTHER_LINES = ("held", "parts", "solo")
 # As in an analysis, the slides that it hears are drawn into the curve.
-_TRACKER = Tracker(RATE_HZ, FMIN_HZ, FMAX_HZ, "melody", judging=True)
+_TRACKER = tracker_for(RATE_HZ, Settings(tracker="melody"))
 _TIMES_S = torch.arange(0, SIZE, STEP, dtype=torch.float64) / RATE_HZ
 
 
@@ -100,7 +100,7 @@ class Mixtures(Clips):
         if kind in _OTHER_LINES or family == "sampled-plucks":
             f0_hz, voiced = _labelled_steps(solo.pitch_midi)
         else:
-            curve = _TRACKER.curve(_TRACKER.stream([torch.from_numpy(line + others)]))
+            curve = heard_in(_TRACKER, _TRACKER.stream([torch.from_numpy(line + others)])).pitch
             f0_hz, voiced = read_steps(curve, _TIMES_S)
         if random.random() < 0.1:
             wow_st = random.uniform(0, 0.3) * torch.sin(random.uniform(3, 12) * _TIMES_S + index)

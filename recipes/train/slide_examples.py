@@ -18,8 +18,8 @@ from ava_torch.pitch.melody.follow import hear, track_melody
 from ava_torch.pitch.melody.network import MelodyTracker
 from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ
 from ava_torch.pitch.signal import prepare
-from ava_torch.pitch.slides.changes import find_changes
-from ava_torch.pitch.slides.network import STEPS, bands_around, first_frame
+from ava_torch.portamento.heard.changes import find_changes
+from ava_torch.portamento.heard.network import STEPS, bands_around, first_frame
 from recipes.surroundings import load, recordings_in, rms
 from recipes.train.melody_clips import (
     DOUBLINGS,

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, smooth_l1_loss
 
 from ava_torch.pitch.melody.network import shipped_tracker
-from ava_torch.pitch.slides.network import FORMAT, WEIGHTS, SlideNetwork, SlideScores
+from ava_torch.portamento.heard.network import FORMAT, WEIGHTS, SlideNetwork, SlideScores
 from recipes.train.melody_families import prepare
 from recipes.train.muon import MuonTask, fit, masked_mean
 from recipes.train.slide_examples import Examples, Labels, make_examples

@@ -6,9 +6,9 @@ import pytest
 import torch
 
 from ava_torch import PitchCurve, Region, Span, analyze
-from ava_torch.analysis.heard import with_heard_slides
 from ava_torch.core.curve import HeardSlide
 from ava_torch.io.analysis import read_analysis, write_analysis
+from ava_torch.portamento.heard.merge import with_heard_slides
 
 HEARD = (HeardSlide(1.0, 1.2, 0.99, "B"), HeardSlide(2.0, 2.1, 0.95, "L"))
 

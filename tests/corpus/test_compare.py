@@ -11,8 +11,8 @@ from scipy import stats
 
 from ava_torch import Analysis, AnalysisWarning, AvaError, PitchCurve, Portamento, Vibrato
 from ava_torch.cli.main import main
+from ava_torch.comparison.groups import name_groups
 from ava_torch.corpus import compare
-from ava_torch.corpus.groups import name_groups
 from ava_torch.io.analysis import write_analysis
 
 HOSTILE = "<script>alert(1) $^$ 老生"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ava_torch.corpus.differences import contrast
+from ava_torch.comparison.differences import contrast
 from recipes.evaluate.differences import called_different
 
 

@@ -9,17 +9,17 @@ from xml.etree import ElementTree
 import pytest
 
 from ava_torch import Analysis, AvaError, Note, Portamento, Vibrato, analyze
-from ava_torch.cli.demo import render_study
 from ava_torch.cli.main import main
+from ava_torch.comparison.excerpts import named_bars
+from ava_torch.comparison.study import part_studies
 from ava_torch.corpus import compare
-from ava_torch.corpus.excerpts import named_bars
-from ava_torch.corpus.study import part_studies
+from ava_torch.demo.players import PLAYERS
+from ava_torch.demo.recordings import render_study
 from ava_torch.following import follow
 from ava_torch.io import write_analysis
 from ava_torch.io.scores import read_score
 from ava_torch.plot import write_report
 from ava_torch.plot.score_pages import engrave
-from ava_torch.transfer.jasmine_players import PLAYERS
 from tests.following.playing import LEAD_S, NOTE_S, TUNE, bars_of, curve_of, score_file, tune
 from tests.notation import BACKWARD, FORWARD
 

@@ -16,9 +16,9 @@ from ava_torch.editor import views
 from ava_torch.editor.corrections import Correction, correct
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io import read_analysis, write_analysis, write_pitch_table
-from ava_torch.io.audio import fingerprint, matching
+from ava_torch.io.audio import curve_check, fingerprint
 from ava_torch.io.audio.files import open_audio
-from ava_torch.io.provenance import write_sealed
+from ava_torch.store.provenance import write_sealed
 from ava_torch.transfer import load_style
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -215,7 +215,7 @@ def test_recognising_decodes_nothing_twice_and_a_rerun_nothing(record, analyze, 
 @pytest.mark.parametrize("tracker", ["pyin", "melody"])
 def test_a_curve_tells_its_recording_from_others_of_the_same_length(tracker, record):
     def fits(path):
-        return matching.is_curve_of(analysis, open_audio(path))
+        return curve_check.is_curve_of(analysis, open_audio(path))
 
     analysis = ava_torch.analyze(record("a.wav"), tracker=tracker)
     samples, rate = soundfile.read("a.wav")

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ava_torch.corpus import statistics
+from ava_torch.comparison import statistics
 
 SAMPLES = st.lists(st.integers(0, 12), min_size=2, max_size=15).map(lambda x: np.array(x, float))
 

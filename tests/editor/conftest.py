@@ -13,7 +13,7 @@ from ava_torch.core.units import HOP_S
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.audio.files import Audio, write_audio
-from ava_torch.io.results import Results
+from ava_torch.store.results import Results
 from ava_torch.synthesis import synthesize
 from recipes.browser import LAPTOP, chromium, serving
 

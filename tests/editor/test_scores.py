@@ -13,7 +13,7 @@ from ava_torch.editor.pitch import shifted
 from ava_torch.editor.shaping import AS_PLAYED, Shaping, read_shaping, write_shaping
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io import read_analysis, write_analysis
-from ava_torch.io.origin import shaping_path
+from ava_torch.store.origin import shaping_path
 from ava_torch.transfer import read_midi
 from tests.editor.test_passages import Open
 from tests.notation import BACKWARD, ending, note, rest, time

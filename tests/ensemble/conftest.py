@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from ava_torch.core.records import Note
-from ava_torch.video.footage import Played, StringPlayer
+from ava_torch.demo.footage import Played, StringPlayer
 
 TUNING_ST = 0.3
 MELODY = (72, 74, 76, 79, 77, 72, 71, 72)

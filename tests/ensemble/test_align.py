@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ava_torch import Note
+from ava_torch.demo.footage import SAMPLE_RATE
 from ava_torch.ensemble import align_score, warp
 from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.synthesis import harmonic_tone
-from ava_torch.video.footage import SAMPLE_RATE
 
 
 def moved(parts, semitones):

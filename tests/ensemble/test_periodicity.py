@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ava_torch.demo.footage import SAMPLE_RATE
 from ava_torch.ensemble import track_parts
 from ava_torch.ensemble.baselines import detect_per_note
 from ava_torch.ensemble.periodicity import autocorrelation, autocorrelation_peak, spectral_peak
-from ava_torch.video.footage import SAMPLE_RATE
 
 TESTS = [autocorrelation_peak, spectral_peak]
 TIMES_S = np.arange(120) / 100

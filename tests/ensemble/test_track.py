@@ -4,11 +4,11 @@ import torch
 
 from ava_torch.core.records import Note
 from ava_torch.core.units import hz_to_midi
+from ava_torch.demo.footage import SAMPLE_RATE
 from ava_torch.ensemble import track_parts
 from ava_torch.ensemble.guide import split_voices
 from ava_torch.ensemble.masks import harmonic_masks
 from ava_torch.ensemble.spectrum import Partials, find_partials, frames_of
-from ava_torch.video.footage import SAMPLE_RATE
 
 
 def test_a_partial_has_its_exact_frequency_and_amplitude():

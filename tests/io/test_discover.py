@@ -10,10 +10,10 @@ import soundfile
 from ava_torch import AvaError
 from ava_torch.cli import reading
 from ava_torch.io import export_analysis, write_analysis
-from ava_torch.io.discover import find_inputs
 from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.tables.writer import write_table
+from ava_torch.store.discover import find_inputs
 
 CURVE = "".join(f"{i / 100},440\n" for i in range(30))
 
@@ -104,7 +104,9 @@ def test_the_flags_make_the_options():
 
 
 def test_finding_inputs_does_not_import_torch():
-    code = "import sys, ava_torch.io.discover, ava_torch.cli.export; exit('torch' in sys.modules)"
+    code = (
+        "import sys, ava_torch.store.discover, ava_torch.cli.export; exit('torch' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -13,10 +13,10 @@ import soundfile
 
 from ava_torch.analysis.sources import Sources
 from ava_torch.cli.main import main
+from ava_torch.demo.footage import SAMPLE_RATE, Played, Scene, StringPlayer, write_video
 from ava_torch.io.analysis import read_analysis
 from ava_torch.plot.video import plot_video
 from ava_torch.video.detect import find_vibratos
-from ava_torch.video.footage import SAMPLE_RATE, Played, Scene, StringPlayer, write_video
 from ava_torch.video.frames import open_video
 from ava_torch.video.hand import track_hands
 from ava_torch.video.motion import fine_motion

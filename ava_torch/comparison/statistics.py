@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ava_torch.corpus.measures import Values
+from ava_torch.comparison.measures import Values
 
 _ENVELOPE_BINS = 200
 

@@ -14,11 +14,11 @@ import torch
 
 from ava_torch.core.records import SlideType
 from ava_torch.core.span import Span
+from ava_torch.demo.melody import PHRASE_BEATS, jasmine_notes
 from ava_torch.io.midi.bends import BentNote
 from ava_torch.score.model import ScoreNote
 from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression, one_vibrato
 from ava_torch.synthesis.expression import render
-from ava_torch.transfer.jasmine import PHRASE_BEATS, jasmine_notes
 from ava_torch.transfer.score import step_middles_s
 
 _LEAD_S = 0.3

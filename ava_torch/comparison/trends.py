@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ava_torch.corpus.differences import LEVEL, MAY_BE_CHANCE, as_exact_as
-from ava_torch.corpus.measures import COMPARED, Measure, Values, measure_named
-from ava_torch.corpus.players import Player
-from ava_torch.corpus.statistics import holm, varies
+from ava_torch.comparison.differences import LEVEL, MAY_BE_CHANCE, as_exact_as
+from ava_torch.comparison.measures import COMPARED, Measure, Values, measure_named
+from ava_torch.comparison.players import Player
+from ava_torch.comparison.statistics import holm, varies
 
 _FEWEST_PLAYERS = 3
 

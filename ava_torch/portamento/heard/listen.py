@@ -15,8 +15,13 @@ from ava_torch.core.units import hz_to_midi, midi_to_hz
 from ava_torch.ops.blocks import in_blocks
 from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.melody.follow import Hearing
-from ava_torch.pitch.slides.changes import NoteChanges, find_changes
-from ava_torch.pitch.slides.network import SlideNetwork, SlideScores, bands_around, first_frame
+from ava_torch.portamento.heard.changes import NoteChanges, find_changes
+from ava_torch.portamento.heard.network import (
+    SlideScores,
+    bands_around,
+    first_frame,
+    shipped_slide_network,
+)
 
 LEAST_CHANCE = 0.95
 """The network overestimates how common slides are, so its chance for one must be this high."""
@@ -53,13 +58,14 @@ class _Slides(NamedTuple):
     slide_type: Tensor
 
 
-def listen(network: SlideNetwork, hearing: Hearing, frames: Frames, lengths: Tensor) -> Frames:
+def listen(hearing: Hearing, frames: Frames, lengths: Tensor) -> Frames:
     """The frames with the slides that are heard at their changes of note."""
     voiced = frames.f0_hz > 0
     pitch_midi = hz_to_midi(frames.f0_hz.where(voiced, 440))
     changes = find_changes(pitch_midi[:, ::2], voiced[:, ::2])
     if not len(changes.row):
         return frames
+    network = shipped_slide_network(lengths.device)
 
     def judge(*fields: Tensor) -> SlideScores:
         some = NoteChanges(*fields)
@@ -169,7 +175,7 @@ def _mark_and_draw_slides(
         return field.index_put(at, values.to(field).where(where, field[at]))
 
     return frames._replace(
-        f0_hz=with_values(frames.f0_hz, midi_to_hz(heard_midi), drawn),
+        drawn_hz=with_values(frames.drawn_hz, midi_to_hz(heard_midi), drawn),
         slide_chance=with_values(frames.slide_chance, chance[owner], region),
         slide_type=with_values(frames.slide_type, own.slide_type, region),
     )

@@ -1,6 +1,6 @@
 """What an output may never replace. Every command asks here before it does any work.
 
-Any other file that is in the way is dealt with by `ava_torch.io.keeping`.
+Any other file that is in the way is dealt with by `ava_torch.store.keeping`.
 """
 
 import errno
@@ -10,10 +10,10 @@ from pathlib import Path
 
 from ava_torch.core.errors import UsageError, file_error
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
-from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import is_file, is_folder, is_same, real_path
-from ava_torch.io.provenance import file_digest
 from ava_torch.io.text import PathLike
+from ava_torch.store.origin import origin_of
+from ava_torch.store.provenance import file_digest
 
 
 def guard_outputs(

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError
-from ava_torch.io.keeping import is_kept
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
 from ava_torch.io.options import RESULTS
-from ava_torch.io.origin import origin_of, shaping_path
 from ava_torch.io.paths import is_file, is_folder, is_same, real_path
-from ava_torch.io.provenance import file_digest, read_saved
-from ava_torch.io.recognition import SoundIndex, is_made_from, is_orphan
 from ava_torch.io.text import PathLike
+from ava_torch.store.keeping import is_kept
+from ava_torch.store.origin import origin_of, shaping_path
+from ava_torch.store.provenance import file_digest, read_saved
+from ava_torch.store.recognition import SoundIndex, is_made_from, is_orphan
 
 
 def analyses_in(folder: Path, *, deep: bool = True) -> Iterator[Path]:

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import PurePosixPath
 
-from ava_torch.io.discover import Input
 from ava_torch.io.kinds import MEDIA_SUFFIX, TABLE_SUFFIXES, Kind
 from ava_torch.io.text import read_head
+from ava_torch.store.discover import Input
 
 # What files add to the name of their recording: suffixes, and a word for what they hold.
 _ADDITIONS = re.compile(

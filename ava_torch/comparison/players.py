@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ava_torch.comparison.measures import EVENT_MEASURES, FREQUENCIES, Measure, Values
+from ava_torch.comparison.renditions import Rendition
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import (
     SLIDE_TYPES,
@@ -16,8 +18,6 @@ from ava_torch.core.records import (
     SlideType,
 )
 from ava_torch.core.wording import summarise
-from ava_torch.corpus.measures import EVENT_MEASURES, FREQUENCIES, Measure, Values
-from ava_torch.corpus.renditions import Rendition
 from ava_torch.io.tables.recordings import Fact, Facts
 
 PITCH_EDGES_MIDI = np.linspace(0, 128, 128 * 20 + 1)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from ava_torch.core.errors import AvaError
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, TABLE_SUFFIXES, Kind, kinds_of
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.origin import Origin, origin_of
 from ava_torch.io.paths import is_folder, real_path
-from ava_torch.io.provenance import file_digest, read_saved
-from ava_torch.io.recognition import SoundIndex, by_performance, is_made_from, is_orphan
 from ava_torch.io.text import PathLike, read_head
+from ava_torch.store.origin import Origin, origin_of
+from ava_torch.store.provenance import file_digest, read_saved
+from ava_torch.store.recognition import SoundIndex, by_performance, is_made_from, is_orphan
 
 PERFORMANCES = (Kind.AUDIO, Kind.PITCH_TABLE, Kind.ANALYSIS)
 

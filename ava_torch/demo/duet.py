@@ -6,19 +6,28 @@ from pathlib import Path
 
 import torch
 
+from ava_torch.demo.footage import SAMPLE_RATE, Played, Scene, StringPlayer
 from ava_torch.io.atomic import atomic_path
 from ava_torch.io.audio.files import Audio, write_audio
-from ava_torch.io.guard import guard_folder, guard_outputs
-from ava_torch.io.keeping import keeping
 from ava_torch.io.musicxml.writer import document_of, write_document
 from ava_torch.io.tables.writer import write_table
 from ava_torch.score.model import Part, Score
 from ava_torch.score.written import Bar, KeySignature, Tempo, TimeSignature, WrittenNote
-from ava_torch.video.footage import SAMPLE_RATE, Played, Scene, StringPlayer
+from ava_torch.store.guard import guard_folder, guard_outputs
+from ava_torch.store.keeping import keeping
 
 _BEAT_S, _LEAD_IN_S, _DURATION_S = 0.75, 0.2, 6.4
 _NOTE_BEATS = 2
 _VIOLIN, _VIOLA = 40, 41
+DUET_FILES = {
+    "duet.wav": "two bars for two players, on a plain synthesiser",
+    "duet.musicxml": "its score",
+    "labelled": "its upper part alone, with the true times of its vibratos",
+}
+VIDEO_FILES = {
+    "duet.mp4": "the two players, drawn as figures whose left hands move",
+    "lesson.mp4": "the upper player alone",
+}
 
 
 def _half_notes(*keys: int, rate_hz: float, extent_st: float) -> list[Played]:

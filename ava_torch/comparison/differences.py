@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ava_torch.comparison.measures import COMPARED, FREQUENCIES, Measure, Values, measure_named
+from ava_torch.comparison.players import Player
+from ava_torch.comparison.statistics import holm
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.corpus.measures import COMPARED, FREQUENCIES, Measure, Values, measure_named
-from ava_torch.corpus.players import Player
-from ava_torch.corpus.statistics import holm
 
 LEVEL = 0.05
 MAY_BE_CHANCE = ", but among so many measures that may be chance"

@@ -7,8 +7,9 @@ import pytest
 import torch
 
 from ava_torch import analyze
-from ava_torch.pitch.slides.changes import find_changes
-from ava_torch.pitch.tracker import Tracker
+from ava_torch.analysis.hearing import heard_in, tracker_for
+from ava_torch.core.settings import Settings
+from ava_torch.portamento.heard.changes import find_changes
 from recipes.evaluate.slides import cello_counts, f_measure
 from tests.sounds import RATE, TIMES_S, heard, in_hall, keys, swing, tone
 
@@ -63,10 +64,10 @@ def test_changes_of_note_are_found_in_each_row_and_not_across_a_long_rest():
 def test_each_clip_of_a_batch_gets_the_slides_that_it_gets_alone(device):
     sounds = (played("L", 60, 69), in_hall(played("B", 50, 57), level_db=-3)[: 2 * RATE])
     clips = [torch.tensor(sound, dtype=torch.float32, device=device) for sound in sounds]
-    tracker = Tracker(RATE, 40, 4000, "auto", judging=True)
+    tracker = tracker_for(RATE, Settings())
     for clip, frames in zip(clips, tracker.many(clips), strict=True):
-        (together,) = tracker.curve(frames).heard_slides
-        (alone,) = tracker.curve(tracker.stream([clip])).heard_slides
+        (together,) = heard_in(tracker, frames).pitch.heard_slides
+        (alone,) = heard_in(tracker, tracker.stream([clip])).pitch.heard_slides
         assert astuple(together) == pytest.approx(astuple(alone), abs=0.02)
 
 

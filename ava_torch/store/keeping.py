@@ -19,8 +19,8 @@ from pathlib import Path
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.io.atomic import atomic_path, write_all
 from ava_torch.io.paths import is_file, state_of
-from ava_torch.io.provenance import file_digest
 from ava_torch.io.text import read_bytes
+from ava_torch.store.provenance import file_digest
 
 _LOG = logging.getLogger(__name__)
 _RECORDS = ".ava-outputs"

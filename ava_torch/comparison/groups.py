@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.analysis.load import Loader
+from ava_torch.comparison.players import in_words, player_in
 from ava_torch.core.errors import file_error
-from ava_torch.corpus.players import in_words, player_in
-from ava_torch.io.discover import Input
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.tables.recordings import Facts, read_recordings
 from ava_torch.io.text import quoted
+from ava_torch.store.discover import Input
 
 
 class Member(NamedTuple):

@@ -12,7 +12,7 @@ from ava_torch.io.weights import WeightsFormat
 from ava_torch.ops.convolution import TimeConvolution
 from ava_torch.ops.precision import fastest_dtype
 from ava_torch.pitch.melody.spectra import BINS_PER_ST, Spectra, band_of, midi_bin
-from ava_torch.pitch.slides.changes import NoteChanges
+from ava_torch.portamento.heard.changes import NoteChanges
 
 FORMAT = WeightsFormat("slide-network", 1, "Install ava-torch again")
 WEIGHTS = shipped_path("slides.safetensors")

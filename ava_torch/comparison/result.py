@@ -10,11 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ava_torch.core.errors import UsageError
-from ava_torch.core.records import Analysis
-from ava_torch.corpus import sheets, statistics
-from ava_torch.corpus.differences import Difference, differences
-from ava_torch.corpus.measures import (
+from ava_torch.comparison import sheets, statistics
+from ava_torch.comparison.differences import Difference, differences
+from ava_torch.comparison.measures import (
     EXTENT,
     FREQUENCIES,
     HUMPS,
@@ -24,9 +22,9 @@ from ava_torch.corpus.measures import (
     Measure,
     Values,
 )
-from ava_torch.corpus.players import Entry, Groups, Player, player_in, pool_player, pooled
-from ava_torch.corpus.statistics import Description, SignificanceTest, describe
-from ava_torch.corpus.study import (
+from ava_torch.comparison.players import Entry, Groups, Player, player_in, pool_player, pooled
+from ava_torch.comparison.statistics import Description, SignificanceTest, describe
+from ava_torch.comparison.study import (
     NOTES_TABLE,
     Edition,
     marked_scores,
@@ -34,7 +32,9 @@ from ava_torch.corpus.study import (
     on_the_score,
     read_edition,
 )
-from ava_torch.corpus.trends import Trend, trends
+from ava_torch.comparison.trends import Trend, trends
+from ava_torch.core.errors import UsageError
+from ava_torch.core.records import Analysis
 from ava_torch.io.atomic import write_all
 from ava_torch.io.tables.recordings import read_recordings
 

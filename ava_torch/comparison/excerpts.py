@@ -8,9 +8,9 @@ from itertools import accumulate
 from statistics import fmean
 from typing import NamedTuple
 
+from ava_torch.comparison.renditions import NoteAsPlayed, Rendition
 from ava_torch.core.errors import UsageError
 from ava_torch.core.match import MatchedNote
-from ava_torch.corpus.renditions import NoteAsPlayed, Rendition
 from ava_torch.score.written import Bar
 
 _MOST_NOTES_IN_FIGURE = 64

@@ -6,10 +6,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES
+from ava_torch.comparison.players import Groups, Player, pooled, slide_types_of
+from ava_torch.comparison.statistics import Description, describe
 from ava_torch.core.records import SLIDE_TYPES
-from ava_torch.corpus.measures import COMPARED, FREQUENCIES, MEASURES
-from ava_torch.corpus.players import Groups, Player, pooled, slide_types_of
-from ava_torch.corpus.statistics import Description, describe
 from ava_torch.io.tables.recordings import Fact, Facts
 from ava_torch.io.tables.writer import write_table
 

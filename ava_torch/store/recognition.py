@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError
-from ava_torch.io.keeping import is_kept
 from ava_torch.io.kinds import Kind, kind_of
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
-from ava_torch.io.origin import origin_of
 from ava_torch.io.paths import FileState, is_file, state_of
-from ava_torch.io.provenance import file_digest, read_saved
+from ava_torch.store.keeping import is_kept
+from ava_torch.store.origin import origin_of
+from ava_torch.store.provenance import file_digest, read_saved
 
 _PADDING_S = 0.2  # Headers differ in whether they count what an encoder adds at the ends.
 
@@ -143,7 +143,7 @@ def _has_same_content(analysis: FileState, source: FileState, reading: ReadOptio
 def _has_same_sound(analysis: Path, recording: Path) -> bool:
     from ava_torch.io.audio.files import open_audio
     from ava_torch.io.audio.fingerprint import sound_digest
-    from ava_torch.io.audio.matching import is_curve_of
+    from ava_torch.store.curve_check import is_curve_of
 
     if digest := origin_of(analysis).sound:
         return sound_digest(recording) == digest

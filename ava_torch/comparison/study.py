@@ -13,19 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ava_torch.analysis.score import Cast, read_cast
-from ava_torch.core.errors import file_error
-from ava_torch.core.match import MatchedNote
-from ava_torch.corpus import sheets
-from ava_torch.corpus.excerpts import Tally, in_pages, most_different, named_bars, tally_notes
-from ava_torch.corpus.players import Entry, Groups, Player, Take, in_words
-from ava_torch.corpus.renditions import (
+from ava_torch.comparison import sheets
+from ava_torch.comparison.excerpts import Tally, in_pages, most_different, named_bars, tally_notes
+from ava_torch.comparison.players import Entry, Groups, Player, Take, in_words
+from ava_torch.comparison.renditions import (
     NoteAsPlayed,
     Rendition,
     followed,
     rendition_of,
     within_the_score,
 )
-from ava_torch.corpus.trends import numeric_columns
+from ava_torch.comparison.trends import numeric_columns
+from ava_torch.core.errors import file_error
+from ava_torch.core.match import MatchedNote
 from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.following.line import parts_to_follow
 from ava_torch.following.rows import COLUMNS

@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 
 from ava_torch.core.errors import file_error
-from ava_torch.io.keeping import kept_names
-from ava_torch.io.origin import shaping_path
+from ava_torch.store.keeping import kept_names
+from ava_torch.store.origin import shaping_path
 
 _LOG = logging.getLogger(__name__)
 

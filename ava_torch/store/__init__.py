@@ -1,0 +1,1 @@
+"""Where results and corrections live, whose they are, and what may be written over."""
