@@ -1,5 +1,8 @@
 """Pieces of MusicXML, from which tests build scores. Lengths are in quarter notes."""
 
+from itertools import count
+
+FINAL = "<barline><bar-style>light-heavy</bar-style></barline>"
 FORWARD = '<barline location="left"><repeat direction="forward"/></barline>'
 BACKWARD = '<barline><repeat direction="backward"/></barline>'
 
@@ -33,8 +36,8 @@ def ending(numbers, kind):
     return f'<barline location="{side}"><ending number="{numbers}" type="{kind}"/></barline>'
 
 
-def document(*parts, attributes="", name=None, first_number=1):
-    """Each part is a list of what its bars hold."""
+def document(*parts, attributes="", name=None, first_number=1, numbers=None):
+    """Each part is a list of what its bars hold. ``numbers`` are those of the bars."""
     opening = f"<attributes><divisions>1</divisions>{attributes}</attributes>"
     headers, bodies = [], []
     for index, bars in enumerate(parts):
@@ -42,7 +45,9 @@ def document(*parts, attributes="", name=None, first_number=1):
         headers.append(f'<score-part id="P{index}">{title}</score-part>')
         measures = "".join(
             f'<measure number="{number}">{bar}</measure>'
-            for number, bar in enumerate([opening + bars[0], *bars[1:]], first_number)
+            for number, bar in zip(
+                numbers or count(first_number), [opening + bars[0], *bars[1:]], strict=False
+            )
         )
         bodies.append(f'<part id="P{index}">{measures}</part>')
     listed = f"<part-list>{''.join(headers)}</part-list>"

@@ -56,12 +56,12 @@ class Cast:
     soloist: int | None
 
 
-def read_cast(path: Path, part: int | None = None) -> Cast:
+def read_cast(path: Path, part: int | None = None, movement: int | None = None) -> Cast:
     """Read a score, and choose its soloist.
 
     The soloist is the part that was asked for, the only part, or the only part besides keyboards.
     """
-    score = _read_once(path, state_of(path))
+    score = _read_once(path, state_of(path), movement)
     if not (parts := dict(enumerate(parts_to_follow(score), 1))):
         raise file_error(path, "has only drums", "Give a score with a pitched part")
     if part is not None:
@@ -85,8 +85,8 @@ def _is_keyboard(part: Part) -> bool:
 
 
 @lru_cache(maxsize=1)
-def _read_once(path: Path, _: FileState) -> Score:
-    return read_score(path)
+def _read_once(path: Path, _: FileState, movement: int | None) -> Score:
+    return read_score(path, movement)
 
 
 def analyze_parts(

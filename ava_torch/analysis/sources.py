@@ -38,6 +38,7 @@ class Sources:
         note_detector: ``autocorrelation`` or ``spectral``: judge each written note's pitch by that
             baseline, in place of the usual vibrato method.
         motion_detector: ``autocorrelation`` or ``svm``.
+        movement: Follow only this movement of the score, from 1. By default it is found.
 
     Examples:
         >>> from pathlib import Path
@@ -52,6 +53,7 @@ class Sources:
     hands: tuple[Box, ...] = ()
     note_detector: str | None = None
     motion_detector: str = "autocorrelation"
+    movement: int | None = None
 
     def __post_init__(self) -> None:
         if not (self.score or self.video):
@@ -64,6 +66,8 @@ class Sources:
             raise UsageError("--note-detector judges written notes. Add --score.")
         if self.part is not None and not self.score:
             raise UsageError("--part chooses among the parts of a score. Add --score.")
+        if self.movement is not None and not self.score:
+            raise UsageError("--movement chooses among the movements of a score. Add --score.")
         if self.hands and not self.video:
             raise UsageError("--hand is a place in the picture. Add --video.")
 
@@ -101,6 +105,7 @@ class Sources:
         return {
             "score": self.score and hashlib.sha256(read_bytes(self.score)).hexdigest(),
             **({"part": self.part} if self.score else {}),
+            **({"movement": self.movement} if self.movement else {}),
             "video": self.video,
             "hands": [list(box) for box in self.hands],
             "note_detector": self.note_detector,
@@ -135,7 +140,9 @@ class Sources:
 def cast_of(sources: Sources | None) -> Cast | None:
     from ava_torch.analysis.score import read_cast
 
-    return read_cast(Path(sources.score), sources.part) if sources and sources.score else None
+    if sources is None or not sources.score:
+        return None
+    return read_cast(Path(sources.score), sources.part, sources.movement)
 
 
 def has_soloist(sources: Sources | None) -> bool:

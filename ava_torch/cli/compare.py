@@ -62,6 +62,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="which part of the score is played, from 1 (default: the soloist's, or the one that "
         "fits best)",
     )
+    add(
+        "--movement",
+        type=int,
+        metavar="N",
+        help="which movement of the score is played, from 1 (default: it is found)",
+    )
     add = parser.add_argument_group("who plays, and when").add_argument
     add(
         "--recordings",
@@ -90,12 +96,14 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--by names a column of the table of recordings. Add --recordings.")
     if not args.score and (args.bars is not None or args.part is not None):
         raise UsageError("--bars and --part need a score. Add --score.")
+    if not args.score and args.movement is not None:
+        raise UsageError("--movement chooses among the movements of a score. Add --score.")
     given = [path for path in (args.recordings, args.score) if path]
     if len(groups) < 2 and not given:
         raise UsageError(
             "a comparison needs two groups, such as two folders, or else --score or --recordings."
         )
-    edition = read_edition(args.score, args.bars, args.part) if args.score else None
+    edition = read_edition(args.score, args.bars, args.part, args.movement) if args.score else None
     loader = analysing.loader_from(args, places)
     members = list(find_members(groups, [folder / "analyses", *given], loader))
     if args.recordings:

@@ -37,6 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--part", type=int, metavar="N", help="with --score: the part that is played, from 1")
     add(
+        "--movement",
+        type=int,
+        metavar="N",
+        help="the movement of the score to open or to follow, from 1 (default: all)",
+    )
+    add(
         "--port",
         type=int,
         metavar="N",
@@ -52,6 +58,8 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"--port must be from 0 to 65535, and is {args.port}.")
     if args.part is not None and not args.score:
         raise UsageError("--part chooses among the parts of a score. Add --score.")
+    if args.movement is not None and not (args.score or args.input):
+        raise UsageError("--movement chooses among the movements of a score. Give the score.")
     for module in ("starlette", "uvicorn"):
         import_extra(module, "editor")
     from ava_torch.analysis.score import read_cast
@@ -61,8 +69,9 @@ def run(args: argparse.Namespace) -> int:
 
     guard_folder(args.output)
     loader = analysing.loader_from(args, [])
-    cast = read_cast(args.score, args.part) if args.score else None
-    workspace = Workspace(args.output, args.input, loader, args.instrument or "", cast)
+    cast = read_cast(args.score, args.part, args.movement) if args.score else None
+    opened = None if cast else args.movement
+    workspace = Workspace(args.output, args.input, loader, args.instrument or "", cast, opened)
     with listen(args.port) as listener:
         server, url = Server(workspace, listener), url_of(listener)
         print(f"The editor is at {url}")

@@ -29,6 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --score: analyse only this part, from 1, as the soloist (default: all parts)",
     )
     group.add_argument(
+        "--movement",
+        type=int,
+        metavar="N",
+        help="with --score: the movement that is played, from 1 (default: it is found)",
+    )
+    group.add_argument(
         "--note-detector",
         choices=("autocorrelation", "spectral"),
         help="with --score: decide whether each written note has vibrato by this simpler "
@@ -63,6 +69,8 @@ def from_arguments(args: argparse.Namespace) -> Sources | None:
         raise UsageError("--note-detector judges written notes. Add --score.")
     if args.part is not None and not args.score:
         raise UsageError("--part chooses among the parts of a score. Add --score.")
+    if args.movement is not None and not args.score:
+        raise UsageError("--movement chooses among the movements of a score. Add --score.")
     if not (video or args.score):
         return None
     if video:
@@ -72,6 +80,7 @@ def from_arguments(args: argparse.Namespace) -> Sources | None:
     return Sources(
         score=args.score and args.score.absolute(),
         part=args.part,
+        movement=args.movement,
         video=video,
         hands=tuple(args.hand),
         note_detector=args.note_detector,

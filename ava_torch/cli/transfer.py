@@ -85,6 +85,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="restyle only this track or part, from 1; may be repeated "
         "(default: all but drums, and a MusicXML score's keyboards)",
     )
+    add(
+        "--movement",
+        type=int,
+        metavar="N",
+        help="play only this movement of a score, from 1 (default: all, one after another)",
+    )
     rendering.add_arguments(parser)
     analysing.add_arguments(parser)
 
@@ -109,6 +115,8 @@ def run(args: argparse.Namespace) -> int:
     kind = kind_of(args.target, loader.reading)
     if args.track and kind != Kind.SCORE:
         raise UsageError(f"--track chooses among the tracks of a score; {args.target} is not one.")
+    if args.movement is not None and kind != Kind.SCORE:
+        raise UsageError(f"--movement is for a score, and {args.target} is not one.")
     if args.keep_accompaniment and kind != Kind.AUDIO:
         raise UsageError(f"--keep-accompaniment needs a recording, but {args.target} is not one.")
     if args.timing and kind != Kind.SCORE:
@@ -136,9 +144,12 @@ def run(args: argparse.Namespace) -> int:
         elif style is None:
             raise UsageError(f"--style {_OWN} is for recordings. Choose a style for the score.")
         else:
-            score, tracks = read_score(args.target), {number - 1 for number in args.track or ()}
+            score = read_score(args.target, args.movement)
+            tracks = {number - 1 for number in args.track or ()}
             if args.timing and model:
                 score = copy_timing(score, model, tracks=tracks)
+            elif (count := len(score.movements)) > 1:
+                tell(f"all {count} movements of {args.target} are played. --movement chooses one.")
             bent_notes = play_score(score, style, tracks=tracks, **options)
             _check_range(args, args.instrument or own_instrument, chosen_parts(score, tracks))
             played = PlayedScore(score, bent_notes, instrument)

@@ -4,7 +4,7 @@ import re
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, groupby
 from statistics import fmean
 from typing import NamedTuple
 
@@ -100,10 +100,23 @@ def in_pages(run: range, tallies: Iterable[Tally], bars: Sequence[Bar]) -> Itera
 
 
 def named_bars(text: str, bars: Sequence[Bar]) -> list[range]:
-    """The indices of bars such as ``1-4,17``, by their printed numbers; ``all`` is the whole."""
-    if text.strip().casefold() == "all":
-        return [range(len(bars))]
-    return list(dict.fromkeys(_ranges(text, [bar.number for bar in bars])))
+    """The indices of bars such as ``1-4,17``, by their printed numbers; ``all`` is the whole.
+
+    They are looked for in every movement, and one of the movements must have them all.
+    """
+    found, errors, first = [], [], 0
+    for _, movement in groupby(bars, lambda bar: bar.movement):
+        numbers = [bar.number for bar in movement]
+        try:
+            is_all = text.strip().casefold() == "all"
+            runs = [range(len(numbers))] if is_all else dict.fromkeys(_ranges(text, numbers))
+            found += [range(first + run.start, first + run.stop) for run in runs]
+        except UsageError as error:
+            errors.append(error)
+        first += len(numbers)
+    if not found:
+        raise errors[0]
+    return found
 
 
 def _by_bar(tallies: Iterable[Tally], bars: Sequence[Bar]) -> list[list[Tally]]:

@@ -203,6 +203,7 @@ def compare(
     score: str | PathLike[str] | None = None,
     bars: str | None = None,
     part: int | None = None,
+    movement: int | None = None,
 ) -> Comparison:
     """Describe groups of players and test their differences.
 
@@ -217,6 +218,7 @@ def compare(
         bars: The bars that the report shows, such as ``"1-4,17"`` or ``"all"``. By default it
             shows a short piece whole, and of a long one the passages where players differ most.
         part: Which of the score's pitched parts they play, from 1; by default the soloist's.
+        movement: Which of its movements they play, from 1; by default it is found.
 
     Returns:
         The players, and every test between the groups.
@@ -232,7 +234,7 @@ def compare(
         )
     if not score and (bars is not None or part is not None):
         raise UsageError("bars and part need a score. Give the score too.")
-    edition = read_edition(score, bars, part) if score else None
+    edition = read_edition(score, bars, part, movement) if score else None
     entries = {name: _entries(group) for name, group in groups.items()}
     if recordings:
         entries = _with_facts(entries, recordings)

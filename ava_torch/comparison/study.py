@@ -60,8 +60,10 @@ class Edition:
         return self.cast.score
 
 
-def read_edition(path: PathLike, bars: str | None = None, part: int | None = None) -> Edition:
-    cast = read_cast(Path(path), part)
+def read_edition(
+    path: PathLike, bars: str | None = None, part: int | None = None, movement: int | None = None
+) -> Edition:
+    cast = read_cast(Path(path), part, movement)
     chosen = named_bars(bars, cast.score.bars) if bars is not None else []
     notation = read_notation(path, replace(cast.score, parts=parts_to_follow(cast.score)))
     return Edition(cast, notation, tuple(chosen))
@@ -192,7 +194,9 @@ def part_studies(groups: Groups, edition: Edition) -> Iterator[PartStudy]:
         tallies = tally_notes(list(people.values()))
         # The takes of a single player can still be compared with each other.
         apart = tallies if len(people) > 1 else tally_notes([[v.rendition] for v in own])
-        runs = edition.chosen_bars or most_different(list(apart.values()), score.bars)
+        played = {passage.movement for v in own for passage in v.rendition.match.passages}
+        chosen = [run for run in edition.chosen_bars if score.bars[run[0]].movement in played]
+        runs = chosen or most_different(list(apart.values()), score.bars)
         pages = (page for run in runs for page in in_pages(run, tallies.values(), score.bars))
         excerpts = (_excerpt(own, page, score) for page in pages)
         yield PartStudy(part.name or f"Part {number}", tuple(own), tallies, tuple(excerpts))

@@ -35,6 +35,7 @@ class MatchedNote:
         start_s, end_s: When it was heard, and otherwise ``None``. The analysis has one note with
             these times, or several if it was ornamented.
         tempo_bpm: The local tempo, in beats of the time signature's unit a minute.
+        movement: The number of its movement, from 1, if the score has several.
 
     Examples:
         >>> score = ava_torch.transfer.read_score("plain.mid")
@@ -54,6 +55,7 @@ class MatchedNote:
     start_s: float | None = None
     end_s: float | None = None
     tempo_bpm: float | None = None
+    movement: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,7 @@ class PlayedPassage(Span):
 
     Attributes:
         start, end: Its positions.
+        movement: The number of its movement, from 1, if the score has several.
 
     Examples:
         >>> score = ava_torch.transfer.read_score("plain.mid")
@@ -73,6 +76,7 @@ class PlayedPassage(Span):
     end: float
     first_bar: str
     last_bar: str
+    movement: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +103,7 @@ class Departure:
     Attributes:
         first_bar, last_bar: The bars that an excerpt holds, a repeat covers or a cut leaves out.
             A jump, such as a D.C., leads from the first to the last.
+        movement: The number of their movement, from 1, if the score has several.
 
     Examples:
         >>> repeat = Departure(kind="repeat skipped", first_bar="1", last_bar="8")
@@ -109,6 +114,7 @@ class Departure:
     kind: DepartureKind
     first_bar: str
     last_bar: str
+    movement: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

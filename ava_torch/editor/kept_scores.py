@@ -29,17 +29,19 @@ class _Notes(NamedTuple):
     whole: NDArray[np.float64]
 
 
-def find_kept(folder: Path, score: Path, *, by_name_only: bool = False) -> Path | None:
+def find_kept(
+    folder: Path, score: Path, movement: int | None = None, *, by_name_only: bool = False
+) -> Path | None:
     """The folder's copy of this score, or of one with the same notes, preferring one with work.
 
     Under the same name only the melodies must agree, so the accompaniment may have been corrected.
     """
     worked_on: dict[Path, bool] = {}
     for analysis in storage.scores_in(folder):
-        if part := storage.part_of(analysis):
+        if (part := storage.part_of(analysis)) and storage.movement_of(part.score) == movement:
             has_work = origin_of(analysis).edited or shaping_path(analysis).exists()
             worked_on[part.score] = worked_on.get(part.score, False) or has_work
-    exact = storage.kept_score(folder, score)
+    exact = storage.kept_score(folder, score, movement)
     if exact and worked_on.get(exact):
         return exact
     stem = Path(storage.safe_name(score.name)).stem
@@ -68,7 +70,8 @@ def refresh(kept: Path, score: Path) -> bool:
 
 def _have_same_notes(first: Path, second: Path, *, melodies_only: bool) -> bool:
     with suppress(AvaError):
-        one, other = _notes_of(state_of(first)), _notes_of(state_of(second))
+        movement = storage.movement_of(first)
+        one, other = (_notes_of(state_of(path), movement) for path in (first, second))
         if len(one.melodies) != len(other.melodies):
             return False
         same_melodies = all(map(_agree, one.melodies, other.melodies))
@@ -81,9 +84,9 @@ def _agree(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _notes_of(score: FileState) -> _Notes:
+def _notes_of(score: FileState, movement: int | None) -> _Notes:
     def rows(notes: Iterable[ScoreNote]) -> NDArray[np.float64]:
         return np.array([(note.start_s, note.end_s, note.pitch_midi) for note in notes])
 
-    sheet = read_sheet(score.path)
+    sheet = read_sheet(score.path, movement)
     return _Notes([rows(line.melody) for line in sheet.parts], rows(sheet.score.notes))

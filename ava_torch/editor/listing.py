@@ -79,7 +79,7 @@ def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> P
         return workspace.opened.get(item.path, item.path)
     with suppress(AvaError, OSError):
         if item.kind == Kind.SCORE:
-            kept = find_kept(workspace.folder, item.path, by_name_only=True)
+            kept = find_kept(workspace.folder, item.path, workspace.movement, by_name_only=True)
             return kept and ScorePart(kept).analysis
         status = item.path.stat()
         changed_ns = max(status.st_mtime_ns, status.st_ctime_ns)

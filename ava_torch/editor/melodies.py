@@ -17,7 +17,7 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import file_error
 from ava_torch.core.records import Analysis, Note
 from ava_torch.core.units import HOP_S
-from ava_torch.editor.storage import ScorePart
+from ava_torch.editor.storage import ScorePart, movement_of
 from ava_torch.io.midi.bends import BentNote
 from ava_torch.io.scores import read_score
 from ava_torch.score.legato import is_legato
@@ -64,8 +64,8 @@ class LoadedScore(NamedTuple):
         return [line for line in self.lines if line.melody]
 
 
-def read_sheet(path: Path) -> LoadedScore:
-    score = realised(read_score(path))
+def read_sheet(path: Path, movement: int | None = None) -> LoadedScore:
+    score = realised(read_score(path, movement))
     names = {part.track: part.name for part in score.parts}
     lines = enumerate(lines_of(chosen_parts(score)))
     sheet = LoadedScore(
@@ -79,7 +79,7 @@ def read_sheet(path: Path) -> LoadedScore:
 @lru_cache(maxsize=2)
 def kept_sheet(path: Path) -> LoadedScore:
     """A cached `read_sheet`. Code that replaces a kept score must clear this cache."""
-    sheet = read_sheet(path)
+    sheet = read_sheet(path, movement_of(path))
     say_unplayed(sheet.score)
     say_out_of_range(chosen_parts(sheet.score))
     return sheet

@@ -56,9 +56,9 @@ class PlayedLine(NamedTuple):
     curve: PitchCurve
 
 
-def check(path: Path) -> None:
+def check(path: Path, movement: int | None = None) -> None:
     """Raise an error unless the file is a score with something to shape."""
-    read_sheet(path)
+    read_sheet(path, movement)
 
 
 def part_names(score: Path) -> list[str]:

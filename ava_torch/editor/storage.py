@@ -84,16 +84,28 @@ class ScorePart(NamedTuple):
         return Path(f"{self.score}{part}{ANALYSIS_SUFFIX}")
 
 
-def kept_score(folder: Path, score: Path) -> Path | None:
+def kept_score(folder: Path, score: Path, movement: int | None = None) -> Path | None:
     """The folder's copy of a score, under whatever name it was first opened."""
-    return _score_in(folder / _SCORES / file_digest(score)[:16])
+    return _score_in(_home_of(folder, score, movement))
 
 
-def keep_score(folder: Path, score: Path) -> Path:
-    copy = folder / _SCORES / file_digest(score)[:16] / safe_name(score.name)
+def keep_score(folder: Path, score: Path, movement: int | None = None) -> Path:
+    copy = _home_of(folder, score, movement) / safe_name(score.name)
     with atomic_path(copy) as partial:
         shutil.copyfile(score, partial)
     return copy
+
+
+def _home_of(folder: Path, score: Path, movement: int | None) -> Path:
+    """A movement that is opened by itself has its own copy, and so its own work."""
+    suffix = f"-movement{movement}" if movement else ""
+    return folder / _SCORES / (file_digest(score)[:16] + suffix)
+
+
+def movement_of(kept: Path) -> int | None:
+    """The movement for which a copy of a score is kept, or ``None`` for the whole score."""
+    found = re.search(r"-movement(\d+)$", kept.parent.name)
+    return int(found[1]) if found else None
 
 
 def scores_in(folder: Path) -> list[Path]:

@@ -73,7 +73,9 @@ class Workspace:
         loader: Loader | None = None,
         instrument: str = "",
         cast: Cast | None = None,
+        movement: int | None = None,
     ) -> None:
+        self.movement = movement
         self.folder, self.instrument, self.cast = folder, instrument, cast
         storage.check_writable(folder)
         load_instrument(instrument or "plain")
@@ -211,7 +213,7 @@ class Workspace:
     def _check(self, path: Path) -> None:
         """Fail in the terminal, before a browser opens, if the file is plainly unusable."""
         if kind_of(path, self.reading) == Kind.SCORE:
-            scores.check(path)
+            scores.check(path, self.movement)
         elif (kind := input_kind(path, self.reading)) == Kind.ANALYSIS:
             read_analysis(path)
         else:
@@ -219,9 +221,9 @@ class Workspace:
 
     def _open_score(self, path: Path) -> Document:
         self.stage("Reading the score")
-        if not (kept := kept_scores.find_kept(self.folder, path)):
-            scores.check(path)
-            kept = storage.keep_score(self.folder, path)
+        if not (kept := kept_scores.find_kept(self.folder, path, self.movement)):
+            scores.check(path, self.movement)
+            kept = storage.keep_score(self.folder, path, self.movement)
         elif kept_scores.refresh(kept, path):
             # Renderings are cached by analysis, so reloading the analyses drops those of the
             # earlier copy.

@@ -2,10 +2,11 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import groupby, pairwise
 
-from ava_torch.core.match import Departure, DepartureKind, Match, UnmatchedPassage
+from ava_torch.core.match import Departure, DepartureKind, Match, PlayedPassage, UnmatchedPassage
 from ava_torch.core.wording import clock
 from ava_torch.score.form import JumpKind, Passage
 from ava_torch.score.model import Score
@@ -18,6 +19,10 @@ def first_bar(score: Score, position: Fraction) -> str:
     return score.bars[bisect_right(score.bars, position, key=lambda bar: bar.start) - 1].number
 
 
+def movement_at(score: Score, position: Fraction) -> int | None:
+    return score.bars[bisect_right(score.bars, position, key=lambda bar: bar.start) - 1].movement
+
+
 def last_bar(score: Score, position: Fraction) -> str:
     """The number of the bar in which something that ends at this position ends."""
     index = bisect_left(score.bars, position, key=lambda bar: bar.start) - 1
@@ -25,6 +30,16 @@ def last_bar(score: Score, position: Fraction) -> str:
 
 
 def departures_of(score: Score, order: Sequence[Passage]) -> tuple[Departure, ...]:
+    """The departures from each movement that is played. To leave out a movement is none."""
+    found = []
+    for movement, passages in groupby(order, lambda passage: movement_at(score, passage.start)):
+        own = list(passages)
+        span = next(span for span in score.spans if own[0].start < span.end)
+        found += [replace(one, movement=movement) for one in _departures(score, span, own)]
+    return tuple(found)
+
+
+def _departures(score: Score, span: Passage, order: Sequence[Passage]) -> list[Departure]:
     """The excerpt, then the written repeats and jumps, then the leaps that are not written."""
 
     def over(kind: DepartureKind, start: Fraction, end: Fraction) -> Departure:
@@ -40,9 +55,9 @@ def departures_of(score: Score, order: Sequence[Passage]) -> tuple[Departure, ..
 
     leaps = [(before.end, after.start) for before, after in pairwise(order)]
     fines = (jump.position for jump in score.form.jumps if jump.kind == JumpKind.FINE)
-    endings = {score.bars[-1].end, score.order[-1].end, *fines}
+    endings = {span.end, *[p.end for p in score.order if p.end <= span.end][-1:], *fines}
     found = []
-    if order[0].start > 0 or order[-1].end not in endings:
+    if order[0].start > span.start or order[-1].end not in endings:
         found.append(over("excerpt", order[0].start, order[-1].end))
     for start, decided_at, end in sorted(_repeats(score)):
         if (end, start) in leaps:
@@ -61,7 +76,7 @@ def departures_of(score: Score, order: Sequence[Passage]) -> tuple[Departure, ..
             found.append(over("cut", left_at, went_to))
         elif left_at > went_to and (left_at, went_to) not in written:
             found.append(over("unwritten repeat", went_to, left_at))
-    return tuple(found)
+    return found
 
 
 def _repeats(score: Score) -> Iterator[tuple[Fraction, Fraction, Fraction]]:
@@ -89,10 +104,10 @@ def describe(match: Match) -> list[str]:
     """
     if not match.passages:
         return ["This part is not heard."]
-    passages = _shortened_list([_range(p.first_bar, p.last_bar) for p in match.passages], ", then ")
+    movements = groupby(match.passages, lambda passage: passage.movement)
+    played = ", and ".join(_played_words(number, list(own)) for number, own in movements)
     heard = sum(note.status == "heard" for note in match.notes)
-    bars = "bar" if passages == match.passages[0].first_bar else "bars"
-    sentences = [f"Plays {bars} {passages}; {heard} of {len(match.notes)} written notes are heard."]
+    sentences = [f"Plays {played}; {heard} of {len(match.notes)} written notes are heard."]
     if covered := sum(note.status == "covered" for note in match.notes):
         sentences.append(f"{covered} more lie in chords, of which one note at a time is tracked.")
     sentences += map(_departure_sentence, match.departures)
@@ -111,9 +126,16 @@ def describe(match: Match) -> list[str]:
     return sentences
 
 
+def _played_words(movement: int | None, passages: Sequence[PlayedPassage]) -> str:
+    listed = _shortened_list([_range(p.first_bar, p.last_bar) for p in passages], ", then ")
+    bars = f"bar {listed}" if listed == passages[0].first_bar else f"bars {listed}"
+    return f"movement {movement}, {bars}" if movement else bars
+
+
 def _departure_sentence(departure: Departure) -> str:
     first, last = departure.first_bar, departure.last_bar
-    bars = _bars(first, last)
+    where = f" of movement {departure.movement}" if departure.movement else ""
+    bars, last = _bars(first, last) + where, last + where
     return {
         "excerpt": f"It is an excerpt: {bars}.",
         "repeat taken": f"The repeat of {bars} is taken.",

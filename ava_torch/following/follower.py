@@ -72,7 +72,7 @@ def follow(analysis: Analysis, score: Score | PathLike, *, part: int | None = No
     if not found.route.order:
         raise ScoreMismatch("no passage of the score is heard in it")
     followed = with_match(analysis, Placing(score, parts[number], number, *found), pins)
-    check_fit(followed, len(parts[number].written))
+    check_fit(followed, parts[number])
     return followed
 
 

@@ -18,7 +18,7 @@ from ava_torch.core.match import (
 )
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
-from ava_torch.following.departures import departures_of, first_bar, last_bar
+from ava_torch.following.departures import departures_of, first_bar, last_bar, movement_at
 from ava_torch.following.line import Chord, chords_of, part_digest, written_of
 from ava_torch.following.mending import mended
 from ava_torch.following.onsets import chord_edges, cues_of, rough_times_s
@@ -182,6 +182,7 @@ def _matched_notes(
             yield MatchedNote(
                 id=written.id,
                 bar=written.bar.number,
+                movement=written.bar.movement,
                 beat=written.beat,
                 pass_number=note.pass_number,
                 written_midi=note.pitch_midi,
@@ -224,6 +225,7 @@ def _passages(score: Score, route: Route) -> Iterator[PlayedPassage]:
             end=float(passage.end),
             first_bar=first_bar(score, passage.start),
             last_bar=last_bar(score, passage.end),
+            movement=movement_at(score, passage.start),
         )
 
 

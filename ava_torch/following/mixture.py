@@ -57,7 +57,7 @@ def follow_mixture(chroma: Chroma, score: Score, parts: Sequence[Part]) -> Mixed
             break
         trail = search.without(trail, misfits)
     of_recording = _share_of_sound(chroma, route.stretches)
-    of_score = sum(s.end - s.start for s in route.stretches) / float(search.chart.end)
+    of_score = sum(s.end - s.start for s in route.stretches) / search.chart.length_of(route.order)
     if max(of_recording, of_score) < _MOSTLY:
         # One inner voice of a full texture is too faint for the search, but not for the warping.
         whole, misfits = _warped(chroma, score, parts, *_as_written(chroma, score, parts))

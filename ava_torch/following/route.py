@@ -40,8 +40,9 @@ class Chart:
 
     def __init__(self, score: Score, parts: Sequence[Part]) -> None:
         self.score = score
-        self.chords = chords_of(score, parts, straight_through(score))
-        self.end = score.bars[-1].end
+        start, self.end = score.spans[0].start, score.spans[-1].end
+        chords = chords_of(score, parts, straight_through(score))
+        self.chords = [chord for chord in chords if start <= chord.written.bar.start < self.end]
         # Grace notes that close a bar come before a sign on its barline.
         places = [(c.written.position, c.written.position < c.written.bar.end) for c in self.chords]
 
@@ -51,7 +52,15 @@ class Chart:
         leaps = (_Leap(gate_at(a), gate_at(b), a, b) for a, b in sorted(score.form.leaps()))
         self.leaps = [leap for leap in leaps if leap.from_gate != leap.to_gate]
         fines = (jump.position for jump in score.form.jumps if jump.kind == JumpKind.FINE)
-        self.last_gates = {gate_at(position): position for position in (*fines, self.end)}
+        # Where a part rests for a whole movement, the nearer end or start is the one that counts.
+        ends = (span.end for span in reversed(score.spans))
+        self.last_gates = {gate_at(position): position for position in (*fines, *ends)}
+        self.first_gates = {gate_at(span.start): span.start for span in score.spans}
+
+    def length_of(self, order: Sequence[Passage]) -> float:
+        """The written length, in quarter notes, of the movements that these passages lie in."""
+        played = (s for s in self.score.spans if any(s.start <= p.start < s.end for p in order))
+        return float(sum(span.end - span.start for span in played) or self.end)
 
     def gates(self, kind: Array, miss: Array) -> Gates:
         breaks = np.zeros(len(self.chords) + 1)
@@ -64,6 +73,7 @@ class Chart:
                 breaks[gate] = _BREAK_AT_BARLINE
         leave = breaks.copy()
         leave[list(self.last_gates)] = 0
+        breaks[list(self.first_gates)] = 0
         leaps = np.array([leap[:2] for leap in self.leaps], np.int64).reshape(-1, 2)
         return Gates(kind, miss, leave, breaks, leaps)
 
@@ -75,6 +85,13 @@ class Chart:
         sounds_to = self.chords[gate - 1].end - 1e-6
         bar = bars[bisect_right(bars, sounds_to, key=lambda bar: float(bar.start)) - 1]
         return min(bar.end, self.start_before(gate))
+
+    def gate_before_movement(self, chord: int) -> int:
+        return max(gate for gate in self.first_gates if gate <= chord)
+
+    def gate_after_movement(self, gate: int) -> int:
+        """The end of the movement whose chord is just before this gate."""
+        return min(first for first in (*self.first_gates, len(self.chords)) if first >= gate)
 
     def start_before(self, gate: int) -> Fraction:
         return min(written_of(note).position for note in self.chords[gate].notes)
@@ -166,13 +183,19 @@ class _Walk:
         self.gate, self.time_s = 0, float(starts_s[0])
         self.opened = Fraction(0)  # Where the present passage started.
         self.shift = 0.0  # Add this to a position to get quarter notes of the playing.
+        self.opening = 0  # The gate at which the present movement starts.
+        self.is_opening = True  # Whether its first chord is still to be heard.
 
     def play(self, chord: int, heard: Span, gain: float, *, after_break: bool) -> None:
-        is_first = not self.stretches
-        if after_break or chord != self.gate:
+        opening = self.chart.gate_before_movement(chord)
+        if not self.stretches or opening != self.opening:
+            self._begin_movement(opening, heard.start_s)
+        is_first = self.is_opening
+        if is_first or after_break or chord != self.gate:
+            after_break |= is_first
             way = self._way_to(chord, heard.start_s, after_break=after_break)
             if way is None:
-                start = self.chart.start_before(chord) if chord else Fraction(0)
+                start = self.chart.first_gates.get(chord, self.chart.start_before(chord))
                 self._leap(self.opened if is_first else self.chart.stop_after(self.gate), start)
             elif way.leap:
                 self._leap(way.leap.source, way.leap.target)
@@ -181,25 +204,36 @@ class _Walk:
                 if way and way.is_few:
                     # If only a few notes were missed, they join the new stretch and are looked for
                     # again there.
-                    start_q = self.stretches[-1].end if self.stretches else 0.0
+                    start_q = (
+                        float(self.opened) + self.shift if is_first else self.stretches[-1].end
+                    )
                 self.stretches.append(Stretch(start_q, start_q, heard.start_s, heard.end_s))
         stretch, quarter = self.stretches[-1], self.chart.chords[chord].start + self.shift
         stretch.quarters.append(quarter)
         stretch.times_s.append(heard.start_s)
         stretch.end, stretch.end_s, stretch.gain = quarter + 1e-3, heard.end_s, stretch.gain + gain
-        self.gate, self.time_s = chord + 1, heard.end_s
+        self.gate, self.time_s, self.is_opening = chord + 1, heard.end_s, False
 
     def finish(self) -> Route:
+        self._end_movement(float(self.ends_s[-1]))
+        return Route(tuple(self.order), tuple(self.stretches))
+
+    def _begin_movement(self, gate: int, time_s: float) -> None:
+        if self.stretches:
+            self._end_movement(time_s)
+        self._leap(self.opened, self.chart.first_gates[gate])
+        self.gate, self.opening, self.is_opening = gate, gate, True
+
+    def _end_movement(self, time_s: float) -> None:
         stop = self.chart.stop_after(self.gate)
         if self.gate not in self.chart.last_gates:
-            count = len(self.chart.chords)
-            way = self._way_to(count, float(self.ends_s[-1]), after_break=True)
+            count = self.chart.gate_after_movement(self.gate)
+            way = self._way_to(count, time_s, after_break=True)
             if way and not way.leap:
-                stop = self.chart.end
+                stop = self.chart.last_gates[count]
                 if way.is_few:
                     self.stretches[-1].end = float(stop) + self.shift
         self._leap(stop, stop)
-        return Route(tuple(self.order), tuple(self.stretches))
 
     def _leap(self, source: Fraction, target: Fraction) -> None:
         if source > self.opened:
@@ -211,7 +245,7 @@ class _Walk:
         skipped = gate - self.gate
         is_few = skipped <= _MOST_MISSED or self._is_in_outer_bar(gate)
         ways = [_Way(None, skipped, self._quarters(self.gate, gate), is_few)]
-        for leap in self.chart.leaps if self.stretches else ():
+        for leap in () if self.is_opening else self.chart.leaps:
             if leap.from_gate >= self.gate and leap.to_gate <= gate:
                 chords = leap.from_gate - self.gate + gate - leap.to_gate
                 quarters = self._quarters(self.gate, leap.from_gate)
@@ -228,7 +262,7 @@ class _Walk:
         likeliest = min(ways, key=lambda way: abs(way.quarters * self.quarter_s - gap_s))
         due_s = likeliest.quarters * self.quarter_s
         # Before the first note and after the last, a long wait is an introduction or applause.
-        is_inside = self.stretches and gate < len(self.chart.chords)
+        is_inside = not self.is_opening and gate < self.chart.gate_after_movement(self.opening + 1)
         fits = _LEAST_TIME_SHARE * due_s < gap_s and (
             is_inside or _LEAST_TIME_SHARE * gap_s < due_s
         )
@@ -241,9 +275,10 @@ class _Walk:
         excerpt.
         """
         chords = self.chart.chords
-        if not self.stretches:
-            return chords[gate].written.bar is chords[0].written.bar
-        return gate == len(chords) and chords[self.gate - 1].written.bar is chords[-1].written.bar
+        if self.is_opening:
+            return chords[gate].written.bar is chords[self.opening].written.bar
+        is_end = gate == self.chart.gate_after_movement(self.gate)
+        return is_end and chords[self.gate - 1].written.bar is chords[gate - 1].written.bar
 
     def _quarters(self, first: int, stop: int) -> float:
         chords = self.chart.chords

@@ -33,6 +33,7 @@ class NoteRow:
         bar, beat, written_midi, pass_number, tempo_bpm, status: As in `MatchedNote`. The column of
             ``pass_number`` is ``pass``.
         written_id: The ``id`` of the written note.
+        movement: The number of its movement, from 1, if the score has several.
 
     Examples:
         >>> row = note_rows(analyze("erhu.wav.ava.json"))[0]
@@ -59,6 +60,7 @@ class NoteRow:
     tempo_bpm: float | None = None
     status: NoteStatus | None = None
     written_id: str | None = None
+    movement: int | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """By the columns' names, as ``pandas.DataFrame`` takes them."""
@@ -208,6 +210,7 @@ def _written_rows(notes: Sequence[Note], match: Match) -> Iterator[NoteRow]:
             written_midi=written.written_midi,
             pass_number=written.pass_number,
             written_id=written.id,
+            movement=written.movement,
             **_heard_columns(written, own, due_midi),
         )
 

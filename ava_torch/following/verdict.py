@@ -13,6 +13,7 @@ from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.following.route import Chart
 from ava_torch.following.search import AWAY, Trail
 from ava_torch.ops.compiled import Array
+from ava_torch.score.model import Part
 
 # The evidence from three tests of each chord, in the units of `search`, if it passes and if it
 # fails.
@@ -54,7 +55,8 @@ def doubtful_rows(
     evidence += _PIN_GAIN * pinned[rows]
     # Closing bars are played freely, and few performances stop just short of them.
     evidence += _REACHES_END_GAIN * (np.isin(chords + 1, [*chart.last_gates]) & is_near)
-    entry = np.where(chords < _NEAR_CHORDS, _ACCEPT_AT_START_COST, _ACCEPT_COST)
+    is_at_start = np.isin(chords, np.add.outer([*chart.first_gates], np.arange(_NEAR_CHORDS)))
+    entry = np.where(is_at_start, _ACCEPT_AT_START_COST, _ACCEPT_COST)
     returns = trail.returns[rows]
     going_on, leaving = (
         np.where(returns & ~is_near, _ACCEPT_AFTER_CUT_COST, 0),
@@ -90,10 +92,12 @@ def _best_runs(evidence: Array, entry: Array, going_on: Array, leaving: Array) -
     return np.array(believed[::-1])
 
 
-def check_fit(followed: Analysis, written_count: int) -> None:
-    """Raise `ScoreMismatch` unless much of the recording, or much of the score, is matched."""
+def check_fit(followed: Analysis, part: Part) -> None:
+    """Raise `ScoreMismatch` unless much of the recording, or much of its movement, is matched."""
     assert followed.match is not None
     notes = followed.match.notes
+    movements = {passage.movement for passage in followed.match.passages}
+    written_count = sum(note.bar.movement in movements for note in part.written)
     heard = sum(note.status == "heard" for note in notes)
     of_score = len({n.id for n in notes if n.status in ("heard", "covered")}) / written_count
     of_recording = heard / len(followed.notes)

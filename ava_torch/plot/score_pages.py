@@ -114,11 +114,14 @@ def _part_page(study: PartStudy, edition: Edition, staves: Sequence[list[str]]) 
     names = edition.notation.note_names()
     excerpts = []
     for excerpt, lines in zip(study.excerpts, staves, strict=True):
-        first, last = bars[excerpt.bars[0]].number, bars[excerpt.bars[-1]].number
+        first, last = bars[excerpt.bars[0]], bars[excerpt.bars[-1]]
+        start = first.number if first.movement == last.movement else first.label
         curves = plot_curves(excerpt, bars, colors, names) if excerpt.readings else None
         excerpts.append(
             ExcerptPage(
-                title=f"Bar {first}" if first == last else f"Bars {first} to {last}",
+                title=f"Bar {last.label}"
+                if start == last.number
+                else f"Bars {start} to {last.label}",
                 staves=lines,
                 grids=list(_grids(excerpt, study.wide_extent_st)),
                 curves=data_url(curves) if curves else None,

@@ -107,6 +107,10 @@ class Form:
     alternatives: tuple[Alternatives, ...] = ()
     jumps: tuple[JumpSign, ...] = ()
 
+    def __add__(self, later: "Form") -> "Form":
+        alternatives = self.alternatives + later.alternatives
+        return Form(self.repeats + later.repeats, alternatives, self.jumps + later.jumps)
+
     def leaps(self) -> set[tuple[Fraction, Fraction]]:
         """Each leap ``(from, to)`` that a performance may make, even if it skips repeats."""
         leaps = {(repeat.end, repeat.start) for repeat in self.repeats}
@@ -120,11 +124,11 @@ class Form:
         return {(source, target) for source, target in leaps if source != target}
 
 
-def playing_order(form: Form, end: Fraction) -> Iterator[Passage]:
-    """The passages that a musician plays who observes every sign, up to the position ``end``."""
+def playing_order(form: Form, end: Fraction, start: Fraction = Fraction(0)) -> Iterator[Passage]:
+    """The passages of one movement that a musician plays who observes every sign."""
     player = _FormWalker(form)
     places = sorted({*player.places(), end})
-    start = position = player.enter(Fraction(0))
+    start = position = player.enter(start)
     for _ in range(_MAX_SIGNS_PASSED):
         if position >= end:
             if start < position:

@@ -1,6 +1,7 @@
 """A score's parts and their notes as they sound: in seconds, and in the order of playing."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -147,6 +148,8 @@ class Score:
         key_switches: The notes of a MIDI file that tell a sampler how to play, and do not sound.
         tempo_map: The tempi that give the notes their times, at quarter notes of the playing.
         is_realised: Whether the parts' notes already play its ornaments, accents and breaths.
+        movements: Where each movement lies, or only the chosen one. The bars and the written notes
+            are always those of the whole file. It is empty if the file has only one movement.
 
     Examples:
         >>> score = ava_torch.transfer.read_score("melody.musicxml")
@@ -166,6 +169,12 @@ class Score:
     key_switches: tuple[ScoreNote, ...] = ()
     tempo_map: tuple[Tempo, ...] = field(default=(), repr=False)
     is_realised: bool = False
+    movements: tuple[Passage, ...] = ()
+
+    @property
+    def spans(self) -> tuple[Passage, ...]:
+        """Where each movement lies, even if there is only one."""
+        return self.movements or (Passage(Fraction(0), self.bars[-1].end),)
 
     @property
     def pitched_parts(self) -> tuple[Part, ...]:

@@ -98,6 +98,7 @@ class Bar:
         number: As the score gives it, which need not be a numeral.
         start, end: Its positions in the written score.
         missing: What a pickup, or the second half of a divided bar, lacks at its beginning.
+        movement: The number of its movement, from 1, if the score has several.
 
     Examples:
         >>> bar = ava_torch.transfer.read_score("melody.musicxml").bars[1]
@@ -111,6 +112,12 @@ class Bar:
     time: TimeSignature
     key: KeySignature | None = None
     missing: Fraction = Fraction(0)
+    movement: int | None = None
+
+    @property
+    def label(self) -> str:
+        """What messages put after the word "bar", such as ``5`` or ``5 of movement 2``."""
+        return f"{self.number} of movement {self.movement}" if self.movement else self.number
 
     def beat_at(self, position: Fraction) -> float:
         """In the time signature's unit, from 1. A pickup of one beat in 4/4 is on beat 4."""

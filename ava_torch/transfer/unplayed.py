@@ -17,10 +17,10 @@ _MOST_OTHERS = 20
 def say_unplayed(score: Score) -> None:
     """Warn of each marking that is not played, with the first bar that has it."""
     first_bars: dict[str, str] = {}
-    written = (note for part in score.pitched_parts for note in part.written if note.markings)
+    written = (note.written for note in score.notes if note.written and note.written.markings)
     for note in sorted(written, key=lambda note: note.position):
         for marking in sorted(note.markings & _UNPLAYED):
-            first_bars.setdefault(marking, note.bar.number)
+            first_bars.setdefault(marking, note.bar.label)
     first_bars |= dict(score.other_markings[:_MOST_OTHERS])
     named = [f"{name} (bar {bar})" for name, bar in first_bars.items()]
     if others := score.other_markings[_MOST_OTHERS:]:
@@ -48,9 +48,10 @@ def say_beyond(compass: Compass, instrument: str, parts: Sequence[Part]) -> None
 
     if outside := [note for part in parts for note in part.notes if is_outside(note)]:
         first = min(outside, key=lambda note: note.start_s)
+        bar = first.written.bar.label if first.written else first.bar
         count = "1 note is" if len(outside) == 1 else f"{len(outside)} notes are"
         _LOG.warning(
             f"{count} outside the range of {instrument}, {note_name(compass.lowest)} to "
-            f"{note_name(compass.highest)}, first {note_name(first.key)} in bar {first.bar}. "
+            f"{note_name(compass.highest)}, first {note_name(first.key)} in bar {bar}. "
             "Transpose the part or choose another instrument, or it may sound wrong."
         )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from ava_torch.io.musicxml.dynamics import ACCENTS, VELOCITIES, Hairpin
@@ -16,10 +17,11 @@ from ava_torch.io.musicxml.words import (
     meanings,
     resume_asked,
     stretch_asked,
+    words_of,
 )
 from ava_torch.io.text import quoted
 from ava_torch.score.tempo import storable
-from ava_torch.score.written import Bar, Direction, Marking, OtherMarking
+from ava_torch.score.written import Bar, Direction, Marking
 
 # How many times its length a note is held, by the shape of its fermata.
 _HOLDS = {
@@ -53,12 +55,15 @@ class Directions:
     ends_of_dashes: set[Fraction] = field(default_factory=set)
     double_bars: set[Fraction] = field(default_factory=set)
     fermatas: list[Direction] = field(default_factory=list)
-    others: list[OtherMarking] = field(default_factory=list)
+    others: list[tuple[str, Bar]] = field(default_factory=list)
 
 
 def directions_of(measures: Sequence[PartBar], bars: Sequence[Bar]) -> Directions:
     found = Directions()
     spanners: list[tuple[Fraction, Element, bool]] = []
+    for before, bar in pairwise(bars):
+        if bar.movement != before.movement:
+            found.plucking[bar.start] = found.vibratos[bar.start] = None
     for measure, bar in zip(measures, bars, strict=False):
         for item in measure.items:
             element, position = item.element, _position(item, bar)
@@ -96,12 +101,12 @@ def _read_dynamic(found: Directions, mark: Element, position: Fraction, bar: Bar
     if name in ACCENTS:
         found.accents.add(position)
     elif name and name not in VELOCITIES:
-        found.others.append(OtherMarking(quoted(name), bar.number))
+        found.others.append((quoted(name), bar))
 
 
 def _read_direction(found: Directions, element: Element, position: Fraction, bar: Bar) -> bool:
     """Record a direction's tempo and words, and return whether it begins a rit. or an accel."""
-    words = " ".join("".join(w.text or "" for w in element.iter("words")).split())[:200]
+    words = words_of(element)
     sound = {name: value for s in element.iter("sound") for name, value in s.items()}
     is_understood = is_jump(words) or not sound.keys().isdisjoint(_PLAYED_SOUNDS)
     for table, changes in ((PLUCKING, found.plucking), (VIBRATOS, found.vibratos)):
@@ -122,7 +127,7 @@ def _read_direction(found: Directions, element: Element, position: Fraction, bar
         names.append("a metronome mark without a number")
     if not (rate or is_understood) and any(letter.isalpha() for letter in words):
         names.append(quoted(words))
-    found.others += [OtherMarking(name, bar.number) for name in names]
+    found.others += [(name, bar) for name in names]
     return position in found.stretches
 
 

@@ -184,13 +184,12 @@ def _time_signature(time: Element) -> TimeSignature | None:
     return TimeSignature(round(sum(term.length for term in terms) * unit / 4), unit)
 
 
-def bars_of(parts: Sequence[Sequence[PartBar]]) -> list[Bar]:
-    """The bars that all parts share."""
+def bars_of(parts: Sequence[Sequence[PartBar]], start: Fraction, movement: int | None) -> list[Bar]:
+    """The bars that all parts share, in a movement that begins at ``start``."""
     columns = [[m for m in column if m is not None] for column in zip_longest(*parts)]
     times = [next((m.attributes.time for m in c if m.attributes.time), None) for c in columns]
     lengths = list(_lengths(columns, times))
     bars: list[Bar] = []
-    start = Fraction(0)
     for index, (column, length) in enumerate(zip(columns, lengths, strict=True)):
         time = times[index] or TimeSignature()
         number = number_of(column[0].element) or str(index + 1)
@@ -203,7 +202,17 @@ def bars_of(parts: Sequence[Sequence[PartBar]]) -> list[Bar]:
                 missing = time.length - length
         key = _concert_key(column)
         end = start + length
-        bars.append(Bar(number=number, start=start, end=end, time=time, key=key, missing=missing))
+        bars.append(
+            Bar(
+                number=number,
+                start=start,
+                end=end,
+                time=time,
+                key=key,
+                missing=missing,
+                movement=movement,
+            )
+        )
         start = end
     return bars
 

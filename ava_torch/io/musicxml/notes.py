@@ -16,7 +16,7 @@ from ava_torch.io.musicxml.pitches import (
     with_harmonics,
 )
 from ava_torch.score.instruments import BOWED_PROGRAMS
-from ava_torch.score.written import ORNAMENTS, Bar, Marking, OtherMarking, WrittenNote
+from ava_torch.score.written import ORNAMENTS, Bar, Marking, WrittenNote
 
 _MARKINGS = {
     "staccato": Marking.STACCATO,
@@ -89,7 +89,7 @@ class _Chord:
 
 def notes_of(
     measures: Sequence[PartBar], bars: Sequence[Bar], ids: Mapping[Element, str], program: int
-) -> tuple[list[WrittenNote], list[OtherMarking]]:
+) -> tuple[list[WrittenNote], list[tuple[str, Bar]]]:
     """The notes in the written order, and the signs on them for which there is no `Marking`."""
     chords, others = [], []
     waves: dict[str, Marking] = {}
@@ -100,9 +100,9 @@ def notes_of(
             try:
                 chord.notes = list(_sounding_notes(chord, bar, ids, program, altered[chord.staff]))
             except NotationError as error:
-                raise NotationError(f"in bar {bar.number}, {error}") from None
+                raise NotationError(f"in bar {bar.label}, {error}") from None
             chord.markings = set(_chord_markings(chord, program))
-            others += [OtherMarking(name, bar.number) for name in _other_signs(chord)]
+            others += [(name, bar) for name in _other_signs(chord)]
             chords.append(chord)
     _mark_slurs_and_glissandi(chords)
     notes = [

@@ -2,39 +2,76 @@
 
 import logging
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from ava_torch.core.errors import file_error
+from ava_torch.core.errors import UsageError, file_error
 from ava_torch.io.musicxml.directions import Directions, directions_of
 from ava_torch.io.musicxml.document import REMEDY, note_elements, read_document
 from ava_torch.io.musicxml.dynamics import velocities
-from ava_torch.io.musicxml.measures import NotationError, bars_of, measures_of, whole_number_in
+from ava_torch.io.musicxml.measures import (
+    NotationError,
+    PartBar,
+    bars_of,
+    measures_of,
+    whole_number_in,
+)
+from ava_torch.io.musicxml.movements import movements_of
 from ava_torch.io.musicxml.notes import notes_of
 from ava_torch.io.musicxml.signs import form_of
 from ava_torch.io.musicxml.staves import without_doubles
 from ava_torch.io.musicxml.tempi import timing_of
 from ava_torch.io.text import PathLike
-from ava_torch.score.form import ScoreTooLongError, playing_order
+from ava_torch.score.form import Form, Passage, ScoreTooLongError, playing_order
 from ava_torch.score.instruments import program_named
 from ava_torch.score.model import DRUM_CHANNEL, Part, Score
 from ava_torch.score.unfold import played_bars, unfold
-from ava_torch.score.written import VIBRATOS, Direction, Marking, OtherMarking, WrittenNote
+from ava_torch.score.written import VIBRATOS, Bar, Direction, Marking, OtherMarking, WrittenNote
 
 _LOG = logging.getLogger(__name__)
 _CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 _MAX_PARTS = 128 * len(_CHANNELS)
 
 
-def read_musicxml(path: PathLike) -> Score:
+class _Movement(NamedTuple):
+    """``remarks`` are warnings about its signs."""
+
+    bars: list[Bar]
+    form: Form
+    remarks: list[str]
+
+    @property
+    def span(self) -> Passage:
+        return Passage(self.bars[0].start, self.bars[-1].end)
+
+    def order(self) -> Iterator[Passage]:
+        return playing_order(self.form, self.span.end, self.span.start)
+
+
+def check_movement(path: PathLike, movement: int | None, count: int) -> None:
+    if movement is not None and not 0 < movement <= count:
+        remedy = f"Choose from 1 to {count}" if count > 1 else "It has only one"
+        raise UsageError(f"{path} has no movement {movement}. {remedy}.")
+
+
+def read_musicxml(path: PathLike, movement: int | None = None) -> Score:
     """The score as it is played with every repeat and jump. Each part is a track."""
     root = read_document(path)
     try:
-        score, remarks = _as_written(root)
-        if score.bars:
-            score = unfold(score, playing_order(score.form, score.bars[-1].end))
+        if len(elements := root.findall("part")) > _MAX_PARTS:
+            raise NotationError(f"it has over {_MAX_PARTS:,} parts")
+        measures = [measures_of(element) for element in elements]
+        movements = chosen = list(_movements(measures))
+        if movement is not None and movements:
+            check_movement(path, movement, len(movements))
+            chosen = [movements[movement - 1]]
+        score = Score((), 0.0)
+        if movements:
+            score = _as_written(root, measures, movements, chosen)
+            score = unfold(score, (passage for own in chosen for passage in own.order()))
     except NotationError as error:
         raise file_error(path, f"cannot be read as a score ({error})", REMEDY) from None
     except ScoreTooLongError as error:
@@ -43,7 +80,8 @@ def read_musicxml(path: PathLike) -> Score:
     if not score.parts:
         raise file_error(path, "the score has no notes", "Choose a file with a melody")
     reached = {played.bar.start for played in played_bars(score)}
-    if missed := [bar.number for bar in score.bars if bar.start not in reached]:
+    remarks = [remark for own in chosen for remark in own.remarks]
+    if missed := [bar.label for own in chosen for bar in own.bars if bar.start not in reached]:
         more = f" and {len(missed) - 1} more" if len(missed) > 1 else ""
         remarks.append(f"the repeats and jumps never lead to bar {missed[0]}{more}")
     for remark in remarks:
@@ -51,14 +89,24 @@ def read_musicxml(path: PathLike) -> Score:
     return score
 
 
-def _as_written(root: Element) -> tuple[Score, list[str]]:
-    """The written score, before its repeats are played out, and any warnings about its signs."""
+def _movements(measures: Sequence[Sequence[PartBar]]) -> Iterator[_Movement]:
+    start, ranges = Fraction(0), movements_of(measures)
+    for number, indices in enumerate(ranges, 1):
+        own = [part[indices.start : indices.stop] for part in measures]
+        bars = bars_of(own, start, number if len(ranges) > 1 else None)
+        yield _Movement(bars, *form_of(own, bars))
+        start = bars[-1].end
+
+
+def _as_written(
+    root: Element,
+    measures: Sequence[Sequence[PartBar]],
+    movements: Sequence[_Movement],
+    chosen: Sequence[_Movement],
+) -> Score:
+    """The written score, before its repeats are played out."""
     elements = root.findall("part")
-    if len(elements) > _MAX_PARTS:
-        raise NotationError(f"it has over {_MAX_PARTS:,} parts")
-    measures = [measures_of(element) for element in elements]
-    if not (bars := bars_of(measures)):
-        return Score((), 0.0), []
+    bars = [bar for movement in movements for bar in movement.bars]
     directions = [directions_of(own, bars) for own in measures]
     ids = {element: name for name, element in note_elements(root)}
     headers = {header.get("id"): header for header in root.iterfind("part-list/score-part")}
@@ -75,17 +123,19 @@ def _as_written(root: Element) -> tuple[Score, list[str]]:
         replace(part, written=_apply_directions(part.written, own, paces))
         for part, own in zip(parts, directions, strict=True)
     ]
-    form, remarks = form_of(measures, bars)
-    score = Score(
+    numbers = {movement.bars[0].movement for movement in chosen}
+    return Score(
         tuple(without_doubles(parts, elements)),
         0.0,
         bars=tuple(bars),
-        form=form,
+        form=sum((movement.form for movement in chosen), Form()),
         tempi=timing.tempi,
         directions=timing.directions,
-        other_markings=_first_of_each(others),
+        other_markings=_first_of_each(
+            OtherMarking(name, bar.label) for name, bar in others if bar.movement in numbers
+        ),
+        movements=tuple(movement.span for movement in chosen) if len(movements) > 1 else (),
     )
-    return score, remarks
 
 
 def _empty_part(track: int, header: Element) -> Part:

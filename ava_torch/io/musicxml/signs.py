@@ -8,6 +8,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from ava_torch.io.musicxml.measures import Item, NotationError, PartBar, whole_number_in
+from ava_torch.io.musicxml.words import words_of
 from ava_torch.score.form import Alternatives, Ending, Form, JumpKind, JumpSign, Repeat
 from ava_torch.score.written import Bar
 
@@ -57,8 +58,26 @@ def is_jump(words: str) -> bool:
     return any(re.search(pattern, words.lower()) for pattern in _WORDS.values())
 
 
+def signs_named(element: Element) -> dict[str, str]:
+    """The kind of each sign that a child of a ``<measure>`` gives, and the name that it has."""
+    if element.tag not in ("direction", "sound", "barline"):
+        return {}
+    given = (pair for holder in _holders(element) for pair in holder.items())
+    if named := {kind: name for kind, name in given if kind in _WORDS and name != "no"}:
+        return named
+    words = words_of(element).lower()
+    kinds = [kind for kind, pattern in _WORDS.items() if re.search(pattern, words)]
+    kinds += [kind for kind in _TARGETS if element.find(f".//{kind}") is not None]
+    return dict.fromkeys(kinds[:1], "")
+
+
+def _holders(element: Element) -> list[Element]:
+    """The elements whose attributes may name a sign."""
+    return [element] if element.tag == "barline" else list(element.iter("sound"))
+
+
 def form_of(parts: Sequence[Sequence[PartBar]], bars: Sequence[Bar]) -> tuple[Form, list[str]]:
-    """The form, and a remark on each jump that has nowhere to go."""
+    """The form of one movement, and a remark on each jump that has nowhere to go."""
     barlines = _Barlines()
     signs: dict[tuple[Fraction, str], _Sign] = {}
     for measures in parts:
@@ -72,8 +91,9 @@ def form_of(parts: Sequence[Sequence[PartBar]], bars: Sequence[Bar]) -> tuple[Fo
     if len(signs) + len(barlines.backward) + len(barlines.endings) > _MAX_SIGNS:
         raise NotationError(f"it has over {_MAX_SIGNS:,} repeats, endings and jumps")
     placed = [_move_to_repeat_sign(sign, barlines) for sign in signs.values()]
-    jumps, remarks = _jumps(sorted(placed, key=lambda sign: sign.position), bars[-1].end)
-    repeats, alternatives = _pair_repeats(barlines, _group_endings(barlines, jumps), jumps)
+    start, end = bars[0].start, bars[-1].end
+    jumps, remarks = _jumps(sorted(placed, key=lambda sign: sign.position), start, end)
+    repeats, alternatives = _pair_repeats(barlines, _group_endings(barlines, jumps), jumps, start)
     return Form(tuple(repeats), tuple(alternatives), tuple(jumps)), remarks
 
 
@@ -153,15 +173,17 @@ def _group_endings(barlines: _Barlines, jumps: Sequence[JumpSign]) -> list[list[
 
 
 def _pair_repeats(
-    barlines: _Barlines, groups: Sequence[Sequence[Ending]], jumps: Sequence[JumpSign]
+    barlines: _Barlines,
+    groups: Sequence[Sequence[Ending]],
+    jumps: Sequence[JumpSign],
+    section: Fraction,
 ) -> tuple[list[Repeat], list[Alternatives]]:
     """Pair each closing repeat sign with its opening sign.
 
-    A repeat with no opening sign starts after the previous repeat. An opening sign that is never
-    closed is ignored.
+    A repeat with no opening sign starts after the previous repeat, or else at ``section``. An
+    opening sign that is never closed is ignored.
     """
     unused = sorted(barlines.forward)
-    section = Fraction(0)
 
     def start_before(position: Fraction, limit: Fraction) -> Fraction:
         opened = [start for start in unused if start < position and start <= limit]
@@ -209,25 +231,15 @@ def _implies_repeat(ending: Ending, group: Sequence[Ending], jumps: Sequence[Jum
 
 def _signs(item: Item, bar: Bar) -> Iterator[_Sign]:
     element = item.element
-    if element.tag not in ("direction", "sound", "barline"):
-        return
-    words = " ".join("".join(w.text or "" for w in element.iter("words")).lower().split())
-    holders = [element] if element.tag == "barline" else []
-    holders += element.iter("sound")
-    named = {k: v for holder in holders for k, v in holder.items() if k in _WORDS and v != "no"}
-    if not named:
-        kinds = [kind for kind, pattern in _WORDS.items() if re.search(pattern, words)]
-        kinds += [kind for kind in _TARGETS if element.find(f".//{kind}") is not None]
-        named = dict.fromkeys(kinds[:1], "")
-    only_on = _numbers(" ".join(holder.get("time-only", "") for holder in holders))
-    for kind, name in named.items():
+    for kind, name in signs_named(element).items():
+        only_on = _numbers(" ".join(holder.get("time-only", "") for holder in _holders(element)))
         position = min(bar.start + item.offset, bar.end)
         if element.tag == "barline":
             sides = {"left": bar.start, "middle": position}
             position = sides.get(element.get("location", "right"), bar.end)
         elif position == bar.start and kind not in (*_TARGETS, "trio"):
             position = bar.end  # Many programs attach such words to the bar as a whole.
-        yield _Sign(kind, position, bar, name, words, only_on)
+        yield _Sign(kind, position, bar, name, words_of(element).lower(), only_on)
 
 
 def _move_to_repeat_sign(sign: _Sign, barlines: _Barlines) -> _Sign:
@@ -245,12 +257,14 @@ def _move_to_repeat_sign(sign: _Sign, barlines: _Barlines) -> _Sign:
     return sign._replace(position=min(ends)) if is_wordy and ends else sign
 
 
-def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[JumpSign], list[str]]:
+def _jumps(
+    signs: Sequence[_Sign], start: Fraction, end: Fraction
+) -> tuple[list[JumpSign], list[str]]:
     segnos, codas = ([sign for sign in signs if sign.kind == kind] for kind in _TARGETS)
     leaving = [sign for sign in signs if sign.kind not in (*_TARGETS, "trio")]
     if len(leaving) == 1 and leaving[0].kind == "dacapo" and not codas:
         # A minuet that is played again ends where its trio begins, with or without a Fine.
-        trios = [sign for sign in signs if sign.kind == "trio" and sign.position > 0]
+        trios = [sign for sign in signs if sign.kind == "trio" and sign.position > start]
         if max(leaving[0].position, leaving[0].bar.end) == end:
             leaving += [sign._replace(kind="fine", position=sign.bar.start) for sign in trios[:1]]
     if len(codas) > 1 and not any(sign.kind == "tocoda" for sign in leaving):
@@ -268,18 +282,16 @@ def _jumps(signs: Sequence[_Sign], end: Fraction) -> tuple[list[JumpSign], list[
             # A coda that is not marked begins after the D.C. or D.S.
             unmarked = min((back for back in backs if sign.position < back < end), default=None)
             if (target := _find_target(later, sign.name, unmarked)) is None:
-                remarks.append(f"there is no coda for the jump in bar {sign.bar.number}")
+                remarks.append(f"there is no coda for the jump in bar {sign.bar.label}")
             else:
                 jumps.append(
                     JumpSign(JumpKind.TO_CODA, sign.position, target, only_on=sign.only_on)
                 )
         else:
             earlier = [segno for segno in reversed(segnos) if segno.position < sign.position]
-            target = (
-                Fraction(0) if sign.kind == "dacapo" else _find_target(earlier, sign.name, None)
-            )
+            target = start if sign.kind == "dacapo" else _find_target(earlier, sign.name, None)
             if target is None:
-                remarks.append(f"there is no segno for the D.S. in bar {sign.bar.number}")
+                remarks.append(f"there is no segno for the D.S. in bar {sign.bar.label}")
             else:
                 jumps.append(_jump_back(sign, target, [*segnos, *codas], present))
     return jumps, remarks

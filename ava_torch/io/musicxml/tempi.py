@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from ava_torch.io.musicxml.directions import Directions
@@ -38,7 +39,8 @@ def timing_of(
         resumes |= part.resumes
     fermatas = list(_merge_fermatas({f for part in parts for f in part.fermatas}, sorted(onsets)))
     pauses = {f.end for f in fermatas}.union(*(part.double_bars for part in parts))
-    marks, stretches = _with_resumed(marks, stretches, resumes, pauses)
+    openings = {bar.start for before, bar in pairwise(bars) if bar.movement != before.movement}
+    marks, stretches = _with_resumed(marks, stretches, resumes, pauses, openings)
     dashes = {position for part in parts for position in part.ends_of_dashes}
     paces = _gradual_changes(stretches, sorted({*marks, *stretches, *dashes, bars[-1].end}), bars)
     return Timing(
@@ -52,14 +54,20 @@ def _with_resumed(
     stretches: Mapping[Fraction, float],
     resumes: Mapping[Fraction, Resume],
     pauses: Collection[Fraction],
+    openings: Collection[Fraction],
 ) -> tuple[dict[Fraction, float], dict[Fraction, float]]:
-    """Add a mark wherever a tempo resumes, and drop each rit. that tempo marks spell out."""
+    """Add a mark wherever a tempo resumes, and drop each rit. that tempo marks spell out.
+
+    ``openings`` are the starts of the later movements. One without a mark keeps the steady tempo.
+    """
     all_marks, unplayed = dict(marks), {}
     first_s = steady_s = present_s = marks.get(Fraction(0), DEFAULT_QUARTER_S)
     is_slowed = False
-    for position in sorted({*marks, *stretches, *resumes, *pauses}):
+    for position in sorted({*marks, *stretches, *resumes, *pauses, *openings}):
         stretch, resume = stretches.get(position), resumes.get(position)
         marked_s = marks.get(position)
+        if position in openings:
+            first_s = present_s = marked_s = marked_s or steady_s
         if stretch and marked_s and not resume and (marked_s - present_s) * (stretch - 1) > 0:
             present_s, is_slowed = marked_s, stretch > 1
             continue

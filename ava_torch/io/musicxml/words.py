@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from enum import Enum, auto
+from xml.etree.ElementTree import Element
 
 from ava_torch.score.written import Marking
 
@@ -77,6 +78,11 @@ class Resume(Enum):
     SAME_TEMPO = auto()
     FIRST_TEMPO = auto()
     NEW_TEMPO = auto()
+
+
+def words_of(direction: Element) -> str:
+    """The text of a direction, on one line."""
+    return " ".join("".join(words.text or "" for words in direction.iter("words")).split())[:200]
 
 
 def plain(words: str) -> str:
