@@ -151,7 +151,7 @@ def write_video(
         audio = None if sound is None else container.add_stream("aac", SAMPLE_RATE, layout="mono")
         for index, picture in enumerate(pictures):
             if index == 0:
-                video.height, video.width = picture.shape
+                video.codec_context.height, video.codec_context.width = picture.shape
             frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), "gray")
             container.mux(video.encode(frame))
         container.mux(video.encode())

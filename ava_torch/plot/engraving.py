@@ -6,6 +6,7 @@ Lengths are in Verovio's units, in which the lines of a staff are `SPACE` apart.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib.resources import files
 from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -80,7 +81,10 @@ class Engraver:
     def __init__(self, notation: Notation, note_id: str) -> None:
         verovio = import_extra("verovio", "scores")
         verovio.enableLog(verovio.LOG_OFF)
-        self._toolkit = verovio.toolkit()
+        # Verovio's default path to its fonts holds only on the thread that first imported it.
+        self._toolkit = verovio.toolkit(False)
+        if not self._toolkit.setResourcePath(str(files(verovio) / "data")):
+            raise AvaError("Verovio cannot load its fonts. Install it again.")
         self._toolkit.setOptions(_OPTIONS)
         self._document = ElementTree.tostring(_one_part(notation, note_id), encoding="unicode")
 

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -240,6 +241,13 @@ def test_the_report_is_one_file_in_which_names_stay_text(score):
     assert len(set(ids)) == len(ids)
     assert set(re.findall(r'href="#([^"]+)"', page)) <= set(ids)
     assert len(list(Path("out/scores").glob("*.musicxml"))) == 2
+
+
+def test_staves_are_engraved_on_any_thread(score):
+    comparison = compare({"all": [playing(TUNE, {3: "BL"})]}, score=score)
+    on_this_thread = marks_on(staves_of(comparison)[0][0])
+    with ThreadPoolExecutor(1) as pool:
+        assert marks_on(pool.submit(staves_of, comparison).result()[0][0]) == on_this_thread
 
 
 def test_without_verovio_only_the_engraving_is_missing(score, monkeypatch):

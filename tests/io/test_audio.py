@@ -171,7 +171,8 @@ def test_streaming_gives_the_whole_mix_without_holding_it(tmp_path, name):
         position += len(block)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert position == len(whole) == len(tone)
+    # The padding of an MP3 depends on the encoder, so libsndfile is asked for the length.
+    assert position == len(whole) == soundfile.info(tmp_path / name).frames >= len(tone)
     assert peak < tone.nbytes
 
 

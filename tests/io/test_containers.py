@@ -20,9 +20,10 @@ BEEPS = (0.5 * np.sin(2000 * TIMES_S) * (TIMES_S % 2 > 1) * (TIMES_S % 2 < 1.3))
 
 def encode(path, codec, *tracks, default=None, dropped=lambda _: False, container=None):
     with av.open(str(path), "w", format=container) as file:
+        file.metadata["title"] = "????"
         streams = [file.add_stream(codec, rate=RATE, layout="mono") for _ in tracks]
         for number, stream in enumerate(streams):
-            stream.bit_rate = 96000
+            stream.codec_context.bit_rate = 96000
             stream.disposition = int(number == default)
         for stream, samples in zip(streams, tracks, strict=True):
             frame = av.AudioFrame.from_ndarray(samples[None], format="fltp", layout="mono")
@@ -32,9 +33,32 @@ def encode(path, codec, *tracks, default=None, dropped=lambda _: False, containe
     return path
 
 
+def with_a_gbk_title(path):
+    """The title 二胡 as older Chinese programs store it, which is not valid UTF-8."""
+    assert b"????" in (content := path.read_bytes())
+    path.write_bytes(content.replace(b"????", "二胡".encode("gbk")))
+    return path
+
+
 def onsets_s(path):
     loud = np.flatnonzero(read_audio(path).mono().abs().numpy() > 0.2)
     return loud[np.diff(loud, prepend=-RATE) > RATE // 4] / RATE
+
+
+@pytest.mark.parametrize(("name", "codec"), [("a.mp3", "mp3"), ("a.m4a", "aac"), ("a.mka", "aac")])
+def test_badly_encoded_tags_do_not_hide_the_sound(tmp_path, name, codec):
+    path = with_a_gbk_title(encode(tmp_path / name, codec, BEEPS))
+    assert onsets_s(path) == pytest.approx([1, 3], abs=0.04)
+
+
+def test_badly_encoded_tags_do_not_hide_the_pictures(tmp_path):
+    with av.open(str(path := tmp_path / "a.mp4"), "w") as file:
+        stream = file.add_stream("mpeg4", rate=25, width=64, height=32)
+        file.metadata["title"] = stream.metadata["handler_name"] = "????"
+        for _ in range(25):
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(np.zeros((32, 64, 3), np.uint8))))
+        file.mux(stream.encode(None))
+    assert len(list(open_video(with_a_gbk_title(path)).frames())) == 25
 
 
 @pytest.mark.parametrize(("name", "codec"), [("a.mkv", "aac"), ("a.mp4", "aac"), ("a.mka", "flac")])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -27,12 +28,16 @@ _FORMATS = (
 )
 _MAX_LOST_S = 0.5
 _SHORTEST_GAP_S = 0.018
+# Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told to ignore that.
+# Since then it reads such tags, and no longer has the argument.
+_PYAV_VERSION = int(av.__version__.partition(".")[0])
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if _PYAV_VERSION < 19 else {}
 
 
 def open_container(path: PathLike) -> InputContainer:
     """Open a local media file, whatever its name looks like."""
     options = {"format_whitelist": _FORMATS, "protocol_whitelist": "file"}
-    return av.open(f"file:{Path(path).absolute()}", options=options, metadata_errors="ignore")
+    return av.open(f"file:{Path(path).absolute()}", options=options, **_LENIENT_TAGS)
 
 
 def probe(path: PathLike) -> Decoder | None:
@@ -42,9 +47,10 @@ def probe(path: PathLike) -> Decoder | None:
             if not container.streams.audio:
                 raise file_error(path, "has no sound track", "Give a recording with sound")
             stream = _sound_track(container)
-            if stream.codec_context is None or not stream.rate or not stream.channels:
+            codec = stream.codec_context
+            if codec is None or not codec.sample_rate or not codec.channels:
                 return None
-            rate, channels = stream.rate, stream.channels
+            rate, channels = codec.sample_rate, codec.channels
             if stream.duration and stream.time_base:
                 length = int(stream.duration * stream.time_base * rate)
             else:
@@ -79,7 +85,7 @@ def _blocks(path: PathLike, promised: int) -> Iterator[Samples]:
     length = 0
     try:
         with open_container(path) as container:
-            rate = _sound_track(container).rate
+            rate = _sound_track(container).codec_context.sample_rate
             for block in _decode(path, container):
                 length += block.shape[1]
                 yield block
@@ -91,8 +97,8 @@ def _blocks(path: PathLike, promised: int) -> Iterator[Samples]:
 
 
 def _decode(path: PathLike, container: InputContainer) -> Iterator[Samples]:
-    stream = _sound_track(container)
-    to_float = av.AudioResampler("fltp", stream.layout, stream.rate)
+    codec = _sound_track(container).codec_context
+    to_float = av.AudioResampler("fltp", codec.layout, codec.sample_rate)
     # Gathering frames inside FFmpeg saves a conversion to NumPy for every few milliseconds.
     queue = av.AudioFifo()
     for frame in _without_gaps(_frames(path, container)):
