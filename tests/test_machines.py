@@ -17,6 +17,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from ava_torch import AvaError, analyze
 from ava_torch.analysis import device as devices
+from ava_torch.analysis.load import Loader
+from ava_torch.cli import analysing
 from ava_torch.cli.main import main
 from ava_torch.corpus import work
 from ava_torch.corpus.batching import run_batches
@@ -172,6 +174,24 @@ def test_more_processes_than_cards(tmp_path, monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     with pytest.raises(AvaError, match="there are 2"):
         run(tmp_path / "mine.safetensors", accelerator="cuda", processes=3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cards"),
+    [(["--device=cuda:1"], [1]), (["--device=cuda:1", "--processes=2"], [1, 2]), ([], 1)],
+)
+def test_training_takes_the_card_that_is_named(here, monkeypatch, flags, cards):
+    def trainer(*, accelerator, devices, **_):
+        raise SystemExit((accelerator, devices))
+
+    Path("b_vibratos.csv").write_text("start,end\n0.1,1.2\n")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    monkeypatch.setattr(devices, "_can_analyse", lambda _: True)
+    monkeypatch.setattr(analysing, "loader_from", lambda *_: Loader())
+    monkeypatch.setattr(lightning, "Trainer", trainer)
+    with pytest.raises(SystemExit) as stopped:
+        main(["train", "b.wav", "b_vibratos.csv", "-o", "mine.safetensors", *flags])
+    assert stopped.value.code == ("cuda", cards)
 
 
 def test_wildcards_and_names_on_a_windows_console(here, monkeypatch):

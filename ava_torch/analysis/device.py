@@ -1,16 +1,13 @@
 """The device for an analysis: ``auto`` takes a GPU only if that can do the job."""
 
-import logging
 from functools import cache
 
 import torch
 
 from ava_torch.analysis.pipeline import analyze_curves
-from ava_torch.core.device import choose_device
+from ava_torch.core.device import choose_device, say_falling_back
 from ava_torch.pitch.tracker import Tracker
 from ava_torch.portamento.heard.listen import listen
-
-_LOG = logging.getLogger(__name__)
 
 
 def working_device(name: str | torch.device) -> torch.device:
@@ -18,11 +15,6 @@ def working_device(name: str | torch.device) -> torch.device:
     if name != "auto" or device.type == "cpu":
         return device
     return device if _can_analyse(device) else torch.device("cpu")
-
-
-def say_falling_back(device: torch.device, error: Exception) -> None:
-    cause = str(error).strip().partition("\n")[0][:120].rstrip(".")
-    _LOG.warning(f"the {device.type} device cannot do this ({cause}), so the CPU is used.")
 
 
 @cache
@@ -35,6 +27,6 @@ def _can_analyse(device: torch.device) -> bool:
         trackers = (Tracker(8000, 100, 1000, name, listen) for name in ("pyin", "melody"))
         analyze_curves([tracker.curve(tracker.stream([tone.to(device)])) for tracker in trackers])
     except (AssertionError, RuntimeError, TypeError) as error:
-        say_falling_back(device, error)
+        say_falling_back(error)
         return False
     return True

@@ -71,7 +71,9 @@ def run(args: argparse.Namespace) -> int:
     loader = analysing.loader_from(args, [])
     cast = read_cast(args.score, args.part, args.movement) if args.score else None
     opened = None if cast else args.movement
-    workspace = Workspace(args.output, args.input, loader, args.instrument or "", cast, opened)
+    workspace = Workspace(
+        args.output, args.input, loader, args.instrument or "", cast, opened, args.device
+    )
     with listen(args.port) as listener:
         server, url = Server(workspace, listener), url_of(listener)
         print(f"The editor is at {url}")

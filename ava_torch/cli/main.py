@@ -10,16 +10,20 @@ import gc
 import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from ava_torch.cli.terminal import remarks_shown
+from ava_torch.cli.terminal import remarks_shown, tell
 from ava_torch.cli.wildcards import expand_wildcards
+from ava_torch.core.device import with_cpu_fallback
 from ava_torch.core.errors import AvaError, UsageError
+from ava_torch.core.faults import machine_problem, own_fault
 from ava_torch.core.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OWN_FAULT_STATUS = 70  # EX_SOFTWARE in sysexits.h.
 _CLOSED_PIPE_STATUS = 141  # What a shell reports for a program that SIGPIPE has ended.
 _COMMANDS = {
     "analyze": "find and measure the vibratos and portamenti of recordings",
@@ -88,10 +92,28 @@ def _run(argv: Sequence[str]) -> int:
     try:
         expand_wildcards(args)
         with remarks_shown():
-            return args.run(args)
+            return _run_on_device(args)
     except AvaError as error:
         print(f"ava: {error}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
         print("ava: interrupted.", file=sys.stderr)
         return 130
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        if problem := machine_problem(error):
+            tell(problem)
+            return 1
+        traceback.print_exc()  # A report needs it.
+        tell(own_fault(error))
+        return _OWN_FAULT_STATUS
+
+
+def _run_on_device(args: argparse.Namespace) -> int:
+    """Run the command. It can start again on the CPU, since it writes each output atomically."""
+    if "device" not in args:
+        return args.run(args)
+    return with_cpu_fallback(
+        args.device, lambda name: args.run(argparse.Namespace(**vars(args) | {"device": name}))
+    )

@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
             args.output,
             start=start or load_detector().architecture,
             schedule=schedule,
-            accelerator=working_device(args.device).type,
+            accelerator=str(working_device(args.device)),
             processes=args.processes,
             show_progress=sys.stderr.isatty(),
         )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
+import re
 import traceback
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
 
-from ava_torch.core.errors import AvaError, UsageError
+from ava_torch.core.errors import AvaError, UsageError, first_line
 
 if TYPE_CHECKING:
     import torch
@@ -14,7 +17,12 @@ DEVICES = ("auto", "cpu", "cuda", "mps")
 
 # Only CUDA's allocator has an exception class of its own; the others raise RuntimeError.
 _OUT_OF_MEMORY = ("out of memory", "can't allocate memory", "not enough memory", "alloc_failed")
-_UNSUPPORTED = ("not currently implemented", "not supported", "doesn't support", "no kernel image")
+# Nor do a GPU's other failures have one, but their messages name the backend or its library.
+_GPU_WORDS = re.compile(
+    r"(?i:\b(cuda|cudnn|cublas|cufft|cusolver|nccl|mps\b))|MPS|Invalid buffer size"
+)
+_LOG = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
 
 
 def choose_device(name: str | torch.device = "auto") -> torch.device:
@@ -42,11 +50,32 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError)
 
 
-def is_unsupported(error: BaseException) -> bool:
-    """Whether the device lacks an operation or a type, which is no fault of the input."""
-    words = str(error).lower()
-    lacks = isinstance(error, NotImplementedError) or any(sign in words for sign in _UNSUPPORTED)
-    return lacks and not isinstance(error, AvaError) and ("mps" in words or "cuda" in words)
+def is_gpu_failure(error: BaseException) -> bool:
+    """Whether a GPU lacks an operation, has run out of memory or has failed in any other way."""
+    # An error about a file quotes its name, which may hold any word.
+    return not isinstance(error, AvaError | OSError) and bool(_GPU_WORDS.search(str(error)))
+
+
+def with_cpu_fallback(
+    name: str, work: Callable[[str], _Result], *, can_shrink: bool = False
+) -> _Result:
+    """Call ``work`` with the device's name. If that is ``auto`` and the GPU fails, use ``cpu``.
+
+    Args:
+        can_shrink: Whether the caller answers a lack of memory itself, with a smaller batch.
+    """
+    try:
+        return work(name)
+    except Exception as error:
+        if name != "auto" or not is_gpu_failure(error) or (can_shrink and is_out_of_memory(error)):
+            raise
+        clear_traceback(error)
+        say_falling_back(error)
+    return work("cpu")
+
+
+def say_falling_back(error: Exception) -> None:
+    _LOG.warning(f"the GPU cannot do this ({first_line(error)}), so the CPU is used.")
 
 
 def clear_traceback(error: BaseException | None) -> None:

@@ -29,6 +29,11 @@ def file_error(
     return AvaError(f"{where}: {cause}. {remedy}.")
 
 
+def first_line(error: BaseException) -> str:
+    """The start of another library's message, short enough to quote inside a sentence."""
+    return str(error).strip().partition("\n")[0][:160].rstrip(".")
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

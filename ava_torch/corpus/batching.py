@@ -9,6 +9,7 @@ from functools import partial
 from typing import Generic, TypeVar
 
 from ava_torch.core.device import clear_traceback, is_out_of_memory
+from ava_torch.core.errors import AvaError
 from ava_torch.corpus.workers import Workers
 
 Item = TypeVar("Item")
@@ -16,6 +17,10 @@ Result = TypeVar("Result")
 
 _MIN_LENGTH_RATIO = 0.5  # The shortest item of a batch is at least this share of its longest.
 _RECOUNT_S = 2.0
+_CRASHED = (
+    "the process that worked on it died. If the memory ran out, use fewer --workers. "
+    "Otherwise this is a fault in ava-torch: please report it."
+)
 
 
 def run_batches(
@@ -60,6 +65,8 @@ def run_batches(
                 yield from future.result()
             elif isinstance(error, workers.crashes) and future is not isolated:
                 suspects.extend(batch)
+            elif isinstance(error, workers.crashes):
+                yield give_up(batch[0], AvaError(_CRASHED))
             elif len(batch) == 1:
                 yield give_up(batch[0], error)
             elif is_out_of_memory(error):

@@ -9,8 +9,9 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ava_torch.core.device import is_out_of_memory, is_unsupported
+from ava_torch.core.device import is_out_of_memory
 from ava_torch.core.errors import AvaError, UsageError, file_error
+from ava_torch.core.faults import machine_problem, own_fault
 from ava_torch.core.match import Match
 from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
 from ava_torch.core.settings import Settings
@@ -197,12 +198,8 @@ def failure_of(job: Job, error: BaseException) -> list[Outcome]:
     if is_out_of_memory(error):
         remedy = "Use fewer --workers or --device cpu, or split the file"
         error = file_error(job.path, "ran out of memory by itself", remedy)
-    elif is_unsupported(error):
-        cause = f"the device cannot analyse it ({str(error).splitlines()[0][:120].rstrip('.')})"
-        error = file_error(job.path, cause, "Use --device cpu")
     elif not isinstance(error, AvaError):
-        cause = f"its analysis stopped ({type(error).__name__}: {str(error).rstrip('.')})"
-        error = file_error(job.path, cause, "Check that it plays, and that memory has not run out")
+        error = AvaError(machine_problem(error) or own_fault(error))
     message = str(error)
     if not message.startswith((str(job.path), *(str(target.path) for target in job.targets))):
         message = f"{job.path}: {message}"

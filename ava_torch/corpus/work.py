@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import torch
 
-from ava_torch.analysis.device import say_falling_back, working_device
+from ava_torch.analysis.device import working_device
 from ava_torch.analysis.load import Loader, OnProgress, device_lock
 from ava_torch.analysis.result import Result
 from ava_torch.analysis.sources import results_of
-from ava_torch.core.device import clear_traceback, is_unsupported, release_memory
+from ava_torch.core.device import clear_traceback, release_memory, with_cpu_fallback
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
@@ -19,18 +19,19 @@ from ava_torch.store.provenance import write_sealed
 
 def work(plan: Plan, heard: OnProgress | None, jobs: list[Job]) -> list[list[Outcome]]:
     """The outcomes of each job. A file that cannot be read or written fails by itself."""
-    device = working_device(plan.device)
-    if device == torch.device("cuda"):
-        device = torch.device("cuda", torch.cuda.current_device())  # This thread's card.
-    try:
-        return _work_on(device, plan, heard, jobs)
-    except (RuntimeError, TypeError) as error:
-        clear_traceback(error)
-        release_memory(device)
-        if not (plan.device == "auto" and is_unsupported(error)):
+
+    def attempt(name: str) -> list[list[Outcome]]:
+        device = working_device(name)
+        if device == torch.device("cuda"):
+            device = torch.device("cuda", torch.cuda.current_device())  # This thread's card.
+        try:
+            return _work_on(device, plan, heard, jobs)
+        except RuntimeError as error:
+            clear_traceback(error)
+            release_memory(device)
             raise
-        say_falling_back(device, error)
-    return _work_on(torch.device("cpu"), plan, heard, jobs)
+
+    return with_cpu_fallback(plan.device, attempt, can_shrink=len(jobs) > 1)
 
 
 def _work_on(

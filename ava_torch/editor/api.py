@@ -196,8 +196,12 @@ class Api:
             raise AvaError("only the pitch of a solo recording can be tracked again.")
         settings = self._settings(document, call)
         with self.workspace.working():
-            loader, sound = replace(self.workspace.loader, settings=settings), document.sound()
-            tracked = loader.tracked(sound.waveform, self.workspace.listening(sound))
+            sound = document.sound()
+            tracked = self.workspace.on_device(
+                lambda loader: replace(loader, settings=settings).tracked(
+                    sound.waveform, self.workspace.listening(sound)
+                )
+            )
             tracked = replace(tracked, pitch=tracked.pitch.to("cpu"))
             self.workspace.stage("Finding vibratos and portamenti")
             document.change(

@@ -19,6 +19,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 
 from ava_torch.core.errors import AvaError, UsageError
+from ava_torch.core.faults import OWN_FAULT, machine_problem
 from ava_torch.core.span import Span
 from ava_torch.editor.storage import safe_name
 from ava_torch.editor.views import shown
@@ -112,8 +113,10 @@ def endpoint(
 
 async def report_fault(_: Request, error: Exception) -> Response:
     """Tell the page about an unexpected error. The server then logs it in full."""
-    words = f"That did not work ({type(error).__name__}). Your saved work is unharmed."
-    return PlainTextResponse(f"{words} The terminal has the details.", 500)
+    problem = machine_problem(error)
+    words = f": {problem}" if problem else f" ({type(error).__name__}). {OWN_FAULT}"
+    ending = "Your saved work is unharmed, and the terminal has the details."
+    return PlainTextResponse(f"That did not work{words} {ending}", 500)
 
 
 @contextmanager

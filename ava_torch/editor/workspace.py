@@ -6,13 +6,14 @@ The page names a file only by an id from `Workspace.entries`, never by a path.
 import logging
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ava_torch.analysis.load import Loader, OnProgress
 from ava_torch.analysis.score import Cast
+from ava_torch.core.device import with_cpu_fallback
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.editor import kept_scores, scores, storage
@@ -60,6 +61,7 @@ class Workspace:
         loader: For the inputs that have no analysis yet, or none by its settings.
         instrument: The name or the file of the one that the Transfer view starts with.
         cast: A score that every performance is to follow.
+        device: The name by which the loader's device was chosen, such as ``auto``.
 
     Attributes:
         inputs: What the target is or holds.
@@ -74,8 +76,9 @@ class Workspace:
         instrument: str = "",
         cast: Cast | None = None,
         movement: int | None = None,
+        device: str = "",
     ) -> None:
-        self.movement = movement
+        self.movement, self._device = movement, device
         self.folder, self.instrument, self.cast = folder, instrument, cast
         storage.check_writable(folder)
         load_instrument(instrument or "plain")
@@ -174,10 +177,22 @@ class Workspace:
         """
         if input_kind(path, self.reading) != Kind.AUDIO:
             self.stage("Finding vibratos and portamenti")
-            return self.loader.analysis(path), None
+            return self.on_device(lambda loader: loader.analysis(path)), None
         sound = Sound.read(path, self.reading, self.stage("Reading the audio"))
-        analysis = self.loader.analysis(sound.waveform, self.listening(sound))
+        analysis = self.on_device(
+            lambda loader: loader.analysis(sound.waveform, self.listening(sound))
+        )
         return replace(analysis, source=path.name), sound
+
+    def on_device(self, work: Callable[[Loader], Analysis]) -> Analysis:
+        """Use the loader. If ``auto`` chose a GPU and that fails, the CPU is used from then on."""
+
+        def attempt(name: str) -> Analysis:
+            if name == "cpu":
+                self.loader, self._device = replace(self.loader, device=name), name
+            return work(self.loader)
+
+        return with_cpu_fallback(self._device, attempt)
 
     def listening(self, sound: Sound) -> OnProgress:
         """A callback that tells the page how much of a sound has been tracked."""

@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ava_torch.core.errors import AvaError, import_extra
+from ava_torch.core.faults import OWN_FAULT
 from ava_torch.io.musicxml.notation import Notation
 
 SPACE = 180
@@ -92,7 +93,7 @@ class Engraver:
         """These bars, by their indices, on as many lines as they need."""
         self._toolkit.select({"start": f"bar-{bars[0]}", "end": f"bar-{bars[-1]}"})
         if not self._toolkit.loadData(self._document):
-            raise AvaError("Verovio cannot read the score.")
+            raise AvaError(f"Verovio refused the notes that it was given. {OWN_FAULT}")
         pages = range(1, self._toolkit.getPageCount() + 1)
         systems = (_system(self._toolkit.renderToSVG(page)) for page in pages)
         return [system for system in systems if system]

@@ -50,7 +50,7 @@ def train(
         output: The ``.safetensors`` file to write.
         start: A detector to fine-tune, which is not changed, or the architecture of a new one.
         schedule: How long and how hard to train.
-        accelerator: ``cpu``, ``cuda`` or ``mps``.
+        accelerator: ``cpu``, ``cuda`` or ``mps``. With ``cuda:N``, the cards from N on are used.
         processes: With more than one, train under DDP. Each process draws its own batches.
         show_progress: Whether to draw a bar in the terminal.
         teacher: A network to distil, in evaluation mode and on the device of the training.
@@ -65,9 +65,7 @@ def train(
         False
     """
     schedule = schedule or Schedule()
-    cards = {"cuda": torch.cuda.device_count(), "mps": 1}.get(accelerator, processes)
-    if processes > max(cards, 1):
-        raise UsageError(f"each process needs a card, and there are {cards}. Use fewer processes.")
+    devices = _devices(accelerator, processes)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(schedule.seed)
         detector = copy.deepcopy(start) if isinstance(start, Detector) else Detector(start)
@@ -86,8 +84,8 @@ def train(
     stop = StopOnSigterm(progress.save)
     with quiet_lightning():
         trainer = lightning.Trainer(
-            accelerator=accelerator,
-            devices=processes,
+            accelerator=accelerator.partition(":")[0],
+            devices=devices,
             strategy=DDPStrategy(start_method="spawn") if processes > 1 else "auto",
             max_epochs=1,
             gradient_clip_val=1.0,
@@ -104,6 +102,19 @@ def train(
         save_detector(detector.cpu(), output)
         progress.path.unlink(missing_ok=True)
     return detector.eval()
+
+
+def _devices(accelerator: str, processes: int) -> int | list[int]:
+    """Lightning's ``devices``: how many to use, or the numbers of the cards."""
+    kind, _, number = accelerator.partition(":")
+    first = int(number or 0)
+    cards = {"cuda": torch.cuda.device_count() - first, "mps": 1}.get(kind, processes)
+    if processes > max(cards, 1):
+        counted = f"{cards} from {accelerator} on" if first else cards
+        raise UsageError(
+            f"each process needs a card, and there are {counted}. Use fewer processes."
+        )
+    return list(range(first, first + processes)) if kind == "cuda" and number else processes
 
 
 def _fit(

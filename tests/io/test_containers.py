@@ -35,7 +35,8 @@ def encode(path, codec, *tracks, default=None, dropped=lambda _: False, containe
 
 def with_a_gbk_title(path):
     """The title 二胡 as older Chinese programs store it, which is not valid UTF-8."""
-    assert b"????" in (content := path.read_bytes())
+    content = path.read_bytes()
+    assert b"????" in content
     path.write_bytes(content.replace(b"????", "二胡".encode("gbk")))
     return path
 

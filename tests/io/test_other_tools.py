@@ -272,6 +272,13 @@ def test_damage_gives_a_result_or_a_message(name):
     read_damaged()
 
 
+def test_our_own_mistake_is_not_called_a_damaged_workbook(monkeypatch):
+    workbook(Vibrato=[["start", "end"], [1, 2]])
+    monkeypatch.setattr("openpyxl.reader.excel.ExcelReader", lambda: "takes other arguments")
+    with pytest.raises(TypeError):
+        read_labels("take.xlsx", "vibrato")
+
+
 @pytest.mark.parametrize("lost", ["sheet1.xml", "sheet2.xml"])
 def test_a_workbook_that_has_lost_a_sheet_is_not_read_as_having_no_labels(lost):
     workbook(Vibrato=[["start", "end"], [1, 2]], Slides=[["start", "end"], [3, 4]])

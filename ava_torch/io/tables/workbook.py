@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any
 
 from ava_torch.core.errors import AvaError, file_error
+from ava_torch.core.faults import is_raised_in_package
 from ava_torch.io.limits import MAX_COLUMNS, MAX_ROWS, MAX_TEXT_BYTES
 from ava_torch.io.tables.delimited import Table, parse_table
 from ava_torch.io.text import PathLike, quoted, read_bytes
@@ -55,6 +56,8 @@ def sheet_texts(path: PathLike, most_rows: int = MAX_ROWS + 1) -> dict[str, str]
     except AvaError:
         raise
     except Exception as error:  # openpyxl raises many kinds of error for a damaged workbook.
+        if isinstance(error, MemoryError) or is_raised_in_package(error):
+            raise
         raise file_error(path, f"is a damaged workbook ({quoted(error)})", _REMEDY) from error
 
 
