@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from ava_torch.cli import running, sources
 from ava_torch.cli.terminal import print_table, printable
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.wording import clock
 from ava_torch.io.options import RESULTS
 
@@ -18,10 +19,6 @@ if TYPE_CHECKING:
     from ava_torch.corpus.jobs import Outcome, Pictures
 
 _MOST_ROWS = 20
-_HEADER = (
-    ("", "", "", "rate", "extent", "", "interval", "duration"),
-    ("Input", "length", "vibratos", "Hz", "st", "portamenti", "st", "s"),
-)
 _STATUS_WORDS = {
     "analysed": "analysed",
     "skipped": "skipped as already done",
@@ -98,7 +95,12 @@ def _print_summary(outcomes: Sequence[Outcome]) -> None:
     rows = [_row(label, members) for label, members in groups.items()]
     if len(outcomes) > 1:
         rows.append(_row(f"All {len(outcomes)}", outcomes))
-    print_table([*_HEADER, *rows])
+    columns = [("", "Input"), ("", "length")]
+    for kind in EVENT_KINDS.values():
+        columns.append(("", kind.plural))
+        # A field such as rate_hz gives the two lines of its heading.
+        columns += [field.replace("_hz", "_Hz").rpartition("_")[::2] for field in kind.medians]
+    print_table([*zip(*columns, strict=True), *rows])
     print("Medians; st is semitones, and extent is half of peak to trough.\n")
 
 
@@ -121,18 +123,12 @@ def _print_matches(outcomes: Sequence[Outcome]) -> None:
 
 
 def _row(label: str, outcomes: Sequence[Outcome]) -> list[str]:
-    vibratos = [vibrato for outcome in outcomes for vibrato in outcome.vibratos]
-    portamenti = [portamento for outcome in outcomes for portamento in outcome.portamenti]
-    return [
-        label,
-        clock(sum(outcome.duration_s for outcome in outcomes)),
-        str(len(vibratos)),
-        _median(vibrato.rate_hz for vibrato in vibratos),
-        _median(vibrato.extent_st for vibrato in vibratos),
-        str(len(portamenti)),
-        _median(portamento.interval_st for portamento in portamenti),
-        _median(portamento.duration_s for portamento in portamenti),
-    ]
+    cells = [label, clock(sum(outcome.duration_s for outcome in outcomes))]
+    for kind in EVENT_KINDS.values():
+        events = [event for outcome in outcomes for event in kind.of(outcome)]
+        cells.append(str(len(events)))
+        cells += [_median(getattr(event, field) for event in events) for field in kind.medians]
+    return cells
 
 
 def _median(values: Iterable[float | None]) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ava_torch.cli import analysing
 from ava_torch.cli.terminal import tell
 from ava_torch.core.errors import UsageError, file_error
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import LEARNED_KINDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     start("--from-scratch", action="store_true", help="start from random weights")
     add(
         "--kind",
-        choices=EVENT_KINDS,
+        choices=LEARNED_KINDS,
         help="the kind of event that the labels mark, if their files do not say",
     )
     add("--steps", type=int, metavar="N", help="how many steps of training to take")

@@ -12,7 +12,6 @@ from ava_torch.cli import analysing, rendering
 from ava_torch.cli.progress import progress_bar
 from ava_torch.cli.terminal import printable, tell
 from ava_torch.core.errors import UsageError
-from ava_torch.core.events import EVENT_KINDS
 from ava_torch.io.options import AUDIO_SUFFIXES
 
 if TYPE_CHECKING:
@@ -54,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the seed of the random choices; each seed gives a different performance",
     )
-    for side in EVENT_KINDS:
+    for side in ("vibrato", "portamento"):
         add(f"--no-{side}", action="store_true", help=f"add no {side}; a recording keeps its own")
     add(
         "--dynamics",

@@ -5,18 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ava_torch.core.records import (
-    PARTIAL_TYPES,
-    Portamento,
-    Vibrato,
-)
+from ava_torch.core.records import PARTIAL_TYPES, Portamento, Region
 
 Values = NDArray[np.float64]
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EventCounts:
+    """How many events there are of each kind."""
+
+    vibratos: int
+    portamenti: int
+
+
 @dataclass(frozen=True)
 class Measure:
-    """A quantity that each vibrato or each portamento has, or how often they come.
+    """A quantity that each event of one kind has, or how often they come.
 
     Attributes:
         field: Its name in the record; ``length_s`` is the time from start to end.
@@ -65,7 +69,7 @@ class Measure:
     def unscaled(self, value: float) -> float:
         return float(np.exp(min(value, 99)) if self.logarithmic else value)
 
-    def of(self, event: Vibrato | Portamento) -> float:
+    def of(self, event: Region) -> float:
         """The event's value, or NaN if it was not measured. A slope is taken without its sign."""
         if self.field == "length_s":
             return event.end_s - event.start_s

@@ -9,14 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ava_torch.comparison.measures import EVENT_MEASURES, FREQUENCIES, Measure, Values
+from ava_torch.comparison.measures import EVENT_MEASURES, FREQUENCIES, EventCounts, Measure, Values
 from ava_torch.comparison.renditions import Rendition
-from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import (
-    SLIDE_TYPES,
-    Analysis,
-    SlideType,
-)
+from ava_torch.core.events import EVENT_KINDS, LEARNED_KINDS, all_events
+from ava_torch.core.records import SLIDE_TYPES, Analysis, SlideType
 from ava_torch.core.wording import summarise
 from ava_torch.io.tables.recordings import Fact, Facts
 
@@ -28,7 +24,7 @@ PLAYER_COLUMNS = ("player", "performer", "soloist", "singer")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Take:
+class Take(EventCounts):
     """One recording of a player, or one part of it.
 
     Attributes:
@@ -43,8 +39,6 @@ class Take:
     sounding_s: float
     vibrato_s: float
     notes: int
-    vibratos: int
-    portamenti: int
     figures: Mapping[Measure, float] = field(default_factory=dict)
     rendition: Rendition | None = None
 
@@ -64,7 +58,7 @@ def in_words(fact: Fact) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Player:
+class Player(EventCounts):
     """One player's recordings, pooled.
 
     Attributes:
@@ -82,8 +76,6 @@ class Player:
     group: str
     name: str
     recordings: int
-    vibratos: int
-    portamenti: int
     detectors: frozenset[str]
     events: dict[Measure, Values]
     pitch_s: Values
@@ -94,6 +86,11 @@ class Player:
     sources: tuple[tuple[str, str], ...] = ()
     slide_types: Counter[SlideType] = field(default_factory=Counter)
     takes: tuple[Take, ...] = ()
+
+    @property
+    def total(self) -> int:
+        """The number of events of all kinds."""
+        return sum(kind.of(self) for kind in EVENT_KINDS.values())
 
     @property
     def sounding_s(self) -> float:
@@ -131,8 +128,8 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
         trackers.add(_tracker(analysis))
         source = analysis.source or name
         sources += [(digest, source) for digest in _digests(analysis)]
-        checked += sum(event.edited for event in (*analysis.vibratos, *analysis.portamenti))
-        dismissed += len(analysis.dismissed.vibratos + analysis.dismissed.portamenti)
+        checked += sum(event.edited for event in all_events(analysis))
+        dismissed += len(all_events(analysis.dismissed))
         warnings += [f"{source}, {words}" for words in summarise(analysis.warnings)]
         curve = analysis.pitch.to("cpu")
         pitch_midi = curve.midi[curve.voiced].detach().numpy()
@@ -147,8 +144,6 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
         group=group,
         name=name,
         recordings=len(takes),
-        vibratos=sum(take.vibratos for take in takes),
-        portamenti=sum(take.portamenti for take in takes),
         detectors=frozenset(detectors),
         events={measure: np.array(own, dtype=float) for measure, own in values.items()},
         pitch_s=pitch_s,
@@ -159,6 +154,7 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
         sources=tuple(sources),
         slide_types=slide_types,
         takes=tuple(takes),
+        **{kind.plural: sum(map(kind.of, takes)) for kind in EVENT_KINDS.values()},
     )
 
 
@@ -172,9 +168,8 @@ def _summarise_take(entry: Entry, measured: Mapping[Measure, Sequence[float]]) -
         sounding_s=int(curve.voiced.sum()) * curve.hop_s,
         vibrato_s=frames_in_vibrato * curve.hop_s,
         notes=len(analysis.notes),
-        vibratos=len(analysis.vibratos),
-        portamenti=len(analysis.portamenti),
         rendition=entry.rendition,
+        **{kind.plural: len(kind.of(analysis)) for kind in EVENT_KINDS.values()},
     )
     means = {}
     for measure, own in measured.items():
@@ -186,14 +181,14 @@ def _summarise_take(entry: Entry, measured: Mapping[Measure, Sequence[float]]) -
 def _frequencies(takes: Sequence[Take]) -> dict[Measure, float]:
     sounding_s = sum(take.sounding_s for take in takes) or np.nan
     notes = sum(take.notes for take in takes) or np.nan
-    slides = sum(take.portamenti for take in takes)
-    slides_a_minute, slides_in_100_notes, vibratos_a_minute, time_with_vibrato = FREQUENCIES
-    return {
-        slides_a_minute: 60 * slides / sounding_s,
-        slides_in_100_notes: 100 * slides / notes,
-        vibratos_a_minute: 60 * sum(take.vibratos for take in takes) / sounding_s,
-        time_with_vibrato: sum(take.vibrato_s for take in takes) / sounding_s,
-    }
+
+    def value(measure: Measure) -> float:
+        if measure.field == "time_share":
+            return sum(take.vibrato_s for take in takes) / sounding_s
+        count: int = sum(map(EVENT_KINDS[measure.event].of, takes))
+        return 60 * count / sounding_s if measure.field == "per_minute" else 100 * count / notes
+
+    return {measure: value(measure) for measure in FREQUENCIES}
 
 
 def _tracker(analysis: Analysis) -> str:
@@ -208,7 +203,7 @@ def _tracker(analysis: Analysis) -> str:
 
 
 def _detector(analysis: Analysis) -> str:
-    methods = " / ".join(str(analysis.settings.get(kind, "labels")) for kind in EVENT_KINDS)
+    methods = " / ".join(str(analysis.settings.get(kind, "labels")) for kind in LEARNED_KINDS)
     checkpoint = analysis.settings.get("checkpoint")
     return f"{methods} ({Path(str(checkpoint)).name})" if checkpoint else methods
 
@@ -219,7 +214,7 @@ def _digests(analysis: Analysis) -> list[str]:
     The parts of an ensemble get different digests.
     """
     found = hashlib.sha256(analysis.pitch.f0_hz.detach().cpu().numpy().tobytes())
-    found.update(repr((analysis.vibratos, analysis.portamenti)).encode())
+    found.update(repr(all_events(analysis)).encode())
     digests = [found.hexdigest()] if analysis.pitch.voiced.any() else []
     player = [analysis.settings.get(key) for key in ("part", "hand")]
     for key in ("input_sha256", "input_sound_sha256"):

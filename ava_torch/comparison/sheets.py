@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES
 from ava_torch.comparison.players import Groups, Player, pooled, slide_types_of
 from ava_torch.comparison.statistics import Description, describe
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.io.tables.recordings import Fact, Facts
 from ava_torch.io.tables.writer import write_table
@@ -53,19 +54,17 @@ def of_slide_types(groups: Groups) -> Sheet:
 
 
 def of_performances(groups: Groups) -> Sheet:
-    amounts = ("source", "sounding_s", "notes", "vibratos", "portamenti")
-    rows = (
-        (
-            [player.group, player.name]
-            + [getattr(take, name) for name in amounts]
-            + [take.figures[measure] for measure in COMPARED],
-            take.facts,
-        )
-        for players in groups.values()
-        for player in players
-        for take in player.takes
-    )
-    return with_facts(["group", "player", *amounts, *(m.name for m in COMPARED)], rows, groups)
+    # Users' scripts find columns by position, so the counts of newer kinds go last.
+    first = ["source", "sounding_s", "notes", "vibratos", "portamenti"]
+    last = [kind.plural for kind in EVENT_KINDS.values() if kind.plural not in first]
+    header = ["group", "player", *first, *(measure.name for measure in COMPARED), *last]
+    rows = []
+    for player in (player for players in groups.values() for player in players):
+        for take in player.takes:
+            cells = vars(take) | {"group": player.group, "player": player.name}
+            cells |= {measure.name: figure for measure, figure in take.figures.items()}
+            rows.append(([cells[name] for name in header], take.facts))
+    return with_facts(header, rows, groups)
 
 
 def of_records(record: type, found: Iterable[Any]) -> Sheet:

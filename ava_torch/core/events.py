@@ -1,15 +1,15 @@
-"""The names, record types and label words of the two kinds of event.
+"""The table of the kinds of event, which says once what differs between them.
 
-Code that treats vibrato and portamento alike, such as the file formats, evaluation and the editor's
-corrections, loops over `EVENT_KINDS`. Detection, measurement, synthesis and plots differ between
-the kinds, and name each one themselves. This module does not import torch.
+The files, tables, exports, pictures and editor loop over `EVENT_KINDS`. Detection, measurement and
+synthesis differ between the kinds, and name each one themselves. This module does not import torch.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from ava_torch.core.records import Portamento, Region, Vibrato
+from ava_torch.core.records import PARTIAL_TYPES, Portamento, Region, Vibrato
+from ava_torch.core.settings import PORTAMENTO_METHODS, VIBRATO_METHODS
 from ava_torch.core.span import Span
 
 _Holder = TypeVar("_Holder")
@@ -26,7 +26,15 @@ _TRAILING_COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
+class Colours(NamedTuple):
+    """A kind's colour in pictures, and on the editor's light and dark page."""
+
+    picture: str
+    light: str
+    dark: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class EventKind:
     """What generic code needs to know about one kind of event.
 
@@ -36,6 +44,12 @@ class EventKind:
         record: The class that holds a measured event of this kind.
         words: A regular expression for the whole words that name the kind in a label.
         characters: Likewise, in scripts that put no spaces between words.
+        methods: The detectors that a user can choose among, in the setting called ``name``.
+        joins_notes: Whether it lies between notes, and not within one.
+        medians: The fields whose medians the summary of a run prints.
+        caption: An event's text in an exported label.
+        label, legend: An event's text in a picture, which may be empty, and what explains it.
+        point, axes: An event's place in a scatter plot, and the titles of the two axes.
     """
 
     name: str
@@ -43,6 +57,15 @@ class EventKind:
     record: type[Region]
     words: str
     characters: str
+    methods: tuple[str, ...] = ()
+    joins_notes: bool = False
+    colours: Colours
+    medians: tuple[str, ...]
+    caption: Callable[[Any], str]
+    label: Callable[[Any], str]
+    legend: str
+    point: Callable[[Any], tuple[float | None, float | None]]
+    axes: tuple[str, str]
 
     @property
     def columns(self) -> list[str]:
@@ -55,7 +78,7 @@ class EventKind:
         )
 
     def of(self, holder: object) -> Any:
-        """The events of this kind in an analysis, or in any record that has both kinds."""
+        """The events of this kind in an analysis, or in any record that has every kind."""
         return getattr(holder, self.plural)
 
     def put(self, holder: _Holder, events: Iterable[Span]) -> _Holder:
@@ -64,14 +87,75 @@ class EventKind:
         return replace(holder, **{self.plural: ordered})  # type: ignore[type-var]
 
 
+def _vibrato_caption(vibrato: Vibrato) -> str:
+    if vibrato.rate_hz is None or vibrato.extent_st is None:
+        return "vibrato"
+    return f"vibrato {vibrato.rate_hz:.1f} Hz {vibrato.extent_st:.2f} st"
+
+
+def _vibrato_label(vibrato: Vibrato) -> str:
+    extent = "" if vibrato.extent_st is None else f"\n±{vibrato.extent_st:.2f}"
+    return "" if vibrato.rate_hz is None else f"{vibrato.rate_hz:.1f} Hz{extent}"
+
+
+def _rise_st(slide: Portamento) -> float | None:
+    if slide.from_midi is None or slide.to_midi is None:
+        return None
+    return slide.to_midi - slide.from_midi
+
+
+def _slide_caption(slide: Portamento) -> str:
+    words = ["portamento"]
+    if (rise_st := _rise_st(slide)) is not None:
+        words.append(f"{rise_st:+.1f} st")
+    if slide.slide_type in PARTIAL_TYPES:
+        words.append(f"type {slide.slide_type}")
+    return " ".join(words)
+
+
+def _slide_label(slide: Portamento) -> str:
+    if (rise_st := _rise_st(slide)) is None:
+        return ""
+    rise = f"{rise_st:+.1f}".replace("-", "−")
+    return f"{slide.slide_type}\n{rise}" if slide.slide_type in PARTIAL_TYPES else rise
+
+
 VIBRATO = EventKind(
-    "vibrato", "vibratos", Vibrato, "vib(r|rat[a-z]*)?", "揉弦|[压壓滑滚滾]揉|颤音|顫音|ビブラート"
+    name="vibrato",
+    plural="vibratos",
+    record=Vibrato,
+    words="vib(r|rat[a-z]*)?",
+    characters="揉弦|[压壓滑滚滾]揉|颤音|顫音|ビブラート",
+    methods=VIBRATO_METHODS,
+    colours=Colours("#0072b2", "#0072b2", "#5cb8f0"),
+    medians=("rate_hz", "extent_st"),
+    caption=_vibrato_caption,
+    label=_vibrato_label,
+    legend="rate, ± semitones",
+    point=lambda vibrato: (vibrato.rate_hz, vibrato.extent_st),
+    axes=("Vibrato rate (Hz)", "Extent (± semitones)"),
 )
 PORTAMENTO = EventKind(
-    "portamento",
-    "portamenti",
-    Portamento,
-    "port?|portam[a-z]*|slides?|glides?|gliss[a-z]*",
-    "滑音|ポルタメント",
+    name="portamento",
+    plural="portamenti",
+    record=Portamento,
+    words="port?|portam[a-z]*|slides?|glides?|gliss[a-z]*",
+    characters="滑音|ポルタメント",
+    methods=PORTAMENTO_METHODS,
+    joins_notes=True,
+    colours=Colours("#d55e00", "#c75400", "#ff9a4d"),
+    medians=("interval_st", "duration_s"),
+    caption=_slide_caption,
+    label=_slide_label,
+    legend="type, semitones",
+    point=lambda slide: (_rise_st(slide), slide.duration_s),
+    axes=("Portamento interval (semitones)", "Duration (s)"),
 )
 EVENT_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO)}
+LEARNED_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO)}
+"""The kinds for which the learned detector has a chain, in the order of its chains."""
+
+
+def all_events(holder: object) -> list[Any]:
+    """The events in an analysis, or in any record that has every kind, kind by kind."""
+    return [event for kind in EVENT_KINDS.values() for event in kind.of(holder)]

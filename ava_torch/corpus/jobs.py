@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ava_torch.core.device import is_out_of_memory
 from ava_torch.core.errors import AvaError, UsageError, file_error
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.faults import machine_problem, own_fault
 from ava_torch.core.match import Match
 from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
@@ -175,16 +176,17 @@ def outcome_of(
 
 def summary_of(analysis: Analysis, name: str, part: str, status: Status) -> Outcome:
     """What the tables need of an analysis."""
+    events = {kind.plural: kind.of(analysis) for kind in EVENT_KINDS.values()}
+    events["vibratos"] = tuple(replace(vibrato, envelope_st=()) for vibrato in analysis.vibratos)
     return Outcome(
         name=name,
         part=part,
         status=status,
         duration_s=analysis.pitch.end_s - analysis.pitch.start_s,
-        vibratos=tuple(replace(vibrato, envelope_st=()) for vibrato in analysis.vibratos),
-        portamenti=analysis.portamenti,
         warnings=analysis.warnings,
         notes=note_rows(analysis),
         match=analysis.match,
+        **events,
     )
 
 

@@ -9,6 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from ava_torch.core.errors import AvaError
+from ava_torch.core.events import all_events
 from ava_torch.editor.document import id_of
 from ava_torch.editor.kept_scores import find_kept
 from ava_torch.editor.storage import ScorePart, part_of
@@ -111,7 +112,7 @@ def _progress(path: Path) -> Row:
 @lru_cache(maxsize=2**14)
 def _progress_at(path: Path, saved: float) -> Row:
     analysis = read_analysis(path)
-    events = (*analysis.vibratos, *analysis.portamenti)
+    events = all_events(analysis)
     return Row(
         id_of(path),
         saved=saved,

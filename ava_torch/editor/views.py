@@ -11,7 +11,7 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.match import Match
 from ava_torch.core.records import Analysis
-from ava_torch.core.settings import PORTAMENTO_METHODS, PRESETS, VIBRATO_METHODS
+from ava_torch.core.settings import PRESETS
 from ava_torch.editor.corrections import SHORTEST_S, Correction
 from ava_torch.editor.detecting import settings_of
 from ava_torch.editor.document import Document, id_of
@@ -52,7 +52,7 @@ def describe_workspace(workspace: Workspace) -> Json:
         "folder": shown(workspace.folder.absolute()),
         "files": [vars(row) | {"name": shown(row.name)} for row in rows_of(workspace)],
         "first": first and {"id": id_of(first), "name": shown(first.name)},
-        "methods": {"vibrato": VIBRATO_METHODS, "portamento": PORTAMENTO_METHODS},
+        "methods": {name: kind.methods for name, kind in EVENT_KINDS.items()},
         "presets": {
             name: {"rate_range_hz": ranges.rate_hz, "extent_range_st": ranges.extent_st}
             for name, ranges in PRESETS.items()

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from ava_torch.core.errors import UsageError
-from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import PARTIAL_TYPES, Analysis, Portamento, Region, Vibrato
+from ava_torch.core.events import EVENT_KINDS, EventKind, all_events
+from ava_torch.core.records import Analysis, Region
 from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S, midi_to_hz, note_name
 from ava_torch.io.annotations import jams, praat, svl
@@ -72,30 +72,25 @@ def export_files(
 def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]:
     """For each format, the endings of its files and what writes them."""
     vibratos, portamenti, curve = analysis.vibratos, analysis.portamenti, analysis.pitch
-    spans = (*analysis.notes, *vibratos, *portamenti)
+    spans = (*analysis.notes, *all_events(analysis))
     domain = Span(
         min([0.0, curve.start_s, *(span.start_s for span in spans)]),
         max([curve.hop_s, curve.end_s, *(span.end_s for span in spans)]),
     )
-    events = Marks(
-        [
-            Mark(region.start_s, region.end_s, name, name, confidence=region.confidence)
-            for name, kind in EVENT_KINDS.items()
-            for region in kind.of(analysis)
-        ],
-        list(EVENT_KINDS),
-    )
-    measured: list[Vibrato | Portamento] = [*vibratos, *portamenti]
-    found = zip(events.marks, measured, strict=True)
-    captions = Marks([mark._replace(text=_caption(event)) for mark, event in found], events.tiers)
+    events, captions = [], []
+    for name, kind in EVENT_KINDS.items():
+        for event in kind.of(analysis):
+            events.append(Mark(event.start_s, event.end_s, name, name, confidence=event.confidence))
+            captions.append(Mark(event.start_s, event.end_s, kind.caption(event), name))
     notes = [Mark(n.start_s, n.end_s, note_name(n.pitch_midi), "notes") for n in analysis.notes]
     types = [Mark(p.start_s, p.end_s, p.slide_type, _TYPES) for p in portamenti if p.slide_type]
-    tiers = Marks(events.marks + notes + types, [*events.tiers, "notes", _TYPES])
-    segments = Marks(events.marks + types, [*events.tiers, _TYPES])
+    tiers = Marks(events + notes + types, [*EVENT_KINDS, "notes", _TYPES])
+    layer = Marks(captions, [*EVENT_KINDS])
+    segments = Marks(events + types, [*EVENT_KINDS, _TYPES])
     return {
-        "audacity": {".labels.txt": partial(_write_audacity, measured)},
+        "audacity": {".labels.txt": partial(_write_audacity, captions)},
         "tony": {
-            f".{kind.plural}.tony.csv": partial(_write_tony, analysis, kind.of(analysis))
+            f".{kind.plural}.tony.csv": partial(_write_tony, analysis, kind)
             for kind in EVENT_KINDS.values()
         },
         "textgrid": {".TextGrid": lambda path: praat.write_textgrid(path, tiers, domain)},
@@ -108,7 +103,7 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
         },
         "curve": {".pitch.csv": lambda path: write_pitch_table(path, curve)},
         "pitchtier": {".PitchTier": lambda path: praat.write_pitch_tier(path, curve, domain)},
-        "svl": {".svl": lambda path: svl.write_regions(path, captions, _sample_rate(analysis))},
+        "svl": {".svl": lambda path: svl.write_regions(path, layer, _sample_rate(analysis))},
     }
 
 
@@ -118,32 +113,19 @@ def _sample_rate(analysis: Analysis) -> int:
     return round(analysis.sample_rate or next(fitting, _USUAL_RATES[0]))
 
 
-def _caption(event: Vibrato | Portamento) -> str:
-    if isinstance(event, Vibrato):
-        if event.rate_hz is None or event.extent_st is None:
-            return "vibrato"
-        return f"vibrato {event.rate_hz:.1f} Hz {event.extent_st:.2f} st"
-    words = ["portamento"]
-    if event.from_midi is not None and event.to_midi is not None:
-        words.append(f"{event.to_midi - event.from_midi:+.1f} st")
-    if event.slide_type in PARTIAL_TYPES:
-        words.append(f"type {event.slide_type}")
-    return " ".join(words)
+def _write_audacity(marks: Sequence[Mark], path: Path) -> None:
+    ordered = sorted(marks, key=lambda mark: mark.start_s)
+    write_text(path, "".join(f"{m.start_s:.6f}\t{m.end_s:.6f}\t{m.text}\n" for m in ordered))
 
 
-def _write_audacity(events: Sequence[Vibrato | Portamento], path: Path) -> None:
-    ordered = sorted(events, key=lambda event: event.start_s)
-    write_text(path, "".join(f"{e.start_s:.6f}\t{e.end_s:.6f}\t{_caption(e)}\n" for e in ordered))
-
-
-def _write_tony(analysis: Analysis, events: Sequence[Vibrato | Portamento], path: Path) -> None:
+def _write_tony(analysis: Analysis, kind: EventKind, path: Path) -> None:
     """Write the events in the columns of Tony's note export, each with its median pitch."""
-    curve, rows = analysis.pitch, []
+    curve, events, rows = analysis.pitch, kind.of(analysis), []
     f0_hz = midi_to_hz(curve.midi).cpu()
     for event, start, stop in zip(events, *curve.frames_of(events), strict=True):
         value_hz = float(f0_hz[start:stop].median()) if stop > start else 440.0
         length_s = event.end_s - event.start_s
-        rows.append((event.start_s, round(value_hz, 3), length_s, TONY_LEVEL, _caption(event)))
+        rows.append((event.start_s, round(value_hz, 3), length_s, TONY_LEVEL, kind.caption(event)))
     write_table(path, None, rows)
 
 

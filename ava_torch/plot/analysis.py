@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from os import PathLike
 from textwrap import wrap
 
@@ -11,21 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind, all_events
 from ava_torch.core.records import PARTIAL_TYPES, Analysis
 from ava_torch.core.span import Span
 from ava_torch.core.wording import summarise
 from ava_torch.plot.curve import draw_analysis, legend_handles, name_pitches, shade
-from ava_torch.plot.theme import (
-    INK,
-    MUTED,
-    PORTAMENTO,
-    VIBRATO,
-    WARNING,
-    new_figure,
-    save_figure,
-    theme,
-)
+from ava_torch.plot.theme import INK, MUTED, WARNING, new_figure, save_figure, theme
 
 _ROW_S = 16.0  # At this scale one can still count the cycles of a vibrato.
 _MOST_ROWS = 5
@@ -59,7 +49,7 @@ def plot_analysis(
     rows = max(1, math.ceil((whole.end_s - whole.start_s) / _ROW_S - 0.1))
     enlarged = rows > _MOST_ROWS
     spans = _split(_busiest_passage(analysis), _EXCERPT_ROWS) if enlarged else _split(whole, rows)
-    scatters = len(analysis.vibratos) + len(analysis.portamenti) >= _FEWEST_TO_SCATTER
+    scatters = len(all_events(analysis)) >= _FEWEST_TO_SCATTER
     curve_rows = len(spans) + 1 if enlarged else len(spans)
     heights = [_ROW_IN if rows > 1 else 1.5 * _ROW_IN] * curve_rows
     margins_in = 1.1 if enlarged else 0.7
@@ -86,8 +76,10 @@ def plot_analysis(
         if not analysis.pitch.voiced.any():
             _write_in_centre(panels[0], "no pitched sound")
         if scatters:
-            cells = grid[-1].subgridspec(1, 3)
-            _draw_figures([figure.add_subplot(cells[column]) for column in range(3)], analysis)
+            cells = grid[-1].subgridspec(1, len(EVENT_KINDS) + 1)
+            for column, kind in enumerate(EVENT_KINDS.values()):
+                _scatter(figure.add_subplot(cells[column]), kind, analysis)
+            _draw_pitches(figure.add_subplot(cells[-1]), analysis)
         _draw_heading(figure, panels[0], analysis, analysis.source if title is None else title)
         if cautions:
             text = "\n".join(cautions)
@@ -105,7 +97,7 @@ def _split(span: Span, rows: int) -> list[Span]:
 def _busiest_passage(analysis: Analysis) -> Span:
     """The passage in which the most events start."""
     curve, length_s = analysis.pitch, _EXCERPT_ROWS * _ROW_S
-    starts_s = np.sort([event.start_s for event in (*analysis.vibratos, *analysis.portamenti)])
+    starts_s = np.sort([event.start_s for event in all_events(analysis)])
     start_s = curve.start_s
     if starts_s.size:
         counts = np.searchsorted(starts_s, starts_s + length_s - 2) - np.arange(starts_s.size)
@@ -118,13 +110,12 @@ def _draw_heading(figure: Figure, top: Axes, analysis: Analysis, title: str) -> 
         title = "…" + title[-_LONGEST_TITLE:]
     figure.suptitle(title, x=0.008, ha="left")
     counts = {kind: len(kind.of(analysis)) for kind in EVENT_KINDS.values()}
-    facts = [f"{n} {kind.name if n == 1 else kind.plural}" for kind, n in counts.items()]
+    facts = {kind: f"{n} {kind.name if n == 1 else kind.plural}" for kind, n in counts.items()}
     types = Counter(slide.slide_type for slide in analysis.portamenti)
     if partial := [f"{types[name]} {name}" for name in PARTIAL_TYPES if types[name]]:
-        facts[-1] += f" ({', '.join(partial)})"
-    if analysis.edited:
-        facts.append("corrected by hand")
-    top.set_title(", ".join(facts), color=MUTED, fontsize=7)
+        facts[PORTAMENTO] += f" ({', '.join(partial)})"
+    corrected = ", corrected by hand" if analysis.edited else ""
+    top.set_title(", ".join(facts.values()) + corrected, color=MUTED, fontsize=7)
     top.legend(
         handles=legend_handles(),
         loc="lower right",
@@ -142,43 +133,30 @@ def _draw_overview(axes: Axes, analysis: Analysis, excerpt: Span) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: f"{time_s:.0f} s"))
 
 
-def _draw_figures(panels: Sequence[Axes], analysis: Analysis) -> None:
-    vibratos, portamenti, pitches = panels
-    _scatter(vibratos, [(v.rate_hz, v.extent_st) for v in analysis.vibratos], VIBRATO)
-    vibratos.set(xlabel="Vibrato rate (Hz)", ylabel="Extent (± semitones)")
-    vibratos.set_ylim(bottom=0)
-
-    slides = [
-        (p.to_midi - p.from_midi, p.duration_s)
-        for p in analysis.portamenti
-        if p.from_midi is not None and p.to_midi is not None
-    ]
-    _scatter(portamenti, slides, PORTAMENTO)
-    if slides:
-        portamenti.axvline(0, color=MUTED, linewidth=0.4)
-    portamenti.set(xlabel="Portamento interval (semitones)", ylabel="Duration (s)")
-    portamenti.set_ylim(bottom=0)
-
+def _draw_pitches(axes: Axes, analysis: Analysis) -> None:
     curve = analysis.pitch.to("cpu")
     pitch_midi = curve.midi[curve.voiced].detach().numpy()
     if pitch_midi.size:
         low, high = np.quantile(pitch_midi, [0.005, 0.995]).round() + np.array([-1.1, 1.1])
         frames, edges = np.histogram(pitch_midi, np.arange(low, high + 0.1, 0.2))
-        pitches.stairs(frames * curve.hop_s, edges, fill=True, color=MUTED)
-        name_pitches(pitches.xaxis, low, high, ticks=6)
-    pitches.set(xlabel="Pitch", ylabel="Time spent (s)")
+        axes.stairs(frames * curve.hop_s, edges, fill=True, color=MUTED)
+        name_pitches(axes.xaxis, low, high, ticks=6)
+    axes.set(xlabel="Pitch", ylabel="Time spent (s)")
 
 
-def _scatter(axes: Axes, points: Sequence[tuple[float | None, float | None]], color: str) -> None:
+def _scatter(axes: Axes, kind: EventKind, analysis: Analysis) -> None:
+    points = map(kind.point, kind.of(analysis))
     known = np.array([point for point in points if None not in point], dtype=float).reshape(-1, 2)
-    crowded = len(known) > 150
-    axes.scatter(
-        known[:, 0], known[:, 1], s=4 if crowded else 11, color=color, alpha=0.6, linewidths=0
-    )
+    size = 4 if len(known) > 150 else 11
+    axes.scatter(*known.T, s=size, color=kind.colours.picture, alpha=0.6, linewidths=0)
     axes.margins(0.1)
     if not len(known):
         _write_in_centre(axes, "none")
         axes.set(xticks=[], yticks=[])
+    elif kind.joins_notes:
+        axes.axvline(0, color=MUTED, linewidth=0.4)
+    axes.set(xlabel=kind.axes[0], ylabel=kind.axes[1])
+    axes.set_ylim(bottom=0)
 
 
 def _write_in_centre(axes: Axes, words: str) -> None:

@@ -44,8 +44,8 @@ def plot_envelopes(groups: Groups, event: str) -> Figure:
         _draw_small_groups(axes, groups, measure)
         axes.set(xlabel=_short_title(measure), yticks=[], ylim=(0, None))
         axes.spines["left"].set_visible(False)
-    if len(measures) < len(panels):
-        panels[-1].axis("off")
+    for unused in panels[len(measures) :]:
+        unused.axis("off")
     _legend(panels[-1], groups, "center" if len(measures) < len(panels) else "upper right")
     return figure
 

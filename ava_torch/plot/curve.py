@@ -13,11 +13,12 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from numpy.typing import NDArray
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import PARTIAL_TYPES, Analysis, AnalysisWarning, Portamento, Vibrato
+from ava_torch.core.events import EVENT_KINDS, EventKind
+from ava_torch.core.records import Analysis, AnalysisWarning, Portamento
 from ava_torch.core.span import Span
 from ava_torch.core.units import note_name
 from ava_torch.ops.logistic import logistic_curve
-from ava_torch.plot.theme import INK, PORTAMENTO, VIBRATO, WARNING
+from ava_torch.plot.theme import INK, PORTAMENTO, WARNING
 from ava_torch.portamento.partial import model_of
 
 _Event = TypeVar("_Event", bound=Span)
@@ -76,7 +77,7 @@ def pitch_axis(axes: Axes, *curves: PitchCurve, headroom: float = 0.08) -> None:
 def draw_analysis(
     axes: Axes, analysis: Analysis, span: Span | None = None, *, detail: bool = True
 ) -> None:
-    """Draw the curve within ``span``, its vibratos and portamenti in their colours.
+    """Draw the curve within ``span``, each kind of event in its colour.
 
     With ``detail`` the events are also shaded, the notes marked and the events' figures given;
     a close-up shows each slide's fitted curve, dashed.
@@ -86,12 +87,12 @@ def draw_analysis(
     curve = analysis.pitch.crop(int(start), int(stop)).to("cpu")
     width = 0.7 if detail else 0.3
     draw_curve(axes, curve, linewidth=0.8 * width)
-    vibratos, slides = _within(analysis.vibratos, span), _within(analysis.portamenti, span)
-    for shown, color in ((vibratos, VIBRATO), (slides, PORTAMENTO)):
+    events = {kind: _within(kind.of(analysis), span) for kind in EVENT_KINDS.values()}
+    for kind, shown in events.items():
         inside = PitchCurve(curve.f0_hz * curve.mask_of(shown), curve.hop_s, curve.start_s)
-        draw_curve(axes, inside, color=color, linewidth=1.5 * width)
+        draw_curve(axes, inside, color=kind.colours.picture, linewidth=1.5 * width)
         if detail:
-            shade(axes, shown, color)
+            shade(axes, shown, kind.colours.picture)
     _draw_warnings(axes, analysis.warnings)
     pitch_axis(axes, curve, headroom=0.22 if detail else 0)
     axes.set_xlim(span.start_s, max(span.end_s, span.start_s + curve.hop_s))
@@ -99,9 +100,9 @@ def draw_analysis(
         notes = _within(analysis.notes, span)
         bars = np.array([(n.pitch_midi, n.start_s, n.end_s) for n in notes]).reshape(-1, 3)
         axes.hlines(*bars.T, color=_NOTE_BAR, linewidth=2, zorder=1.5)
-        _draw_jumps(axes, slides)
-        _write_labels(axes, _vibrato_labels(vibratos), VIBRATO, top=True)
-        _write_labels(axes, _portamento_labels(slides), PORTAMENTO, top=False)
+        _draw_jumps(axes, slides := _within(analysis.portamenti, span))
+        for kind, shown in events.items():
+            _write_labels(axes, kind, shown)
         if span.end_s - span.start_s <= _CLOSE_UP_S:
             for slide in slides:
                 _draw_fit(axes, slide)
@@ -109,11 +110,11 @@ def draw_analysis(
 
 def legend_handles() -> list[Artist]:
     """The key to ``draw_analysis``."""
-    return [
-        Line2D([], [], color=VIBRATO, linewidth=1.5, label="vibrato (rate, ± semitones)"),
-        Line2D([], [], color=PORTAMENTO, linewidth=1.5, label="portamento (type, semitones)"),
-        Line2D([], [], color=_NOTE_BAR, linewidth=2, label="note"),
+    events = [
+        Line2D([], [], color=kind.colours.picture, linewidth=1.5, label=f"{name} ({kind.legend})")
+        for name, kind in EVENT_KINDS.items()
     ]
+    return [*events, Line2D([], [], color=_NOTE_BAR, linewidth=2, label="note")]
 
 
 def _pitch_with_gaps(curve: PitchCurve) -> NDArray[np.float64]:
@@ -143,26 +144,9 @@ def _draw_jumps(axes: Axes, slides: Iterable[Portamento]) -> None:
         axes.vlines(*np.array(jumps, float).T, color=PORTAMENTO, linewidth=0.7, linestyle=":")
 
 
-def _vibrato_labels(vibratos: Iterable[Vibrato]) -> dict[Span, str]:
-    return {
-        v: f"{v.rate_hz:.1f} Hz" + ("" if v.extent_st is None else f"\n±{v.extent_st:.2f}")
-        for v in vibratos
-        if v.rate_hz is not None
-    }
-
-
-def _portamento_labels(portamenti: Iterable[Portamento]) -> dict[Span, str]:
-    labels: dict[Span, str] = {}
-    for slide in portamenti:
-        if slide.from_midi is not None and slide.to_midi is not None:
-            rise = f"{slide.to_midi - slide.from_midi:+.1f}".replace("-", "−")
-            is_partial = slide.slide_type in PARTIAL_TYPES
-            labels[slide] = f"{slide.slide_type}\n{rise}" if is_partial else rise
-    return labels
-
-
-def _write_labels(axes: Axes, labels: dict[Span, str], color: str, *, top: bool) -> None:
+def _write_labels(axes: Axes, kind: EventKind, events: Iterable[Span]) -> None:
     """Write as many labels as fit along an edge of the axes, starting with the longest events."""
+    labels = {event: text for event in events if (text := kind.label(event))}
     left_s, right_s = axes.get_xlim()
     letters = max((len(line) for text in labels.values() for line in text.split("\n")), default=0)
     room_s = letters * _LETTER_IN * (right_s - left_s) / (axes.bbox.width / axes.figure.dpi)
@@ -174,13 +158,13 @@ def _write_labels(axes: Axes, labels: dict[Span, str], color: str, *, top: bool)
             taken_s.append(middle_s)
             axes.text(
                 middle_s,
-                0.98 if top else 0.01,
+                0.01 if kind.joins_notes else 0.98,
                 labels[event],
                 transform=axes.get_xaxis_transform(),
-                color=color,
+                color=kind.colours.picture,
                 fontsize=5.5,
                 ha="center",
-                va="top" if top else "bottom",
+                va="bottom" if kind.joins_notes else "top",
                 in_layout=False,
             )
 

@@ -73,6 +73,7 @@ def write_report(
         detectors=sorted({d for players in groups.values() for p in players for d in p.detectors}),
         measures={measure.name: measure for measure in COMPARED},
         described=MEASURES,
+        kinds=EVENT_KINDS,
         slide_types=SLIDE_TYPES,
         slide_types_of=slide_types_of,
         describe=lambda players, measure: describe(pooled(players, measure)),

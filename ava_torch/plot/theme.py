@@ -22,13 +22,14 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 
+from ava_torch.core import events
 from ava_torch.core.errors import UsageError
 from ava_torch.io.atomic import atomic_path
 from ava_torch.plot.fonts import BASE_FAMILY, families_for, legible
 
 # Okabe and Ito's palette, whose colours stay apart for colour-blind readers.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
-VIBRATO, PORTAMENTO = SERIES[:2]
+VIBRATO, PORTAMENTO = events.VIBRATO.colours.picture, events.PORTAMENTO.colours.picture
 INK = "#22262b"
 WARNING = "#b8860b"
 MUTED = "#6d747d"

@@ -6,14 +6,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import PurePosixPath
 
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.io.kinds import MEDIA_SUFFIX, TABLE_SUFFIXES, Kind
 from ava_torch.io.text import read_head
 from ava_torch.store.discover import Input
 
+_KINDS = "|".join(f"{kind.name}s?|{kind.plural}" for kind in EVENT_KINDS.values())
 # What files add to the name of their recording: suffixes, and a word for what they hold.
 _ADDITIONS = re.compile(
     rf"({MEDIA_SUFFIX.pattern}|{'|'.join(map(re.escape, TABLE_SUFFIXES))}|\.(ava|tony)"
-    r"|(^|[-_. ])(vibratos?|portament(os?|i)|labels?|annotations?(-new)?|pitch(track)?|yin|f0))+$",
+    rf"|(^|[-_. ])({_KINDS}|labels?|annotations?(-new)?|pitch(track)?|yin|f0))+$",
     re.IGNORECASE,
 )
 

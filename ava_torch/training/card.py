@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import LEARNED_KINDS
 from ava_torch.core.version import __version__
 from ava_torch.detector.checkpoint import load_detector
 from ava_torch.detector.network import Detector
@@ -18,7 +18,7 @@ from ava_torch.training.schedule import Schedule
 def describe_labelled_time(examples: Sequence[Example], *, checked: bool) -> list[str]:
     """A sentence for each kind, on how much of it is labelled."""
     voiced_s, lines = sum(example.voiced_s for example in examples), []
-    for name, kind in EVENT_KINDS.items():
+    for name, kind in LEARNED_KINDS.items():
         known_s = sum(labelled_s(example, kind) for example in examples)
         count = sum(len(events_of(example, kind)) for example in examples)
         whose = (
@@ -52,7 +52,7 @@ def compare_weights(
     before, after = scores(start or load_detector(), aside), scores(trained, aside)
     rival = "before" if start else "for the shipped detector"
     sentences, worse = [], []
-    for name, kind in EVENT_KINDS.items():
+    for name, kind in LEARNED_KINDS.items():
         if count := sum(len(events_of(example, kind)) for example in aside):
             old, new = (round(found[name].f_measure, 2) for found in (before, after))
             sentences.append(
@@ -84,7 +84,7 @@ def write_card(
     ]
     for source, example in examples.items():
         cells = [_escape_markdown(source.name), f"{example.voiced_s:.0f}"]
-        for kind in EVENT_KINDS.values():
+        for kind in LEARNED_KINDS.values():
             cells += [str(len(events_of(example, kind))), f"{labelled_s(example, kind):.1f}"]
         lines.append(f"| {' | '.join(cells)} |")
     write_text(path, "\n".join([*lines, ""]))

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.events import EVENT_KINDS, EventKind
+from ava_torch.core.events import LEARNED_KINDS, EventKind
 from ava_torch.core.masks import runs_of
 from ava_torch.core.records import Analysis, Region, Regions
 from ava_torch.core.span import Span
@@ -40,7 +40,7 @@ def checked_example(analysis: Analysis) -> Example:
     """
     curve, reviewed = analysis.pitch, Regions()
     example = Example(curve, None, None)
-    for kind in EVENT_KINDS.values():
+    for kind in LEARNED_KINDS.values():
         events, known = kind.of(analysis), torch.ones_like(curve.voiced)
         if kind.name in analysis.settings:
             events = [event for event in events if event.edited]
@@ -75,7 +75,7 @@ def events_of(example: Example, kind: EventKind) -> list[Span]:
 
 def set_aside(examples: Sequence[Example]) -> Split:
     """Set aside every fifth labelled block of five seconds, unless there are too few events."""
-    kinds = EVENT_KINDS.values()
+    kinds = LEARNED_KINDS.values()
     if sum(len(events_of(e, kind)) for e in examples for kind in kinds) < _FEWEST_EVENTS:
         return Split(list(examples), [])
     split, count = Split([], []), 0
@@ -105,13 +105,13 @@ def scores(detector: Detector, examples: Sequence[Example]) -> dict[str, Scores]
 
     return {
         name: sum((one(*pair, kind) for pair in zip(examples, found, strict=True)), Scores())
-        for name, kind in EVENT_KINDS.items()
+        for name, kind in LEARNED_KINDS.items()
     }
 
 
 def _labelled(example: Example) -> Tensor:
     """The frames that have a pitch and a label of either kind."""
-    known = torch.stack([example.known(kind) for kind in EVENT_KINDS.values()])
+    known = torch.stack([example.known(kind) for kind in LEARNED_KINDS.values()])
     return known.any(0) & example.curve.voiced
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ava_torch.analysis.load import Loader
 from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import LEARNED_KINDS
 from ava_torch.core.records import Region
 from ava_torch.core.span import Span
 from ava_torch.io.annotations.labels import labelled_kinds, read_labels
@@ -102,7 +102,7 @@ def collect_examples(
         if (source := stand_ins.get(path)) and (labelled := examples.pop(source, None)):
             remarks.append(f"{source}: its label files go before the corrections of their kind.")
             example = _override_labels(example, labelled)
-        if any(labelled_s(example, kind) for kind in EVENT_KINDS.values()):
+        if any(labelled_s(example, kind) for kind in LEARNED_KINDS.values()):
             examples[path] = example
         else:
             remarks.append(f"{path}: left out, as none of its events has been checked.")
@@ -118,7 +118,7 @@ def collect_examples(
 
 
 def _override_labels(example: Example, labelled: Example) -> Example:
-    for kind in EVENT_KINDS.values():
+    for kind in LEARNED_KINDS.values():
         if (events := kind.of(labelled)) is not None:
             example = example.with_labels(kind, events)
     return example
@@ -168,6 +168,6 @@ def _example_from_analysis(path: Path) -> tuple[Example, bool]:
         if event.end_s <= curve.start_s or event.start_s >= curve.end_s:
             cause = f"the event at {event.start_s:g} s lies outside the pitch curve"
             raise file_error(path, cause, "Correct or remove it")
-    if saved.edited or not EVENT_KINDS.keys() & analysis.settings.keys():
+    if saved.edited or not LEARNED_KINDS.keys() & analysis.settings.keys():
         return checked_example(analysis), True
     return Example(curve, analysis.vibratos, analysis.portamenti), False

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import LEARNED_KINDS
 from ava_torch.detector.inference import detect
 from ava_torch.detector.network import Detector
 from ava_torch.training.examples import Example
@@ -20,7 +20,7 @@ def with_rehearsal(examples: Sequence[Example], start: Detector | None, seed: in
     that no example labels therefore gets the detections of ``start`` as its labels.
     """
     examples = list(examples)
-    for kind in EVENT_KINDS.values():
+    for kind in LEARNED_KINDS.values():
         if start is not None and all(kind.of(example) is None for example in examples):
             found = detect([example.curve for example in examples], start)
             pairs = zip(examples, found, strict=True)

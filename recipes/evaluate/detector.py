@@ -10,7 +10,7 @@ import numpy as np
 
 from ava_torch import Analysis, PitchCurve, Settings, Span, analyze, track_pitch
 from ava_torch.analysis import analyze_curves
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import LEARNED_KINDS
 from ava_torch.evaluation import Scores, frame_scores, note_scores
 from recipes.conditions import SAMPLE_RATE
 from recipes.datasets import data_root
@@ -54,7 +54,7 @@ def event_rows(test: Sequence[Recording], settings: Settings) -> Iterator[list[s
         for route, examples in item.curves.items():
             analyses = analyze_curves([example.curve for example in examples], settings)
             for example, analysis in zip(examples, analyses, strict=True):
-                for name, kind in EVENT_KINDS.items():
+                for name, kind in LEARNED_KINDS.items():
                     if name in _LABELLED[item.source]:
                         title = f"{item.source.capitalize()} {name}, {_ROUTES[route]}"
                         rows[title] += blocks(kind.of(example), kind.of(analysis))

@@ -150,7 +150,7 @@ def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> l
 
 def _warn_of_other_labels(path: PathLike, texts: Sequence[str]) -> None:
     distinct = [*dict.fromkeys(texts)]
-    why = f"for naming no vibrato or portamento: {', '.join(map(quoted, distinct[:5]))}"
+    why = f"for naming no {' or '.join(EVENT_KINDS)}: {', '.join(map(quoted, distinct[:5]))}"
     if len(distinct) > 5:
         why += " and others"
     say_passed_over(path, len(texts), "label", why)

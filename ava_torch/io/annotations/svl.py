@@ -44,7 +44,8 @@ def write_regions(path: PathLike, labels: Marks, sample_rate: int) -> None:
     def add(parent: ElementTree.Element, tag: str, **fields: object) -> ElementTree.Element:
         return ElementTree.SubElement(parent, tag, {k: str(v) for k, v in fields.items()})
 
-    data, name = add(root := ElementTree.Element("sv"), "data"), "Vibrato and portamento"
+    data = add(root := ElementTree.Element("sv"), "data")
+    name = " and ".join(labels.tiers).capitalize()
     form = {"type": "sparse", "subtype": "region", "dimensions": 3, "dataset": 0, "resolution": 1}
     extent = {"start": 0, "end": max([0, *(end for _, end in edges)]), "sampleRate": sample_rate}
     values = {"minimum": 0, "maximum": len(labels.tiers) - 1, "valueQuantization": 0, "units": ""}
