@@ -5,7 +5,7 @@ from pathlib import Path
 
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import FileResponse
+from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
@@ -13,6 +13,7 @@ from starlette.types import ASGIApp
 from ava_torch.editor.api import Api
 from ava_torch.editor.calls import endpoint, report_fault
 from ava_torch.editor.guards import OwnPageOnly
+from ava_torch.editor.views import kinds_module
 from ava_torch.editor.workspace import Workspace
 
 _STATIC = Path(__file__).with_name("static")
@@ -51,6 +52,7 @@ def create_app(workspace: Workspace, port: int) -> ASGIApp:
     routes = [
         Route("/", _page),
         Mount("/static", StaticFiles(directory=_STATIC)),
+        Route("/api/kinds.js", Response(kinds_module(), media_type="text/javascript")),
         Route("/api/workspace", endpoint(api.overview)),
         Route("/api/progress", endpoint(api.progress)),
         Route("/api/files", endpoint(api.open_upload, "file"), methods=["POST"]),

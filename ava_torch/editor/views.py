@@ -1,5 +1,6 @@
 """What the page is told about the workspace and about a document."""
 
+import json
 import zlib
 from dataclasses import asdict
 from pathlib import Path
@@ -44,6 +45,16 @@ def name_of(document: Document) -> str:
 
 def instrument_title(name_or_path: str) -> str:
     return shown(Path(name_or_path).name.removesuffix(".safetensors").removesuffix(".instrument"))
+
+
+def kinds_module() -> str:
+    """The kinds of event, as a script that the page imports before it builds itself."""
+    kinds = [
+        {"name": name, "plural": kind.plural, "joinsNotes": kind.joins_notes}
+        | kind.colours._asdict()
+        for name, kind in EVENT_KINDS.items()
+    ]
+    return f"export default {json.dumps(kinds)};"
 
 
 def describe_workspace(workspace: Workspace) -> Json:

@@ -99,7 +99,7 @@ export function nextSlideType() {
 }
 
 export function fitEdges() {
-  if (state.tab === "portamento" && selected()) suggest(selected(), selected());
+  if (currentKind()?.joinsNotes && selected()) suggest(selected(), selected());
 }
 
 export const addAt = (time_s) => suggest(null, { start_s: time_s, end_s: time_s });

@@ -53,7 +53,7 @@ function envelopeAt(event, time_s) {
   return points[before] + (points[before + 1] - points[before]) * (place - before);
 }
 
-/** Cents from the vibrato's centre, at the right. */
+/** Cents from the event's centre, at the right. */
 function drawCentsAxis(event) {
   const centre = valueAt(state.curves.flat, middle(event), state.doc.grid);
   const { low, high } = plot.range;
@@ -131,10 +131,18 @@ function drawPortamento(event) {
   ];
 }
 
+function drawPitch() {
+  drawCurve(plot, state.curves.pitch, colours.ink, 1.6);
+  return [["Pitch", colours.ink]];
+}
+
+// Each draws an event and gives its legend. A kind that has none shows its pitch.
+const DRAWINGS = { vibrato: drawVibrato, portamento: drawPortamento };
+
 function draw(context, width, height) {
   const kind = currentKind();
   const event = selected();
-  const right = width - (kind.name === "vibrato" ? CENTS_GUTTER : MARGIN);
+  const right = width - (kind.joinsNotes ? MARGIN : CENTS_GUTTER);
   const box = { left: GUTTER, right, top: 18, bottom: height - 22 };
   $("detail").style.cursor = event ? "ew-resize" : "";
   if (!event) {
@@ -143,11 +151,9 @@ function draw(context, width, height) {
     return;
   }
   const span = frame(event);
-  const [near, options] =
-    kind.name === "vibrato"
-      ? [event, { least: 1.3, margin: 0.3, stray: 0.03 }]
-      : [widened(event, 0.1), { least: 1.3, margin: 0.14 }];
-  const range = pitchRange([state.curves.pitch], near, options);
+  const range = kind.joinsNotes
+    ? pitchRange([state.curves.pitch], widened(event, 0.1), { least: 1.3, margin: 0.14 })
+    : pitchRange([state.curves.pitch], event, { least: 1.3, margin: 0.3, stray: 0.03 });
   plot = new Plot(context, box, span, range ?? { low: 60, high: 72 });
   const colour = colours[kind.name];
   const edges = state.draft?.before ? state.draft.after : event;
@@ -155,14 +161,14 @@ function draw(context, width, height) {
   const ticks = state.axis === "real" ? timeTicks(plot) : normalisedTicks(edges);
   drawTimeAxis(plot, ticks, height - 11);
   drawPitchAxis(plot);
-  if (kind.name === "vibrato") drawCentsAxis(event);
+  if (!kind.joinsNotes) drawCentsAxis(event);
   let legend;
   plot.clipped(() => {
     for (const other of events()) {
       if (other !== event && overlap(other, span)) plot.shade(other, faded(colours.wave, 0.14));
     }
     plot.shade(edges, faded(colour, 0.06));
-    legend = kind.name === "vibrato" ? drawVibrato(event) : drawPortamento(event);
+    legend = (DRAWINGS[kind.name] ?? drawPitch)(event);
     drawHandles(plot, edges, colour);
     if (state.playing) plot.rule(state.cursor_s, colours.ink);
   });

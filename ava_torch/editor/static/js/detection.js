@@ -42,6 +42,7 @@ function fillForm() {
       (key) => new Option(key === "default" ? "Any" : capitalised(key), key),
     ),
   );
+  form.method.parentNode.hidden = !methods[name].length;
   form.method.value = settings[name];
   form.preset.value = settings.preset;
   form.gmm_energy.checked = settings.gmm_energy;
@@ -58,6 +59,7 @@ function chosenSettings() {
   if (state.tab === "portamento") {
     return { portamento: method, gmm_energy: method === "gmm" && form.gmm_energy.checked };
   }
+  if (state.tab !== "vibrato") return {};
   const pair = (low, high) =>
     method === "tree"
       ? [low, high].map(({ value }) => (value === "" ? null : Number(value)))

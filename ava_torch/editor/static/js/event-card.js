@@ -36,7 +36,7 @@ function showParameters() {
   if (!kind) return;
   for (const button of $("actions").querySelectorAll("button:not(#review)")) button.disabled = !event;
   $("explanation").textContent = kind.explanation(event ?? {});
-  $("snap").hidden = kind.name !== "portamento";
+  $("snap").hidden = !kind.joinsNotes;
   $("measure").hidden = kind.name !== "vibrato";
   $("slide-type").hidden = kind.name !== "portamento";
   showSlideType(event);

@@ -13,7 +13,7 @@ import {
 } from "./corrections.js";
 import { $, element, toggle } from "./dom.js";
 import { cancelDrag } from "./drag.js";
-import { currentKind } from "./kinds.js";
+import { KINDS, currentKind } from "./kinds.js";
 import { dismiss } from "./notices.js";
 import { openNeighbour } from "./opening.js";
 import { erase, findCandidates, lower, merge, raise, split, toggleBox } from "./passage.js";
@@ -26,7 +26,7 @@ import { pan, showAll, zoom } from "./viewport.js";
 const move = (by) => () => (currentKind() ? step(by) : pan(by * 0.25 * length(state.view)));
 const shift = (edge, by) => (event) => nudge(edge, by * (event.shiftKey ? 0.025 : 0.005));
 const cycle = (key, next) => () => update({ [key]: next[state[key]] });
-const tab = (name) => () => showTab(name);
+const VIEWS = ["read", ...KINDS.map((kind) => kind.name), "transfer"];
 
 function escape() {
   dismiss();
@@ -38,10 +38,7 @@ function escape() {
 // Each row is [keys and what they do, or a gesture in words; the help].
 const SHORTCUTS = {
   Look: [
-    [
-      { 1: tab("read"), 2: tab("vibrato"), 3: tab("portamento"), 4: tab("transfer") },
-      "Change the view",
-    ],
+    [Object.fromEntries(VIEWS.map((name, i) => [i + 1, () => showTab(name)])), "Change the view"],
     [{ "+": () => zoom(2), "-": () => zoom(0.5) }, "Zoom in and out"],
     [{ 0: showAll }, "Show the whole recording"],
     ["Scroll or pinch", "Zoom at the pointer"],

@@ -1,19 +1,24 @@
-// What differs between vibratos and portamenti: their words, columns and parameters.
+// The kinds of event. The server gives their names and colours, and this adds their words and figures.
 
+import described from "/api/kinds.js";
 import { fixed, milliseconds, noteName, tunedName } from "./format.js";
-import { length, middle, valueAt } from "./spans.js";
+import { length, median, middle, valueAt } from "./spans.js";
 import { state } from "./store.js";
 
 const parameter = (label, value, unit, help) => ({ label, value, unit, help });
+const typical = (events, field) => median(events.map((event) => event[field]));
 
 const rate = (event) => (state.measure === "fdm" ? event.fdm_rate_hz : event.rate_hz);
 const extent = (event) => (state.measure === "fdm" ? event.fdm_extent_st : event.extent_st);
 const centre = (event) => valueAt(state.curves.flat, middle(event), state.doc.grid);
 
 const vibrato = {
-  name: "vibrato",
-  plural: "vibratos",
+  guide: "Drag across the curve to add a vibrato · drag an edge to move it · ← → to step",
   context_s: 12,
+  summary: (events) => [
+    parameter("Median rate", fixed(typical(events, "rate_hz"), 1), "Hz"),
+    parameter("Median extent", fixed(typical(events, "extent_st"), 2), "semitones"),
+  ],
   columns: ["Rate", "Extent"],
   cells: (event) => [`${fixed(rate(event), 1)} Hz`, `${fixed(extent(event), 2)} st`],
   caption: (event) => `${fixed(rate(event), 1)} Hz`,
@@ -60,9 +65,12 @@ function explainSlide(event) {
 }
 
 const portamento = {
-  name: "portamento",
-  plural: "portamenti",
+  guide: "Double-click a slide, or drag across it, to add it · drag an edge to move it",
   context_s: 6,
+  summary: (events) => [
+    parameter("Median fitted duration", milliseconds(typical(events, "duration_s")), "ms"),
+    parameter("Median interval", fixed(typical(events, "interval_st"), 1), "semitones"),
+  ],
   columns: ["Slide", "Length"],
   cells: (event) => [leap(event) + typeMark(event), `${milliseconds(length(event))} ms`],
   caption: (event) =>
@@ -93,7 +101,11 @@ const portamento = {
   ],
 };
 
-export const KINDS = { vibrato, portamento };
+const WORDS = { vibrato, portamento };
+
+export const KINDS = described.map((kind) => ({ ...kind, ...WORDS[kind.name] }));
+
+export const kindNamed = (name) => KINDS.find((kind) => kind.name === name) ?? null;
 
 /** The kind that the open view corrects, if it corrects one. */
-export const currentKind = () => KINDS[state.tab];
+export const currentKind = () => kindNamed(state.tab);

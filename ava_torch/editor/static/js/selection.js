@@ -1,7 +1,7 @@
 // Which event is selected, and which comes next.
 
 import { percent } from "./format.js";
-import { KINDS, currentKind } from "./kinds.js";
+import { currentKind, kindNamed } from "./kinds.js";
 import { bare, middle, overlap, same } from "./spans.js";
 import { state, update } from "./store.js";
 import { reveal } from "./viewport.js";
@@ -68,7 +68,7 @@ export function showTab(tab) {
   if (tab === state.tab) return;
   const here_s = state.selection ? middle(state.selection) : state.view.start_s;
   const distance = (event) => Math.abs(middle(event) - here_s);
-  const nearest = events(KINDS[tab] ?? null).toSorted((a, b) => distance(a) - distance(b))[0];
+  const nearest = events(kindNamed(tab)).toSorted((a, b) => distance(a) - distance(b))[0];
   update({ tab, selection: null, draft: null });
   if (nearest) visit(state.order === "doubt" ? (nextUnchecked(null) ?? nearest) : nearest);
 }

@@ -1,40 +1,31 @@
 // The Read view's cards: the recording and its playing in a few figures.
 
-import { $, figure } from "./dom.js";
-import { clock, fixed, milliseconds, noteName } from "./format.js";
-import { showTab } from "./selection.js";
-import { length, median } from "./spans.js";
+import { $, element, figure } from "./dom.js";
+import { capitalised, clock, noteName } from "./format.js";
+import { KINDS } from "./kinds.js";
+import { events, showTab } from "./selection.js";
+import { length } from "./spans.js";
 import { state, watch } from "./store.js";
 
-const typical = (events, field) => median(events.map((event) => event[field]));
-
-function fill(id, ...figures) {
-  $(id).replaceChildren(...figures.map(([label, value, unit]) => figure({ label, value, unit })));
-}
-
 watch(["doc"], () => {
-  const { span, notes, vibratos, portamenti, audio } = state.doc;
+  const { span, notes, audio } = state.doc;
   const compass = [...new Set([notes.low_midi, notes.high_midi].map(noteName))].join("–");
-  fill(
-    "recording-summary",
-    [audio ? "Length" : "Length (no audio)", clock(length(span), length(span) < 10 ? 1 : 0)],
-    ["Notes", `${notes.count}`],
-    ["Compass", compass],
-  );
-  fill(
-    "vibrato-summary",
-    ["Found", `${vibratos.length}`],
-    ["Median rate", fixed(typical(vibratos, "rate_hz"), 1), "Hz"],
-    ["Median extent", fixed(typical(vibratos, "extent_st"), 2), "semitones"],
-  );
-  fill(
-    "portamento-summary",
-    ["Found", `${portamenti.length}`],
-    ["Median fitted duration", milliseconds(typical(portamenti, "duration_s")), "ms"],
-    ["Median interval", fixed(typical(portamenti, "interval_st"), 1), "semitones"],
+  $("recording-summary").replaceChildren(
+    figure({ label: audio ? "Length" : "Length (no audio)", value: clock(length(span), length(span) < 10 ? 1 : 0) }),
+    figure({ label: "Notes", value: notes.count }),
+    figure({ label: "Compass", value: compass }),
   );
 });
 
-for (const button of document.querySelectorAll("[data-review]")) {
-  button.onclick = () => showTab(button.dataset.review);
+for (const kind of KINDS) {
+  const review = element("button", { className: "quiet", onclick: () => showTab(kind.name) }, "Review →");
+  const bar = element("div", { className: "bar" }, element("h2", {}, capitalised(kind.name)), review);
+  const figures = element("dl", { id: `${kind.name}-summary`, className: "figures" });
+  const card = $("read-panel").appendChild(element("section", { className: "card" }, bar, figures));
+  card.style.setProperty("--accent", `var(--${kind.name})`);
+  watch(["doc"], () => {
+    const found = { label: "Found", value: events(kind).length };
+    figures.replaceChildren(...[found, ...kind.summary(events(kind))].map(figure));
+  });
 }
+$("read-panel").style.setProperty("--cards", 1 + KINDS.length);

@@ -1,9 +1,10 @@
 // A canvas that follows its size and the colour scheme, and a rectangle of it with two axes.
 
+import { KINDS } from "./kinds.js";
 import { length } from "./spans.js";
 import { state, watch } from "./store.js";
 
-const COLOURS = "card line grid ink muted wave vibrato portamento transfer note caution".split(" ");
+const COLOURS = "card line grid ink muted wave transfer note caution".split(" ");
 const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 
 export const colours = {};
@@ -14,6 +15,10 @@ export const LINE_COLOURS = ["transfer", "portamento", "vibrato", "note"];
 function readColours() {
   const style = getComputedStyle(document.documentElement);
   for (const name of COLOURS) colours[name] = style.getPropertyValue(`--${name}`).trim();
+  for (const { name, light, dark } of KINDS) {
+    colours[name] = darkScheme.matches ? dark : light;
+    document.documentElement.style.setProperty(`--${name}`, colours[name]);
+  }
 }
 readColours();
 darkScheme.addEventListener("change", readColours);

@@ -129,7 +129,7 @@ function drawCurves(plot) {
     drawCurve(plot, state.aimed, faded(colours.transfer, original ? 0.45 : 1), 1.5);
     const entries = [["Original", original ? colours.ink : colours.wave]];
     drawLegend(plot, [...entries, ["Transferred", colours.transfer]], plot.top + 14);
-  } else if (state.tab === "portamento") {
+  } else if (currentKind()?.joinsNotes) {
     drawCurve(plot, pitch, faded(colours.wave, 0.7), 1);
     drawCurve(plot, flat, colours.ink, 1.4);
   } else {
@@ -166,7 +166,7 @@ function draw(context, width, height) {
   }
   lane.clipped(() => {
     if (state.spectrogram && state.peaks) drawSpectrogram(lane, target, redraw);
-    const kinds = state.tab === "read" ? Object.values(KINDS) : [currentKind()];
+    const kinds = state.tab === "read" ? KINDS : [currentKind()];
     for (const kind of kinds.filter(Boolean)) drawEvents(lane, kind);
     if (state.doc.match) drawWrittenNotes(lane, noteHeight(lane) + 4);
     if (!currentKind()) drawNotes(lane);

@@ -2,16 +2,15 @@
 
 import { travel } from "./corrections.js";
 import { $, bindChoice, bindSelect, bindToggle, element, icon } from "./dom.js";
-import { clock } from "./format.js";
+import { capitalised, clock } from "./format.js";
+import { KINDS, currentKind } from "./kinds.js";
 import { togglePlay } from "./player.js";
-import { showTab } from "./selection.js";
+import { events, showTab } from "./selection.js";
 import { state, watch } from "./store.js";
 import { showAll, zoom } from "./viewport.js";
 
 const GUIDES = {
   read: "Scroll to zoom · click a note, or drag across the curve, to correct it",
-  vibrato: "Drag across the curve to add a vibrato · drag an edge to move it · ← → to step",
-  portamento: "Double-click a slide, or drag across it, to add it · drag an edge to move it",
   transfer: "Click a note, or drag across a passage, to change only that",
 };
 
@@ -40,18 +39,19 @@ function showIdentity() {
 watch(["doc", "saving", "screen"], showIdentity);
 watch(["doc"], () => {
   const { doc } = state;
-  $("vibrato-count").textContent = doc.vibratos.length;
-  $("portamento-count").textContent = doc.portamenti.length;
   Object.assign($("undo"), { disabled: !doc.undo, title: `Undo ${doc.undo} (Ctrl+Z)` });
   Object.assign($("redo"), { disabled: !doc.redo, title: `Redo ${doc.redo} (Ctrl+Shift+Z)` });
   $("spectrogram").hidden = !doc.audio;
   $("stem").hidden = !doc.audio;
 });
 watch(["tab", "doc", "boxing"], () => {
+  const kind = currentKind();
   document.body.dataset.tab = state.tab;
+  document.body.classList.toggle("correcting", Boolean(kind));
+  document.body.style.setProperty("--accent", kind && `var(--${kind.name})`);
   $("guide").textContent = state.boxing
     ? "Drag a box around the lowest harmonic of the line that you want"
-    : GUIDES[state.tab];
+    : (kind?.guide ?? GUIDES[state.tab]);
 });
 watch(["cursor_s", "doc", "playing"], () => {
   const now = element("b", {}, state.playing === "loading" ? "Loading…" : clock(state.cursor_s));
@@ -62,6 +62,12 @@ watch(["playing"], () => {
   $("play").setAttribute("aria-label", state.playing ? "Stop" : "Play");
 });
 
+for (const kind of KINDS) {
+  const count = element("span", { id: `${kind.name}-count`, className: "count" });
+  const tab = element("button", { value: kind.name }, `${capitalised(kind.name)} `, count);
+  $("tabs").lastElementChild.before(tab);
+  watch(["doc"], () => (count.textContent = events(kind).length));
+}
 bindChoice($("tabs"), "tab", showTab);
 bindChoice($("speed"), "speed");
 bindSelect($("stem"), "stem");
