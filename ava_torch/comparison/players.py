@@ -11,7 +11,7 @@ import numpy as np
 
 from ava_torch.comparison.measures import EVENT_MEASURES, FREQUENCIES, EventCounts, Measure, Values
 from ava_torch.comparison.renditions import Rendition
-from ava_torch.core.events import EVENT_KINDS, LEARNED_KINDS, all_events
+from ava_torch.core.events import EVENT_KINDS, LEARNED_KINDS, all_events, by_kind
 from ava_torch.core.records import SLIDE_TYPES, Analysis, SlideType
 from ava_torch.core.wording import summarise
 from ava_torch.io.tables.recordings import Fact, Facts
@@ -154,7 +154,7 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
         sources=tuple(sources),
         slide_types=slide_types,
         takes=tuple(takes),
-        **{kind.plural: sum(map(kind.of, takes)) for kind in EVENT_KINDS.values()},
+        **by_kind(lambda kind: sum(map(kind.of, takes))),
     )
 
 
@@ -169,7 +169,7 @@ def _summarise_take(entry: Entry, measured: Mapping[Measure, Sequence[float]]) -
         vibrato_s=frames_in_vibrato * curve.hop_s,
         notes=len(analysis.notes),
         rendition=entry.rendition,
-        **{kind.plural: len(kind.of(analysis)) for kind in EVENT_KINDS.values()},
+        **by_kind(lambda kind: len(kind.of(analysis))),
     )
     means = {}
     for measure, own in measured.items():

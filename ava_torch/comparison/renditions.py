@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ava_torch.analysis.score import Cast
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import by_kind
 from ava_torch.core.match import Match, MatchedNote
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
@@ -101,7 +101,7 @@ def within_the_score(analysis: Analysis, match: Match) -> Analysis:
         analysis,
         pitch=replace(curve, f0_hz=curve.f0_hz.where(is_played, 0)),
         notes=inside(analysis.notes),
-        **{kind.plural: inside(kind.of(analysis)) for kind in EVENT_KINDS.values()},
+        **by_kind(lambda kind: inside(kind.of(analysis))),
     )
 
 

@@ -156,6 +156,11 @@ LEARNED_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO)}
 """The kinds for which the learned detector has a chain, in the order of its chains."""
 
 
+def by_kind(value_of: Callable[[EventKind], object]) -> dict[str, Any]:
+    """The fields of a record that has every kind, to pass as keywords."""
+    return {kind.plural: value_of(kind) for kind in EVENT_KINDS.values()}
+
+
 def all_events(holder: object) -> list[Any]:
     """The events in an analysis, or in any record that has every kind, kind by kind."""
     return [event for kind in EVENT_KINDS.values() for event in kind.of(holder)]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ava_torch.core.device import is_out_of_memory
 from ava_torch.core.errors import AvaError, UsageError, file_error
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import by_kind
 from ava_torch.core.faults import machine_problem, own_fault
 from ava_torch.core.match import Match
 from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
@@ -176,7 +176,7 @@ def outcome_of(
 
 def summary_of(analysis: Analysis, name: str, part: str, status: Status) -> Outcome:
     """What the tables need of an analysis."""
-    events = {kind.plural: kind.of(analysis) for kind in EVENT_KINDS.values()}
+    events = by_kind(lambda kind: kind.of(analysis))
     events["vibratos"] = tuple(replace(vibrato, envelope_st=()) for vibrato in analysis.vibratos)
     return Outcome(
         name=name,

@@ -147,8 +147,8 @@ def _draw_pitches(axes: Axes, analysis: Analysis) -> None:
 def _scatter(axes: Axes, kind: EventKind, analysis: Analysis) -> None:
     points = map(kind.point, kind.of(analysis))
     known = np.array([point for point in points if None not in point], dtype=float).reshape(-1, 2)
-    size = 4 if len(known) > 150 else 11
-    axes.scatter(*known.T, s=size, color=kind.colours.picture, alpha=0.6, linewidths=0)
+    size, color = 4 if len(known) > 150 else 11, kind.colours.picture
+    axes.scatter(known[:, 0], known[:, 1], s=size, color=color, alpha=0.6, linewidths=0)
     axes.margins(0.1)
     if not len(known):
         _write_in_centre(axes, "none")
