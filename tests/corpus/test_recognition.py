@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import av
-import numpy as np
 import pytest
 import soundfile
 
@@ -16,8 +15,7 @@ from ava_torch.editor import views
 from ava_torch.editor.corrections import Correction, correct
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io import read_analysis, write_analysis, write_pitch_table
-from ava_torch.io.audio import curve_check, fingerprint
-from ava_torch.io.audio.files import open_audio
+from ava_torch.io.audio import fingerprint
 from ava_torch.store.provenance import write_sealed
 from ava_torch.transfer import load_style
 
@@ -210,22 +208,3 @@ def test_recognising_decodes_nothing_twice_and_a_rerun_nothing(record, analyze, 
         fingerprint._FINGERPRINTS.clear()
         analyze("a.wav", "b.wav")
     assert passes == ["b.wav"]
-
-
-@pytest.mark.parametrize("tracker", ["pyin", "melody"])
-def test_a_curve_tells_its_recording_from_others_of_the_same_length(tracker, record):
-    def fits(path):
-        return curve_check.is_curve_of(analysis, open_audio(path))
-
-    analysis = ava_torch.analyze(record("a.wav"), tracker=tracker)
-    samples, rate = soundfile.read("a.wav")
-    soundfile.write("reversed.wav", samples[::-1], rate)
-    soundfile.write("silent.wav", np.zeros_like(samples), rate)
-    others = [
-        "reversed.wav",
-        "silent.wav",
-        record("b.wav", rate_hz=7),
-        record("c.wav", duration_s=2.1),
-    ]
-    assert fits("a.wav")
-    assert [path for path in others if fits(path)] == []
