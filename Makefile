@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= .venv-lowest
+NEWEST ?= .venv-newest
 TESTS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: install demo test test-lowest lint docs
+.PHONY: install demo test test-lowest test-newest lint docs
 
 install: .venv/.installed
 
@@ -26,6 +27,12 @@ test-lowest: install
 		--extra cluster --extra editor --extra scores --extra video > $(LOWEST)/lowest.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/lowest.txt --editable '.[dev]'
 	OMP_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest $(TESTS)
+
+# What a new user gets today: the newest Python here, and the newest version of every dependency.
+test-newest: install
+	$(BIN)/uv venv --quiet --clear --python "$$(.ci/newest-python)" $(NEWEST)
+	$(BIN)/uv pip install --quiet --python $(NEWEST) --upgrade --editable '.[dev]'
+	OMP_NUM_THREADS=1 $(NEWEST)/bin/python -m pytest $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .
