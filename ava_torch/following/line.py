@@ -125,6 +125,15 @@ def straight_through(score: Score) -> tuple[Passage]:
     return (Passage(Fraction(0), score.bars[-1].end),)
 
 
+def with_every_note(part: Part) -> Part:
+    """The part in which the notes that are only for some passes are played on any."""
+    written = (
+        replace(n, playback=replace(n.playback, only_on=frozenset())) if n.playback.only_on else n
+        for n in part.written
+    )
+    return replace(part, written=tuple(written))
+
+
 def chords_of(score: Score, parts: Iterable[Part], order: Iterable[Passage]) -> list[Chord]:
     """The chords that these parts make together when they are played in this order."""
     # With no tempo marks, a note's seconds are a fixed multiple of its quarter notes.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ava_torch.core.span import Span
-from ava_torch.following.line import Chord, chords_of, straight_through, written_of
+from ava_torch.following.line import Chord, chords_of, straight_through, with_every_note, written_of
 from ava_torch.following.search import AWAY, Gates, Trail
 from ava_torch.ops.compiled import Array
 from ava_torch.score.form import JumpKind, Passage
@@ -41,7 +41,7 @@ class Chart:
     def __init__(self, score: Score, parts: Sequence[Part]) -> None:
         self.score = score
         start, self.end = score.spans[0].start, score.spans[-1].end
-        chords = chords_of(score, parts, straight_through(score))
+        chords = chords_of(score, map(with_every_note, parts), straight_through(score))
         self.chords = [chord for chord in chords if start <= chord.written.bar.start < self.end]
         # Grace notes that close a bar come before a sign on its barline.
         places = [(c.written.position, c.written.position < c.written.bar.end) for c in self.chords]

@@ -11,11 +11,9 @@ from enum import StrEnum
 from fractions import Fraction
 from typing import NamedTuple
 
-_MAX_SIGNS_PASSED = 200_000
+from ava_torch.score.limits import ScoreLimitError
 
-
-class ScoreTooLongError(Exception):
-    """A score exceeds a limit. The caller, which knows the file's name, reports it."""
+_MAX_SIGNS_PASSED = 50_000
 
 
 class Passage(NamedTuple):
@@ -139,7 +137,7 @@ def playing_order(form: Form, end: Fraction, start: Fraction = Fraction(0)) -> I
         if position != reached:
             yield Passage(start, reached)
             start = position
-    raise ScoreTooLongError(f"its repeats pass over {_MAX_SIGNS_PASSED:,} signs")
+    raise ScoreLimitError(f"its repeats pass over {_MAX_SIGNS_PASSED:,} signs")
 
 
 class _FormWalker:

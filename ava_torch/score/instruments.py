@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 PIZZICATO_PROGRAM = 45
 BOWED_PROGRAMS = frozenset({40, 41, 42, 43, 44, 48, 49, 110})
+STRING_PROGRAMS = BOWED_PROGRAMS | {*range(24, 38), PIZZICATO_PROGRAM, *range(104, 108)}
+"""The instruments on whose strings a finger can touch a harmonic."""
 
 OPEN_STRINGS = {
     40: (76, 69, 62, 55),

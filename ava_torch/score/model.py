@@ -9,10 +9,17 @@ from numpy.typing import NDArray
 
 from ava_torch.core.records import Note
 from ava_torch.score.form import Form, Passage
-from ava_torch.score.written import Bar, Direction, Marking, OtherMarking, Tempo, WrittenNote
+from ava_torch.score.written import (
+    Bar,
+    Direction,
+    Marking,
+    OtherMarking,
+    PassTempo,
+    Tempo,
+    WrittenNote,
+)
 
 DRUM_CHANNEL = 9
-MAX_DURATION_S = 6 * 3600
 
 
 class Bend(NamedTuple):
@@ -53,7 +60,7 @@ class ScoreNote(Note):
         markings: Those of all the noteheads that are tied into it.
         written: Its first notehead, which has its identity, its bar and its beat.
         ties: Its later noteheads.
-        pass_number: 1 the first time that this notehead is played, 2 the second, and so on.
+        pass_number: 1 the first time that its place in the score is played, 2 the second time.
 
     Examples:
         >>> note = ava_torch.transfer.read_score("melody.musicxml").notes[0]
@@ -127,6 +134,11 @@ class Part:
     keyboard: bool = False
     written: tuple[WrittenNote, ...] = field(default=(), compare=False, repr=False)
 
+    def program_at(self, note: ScoreNote) -> int:
+        """The instrument that plays one of its notes, since a player may take up another."""
+        own = note.written.playback.program if note.written else None
+        return self.program if own is None else own
+
     @property
     def is_drums(self) -> bool:
         return self.channel == DRUM_CHANNEL if self.drums is None else self.drums
@@ -150,6 +162,7 @@ class Score:
         is_realised: Whether the parts' notes already play its ornaments, accents and breaths.
         movements: Where each movement lies, or only the chosen one. The bars and the written notes
             are always those of the whole file. It is empty if the file has only one movement.
+        pass_tempi: The tempo marks that count only on some passes, in the written order.
 
     Examples:
         >>> score = ava_torch.transfer.read_score("melody.musicxml")
@@ -170,6 +183,7 @@ class Score:
     tempo_map: tuple[Tempo, ...] = field(default=(), repr=False)
     is_realised: bool = False
     movements: tuple[Passage, ...] = ()
+    pass_tempi: tuple[PassTempo, ...] = ()
 
     @property
     def spans(self) -> tuple[Passage, ...]:

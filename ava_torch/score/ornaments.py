@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
+from ava_torch.score.limits import MAX_ORNAMENT_S, check_count
 from ava_torch.score.model import ScoreNote, Tie
 from ava_torch.score.written import ORNAMENTS, VIBRATOS, Marking, WrittenNote
 
@@ -30,6 +31,7 @@ _AFTER_THE_NOTE = {
     Marking.DELAYED_TURN: (1, 0, -1, 0),
     Marking.DELAYED_INVERTED_TURN: (-1, 0, 1, 0),
 }
+_REPEATING = {Marking.TRILL, Marking.TREMOLO, Marking.TWO_NOTE_TREMOLO}
 _ON_THE_ATTACK = {Marking.ACCENT, Marking.MARCATO, Marking.SLUR, Marking.GLISSANDO}
 
 
@@ -55,6 +57,22 @@ def written_out(notes: Sequence[ScoreNote]) -> Iterator[ScoreNote]:
             yield note
     for voice in voices.values():
         yield from _play_two_note_tremolos(list(voice.values()))
+
+
+def count_written_out(note: ScoreNote) -> int:
+    """About how many notes `written_out` makes of one. An endless trill or tremolo is refused."""
+    if not note.written or note.markings.isdisjoint(_REPEATING):
+        return 1 if note.markings.isdisjoint(ORNAMENTS) else 5
+    length_s = note.end_s - note.start_s
+    check_count(length_s / 60, MAX_ORNAMENT_S // 60, "minutes in one trill or tremolo")
+    if Marking.TRILL in note.markings:
+        return math.ceil(length_s / _TRILL_NOTE_S)
+    heads = [Tie(note.start_s, note.written), *note.ties]
+    ends_s = [*(tie.time_s for tie in note.ties), note.end_s]
+    return sum(
+        _tremolo_count(head.written, head.written.length, end_s - head.time_s)
+        for head, end_s in zip(heads, ends_s, strict=True)
+    )
 
 
 def _steps(note: ScoreNote, first: WrittenNote) -> list[_Step]:

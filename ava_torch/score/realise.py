@@ -1,12 +1,10 @@
 """From a score's written notes to those that are struck: its ornaments, accents and breaths."""
 
 from dataclasses import replace
-from itertools import islice
 
-from ava_torch.core.errors import AvaError
+from ava_torch.score.limits import check_lengths, check_notes
 from ava_torch.score.model import Score, ScoreNote
-from ava_torch.score.ornaments import written_out
-from ava_torch.score.unfold import MAX_NOTES
+from ava_torch.score.ornaments import count_written_out, written_out
 from ava_torch.score.written import Marking
 
 _ACCENTS = {Marking.ACCENT: 16, Marking.MARCATO: 24}  # What each adds to the velocity.
@@ -17,17 +15,18 @@ def realised(score: Score) -> Score:
     """The score with its ornaments, accents and breaths played out. A MIDI file needs none."""
     if score.is_realised or score.file is not None:
         return score
-    parts, room = [], MAX_NOTES
+    parts = []
     for part in score.parts:
-        notes = list(islice(written_out([_with_breath(note) for note in part.notes]), room + 1))
-        if (room := room - len(notes)) < 0:
-            raise AvaError(
-                f"with its ornaments, the score plays over the limit of {MAX_NOTES:,} notes. "
-                "Split it into shorter pieces."
-            )
+        notes = list(written_out([_with_breath(note) for note in part.notes]))
         notes.sort(key=lambda note: (note.start_s, note.pitch_midi))
         parts.append(replace(part, notes=tuple(map(_with_accent, notes))))
     return replace(score, parts=tuple(parts), is_realised=True)
+
+
+def check_realisable(score: Score) -> None:
+    """Check the limits on the notes that `realised` would give, without making them."""
+    check_notes([sum(map(count_written_out, part.notes)) for part in score.parts])
+    check_lengths([note.end_s - note.start_s for part in score.parts for note in part.notes])
 
 
 def _with_breath(note: ScoreNote) -> ScoreNote:

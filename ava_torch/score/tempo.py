@@ -5,6 +5,7 @@ Positions here count quarter notes from the start of the playing, with every rep
 
 import math
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
@@ -12,7 +13,7 @@ from itertools import groupby
 from ava_torch.score.clock import DEFAULT_QUARTER_S, Clock
 from ava_torch.score.form import Passage, with_shifts
 from ava_torch.score.model import Score
-from ava_torch.score.written import Direction, Marking, Tempo
+from ava_torch.score.written import Direction, Marking, PassTempo, Tempo
 
 MOST_STEPS = 64
 """The most changes of tempo that one rit. or accel. makes."""
@@ -45,6 +46,11 @@ def storable(quarter_s: float) -> float:
     return min(max(round(quarter_s * 1e6), 1), _SLOWEST_QUARTER_US) / 1e6
 
 
+def is_slowest(quarter_s: float) -> bool:
+    """Whether a tempo is the slowest that can be stored, and so was probably slower still."""
+    return quarter_s * 1e6 > _SLOWEST_QUARTER_US - 1
+
+
 def clock_of(tempi: Iterable[Tempo]) -> Clock:
     """A clock whose ticks are quarter notes."""
     changes = {float(tempo.position): tempo.quarter_s for tempo in tempi}
@@ -57,14 +63,23 @@ def _played_marks(score: Score) -> Changes:
     A jump back restores the tempo that is written there. A jump ahead keeps the present tempo.
     """
     positions = [tempo.position for tempo in score.tempi]
+    pass_positions = [tempo.position for tempo in score.pass_tempi]
+    passes: Counter[PassTempo] = Counter()
+    last_taken = Tempo(Fraction(-1), DEFAULT_QUARTER_S)  # Of the marks for some passes only.
     marks = {Fraction(0): DEFAULT_QUARTER_S}
     left = None
     for passage, shift in with_shifts(score.order):
         if left is None or passage.start < left:
             passed = bisect_right(positions, passage.start)
-            quarter_s = score.tempi[passed - 1].quarter_s if passed else DEFAULT_QUARTER_S
-            marks[passage.start + shift] = quarter_s
+            tempo = score.tempi[passed - 1] if passed else Tempo(Fraction(0), DEFAULT_QUARTER_S)
+            is_later = tempo.position <= last_taken.position < passage.start
+            marks[passage.start + shift] = (last_taken if is_later else tempo).quarter_s
         marks |= {t.position + shift: t.quarter_s for t in score.tempi[_inside(positions, passage)]}
+        for mark in score.pass_tempi[_inside(pass_positions, passage)]:
+            passes[mark] += 1
+            if passes[mark] in mark.only_on:
+                marks[mark.position + shift] = mark.quarter_s
+                last_taken = Tempo(mark.position, mark.quarter_s)
         left = passage.end
     return marks
 

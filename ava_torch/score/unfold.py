@@ -8,15 +8,16 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from ava_torch.score.clock import Clock
-from ava_torch.score.form import Passage, ScoreTooLongError, with_shifts
-from ava_torch.score.model import MAX_DURATION_S, Part, Score, ScoreNote, Tie
+from ava_torch.score.form import Passage, with_shifts
+from ava_torch.score.graces import make_room_for_graces
+from ava_torch.score.limits import MAX_NOTES, check_count, check_duration, check_notes
+from ava_torch.score.model import Part, Score, ScoreNote, Tie
 from ava_torch.score.tempo import MOST_STEPS, clock_of, played_tempi
-from ava_torch.score.written import VIBRATOS, Bar, Marking, Tempo, WrittenNote
+from ava_torch.score.written import AS_PRINTED, VIBRATOS, Bar, Marking, Tempo, WrittenNote
 
-MAX_NOTES = 1_000_000
-
-_GRACE_LENGTH = Fraction(1, 8)
 _STACCATO_SHARE = Fraction(1, 2)
 _TOUCHING = Fraction(1, 64)  # Some programs round the lengths of tuplets.
 
@@ -45,15 +46,16 @@ def unfold(score: Score, order: Iterable[Passage], tempi: Sequence[Tempo] | None
     """The score with the notes that its written ones give when they are played in this order.
 
     ``tempi`` is a tempo map to use in place of the score's marks. If it is empty, the tempo is 120
-    throughout. The length is checked passage by passage, before any note is made.
+    throughout. The length is checked before any note is made.
     """
-    score = replace(score, order=tuple(_within_limits(score, order)), file=None, is_realised=False)
+    score = replace(score, order=tuple(order), file=None, is_realised=False)
+    _check_size(score)
     score = replace(score, tempo_map=played_tempi(score) if tempi is None else tuple(tempi))
     clock = clock_of(score.tempo_map)
     parts = (replace(part, notes=_notes(part, score.order, clock)) for part in score.parts)
     sounding = tuple(part for part in parts if part.notes)
     duration_s = max((note.end_s for part in sounding for note in part.notes), default=0.0)
-    _check_duration(duration_s)
+    check_duration(duration_s)
     return replace(score, parts=sounding, duration_s=duration_s)
 
 
@@ -66,27 +68,22 @@ def played_bars(score: Score) -> Iterator[PlayedBar]:
             yield PlayedBar(bar, start + shift, end - start)
 
 
-def _check_duration(duration_s: float) -> None:
-    if duration_s > MAX_DURATION_S:
-        raise ScoreTooLongError(f"it lasts over the limit of {MAX_DURATION_S // 3600} hours")
+def check_order(positions: Sequence[Sequence[float]], order: Sequence[Passage]) -> None:
+    """Check how many notes each part would play, given the positions of its written ones."""
+    edges = np.array(order, float).reshape(-1, 2)
+    check_notes([int(np.diff(np.searchsorted(np.sort(own), edges)).sum()) for own in positions])
 
 
-def _within_limits(score: Score, order: Iterable[Passage]) -> Iterator[Passage]:
-    clock = clock_of(score.tempi)
-    # Bars and tempi are repeated along with the notes, so they count towards the limit too.
-    positions = [float(note.position) for part in score.parts for note in part.written]
-    positions += [float(bar.start) for bar in score.bars] + clock.ticks.tolist()
+def _check_size(score: Score) -> None:
+    check_order([[float(n.position) for n in part.written] for part in score.parts], score.order)
+    clock, edges = clock_of(score.tempi), np.array(score.order, float).reshape(-1, 2)
+    check_duration(np.diff(clock.seconds(edges)).sum())
+    # Bars and tempi are repeated along with the notes.
+    positions = [float(bar.start) for bar in score.bars] + clock.ticks.tolist()
+    positions += [float(tempo.position) for tempo in score.pass_tempi]
     positions += [float(direction.start) for direction in score.directions] * MOST_STEPS
-    positions.sort()
-    duration_s, count = 0.0, 0
-    for passage in order:
-        start, end = map(float, passage)
-        duration_s += float(clock.seconds(end) - clock.seconds(start))
-        count += bisect_left(positions, end) - bisect_left(positions, start)
-        _check_duration(duration_s)
-        if count > MAX_NOTES:
-            raise ScoreTooLongError(f"it plays over the limit of {MAX_NOTES:,} notes")
-        yield passage
+    count = np.diff(np.searchsorted(np.sort(positions), edges)).sum()
+    check_count(count, MAX_NOTES, "bars and changes of tempo to play")
 
 
 def _notes(part: Part, order: Sequence[Passage], clock: Clock) -> tuple[ScoreNote, ...]:
@@ -97,8 +94,9 @@ def _notes(part: Part, order: Sequence[Passage], clock: Clock) -> tuple[ScoreNot
     for note in played:
         staves[note.written.staff].append(note)
     for staff in staves.values():
-        _make_room_for_graces(staff)
+        make_room_for_graces(staff)
     for note in played:
+        _shift(note)
         if Marking.STACCATO in note.markings:
             note.end = note.start + _STACCATO_SHARE * (note.end - note.start)
     times_s = clock.seconds([(float(note.start), float(note.end)) for note in played]).tolist()
@@ -123,6 +121,15 @@ def _notes(part: Part, order: Sequence[Passage], clock: Clock) -> tuple[ScoreNot
     return tuple(sorted(notes, key=lambda note: (note.start_s, note.pitch_midi)))
 
 
+def _shift(note: _PlayedNote) -> None:
+    """Move a note's start and end as the file asks, unless nothing of the note would be left."""
+    first, last = note.written.playback, (note.tied[-1] if note.tied else note).written.playback
+    if first is not AS_PRINTED or last is not AS_PRINTED:
+        start, end = max(note.start + first.attack, Fraction(0)), note.end + last.release
+        if start < end:
+            note.start, note.end = start, end
+
+
 def _in_playing_order(
     written: Sequence[WrittenNote], order: Sequence[Passage]
 ) -> Iterator[_PlayedNote]:
@@ -136,10 +143,19 @@ def _in_playing_order(
         first, last = (bisect_left(written, (edge, True), key=place) for edge in passage)
         for note in written[first:last]:
             passes[note.id] += 1
+            if note.playback.only_on and passes[note.id] not in note.playback.only_on:
+                continue
             end = min(note.position + note.length, passage.end)
             yield _PlayedNote(
                 note, note.position + shift, end + shift, note.markings, passes[note.id]
             )
+
+
+def _tie_holds(left: _PlayedNote, reached: _PlayedNote) -> bool:
+    if passes := left.written.playback.tie_out_on:
+        return left.pass_number in passes
+    passes = reached.written.playback.tie_in_on
+    return not passes or reached.pass_number in passes
 
 
 def _tied_together(notes: Iterable[_PlayedNote]) -> list[_PlayedNote]:
@@ -152,6 +168,7 @@ def _tied_together(notes: Iterable[_PlayedNote]) -> list[_PlayedNote]:
         ending = []
         if Marking.TIE in note.markings and note.end > note.start:
             ending = [n for n in same if n.start < n.end <= note.start + _TOUCHING]
+            ending = [n for n in ending if _tie_holds(n.tied[-1] if n.tied else n, note)]
         if ending:
             held = max(ending, key=lambda n: n.written.voice == note.written.voice)
             held.end = note.end
@@ -166,31 +183,3 @@ def _tied_together(notes: Iterable[_PlayedNote]) -> list[_PlayedNote]:
     for note in joined:
         note.markings -= {Marking.TIE}
     return joined
-
-
-def _make_room_for_graces(staff: Sequence[_PlayedNote]) -> None:
-    """Give grace notes time just before their beat, or on the beat at the very start."""
-    graces, starting, ending = defaultdict(list), defaultdict(list), defaultdict(list)
-    for note in staff:
-        if Marking.GRACE in note.markings:
-            graces[note.start].append(note)
-        else:
-            starting[note.start].append(note)
-            ending[note.end].append(note)
-    for beat, group in graces.items():
-        turns = sorted({_grace_order(note.written) for note in group})
-        lengths = [note.end - note.start for note in ending[beat] or starting[beat]]
-        room = min(len(turns) * _GRACE_LENGTH, min(lengths, default=Fraction(1)) / 2)
-        start, length = max(beat - room, Fraction(0)), room / len(turns)
-        for note in group:
-            note.start = start + bisect_left(turns, _grace_order(note.written)) * length
-            note.end = note.start + length
-        for note in ending[beat]:
-            note.end = start
-        for note in starting[beat]:
-            note.start = start + room
-
-
-def _grace_order(grace: WrittenNote) -> tuple[bool, int]:
-    """A sort key that puts grace notes which close a bar before those which open the next."""
-    return grace.position == grace.bar.start, grace.grace_order

@@ -125,6 +125,36 @@ class Bar:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Playback:
+    """How a file asks for a note to be played, beyond what is printed. Times are in quarter notes.
+
+    Attributes:
+        velocity: Its own, in place of the dynamics in force.
+        program: Its instrument, if that is not the one with which its part begins.
+        only_on: The passes on which it is played, if not on all.
+        tie_in_on, tie_out_on: The same for the tie to it, and for the tie from it.
+        attack, release: How much later than written it starts and ends, as in swing.
+        steals_previous, steals_following: The share of its neighbour that a grace note takes.
+        adds: The time that a grace note adds to the bar.
+    """
+
+    velocity: int | None = None
+    program: int | None = None
+    is_hidden: bool = False
+    only_on: frozenset[int] = frozenset()
+    tie_in_on: frozenset[int] = frozenset()
+    tie_out_on: frozenset[int] = frozenset()
+    attack: Fraction = Fraction(0)
+    release: Fraction = Fraction(0)
+    steals_previous: Fraction = Fraction(0)
+    steals_following: Fraction = Fraction(0)
+    adds: Fraction = Fraction(0)
+
+
+AS_PRINTED = Playback()
+
+
+@dataclass(frozen=True, kw_only=True)
 class WrittenNote:
     """One notehead, however many times it is played.
 
@@ -138,6 +168,7 @@ class WrittenNote:
         starts_above: Whether its trill begins on the upper note.
         is_long_mordent: Whether its mordent beats twice.
         tremolo_strokes: The number of strokes through its stem; 0 if the tremolo is unmeasured.
+        playback: What else the file says about playing it.
 
     Examples:
         >>> note = ava_torch.transfer.read_score("melody.musicxml").parts[0].written[0]
@@ -159,6 +190,7 @@ class WrittenNote:
     starts_above: bool = False
     is_long_mordent: bool = False
     tremolo_strokes: int = 0
+    playback: Playback = AS_PRINTED
 
     @property
     def beat(self) -> float:
@@ -170,6 +202,14 @@ class Tempo(NamedTuple):
 
     position: Fraction
     quarter_s: float
+
+
+class PassTempo(NamedTuple):
+    """A tempo mark that counts only on some passes."""
+
+    position: Fraction
+    quarter_s: float
+    only_on: frozenset[int]
 
 
 class Direction(NamedTuple):

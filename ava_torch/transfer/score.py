@@ -239,9 +239,14 @@ def _notes_by_attack(notes: Sequence[PlayedNote], written: Sequence[ScoreNote]) 
         too_far = abs(note.pitch_midi - attack.key - attack.tuning_st) > MAX_REACH_ST
         # The file's own dynamics for a note are on its channel, and would not reach another.
         elsewhere = own.channel != attack.channel and (own.automation or attack.automation)
+        elsewhere = elsewhere or _program_change(own) != _program_change(attack)
         if not (note.legato and note.transition) or elsewhere or (too_far and not own.glissando):
             starts.append(index)
     return [slice(*edges) for edges in pairwise([*starts, len(notes)])]
+
+
+def _program_change(note: ScoreNote) -> int | None:
+    return note.written.playback.program if note.written else None
 
 
 def _split_partial_slides(notes: Sequence[PlayedNote], attacks: Sequence[int]) -> list[PlayedNote]:

@@ -12,7 +12,7 @@ from ava_torch.core.match import MatchedNote
 from ava_torch.core.records import Analysis
 from ava_torch.io.midi.retiming import with_tempo_map
 from ava_torch.io.midi.smf import MidiFile
-from ava_torch.score.form import ScoreTooLongError
+from ava_torch.score.limits import ScoreLimitError
 from ava_torch.score.model import Score, ScoreNote
 from ava_torch.score.tempo import clock_of, tempo_map
 from ava_torch.score.unfold import unfold
@@ -66,7 +66,7 @@ def copy_timing(
         return with_tempo_map(score.file, tempi)
     try:
         return unfold(score, score.order, tempi)
-    except ScoreTooLongError as error:
+    except ScoreLimitError as error:
         raise AvaError(f"at the player's tempo, {error}. Use a shorter score.") from None
 
 

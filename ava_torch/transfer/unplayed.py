@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from ava_torch.core.units import note_name
 from ava_torch.io.text import quoted
@@ -11,7 +12,7 @@ from ava_torch.score.written import Marking
 
 _LOG = logging.getLogger(__name__)
 _UNPLAYED = {Marking.ARPEGGIO, Marking.TENUTO}
-_MOST_OTHERS = 20
+_MOST_WORDS = 20
 
 
 def say_unplayed(score: Score) -> None:
@@ -21,9 +22,12 @@ def say_unplayed(score: Score) -> None:
     for note in sorted(written, key=lambda note: note.position):
         for marking in sorted(note.markings & _UNPLAYED):
             first_bars.setdefault(marking, note.bar.label)
-    first_bars |= dict(score.other_markings[:_MOST_OTHERS])
+    # A score may have any number of words, which are in quotes, but only so many kinds of sign.
+    words = [marking for marking in score.other_markings if marking.name[0] in "'\""]
+    others = set(words[_MOST_WORDS:])
+    first_bars |= dict(marking for marking in score.other_markings if marking not in others)
     named = [f"{name} (bar {bar})" for name, bar in first_bars.items()]
-    if others := score.other_markings[_MOST_OTHERS:]:
+    if others:
         named.append(f"and {len(others)} more")
     if named:
         _LOG.warning(f"these markings of the score are not played: {', '.join(named)}.")
@@ -32,8 +36,10 @@ def say_unplayed(score: Score) -> None:
 def say_out_of_range(parts: Iterable[Part]) -> None:
     """Warn once for each track that has notes which its own instrument cannot play."""
     tracks: dict[tuple[int, int], list[Part]] = {}
-    for part in (part for part in parts if part.program in COMPASSES):
-        tracks.setdefault((part.track, part.program), []).append(part)
+    for part in parts:
+        for program in sorted(set(map(part.program_at, part.notes)) & COMPASSES.keys()):
+            notes = tuple(note for note in part.notes if part.program_at(note) == program)
+            tracks.setdefault((part.track, program), []).append(replace(part, notes=notes))
     for (track, program), own in tracks.items():
         name = quoted(own[0].name) if own[0].name else f"track {track + 1}"
         say_beyond(COMPASSES[program], f"the instrument of {name}", own)

@@ -344,10 +344,10 @@ def test_entities_are_read_unless_they_could_fill_the_memory(tmp_path):
 
 
 def test_an_archive_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("ava_torch.io.musicxml.document._MAX_BYTES", 10**6)
+    monkeypatch.setattr("ava_torch.io.musicxml.document.MAX_XML_BYTES", 10**6)
     with zipfile.ZipFile(path := tmp_path / "tune.mxl", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("META-INF/container.xml", " " * 2 * 10**6)
-    with pytest.raises(AvaError, match="unpacks to over 1 MB"):
+    with pytest.raises(AvaError, match="unpacks to over the limit of 1 MB"):
         read_score(path)
 
 

@@ -202,10 +202,10 @@ def test_a_score_can_be_played_in_another_order(musicxml_file):
 
 @pytest.mark.parametrize(
     ("bar", "cause"),
-    [(C, "6 hours"), (words("", 'tempo="1e6"') + note("C4", 0.04) * 100, "1,000,000 notes")],
+    [(note("C4", 50), "6 hours"), (note("C4", 0.02) * 200, "100,000 notes")],
     ids=["long", "dense"],
 )
 def test_the_length_is_checked_before_any_note_is_made(musicxml_file, monkeypatch, bar, cause):
     monkeypatch.delattr("ava_torch.score.unfold._notes")
     with pytest.raises(AvaError, match=f"tune.musicxml: .*limit of {cause}"):
-        read_score(musicxml_file([bar + BACKWARD.replace("/>", ' times="1000000"/>')]))
+        read_score(musicxml_file([bar + BACKWARD.replace("/>", ' times="1000"/>')]))

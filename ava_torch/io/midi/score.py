@@ -4,6 +4,8 @@ import logging
 import math
 from bisect import bisect_right
 from collections import defaultdict, deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
@@ -11,15 +13,18 @@ from os import PathLike
 import numpy as np
 
 from ava_torch.core.errors import file_error
+from ava_torch.io.limits import MAX_HELD_CHANGES
 from ava_torch.io.midi import controls as cc
 from ava_torch.io.midi import smf
 from ava_torch.io.midi.bars import with_bars
 from ava_torch.io.midi.clock import track_clocks
+from ava_torch.io.midi.limits import check_events
 from ava_torch.io.midi.port import PortState
 from ava_torch.io.midi.smf import Event, MidiFile, read_midi_file
 from ava_torch.io.midi.switches import switch_keys
 from ava_torch.score.instruments import PIZZICATO_PROGRAM
-from ava_torch.score.model import MAX_DURATION_S, Bend, Gain, Part, Score, ScoreNote
+from ava_torch.score.limits import ScoreLimitError, check_count, check_duration, check_lengths
+from ava_torch.score.model import Bend, Gain, Part, Score, ScoreNote
 from ava_torch.score.written import Marking
 
 _LOG = logging.getLogger(__name__)
@@ -124,9 +129,19 @@ class _Channel:
             for press in self.presses
         )
 
-    def _gains(self, start_s: float, end_s: float) -> tuple[Gain, ...]:
-        first, last = (bisect_right(self.automation, (t, 128)) for t in (start_s, end_s))
-        moves = self.automation[max(first - 1, 0) : max(last, 1)]
+    def count_held_changes(self) -> int:
+        """How many bends and gains its notes will hold."""
+        bends = sum((p.last_bend or len(self.bends)) - p.first_bend for p in self.presses)
+        return bends + sum(len(self._levels_under(press)) for press in self.presses)
+
+    def _levels_under(self, press: _Press) -> range:
+        """The indices of the automation that holds while a note sounds."""
+        edges_s = press.start_s, (press.end_s or 0.0) + press.pedal_s
+        first, last = (bisect_right(self.automation, (time_s, 128)) for time_s in edges_s)
+        return range(max(first - 1, 0), min(max(last, 1), len(self.automation)))
+
+    def _gains(self, press: _Press) -> tuple[Gain, ...]:
+        moves = (self.automation[index] for index in self._levels_under(press))
         return tuple(Gain(t, cc.DB_PER_DECADE * math.log10(max(v, 1) / 127)) for t, v in moves)
 
     def note(self, press: _Press) -> ScoreNote:
@@ -146,7 +161,7 @@ class _Channel:
             tuning_st=press.tuning_st,
             bends=bends,
             pedal_s=press.pedal_s,
-            automation=self._gains(start_s, end_s + press.pedal_s),
+            automation=self._gains(press),
             markings=frozenset([Marking.PIZZICATO] if press.program == PIZZICATO_PROGRAM else []),
         )
 
@@ -214,7 +229,10 @@ def read_midi(path: str | PathLike[str]) -> Score:
         >>> [note.key for note in read_midi("plain.mid").parts[0].notes[:4]]
         [66, 66, 69, 71]
     """
-    score = score_of(read_midi_file(path), path)
+    file = read_midi_file(path)
+    with _within_limits(path):
+        check_events(file)
+    score = score_of(file, path)
     if score.key_switches:
         keys_named = ", ".join(map(str, sorted({note.key for note in score.key_switches})))
         _LOG.warning(f"{path}: took these keys as a sampler's key switches: {keys_named}.")
@@ -223,21 +241,36 @@ def read_midi(path: str | PathLike[str]) -> Score:
 
 def score_of(file: MidiFile, path: str | PathLike[str]) -> Score:
     """The parts that a file's events play. ``path`` names it in errors."""
+    with _within_limits(path):
+        return _played(file, path)
+
+
+@contextmanager
+def _within_limits(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except ScoreLimitError as error:
+        raise file_error(
+            path, str(error), "Check its tempo, or split it into shorter pieces"
+        ) from None
+
+
+def _played(file: MidiFile, path: str | PathLike[str]) -> Score:
     times_s = [
         clock.seconds([event.tick for event in track]).tolist()
         for clock, track in zip(track_clocks(file), file.tracks, strict=True)
     ]
     duration_s = max((row[-1] for row in times_s if row), default=0.0)
-    if duration_s > MAX_DURATION_S:
-        cause = (
-            f"it lasts {duration_s / 3600:.1f} hours, over the limit of {MAX_DURATION_S // 3600}"
-        )
-        raise file_error(path, cause, "Check its tempo, or split it into shorter pieces")
-
+    check_duration(duration_s)
     channels = _play(file, times_s)
-    homes = defaultdict(list)
     for (port, number), channel in channels.items():
         channel.finish(duration_s, channels.get((port, channel.port.zones.get(number, number))))
+    presses = (press for channel in channels.values() for press in channel.presses)
+    check_lengths([(press.end_s or 0.0) - press.start_s for press in presses if not press.drums])
+    held = sum(channel.count_held_changes() for channel in channels.values())
+    check_count(held, MAX_HELD_CHANGES, "bends and changes of level under its notes")
+    homes = defaultdict(list)
+    for (port, _), channel in channels.items():
         for press in channel.presses:
             homes[port, press.home, press.drums].append((channel.note(press), press.program))
     parts, switches = [], []

@@ -85,8 +85,9 @@ def _part_events(part: Part, clock: Clock) -> list[Event]:
     ends, changes, starts = [], [], []
     program = None
     for note, (start, end) in zip(part.notes, ticks, strict=True):
-        is_plucked = Marking.PIZZICATO in note.markings and part.program in BOWED_PROGRAMS
-        wanted = PIZZICATO_PROGRAM if is_plucked else part.program
+        wanted = part.program_at(note)
+        if Marking.PIZZICATO in note.markings and wanted in BOWED_PROGRAMS:
+            wanted = PIZZICATO_PROGRAM
         if wanted != program:
             data = bytes([smf.PROGRAM | part.channel, wanted])
             changes.append(Event(0 if program is None else start, data))

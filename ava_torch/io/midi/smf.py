@@ -5,13 +5,17 @@ players tolerate, such as running status after a system message, are tolerated h
 """
 
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from os import PathLike
 from typing import NamedTuple
 
 from ava_torch.core.errors import file_error
 from ava_torch.io.atomic import atomic_path
+from ava_torch.io.limits import MAX_MIDI_EVENTS, MAX_MIDI_TRACKS
 from ava_torch.io.text import read_head
+from ava_torch.score.limits import ScoreLimitError, check_count
 
 MAX_BYTES = 16 * 2**20
 
@@ -65,10 +69,11 @@ class _Cursor:
         return len(self.data) - self.at
 
     def take(self, count: int) -> bytes:
-        if count > self.left():
+        taken = self.data[self.at : self.at + count]
+        if len(taken) < count:
             raise _MalformedError("the MIDI file is cut short")
         self.at += count
-        return self.data[self.at - count : self.at]
+        return taken
 
     def number(self) -> int:
         """A variable-length quantity."""
@@ -81,8 +86,8 @@ class _Cursor:
         raise _MalformedError("the MIDI file is damaged (a number of over four bytes)")
 
 
-def _parse_track(chunk: bytes) -> tuple[Event, ...]:
-    cursor, events, tick, running = _Cursor(chunk), [], 0, b""
+def _parse_track(chunk: bytes) -> Iterator[Event]:
+    cursor, tick, running = _Cursor(chunk), 0, b""
     while cursor.left():
         tick += cursor.number()
         first = cursor.take(1)
@@ -100,10 +105,9 @@ def _parse_track(chunk: bytes) -> tuple[Event, ...]:
             data += cursor.take((2 if PROGRAM <= data[0] < BEND else 3) - len(data))
             if data[0] < NOTE_OFF or max(data[1:]) >= NOTE_OFF:
                 raise _MalformedError(f"the MIDI file is damaged (a message {data.hex(' ')})")
-        events.append(Event(tick, data))
+        yield Event(tick, data)
         if data.startswith(END_OF_TRACK):
             break
-    return tuple(events)
 
 
 def _parse(data: bytes) -> MidiFile:
@@ -116,12 +120,15 @@ def _parse(data: bytes) -> MidiFile:
     if size < 6 or format_ > 2 or division == 0 or (division < 0 and division & 0xFF == 0):
         raise _MalformedError("the MIDI file's header is damaged")
     cursor.take(size - 6)
+    check_count(count, MAX_MIDI_TRACKS, "tracks")
     tracks: list[tuple[Event, ...]] = []
+    events = 0
     while len(tracks) < count:
         name, size = struct.unpack(">4sI", cursor.take(8))
         chunk = cursor.take(size)
         if name == b"MTrk":
-            tracks.append(_parse_track(chunk))
+            tracks.append(tuple(islice(_parse_track(chunk), MAX_MIDI_EVENTS - events + 1)))
+            check_count(events := events + len(tracks[-1]), MAX_MIDI_EVENTS, "MIDI events")
     return MidiFile(format_, division, tuple(tracks))
 
 
@@ -135,6 +142,8 @@ def read_midi_file(path: str | PathLike[str]) -> MidiFile:
         return _parse(data)
     except _MalformedError as error:
         raise file_error(path, str(error), "Export it again as a standard MIDI file") from None
+    except ScoreLimitError as error:
+        raise file_error(path, str(error), "Split it into smaller files") from None
 
 
 def _number_bytes(value: int) -> bytes:

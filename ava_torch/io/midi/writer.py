@@ -1,5 +1,6 @@
 """Write a score again with some of its notes played along pitch curves."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ from ava_torch.io.midi.smf import Event, MidiFile, write_midi_file
 from ava_torch.io.midi.zones import free_zone, is_for_zone, master_events
 from ava_torch.score.model import DRUM_CHANNEL, Score
 
+_LOG = logging.getLogger(__name__)
 # The smallest bend range that suffices is used, as many synthesisers stop at 12 or 24.
 _RANGES_ST = (2, 12, 24, 48, 96)
 _LONGEST_TICK_S = 0.012
@@ -94,7 +96,26 @@ def write_strokes(
     for one in sorted(placed, key=lambda p: (p.event.tick, p.order)):
         rewritten[one.track].append(one.event)
     write_midi_file(path, replace(file, tracks=tuple(map(tuple, rewritten))))
+    _say_if_ports_collide(path, rewritten, ports)
     return shared
+
+
+def _say_if_ports_collide(
+    path: str | PathLike[str], tracks: Sequence[Sequence[Event]], ports: Sequence[int]
+) -> None:
+    used = {
+        (port, event.channel)
+        for port, track in zip(ports, tracks, strict=True)
+        for event in track
+        if event.kind == smf.NOTE_ON
+    }
+    if len(used) > len({channel for _, channel in used}):
+        _LOG.warning(
+            f"{path}: the parts need more than the 16 channels of one MIDI port, so they are on "
+            f"{len({port for port, _ in used})} ports. A player that has only one, such as "
+            "FluidSynth, gives some parts the wrong instrument or leaves them silent. Give each "
+            "track its own instrument in a DAW, or write a .wav file."
+        )
 
 
 def _bend_quarter_tones(score: Score, strokes: Sequence[BentNote]) -> Iterator[BentNote]:

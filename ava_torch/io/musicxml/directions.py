@@ -1,6 +1,5 @@
 """What is written above and below a staff: tempi, dynamics, and words on how to play."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -8,7 +7,9 @@ from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from ava_torch.io.musicxml.dynamics import ACCENTS, VELOCITIES, Hairpin
-from ava_torch.io.musicxml.measures import NOTE_VALUES, Item, PartBar, dotted, exact, number_in
+from ava_torch.io.musicxml.measures import Item, PartBar, exact, number_in, numbers_in
+from ava_torch.io.musicxml.metronome import marked_rate, playback_rate, worded_rate
+from ava_torch.io.musicxml.playback import Swing, swing_in, velocity_in
 from ava_torch.io.musicxml.signs import is_jump
 from ava_torch.io.musicxml.words import (
     PLUCKING,
@@ -21,7 +22,7 @@ from ava_torch.io.musicxml.words import (
 )
 from ava_torch.io.text import quoted
 from ava_torch.score.tempo import storable
-from ava_torch.score.written import Bar, Direction, Marking
+from ava_torch.score.written import Bar, Direction, Marking, PassTempo
 
 # How many times its length a note is held, by the shape of its fermata.
 _HOLDS = {
@@ -34,17 +35,25 @@ _HOLDS = {
 }
 _USUAL_HOLD = 2
 _PLAYED_SOUNDS = ("dacapo", "dalsegno", "tocoda", "fine", "segno", "coda", "pizzicato")
-_OTHER_SIGNS = {"pedal": "pedal", "scordatura": "scordatura", "string-mute": "mute"}
+_PLAYED_CHANGES = (".//swing", ".//midi-program", ".//instrument-sound")
 
 
 @dataclass
 class Directions:
     """The directions of one part, by position.
 
-    ``stretches`` gives, for each rit. and accel., how many times as long a beat becomes.
+    Attributes:
+        worded_s: The tempi that are given only as text.
+        has_swing: Whether the part itself asks for swing, or for none.
+        stretches: For each rit. and accel., how many times as long a beat becomes.
+        others: The name of each thing that is not played, and its bar.
     """
 
     quarters_s: dict[Fraction, float] = field(default_factory=dict)
+    worded_s: dict[Fraction, float] = field(default_factory=dict)
+    pass_tempi: list[PassTempo] = field(default_factory=list)
+    swings: dict[Fraction, Swing | None] = field(default_factory=dict)
+    has_swing: bool = False
     levels: dict[Fraction, int] = field(default_factory=dict)
     hairpins: list[Hairpin] = field(default_factory=list)
     accents: set[Fraction] = field(default_factory=set)
@@ -64,8 +73,11 @@ def directions_of(measures: Sequence[PartBar], bars: Sequence[Bar]) -> Direction
     for before, bar in pairwise(bars):
         if bar.movement != before.movement:
             found.plucking[bar.start] = found.vibratos[bar.start] = None
+            found.swings[bar.start] = None
     for measure, bar in zip(measures, bars, strict=False):
         for item in measure.items:
+            if item.element.tag == "note" and item.element.find("notations") is None:
+                continue
             element, position = item.element, _position(item, bar)
             for mark in element.iterfind("*/dynamics/*"):
                 _read_dynamic(found, mark, position, bar)
@@ -87,9 +99,11 @@ def directions_of(measures: Sequence[PartBar], bars: Sequence[Bar]) -> Direction
 
 def _position(item: Item, bar: Bar) -> Fraction:
     """Where a direction takes effect. An ``<offset>`` counts only if it is marked as sounding."""
-    offset = item.element.find("offset")
+    offset = item.element.find("sound/offset")
+    is_sounding = offset is not None or item.element.tag == "sound"
+    offset = item.element.find("offset") if offset is None else offset
     shift = Fraction(0)
-    if offset is not None and (offset.get("sound") == "yes" or item.element.tag == "sound"):
+    if offset is not None and (is_sounding or offset.get("sound") == "yes"):
         shift = exact(number_in(offset.text) or 0.0) / item.attributes.divisions
     return min(max(bar.start + item.offset + shift, bar.start), bar.end)
 
@@ -109,6 +123,7 @@ def _read_direction(found: Directions, element: Element, position: Fraction, bar
     words = words_of(element)
     sound = {name: value for s in element.iter("sound") for name, value in s.items()}
     is_understood = is_jump(words) or not sound.keys().isdisjoint(_PLAYED_SOUNDS)
+    is_understood |= any(element.find(path) is not None for path in _PLAYED_CHANGES)
     for table, changes in ((PLUCKING, found.plucking), (VIBRATOS, found.vibratos)):
         if matched := meanings(words, table):
             changes[position], is_understood = matched[0], True
@@ -117,28 +132,57 @@ def _read_direction(found: Directions, element: Element, position: Fraction, bar
     if resume := resume_asked(words):
         found.resumes[position] = resume
         is_understood = is_understood or resume != Resume.NEW_TEMPO
-    if "pizzicato" in sound:
-        found.plucking[position] = Marking.PIZZICATO if sound["pizzicato"] == "yes" else None
-    rates = (number_in(sound.get("tempo")), _metronome_rate(element))
-    if rate := next((rate for rate in rates if rate and rate > 0), None):
-        found.quarters_s.setdefault(position, storable(60 / max(rate, 1)))
-    names = [name for tag, name in _OTHER_SIGNS.items() if element.find(f"*/{tag}") is not None]
-    if not rate and element.find("*/metronome") is not None:
-        names.append("a metronome mark without a number")
-    if not (rate or is_understood) and any(letter.isalpha() for letter in words):
-        names.append(quoted(words))
-    found.others += [(name, bar) for name in names]
+    for own in element.iter("sound"):
+        _read_sound(found, own, position, bar, is_marked=element.find("*/dynamics") is not None)
+    if not _read_tempo(found, element, position, bar):
+        names = []
+        if element.find("*/metronome") is not None:
+            names.append("a metronome mark without a number")
+        if not is_understood:
+            names += [quoted(symbol.text or "") for symbol in element.iterfind("*/symbol")]
+            names += [quoted(words)] if any(c.isalpha() or c == "=" for c in words) else []
+        found.others += [(name, bar) for name in names]
     return position in found.stretches
 
 
-def _metronome_rate(direction: Element) -> float | None:
-    """The metronome mark in quarter notes a minute. ``c. 60`` and ``60-66`` both give 60."""
-    for mark in direction.iterfind("*/metronome"):
-        number = re.search(r"\d+([.,]\d+)?", mark.findtext("per-minute", ""))
-        unit = NOTE_VALUES.get(mark.findtext("beat-unit", "").strip())
-        if number and unit and (rate := number_in(number[0])):
-            return rate * float(dotted(unit, len(mark.findall("beat-unit-dot"))))
-    return None
+def _read_sound(
+    found: Directions, sound: Element, position: Fraction, bar: Bar, *, is_marked: bool
+) -> None:
+    """Record how a ``<sound>`` asks to play. ``is_marked`` says that it has a dynamic mark."""
+    if numbers_in(sound.get("time-only")):
+        asked = [name for name in ("dynamics", "pizzicato") if name in sound.attrib]
+        asked += ["a change of sound"] if len(sound) else []
+        found.others += [(f"{name} for some passes only", bar) for name in asked]
+        return
+    if "pizzicato" in sound.attrib:
+        found.plucking[position] = Marking.PIZZICATO if sound.get("pizzicato") == "yes" else None
+    for swing in sound.iterfind("swing"):
+        found.swings[position] = swing_in(swing)
+        found.has_swing = True
+    # Beside a sforzando, the number is for that note alone. Beside a niente, it is no rest.
+    velocity = velocity_in(sound)
+    if velocity is not None and position not in found.accents and (velocity or not is_marked):
+        found.levels[position] = velocity
+
+
+def _read_tempo(found: Directions, element: Element, position: Fraction, bar: Bar) -> bool:
+    """Record a direction's tempo, and return whether it has one."""
+    sounds = [sound for sound in element.iter("sound") if "tempo" in sound.attrib]
+    rates = [(rate, sound) for sound in sounds if (rate := playback_rate(sound))]
+    for rate, sound in rates:
+        if only_on := numbers_in(sound.get("time-only")):
+            found.pass_tempi.append(PassTempo(position, storable(60 / rate), only_on))
+        else:
+            found.quarters_s.setdefault(position, storable(60 / rate))
+    if rates:
+        return True
+    if marked := marked_rate(element):
+        found.quarters_s.setdefault(position, storable(60 / marked))
+    elif marked := worded_rate(element, bar.time):
+        found.worded_s.setdefault(position, storable(60 / marked))
+    elif sounds:
+        found.others.append(("a tempo of 0", bar))
+    return marked is not None
 
 
 def _read_spanners(found: Directions, spanners: list[tuple[Fraction, Element, bool]]) -> None:

@@ -46,7 +46,8 @@ def velocities(
 ) -> dict[Fraction, int]:
     """The velocity at each position, from the last dynamic mark and any hairpin.
 
-    A hairpin moves towards the next mark, if that mark lies in the hairpin's direction.
+    A hairpin moves towards the next mark, if that mark lies in the hairpin's direction. A level of
+    0 is silent.
     """
     onsets, marks = sorted(set(positions)), sorted(levels)
     under: dict[Fraction, Hairpin] = {}
@@ -67,7 +68,8 @@ def velocities(
                 towards = levels[marks[passed]] - level
                 change = towards if towards * over.sign > 0 else change
         for count, onset in enumerate(run, 1):
-            found[onset] = min(max(round(level + change * count / (len(run) + 1)), 1), 127)
+            velocity = min(max(round(level + change * count / (len(run) + 1)), 1), 127)
+            found[onset] = velocity if level or over else 0
         if over:
             level = min(max(level + change, VELOCITIES["ppp"]), VELOCITIES["fff"])
     return found

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from ava_torch.io.text import quoted
+from ava_torch.score.limits import MAX_REPEATS, check_count
 from ava_torch.score.written import Bar, KeySignature, TimeSignature
 
 _NAMES = ("maxima", "long", "breve", "whole", "half", "quarter", "eighth")
@@ -28,12 +29,21 @@ class NotationError(Exception):
 
 @dataclass(frozen=True)
 class Attributes:
-    """What is in force in a part. ``transpositions_st`` is by staff, where 0 stands for all."""
+    """What is in force in a part. The mappings are by staff, where 0 stands for all.
+
+    Attributes:
+        slashes: For each staff that is printed as slashes, the voices that are not.
+    """
 
     divisions: Fraction = Fraction(1)
     time: TimeSignature | None = None
     written_key: KeySignature | None = None
     transpositions_st: Mapping[int, float] = field(default_factory=dict)
+    slashes: Mapping[int, frozenset[str]] = field(default_factory=dict)
+
+    def is_slashed(self, staff: int, voice: str) -> bool:
+        others = self.slashes.get(staff, self.slashes.get(0))
+        return others is not None and voice not in others
 
     def transposition_st(self, staff: int) -> float:
         return self.transpositions_st.get(staff, self.transpositions_st.get(0, 0.0))
@@ -72,6 +82,16 @@ def number_in(text: str | None) -> float | None:
 
 def whole_number_in(text: str | None, default: int) -> int:
     return default if (value := number_in(text)) is None else round(value)
+
+
+def numbers_in(text: str | None) -> frozenset[int]:
+    """The times through that a text such as ``1, 2``, ``1.+3.`` or ``1-3`` lists."""
+    if not text:
+        return frozenset()
+    spans = re.findall(r"(\d+)\.?(?:\s*[-–]\s*(\d+))?", text[:200])
+    for number in (int(number) for span in spans for number in span if number):
+        check_count(number, MAX_REPEATS, f"times through a repeat, and asks for {number:,}")
+    return frozenset(n for first, last in spans for n in range(int(first), int(last or first) + 1))
 
 
 def required_number(element: Element, tag: str, default: float) -> float:
@@ -167,6 +187,14 @@ def _update_attributes(attributes: Attributes, element: Element) -> Attributes:
         staff = whole_number_in(transpose.get("number"), 0)
         others = attributes.transpositions_st if staff else {}
         attributes = replace(attributes, transpositions_st={**others, staff: shift_st})
+    for style in element.iterfind("measure-style"):
+        for slash in style.iterfind("slash"):
+            staff = whole_number_in(style.get("number"), 0)
+            slashes = {own: v for own, v in attributes.slashes.items() if staff not in (0, own)}
+            if slash.get("type") == "start":
+                voices = slash.iterfind("except-voice")
+                slashes[staff] = frozenset((voice.text or "").strip() for voice in voices)
+            attributes = replace(attributes, slashes=slashes)
     return attributes
 
 

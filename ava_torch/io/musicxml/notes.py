@@ -15,8 +15,9 @@ from ava_torch.io.musicxml.pitches import (
     spelling_of,
     with_harmonics,
 )
-from ava_torch.score.instruments import BOWED_PROGRAMS
-from ava_torch.score.written import ORNAMENTS, Bar, Marking, WrittenNote
+from ava_torch.io.musicxml.playback import playback_of, starts_a_tie, with_ties_ended
+from ava_torch.score.instruments import BOWED_PROGRAMS, PIZZICATO_PROGRAM, STRING_PROGRAMS
+from ava_torch.score.written import AS_PRINTED, ORNAMENTS, Bar, Marking, Playback, WrittenNote
 
 _MARKINGS = {
     "staccato": Marking.STACCATO,
@@ -45,23 +46,9 @@ _ORNAMENTS = {
     "delayed-turn": Marking.DELAYED_TURN,
     "delayed-inverted-turn": Marking.DELAYED_INVERTED_TURN,
 }
-_OTHER_SIGNS = (
-    "bend",
-    "doit",
-    "falloff",
-    "hammer-on",
-    "haydn",
-    "other-articulation",
-    "other-ornament",
-    "plop",
-    "pull-off",
-    "schleifer",
-    "scoop",
-    "soft-accent",
-    "stress",
-)
 _LINES = {"slur": Marking.SLUR, "glissando": Marking.GLISSANDO, "slide": Marking.GLISSANDO}
 _MOST_IN_A_CHORD = 128
+_PLAYBACK_ATTRIBUTES = {"attack", "dynamics", "print-object", "release", "time-only"}
 
 
 @dataclass
@@ -70,6 +57,7 @@ class _Chord:
 
     Attributes:
         wave: What a wavy line over it asks for.
+        program: Its instrument, if the file says which it is.
     """
 
     items: list[Item]
@@ -78,6 +66,7 @@ class _Chord:
     voice: str
     grace_order: int
     wave: Marking | None = None
+    program: int | None = None
     notes: list[WrittenNote] = field(default_factory=list)
     markings: set[Marking] = field(default_factory=set)
 
@@ -88,7 +77,11 @@ class _Chord:
 
 
 def notes_of(
-    measures: Sequence[PartBar], bars: Sequence[Bar], ids: Mapping[Element, str], program: int
+    measures: Sequence[PartBar],
+    bars: Sequence[Bar],
+    ids: Mapping[Element, str],
+    programs: Mapping[Element, int | None],
+    first_program: int,
 ) -> tuple[list[WrittenNote], list[tuple[str, Bar]]]:
     """The notes in the written order, and the signs on them for which there is no `Marking`."""
     chords, others = [], []
@@ -96,21 +89,26 @@ def notes_of(
     for measure, bar in zip(measures, bars, strict=False):
         altered: dict[int, dict[int, float]] = defaultdict(dict)
         for chord in sorted(_chords(measure, bar), key=lambda chord: chord.position):
-            chord.wave = _wave_over(chord, waves)
+            chord.wave, chord.program = _wave_over(chord, waves), programs[chord.items[0].element]
             try:
-                chord.notes = list(_sounding_notes(chord, bar, ids, program, altered[chord.staff]))
+                chord.notes = list(
+                    _sounding_notes(chord, bar, ids, first_program, altered[chord.staff])
+                )
             except NotationError as error:
                 raise NotationError(f"in bar {bar.label}, {error}") from None
-            chord.markings = set(_chord_markings(chord, program))
+            chord.markings = set(_chord_markings(chord))
             others += [(name, bar) for name in _other_signs(chord)]
             chords.append(chord)
-    _mark_slurs_and_glissandi(chords)
+    others += [("a sign that repeats a beat", bars[i]) for i in _empty_beat_repeats(measures)]
+    unended = _mark_slurs_and_glissandi(chords)
+    others += [("a glissando with no end", note.bar) for own in unended for note in own.notes]
     notes = [
         replace(note, markings=note.markings | chord.markings) if chord.markings else note
         for chord in chords
         for note in chord.notes
     ]
-    return notes, others
+    starts = {ids[note] for note in programs if starts_a_tie(note)}
+    return with_ties_ended(notes, starts), others
 
 
 def _chords(measure: PartBar, bar: Bar) -> list[_Chord]:
@@ -148,21 +146,32 @@ def _wave_over(chord: _Chord, waves: dict[str, Marking]) -> Marking | None:
 
 
 def _sounding_notes(
-    chord: _Chord, bar: Bar, ids: Mapping[Element, str], program: int, altered: dict[int, float]
+    chord: _Chord,
+    bar: Bar,
+    ids: Mapping[Element, str],
+    first_program: int,
+    altered: dict[int, float],
 ) -> Iterator[WrittenNote]:
     """The sounding notes of a chord. Its accidentals are added to ``altered``, those of the bar."""
     # Cue notes show another player's music, and do not sound.
     items = {
         item.element: item
         for item in chord.items
-        if is_pitched(item.element) and item.element.find("cue") is None
+        if is_pitched(item.element)
+        and item.element.find("cue") is None
+        and not _is_slash(item, chord)
     }
+    program = chord.program or 0
     spellings = {element: spelling_of(element, program) for element in items}
     altered |= {spelling.degree: spelling.alter_st for spelling in spellings.values()}
     attributes, first = chord.items[0].attributes, chord.items[0]
     shift_st = attributes.transposition_st(chord.staff)
     written = {element: spelling.midi + shift_st for element, spelling in spellings.items()}
-    sounding = with_harmonics(written, program)
+    # On a piano or a flute, a diamond means something else.
+    has_harmonics = chord.program in (None, *STRING_PROGRAMS) or any(
+        sign.tag == "harmonic" for sign in chord.signs()
+    )
+    sounding = with_harmonics(written, program) if has_harmonics else written
     has_trill = any(Marking.TRILL in _own_markings(element) for element in sounding)
     for element, pitch_midi in sounding.items():
         length = items[element].length or first.length
@@ -196,7 +205,36 @@ def _sounding_notes(
             starts_above=any(sign.get("start-note") == "upper" for sign in signs),
             is_long_mordent=any("mordent" in s.tag and s.get("long") == "yes" for s in signs),
             tremolo_strokes=next((whole_number_in(sign.text, 3) for sign in tremolos), 0),
+            playback=_playback(items[element], None if program == first_program else program),
         )
+
+
+def _playback(item: Item, program: int | None) -> Playback:
+    note = item.element
+    says_more = not _PLAYBACK_ATTRIBUTES.isdisjoint(note.keys()) or any(
+        child.tag in ("grace", "tie") for child in note
+    )
+    if not says_more and program is None:
+        return AS_PRINTED
+    return replace(playback_of(item), program=program, is_hidden=note.get("print-object") == "no")
+
+
+def _is_slash(item: Item, chord: _Chord) -> bool:
+    """Whether a note is a slash, which gives a beat or a rhythm and leaves the pitch open."""
+    is_drawn = item.element.findtext("notehead", "").strip() == "slash"
+    return is_drawn or item.attributes.is_slashed(chord.staff, chord.voice)
+
+
+def _empty_beat_repeats(measures: Sequence[PartBar]) -> Iterator[int]:
+    """The bars in which a sign repeats a beat, and the file may not give the notes under it."""
+    is_open = False
+    for index, bar in enumerate(measure.element for measure in measures):
+        kinds = [sign.get("type") for sign in bar.iterfind("attributes/measure-style/beat-repeat")]
+        if (is_open and not kinds) or "start" in kinds:
+            has_gap = any(bar.find(path) is not None for path in ("note/rest", "forward"))
+            if has_gap or bar.find("note") is None:
+                yield index
+        is_open = kinds[-1] == "start" if kinds else is_open
 
 
 def _own_markings(note: Element) -> Iterator[Marking]:
@@ -208,8 +246,9 @@ def _own_markings(note: Element) -> Iterator[Marking]:
             yield _ORNAMENTS[sign.tag]
 
 
-def _chord_markings(chord: _Chord, program: int) -> Iterator[Marking]:
-    if any(item.element.get("pizzicato") == "yes" for item in chord.items):
+def _chord_markings(chord: _Chord) -> Iterator[Marking]:
+    is_plucked = any(item.element.get("pizzicato") == "yes" for item in chord.items)
+    if is_plucked or chord.program == PIZZICATO_PROGRAM:
         yield Marking.PIZZICATO
     for sign in chord.signs():
         if sign.tag in _MARKINGS:
@@ -217,25 +256,27 @@ def _chord_markings(chord: _Chord, program: int) -> Iterator[Marking]:
         elif sign.tag == "tremolo":
             has_two_notes = sign.get("type") in ("start", "stop")
             yield Marking.TWO_NOTE_TREMOLO if has_two_notes else Marking.TREMOLO
-        elif sign.tag == "stopped" and program in BOWED_PROGRAMS:
+        elif sign.tag == "stopped" and chord.program in BOWED_PROGRAMS:
             yield Marking.PIZZICATO  # The cross asks for the left hand to pluck.
 
 
 def _other_signs(chord: _Chord) -> Iterator[str]:
-    tags = [sign.tag for sign in chord.signs()]
-    yield from (tag.replace("-", " ") for tag in tags if tag in _OTHER_SIGNS)
-    for element in (item.element for item in chord.items):
-        if element.find("unpitched") is not None:
-            yield "unpitched notes"
-        elif element.find("cue") is not None and element.find("pitch") is not None:
+    """The signs that are not played here, though they are on other instruments or notes."""
+    if chord.program not in BOWED_PROGRAMS and any(s.tag == "stopped" for s in chord.signs()):
+        yield "stopped"
+    is_harmonic = any(Marking.HARMONIC in note.markings for note in chord.notes)
+    for item in chord.items:
+        note = item.element
+        if _is_slash(item, chord):
+            yield "slashes"
+        elif note.find("cue") is not None and note.find("pitch") is not None:
             yield "cue notes"
-    is_lone_diamond = len(chord.notes) == 1 and is_touched(chord.items[0].element)
-    if is_lone_diamond and Marking.HARMONIC not in chord.notes[0].markings:
-        yield "diamond notehead"
+        elif chord.notes and not is_harmonic and is_touched(note):
+            yield "diamond notehead"
 
 
-def _mark_slurs_and_glissandi(chords: Sequence[_Chord]) -> None:
-    """Mark each chord that a slur or a glissando leads to."""
+def _mark_slurs_and_glissandi(chords: Sequence[_Chord]) -> list[_Chord]:
+    """Mark each chord that a slur or a glissando leads to. Return the starts of unended slides."""
     voices: dict[str, list[int]] = defaultdict(list)
     for index, chord in enumerate(chords):
         voices[chord.voice].append(index)
@@ -253,3 +294,6 @@ def _mark_slurs_and_glissandi(chords: Sequence[_Chord]) -> None:
                 between = own[bisect_right(own, first) : bisect_left(own, index)]
                 for reached in [*between, index] if line.tag == "slur" else [index]:
                     chords[reached].markings.add(_LINES[line.tag])
+    return [
+        chords[i] for (tag, _), starts in begun.items() if tag != "slur" for i in starts.values()
+    ]

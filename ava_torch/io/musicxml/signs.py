@@ -7,9 +7,18 @@ from fractions import Fraction
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from ava_torch.io.musicxml.measures import Item, NotationError, PartBar, whole_number_in
+from ava_torch.io.musicxml.measures import (
+    Item,
+    NotationError,
+    PartBar,
+    number_in,
+    numbers_in,
+    whole_number_in,
+)
 from ava_torch.io.musicxml.words import words_of
+from ava_torch.io.text import quoted
 from ava_torch.score.form import Alternatives, Ending, Form, JumpKind, JumpSign, Repeat
+from ava_torch.score.limits import MAX_REPEATS, ScoreLimitError
 from ava_torch.score.written import Bar
 
 _MAX_SIGNS = 2_000
@@ -97,15 +106,12 @@ def form_of(parts: Sequence[Sequence[PartBar]], bars: Sequence[Bar]) -> tuple[Fo
     return Form(tuple(repeats), tuple(alternatives), tuple(jumps)), remarks
 
 
-def _numbers(text: str | None) -> frozenset[int]:
-    """The numbers in a text such as ``1, 2``, ``1.+3.`` or ``1-3``."""
-    spans = re.findall(r"(\d{1,3})\.?(?:\s*[-–]\s*(\d{1,3}))?", (text or "")[:200])
-    return frozenset(n for first, last in spans for n in range(int(first), int(last or first) + 1))
-
-
 def _barlines(measures: Sequence[PartBar], bars: Sequence[Bar]) -> _Barlines:
     found, brackets = _Barlines(), []
     for measure, bar in zip(measures, bars, strict=False):
+        for item in (item for item in measure.items if item.element.tag in ("direction", "sound")):
+            if any(s.get("forward-repeat", "no") != "no" for s in item.element.iter("sound")):
+                found.forward.add(min(bar.start + item.offset, bar.end))
         for barline, offset, _, _ in (i for i in measure.items if i.element.tag == "barline"):
             location = barline.get("location")
             inside = min(bar.start + offset, bar.end)
@@ -115,6 +121,7 @@ def _barlines(measures: Sequence[PartBar], bars: Sequence[Bar]) -> _Barlines:
                 if repeat.get("direction") == "forward":
                     found.forward.add(bar.end if location == "right" else opens)
                 else:
+                    _check_times(repeat, bar)
                     found.backward[bar.start if location == "left" else closes] = repeat
             brackets += [_Bracket(ending, opens, closes) for ending in barline.iterfind("ending")]
     found.endings = _endings(brackets, found.backward)
@@ -129,7 +136,7 @@ def _endings(brackets: Sequence[_Bracket], backward: Collection[Fraction]) -> li
     endings: list[Ending] = []
     is_open = False
     for element, start, end in brackets:
-        numbers = _numbers(element.get("number")) or _numbers(element.text)
+        numbers = numbers_in(element.get("number")) or numbers_in(element.text)
         begins = element.get("type") == "start"
         last = endings[-1] if endings else None
         follows = last is not None and last.end == start and last.numbers == numbers
@@ -219,8 +226,17 @@ def _pair_repeats(
 
 
 def _repeat(start: Fraction, end: Fraction, sign: Element) -> Repeat:
-    times = max(whole_number_in(sign.get("times"), 2), 1)
+    times = whole_number_in(sign.get("times"), 2)
     return Repeat(start, end, times, sign.get("after-jump") == "yes")
+
+
+def _check_times(sign: Element, bar: Bar) -> None:
+    text = sign.get("times", "").strip()
+    if text and ((times := number_in(text)) is None or times % 1 or not 0 < times <= MAX_REPEATS):
+        raise ScoreLimitError(
+            f"its repeat in bar {bar.label} is to be played {quoted(text)} times, which is not a "
+            f"whole number from 1 to the limit of {MAX_REPEATS:,}"
+        )
 
 
 def _implies_repeat(ending: Ending, group: Sequence[Ending], jumps: Sequence[JumpSign]) -> bool:
@@ -232,7 +248,7 @@ def _implies_repeat(ending: Ending, group: Sequence[Ending], jumps: Sequence[Jum
 def _signs(item: Item, bar: Bar) -> Iterator[_Sign]:
     element = item.element
     for kind, name in signs_named(element).items():
-        only_on = _numbers(" ".join(holder.get("time-only", "") for holder in _holders(element)))
+        only_on = numbers_in(" ".join(holder.get("time-only", "") for holder in _holders(element)))
         position = min(bar.start + item.offset, bar.end)
         if element.tag == "barline":
             sides = {"left": bar.start, "middle": position}

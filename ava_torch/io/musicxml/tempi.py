@@ -24,15 +24,21 @@ class Timing(NamedTuple):
 
 
 def timing_of(
-    parts: Sequence[Directions], bars: Sequence[Bar], onsets: Collection[Fraction]
+    parts: Sequence[Directions],
+    bars: Sequence[Bar],
+    onsets: Collection[Fraction],
+    made: Iterable[Direction],
 ) -> Timing:
     """Merge the parts' tempo directions. Where they disagree, the top part wins.
 
-    ``onsets`` holds the positions of the notes of all parts.
+    ``onsets`` holds the positions of the notes of all parts, and ``made`` the notes that are
+    stretched to make time for their grace notes.
     """
     marks: dict[Fraction, float] = {}
     stretches: dict[Fraction, float] = {}
     resumes: dict[Fraction, Resume] = {}
+    for part in reversed(parts):
+        marks |= part.worded_s
     for part in reversed(parts):
         marks |= part.quarters_s
         stretches |= part.stretches
@@ -45,7 +51,7 @@ def timing_of(
     paces = _gradual_changes(stretches, sorted({*marks, *stretches, *dashes, bars[-1].end}), bars)
     return Timing(
         tuple(Tempo(*mark) for mark in sorted(marks.items())),
-        tuple(sorted([*paces, *fermatas], key=lambda d: (d.start, d.end))),
+        tuple(sorted([*paces, *_with_made_time(fermatas, made)], key=lambda d: (d.start, d.end))),
     )
 
 
@@ -92,6 +98,17 @@ def _gradual_changes(
                 stop = bars[first + _USUAL_BARS].start
             marking = Marking.RITARDANDO if stretch > 1 else Marking.ACCELERANDO
             yield Direction(marking, position, stop, stretch)
+
+
+def _with_made_time(fermatas: Sequence[Direction], made: Iterable[Direction]) -> list[Direction]:
+    """Join the two kinds of held time. Where they overlap, the longer hold counts for both."""
+    holds: list[Direction] = []
+    for hold in sorted([*fermatas, *made], key=lambda hold: hold.start):
+        if holds and hold.start < holds[-1].end:
+            holds[-1] = max(holds[-1], hold, key=lambda own: own.stretch)
+        else:
+            holds.append(hold)
+    return holds
 
 
 def _merge_fermatas(
