@@ -31,11 +31,12 @@ MAX_PITCH_HZ = 24_000.0
 # Files of scores. The limits on the music in them are in `ava_torch.score.limits`.
 MAX_XML_BYTES = 100 * 10**6
 MAX_XML_ELEMENTS = 2_500_000
-MAX_XML_ATTRIBUTES = 2_500_000
+MAX_XML_ATTRIBUTES = 1_500_000
 MAX_COPIED_ELEMENTS = 1_000_000
 """The most elements that the % signs of a score may stand for."""
 MAX_WRITTEN_NOTES = 250_000
 """The most notes and rests, and also the most bars, of all parts together."""
+MAX_DIRECTIONS = 100_000
 
 MAX_MIDI_TRACKS = 1_000
 MAX_MIDI_EVENTS = 2_000_000

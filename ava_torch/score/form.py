@@ -11,9 +11,7 @@ from enum import StrEnum
 from fractions import Fraction
 from typing import NamedTuple
 
-from ava_torch.score.limits import ScoreLimitError
-
-_MAX_SIGNS_PASSED = 50_000
+from ava_torch.score.limits import MAX_SIGNS, ScoreLimitError
 
 
 class Passage(NamedTuple):
@@ -127,7 +125,7 @@ def playing_order(form: Form, end: Fraction, start: Fraction = Fraction(0)) -> I
     player = _FormWalker(form)
     places = sorted({*player.places(), end})
     start = position = player.enter(start)
-    for _ in range(_MAX_SIGNS_PASSED):
+    for _ in range(MAX_SIGNS):
         if position >= end:
             if start < position:
                 yield Passage(start, position)
@@ -137,7 +135,7 @@ def playing_order(form: Form, end: Fraction, start: Fraction = Fraction(0)) -> I
         if position != reached:
             yield Passage(start, reached)
             start = position
-    raise ScoreLimitError(f"its repeats pass over {_MAX_SIGNS_PASSED:,} signs")
+    raise ScoreLimitError(f"its repeats pass over {MAX_SIGNS:,} signs")
 
 
 class _FormWalker:

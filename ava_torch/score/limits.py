@@ -5,16 +5,20 @@ A whole symphony has some 100,000 notes in 30 parts, and lasts under two hours.
 """
 
 MAX_DURATION_S = 6 * 3600
-MAX_PARTS = 500
+MAX_PARTS = 256
+MAX_MOVEMENTS = 1_000
 MAX_NOTES = 500_000
 """With the repeats, ornaments and tremolos written out, as is the limit for one part."""
 MAX_NOTES_IN_PART = 100_000
-MAX_SOUNDING_S = 100 * 3600
+MAX_SOUNDING_S = 50 * 3600
 """The lengths of all the notes together, since each note gets a pitch curve of its own."""
+MAX_NOTES_AT_ONCE = 256
 MAX_NOTE_S = 3600
 MAX_ORNAMENT_S = 600
 MAX_REPEATS = 1_000
 """Satie asks for 840."""
+MAX_SIGNS = 20_000
+"""The repeat signs, endings and jumps that are passed in playing."""
 
 # In quarter notes a minute. A MIDI file can store nothing slower.
 MIN_TEMPO, MAX_TEMPO = 60e6 / 2**24, 2_000

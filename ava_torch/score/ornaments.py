@@ -12,6 +12,7 @@ from ava_torch.score.model import ScoreNote, Tie
 from ava_torch.score.written import ORNAMENTS, VIBRATOS, Marking, WrittenNote
 
 _TRILL_NOTE_S = 0.075
+TRILL_RATE = 1 / _TRILL_NOTE_S
 _QUICK_NOTE_S = 0.07  # Of a mordent or a turn.
 _SHORTEST_NOTE_S = 0.02
 # In notes a second. Three strokes through a stem may mean "as fast as possible".
@@ -59,12 +60,16 @@ def written_out(notes: Sequence[ScoreNote]) -> Iterator[ScoreNote]:
         yield from _play_two_note_tremolos(list(voice.values()))
 
 
+def check_ornament(length_s: float) -> None:
+    check_count(length_s / 60, MAX_ORNAMENT_S // 60, "minutes in one trill or tremolo")
+
+
 def count_written_out(note: ScoreNote) -> int:
     """About how many notes `written_out` makes of one. An endless trill or tremolo is refused."""
     if not note.written or note.markings.isdisjoint(_REPEATING):
         return 1 if note.markings.isdisjoint(ORNAMENTS) else 5
     length_s = note.end_s - note.start_s
-    check_count(length_s / 60, MAX_ORNAMENT_S // 60, "minutes in one trill or tremolo")
+    check_ornament(length_s)
     if Marking.TRILL in note.markings:
         return math.ceil(length_s / _TRILL_NOTE_S)
     heads = [Tie(note.start_s, note.written), *note.ties]

@@ -68,22 +68,19 @@ def played_bars(score: Score) -> Iterator[PlayedBar]:
             yield PlayedBar(bar, start + shift, end - start)
 
 
-def check_order(positions: Sequence[Sequence[float]], order: Sequence[Passage]) -> None:
-    """Check how many notes each part would play, given the positions of its written ones."""
-    edges = np.array(order, float).reshape(-1, 2)
-    check_notes([int(np.diff(np.searchsorted(np.sort(own), edges)).sum()) for own in positions])
-
-
 def _check_size(score: Score) -> None:
-    check_order([[float(n.position) for n in part.written] for part in score.parts], score.order)
     clock, edges = clock_of(score.tempi), np.array(score.order, float).reshape(-1, 2)
+
+    def count_played(positions: list[float]) -> int:
+        return int(np.diff(np.searchsorted(np.sort(positions), edges)).sum())
+
+    check_notes([count_played([float(n.position) for n in part.written]) for part in score.parts])
     check_duration(np.diff(clock.seconds(edges)).sum())
     # Bars and tempi are repeated along with the notes.
     positions = [float(bar.start) for bar in score.bars] + clock.ticks.tolist()
     positions += [float(tempo.position) for tempo in score.pass_tempi]
     positions += [float(direction.start) for direction in score.directions] * MOST_STEPS
-    count = np.diff(np.searchsorted(np.sort(positions), edges)).sum()
-    check_count(count, MAX_NOTES, "bars and changes of tempo to play")
+    check_count(count_played(positions), MAX_NOTES, "bars and changes of tempo to play")
 
 
 def _notes(part: Part, order: Sequence[Passage], clock: Clock) -> tuple[ScoreNote, ...]:

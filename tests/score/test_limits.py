@@ -36,15 +36,27 @@ def metronome(rate):
         (note("C4", 36000, TRILL), "10 minutes in one trill"),
         (note("C4", 36000, TREMOLO), "10 minutes in one trill or tremolo"),
         (note("C4", 36000), "60 minutes in one note"),
-        (note("C4", 40, TRILL) + repeat(900), "100,000 notes"),
-        (note("C4", 40, TREMOLO) + repeat(900), "100,000 notes"),
-        (note("C4", 6000) + note("E4", 6000, before="<chord/>") * 127, "100 hours"),
+        (note("C4", 6000) + note("E4", 6000, before="<chord/>") * 127, "50 hours"),
+        ((C + "<backup><duration>4</duration></backup>") * 257, "256 notes at once"),
     ],
     ids=lambda value: value[:30],
 )
 def test_absurd_musicxml_is_refused(musicxml_file, bar, cause):
     with pytest.raises(AvaError, match=f"tune.musicxml: .*{cause}"):
         read_score(musicxml_file([bar]))
+
+
+@pytest.mark.parametrize("bar", [note("C4", 40, TRILL), note("C4", 40, TREMOLO), note("C4", 60)])
+def test_too_much_to_play_is_refused_before_the_notes_are_read(musicxml_file, monkeypatch, bar):
+    monkeypatch.delattr("ava_torch.io.musicxml.score.notes_of")
+    with pytest.raises(AvaError, match="limit"):
+        read_score(musicxml_file([bar + repeat(900)]))
+
+
+def test_a_trill_counts_through_its_ties(musicxml_file):
+    tied = note("C4", 40, after='<tie type="stop"/>')
+    with pytest.raises(AvaError, match="100,000 notes"):
+        read_score(musicxml_file([note("C4", 1, TRILL), tied + repeat(900)]))
 
 
 def test_the_extremes_of_real_music_are_played_as_written(musicxml_file):
@@ -100,7 +112,7 @@ BENDS = bytes([1, 0xE0, 0, 60, 1, 0xE0, 0, 70]) * 2000
     ("tracks", "cause"),
     [
         ([NOTE] * 5000, "1,000 tracks"),
-        ([NOTE] * 501, "500 parts"),
+        ([NOTE] * 257, "256 tracks with notes"),
         ([NOTE * 100_001], "100,000 notes"),
         ([tempo(1) + NOTE], "tempo of 60,000,000"),
         ([tempo(0), NOTE], "tempo"),

@@ -16,7 +16,7 @@ def check_events(file: MidiFile) -> None:
         for track in file.tracks
     ]
     counts = [n for track in strikes for n in Counter(event.data[0] for event in track).values()]
-    check_count(len(counts), MAX_PARTS, "parts, counting each channel of each track")
+    check_count(sum(map(bool, strikes)), MAX_PARTS, "tracks with notes")
     check_notes(counts)
     if file.division < 0:
         return  # SMPTE time has no tempo.

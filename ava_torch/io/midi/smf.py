@@ -24,6 +24,7 @@ SYSEX, ESCAPE, META = 0xF0, 0xF7, 0xFF
 TRACK_NAME, PORT, END_OF_TRACK, TEMPO = b"\xff\x03", b"\xff\x21", b"\xff\x2f", b"\xff\x51"
 TIME_SIGNATURE, KEY_SIGNATURE = b"\xff\x58", b"\xff\x59"
 
+_CUT_SHORT = "the MIDI file is cut short"
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 
 
@@ -65,48 +66,52 @@ class _Cursor:
     def __init__(self, data: bytes) -> None:
         self.data, self.at = data, 0
 
-    def left(self) -> int:
-        return len(self.data) - self.at
-
     def take(self, count: int) -> bytes:
         taken = self.data[self.at : self.at + count]
         if len(taken) < count:
-            raise _MalformedError("the MIDI file is cut short")
+            raise _MalformedError(_CUT_SHORT)
         self.at += count
         return taken
 
-    def number(self) -> int:
-        """A variable-length quantity."""
-        value = 0
-        for _ in range(4):
-            byte = self.take(1)[0]
-            value = value << 7 | byte & 0x7F
-            if byte < 0x80:
-                return value
-        raise _MalformedError("the MIDI file is damaged (a number of over four bytes)")
+
+def _number_at(chunk: bytes, at: int) -> tuple[int, int]:
+    """A variable-length quantity, and the index after it."""
+    value = 0
+    for index in range(at, at + 4):
+        value = value << 7 | chunk[index] & 0x7F
+        if chunk[index] < 0x80:
+            return value, index + 1
+    raise _MalformedError("the MIDI file is damaged (a number of over four bytes)")
 
 
 def _parse_track(chunk: bytes) -> Iterator[Event]:
-    cursor, tick, running = _Cursor(chunk), 0, b""
-    while cursor.left():
-        tick += cursor.number()
-        first = cursor.take(1)
-        if first[0] == META:
-            data = first + cursor.take(1) + cursor.take(cursor.number())
-        elif first[0] in (SYSEX, ESCAPE):
-            data = first + cursor.take(cursor.number())
+    """A track's events. There may be millions, so the usual ones are read without a call.
+
+    A track that is cut short raises `IndexError`.
+    """
+    at, tick, running, size = 0, 0, b"", len(chunk)
+    while at < size:
+        delta, at = (chunk[at], at + 1) if chunk[at] < 0x80 else _number_at(chunk, at)
+        tick += delta
+        status = chunk[at]
+        if status < SYSEX:
+            if status >= NOTE_OFF:
+                running, at = chunk[at : at + 1], at + 1
+            head, length = running, 1 if running and PROGRAM <= running[0] < BEND else 2
+        elif status in (META, SYSEX, ESCAPE):
+            head = chunk[at : at + (2 if status == META else 1)]
+            length, at = _number_at(chunk, at + len(head))
         # Skip clocks and other real-time messages, which do not belong in a file.
-        elif first[0] > SYSEX:
-            cursor.take(_SYSTEM_DATA_BYTES.get(first[0], 0))
-            continue
         else:
-            data = first if first[0] >= NOTE_OFF else running + first
-            running = data[:1]
-            data += cursor.take((2 if PROGRAM <= data[0] < BEND else 3) - len(data))
-            if data[0] < NOTE_OFF or max(data[1:]) >= NOTE_OFF:
-                raise _MalformedError(f"the MIDI file is damaged (a message {data.hex(' ')})")
-        yield Event(tick, data)
-        if data.startswith(END_OF_TRACK):
+            at += 1 + _SYSTEM_DATA_BYTES.get(status, 0)
+            continue
+        body, at = chunk[at : at + length], at + length
+        if at > size:
+            raise IndexError
+        if status < SYSEX and not (head and body.isascii()):
+            raise _MalformedError(f"the MIDI file is damaged (a message {(head + body).hex(' ')})")
+        yield Event(tick, head + body)
+        if head == END_OF_TRACK:
             break
 
 
@@ -140,8 +145,9 @@ def read_midi_file(path: str | PathLike[str]) -> MidiFile:
         raise file_error(path, cause, "Split it into shorter pieces")
     try:
         return _parse(data)
-    except _MalformedError as error:
-        raise file_error(path, str(error), "Export it again as a standard MIDI file") from None
+    except (_MalformedError, IndexError) as error:
+        cause = _CUT_SHORT if isinstance(error, IndexError) else str(error)
+        raise file_error(path, cause, "Export it again as a standard MIDI file") from None
     except ScoreLimitError as error:
         raise file_error(path, str(error), "Split it into smaller files") from None
 

@@ -11,6 +11,7 @@ from xml.parsers import expat
 
 from ava_torch.core.errors import file_error
 from ava_torch.io.limits import (
+    MAX_DIRECTIONS,
     MAX_WRITTEN_NOTES,
     MAX_XML_ATTRIBUTES,
     MAX_XML_BYTES,
@@ -49,7 +50,6 @@ def read_document(path: PathLike) -> Element:
         root = _partwise(root)
     if root.tag != "score-partwise":
         raise file_error(path, f"holds <{root.tag[:40]}>, and not a score", REMEDY)
-    _check_size(root)
     write_out_similes(root)
     _check_size(root)
     return root
@@ -66,12 +66,9 @@ def note_elements(root: Element) -> Iterator[tuple[str, Element]]:
 def _check_size(root: Element) -> None:
     parts = root.findall("part")
     check_count(len(parts), MAX_PARTS, "parts")
-    check_count(len(root.findall("part/measure")), MAX_WRITTEN_NOTES, "bars in all its parts")
-    check_count(
-        len(root.findall("part/measure/note")), MAX_WRITTEN_NOTES, "written notes and rests"
-    )
-    check_count(len(root.findall("part/measure/*")), 2 * MAX_WRITTEN_NOTES, "notes and directions")
-    check_notes([len(part.findall("measure/note/pitch")) for part in parts])
+    check_notes([sum(1 for _ in part.iter("pitch")) for part in parts])
+    items = sum(len(measure) for part in parts for measure in part)
+    check_count(items, 2 * MAX_WRITTEN_NOTES, "notes and signs in its bars")
 
 
 def _unpacked(data: bytes) -> bytes:
@@ -107,6 +104,9 @@ def _parse(text: str) -> Element:
     # These are counted in the text, since the tree of elements takes ten times its memory.
     check_count(text.count("<") - text.count("</"), MAX_XML_ELEMENTS, "XML elements")
     check_count(text.count("="), MAX_XML_ATTRIBUTES, "XML attributes")
+    check_count(text.count("</note>"), MAX_WRITTEN_NOTES, "written notes and rests")
+    check_count(text.count("<measure"), MAX_WRITTEN_NOTES, "bars in all its parts")
+    check_count(text.count("</direction>") + text.count("<sound"), MAX_DIRECTIONS, "directions")
     if "<!ENTITY" in text:
         _check_entities(text)
     return ElementTree.fromstring(text)

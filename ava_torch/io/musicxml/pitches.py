@@ -156,4 +156,4 @@ def _natural_harmonic(note: Element, touched_midi: float, strings: Sequence[int]
 
 
 def _has_role(note: Element, role: str) -> bool:
-    return note.find(f"notations/technical/harmonic/{role}") is not None
+    return any(sign.find(role) is not None for sign in note.iter("harmonic"))

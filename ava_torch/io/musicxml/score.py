@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -29,16 +30,17 @@ from ava_torch.io.musicxml.playback import (
     without_spelling_out,
 )
 from ava_torch.io.musicxml.signs import form_of
+from ava_torch.io.musicxml.size import check_size
 from ava_torch.io.musicxml.staves import without_doubles
 from ava_torch.io.musicxml.tempi import timing_of
 from ava_torch.io.musicxml.vocabulary import unplayed_in
 from ava_torch.io.text import PathLike
 from ava_torch.score.form import Form, Passage, playing_order
-from ava_torch.score.limits import ScoreLimitError
+from ava_torch.score.limits import MAX_MOVEMENTS, MAX_SIGNS, ScoreLimitError, check_count
 from ava_torch.score.model import DRUM_CHANNEL, Part, Score
 from ava_torch.score.realise import check_realisable
 from ava_torch.score.tempo import is_slowest
-from ava_torch.score.unfold import check_order, played_bars, unfold
+from ava_torch.score.unfold import played_bars, unfold
 from ava_torch.score.written import VIBRATOS, Bar, Direction, Marking, OtherMarking, WrittenNote
 
 _LOG = logging.getLogger(__name__)
@@ -90,7 +92,8 @@ def _played(root: Element, path: PathLike, movement: int | None) -> tuple[Score,
     if movement is not None:
         check_movement(path, movement, len(movements))
         chosen = [movements[movement - 1]]
-    order = [passage for own in chosen for passage in own.order()]
+    order = list(islice((p for own in chosen for p in own.order()), MAX_SIGNS + 1))
+    check_count(len(order), MAX_SIGNS, "repeats and jumps to play")
     written = _as_written(root, measures, movements, chosen, order)
     score = unfold(written, order)
     check_realisable(score)
@@ -113,6 +116,7 @@ def _remarks(written: Score, score: Score, chosen: Sequence[_Movement]) -> Itera
 
 def _movements(measures: Sequence[Sequence[PartBar]]) -> Iterator[_Movement]:
     start, ranges = Fraction(0), movements_of(measures)
+    check_count(len(ranges), MAX_MOVEMENTS, "movements")
     for number, indices in enumerate(ranges, 1):
         own = [part[indices.start : indices.stop] for part in measures]
         bars = bars_of(own, start, number if len(ranges) > 1 else None)
@@ -130,11 +134,10 @@ def _as_written(
     """The written score, before its repeats are played out."""
     elements = root.findall("part")
     bars = [bar for movement in movements for bar in movement.bars]
-    # A score that plays too many notes is refused before they are read, which takes much longer.
-    check_order([_note_positions(own, bars) for own in measures], order)
     form = sum((movement.form for movement in chosen), Form())
     endings = [ending for group in form.alternatives for ending in group.endings]
     directions = [directions_of(own, bars) for own in measures]
+    check_size(measures, bars, directions, order)
     parts, others = _read_parts(root, measures, bars, directions)
     onsets = {n.position for part in parts for n in part.written if Marking.TIE not in n.markings}
     timing = timing_of(directions, bars, onsets, [d for p in parts for d in made_time(p.written)])
@@ -164,15 +167,6 @@ def _as_written(
         ),
         movements=tuple(movement.span for movement in chosen) if len(movements) > 1 else (),
     )
-
-
-def _note_positions(measures: Sequence[PartBar], bars: Sequence[Bar]) -> list[float]:
-    """For each note of a part, the start of its bar."""
-    return [
-        start
-        for measure, bar in zip(measures, bars, strict=False)
-        for start in [float(bar.start)] * len(measure.element.findall("note/pitch"))
-    ]
 
 
 def _read_parts(
