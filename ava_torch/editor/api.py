@@ -216,9 +216,8 @@ class Api:
         document, kind = self._document(call), _kind(call)
         curve = document.analysis.pitch
         whole = Span(curve.start_s, curve.end_s)
-        if not (
-            labels := read_labels(call.upload, kind.name, self.workspace.reading, within=whole)
-        ):
+        reading = self.workspace.reading
+        if not (labels := read_labels(call.upload, kind.name, reading, within=whole, types=True)):
             raise file_error(call.upload, f"labels no {kind.plural}", "Choose another file")
         document.change("importing labels", lambda analysis: relabel(analysis, kind, labels))
         return describe(document)

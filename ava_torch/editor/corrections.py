@@ -94,9 +94,11 @@ def review(analysis: Analysis, kind: EventKind, span: Span) -> Analysis:
     return replace(kind.put(analysis, events), reviewed=reviewed, edited=True)
 
 
-def relabel(analysis: Analysis, kind: EventKind, labels: Iterable[Span]) -> Analysis:
+def relabel(analysis: Analysis, kind: EventKind, labels: Sequence[Span]) -> Analysis:
     """Replace all events of one kind by a person's labels, which count as checked."""
     regions = [Region(label.start_s, label.end_s, edited=True) for label in labels]
+    if kind is PORTAMENTO:
+        regions = [*map(_with_type, regions, map(stated_type, labels))]
     analysis = replace(analysis, dismissed=kind.put(analysis.dismissed, ()), edited=True)
     whole = Span(analysis.pitch.start_s, analysis.pitch.end_s)
     return review(remeasured(kind.put(analysis, regions)), kind, whole)

@@ -13,6 +13,7 @@ from ava_torch.core.units import HOP_S, midi_to_hz, note_name
 from ava_torch.io.annotations import jams, praat, svl
 from ava_torch.io.annotations.label_table import TONY_LEVEL
 from ava_torch.io.annotations.marks import Mark, Marks
+from ava_torch.io.annotations.slide_types import TYPES_TIER
 from ava_torch.io.atomic import write_all
 from ava_torch.io.options import EXPORT_FORMATS
 from ava_torch.io.pitch_table import write_pitch_table
@@ -20,9 +21,6 @@ from ava_torch.io.tables.writer import write_table
 from ava_torch.io.text import PathLike, write_text
 
 _USUAL_RATES = (44100, 48000, 96000, 16000, 32000, 24000, 8000)
-# The tier that holds the slides' types. Its name avoids the word "slide", because it would then be
-# read back as portamenti.
-_TYPES = "types"
 _VIBRATO_PARAMETERS = ("rate_hz", "extent_st", "sinusoid_similarity")
 _PORTAMENTO_PARAMETERS = (
     "slope",
@@ -83,10 +81,12 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
             events.append(Mark(event.start_s, event.end_s, name, name, confidence=event.confidence))
             captions.append(Mark(event.start_s, event.end_s, kind.caption(event), name))
     notes = [Mark(n.start_s, n.end_s, note_name(n.pitch_midi), "notes") for n in analysis.notes]
-    types = [Mark(p.start_s, p.end_s, p.slide_type, _TYPES) for p in portamenti if p.slide_type]
-    tiers = Marks(events + notes + types, [*EVENT_KINDS, "notes", _TYPES])
+    types = [
+        Mark(p.start_s, p.end_s, name, TYPES_TIER) for p in portamenti if (name := p.slide_type)
+    ]
+    tiers = Marks(events + notes + types, [*EVENT_KINDS, "notes", TYPES_TIER])
     layer = Marks(captions, [*EVENT_KINDS])
-    segments = Marks(events + types, [*EVENT_KINDS, _TYPES])
+    segments = Marks(events + types, [*EVENT_KINDS, TYPES_TIER])
     return {
         "audacity": {".labels.txt": partial(_write_audacity, captions)},
         "tony": {

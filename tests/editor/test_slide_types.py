@@ -1,5 +1,6 @@
 import json
 
+import httpx
 import pytest
 import torch
 from playwright.sync_api import expect
@@ -16,6 +17,7 @@ from ava_torch.io import write_analysis
 from ava_torch.io.pitch_table import read_pitch_table
 from ava_torch.ops import logistic_curve
 from ava_torch.portamento.partial import model_of
+from recipes.browser import serving
 
 SLIDE = Span(0.84, 1.16)
 
@@ -77,3 +79,17 @@ def test_the_type_is_changed_on_the_page(start, workspace, results, analysis):
     editor.saved()
     aimed = read_pitch_table(editor.download("Pitch curve").path())
     assert types_of(measure(aimed, Regions(portamenti=(Region(0.8, 1.2),)))) == [("L", False)]
+
+
+@pytest.mark.parametrize("export", ["audacity", "textgrid", "svl", "portamenti"])
+@pytest.mark.parametrize("chosen", ["continuous", "L"])
+def test_a_type_outlasts_exporting_and_importing(workspace, results, analysis, export, chosen):
+    write_analysis(path := results / "take.ava.json", retype(analysis, SLIDE, chosen))
+    with serving(workspace(path)) as url, httpx.Client(base_url=url, trust_env=False) as client:
+        first = client.get("/api/workspace").json()["first"]["id"]
+        document = f"/api/documents/{client.post(f'/api/files/{first}').json()['id']}"
+        labels = client.get(f"{document}/export/{export}").content
+        freed = client.post(f"{document}/slide-type", json=vars(SLIDE)).json()
+        imported = client.post(f"{document}/labels?name=a.txt&kind=portamento", content=labels)
+    assert [slide["slide_type"] for slide in freed["portamenti"]] == ["B"]
+    assert [slide["slide_type"] for slide in imported.json()["portamenti"]] == [chosen]

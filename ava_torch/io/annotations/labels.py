@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ava_torch.core.errors import UsageError, file_error
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import EVENT_KINDS, PORTAMENTO
 from ava_torch.core.records import Region
 from ava_torch.core.span import Span
 from ava_torch.io.annotations import jams, praat, svl
 from ava_torch.io.annotations.elan import elan_marks
 from ava_torch.io.annotations.label_table import table_marks
 from ava_torch.io.annotations.marks import Mark, Marks
+from ava_torch.io.annotations.slide_types import typed_slides
 from ava_torch.io.annotations.words import denies, kinds_in, resolve_ambiguous_names
 from ava_torch.io.kinds import Kind, kind_of_table
 from ava_torch.io.limits import MAX_TIME_S
@@ -34,6 +35,7 @@ def read_labels(
     options: ReadOptions = DEFAULT_OPTIONS,
     *,
     within: Span | None = None,
+    types: bool = False,
 ) -> tuple[Region, ...]:
     """The regions of one kind in a label file, in order of time.
 
@@ -45,6 +47,8 @@ def read_labels(
         kind: ``vibrato`` or ``portamento``.
         options: The encoding, unit of time, columns or tier, where the file does not say.
         within: The recording's extent. A label that lies outside it is an error.
+        types: Give each slide as a `Portamento` with the type that the file states, if any.
+            It keeps that type when it is measured.
 
     Returns:
         The regions, in seconds.
@@ -59,12 +63,15 @@ def read_labels(
     """
     if kind not in EVENT_KINDS:
         raise UsageError(f"unknown kind of label {kind!r}. Choose {' or '.join(EVENT_KINDS)}.")
-    marks = _pair_points(_select(_read_marks(path, options), kind, path, options), path, within)
+    labels = _read_marks(path, options)
+    marks = _pair_points(_select(labels, kind, path, options), path, within)
     for mark in marks:
         _check(mark, path, within)
-    regions = {Region(mark.start_s, mark.end_s, confidence=mark.confidence) for mark in marks}
+    regions = {Region(m.start_s, m.end_s, confidence=m.confidence): m for m in marks}
     say_passed_over(path, len(marks) - len(regions), "label", "for repeating another's times")
-    return tuple(sorted(regions, key=lambda region: (region.start_s, region.end_s)))
+    is_typed = types and kind == PORTAMENTO.name
+    found = typed_slides([*regions.values()], labels, path) if is_typed else [*regions]
+    return tuple(sorted(found, key=lambda region: (region.start_s, region.end_s)))
 
 
 def labelled_kinds(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> tuple[str, ...]:

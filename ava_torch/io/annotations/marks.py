@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 
 class Mark(NamedTuple):
-    """A labelled stretch of time, or a point if it ends where it starts."""
+    """A labelled stretch of time, or a point if it ends where it starts.
+
+    ``slide_type`` is its cell in a table's column of that name.
+    """
 
     start_s: float
     end_s: float
@@ -14,6 +17,7 @@ class Mark(NamedTuple):
     tier: str = ""
     line: int | None = None
     confidence: float | None = None
+    slide_type: str = ""
 
 
 class Marks(NamedTuple):
