@@ -37,6 +37,12 @@ def test_the_types_read_back_on_request(out, name):
     assert [type(label) for label in read_labels(out / name, "portamento")] == [Region] * 5
 
 
+def test_tabs_in_place_of_commas_change_nothing(out, tmp_path):
+    text = (out / "a.portamenti.tony.csv").read_text("utf-8-sig")
+    (path := tmp_path / "a.tsv").write_text(text.replace(",", "\t"))
+    assert types_in(path) == TYPES
+
+
 def test_types_as_people_write_them(tmp_path, caplog):
     texts = ["Slide, Type: bl", "slide type continuous", "slide to B", "slide type X", "gliss 3 st"]
     path = tmp_path / "a.txt"

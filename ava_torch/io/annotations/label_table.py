@@ -22,7 +22,7 @@ _LONGEST_EVENT_S = 30
 TONY_LEVEL = 0.787402  # The loudness 100/127, which Tony gives every note.
 _FILE_SUFFIX = re.compile(r"\.[a-z]\w{2,3}$", re.IGNORECASE)
 _MEANS_NO = re.compile(r"|0([.,]0*)?|[-–nf否无無]|no(ne|n)?|nein|false|na|n/a|nan", re.IGNORECASE)
-_TYPE_COLUMN = re.compile(r"\W*slide[\W_]*type\W*", re.IGNORECASE)
+_TYPE_COLUMN = re.compile(r"\W*slide[\W_]*type\b", re.IGNORECASE)
 _NAME_COLUMNS = "Name the columns in order, as in --label-columns start,end or start,_,duration"
 
 
@@ -58,7 +58,7 @@ def table_marks(table: Table, options: ReadOptions) -> Marks:
     rows = zip(starts_s.tolist(), ends_s.tolist(), texts, kinds or tiers, table.lines, strict=True)
     marks = [Mark(*row) for row in rows]
     for column, name in enumerate(table.header):
-        if _TYPE_COLUMN.fullmatch(name):
+        if _TYPE_COLUMN.match(name):
             cells = zip(marks, table.texts(column), strict=True)
             marks = [mark._replace(slide_type=cell) for mark, cell in cells]
     if (

@@ -13,7 +13,7 @@ TYPES_TIER = "types"
 _TYPES = {name.casefold(): name for name in SLIDE_TYPES}
 _STATED = re.compile(r"(?<![a-z])type[\s:=_]+(\w+)", re.IGNORECASE)
 # Our own caption of a measured slide names its type only if it is partial.
-_CONTINUOUS = re.compile(r"\s*portamento\s+[-+−]\d+[.,]\d\s+st\s*", re.IGNORECASE)
+_CONTINUOUS = re.compile(r"portamento\s+[-+−]\d+[.,]\d\s+st\s*$", re.IGNORECASE)
 
 
 def typed_slides(slides: Sequence[Mark], labels: Marks, path: PathLike) -> list[Portamento]:
@@ -33,7 +33,7 @@ def typed_slides(slides: Sequence[Mark], labels: Marks, path: PathLike) -> list[
 def _in_text(text: str) -> str:
     if stated := _STATED.search(text):
         return stated[1]
-    return "continuous" if _CONTINUOUS.fullmatch(text) else ""
+    return "continuous" if _CONTINUOUS.search(text) else ""
 
 
 def _in_tier(slide: Mark, tier: Sequence[Mark]) -> str:
