@@ -43,6 +43,11 @@ def test_tabs_in_place_of_commas_change_nothing(out, tmp_path):
     assert types_in(path) == TYPES
 
 
+def test_a_row_of_units_does_not_hide_the_column_of_types(tmp_path):
+    (path := tmp_path / "a.csv").write_text("start,end,Slide type,note\ns,s,-,-\n1,1.2,bl,4\n")
+    assert types_in(path) == ["BL"]
+
+
 def test_types_as_people_write_them(tmp_path, caplog):
     texts = ["Slide, Type: bl", "slide type continuous", "slide to B", "slide type X", "gliss 3 st"]
     path = tmp_path / "a.txt"

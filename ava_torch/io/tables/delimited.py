@@ -282,6 +282,7 @@ def _find_header(above: Sequence[Sequence[str]], separator: str, width: int) -> 
             names = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", " ".join(names)[:2000])
             if len(names) > width + 1:
                 continue
+        names = ["" if name == "-" else name for name in names]  # A row of units has such cells.
         if sum(map(bool, names)) < 2:
             continue
         if not units and all(describe(n).unit and len(n) <= 4 for n in names if n):
