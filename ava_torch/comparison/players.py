@@ -88,11 +88,6 @@ class Player(EventCounts):
     takes: tuple[Take, ...] = ()
 
     @property
-    def total(self) -> int:
-        """The number of events of all kinds."""
-        return sum(kind.of(self) for kind in EVENT_KINDS.values())
-
-    @property
     def sounding_s(self) -> float:
         return float(self.pitch_s.sum())
 

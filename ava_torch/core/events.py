@@ -13,17 +13,8 @@ from ava_torch.core.settings import PORTAMENTO_METHODS, VIBRATO_METHODS
 from ava_torch.core.span import Span
 
 _Holder = TypeVar("_Holder")
-_TRAILING_COLUMNS = (
-    "confidence",
-    "edited",
-    "amplitude_db",
-    "slide_type",
-    "slid_st",
-    "jump_s",
-    "jump_from_midi",
-    "jump_to_midi",
-    "type_stated",
-)
+# Users' scripts find columns by position, and these fields and all after them came later.
+_LATER_FIELDS = ("amplitude_db", "slide_type")
 
 
 class Colours(NamedTuple):
@@ -71,11 +62,9 @@ class EventKind:
     def columns(self) -> list[str]:
         """The record's fields that go into a table: times, measures, and how sure they are."""
         names = [field.name for field in fields(self.record) if field.name != "envelope_st"]
-        # Users' scripts find columns by position, so newer columns go after the older ones.
-        return sorted(
-            names,
-            key=lambda name: _TRAILING_COLUMNS.index(name) if name in _TRAILING_COLUMNS else -1,
-        )
+        later = next((names.index(name) for name in _LATER_FIELDS if name in names), len(names))
+        times, sureness, measures = names[:2], names[2:4], names[4:later]
+        return times + measures + sureness + names[later:]
 
     def of(self, holder: object) -> Any:
         """The events of this kind in an analysis, or in any record that has every kind."""

@@ -52,7 +52,7 @@ def create_app(workspace: Workspace, port: int) -> ASGIApp:
     routes = [
         Route("/", _page),
         Mount("/static", StaticFiles(directory=_STATIC)),
-        Route("/api/kinds.js", _kinds),
+        Route("/api/kinds.js", lambda _: Response(kinds_module(), media_type="text/javascript")),
         Route("/api/workspace", endpoint(api.overview)),
         Route("/api/progress", endpoint(api.progress)),
         Route("/api/files", endpoint(api.open_upload, "file"), methods=["POST"]),
@@ -62,10 +62,6 @@ def create_app(workspace: Workspace, port: int) -> ASGIApp:
         Mount("/api/documents/{id}", routes=document),
     ]
     return OwnPageOnly(Starlette(routes=routes, exception_handlers={500: report_fault}), port)
-
-
-async def _kinds(_: Request) -> Response:
-    return Response(kinds_module(), media_type="text/javascript")
 
 
 async def _page(_: Request) -> FileResponse:

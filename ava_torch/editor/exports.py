@@ -66,15 +66,12 @@ def _recording(document: Document, stem: Path) -> Path:
     return Path(shutil.copyfile(document.recording, stem.with_name(document.recording.name)))
 
 
-_TABLE_TITLES = {
-    "notes": "Table of notes",
-    **{kind.plural: f"{name.capitalize()} parameters" for name, kind in EVENT_KINDS.items()},
-}
+_TABLE_TITLES = {kind.plural: f"{n.capitalize()} parameters" for n, kind in EVENT_KINDS.items()}
 EXPORTS = {
     "analysis": Export("Analysis", "Everything, to open again or train on (JSON)", _analysis),
     **{
         table.name: Export(
-            _TABLE_TITLES[table.name],
+            _TABLE_TITLES.get(table.name, f"Table of {table.name}"),
             "A row for each, for a spreadsheet (CSV)",
             partial(_table, table),
         )

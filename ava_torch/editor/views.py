@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import EVENT_KINDS, by_kind
 from ava_torch.core.match import Match
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import PRESETS
@@ -98,7 +98,7 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
             "low_midi": min(pitches_midi, default=None),
             "high_midi": max(pitches_midi, default=None),
         },
-        **{kind.plural: kind.of(analysis) for kind in EVENT_KINDS.values()},
+        **by_kind(lambda kind: kind.of(analysis)),
         "reviewed": analysis.reviewed,
         "edited_pitch": analysis.edited_pitch,
         "shaping": vars(document.shaping),

@@ -1,7 +1,7 @@
 """Pitch curves and their events, drawn on axes that the caller owns."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,15 +13,13 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from numpy.typing import NDArray
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.events import EVENT_KINDS, EventKind
+from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind
 from ava_torch.core.records import Analysis, AnalysisWarning, Portamento
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, shared_s
 from ava_torch.core.units import note_name
 from ava_torch.ops.logistic import logistic_curve
-from ava_torch.plot.theme import INK, PORTAMENTO, WARNING
+from ava_torch.plot.theme import INK, WARNING
 from ava_torch.portamento.partial import model_of
-
-_Event = TypeVar("_Event", bound=Span)
 
 _NOTE_BAR = "#c9cdd2"
 _LEAP_ST = 3.0  # From one frame to the next; no finger or voice slides that fast.
@@ -87,7 +85,7 @@ def draw_analysis(
     curve = analysis.pitch.crop(int(start), int(stop)).to("cpu")
     width = 0.7 if detail else 0.3
     draw_curve(axes, curve, linewidth=0.8 * width)
-    events = {kind: _within(kind.of(analysis), span) for kind in EVENT_KINDS.values()}
+    events = {k: [e for e in k.of(analysis) if shared_s(e, span)] for k in EVENT_KINDS.values()}
     for kind, shown in events.items():
         inside = PitchCurve(curve.f0_hz * curve.mask_of(shown), curve.hop_s, curve.start_s)
         draw_curve(axes, inside, color=kind.colours.picture, linewidth=1.5 * width)
@@ -97,14 +95,14 @@ def draw_analysis(
     pitch_axis(axes, curve, headroom=0.22 if detail else 0)
     axes.set_xlim(span.start_s, max(span.end_s, span.start_s + curve.hop_s))
     if detail:
-        notes = _within(analysis.notes, span)
+        notes = [note for note in analysis.notes if shared_s(note, span)]
         bars = np.array([(n.pitch_midi, n.start_s, n.end_s) for n in notes]).reshape(-1, 3)
         axes.hlines(*bars.T, color=_NOTE_BAR, linewidth=2, zorder=1.5)
-        _draw_jumps(axes, slides := _within(analysis.portamenti, span))
+        _draw_jumps(axes, events[PORTAMENTO])
         for kind, shown in events.items():
             _write_labels(axes, kind, shown)
         if span.end_s - span.start_s <= _CLOSE_UP_S:
-            for slide in slides:
+            for slide in events[PORTAMENTO]:
                 _draw_fit(axes, slide)
 
 
@@ -122,10 +120,6 @@ def _pitch_with_gaps(curve: PitchCurve) -> NDArray[np.float64]:
     return np.where(curve.voiced.numpy(), curve.midi.detach().double().numpy(), np.nan)
 
 
-def _within(events: Sequence[_Event], span: Span) -> list[_Event]:
-    return [e for e in events if e.end_s > span.start_s and e.start_s < span.end_s]
-
-
 def _draw_fit(axes: Axes, slide: Portamento) -> None:
     """The fitted logistic, a little beyond the slide, where it levels out."""
     if model := model_of(slide):
@@ -141,7 +135,8 @@ def _draw_jumps(axes: Axes, slides: Iterable[Portamento]) -> None:
     """A dotted line up the jump of each partial slide."""
     jumps = [(p.jump_s, p.jump_from_midi, p.jump_to_midi) for p in slides if p.jump_s is not None]
     if jumps:
-        axes.vlines(*np.array(jumps, float).T, color=PORTAMENTO, linewidth=0.7, linestyle=":")
+        color = PORTAMENTO.colours.picture
+        axes.vlines(*np.array(jumps, float).T, color=color, linewidth=0.7, linestyle=":")
 
 
 def _write_labels(axes: Axes, kind: EventKind, events: Iterable[Span]) -> None:

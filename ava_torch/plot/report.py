@@ -44,12 +44,8 @@ def write_report(
     with theme():
         pictures = {
             "players": data_url(figures.plot_group_boxes(groups)),
-            "envelopes": {
-                event: data_url(figures.plot_envelopes(groups, event)) for event in EVENT_KINDS
-            },
-            "boxes": {
-                event: data_url(figures.plot_player_boxes(groups, event)) for event in EVENT_KINDS
-            },
+            "envelopes": {e: data_url(figures.plot_envelopes(groups, e)) for e in EVENT_KINDS},
+            "boxes": {e: data_url(figures.plot_player_boxes(groups, e)) for e in EVENT_KINDS},
             "pitch": data_url(figures.plot_pitch_histograms(groups)),
             "trends": {
                 column: data_url(plot_trends(groups, list(own)))
@@ -74,6 +70,7 @@ def write_report(
         measures={measure.name: measure for measure in COMPARED},
         described=MEASURES,
         kinds=EVENT_KINDS,
+        count_events=lambda players: sum(k.of(p) for k in EVENT_KINDS.values() for p in players),
         slide_types=SLIDE_TYPES,
         slide_types_of=slide_types_of,
         describe=lambda players, measure: describe(pooled(players, measure)),

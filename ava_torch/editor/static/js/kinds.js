@@ -102,7 +102,6 @@ const portamento = {
 };
 
 const WORDS = { vibrato, portamento };
-
 export const KINDS = described.map((kind) => ({ ...kind, ...WORDS[kind.name] }));
 
 export const kindNamed = (name) => KINDS.find((kind) => kind.name === name) ?? null;
