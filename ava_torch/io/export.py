@@ -81,9 +81,7 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
             events.append(Mark(event.start_s, event.end_s, name, name, confidence=event.confidence))
             captions.append(Mark(event.start_s, event.end_s, kind.caption(event), name))
     notes = [Mark(n.start_s, n.end_s, note_name(n.pitch_midi), "notes") for n in analysis.notes]
-    types = [
-        Mark(p.start_s, p.end_s, name, TYPES_TIER) for p in portamenti if (name := p.slide_type)
-    ]
+    types = [Mark(p.start_s, p.end_s, p.slide_type, TYPES_TIER) for p in portamenti if p.slide_type]
     tiers = Marks(events + notes + types, [*EVENT_KINDS, "notes", TYPES_TIER])
     layer = Marks(captions, [*EVENT_KINDS])
     segments = Marks(events + types, [*EVENT_KINDS, TYPES_TIER])
