@@ -204,13 +204,16 @@ def part_studies(groups: Groups, edition: Edition) -> Iterator[PartStudy]:
 
 def notes_sheet(groups: Groups) -> sheets.Sheet:
     """The rows of ``ava analyze``'s table of notes, with who plays them."""
-    rows = []
+    rows, columns = [], [*COLUMNS]
+    cut = columns.index("written_id") + 1  # Newer columns go last, so that the others stay put.
     for version in versions_of(groups):
         recording = [version.take.source, version.part]
         player = [version.player.group, version.player.name]
         for note in version.rendition.notes:
-            rows.append(([*recording, *note.row.as_dict().values(), *player], version.take.facts))
-    return sheets.with_facts(["source", "part", *COLUMNS, "group", "player"], rows, groups)
+            cells = [*note.row.as_dict().values()]
+            rows.append(([*recording, *cells[:cut], *player, *cells[cut:]], version.take.facts))
+    header = ["source", "part", *columns[:cut], "group", "player", *columns[cut:]]
+    return sheets.with_facts(header, rows, groups)
 
 
 def marked_scores(groups: Groups, edition: Edition) -> dict[str, Callable[[Path], None]]:

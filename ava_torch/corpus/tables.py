@@ -24,7 +24,7 @@ from ava_torch.store.origin import origin_of
 Row = Mapping[str, object]
 
 _LOG = logging.getLogger(__name__)
-_NOTE_OF_EVENT = ("note", "bar", "beat", "pass")
+_NOTE_OF_EVENT = ("note", "bar", "beat", "pass", "movement")
 
 
 class RunTable(NamedTuple):

@@ -4,7 +4,7 @@ The search finds which passages are played. Each stretch of it is then warped on
 which keeps the written rhythm where the harmony stands still.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -60,9 +60,10 @@ def follow_mixture(chroma: Chroma, score: Score, parts: Sequence[Part]) -> Mixed
     of_score = sum(s.end - s.start for s in route.stretches) / search.chart.length_of(route.order)
     if max(of_recording, of_score) < _MOSTLY:
         # One inner voice of a full texture is too faint for the search, but not for the warping.
-        whole, misfits = _warped(chroma, score, parts, *_as_written(chroma, score, parts))
-        if not misfits:
-            return whole
+        for own in _whole_and_movements(score, parts):
+            whole, misfits = _warped(chroma, score, parts, *_as_written(chroma, own, parts))
+            if not misfits:
+                return whole
     if max(of_recording, of_score) < _LEAST_SHARE:
         raise ScoreMismatch(f"only {of_recording:.0%} of it fits the score")
     return mixed
@@ -88,6 +89,15 @@ def _warped(
             own += played
     found = Found(Route(route.order, tuple(stretches)), shift_st + chroma.tuning_st)
     return Mixed(found, tuple(map(tuple, notes))), misfits
+
+
+def _whole_and_movements(score: Score, parts: Sequence[Part]) -> Iterator[Score]:
+    """The score, and then with the order of each movement in which these parts play."""
+    yield score
+    for span in score.movements if len(score.movements) > 1 else ():
+        if any(span.start <= n.position < span.end for part in parts for n in part.written):
+            order = tuple(own for own in score.order if span.start <= own.start < span.end)
+            yield replace(score, order=order)
 
 
 def _as_written(chroma: Chroma, score: Score, parts: Sequence[Part]) -> tuple[Route, int]:

@@ -1,5 +1,7 @@
 """Files that hold several movements."""
 
+import csv
+
 import pytest
 
 from ava_torch import AvaError
@@ -10,9 +12,10 @@ from ava_torch.editor.workspace import Workspace
 from ava_torch.following import describe, follow, note_rows
 from ava_torch.following.line import part_digest
 from ava_torch.io import read_analysis, write_analysis
+from ava_torch.io.pitch_table import write_pitch_table
 from ava_torch.score import Marking
 from ava_torch.transfer import read_score
-from tests.following.playing import analysis_of, bars_of, tune
+from tests.following.playing import analysis_of, bars_of, curve_of, tune
 from tests.notation import BACKWARD, FINAL, document, note, time, words
 
 A, B, C, D = (note(f"{step}4") for step in "ABCD")
@@ -52,6 +55,7 @@ def played(score):
         ([A, B + FINE + FINAL, C, D + DA_CAPO], (1, 2, 1, 2), "ABCDAB"),
         ([A, B + FINAL, words("Trio") + C, D + DA_CAPO], (1, 2, 1, 2), "ABCDAB"),
         ([A, B + FINAL, C, D + BACKWARD], None, "ABCDABCD"),
+        ([A, B + FINAL + BACKWARD, words("II") + C, D + DA_CAPO], None, "ABABCDABCD"),
         ([A, B, C, D], (1, 1, 1, 1), "ABCD"),
         ([A, B, C, D], (1, 2, 0, 3), "ABCD"),
     ],
@@ -77,7 +81,7 @@ def test_a_movement_starts_afresh_and_has_its_own_first_tempo(write):
 
 
 def test_choosing_a_movement_keeps_the_digest_and_names_only_its_markings(write):
-    path = write([words("dolce") + A, B + FINAL, C, words("secco") + D])
+    path = write([words("dolce") + A, B + FINAL, words("II") + C, words("secco") + D])
     whole, second = read_score(path), read_score(path, 2)
     assert part_digest(whole.parts[0]) == part_digest(second.parts[0])
     assert second.other_markings == (("'secco'", "2 of movement 2"),)
@@ -135,3 +139,19 @@ def test_an_excerpt_is_one_of_its_movement(sonata):
 def test_a_recording_of_another_movement_than_the_chosen_one_is_refused(sonata):
     with pytest.raises(AvaError):
         follow(analysis_of(KEYS[0]), read_score(sonata, 3))
+
+
+@pytest.mark.parametrize("option", [[], ["--movement", "3"]])
+def test_the_tables_and_the_report_name_the_movement(sonata, tmp_path, option):
+    (folder := tmp_path / "takes").mkdir()
+    for name, length_s in (("slow", 0.8), ("quick", 0.6)):
+        write_pitch_table(folder / f"{name}.csv", curve_of(KEYS[2], length_s, extent_st=0.3))
+    given, out = [str(folder), "--score", str(sonata), *option], tmp_path / "out"
+    assert main(["analyze", *given, "-o", str(out / "a")]) == 0
+    assert main(["compare", *given, "--bars", "1-2", "-o", str(out / "c")]) == 0
+    for table in ("a/notes.csv", "a/vibratos.csv", "c/notes.csv"):
+        rows = list(csv.DictReader((out / table).read_text("utf-8-sig").splitlines()))
+        assert ({row["movement"] for row in rows}, rows[0]["bar"]) == ({"3"}, "1")
+    report = (out / "c" / "report.html").read_text("utf-8")
+    assert "Bars 1 to 2 of movement 3" in report
+    assert "of movement 1" not in report

@@ -1,5 +1,6 @@
 """What is written above and below a staff: tempi, dynamics, and words on how to play."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -124,6 +125,8 @@ def _read_direction(found: Directions, element: Element, position: Fraction, bar
     sound = {name: value for s in element.iter("sound") for name, value in s.items()}
     is_understood = is_jump(words) or not sound.keys().isdisjoint(_PLAYED_SOUNDS)
     is_understood |= any(element.find(path) is not None for path in _PLAYED_CHANGES)
+    if bar.movement and bar.number in ("0", "1") and re.fullmatch(r"[IVX]+\.?", words):
+        is_understood = True  # It is the movement's heading.
     for table, changes in ((PLUCKING, found.plucking), (VIBRATOS, found.vibratos)):
         if matched := meanings(words, table):
             changes[position], is_understood = matched[0], True

@@ -66,17 +66,18 @@ def _opens(before: _Column, column: _Column) -> bool:
     """Whether a bar looks like the first of a movement, whatever its number."""
     if not _is_final(before) or "fine" in _signs_in(before):
         return False
-    if _says(column, _HEADING) and column[0].find("barline/ending") is None:
-        return True
     has_tempo = any(
         bar.find(".//sound[@tempo]") is not None
         or bar.find("direction/*/metronome") is not None
         or Resume.NEW_TEMPO in map(resume_asked, map(words_of, bar.iterfind("direction")))
         for bar in column
     )
-    # Many programs draw a repeat sign with the lines of a final barline.
-    is_repeated = before[0].find("barline/repeat[@direction='backward']") is not None
-    return has_tempo and not is_repeated and column[0].find("attributes/time") is not None
+    has_metre = column[0].find("attributes/time") is not None
+    has_heading = _says(column, _HEADING) and column[0].find("barline/ending") is None
+    # Many programs draw a repeat sign as a final barline, and "II" after it may name a string.
+    if before[0].find("barline/repeat[@direction='backward']") is not None:
+        return has_heading and (has_tempo or has_metre)
+    return has_heading or (has_tempo and has_metre)
 
 
 def _is_final(column: _Column) -> bool:
