@@ -120,7 +120,7 @@ def _draw_heading(figure: Figure, top: Axes, analysis: Analysis, title: str) -> 
         handles=legend_handles(),
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=3,
+        ncols=len(EVENT_KINDS) + 1,
         borderaxespad=0.2,
         handlelength=1.4,
     )
