@@ -11,7 +11,7 @@ from ava_torch.core.version import __version__ as __version__
 if TYPE_CHECKING:
     from ava_torch.analysis import analyze
     from ava_torch.analysis.sources import Sources
-    from ava_torch.core.curve import PitchCurve
+    from ava_torch.core.curve import PitchCorrection, PitchCurve
     from ava_torch.core.errors import AvaError
     from ava_torch.core.records import (
         Analysis,
@@ -32,6 +32,7 @@ __all__ = [
     "AnalysisWarning",
     "AvaError",
     "Note",
+    "PitchCorrection",
     "PitchCurve",
     "Portamento",
     "ReadOptions",
@@ -51,6 +52,7 @@ _PACKAGES = (
 )
 _HOMES = {
     "AvaError": "core.errors",
+    "PitchCorrection": "core.curve",
     "PitchCurve": "core.curve",
     "ReadOptions": "io.options",
     "Settings": "core.settings",

@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, compress, pairwise
-from typing import NamedTuple
+from itertools import chain, compress
 
-import torch
 from torch import Tensor
 
-from ava_torch.analysis.notes import Line, Notes, find_notes
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import Runs
-from ava_torch.core.records import Region, Regions, Vibrato
+from ava_torch.core.records import Region, Regions
 from ava_torch.core.segments import run_sums, select
 from ava_torch.core.settings import Settings
 from ava_torch.core.timeline import Timeline
@@ -21,30 +18,13 @@ from ava_torch.portamento.gmm import detect_by_gmm, shipped_model
 from ava_torch.portamento.heard.merge import with_heard_slides
 from ava_torch.vibrato.bayes import shipped_rule
 from ava_torch.vibrato.detect import decision_tree, detect_vibratos
-from ava_torch.vibrato.measure import measure_vibratos
-from ava_torch.vibrato.spectrum import RATE_RANGE_HZ
 
-_HELD_S = 0.2  # Less of a note than this holds no vibrato of its own.
-_EDGE_TOLERANCE_S = 0.08
 _LEAST_CONFIDENCE = 0.15
-
-
-class Detection(NamedTuple):
-    """Each curve's regions, with intermediate results that measuring can reuse.
-
-    Attributes:
-        line: The notes that the regions imply.
-        vibratos: Each curve's vibratos with their measures.
-    """
-
-    regions: list[Regions]
-    line: Line | None = None
-    vibratos: list[tuple[Vibrato, ...]] | None = None
 
 
 def detect_events(
     timeline: Timeline, settings: Settings, vibratos: Sequence[tuple[Region, ...]] | None = None
-) -> Detection:
+) -> list[Regions]:
     """Where each curve's vibratos and portamenti are. Given ``vibratos`` are taken as they are."""
     learned: list[Regions] = []
     if settings.portamento == "learned" or (settings.vibrato == "learned" and vibratos is None):
@@ -52,7 +32,6 @@ def detect_events(
 
         learned = detect(timeline.curves, settings.checkpoint)
 
-    given = vibratos is not None
     if vibratos is None and settings.vibrato == "learned":
         vibratos = [found.vibratos for found in learned]
     elif vibratos is None:
@@ -71,39 +50,8 @@ def detect_events(
     else:
         flat = flatten(timeline, timeline.locate(vibratos))
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))
-    portamenti = _weight_by_pitch_confidence(timeline, portamenti)
-    if given or not any(vibratos):
-        return Detection(list(map(Regions, vibratos, portamenti)))
-    line = find_notes(timeline, timeline.locate(vibratos), portamenti)
-    cut = _cut_at_notes(timeline, vibratos, line.notes)
-    kept = _keep_oscillating(timeline, _weight_by_pitch_confidence(timeline, cut))
-    is_unchanged = cut == vibratos and sum(map(len, kept)) == sum(map(len, cut))
-    return Detection(list(map(Regions, kept, portamenti)), line if is_unchanged else None, kept)
-
-
-def _cut_at_notes(
-    timeline: Timeline, vibratos: Sequence[Sequence[Region]], found: Notes
-) -> list[tuple[Region, ...]]:
-    """Cut each vibrato where a new held note starts, even one of the same pitch."""
-    runs, (notes, pitch_midi) = timeline.locate(vibratos), found
-    held = (notes.stop - notes.start) * timeline.hop_s >= _HELD_S
-    notes, pitch_midi = select(notes, held), pitch_midi[held]
-    step_st = pitch_midi.diff().abs()
-    slipped = (step_st > 6) & ((step_st - 12 * (step_st / 12).round()).abs() < 0.5)
-    cuts = torch.cat((notes.stop[:-1][~slipped], notes.start[1:][~slipped])).unique()
-
-    # A vibrato that overlaps the next note by only a few frames is not cut.
-    first = torch.searchsorted(cuts, runs.start + timeline.count(_EDGE_TOLERANCE_S)).tolist()
-    last = torch.searchsorted(cuts, runs.stop - timeline.count(_EDGE_TOLERANCE_S)).tolist()
-    cuts_s, inner = timeline.times_s(cuts).tolist(), iter(zip(first, last, strict=True))
-
-    def pieces(region: Region) -> list[Region]:
-        if not (inside_s := cuts_s[slice(*next(inner))]):
-            return [region]
-        spans = pairwise([region.start_s, *inside_s, region.end_s])
-        return [replace(region, start_s=a, end_s=b) for a, b in spans if b - a >= _HELD_S]
-
-    return [tuple(piece for region in own for piece in pieces(region)) for own in vibratos]
+    vibratos = _weight_by_pitch_confidence(timeline, vibratos)
+    return list(map(Regions, vibratos, _weight_by_pitch_confidence(timeline, portamenti)))
 
 
 def _weight_by_pitch_confidence(
@@ -125,16 +73,6 @@ def _weight_by_pitch_confidence(
             tuple(r for r in own if r.confidence is None or r.confidence >= _LEAST_CONFIDENCE)
         )
     return believed
-
-
-def _keep_oscillating(
-    timeline: Timeline, regions: Sequence[Sequence[Region]]
-) -> list[tuple[Vibrato, ...]]:
-    """The measured vibratos, without those that have no rate or are too slow to be one."""
-    return [
-        tuple(vibrato for vibrato in own if (vibrato.rate_hz or 0) >= RATE_RANGE_HZ[0])
-        for own in measure_vibratos(timeline, regions)
-    ]
 
 
 def regions_of(

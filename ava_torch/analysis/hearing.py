@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ava_torch.core.history import new_pitch, pieces_of, with_corrections
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import Settings
 from ava_torch.pitch.frames import Frames
@@ -17,17 +18,21 @@ def tracker_for(sample_rate: float, settings: Settings) -> Tracker:
 
 def heard_in(tracker: Tracker, frames: Frames) -> Analysis:
     """The curve of one recording and what can be said of it, with no events yet."""
-    frames = frames._replace(f0_hz=frames.drawn_hz.where(frames.drawn_hz > 0, frames.f0_hz))
-    curve = tracker.curve(frames)
-    curve = replace(curve, heard_slides=heard_slides(frames, curve.voiced, curve.hop_s))
+    curve = tracked = tracker.curve(frames)
+    if (drawn := frames.drawn_hz > 0).any():
+        frames = frames._replace(f0_hz=frames.drawn_hz.where(drawn, frames.f0_hz))
+        curve = tracker.curve(frames)
+    missed = pieces_of(replace(curve, energy=None), curve.f0_hz != tracked.f0_hz)
+    slides = heard_slides(frames, curve.voiced, curve.hop_s)
     frames = Frames(*(field.cpu() for field in frames))
     learned = frames.confidence.isfinite()
     ran = {"pyin": not learned.all() or not curve.frames, "melody": learned.any()}
     others_db = frames.accompaniment_db[learned & curve.voiced.cpu()]
-    return Analysis(
-        pitch=curve,
+    heard = Analysis(
+        pitch=replace(tracked, heard_slides=slides),
         sample_rate=float(tracker.sample_rate),
         tracker="+".join(name for name, used in ran.items() if used),
         accompaniment_db=round(float(others_db.median()), 1) if len(others_db) else None,
         warnings=warnings_of(curve, frames, tracker.fmin_hz, tracker.fmax_hz),
     )
+    return with_corrections(heard, (new_pitch(piece, "spectrum") for piece in missed))

@@ -15,8 +15,9 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from ava_torch.analysis.derivation import without_score
 from ava_torch.analysis.hearing import heard_in, tracker_for
-from ava_torch.analysis.pipeline import analyze_curves
+from ava_torch.analysis.pipeline import analyze_heard
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.device import choose_device
 from ava_torch.core.errors import AvaError, UsageError
@@ -26,12 +27,12 @@ from ava_torch.io.audio.decoder import BLOCK_SAMPLES
 from ava_torch.io.audio.files import AudioStream, open_audio
 from ava_torch.io.audio.fingerprint import fingerprinted
 from ava_torch.io.audio.mixing import mix_down
+from ava_torch.io.audio.replay import Replay
 from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.pitch_table import read_pitch_table
 from ava_torch.io.text import PathLike
 from ava_torch.pitch.tracker import as_float
-from ava_torch.pitch.wow import without_wow
 from ava_torch.store.discover import Input, find_inputs
 from ava_torch.store.provenance import read_saved
 from ava_torch.store.results import Results
@@ -60,7 +61,7 @@ class Waveform(NamedTuple):
         return iter(self.samples.split(BLOCK_SAMPLES))
 
 
-Source = PathLike | Waveform | PitchCurve
+Source = PathLike | Replay | Waveform | PitchCurve
 
 
 class _PitchOnly(NamedTuple):
@@ -104,11 +105,8 @@ class Loader:
         """
         found = self._tracked(sources, heard)
         waiting = {i: item.analysis for i, item in enumerate(found) if isinstance(item, _PitchOnly)}
-        new = self._with_events(waiting)
-        # Wow can be measured only once the notes are known, so the few recordings that have it are
-        # analysed a second time.
-        steadied = {i: steady for i, analysis in new.items() if (steady := without_wow(analysis))}
-        new |= self._with_events(steadied)
+        with device_lock(self.device):
+            new = dict(zip(waiting, analyze_heard([*waiting.values()], self.chosen), strict=True))
         return [
             replace(new[i], source=_name(sources[i])) if isinstance(item, _PitchOnly) else item
             for i, item in enumerate(found)
@@ -131,15 +129,9 @@ class Loader:
         """
 
         def is_uncorrected(recording: Path) -> bool:
-            return not (self.results and self.results.correction(recording).path)
+            return not (self.results and self.results.correction(recording, self.reading).path)
 
         return find_inputs(paths, self.reading, exclude=exclude, prefer_saved=is_uncorrected)
-
-    def _with_events(self, tracked: dict[int, Analysis]) -> dict[int, Analysis]:
-        with device_lock(self.device):
-            detected = analyze_curves([bare.pitch for bare in tracked.values()], self.chosen)
-        pairs = zip(tracked.items(), detected, strict=True)
-        return {i: analysis.with_pitch_of(bare) for (i, bare), analysis in pairs}
 
     def _tracked(
         self, sources: Sequence[Source], heard: OnProgress | None
@@ -171,14 +163,14 @@ class Loader:
                     found[index] = _PitchOnly(heard_in(tracker, frames))
         return [found[index] for index in range(len(sources))]
 
-    def _open(self, source: Source) -> Analysis | _PitchOnly | AudioStream | Waveform:
-        if isinstance(source, Waveform):
+    def _open(self, source: Source) -> Analysis | _PitchOnly | AudioStream | Replay | Waveform:
+        if isinstance(source, Replay | Waveform):
             return source
         if isinstance(source, PitchCurve):
             return _PitchOnly(Analysis(pitch=source.to(self.device) if self.device else source))
         kind = input_kind(path := Path(source), self.reading)
         if self.results:
-            corrected, remark = self.results.correction(path)
+            corrected, remark, _ = self.results.correction(path, self.reading)
             if remark:
                 _LOG.warning(remark)
             if corrected:
@@ -191,7 +183,9 @@ class Loader:
         curve = saved.analysis.pitch.to(self.device or "cpu")
         analysis = replace(saved.analysis, pitch=curve, edited=saved.edited)
         is_bare = not (analysis.settings or analysis.vibratos or analysis.portamenti)
-        return _PitchOnly(analysis) if (self.settings or is_bare) and not saved.edited else analysis
+        if saved.edited or not (self.settings or is_bare):
+            return analysis
+        return _PitchOnly(without_score(analysis))
 
 
 def analyze(
@@ -301,10 +295,14 @@ def _waveform(waveform: Tensor | ArrayLike, sample_rate: float | None) -> Wavefo
 
 
 def _name(source: Source) -> str:
-    return "" if isinstance(source, Waveform | PitchCurve) else Path(source).name
+    if isinstance(source, Waveform | PitchCurve):
+        return ""
+    return Path(source.stream.path if isinstance(source, Replay) else source).name
 
 
-def _read_ahead(audio: AudioStream | Waveform, heard: OnProgress | None) -> Iterator[Tensor]:
+def _read_ahead(
+    audio: AudioStream | Replay | Waveform, heard: OnProgress | None
+) -> Iterator[Tensor]:
     """The recording's blocks, decoded on another thread while the earlier ones are tracked."""
     blocks = audio.blocks()
     with ThreadPoolExecutor(1) as decoder:

@@ -6,6 +6,7 @@ never becomes a note: it is shared between the notes at its ends. The jump of a 
 starts a new note. Finally, `repetitions` splits the notes that repeat one pitch.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,11 +16,22 @@ from torch import Tensor
 from ava_torch.analysis.repetitions import with_repetitions
 from ava_torch.core.masks import Runs
 from ava_torch.core.records import Note, Region
-from ava_torch.core.segments import cover, frames_of_runs, nearby_max, select, shifted, split_runs
+from ava_torch.core.segments import (
+    buckets,
+    cover,
+    frames_of_runs,
+    masked_median,
+    nearby_max,
+    select,
+    shifted,
+    split_runs,
+)
+from ava_torch.core.span import Span, remains
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.flatten import flatten
 from ava_torch.portamento.jumps import jumps_in, with_slides_restored
 
+SHORTEST_SET_NOTE_S = 0.03
 _MIN_NOTE_S = 0.065
 # A frame counts for half when the pitch within this reach of it spans this much.
 _STEADY_REACH_S = 0.012
@@ -52,10 +64,15 @@ class Notes(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A timeline without its vibratos, and the notes, which fill each phrase that can hold one."""
+    """A timeline without its vibratos, and the notes, which fill each phrase that can hold one.
+
+    Attributes:
+        records: The same notes for each curve, with their times in seconds.
+    """
 
     flat: Timeline
     notes: Notes
+    records: list[tuple[Note, ...]]
 
 
 class _Pieces(NamedTuple):
@@ -92,8 +109,29 @@ def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Reg
     onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)
 
     onsets = with_repetitions(onsets, flat, sounding, modulation_st, vibratos, portamenti)
-    notes = split_runs(sounding, onsets)
-    return Line(flat, Notes(notes, _centre_pitches(flat.pitch_midi, weight_s, notes)))
+    runs = split_runs(sounding, onsets)
+    notes = Notes(runs, _centre_pitches(flat.pitch_midi, weight_s, runs))
+    return Line(flat, notes, notes.records(flat))
+
+
+def with_set_notes(line: Line, spans: Sequence[Sequence[Span]]) -> Line:
+    """Make each curve's spans notes, at the curve's pitch. The other notes give way to them."""
+    if not any(spans):
+        return line
+    flat, records = line.flat, []
+    runs = flat.locate(spans)
+    pitch_midi = flat.pitch_midi.new_full(runs.start.shape, torch.nan)
+    for bucket in buckets(runs):
+        is_heard = bucket.mask & flat.voiced[bucket.frames]
+        pitch_midi[bucket.members] = masked_median(flat.pitch_midi[bucket.frames], is_heard)
+    pitches_midi = iter(pitch_midi.tolist())
+    for found, own in zip(line.records, spans, strict=True):
+        notes = [Note(span.start_s, span.end_s, next(pitches_midi)) for span in own]
+        notes = [note for note in notes if not math.isnan(note.pitch_midi)]
+        notes += [piece for note in found for piece in remains(note, own, SHORTEST_SET_NOTE_S)]
+        records.append(tuple(sorted(notes, key=lambda note: note.start_s)))
+    pitch_midi = pitch_midi.new_tensor([note.pitch_midi for own in records for note in own])
+    return Line(flat, Notes(flat.locate(records), pitch_midi), records)
 
 
 def _steadiness(flat: Timeline) -> Tensor:

@@ -1,26 +1,20 @@
-"""From pitch curves to analyses: detect, flatten, measure, and find the notes."""
+"""From pitch curves to analyses: detect the events, take out wow, and derive the rest."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import torch
 
-from ava_torch.analysis.detection import Detection, detect_events
-from ava_torch.analysis.notes import find_notes
+from ava_torch.analysis.derivation import derive, on_timelines
+from ava_torch.analysis.detection import detect_events
+from ava_torch.analysis.wow import without_wow
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Analysis, Region, Regions
+from ava_torch.core.records import Analysis, Regions
 from ava_torch.core.settings import Settings
 from ava_torch.core.timeline import Timeline
-from ava_torch.portamento.measure import measure_portamenti
-from ava_torch.vibrato.measure import measure_vibratos
-
-# About 25 minutes of music: enough to spread the cost of each call, and small in memory.
-_GROUP_FRAMES = 2**18
 
 
-@torch.inference_mode()
 def analyze_curves(
     curves: Sequence[PitchCurve], settings: Settings | None = None
 ) -> list[Analysis]:
@@ -38,13 +32,30 @@ def analyze_curves(
         >>> len(plain.vibratos), len(erhu.vibratos) > 5
         (0, True)
     """
-    settings = settings or Settings()
-    analyses = {}
-    for indices, timeline in _timelines(curves):
-        measured = _measure(timeline, detect_events(timeline, settings))
-        for index, analysis in zip(indices, measured, strict=True):
-            analyses[index] = replace(analysis, settings=_as_json(settings))
-    return [analyses[index] for index in range(len(curves))]
+    return analyze_heard([Analysis(pitch=curve) for curve in curves], settings or Settings())
+
+
+def analyze_heard(heard: Sequence[Analysis], settings: Settings) -> list[Analysis]:
+    """Analyse what was heard in each of some recordings. Any events that they have are ignored."""
+    analyses = detect_and_derive(heard, settings)
+    # Wow can be measured only once the notes are known, so the few recordings that have it are
+    # analysed a second time.
+    steadied = {i: steady for i, own in enumerate(analyses) if (steady := without_wow(own))}
+    again = dict(zip(steadied, detect_and_derive([*steadied.values()], settings), strict=True))
+    return [again.get(index, analysis) for index, analysis in enumerate(analyses)]
+
+
+@torch.inference_mode()
+def detect_and_derive(heard: Sequence[Analysis], settings: Settings) -> list[Analysis]:
+    """`analyze_heard`, without the search for wow."""
+
+    def detect(timeline: Timeline, own: Sequence[Analysis]) -> list[Analysis]:
+        return [
+            Analysis(pitch=one.pitch, settings=as_json(settings), **vars(found)).with_pitch_of(one)
+            for one, found in zip(own, detect_events(timeline, settings), strict=True)
+        ]
+
+    return derive(on_timelines(detect, heard))
 
 
 def measure(curve: PitchCurve, regions: Regions) -> Analysis:
@@ -89,46 +100,9 @@ def measure_curves(curves: Sequence[PitchCurve], regions: Sequence[Regions]) -> 
     """
     if len(curves) != len(regions):
         raise ValueError(f"got {len(curves)} curves but regions for {len(regions)}")
-    analyses: dict[int, Analysis] = {}
-    for indices, timeline in _timelines(curves):
-        measured = _measure(timeline, Detection([regions[index] for index in indices]))
-        analyses.update(zip(indices, measured, strict=True))
-    return [analyses[index] for index in range(len(curves))]
+    pairs = zip(curves, regions, strict=True)
+    return derive([Analysis(pitch=curve, **vars(own)) for curve, own in pairs])
 
 
-def _timelines(curves: Sequence[PitchCurve]) -> Iterator[tuple[list[int], Timeline]]:
-    """The curves that can be joined, and their places in the list."""
-    kinds = defaultdict(list)
-    for index, curve in enumerate(curves):
-        kinds[curve.hop_s, curve.f0_hz.device, curve.f0_hz.dtype].append(index)
-    for indices in kinds.values():
-        groups, frames = defaultdict(list), 0
-        for index in indices:
-            groups[frames // _GROUP_FRAMES].append(index)
-            frames += curves[index].frames
-        for group in groups.values():
-            yield group, Timeline.join([curves[index] for index in group])
-
-
-@torch.inference_mode()
-def _measure(timeline: Timeline, detection: Detection) -> list[Analysis]:
-    regions, line, measured = detection
-    vibratos = [_sort_by_time(found.vibratos) for found in regions]
-    portamenti = [_sort_by_time(found.portamenti) for found in regions]
-    flat, notes = line or find_notes(timeline, timeline.locate(vibratos), portamenti)
-    parts = zip(
-        timeline.curves,
-        notes.records(timeline),
-        measured or measure_vibratos(timeline, vibratos),
-        measure_portamenti(flat, portamenti, notes.by_frame(flat.pitch_midi)),
-        strict=True,
-    )
-    return [Analysis(pitch=c, notes=n, vibratos=v, portamenti=p) for c, n, v, p in parts]
-
-
-def _sort_by_time(regions: Sequence[Region]) -> list[Region]:
-    return sorted(regions, key=lambda region: (region.start_s, region.end_s))
-
-
-def _as_json(settings: Settings) -> dict[str, Any]:
+def as_json(settings: Settings) -> dict[str, Any]:
     return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(settings).items()}

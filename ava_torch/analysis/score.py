@@ -4,7 +4,8 @@ The soloist gets the ordinary analysis. Each part of an ensemble is tracked in t
 pitches that the score gives it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -13,6 +14,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from ava_torch.analysis.derivation import with_mends
+from ava_torch.analysis.following import on_score, with_facts
 from ava_torch.analysis.load import Loader, OnProgress, Waveform
 from ava_torch.analysis.pipeline import analyze_curves, measure
 from ava_torch.core.curve import PitchCurve
@@ -23,15 +26,20 @@ from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.ensemble.baselines import detect_per_note
 from ava_torch.ensemble.chroma import recording_chroma
 from ava_torch.ensemble.track import track_parts
-from ava_torch.following.follower import follow, listened_again
+from ava_torch.following.follower import is_match_of
 from ava_torch.following.line import part_digest, parts_to_follow
 from ava_torch.following.matching import Placing, with_match
 from ava_torch.following.mixture import follow_mixture
-from ava_torch.io.audio.files import AudioStream, open_audio
+from ava_torch.io.audio.files import open_audio
+from ava_torch.io.audio.fingerprint import fingerprinted
+from ava_torch.io.audio.replay import Replay
 from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.paths import FileState, state_of
 from ava_torch.io.scores import read_score
+from ava_torch.io.text import PathLike
 from ava_torch.score.model import Part, Score
+from ava_torch.store.provenance import path_from
+from ava_torch.store.recordings import recording_stream
 
 _MIXTURE_RATE = 22050
 _PIANOS = range(8)  # Of General MIDI's programs.
@@ -54,6 +62,7 @@ class Cast:
     score: Score
     parts: dict[int, Part]
     soloist: int | None
+    movement: int | None = None
 
 
 def read_cast(path: Path, part: int | None = None, movement: int | None = None) -> Cast:
@@ -70,7 +79,7 @@ def read_cast(path: Path, part: int | None = None, movement: int | None = None) 
             raise UsageError(f"{path} has no part {part}. Choose from {listed}.")
         parts = {part: parts[part]}
     players = [number for number, own in parts.items() if not _is_keyboard(own)] or [*parts]
-    return Cast(path, score, parts, players[0] if len(players) == 1 else None)
+    return Cast(path, score, parts, players[0] if len(players) == 1 else None, movement)
 
 
 def _is_keyboard(part: Part) -> bool:
@@ -89,64 +98,106 @@ def _read_once(path: Path, _: FileState, movement: int | None) -> Score:
     return read_score(path, movement)
 
 
+def score_link(cast: Cast, result: Path) -> dict[str, object]:
+    """The provenance by which a result finds its score again."""
+    return {"score": path_from(result, cast.path), "score_movement": cast.movement}
+
+
+def remembered_cast(path: Path, analysis: Analysis) -> Cast | None:
+    """The score that the analysis saved at ``path`` follows, if it is still where it was."""
+    match, provenance = analysis.match, analysis.provenance
+    named, movement = provenance.get("score"), provenance.get("score_movement")
+    if match and isinstance(named, str) and isinstance(movement, int | None):
+        with suppress(ValueError):
+            cast = read_cast(path.parent / named, match.part, movement)
+            return cast if is_match_of(match, cast.score) else None
+    return None
+
+
 def analyze_parts(
     path: Path,
     cast: Cast,
     loader: Loader,
     corrected: Path | None = None,
     heard: OnProgress | None = None,
+    *,
+    soloist_only: bool = False,
 ) -> list[Analysis]:
     """Analyse each part and match it to the score.
 
-    The soloist starts from ``corrected``, if any.
+    Args:
+        corrected: The analysis that the soloist's starts from, if any.
+        soloist_only: Whether to leave out the other parts. If the score has no one soloist, it is
+            the part that fits the leading line best.
     """
     is_audio = input_kind(path, loader.reading) == Kind.AUDIO
-    if len(cast.parts) > 1 and not is_audio:
+    if len(cast.parts) > 1 and not (is_audio or soloist_only):
         cause = f"holds one line, and {cast.path} has {len(cast.parts)} parts"
         raise file_error(path, cause, "Say which it is with --part, or give the recording")
-    try:
-        if cast.soloist:
-            ordinary = loader.analysis(corrected or path, heard)
-            found = _with_soloist(path if is_audio else None, cast, loader, ordinary)
+    with ExitStack() as stack:
+        stack.enter_context(naming_mismatch(path, cast))
+        audio = Replay(fingerprinted(open_audio(path, loader.reading))) if is_audio else None
+        if audio:
+            stack.callback(audio.close)
+        if audio and not (cast.soloist or soloist_only):
+            found = _track_in_mixture(audio, cast, loader)
         else:
-            found = _track_in_mixture(path, cast, loader)
+            ordinary = loader.analysis(corrected or audio or path, heard)
+            found = _with_soloist(path, audio, cast, loader, ordinary)
+        if audio and not soloist_only and found.keys() != cast.parts.keys():
+            found = _with_accompaniment(found, audio, cast, loader)
+    numbers = [number for number in cast.parts if number in found]
+    if soloist_only and cast.soloist:
+        numbers = [cast.soloist]
+    return [_as_part(found[number], number, cast.parts[number]) for number in numbers]
+
+
+@contextmanager
+def naming_mismatch(path: PathLike, cast: Cast) -> Iterator[None]:
+    """Turn a `ScoreMismatch` into an error that names the recording and the score."""
+    try:
+        yield
     except ScoreMismatch as error:
         cause = f"does not match the score {cast.path}: {error}"
         raise file_error(path, cause, "Check that it is the score of this piece") from error
-    return [_with_facts(found[number], number, part) for number, part in cast.parts.items()]
 
 
 def _with_soloist(
-    recording: Path | None, cast: Cast, loader: Loader, ordinary: Analysis
+    path: Path, audio: Replay | None, cast: Cast, loader: Loader, ordinary: Analysis
 ) -> dict[int, Analysis]:
-    assert cast.soloist is not None
     try:
-        solo = follow(ordinary, cast.score, part=cast.soloist)
+        recording = audio or recording_stream(path, ordinary)
+        solo = on_score(ordinary, cast.score, cast.soloist, recording)
     except ScoreMismatch as mismatch:
-        if recording is None or ordinary.edited:
+        # Corrections are not passed over, unless they were made while following another part.
+        earlier = ordinary.match or ordinary.earlier_match
+        is_wanted = ordinary.edited and not (earlier and earlier.part != cast.soloist)
+        if audio is None or cast.soloist is None or is_wanted:
             raise
         # The part may be an inner voice, which the ordinary tracker does not follow.
         try:
-            found = _track_in_mixture(recording, cast, loader)
+            found = _track_in_mixture(audio, cast, loader)
         except ScoreMismatch:
             raise mismatch from None
         return found | {cast.soloist: _with_warning(found[cast.soloist], _NOT_THE_MELODY)}
-    if recording:
-        audio = open_audio(recording, loader.reading)
-        solo = listened_again(solo, cast.score, audio.blocks(), audio.sample_rate)
-    if recording is None or len(cast.parts) == 1:
-        return {cast.soloist: solo}
+    assert solo.match is not None
+    return {solo.match.part: solo}
+
+
+def _with_accompaniment(
+    found: dict[int, Analysis], audio: Replay, cast: Cast, loader: Loader
+) -> dict[int, Analysis]:
+    (solo,) = found.values()
     try:
-        found = _track_in_mixture(recording, cast, loader, leave_out=cast.soloist)
+        return _track_in_mixture(audio, cast, loader, leave_out=cast.soloist) | found
     except ScoreMismatch:
-        found = {number: _silent_part(solo, cast, number) for number in cast.parts}
-    return found | {cast.soloist: solo}
+        return {number: _silent_part(solo, cast, number) for number in cast.parts} | found
 
 
 def _track_in_mixture(
-    path: Path, cast: Cast, loader: Loader, leave_out: int | None = None
+    audio: Replay, cast: Cast, loader: Loader, leave_out: int | None = None
 ) -> dict[int, Analysis]:
-    samples, sample_rate = _read_mixture(open_audio(path, loader.reading))
+    samples, sample_rate = _read_mixture(audio)
     waveform = samples.to(loader.device)
     chroma = recording_chroma(waveform, sample_rate)
     found, notes = follow_mixture(chroma, cast.score, [*cast.parts.values()])
@@ -154,13 +205,14 @@ def _track_in_mixture(
     del samples, waveform, chroma
     numbers = [number for number in cast.parts if number != leave_out]
     analyses = analyze_curves([curves[number] for number in numbers], loader.chosen)
+    placings = (Placing(cast.score, cast.parts[number], number, *found) for number in numbers)
     return {
-        number: with_match(analysis, Placing(cast.score, cast.parts[number], number, *found))
-        for number, analysis in zip(numbers, analyses, strict=True)
+        placing.number: with_mends(analysis, with_match(analysis, placing))
+        for analysis, placing in zip(analyses, placings, strict=True)
     }
 
 
-def _read_mixture(audio: AudioStream) -> Waveform:
+def _read_mixture(audio: Replay) -> Waveform:
     """The mixture is held in memory, so a higher rate than its partials need is lowered."""
     if audio.sample_rate <= _MIXTURE_RATE:
         return Waveform(torch.cat(list(audio.blocks())), audio.sample_rate)
@@ -186,12 +238,9 @@ def _with_warning(analysis: Analysis, message: str) -> Analysis:
     return replace(analysis, warnings=(*analysis.warnings, warning))
 
 
-def _with_facts(analysis: Analysis, number: int, part: Part) -> Analysis:
-    facts: dict[str, object] = {"part": number, "part_name": part.name}
-    if match := analysis.match:
-        facts["tuning_st"] = round(match.transposition_st + match.tuning_st, 3)
-        facts["score_heard"] = round(match.heard_share, 3)
-    return replace(analysis, settings=analysis.settings | facts)
+def _as_part(analysis: Analysis, number: int, part: Part) -> Analysis:
+    settings = analysis.settings | {"part": number, "part_name": part.name}
+    return with_facts(replace(analysis, settings=settings))
 
 
 def heard_written_notes(analysis: Analysis) -> Sequence[Note]:

@@ -86,7 +86,7 @@ class Sources:
         kind, cast = kind_of(path), cast_of(self)
         if kind == Kind.AUDIO or cast is None or len(cast.parts) > 1:
             return kind == Kind.AUDIO
-        is_own = kind == Kind.ANALYSIS and origin_of(path).part in ("", f"part{cast.soloist}")
+        is_own = kind == Kind.ANALYSIS and origin_of(path).part in ("", soloist_of(self))
         return is_own or kind == Kind.PITCH_TABLE
 
     def suffixes(self) -> list[str]:
@@ -130,11 +130,19 @@ class Sources:
 
         corrected = None
         if has_soloist(self) and not ignore_corrections:
-            corrected, remark = Results().correction(Path(path))
+            corrected, remark, _ = Results().correction(Path(path), reading, soloist_of(self))
             if remark:
                 _LOG.warning(remark)
         loader = Loader(settings=settings, reading=reading, device=device)
         return results_of(self, Path(path), loader, corrected)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SoloistSources(Sources):
+    """A score of which only the soloist is wanted. The result has the plain name of its input."""
+
+    def suffixes(self) -> list[str]:
+        return [""]
 
 
 def cast_of(sources: Sources | None) -> Cast | None:
@@ -147,7 +155,13 @@ def cast_of(sources: Sources | None) -> Cast | None:
 
 def has_soloist(sources: Sources | None) -> bool:
     """Whether a result starts from the ordinary analysis, and so from a person's corrections."""
-    return bool((cast := cast_of(sources)) and cast.soloist)
+    return isinstance(sources, SoloistSources) or bool((cast := cast_of(sources)) and cast.soloist)
+
+
+def soloist_of(sources: Sources | None) -> str:
+    """The soloist's part as the names of results have it, such as ``part1``; or else nothing."""
+    cast = cast_of(sources)
+    return f"part{cast.soloist}" if cast and cast.soloist else ""
 
 
 def results_of(
@@ -166,8 +180,10 @@ def results_of(
         video = open_video(path)
         if sources.score and not video.has_sound:
             raise file_error(path, "has no sound to align the score to", "Leave out --score")
-    cast = cast_of(sources)
-    parts = analyze_parts(path, cast, loader, corrected, heard) if cast else []
+    cast, is_solo = cast_of(sources), isinstance(sources, SoloistSources)
+    parts = (
+        analyze_parts(path, cast, loader, corrected, heard, soloist_only=is_solo) if cast else []
+    )
     if sources.note_detector:
         parts = [judged_by_note(part, sources.note_detector) for part in parts]
     if not sources.video:

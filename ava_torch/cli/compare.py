@@ -151,6 +151,7 @@ def _players(
     problems: list[str],
 ) -> Groups:
     """Analyse what has no analysis yet, and pool each player's. Failures go to ``problems``."""
+    from ava_torch.analysis.sources import SoloistSources
     from ava_torch.comparison.players import Entry, pool_player
     from ava_torch.comparison.study import on_the_score
     from ava_torch.corpus.run import analyze_corpus
@@ -158,6 +159,9 @@ def _players(
     from ava_torch.io.kinds import Kind
 
     options = running.from_arguments(args)
+    if edition:
+        score = args.score.absolute()
+        options["sources"] = SoloistSources(score=score, part=args.part, movement=args.movement)
     fresh = [m.input for m in members if m.input.kind != Kind.ANALYSIS or options["settings"]]
     with running.progress_bar(quiet=args.quiet) as progress:
         found = analyze_corpus(fresh, cache, progress=progress, look_in=places, **options)
@@ -173,6 +177,7 @@ def _players(
             try:
                 if name in outcomes:
                     analysis = replace(outcomes[name].load(), source=member.label)
+                    path = outcomes[name].path or path
                 else:
                     analysis = read_analysis(path)
                 entry = Entry(analysis, member.source, member.facts)

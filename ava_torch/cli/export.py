@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
 def _corrected(recording: Path, output: Path) -> Path:
     from ava_torch.store.results import Results
 
-    corrected, remark = Results([output]).correction(recording)
+    corrected, remark, _ = Results([output]).correction(recording)
     if remark:
         tell(remark)
     if corrected is None:

@@ -12,7 +12,7 @@ import numpy as np
 from ava_torch.comparison.measures import EVENT_MEASURES, FREQUENCIES, EventCounts, Measure, Values
 from ava_torch.comparison.renditions import Rendition
 from ava_torch.core.events import EVENT_KINDS, LEARNED_KINDS, all_events, by_kind
-from ava_torch.core.records import SLIDE_TYPES, Analysis, SlideType
+from ava_torch.core.records import SLIDE_TYPES, Analysis, SlideType, is_leading_line
 from ava_torch.core.wording import summarise
 from ava_torch.io.tables.recordings import Fact, Facts
 
@@ -211,7 +211,8 @@ def _digests(analysis: Analysis) -> list[str]:
     found = hashlib.sha256(analysis.pitch.f0_hz.detach().cpu().numpy().tobytes())
     found.update(repr(all_events(analysis)).encode())
     digests = [found.hexdigest()] if analysis.pitch.voiced.any() else []
-    player = [analysis.settings.get(key) for key in ("part", "hand")]
+    keys = () if is_leading_line(analysis) else ("part", "hand")
+    player = [*map(analysis.settings.get, keys), analysis.provenance.get("input_channel") or 0]
     for key in ("input_sha256", "input_sound_sha256"):
         if source := analysis.provenance.get(key):
             digests.append(repr([source, *player]))

@@ -7,12 +7,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ava_torch.analysis.score import Cast
 from ava_torch.core.events import by_kind
 from ava_torch.core.match import Match, MatchedNote
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
-from ava_torch.following import NoteRow, follow, is_match_of, note_rows
+from ava_torch.following import NoteRow, note_rows
 from ava_torch.io.musicxml.marks import NoteMarks
 
 _Event = TypeVar("_Event", bound=Span)
@@ -57,14 +56,6 @@ class Rendition:
                 slide_type=note.row.slide_type,
                 left_id=note.left_id,
             )
-
-
-def followed(analysis: Analysis, cast: Cast) -> Analysis:
-    """Match an analysis to this score. If it was matched before, it keeps the same part."""
-    match = analysis.match
-    if match and match.part in cast.parts and is_match_of(match, cast.score):
-        return follow(analysis, cast.score, part=match.part)
-    return follow(analysis, cast.score, part=cast.soloist)
 
 
 def rendition_of(analysis: Analysis, match: Match) -> Rendition:

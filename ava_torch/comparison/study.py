@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ava_torch.analysis.following import on_score
 from ava_torch.analysis.score import Cast, read_cast
 from ava_torch.comparison import sheets
 from ava_torch.comparison.excerpts import Tally, in_pages, most_different, named_bars, tally_notes
@@ -19,13 +20,13 @@ from ava_torch.comparison.players import Entry, Groups, Player, Take, in_words
 from ava_torch.comparison.renditions import (
     NoteAsPlayed,
     Rendition,
-    followed,
     rendition_of,
     within_the_score,
 )
 from ava_torch.comparison.trends import numeric_columns
 from ava_torch.core.errors import file_error
 from ava_torch.core.match import MatchedNote
+from ava_torch.core.records import is_leading_line
 from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.following.line import parts_to_follow
 from ava_torch.following.rows import COLUMNS
@@ -33,6 +34,7 @@ from ava_torch.io.musicxml.marks import write_marked
 from ava_torch.io.musicxml.notation import Notation, read_notation
 from ava_torch.io.text import PathLike
 from ava_torch.score.model import Score
+from ava_torch.store.recordings import recording_stream
 
 NOTES_TABLE, MARKED_SCORES = "notes.csv", "scores"
 
@@ -71,8 +73,13 @@ def read_edition(
 
 def on_the_score(entry: Entry, edition: Edition, path: PathLike) -> Entry:
     """Match an entry to the score, and drop what the score does not hold. Errors name ``path``."""
+    analysis, cast = entry.analysis, edition.cast
+    part = cast.soloist
+    # A part of an ensemble keeps the part that it was matched to.
+    if analysis.match and analysis.match.part in cast.parts and not is_leading_line(analysis):
+        part = analysis.match.part
     try:
-        analysis = followed(entry.analysis, edition.cast)
+        analysis = on_score(analysis, cast.score, part, recording_stream(Path(path), analysis))
     except ScoreMismatch as error:
         cause = f"does not follow {edition.name}: {error}"
         raise file_error(path, cause, "Check that it is a performance of that score") from None

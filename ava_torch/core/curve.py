@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import torch
 from torch import Tensor
 
 from ava_torch.core.masks import Runs, hold_over_gaps
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, apart
 from ava_torch.core.units import hz_to_midi, midi_to_hz
+
+Corrector = Literal["spectrum", "wow", "score", "person"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,32 @@ class HeardSlide(Span):
 
     chance: float
     slide_type: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PitchCorrection(Span):
+    """A change to some frames of the curve that was tracked. It has a new pitch or a shift.
+
+    Attributes:
+        by: Who made it: ``spectrum`` for a slide that was heard there and that the tracker missed,
+            ``wow`` for a record's swing, ``score`` for an octave or a missed note, or ``person``.
+        f0_hz, energy: ``(frames,)``, in place of the curve's.
+        shift_st: ``(frames,)``, or one value for all. It is added to the pitch.
+
+    Examples:
+        >>> curve = PitchCurve(torch.full((3,), 440.0), hop_s=0.5)
+        >>> lower = PitchCorrection(0.5, 1.0, by="person", shift_st=torch.tensor([-12.0]))
+        >>> curve.corrected([lower]).f0_hz
+        tensor([440., 220., 440.])
+    """
+
+    by: Corrector
+    f0_hz: Tensor | None = None
+    energy: Tensor | None = None
+    shift_st: Tensor | None = None
+
+    # Two corrections of one span are not the same correction.
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +141,28 @@ class PitchCurve:
         """The frames of a span, on the same clock."""
         (start,), (stop,) = self.frames_of([span])
         return self.crop(int(start), int(stop))
+
+    def corrected(self, corrections: Iterable[PitchCorrection]) -> Self:
+        """A copy of a ``(frames,)`` curve with these corrections made.
+
+        New pitches go in first, then the shifts, and last what a person set, which overrules both.
+        """
+        ordered = sorted(corrections, key=lambda c: (c.by == "person", c.shift_st is not None))
+        if not ordered:
+            return self
+        curve = self._map(Tensor.clone)
+        for correction, start, stop in zip(ordered, *self.frames_of(ordered), strict=True):
+            frames = slice(int(start), int(stop))
+            if correction.f0_hz is not None:
+                curve.f0_hz[frames] = correction.f0_hz
+            if correction.shift_st is not None:
+                curve.f0_hz[frames] *= torch.exp2(correction.shift_st / 12).to(curve.f0_hz)
+            if correction.energy is not None and curve.energy is not None:
+                curve.energy[frames] = correction.energy
+            if correction.by == "person" and curve.confidence is not None:
+                curve.confidence[frames] = 1
+        set_by_hand = (correction for correction in ordered if correction.by == "person")
+        return replace(curve, heard_slides=tuple(apart(curve.heard_slides, *set_by_hand)))
 
     def to(self, device: torch.device | str) -> Self:
         return self._map(lambda values: values.to(device))

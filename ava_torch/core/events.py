@@ -12,6 +12,9 @@ from ava_torch.core.records import PARTIAL_TYPES, Portamento, Region, Vibrato
 from ava_torch.core.settings import PORTAMENTO_METHODS, VIBRATO_METHODS
 from ava_torch.core.span import Span
 
+SHORTEST_VIBRATO_S = 0.2
+"""About one cycle. Less than this is no vibrato, whether it is detected or left over by a cut."""
+
 _Holder = TypeVar("_Holder")
 # Users' scripts find columns by position, and these fields and all after them came later.
 _LATER_FIELDS = ("amplitude_db", "slide_type")
@@ -72,7 +75,7 @@ class EventKind:
 
     def put(self, holder: _Holder, events: Iterable[Span]) -> _Holder:
         """A copy of the record with its events of this kind replaced, in order of time."""
-        ordered = tuple(sorted(events, key=lambda event: event.start_s))
+        ordered = tuple(sorted(events, key=lambda event: (event.start_s, event.end_s)))
         return replace(holder, **{self.plural: ordered})  # type: ignore[type-var]
 
 

@@ -10,7 +10,7 @@ from ava_torch.core.match import Match
 from ava_torch.core.span import Span
 
 if TYPE_CHECKING:
-    from ava_torch.core.curve import PitchCurve
+    from ava_torch.core.curve import PitchCorrection, PitchCurve
 
 SlideType = Literal["continuous", "B", "L", "BL"]
 SLIDE_TYPES: tuple[SlideType, ...] = get_args(SlideType)
@@ -198,11 +198,27 @@ class Regions:
     portamenti: tuple[Region, ...] = ()
 
 
+@dataclass(frozen=True, kw_only=True)
+class Cut(Region):
+    """A detected event that was cut at its notes, or dropped. It is kept so that it can return.
+
+    Attributes:
+        kind: The name of its kind.
+        pieces: The events that were left of it.
+        slide_type: The type that was heard, if it is a slide.
+    """
+
+    kind: str
+    pieces: tuple[Span, ...] = ()
+    slide_type: SlideType | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Analysis:
     """Everything found in one recording or pitch table. Events are in order of time.
 
     Attributes:
+        pitch: The curve with all its corrections.
         source: The name of the input.
         settings: How it was analysed, as plain JSON values.
         edited: Whether a person has corrected it.
@@ -215,6 +231,10 @@ class Analysis:
         edited_pitch, edited_notes: The passages whose pitch, and the notes whose times, a person
             set. They outlast new tracking and detection.
         match: Which written note each of its notes is, if it was followed onto a score.
+        tracked_pitch, corrections: The curve as it was tracked, and each change that was made to
+            it. The first is ``None`` if no change is recorded.
+        cuts: What the notes and the score changed in the detected events, in order.
+        earlier_match: A match that corrections have outdated. Following again obeys its pins.
 
     Examples:
         >>> analysis = ava_torch.io.read_analysis("erhu.wav.ava.json")
@@ -239,15 +259,27 @@ class Analysis:
     edited_pitch: tuple[Span, ...] = ()
     edited_notes: tuple[Span, ...] = ()
     match: Match | None = None
+    tracked_pitch: PitchCurve | None = None
+    corrections: tuple[PitchCorrection, ...] = ()
+    cuts: tuple[Cut, ...] = ()
+    earlier_match: Match | None = None
 
     def with_pitch_of(self, tracked: Analysis) -> Analysis:
         """A copy with the pitch curve of ``tracked``, and with that tracker's name and warnings."""
         return replace(
             self,
             pitch=tracked.pitch,
+            tracked_pitch=tracked.tracked_pitch,
+            corrections=tracked.corrections,
             tracker=tracked.tracker,
             accompaniment_db=tracked.accompaniment_db,
             warnings=tracked.warnings,
             sample_rate=tracked.sample_rate,
             match=self.match and replace(self.match, octave_mends=(), drawn=()),
         )
+
+
+def is_leading_line(analysis: Analysis) -> bool:
+    """Whether the curve is the line that stands out, and not a hand's or a part's in a mixture."""
+    settings = analysis.settings
+    return "hand" not in settings and ("part" not in settings or bool(analysis.tracker))

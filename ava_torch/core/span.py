@@ -1,8 +1,11 @@
 """A stretch of time, and functions that compare, join and cut such stretches."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
+
+_NEAR_S = 0.03
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ def length_s(span: Span) -> float:
 
 def shared_s(a: Span, b: Span) -> float:
     return max(min(a.end_s, b.end_s) - max(a.start_s, b.start_s), 0)
+
+
+def touches(span: Span, others: Sequence[Span]) -> bool:
+    """Whether a span is in or near any of ``others``, which are in order and do not overlap."""
+    index = bisect_right(others, span.start_s - _NEAR_S, key=lambda other: other.end_s)
+    return index < len(others) and others[index].start_s < span.end_s + _NEAR_S
 
 
 def apart(spans: Iterable[AnySpan], *others: Span) -> list[AnySpan]:

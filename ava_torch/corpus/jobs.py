@@ -152,7 +152,6 @@ class Job:
         outdated: The targets that hold a person's work on an earlier take of the same name.
         related: The saved analyses, anywhere, that may hold its corrections.
         corrected: With a score, the corrected analysis from which the soloist's starts.
-        remark: What to tell the user about that.
     """
 
     path: Path
@@ -163,7 +162,6 @@ class Job:
     outdated: tuple[Path, ...] = ()
     related: tuple[Path, ...] = ()
     corrected: Path | None = None
-    remark: str = ""
     duration_s: float = 0.0
 
 

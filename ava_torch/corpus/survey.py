@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ava_torch.analysis.sources import cast_of, has_soloist
+from ava_torch.analysis.following import on_score
+from ava_torch.analysis.score import remembered_cast, score_link
+from ava_torch.analysis.sources import cast_of, has_soloist, soloist_of
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
 from ava_torch.ensemble.align import ScoreMismatch
-from ava_torch.following.follower import follow, is_match_of
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.audio.files import open_audio
 from ava_torch.io.audio.fingerprint import SOUND_KEYS, sound_provenance
@@ -20,7 +21,8 @@ from ava_torch.io.paths import is_file, is_same, real_path
 from ava_torch.store.discover import PERFORMANCES
 from ava_torch.store.origin import origin_of, shaping_path
 from ava_torch.store.provenance import Saved, file_digest, provenance_of, read_saved, write_sealed
-from ava_torch.store.recognition import has_same_content, is_made_from
+from ava_torch.store.recognition import has_same_content, is_made_from, is_of_channel
+from ava_torch.store.recordings import recording_stream
 from ava_torch.store.results import CorrectionLookup, find_correction
 
 _TEXT_BYTES_PER_S = 3000  # About 17 bytes a frame, in a table or an analysis.
@@ -50,18 +52,23 @@ def identify(plan: Plan, job: Job) -> Job:
 
 
 def _is_outdated(plan: Plan, job: Job, target: Target) -> bool:
-    """Whether the target holds corrections or shapes that were made for another take."""
+    """Whether the target holds corrections or shapes that were made for another take or channel."""
     if job.kind == Kind.ANALYSIS:
         return False
     is_shaped = is_file(shaping_path(target.path))
     if not is_file(target.path):
         return is_shaped
-    digests = origin_of(target.path).digests
-    if not digests or job.digest in digests or not (saved := _read_previous_result(target.path)):
+    origin = origin_of(target.path)
+    is_same_file = job.digest in origin.digests
+    is_plain = is_same_file and origin.channel == (plan.reading.channel or 0)
+    if not origin.digests or is_plain or not (saved := _read_previous_result(target.path)):
         return False
-    if not (is_shaped or _may_hold_edits(job, saved)) or _other_owner(plan, job, target, saved):
+    if not (is_shaped or _may_hold_edits(job, saved)):
         return False
-    return not has_same_content(target.path, job.path, plan.reading)
+    if not is_same_file and _other_owner(plan, job, target, saved):
+        return False
+    is_same_take = is_same_file or has_same_content(target.path, job.path, plan.reading)
+    return not (is_same_take and is_of_channel(target.path, job.path, plan.reading))
 
 
 def provenance_for(plan: Plan, job: Job, target: Target) -> dict[str, Any]:
@@ -71,7 +78,9 @@ def provenance_for(plan: Plan, job: Job, target: Target) -> dict[str, Any]:
     """
     provenance = provenance_of(job.path, target.path, job.digest, plan.method_of(job))
     if job.kind == Kind.AUDIO and not (plan.sources and plan.sources.video):
-        provenance |= sound_provenance(job.path)
+        provenance |= sound_provenance(job.path, plan.reading)
+    if cast := cast_of(plan.sources):
+        provenance |= score_link(cast, target.path)
     return provenance
 
 
@@ -85,7 +94,8 @@ def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
         # later runs can recognise the file without decoding it.
         same_input = is_made_from(target.path, job.path, job.digest)
     current = same_input and provenance.get("method_sha256") == plan.method_of(job)
-    corrected, message = correction_of(job, target)
+    corrected, message, _ = correction_of(plan, job, target)
+    is_old_copy = saved and saved.sealed and same_input and corrected
     if saved and is_same(job.path, target.path):
         status, message = Status.EDITED if saved.edited else Status.SKIPPED, ""
         if plan.redetect and provenance.get("method_sha256") != plan.method:
@@ -94,50 +104,57 @@ def existing_outcome(plan: Plan, job: Job, target: Target) -> Outcome | None:
     elif saved and not same_input and (owner := _other_owner(plan, job, target, saved)):
         cause = f"its result {target.path} belongs to {owner}"
         raise file_error(job.path, cause, "Name both in one run, or choose another output folder")
-    elif corrected and (
-        not saved or not _may_hold_edits(job, saved) or (saved.sealed and same_input)
-    ):
+    elif saved and _may_hold_edits(job, saved) and not is_old_copy:
+        status = Status.EDITED
+        if corrected:  # The older edits stay in their file, and every command uses the later ones.
+            saved, target = read_saved(corrected), target._replace(path=corrected)
+        else:
+            message = f"{message} {target.path} keeps its edits".lstrip()
+            message += (
+                "." if current else ", though made from another input or with other settings."
+            )
+    elif corrected and not _is_soloist(plan, target):
         saved, status = _copy_correction(corrected, job, target, saved), Status.EDITED
-    elif saved and _may_hold_edits(job, saved):
-        status, message = Status.EDITED, f"{target.path} keeps its edits"
-        message += "" if current else ", though made from another input or with other settings"
-        message += f". The later ones in {corrected} are not used." if corrected else "."
     elif saved and current and not plan.force and not _needs_sources_to_draw(plan, target):
         status = Status.SKIPPED
     else:
         return None
+    analysis = _on_score(plan, target, saved.analysis) if saved.edited else saved.analysis
     if plan.pictures and _is_older(plan.pictures.beside(target.path), target.path):
-        message = f"{message} {plan.pictures.draw(job, target, saved.analysis)}".strip()
-    message = f"{message} {remark_on(plan, job, target, status)}".strip()
-    return outcome_of(job, target, _on_score(plan, target, saved.analysis), status, message)
+        message = f"{message} {plan.pictures.draw(job, target, analysis)}".strip()
+    return outcome_of(job, target, analysis, status, message)
 
 
 def _on_score(plan: Plan, target: Target, kept: Analysis) -> Analysis:
     """Match an edited result to this run's score for the tables. The file on disk is unchanged."""
-    cast = cast_of(plan.sources)
-    if cast is None or (kept.match and is_match_of(kept.match, cast.score)):
+    if (cast := cast_of(plan.sources)) is None:
         return kept
+    part = int(target.part.removeprefix("part")) if target.part else cast.soloist
     try:
-        return follow(kept, cast.score, part=int(target.part.removeprefix("part")))
+        return on_score(kept, cast.score, part, recording_stream(target.path, kept))
     except ScoreMismatch as error:
         cause = f"holds edits, and does not match the score {cast.path}: {error}"
         raise file_error(target.path, cause, "Choose another output folder") from error
 
 
-def remark_on(plan: Plan, job: Job, target: Target, status: Status) -> str:
-    """A remark on whether the recording's corrections were used. Only one of its parts gives it."""
-    cast = cast_of(plan.sources)
-    if cast is None or target.part != f"part{cast.soloist or 1}":
-        return ""
-    if job.corrected and status == Status.EDITED:
-        return f"The corrections in {job.corrected} are not used, as this part has its own."
-    return job.remark
+def _is_soloist(plan: Plan, target: Target) -> bool:
+    """Whether the target is the leading line on a score, and so starts from its corrections."""
+    return has_soloist(plan.sources) and target.part in ("", soloist_of(plan.sources))
 
 
-def correction_of(job: Job, target: Target) -> CorrectionLookup:
-    """Find a corrected analysis of the job that lies somewhere other than at the target."""
-    found = find_correction(job.path, job.related, job.digest, target.part)
-    return CorrectionLookup() if found.path and is_same(found.path, target.path) else found
+def correction_of(plan: Plan, job: Job, target: Target) -> CorrectionLookup:
+    """Find a corrected analysis of the target's line that lies elsewhere than at the target."""
+    lines = {"", soloist_of(plan.sources)} if _is_soloist(plan, target) else {target.part}
+    found = find_correction(job.path, job.related, plan.reading, lines=lines, digest=job.digest)
+    if found.path and is_same(found.path, target.path):
+        return CorrectionLookup(None, found.remark if found.has_rivals else "")
+    if not found.path and target.part == "part1" and not has_soloist(plan.sources):
+        whole = find_correction(job.path, job.related, plan.reading, lines={""}, digest=job.digest)
+        if whole.path:
+            remark = f"{job.path}: the corrections in {whole.path} are not used, as they are of "
+            remark += "one line and the score has several. Say which part it is with --part."
+            return CorrectionLookup(None, remark)
+    return found
 
 
 def _copy_correction(corrected: Path, job: Job, target: Target, previous: Saved | None) -> Saved:
@@ -153,6 +170,8 @@ def _copy_correction(corrected: Path, job: Job, target: Target, previous: Saved 
         provenance |= {
             key: value for key, value in original.provenance.items() if key in SOUND_KEYS
         }
+        if cast := remembered_cast(corrected, original):
+            provenance |= score_link(cast, target.path)
         if (earlier := original.provenance.get("input_sha256")) not in (None, job.digest):
             provenance["earlier_input_sha256"] = earlier
     analysis = replace(original, source=job.name, edited=True, provenance=provenance)
@@ -161,8 +180,9 @@ def _copy_correction(corrected: Path, job: Job, target: Target, previous: Saved 
 
 
 def survey(plan: Plan, job: Job) -> Job | list[Outcome]:
-    if plan.sources and plan.sources.score:
-        job = _with_corrections(plan, job)
+    for target in job.targets:
+        if _is_soloist(plan, target):
+            job = replace(job, corrected=correction_of(plan, job, target).path)
     outcomes = [existing_outcome(plan, job, target) for target in job.targets]
     if all(outcomes):
         return list(filter(None, outcomes))
@@ -173,15 +193,6 @@ def survey(plan: Plan, job: Job) -> Job | list[Outcome]:
     else:
         duration_s = job.path.stat().st_size / _TEXT_BYTES_PER_S
     return replace(job, duration_s=duration_s)
-
-
-def _with_corrections(plan: Plan, job: Job) -> Job:
-    corrected, remark = find_correction(job.path, job.related, job.digest)
-    if corrected and not has_soloist(plan.sources):
-        remark = f"{job.path}: the corrections in {corrected} are not used, as they are of one "
-        remark += "line and the score has several. Say which part it is with --part."
-        corrected = None
-    return replace(job, corrected=corrected, remark=remark)
 
 
 def _read_previous_result(path: Path) -> Saved | None:

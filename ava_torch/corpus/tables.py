@@ -1,6 +1,7 @@
 """A run's tables: ``notes.csv``, ``vibratos.csv`` and ``portamenti.csv``."""
 
 import csv
+import glob
 import logging
 import re
 import shlex
@@ -10,16 +11,20 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from ava_torch.analysis.following import on_score
+from ava_torch.analysis.score import remembered_cast
 from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS, EventKind
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Outcome, Status, summary_of
 from ava_torch.following.rows import COLUMNS, SCORE_COLUMNS, rows_of_events
+from ava_torch.io.analysis import read_analysis
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
 from ava_torch.io.tables.writer import write_table
 from ava_torch.store.guard import guard_outputs
-from ava_torch.store.keeping import is_own_output, keeping
+from ava_torch.store.keeping import is_kept, is_own_output, keeping
 from ava_torch.store.origin import origin_of
+from ava_torch.store.recordings import recording_stream
 
 Row = Mapping[str, object]
 
@@ -110,14 +115,16 @@ def update_tables(folder: Path, path: Path, before: Analysis, after: Analysis) -
     found = {t: rows for t in TABLES if (rows := _rows_of(t.path_in(folder))) is not None}
     if not found:
         return []
-    name = path.relative_to(folder).as_posix().removesuffix(ANALYSIS_SUFFIX)
-    part = origin_of(path).part
-    # A run on the results folder treats the part as a piece of the name, so both keys are tried.
-    keys = [(name.removesuffix(f".{part}") if part else name, part), (name, "")]
     listed = {_key(row) for rows in found.values() for row in rows}
-    old, new = (summary_of(analysis, *keys[0], Status.EDITED) for analysis in (before, after))
-    had_rows = any(row for table in found for row in table.cells_of(old))
-    key = next((key for key in keys if key in listed), None if had_rows else keys[0])
+    keys = {key: result for result in _results_of_line(path) for key in _keys_of(folder, result)}
+    key = next((key for key in keys if key in listed), None)
+    old, new = (summary_of(analysis, "", "", Status.EDITED) for analysis in (before, after))
+    if key is None and not any(row for table in found for row in table.cells_of(old)):
+        key = next(iter(keys))
+    elif key and key[1] and after.match is None:
+        # The run followed a score, so its rows must follow it too.
+        followed = _as_in_run(keys[key], path, after)
+        key, new = (key, summary_of(followed, "", "", Status.EDITED)) if followed else (None, new)
     stale = []
     for table, rows in found.items():
         if (cells := [*table.cells_of(new)]) == [*table.cells_of(old)]:
@@ -128,6 +135,35 @@ def update_tables(folder: Path, path: Path, before: Analysis, after: Analysis) -
                 continue
         stale.append(table.path_in(folder))
     return stale
+
+
+def _results_of_line(path: Path) -> list[Path]:
+    """An analysis, and the results beside it that are of the same line, with or without a score."""
+    origin = origin_of(path)
+    stem = path.name.removesuffix(ANALYSIS_SUFFIX).removesuffix(f".{origin.part}")
+    beside = sorted(path.parent.glob(f"{glob.escape(stem)}*{ANALYSIS_SUFFIX}"))
+    same = (other for other in beside if other != path and not is_kept(other))
+    return [path, *(other for other in same if origin_of(other).is_same_line(origin))]
+
+
+def _keys_of(folder: Path, result: Path) -> list[tuple[str, str]]:
+    """The source and the part under which a table may list a result.
+
+    A run on the results folder treats the part as a piece of the name.
+    """
+    name, part = result.relative_to(folder).as_posix(), origin_of(result).part
+    name = name.removesuffix(ANALYSIS_SUFFIX)
+    return [(name.removesuffix(f".{part}") if part else name, part), (name, "")]
+
+
+def _as_in_run(result: Path, path: Path, corrected: Analysis) -> Analysis | None:
+    """The analysis at ``path`` on the score that ``result`` followed, if that can be done."""
+    with suppress(AvaError):
+        if (saved := read_analysis(result)).match is None:
+            return corrected
+        if cast := remembered_cast(result, saved):
+            return on_score(corrected, cast.score, cast.soloist, recording_stream(path, corrected))
+    return None
 
 
 def _replace_rows(

@@ -12,7 +12,7 @@ from ava_torch.core.device import clear_traceback, release_memory, with_cpu_fall
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
-from ava_torch.corpus.survey import correction_of, existing_outcome, provenance_for, remark_on
+from ava_torch.corpus.survey import correction_of, existing_outcome, provenance_for
 from ava_torch.io.audio.fingerprint import SOUND_KEYS
 from ava_torch.store.provenance import write_sealed
 
@@ -70,7 +70,7 @@ def _store(
     # Check again, because in a long run a person may have edited the old result since the survey.
     if outcome := existing_outcome(plan, job, target):
         return outcome
-    remark = f"{correction_of(job, target).remark} {remark_on(plan, job, target, Status.ANALYSED)}"
+    remark = correction_of(plan, job, target).remark
     if plan.sources:
         # The corrections live on in their own file, so this result can be made again at any time.
         analysis = replace(analysis, edited=False, provenance={})

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ava_torch.core.events import SHORTEST_VIBRATO_S
 from ava_torch.detector.network import Architecture, Detector, Findings
 from ava_torch.ops.hmm import viterbi
 
@@ -33,7 +34,7 @@ RULES = (
     Rule(
         threshold=0.42,
         cost=1.0,
-        shortest_s=0.2,
+        shortest_s=SHORTEST_VIBRATO_S,
         least_travel_st=0.1,
         new_note_st=1.2,
         least_from_sound=0,

@@ -9,7 +9,7 @@ from starlette.responses import FileResponse, Response
 
 from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind
-from ava_torch.core.records import SLIDE_TYPES
+from ava_torch.core.records import SLIDE_TYPES, is_leading_line
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
 from ava_torch.editor import calls, following, lines, notes, pitch, scores, views
@@ -128,7 +128,9 @@ class Api:
 
     def correct_pitch(self, call: Call) -> Json:
         document, span = self._document(call), call.span()
-        match call.choice("action", ("up", "down", "erase", "box")):
+        match call.choice("action", ("up", "down", "erase", "box", "restore")):
+            case "restore":
+                document.change("restoring the pitch", lambda a: pitch.restored(a, span))
             case "erase":
                 document.change("erasing the pitch", lambda a: pitch.erased(a, span))
             case "box":
@@ -163,7 +165,7 @@ class Api:
         An empty id means no note, and ``unpin`` removes the pin.
         """
         document, time_s = self._document(call), call.number("time_s", -MAX_TIME_S, MAX_TIME_S)
-        if document.following is None:
+        if document.cast is None or document.mismatch:
             raise AvaError("a match can be moved only with its score. Start with `--score FILE`.")
         if call.raw.get("unpin"):
             document.change("freeing a match", lambda a: following.unpinned(a, time_s))
@@ -192,13 +194,13 @@ class Api:
 
     def track(self, call: Call) -> Json:
         document = self._document(call)
-        if not (document.recording and views.is_plain(document.analysis)):
+        if not (document.recording and is_leading_line(document.analysis)):
             raise AvaError("only the pitch of a solo recording can be tracked again.")
         settings = self._settings(document, call)
         with self.workspace.working():
             sound = document.sound()
             tracked = self.workspace.on_device(
-                lambda loader: replace(loader, settings=settings).tracked(
+                lambda loader: replace(loader, settings=settings).analysis(
                     sound.waveform, self.workspace.listening(sound)
                 )
             )

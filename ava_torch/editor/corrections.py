@@ -12,6 +12,7 @@ from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind
 from ava_torch.core.records import Analysis, Portamento, Region, SlideType, stated_type
 from ava_torch.core.span import Span, joined, length_s, remains, shared_s
 from ava_torch.editor.measuring import remeasured
+from ava_torch.portamento.heard.merge import with_heard_slides
 
 SHORTEST_S = 0.02
 _SAME_S = 1e-3
@@ -64,8 +65,11 @@ def correct(analysis: Analysis, correction: Correction) -> Analysis:
 
 
 def retype(analysis: Analysis, span: Span, slide_type: SlideType | None) -> Analysis:
-    """Measure the portamento at ``span`` as this type. With ``None``, the curve decides."""
+    """Measure the portamento at ``span`` as this type. With ``None``, it is detected again."""
     old = _event_at(analysis.portamenti, span, PORTAMENTO)
+    if slide_type is None and analysis.settings.get("portamento") == "learned":
+        heard = with_heard_slides([_plain_region(old)], analysis.pitch.heard_slides, adding=False)
+        slide_type = stated_type(heard[0]) if len(heard) == 1 else None
     events = [_with_type(old, slide_type) if e is old else e for e in analysis.portamenti]
     return remeasured(replace(PORTAMENTO.put(analysis, events), edited=True), [old])
 

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from shlex import quote
 
+from ava_torch.analysis.following import on_score
+from ava_torch.analysis.score import Cast, remembered_cast, score_link
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis
 from ava_torch.corpus.tables import update_tables
 from ava_torch.editor.corrections import Correction
-from ava_torch.editor.following import Following
 from ava_torch.editor.shaping import AS_PLAYED, AS_WRITTEN, Shaping, read_shaping, write_shaping
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.editor.storage import part_of
@@ -22,7 +23,7 @@ from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.paths import FileState, real_path, state_of
-from ava_torch.store.origin import shaping_path
+from ava_torch.store.origin import origin_of, shaping_path
 
 _LOG = logging.getLogger(__name__)
 _HISTORY = 500
@@ -49,7 +50,8 @@ class Document:
         recording: The audio that was analysed, if it is at hand.
         part: Whose line it is, if it is from a score.
         results: The folder where the editor saves new work.
-        following: The score that its match is kept up with.
+        cast: The score that its match is kept up with.
+        find_rival: Looks for another file that holds this performance's corrections.
         mismatch: Why it does not follow the score that was given.
     """
 
@@ -57,10 +59,12 @@ class Document:
         self.path = path
         self.results = results
         self._stale_tables: dict[Path, FileState] = {}
-        self.reading = reading
+        channel = origin_of(path).channel
+        self.reading = reading if channel is None else replace(reading, channel=channel or None)
         self.recording: Path | None = None
         self.part = part_of(path)
-        self.following: Following | None = None
+        self.cast: Cast | None = None
+        self.find_rival: Callable[[], Path | None] = lambda: None
         self.mismatch = ""
         self.past: deque[Step] = deque(maxlen=_HISTORY)
         self.future: deque[Step] = deque()
@@ -68,7 +72,8 @@ class Document:
         self._sound_lock = threading.Lock()
         self._sound: Sound | None = None
         self._stamp = _stamp_of(self.path)
-        self._analysis = read_analysis(path)
+        # What is shown is what is stored, on the score if there is one.
+        self._analysis = self._stored = read_analysis(path)
         self.shaping = self._saved_shaping()
 
     @property
@@ -92,23 +97,22 @@ class Document:
         self, name: str, edit: Callable[[Analysis], Analysis], correction: Correction | None = None
     ) -> None:
         with self._lock:
-            before = self.analysis
-            after = edit(before)
-            self._save(self.following.after_change(after) if self.following else after)
-            self.past.append(Step(name, before, correction))
+            before, stored = self.analysis, self._stored
+            if not stored.edited and (rival := self.find_rival()):
+                raise AvaError(f"this has been corrected meanwhile, in {rival}. Open it again.")
+            self._save(self._on_score(edit(before)))
+            self.past.append(Step(name, stored, correction))
             self.future.clear()
 
-    def follow(self, following: Following) -> None:
-        """Match the analysis to a score. This is saved only together with the next correction."""
+    def follow(self, cast: Cast | None) -> None:
+        """Show the analysis on a score, by default on the one that it was saved with.
+
+        A new match is saved only together with the next correction.
+        """
         with self._lock:
-            analysis = self.analysis
-            try:
-                self._analysis = following.opened(
-                    analysis, self.sound() if self.recording else None
-                )
-                self.following, self.mismatch = following, ""
-            except ScoreMismatch as error:
-                self.following, self.mismatch = None, f"This does not match the score: {error}."
+            self._reload_if_changed()
+            self.cast = cast or remembered_cast(self.path, self._stored)
+            self._show(self._stored)
 
     def reshape(self, name: str, edit: Callable[[Shaping], Shaping]) -> None:
         with self._lock:
@@ -121,23 +125,30 @@ class Document:
         """Undo or redo one change, if there is one."""
         source, target = (self.past, self.future) if back else (self.future, self.past)
         with self._lock:
-            current = self.analysis
+            self._reload_if_changed()
             if not source:
                 return None
             step = source[-1]
             if isinstance(step.state, Shaping):
                 target.append(replace(step, state=self._replace_shaping(step.state)))
             else:
-                self._save(replace(step.state, provenance=current.provenance))
-                target.append(replace(step, state=current))
+                # A recording that was attached since stays. Otherwise the file is as it was, so
+                # undoing every correction leaves a run's result untouched.
+                stored = self._stored
+                links = {k: v for k, v in stored.provenance.items() if k.startswith("recording")}
+                self._save(
+                    replace(step.state, provenance=step.state.provenance | links), is_new=False
+                )
+                target.append(replace(step, state=stored))
             source.pop()
             return step.correction
 
     def add_provenance(self, provenance: dict[str, str]) -> None:
         """Add to the provenance, which undoing leaves alone."""
         with self._lock:
-            current = self.analysis
-            self._save(replace(current, provenance=current.provenance | provenance))
+            self._reload_if_changed()
+            stored = self._stored
+            self._save(replace(stored, provenance=stored.provenance | provenance), is_new=False)
 
     def sound(self, report: Report = lambda _: None) -> Sound:
         with self._sound_lock:
@@ -158,7 +169,7 @@ class Document:
         """Read the analysis anew, and keep its history."""
         with self._lock:
             self._reload_if_changed()
-            self._analysis = read_analysis(self.path)
+            self._show(read_analysis(self.path))
 
     def _saved_shaping(self) -> Shaping:
         return read_shaping(shaping_path(self.path), AS_WRITTEN if self.part else AS_PLAYED)
@@ -166,17 +177,39 @@ class Document:
     def _reload_if_changed(self) -> None:
         if (stamp := _stamp_of(self.path)) in (None, self._stamp):
             return
-        self._analysis, self._stamp = read_analysis(self.path), stamp
+        stored, self._stamp = read_analysis(self.path), stamp
         # It may now be the analysis of another take, with other shapes and another sound.
         self.shaping, self._sound = self._saved_shaping(), None
         self.past.clear()
         self.future.clear()
-        if self.following:
-            self.follow(self.following)
+        self._show(stored)
 
-    def _save(self, analysis: Analysis) -> None:
+    def _show(self, stored: Analysis) -> None:
+        self._stored, self._analysis = stored, self._on_score(stored, is_listening=True)
+
+    def _on_score(self, analysis: Analysis, *, is_listening: bool = False) -> Analysis:
+        self.mismatch = ""
+        if self.cast is None:
+            return analysis
+        line = origin_of(self.path).line
+        part = next((n for n in self.cast.parts if line == f"part{n}"), self.cast.soloist)
+        recording = self.sound().waveform if is_listening and self.recording else None
+        try:
+            return on_score(analysis, self.cast.score, part, recording)
+        except ScoreMismatch as error:
+            self.mismatch = f"This does not match the score: {error}."
+            return analysis
+
+    def _save(self, analysis: Analysis, *, is_new: bool = True) -> None:
+        if is_new and self.cast and not self.mismatch:
+            link = score_link(self.cast, self.path)
+            analysis = replace(analysis, provenance=analysis.provenance | link)
         write_analysis(self.path, analysis)
-        before, self._analysis, self._stamp = self._analysis, analysis, _stamp_of(self.path)
+        before, self._stamp = self._analysis, _stamp_of(self.path)
+        if is_new:
+            self._stored = self._analysis = analysis
+        else:
+            self._show(analysis)
         if not self.part:
             self._update_tables(before)
 

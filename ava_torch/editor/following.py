@@ -1,8 +1,7 @@
-"""A recording's match with its score: keeping it current, and laying it out for the page."""
+"""A recording's match with its score: correcting it, and laying it out for the page."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,51 +9,25 @@ from ava_torch.core.errors import AvaError
 from ava_torch.core.match import Match, NoteStatus
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
-from ava_torch.editor.sound import Sound
-from ava_torch.ensemble.align import ScoreMismatch
-from ava_torch.following.follower import follow, is_match_of, listened_again, pin
+from ava_torch.editor.measuring import remeasured
+from ava_torch.following.follower import pin
 from ava_torch.ops.compiled import Array
-from ava_torch.score.model import Score
 
 _SAME_S = 0.02
-
-
-class Following(NamedTuple):
-    """The score that a document follows. With no ``part``, it follows the one that fits best."""
-
-    score: Score
-    part: int | None
-
-    def opened(self, analysis: Analysis, sound: Sound | None) -> Analysis:
-        """Follow the score as ``ava analyze`` would, unless the analysis already matches it."""
-        match = analysis.match
-        if match and is_match_of(match, self.score) and self.part in (None, match.part):
-            return analysis
-        followed = follow(analysis, self.score, part=self.part)
-        if sound is None:
-            return followed
-        return listened_again(followed, self.score, sound.waveform.blocks(), sound.sample_rate)
-
-    def after_change(self, analysis: Analysis) -> Analysis:
-        """Update the match after a correction. If that fails, the old match is kept."""
-        try:
-            return follow(analysis, self.score, part=self.part)
-        except ScoreMismatch:
-            return analysis
 
 
 def pinned(analysis: Analysis, time_s: float, written_id: str | None) -> Analysis:
     known = {note.id for note in analysis.match.notes} if analysis.match else set()
     if written_id is not None and written_id not in known:
         raise AvaError("the score has no such note. The page now shows what is saved.")
-    return pin(analysis, time_s, written_id)
+    return remeasured(pin(analysis, time_s, written_id))
 
 
 def unpinned(analysis: Analysis, time_s: float) -> Analysis:
     if (match := analysis.match) is None:
         return analysis
     pins = tuple(held for held in match.pins if abs(held.time_s - time_s) > _SAME_S)
-    return replace(analysis, match=replace(match, pins=pins))
+    return remeasured(replace(analysis, match=replace(match, pins=pins)))
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ from ava_torch.core.errors import AvaError
 from ava_torch.core.events import all_events
 from ava_torch.editor.document import id_of
 from ava_torch.editor.kept_scores import find_kept
-from ava_torch.editor.storage import ScorePart, part_of
+from ava_torch.editor.storage import ScorePart, part_of, rank_of
 from ava_torch.editor.workspace import Workspace
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.paths import real_path
 from ava_torch.store.discover import Input
-from ava_torch.store.origin import origin_of
-from ava_torch.store.provenance import file_digest
-from ava_torch.store.recognition import is_made_from
+from ava_torch.store.origin import origin_of, shaping_path
+from ava_torch.store.provenance import file_digest, read_saved
+from ava_torch.store.recognition import by_performance, is_made_from
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ def rows_of(workspace: Workspace) -> list[Row]:
             parts[id_of(ScorePart(part.score).analysis)].append(file_id)
             if part.number > 1:
                 del saved[file_id]
-        elif not (origin := origin_of(path)).part:
+        elif not (origin := origin_of(path)).line:
             own: list[Path | str] = [*origin.paths, path.name.removesuffix(ANALYSIS_SUFFIX)]
             for clue in own:
                 clues[clue].append(path)
 
-    rows = []
+    rows, shown = [], []
     for item in workspace.inputs:
         candidates = {*clues[real_path(item.path)], *clues[item.path.name]}
         work = _work_on(item, sorted(candidates), workspace)
@@ -66,12 +66,31 @@ def rows_of(workspace: Workspace) -> list[Row]:
         rows.append(replace(row, name=item.name, named=True))
         saved.pop(id_of(item.path), None)
         saved.pop(row.id, None)
-    rows += [replace(_progress(path), name=name) for path, name, _ in saved.values()]
+        shown += [work] if work else []
+    others = _without_repeats([entry.path for entry in saved.values()], shown, workspace.soloist)
+    rows += [replace(_progress(path), name=saved[id_of(path)].name) for path in others]
     rows = [
         replace(row, name=row.name.removesuffix(ANALYSIS_SUFFIX), parts=(*parts[row.id],))
         for row in rows
     ]
     return sorted(rows, key=lambda row: (not row.named, _natural_sort_key(row.name)))
+
+
+def _without_repeats(paths: Sequence[Path], shown: Sequence[Path], soloist: str) -> list[Path]:
+    """Leave out the uncorrected analyses of a performance that has another row."""
+    repeats: set[Path] = set()
+    for group in by_performance(dict.fromkeys([*shown, *paths])):
+        best = max(group, key=lambda path: (path in shown, rank_of(path, soloist)))
+        repeats |= {path for path in group if path != best and not _holds_work(path)}
+    return [path for path in paths if path not in repeats]
+
+
+def _holds_work(path: Path) -> bool:
+    with suppress(AvaError):
+        return shaping_path(path).exists() or (
+            origin_of(path).edited and not read_saved(path).sealed
+        )
+    return True
 
 
 def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> Path | None:
@@ -85,11 +104,15 @@ def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> P
         status = item.path.stat()
         changed_ns = max(status.st_mtime_ns, status.st_ctime_ns)
         times_ns = {path: path.stat().st_mtime_ns for path in candidates}
-        for path in sorted(candidates, key=times_ns.__getitem__, reverse=True):
+        is_one_take = len({origin_of(path).digests for path in candidates}) == 1
+        ranks = {path: (rank_of(path, workspace.soloist), times_ns[path]) for path in candidates}
+        for path in sorted(candidates, key=ranks.__getitem__, reverse=True):
             origin = origin_of(path)
+            if origin.channel and origin.channel != workspace.reading.channel:
+                continue
             # Trust the path and the dates where they are clear, since hashing a whole corpus would
             # take minutes.
-            is_plain = len(candidates) == 1 and real_path(item.path) in origin.paths
+            is_plain = is_one_take and real_path(item.path) in origin.paths
             if is_plain and changed_ns < times_ns[path]:
                 return path
             if is_made_from(path, item.path, _digest(item.path, changed_ns)):

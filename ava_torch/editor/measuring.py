@@ -1,65 +1,52 @@
-"""Measuring again after a correction, only as far as the correction can reach."""
+"""Deriving an analysis again after a correction, only as far as the correction can reach."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any
 
-from ava_torch.analysis import measure
+from ava_torch.analysis.derivation import derive
+from ava_torch.core.events import EVENT_KINDS
 from ava_torch.core.masks import runs_of
-from ava_torch.core.records import Analysis, Note, Regions
-from ava_torch.core.span import Span, remains
-from ava_torch.portamento import flatten_vibratos
+from ava_torch.core.records import Analysis
+from ava_torch.core.span import Span
 
-SHORTEST_NOTE_S = 0.03
 # No stage of the analysis looks across a rest of half this length.
 _REST_S = 0.3
-
-_Event = TypeVar("_Event", bound=Span)
+_DERIVED = ("notes", "cuts", *(kind.plural for kind in EVENT_KINDS.values()))
 
 
 def remeasured(analysis: Analysis, changed: Sequence[Span] = ()) -> Analysis:
-    """Measure the analysis's regions again, and find its notes again.
+    """`derive` without the score.
 
-    Given what ``changed``, only the passage between the rests around it is measured.
+    Given what ``changed``, only the passage between the rests around it is derived. A match has
+    changed the notes everywhere, so an analysis that has one is derived whole.
     """
-    passage = passage_around(analysis, changed) if changed else Span(-math.inf, math.inf)
+    if analysis.match or not changed:
+        return derive([analysis])[0]
+    passage = passage_around(analysis, changed)
 
-    def inside(events: tuple[_Event, ...]) -> tuple[_Event, ...]:
-        return tuple(event for event in events if passage.start_s <= event.start_s < passage.end_s)
+    def inside(name: str) -> tuple[Span, ...]:
+        spans = getattr(analysis, name)
+        return tuple(span for span in spans if passage.start_s <= span.start_s < passage.end_s)
 
-    def spliced(events: tuple[_Event, ...], new: tuple[_Event, ...]) -> tuple[_Event, ...]:
-        before = (event for event in events if event.start_s < passage.start_s)
-        after = (event for event in events if event.start_s >= passage.end_s)
-        return (*before, *new, *after)
+    def spliced(name: str) -> tuple[Span, ...]:
+        before = (span for span in getattr(analysis, name) if span.start_s < passage.start_s)
+        after = (span for span in getattr(analysis, name) if span.start_s >= passage.end_s)
+        return (*before, *getattr(new, name), *after)
 
-    curve = analysis.pitch.during(passage)
-    new = measure(curve, Regions(inside(analysis.vibratos), inside(analysis.portamenti)))
-    return replace(
-        analysis,
-        notes=spliced(analysis.notes, _notes(new, inside(analysis.edited_notes))),
-        vibratos=spliced(analysis.vibratos, new.vibratos),
-        portamenti=spliced(analysis.portamenti, new.portamenti),
-    )
-
-
-def _notes(found: Analysis, edited: Sequence[Span]) -> tuple[Note, ...]:
-    """The notes that a person set, at the curve's pitch, and the rest of the detected notes."""
-    if not edited:
-        return found.notes
-    notes = [piece for note in found.notes for piece in remains(note, edited, SHORTEST_NOTE_S)]
-    flat = flatten_vibratos(found.pitch, found.vibratos)
-    pitch_midi, voiced = flat.midi, flat.voiced
-    for span, start, stop in zip(edited, *flat.frames_of(edited), strict=True):
-        if len(own := pitch_midi[start:stop][voiced[start:stop]]):
-            notes.append(Note(span.start_s, span.end_s, float(own.median())))
-    return tuple(sorted(notes, key=lambda note: note.start_s))
+    own: dict[str, Any] = {
+        name: inside(name) for name in (*_DERIVED, "edited_notes", "corrections")
+    }
+    (new,) = derive([replace(analysis, pitch=analysis.pitch.during(passage), **own)])
+    whole: dict[str, Any] = {name: spliced(name) for name in _DERIVED}
+    return replace(analysis, **whole)
 
 
 def passage_around(analysis: Analysis, changed: Sequence[Span]) -> Span:
     """The passage around a change, between the middles of the nearest long rests."""
     curve = analysis.pitch
-    spans = [*analysis.vibratos, *analysis.portamenti, *analysis.notes, *changed]
+    spans = [*changed, *(span for name in _DERIVED for span in getattr(analysis, name))]
     busy = curve.voiced | curve.mask_of(spans)
     start, stop = runs_of(~busy)
     middles = ((start + stop) // 2)[(stop - start) * curve.hop_s >= _REST_S]

@@ -14,6 +14,7 @@ from itertools import count
 from pathlib import Path
 
 from ava_torch.core.curve import PitchCurve
+from ava_torch.core.history import new_pitch, with_corrections
 from ava_torch.core.records import Analysis, Note
 from ava_torch.core.span import Span, shared_s
 from ava_torch.core.units import HOP_S
@@ -146,16 +147,13 @@ def _moved_shapes(
 
 def _with_pitch_corrections(analysis: Analysis, saved: Analysis, partners: Partners) -> Analysis:
     """Each corrected passage moves as far as the nearest note does."""
-    f0_hz, passages = analysis.pitch.f0_hz.clone(), []
+    moved = []
     for span in saved.edited_pitch:
         nearest = min(partners, key=lambda note: abs(note.start_s - span.start_s))
         piece = saved.pitch.during(span)
         start = round((piece.start_s + partners[nearest].start_s - nearest.start_s) / HOP_S)
-        if 0 <= start <= len(f0_hz) - piece.frames:
-            f0_hz[start : start + piece.frames] = piece.f0_hz
-            passages.append(Span(start * HOP_S, (start + piece.frames) * HOP_S))
-    if not passages:
+        if 0 <= start <= analysis.pitch.frames - piece.frames:
+            moved.append(new_pitch(PitchCurve(piece.f0_hz, HOP_S, start * HOP_S), "person"))
+    if not moved:
         return analysis
-    curve = PitchCurve(f0_hz, HOP_S)
-    corrected = replace(analysis, pitch=curve, edited=True, edited_pitch=tuple(passages))
-    return remeasured(corrected, passages)
+    return remeasured(replace(with_corrections(analysis, moved), edited=True), moved)

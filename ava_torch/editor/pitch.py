@@ -6,19 +6,18 @@ from itertools import chain
 
 import torch
 
-from ava_torch.analysis.detection import detect_events
+from ava_torch.analysis.derivation import without_match
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
 from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.history import history_of, new_pitch, with_corrections
 from ava_torch.core.masks import runs_of
 from ava_torch.core.records import Analysis, AnalysisWarning
-from ava_torch.core.span import Span, apart, joined, length_s, remains, shared_s
-from ava_torch.core.timeline import Timeline
-from ava_torch.editor.corrections import SHORTEST_S, merge
-from ava_torch.editor.detecting import settings_of
+from ava_torch.core.span import Span, apart, length_s, remains, shared_s
+from ava_torch.editor.corrections import SHORTEST_S
+from ava_torch.editor.detecting import with_detections
 from ava_torch.editor.lines import SAME_PITCH_ST, SearchBox, line_in, on_grid, piece_of
-from ava_torch.editor.measuring import passage_around, remeasured
-from ava_torch.editor.notes import with_vibratos_cut
+from ava_torch.editor.measuring import remeasured
 from ava_torch.editor.sound import Sound
 from ava_torch.io.limits import MAX_PITCH_HZ, MIN_PITCH_HZ
 
@@ -49,25 +48,18 @@ def retracked(analysis: Analysis, sound: Sound, box: SearchBox) -> Analysis:
     return _replace_pitch(analysis, piece)
 
 
+def restored(analysis: Analysis, span: Span) -> Analysis:
+    """Set a passage to the pitch that was tracked, whoever has corrected it since."""
+    if not any(shared_s(span, correction) for correction in history_of(analysis).corrections):
+        raise AvaError("the pitch here is as it was tracked.")
+    return _replace_pitch(analysis, piece_of(history_of(analysis).tracked, span))
+
+
 def with_corrections_of(corrected: Analysis, tracked: Analysis) -> Analysis:
     """Take the newly tracked curve, except in the passages where a person set the pitch."""
-    curve = tracked.pitch
-    for span in corrected.edited_pitch:
-        curve = _spliced(curve, on_grid(corrected.pitch, piece_of(curve, span)))
-    return corrected.with_pitch_of(replace(tracked, pitch=curve))
-
-
-def _spliced(curve: PitchCurve, piece: PitchCurve) -> PitchCurve:
-    """Put a piece into the curve. It gets full confidence, because a person chose it."""
-    start = round((piece.start_s - curve.start_s) / curve.hop_s)
-    new = {"f0_hz": piece.f0_hz, "energy": piece.energy, "confidence": torch.ones(piece.frames)}
-    series = {
-        name: torch.cat((old[:start], values, old[start + piece.frames :]))
-        for name, values in new.items()
-        if values is not None and (old := getattr(curve, name)) is not None
-    }
-    slides = tuple(apart(curve.heard_slides, Span(piece.start_s, piece.end_s)))
-    return replace(curve, heard_slides=slides, **series)  # type: ignore[arg-type]
+    pieces = (on_grid(corrected.pitch, piece_of(tracked.pitch, s)) for s in corrected.edited_pitch)
+    tracked = with_corrections(tracked, (new_pitch(piece, "person") for piece in pieces))
+    return without_match(corrected).with_pitch_of(tracked)
 
 
 def _replace_pitch(analysis: Analysis, piece: PitchCurve) -> Analysis:
@@ -79,20 +71,15 @@ def _replace_pitch(analysis: Analysis, piece: PitchCurve) -> Analysis:
 
     analysis = replace(
         _drop_outdated_checks(analysis, _spans_of_new_line(analysis.pitch, piece)),
-        pitch=_spliced(analysis.pitch, piece),
         edited=True,
-        edited_pitch=joined([*analysis.edited_pitch, span]),
         edited_notes=tuple(apart(analysis.edited_notes, span)),
         warnings=tuple(warning for warning in analysis.warnings if not is_settled(warning)),
     )
-    passage = analysis.pitch.during(passage_around(analysis, [span]))
-    (found,) = detect_events(Timeline.join([passage]), settings_of(analysis)).regions
+    analysis = with_corrections(analysis, [new_pitch(piece, "person")])
     near = Span(span.start_s - _NEAR_S, span.end_s + _NEAR_S)
     for kind in EVENT_KINDS.values():
-        new = [region for region in kind.of(found) if shared_s(region, near)]
-        old = [e for e in apart(kind.of(analysis), near, *new) if not e.edited]
-        analysis = merge(analysis, kind, [*old, *new])
-    return remeasured(with_vibratos_cut(analysis), [near])
+        analysis = with_detections(analysis, kind, near)
+    return remeasured(analysis, [near])
 
 
 def _spans_of_new_line(curve: PitchCurve, piece: PitchCurve) -> list[Span]:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from ava_torch.analysis import analyze_curves
+from ava_torch.analysis.pipeline import detect_and_derive
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Analysis
+from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
 from ava_torch.core.units import HOP_S
 from ava_torch.editor.melodies import (
@@ -69,7 +70,8 @@ def analysis_of(part: ScorePart) -> Analysis:
     """The melody as it is written."""
     line = top_line_of(part)
     frames = math.ceil(kept_sheet(part.score).score.duration_s / HOP_S) + 1
-    (analysis,) = analyze_curves([drawn(map(as_written, line.melody), line.melody, frames)])
+    curve = drawn(map(as_written, line.melody), line.melody, frames)
+    (analysis,) = detect_and_derive([Analysis(pitch=curve)], Settings())
     notes = spans_of(line.melody)
     return replace(
         analysis,

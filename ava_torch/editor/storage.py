@@ -1,33 +1,24 @@
-"""The results folder: where an input's analysis is, and where an analysis's recording is.
-
-Files are tied together by their content. A path that an analysis names is followed only if the
-digest beside it fits, so a file from elsewhere cannot make the editor serve a private recording.
-"""
+"""The results folder: where the editor keeps analyses, uploads and scores."""
 
 import filecmp
 import os
 import re
 import shutil
 from collections.abc import Iterable
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import NamedTuple
 
-from ava_torch.core.errors import AvaError, file_error
-from ava_torch.core.records import Analysis
+from ava_torch.core.errors import file_error
 from ava_torch.io.atomic import atomic_path
-from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, kind_of
+from ava_torch.io.kinds import ANALYSIS_SUFFIX
 from ava_torch.store.origin import origin_of, shaping_path
-from ava_torch.store.provenance import file_digest, provenance_of
-from ava_torch.store.recognition import has_same_content, is_made_from
-
-PATH_KEYS = ("recording", "input")
-"""The provenance keys that name a file. Each has a digest beside it."""
+from ava_torch.store.provenance import file_digest
+from ava_torch.store.recordings import UPLOADS
 
 # Hidden, so that commands that read the folder take each performance once, with its corrections.
-_UPLOADS, _SCORES = ".recordings", ".scores"
+_SCORES = ".scores"
 _LONGEST_NAME_BYTES = 200
 _FORBIDDEN = re.compile(r'[\x00-\x1f/\\:*?"<>|]' if os.name == "nt" else r"[\x00-\x1f/\\]")
 
@@ -38,16 +29,10 @@ def safe_name(name: str) -> str:
     return name.encode(errors="replace")[-_LONGEST_NAME_BYTES:].decode(errors="ignore").lstrip(".")
 
 
-def made_from(source: Path, digest: str, name: str, candidates: Iterable[Path]) -> Path | None:
-    """An analysis of this whole input, preferring one with shapes, and then one of its name."""
-
-    def rank(path: Path) -> tuple[bool, bool]:
-        return shaping_path(path).exists(), path.name == Path(name).name + ANALYSIS_SUFFIX
-
-    whole = (path for path in candidates if not origin_of(path).part)
-    return max(
-        (path for path in whole if is_made_from(path, source, digest)), key=rank, default=None
-    )
+def rank_of(analysis: Path, part: str) -> tuple[bool, bool, bool]:
+    """Of one performance's analyses the editor opens the highest: one with work, or ``part``'s."""
+    origin = origin_of(analysis)
+    return origin.edited, shaping_path(analysis).exists(), origin.part == part
 
 
 def copy_of(upload: Path, candidates: Iterable[Path]) -> Path | None:
@@ -65,7 +50,7 @@ def free_path(folder: Path, name: str) -> Path:
 
 def keep_upload(folder: Path, upload: Path, digest: str) -> Path:
     """Copy an upload into the folder, as the browser does not say where its original is."""
-    path = folder / _UPLOADS / digest[:16] / upload.name
+    path = folder / UPLOADS / digest[:16] / upload.name
     with atomic_path(path) as partial:
         shutil.copyfile(upload, partial)
     return path
@@ -132,36 +117,3 @@ def check_writable(folder: Path) -> None:
     except OSError as error:
         cause = f"cannot be written ({error.strerror})"
         raise file_error(folder, cause, "Choose another folder for your work, with -o") from None
-
-
-def link_to(recording: Path, result: Path) -> dict[str, str]:
-    """The provenance that ties ``result`` to a recording other than its input."""
-    link = provenance_of(recording, result, file_digest(recording), "")
-    return {"recording": link["input"], "recording_sha256": link["input_sha256"]}
-
-
-def _matches_digest(recording: Path, key: str, digest: str, analysis: Path) -> bool:
-    """Whether a recording matches by its file's or its sound's digest.
-
-    A match by the curve is not enough here, because a curve could be guessed.
-    """
-    if file_digest(recording) == digest:
-        return True
-    names_its_sound = key == "input" and bool(origin_of(analysis).sound)
-    return names_its_sound and has_same_content(analysis, recording)
-
-
-def recording_of(path: Path, analysis: Analysis, folder: Path) -> Path | None:
-    """The audio of the analysis at ``path``: where it says, beside it, or among the uploads."""
-    for key in PATH_KEYS:
-        named, digest = (analysis.provenance.get(field) for field in (key, f"{key}_sha256"))
-        if not isinstance(digest, str) or not re.fullmatch("[0-9a-f]{64}", digest):
-            continue
-        places = [*(folder / _UPLOADS / digest[:16]).glob("[!.]*")]
-        if isinstance(named, str):
-            places += [path.parent / named, path.parent / Path(named).name]
-        for place in places:
-            with suppress(AvaError, ValueError):
-                if kind_of(place) == Kind.AUDIO and _matches_digest(place, key, digest, path):
-                    return place
-    return None

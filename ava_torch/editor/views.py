@@ -11,7 +11,7 @@ import torch
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.events import EVENT_KINDS, by_kind
 from ava_torch.core.match import Match
-from ava_torch.core.records import Analysis
+from ava_torch.core.records import Analysis, is_leading_line
 from ava_torch.core.settings import PRESETS
 from ava_torch.editor.corrections import SHORTEST_S, Correction
 from ava_torch.editor.detecting import settings_of
@@ -89,7 +89,7 @@ def describe(document: Document, focus: Correction | None = None) -> Json:
         "pitched": bool(curve.voiced.any()),
         "audio": document.recording and {"peak_hop_s": PEAK_HOP / document.sound().sample_rate},
         "sound_start_s": 0 if document.recording else curve.start_s,
-        "trackable": bool(document.recording) and is_plain(analysis),
+        "trackable": bool(document.recording) and is_leading_line(analysis),
         "settings": asdict(settings_of(analysis)) | {"checkpoint": None},
         "notes": {
             "count": len(analysis.notes),
@@ -129,7 +129,7 @@ def _describe_match(document: Document) -> Json | None:
         "barlines": barlines,
         "unmatched": match.unmatched,
         "pins": match.pins,
-        "movable": document.following is not None,
+        "movable": document.cast is not None and not document.mismatch,
     }
 
 
@@ -142,11 +142,6 @@ def describe_line(line: PitchCurve, low_midi: float, high_midi: float) -> Json:
         "low_midi": low_midi,
         "high_midi": high_midi,
     }
-
-
-def is_plain(analysis: Analysis) -> bool:
-    """Whether the curve is of the whole recording, and not of one part or one hand."""
-    return not {"part", "hand"} & analysis.settings.keys()
 
 
 def curves_of(analysis: Analysis) -> bytes:

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from ava_torch.analysis.load import Loader, OnProgress
@@ -18,7 +19,6 @@ from ava_torch.core.errors import AvaError, file_error
 from ava_torch.core.records import Analysis
 from ava_torch.editor import kept_scores, scores, storage
 from ava_torch.editor.document import Document, id_of
-from ava_torch.editor.following import Following
 from ava_torch.editor.migration import carry_over
 from ava_torch.editor.sound import Report, Sound
 from ava_torch.io.analysis import read_analysis, write_analysis
@@ -26,7 +26,7 @@ from ava_torch.io.audio.files import open_audio
 from ava_torch.io.audio.fingerprint import sound_provenance
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind, input_kind, kind_of
 from ava_torch.io.options import DEFAULT_OPTIONS
-from ava_torch.io.paths import is_file, is_folder, real_path
+from ava_torch.io.paths import is_file, is_folder, is_same, real_path
 from ava_torch.io.pitch_table import read_pitch_table
 from ava_torch.store.discover import PERFORMANCES, Input, find_inputs
 from ava_torch.store.origin import origin_of
@@ -37,9 +37,10 @@ from ava_torch.store.provenance import (
     read_saved,
     write_sealed,
 )
-from ava_torch.store.recognition import is_made_from
+from ava_torch.store.recognition import is_made_from, is_of_channel
+from ava_torch.store.recordings import PATH_KEYS, link_to, recording_of
 from ava_torch.store.replaced import set_aside
-from ava_torch.store.results import Results, analyses_in
+from ava_torch.store.results import Results, analyses_in, find_correction
 from ava_torch.synthesis import load_instrument
 
 _LOG = logging.getLogger(__name__)
@@ -132,7 +133,7 @@ class Workspace:
             kind = input_kind(path, self.reading)
             if kind == Kind.ANALYSIS and os.access(path.parent, os.W_OK):
                 part = storage.part_of(path)
-                return self.open_part(part) if part else self._load(path)
+                return self.open_part(part) if part else self._load(self._rival_of(path) or path)
             document = self._open_input(path, name, kind, uploaded=False)
             self.opened = self.opened | {path: document.path}
             return document
@@ -167,7 +168,7 @@ class Workspace:
                 cause = f"ends at {sound.duration_s:.1f} s, and the pitch curve at {end_s:.1f} s"
                 raise file_error(upload, cause, "Choose the recording that the curve is of")
             recording = storage.keep_upload(self.folder, upload, file_digest(upload))
-            document.add_provenance(storage.link_to(recording, document.path))
+            document.add_provenance(link_to(recording, document.path))
             document.attach(recording, sound)
 
     def analyse(self, path: Path) -> tuple[Analysis, Sound | None]:
@@ -255,11 +256,7 @@ class Workspace:
         else:
             related = {*map(real_path, Results([self.folder]).about(path, digest))}
             own = [analysis for analysis in earlier if real_path(analysis) in related]
-            corrected, solo = self.corrected(path), self._soloist_among(own, path, digest)
-            # As in `ava analyze --score`, the soloist's own corrections come first.
-            if solo and (origin_of(solo).edited or not corrected):
-                return self._load(solo, path if kind == Kind.AUDIO else None)
-            result = corrected or storage.made_from(path, digest, name, own)
+            result = self.corrected(path) or self._best_among(own, path, digest)
         if kind == Kind.ANALYSIS:
             return self._load(
                 result or self._import_analysis(path, name, digest, uploaded=uploaded)
@@ -269,7 +266,7 @@ class Workspace:
         analysis = sound = None
         if result is None or self._is_outdated(result, method):
             analysis, sound = self.analyse(path)
-        described = sound_provenance(path) if sound else {}
+        described = sound_provenance(path, self.reading) if sound else {}
         if uploaded and kind == Kind.AUDIO:
             path = storage.keep_upload(self.folder, path, digest)
         if result is None:
@@ -281,25 +278,57 @@ class Workspace:
             write_sealed(result, replace(analysis, provenance=provenance))
         return self._load(result, path if kind == Kind.AUDIO else None, sound)
 
-    def _soloist_among(self, analyses: Sequence[Path], source: Path, digest: str) -> Path | None:
-        """The soloist's analysis from `ava analyze --score`, so its tables get corrections."""
-        if self.cast is None or self._places is None or self.loader.settings:
-            return None
-        own = (path for path in analyses if origin_of(path).part == f"part{self.cast.soloist}")
-        return next((path for path in own if is_made_from(path, source, digest)), None)
+    @property
+    def soloist(self) -> str:
+        """The part in the name of the result that `ava analyze` writes with the same score."""
+        return f"part{self.cast.soloist}" if self.cast and self.cast.soloist else ""
+
+    def _best_among(self, analyses: Sequence[Path], source: Path, digest: str) -> Path | None:
+        """An analysis of the input's leading line to work on, so that no second one is started."""
+
+        def is_usable(path: Path) -> bool:
+            origin = origin_of(path)
+            if origin.line or not is_made_from(path, source, digest):
+                return False
+            # Only a plain result without work can be made again with other flags.
+            if not origin.part and not origin.edited:
+                return True
+            is_as_asked = origin.edited or not self.loader.settings
+            return is_as_asked and is_of_channel(path, source, self.reading)
+
+        def rank(path: Path) -> tuple[bool, ...]:
+            return *storage.rank_of(path, self.soloist), path.name.startswith(f"{source.name}.")
+
+        return max(filter(is_usable, analyses), key=rank, default=None)
 
     def corrected(self, path: Path) -> Path | None:
         """The analysis of a file that a person has corrected, wherever it was saved."""
         if self._places is None:
             return None
-        found = Results(self._places).correction(path)
+        found = Results(self._places).correction(path, self.reading, self.soloist)
         if found.remark:
             _LOG.warning(found.remark)
         return found.path
 
+    def _rival_of(self, analysis: Path) -> Path | None:
+        """The file with the corrections of an analysis's performance, if that is another one."""
+        origin = origin_of(analysis)
+        source = next(filter(is_file, origin.paths), None)
+        if self._places is None or source is None or not origin.digests:
+            return None
+        saved = read_saved(analysis)
+        if (saved.edited and not saved.sealed) or not is_made_from(analysis, source):
+            return None
+        reading = replace(self.reading, channel=origin.channel or None)
+        related = Results([*self._places, analysis]).about(source)
+        found = find_correction(source, related, reading, lines={origin.line}).path
+        return None if found is None or is_same(found, analysis) else found
+
     def _is_outdated(self, result: Path, method: str) -> bool:
         """Whether the flags ask for a new analysis, and making one would lose nobody's work."""
-        if self.reading == DEFAULT_OPTIONS and not self.loader.settings:
+        origin = origin_of(result)
+        is_plain = self.reading == DEFAULT_OPTIONS and not self.loader.settings
+        if origin.part or (is_plain and not origin.channel):
             return False
         saved = read_saved(result)
         made_by = saved.analysis.provenance.get("method_sha256")
@@ -308,14 +337,16 @@ class Workspace:
     def _import_analysis(self, path: Path, name: str, digest: str, *, uploaded: bool) -> Path:
         """Copy in an analysis that cannot be saved where it is, without its old paths."""
         analysis, result = read_analysis(path), storage.free_path(self.folder, name)
-        provenance = {k: v for k, v in analysis.provenance.items() if k not in storage.PATH_KEYS}
+        provenance = {
+            k: v for k, v in analysis.provenance.items() if k not in (*PATH_KEYS, "score")
+        }
         settings = analysis.settings
         if uploaded:
             settings = settings | {"checkpoint": None}
         else:
             provenance["copy_of_sha256"] = digest
-            if recording := storage.recording_of(path, analysis, self.folder):
-                provenance |= storage.link_to(recording, result)
+            if recording := recording_of(path, analysis, self.folder):
+                provenance |= link_to(recording, result)
         write_analysis(result, replace(analysis, provenance=provenance, settings=settings))
         return result
 
@@ -329,7 +360,7 @@ class Workspace:
         self, path: Path, recording: Path | None = None, sound: Sound | None = None
     ) -> Document:
         document = self._documents.get(id_of(path)) or Document(path, self.reading, self.folder)
-        recording = recording or storage.recording_of(path, document.analysis, self.folder)
+        recording = recording or recording_of(path, document.analysis, self.folder)
         recording = recording or self._input_of(path)
         if sound or recording != document.recording:
             document.attach(recording, sound)
@@ -340,11 +371,11 @@ class Workspace:
         # There is no recording, or it is a muted video. The curve can still be edited.
         except AvaError:
             document.attach(None)
-        if self.cast and not document.part:
-            self.stage("Following the score")
-            numbers = {f"part{number}": number for number in self.cast.parts}
-            part = numbers.get(origin_of(path).part, self.cast.soloist)
-            document.follow(Following(self.cast.score, part))
+        if not document.part:
+            document.find_rival = partial(self._rival_of, path)
+            if self.cast:
+                self.stage("Following the score")
+            document.follow(self.cast)
         self._documents[id_of(path)] = document
         return document
 

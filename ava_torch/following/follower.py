@@ -1,24 +1,18 @@
-"""Following an analysis onto a score, and a person's corrections of the result."""
+"""Matching a soloist's notes to a score, and a person's corrections of the result."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-
-from torch import Tensor
 
 from ava_torch.core.errors import UsageError
 from ava_torch.core.match import Match, Pin
 from ava_torch.core.records import Analysis, Note
 from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.following.line import part_digest, parts_to_follow
-from ava_torch.following.listening import with_missed_notes
 from ava_torch.following.matching import Placing, with_match
-from ava_torch.following.mending import without_mends
 from ava_torch.following.route import Chart
 from ava_torch.following.solo import find_route
 from ava_torch.following.verdict import check_fit
-from ava_torch.io.scores import read_score
-from ava_torch.io.text import PathLike
 from ava_torch.score.form import Passage
 from ava_torch.score.model import Part, Score
 from ava_torch.score.unfold import unfold
@@ -27,40 +21,16 @@ _SNAP_S = 0.05
 _FINEST_DIVISION = 10**5
 
 
-def follow(analysis: Analysis, score: Score | PathLike, *, part: int | None = None) -> Analysis:
-    """Find which written note each note of a soloist's analysis is.
-
-    The performance may skip repeats, be an excerpt, have cuts, and be in another key. The score
-    also parts repeated notes and mends octave errors, except where a person has set the notes or
-    the pitch. Follow again after any correction: the pins of an earlier match are obeyed and kept.
-
-    Args:
-        analysis: Of a recording or of a pitch table.
-        score: A score, or the path of a MIDI or MusicXML file.
-        part: Which of its pitched parts is played, from 1. By default it is that of an earlier
-            match, or else the one that fits best.
-
-    Returns:
-        The mended analysis, whose ``match`` lists the written notes in the order played.
-
-    Raises:
-        AvaError: If it is not a performance of the score.
-
-    Examples:
-        >>> first = follow(analyze("plain.wav"), "plain.mid").match.notes[0]
-        >>> first.bar, first.beat, first.written_midi, first.status
-        ('1', 1.0, 66.0, 'heard')
-    """
-    score = score if isinstance(score, Score) else read_score(score)
+def with_best_match(analysis: Analysis, score: Score, part: int | None) -> Analysis:
+    """Match the notes of a soloist's analysis to those of a part. Its events are not touched."""
     parts = dict(enumerate(parts_to_follow(score), 1))
     if part is not None and part not in parts:
         raise UsageError(f"the score has no part {part}. Choose from 1 to {len(parts)}.")
-    earlier = analysis.match
+    earlier = analysis.earlier_match
     if part is None and earlier and is_match_of(earlier, score):
         part = earlier.part
     if not analysis.notes:
         raise ScoreMismatch("no notes were found in it")
-    analysis = without_mends(analysis)
 
     attempts = []
     for number in [part] if part else parts:
@@ -74,14 +44,6 @@ def follow(analysis: Analysis, score: Score | PathLike, *, part: int | None = No
     followed = with_match(analysis, Placing(score, parts[number], number, *found), pins)
     check_fit(followed, parts[number])
     return followed
-
-
-def listened_again(
-    followed: Analysis, score: Score, blocks: Iterable[Tensor], sample_rate: int
-) -> Analysis:
-    """Add the missed notes that can be heard in the recording's blocks, and follow it again."""
-    drawn = with_missed_notes(followed, blocks, sample_rate)
-    return followed if drawn is followed else follow(drawn, score)
 
 
 def pin(analysis: Analysis, time_s: float, written_id: str | None) -> Analysis:

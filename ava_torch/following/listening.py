@@ -2,11 +2,10 @@
 
 In a hall, a short or quiet note lies under the echo of the one before, and a tracker stays on the
 echo. The score says which pitch to listen for and between which notes, and the note shows as a
-sudden rise in that pitch's harmonics. Nothing else of the analysis is touched.
+sudden rise in that pitch's harmonics.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,13 +13,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ava_torch.core.curve import PitchCurve
+from ava_torch.core.curve import PitchCorrection, PitchCurve
 from ava_torch.core.match import MatchedNote
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
 from ava_torch.ensemble.salience import finished_curve, refine_pitch
 from ava_torch.ensemble.spectrum import Partials, find_partials, frame_hop_s, frames_of
-from ava_torch.following.mending import with_notes_drawn
 from ava_torch.io.audio.excerpts import excerpts
 from ava_torch.ops.compiled import Array
 
@@ -42,9 +40,10 @@ class _Gap(NamedTuple):
     pitches_midi: tuple[float, ...]
 
 
-def with_missed_notes(followed: Analysis, blocks: Iterable[Tensor], sample_rate: int) -> Analysis:
-    """Draw in the missed notes that the recording holds. If there are any, follow it again."""
-    assert followed.match is not None
+def missed_notes(
+    followed: Analysis, blocks: Iterable[Tensor], sample_rate: int
+) -> list[PitchCorrection]:
+    """The missed notes that the recording holds, as corrections of the curve."""
     gaps, hop_s = list(_gaps(followed)), frame_hop_s(sample_rate)
     hop = round(hop_s * sample_rate)
     wanted = [
@@ -55,11 +54,16 @@ def with_missed_notes(followed: Analysis, blocks: Iterable[Tensor], sample_rate:
     for gap, (first, _), sound in zip(gaps, wanted, excerpts(blocks, wanted), strict=False):
         partials = find_partials(frames_of(sound, sample_rate), sample_rate)
         pieces += _notes_in(gap, partials, first / sample_rate, hop_s)
-    if not (free := [p for p in pieces if _may_draw_in(followed, Span(p.start_s, p.end_s))]):
-        return followed
-    drawn = (*followed.match.drawn, *(Span(piece.start_s, piece.end_s) for piece in free))
-    match = replace(followed.match, drawn=tuple(sorted(drawn, key=lambda span: span.start_s)))
-    return replace(with_notes_drawn(followed, free), match=match)
+    free = (piece for piece in pieces if _may_draw_in(followed, Span(piece.start_s, piece.end_s)))
+    return [_correction_of(piece, followed.pitch) for piece in free]
+
+
+def _correction_of(piece: PitchCurve, curve: PitchCurve) -> PitchCorrection:
+    assert piece.energy is not None
+    span = Span(piece.start_s, piece.end_s)
+    frames = torch.linspace(0, piece.frames - 1, curve.during(span).frames).round().long()
+    f0_hz, energy = piece.f0_hz[frames], piece.energy[frames]
+    return PitchCorrection(span.start_s, span.end_s, by="score", f0_hz=f0_hz, energy=energy)
 
 
 def _gaps(followed: Analysis) -> Iterator[_Gap]:
@@ -150,4 +154,5 @@ def _may_draw_in(analysis: Analysis, span: Span) -> bool:
     events = (*analysis.portamenti, *(vibrato for vibrato in analysis.vibratos if vibrato.edited))
     pins = (Span(pin.time_s, pin.time_s) for pin in analysis.match.pins)
     decided = (*analysis.edited_pitch, *analysis.edited_notes, *events, *pins)
+    decided += analysis.match.drawn
     return not any(own.start_s < span.end_s and span.start_s < own.end_s for own in decided)

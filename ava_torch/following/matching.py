@@ -1,4 +1,4 @@
-"""From a route to the match: each written note's times, and the analysis mended to agree."""
+"""From a route to the match: each written note's times, and the heard notes mended to agree."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ava_torch.core.history import drawn_notes
 from ava_torch.core.match import (
     Match,
     MatchedNote,
@@ -60,6 +61,7 @@ def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -
     )
     offset_st = _measured_offset(list(runs.values()), offset_st)
     transposition_st = round(offset_st) if abs(offset_st) > _WIDEST_TUNING_ST else 0
+    drawn = (Span(note.start_s, note.end_s) for note in drawn_notes(analysis))
     match = Match(
         score=part_digest(part),
         part=number,
@@ -71,7 +73,7 @@ def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -
         tuning_st=offset_st - transposition_st,
         pins=tuple(pins),
         octave_mends=mends,
-        drawn=analysis.match.drawn if analysis.match else (),
+        drawn=tuple(sorted(drawn, key=lambda span: span.start_s)),
     )
     return replace(analysis, match=match)
 

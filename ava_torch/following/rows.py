@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ava_torch.core.events import SHORTEST_VIBRATO_S
 from ava_torch.core.match import Match, MatchedNote, NoteStatus
 from ava_torch.core.records import Analysis, Note, Portamento, Region, SlideType, Vibrato
 from ava_torch.core.span import Span, shared_s
 from ava_torch.following.tuning import tuning_of
 
 _ARRIVAL_S = 0.06  # A slide that ends this near to a note's start leads into it.
-_LEAST_VIBRATO_S = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -170,7 +170,7 @@ class _RowIndex:
         for vibrato in vibratos:
             home = self.place_of(vibrato)
             for place in self._overlapping(vibrato):
-                if place == home or shared_s(vibrato, self.spans[place]) >= _LEAST_VIBRATO_S:
+                if place == home or shared_s(vibrato, self.spans[place]) >= SHORTEST_VIBRATO_S:
                     found.setdefault(place, []).append(vibrato)
         return found
 

@@ -13,6 +13,7 @@ from ava_torch.io.kinds import ANALYSIS_SUFFIX, TABLE_SUFFIXES, Kind, kinds_of
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.paths import is_folder, real_path
 from ava_torch.io.text import PathLike, read_head
+from ava_torch.store.keeping import is_kept
 from ava_torch.store.origin import Origin, origin_of
 from ava_torch.store.provenance import file_digest, read_saved
 from ava_torch.store.recognition import SoundIndex, by_performance, is_made_from, is_orphan
@@ -51,8 +52,9 @@ def find_inputs(
 
     A file that the user names is always returned, even if it is missing, so that it fails alone and
     does not stop the run. The same holds for a table or a sub-folder that cannot be read. Hidden
-    files are skipped. A recording and our own outputs for it count once. A JAMS file with a curve
-    and labels is returned once as each, if both kinds are wanted.
+    files are skipped, and so are those that were kept from being replaced. A recording and our own
+    outputs for it count once. A JAMS file with a curve and labels is returned once as each, if both
+    kinds are wanted.
 
     Args:
         exclude: Files and sub-folders to pass over, such as the output folder.
@@ -114,7 +116,7 @@ def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
             continue
         if is_folder(path):
             yield from _walk(path, closed | {real})
-        else:
+        elif not is_kept(path):
             yield path
 
 

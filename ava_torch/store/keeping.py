@@ -77,8 +77,12 @@ def is_own_output(path: Path) -> bool:
 
 def kept_names(path: Path) -> Iterator[Path]:
     """``take.kept-1.wav``, ``take.kept-2.wav`` and so on."""
-    for number in count(1):
-        yield path.with_name(_ENDING.sub(rf".kept-{number}\g<0>", path.name, count=1))
+    return (marked(path, f"kept-{number}") for number in count(1))
+
+
+def marked(path: Path, word: str) -> Path:
+    """The path with a word before the ending by which the file is recognised."""
+    return path.with_name(_ENDING.sub(rf".{word}\g<0>", path.name, count=1))
 
 
 def is_kept(path: Path) -> bool:

@@ -67,21 +67,22 @@ def method_digest(
 
 
 def provenance_of(source: Path, result: Path, source_digest: str, method: str) -> dict[str, Any]:
-    """The provenance to store in ``result``.
-
-    The input's path is relative, so that the input and the result can be moved together.
-    """
-    source = real_path(source.parent) / source.name
-    try:
-        path = Path(os.path.relpath(source, real_path(result.parent)))
-    except ValueError:  # On another drive.
-        path = source
+    """The provenance to store in ``result``."""
     return {
         "ava_version": __version__,
-        "input": path.as_posix(),
+        "input": path_from(result, source),
         "input_sha256": source_digest,
         "method_sha256": method,
     }
+
+
+def path_from(result: Path, file: Path) -> str:
+    """How a result names a file: by a relative path, so that the two can be moved together."""
+    file = real_path(file.parent) / file.name
+    try:
+        return Path(os.path.relpath(file, real_path(result.parent))).as_posix()
+    except ValueError:  # On another drive.
+        return file.as_posix()
 
 
 def write_sealed(path: Path, analysis: Analysis) -> None:

@@ -33,6 +33,24 @@ def is_made_from(analysis: Path, source: Path, digest: str | None = None) -> boo
     return False
 
 
+def is_of_channel(analysis: Path, source: Path, reading: ReadOptions) -> bool:
+    """Whether an analysis of ``source`` is of the channel that ``reading`` chooses."""
+    recorded = origin_of(analysis).channel
+    if (recorded == 0 and not reading.channel) or kind_of(source, reading) != Kind.AUDIO:
+        return True
+    from ava_torch.io.audio.files import open_audio
+    from ava_torch.io.audio.fingerprint import channel_of
+
+    with suppress(AvaError):
+        wanted = channel_of(source, reading)
+        if recorded is not None:
+            return recorded == wanted
+        if open_audio(source).decoder.channels > 1:
+            fitting = _fitting_channels(state_of(analysis), state_of(source))
+            return wanted in fitting or not fitting
+    return True
+
+
 def has_same_content(analysis: Path, source: Path, reading: ReadOptions = DEFAULT_OPTIONS) -> bool:
     """Like `is_made_from`, but by the sound or the pitch alone.
 
@@ -90,14 +108,15 @@ def is_orphan(analysis: Path) -> bool:
 def by_performance(analyses: Iterable[Path]) -> list[list[Path]]:
     """Group the analyses that are of one performance.
 
-    Equal files in two places are two takes, but a file that has moved or gained a tag is one.
+    Equal files in two places are two takes, but a file that has moved or gained a tag is one. The
+    soloist's result and the ordinary analysis are one, and two channels are two.
     """
     origins = {path: origin_of(path) for path in analyses if origin_of(path).digests}
     homes = {path: _existing_input(path) for path in origins}
     at_home: dict[tuple[Path, str], list[Path]] = defaultdict(list)
     for path, origin in origins.items():
         if home := homes[path]:
-            at_home[home, origin.part].append(path)
+            at_home[home, origin.line].append(path)
     identities = {path: {*origin.identities} for path, origin in origins.items()}
     for (home, _), paths in at_home.items():
         # Older analyses store no digest of their sound, so each is checked against the recording.
@@ -109,11 +128,13 @@ def by_performance(analyses: Iterable[Path]) -> list[list[Path]]:
                     homes[path] = None
 
     names: dict[str, str] = {}
-    takes: dict[tuple[str, str], dict[Path | None, list[Path]]] = defaultdict(dict)
+    takes: dict[tuple[str, str, int], dict[Path | None, list[Path]]] = defaultdict(dict)
     for path in sorted(origins, key=lambda path: -len(identities[path])):
         name = next((names[key] for key in identities[path] if key in names), str(path))
         names.update(dict.fromkeys(identities[path], name))
-        takes[name, origins[path].part].setdefault(homes[path], []).append(path)
+        takes[name, origins[path].line, origins[path].channel or 0].setdefault(
+            homes[path], []
+        ).append(path)
     groups: list[list[Path]] = []
     for by_home in takes.values():
         moved = by_home.pop(None, [])
@@ -141,23 +162,30 @@ def _has_same_content(analysis: FileState, source: FileState, reading: ReadOptio
 
 
 def _has_same_sound(analysis: Path, recording: Path) -> bool:
-    from ava_torch.io.audio.files import open_audio
     from ava_torch.io.audio.fingerprint import sound_digest
-    from ava_torch.store.curve_check import is_curve_of
 
     if digest := origin_of(analysis).sound:
         return sound_digest(recording) == digest
-    saved, stream = read_saved(analysis).analysis, open_audio(recording)
-    # An analysis does not record which --channel was used, so the mix and every channel are tried.
-    channels = range(1, stream.decoder.channels + 1) if stream.decoder.channels > 1 else ()
-    return any(is_curve_of(saved, replace(stream, channel=n)) for n in (None, *channels))
+    return bool(_fitting_channels(state_of(analysis), state_of(recording)))
+
+
+@lru_cache(maxsize=2**12)
+def _fitting_channels(analysis: FileState, recording: FileState) -> tuple[int, ...]:
+    """The channels that an analysis may be of, judged by its curve. The mix of all is 0."""
+    from ava_torch.io.audio.files import open_audio
+    from ava_torch.store.curve_check import is_curve_of
+
+    saved, stream = read_saved(analysis.path).analysis, open_audio(recording.path)
+    channels = range(stream.decoder.channels + 1) if stream.decoder.channels > 1 else [0]
+    return tuple(n for n in channels if is_curve_of(saved, replace(stream, channel=n or None)))
 
 
 def _has_same_pitch(analysis: Path, table: Path, reading: ReadOptions) -> bool:
+    from ava_torch.core.history import history_of
     from ava_torch.io.pitch_table import read_pitch_table
 
     saved, new = read_saved(analysis).analysis, read_pitch_table(table, reading)
-    old = saved.pitch
+    old = history_of(saved).tracked
     if old.frames != new.frames or not old.times_s.allclose(new.times_s, 0, old.hop_s / 2):
         return False
     untouched = ~old.mask_of(saved.edited_pitch)

@@ -2,19 +2,19 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from ava_torch.core.errors import AvaError
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
-from ava_torch.io.options import RESULTS
+from ava_torch.io.options import DEFAULT_OPTIONS, RESULTS, ReadOptions
 from ava_torch.io.paths import is_file, is_folder, is_same, real_path
 from ava_torch.io.text import PathLike
 from ava_torch.store.keeping import is_kept
 from ava_torch.store.origin import origin_of, shaping_path
 from ava_torch.store.provenance import file_digest, read_saved
-from ava_torch.store.recognition import SoundIndex, is_made_from, is_orphan
+from ava_torch.store.recognition import SoundIndex, is_made_from, is_of_channel, is_orphan
 
 
 def analyses_in(folder: Path, *, deep: bool = True) -> Iterator[Path]:
@@ -59,9 +59,11 @@ class Results:
                 found |= {real_path(path): path for path in index.made_from(source)}
         return tuple(found.values())
 
-    def correction(self, source: Path) -> "CorrectionLookup":
-        """See `find_correction`."""
-        return find_correction(source, self.about(source))
+    def correction(
+        self, source: Path, reading: ReadOptions = DEFAULT_OPTIONS, part: str = ""
+    ) -> "CorrectionLookup":
+        """The corrections of a file's leading line, which may be a score's soloist ``part``."""
+        return find_correction(source, self.about(source), reading, lines={"", part})
 
     def _add_beside(self, file: Path) -> None:
         if file.parent not in self._folders:
@@ -90,23 +92,36 @@ class Results:
 
 
 class CorrectionLookup(NamedTuple):
-    """The analysis to take in place of an input, if any, and what to tell the user."""
+    """The analysis to take in place of an input, if any, and what to tell the user.
+
+    Attributes:
+        has_rivals: Whether older corrections were made separately, and are passed over.
+    """
 
     path: Path | None = None
     remark: str = ""
+    has_rivals: bool = False
 
 
 def find_correction(
-    source: Path, candidates: Iterable[Path], digest: str | None = None, part: str = ""
+    source: Path,
+    candidates: Iterable[Path],
+    reading: ReadOptions,
+    *,
+    lines: Collection[str],
+    digest: str | None = None,
 ) -> CorrectionLookup:
     """The candidate that a person edited last, among those made from ``source`` as it is now.
 
     A run's copy of an edited analysis is used only if the original cannot be found.
+
+    Args:
+        lines: The parts that are wanted, such as ``part2``. An empty one is the leading line.
     """
     ranks, remarks = {}, []
     for path in candidates:
         origin = origin_of(path)
-        if origin.part != part or is_same(path, source):
+        if (origin.line not in lines and origin.part not in lines) or is_same(path, source):
             continue
         try:
             saved = read_saved(path)
@@ -119,12 +134,13 @@ def find_correction(
         if origin.digests and not is_made_from(path, source, digest):
             if real_path(source) in origin.paths and not is_kept(path):
                 remarks.append(f"{path} is not used: {source} has changed since it was corrected.")
-        else:
-            ranks[path] = (not saved.sealed, path.stat().st_mtime_ns)
+        elif is_of_channel(path, source, reading):
+            ranks[path] = (not saved.sealed, path.stat().st_mtime_ns, path.name)
     if not ranks:
         return CorrectionLookup(None, " ".join(remarks))
     latest = max(ranks, key=ranks.__getitem__).read_bytes()
     best, *_ = equal = [path for path in ranks if path.read_bytes() == latest]
-    older = [str(path) for path, (original, _) in ranks.items() if original and path not in equal]
+    older = [str(path) for path, (original, *_) in ranks.items() if original and path not in equal]
     passed_over = f", and not the older ones in {', '.join(older)}" if older else ""
-    return CorrectionLookup(best, f"{source}: using the corrections in {best}{passed_over}.")
+    remark = f"{source}: using the corrections in {best}{passed_over}."
+    return CorrectionLookup(best, remark, bool(older))

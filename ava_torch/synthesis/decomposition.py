@@ -12,6 +12,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from ava_torch.core.events import SHORTEST_VIBRATO_S
 from ava_torch.core.records import Analysis, Note, Portamento
 from ava_torch.core.span import Span
 from ava_torch.portamento.flatten import flatten_vibratos
@@ -28,7 +29,6 @@ from ava_torch.synthesis.dynamics import with_loudness
 from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos, halfway_lead, render_melody
 from ava_torch.synthesis.smoothing import smooth
 
-_MIN_VIBRATO_S = 0.15  # Less of a vibrato than this does not count as a note's own.
 _DRIFT_SIGMA_S = 0.1  # This smoothing halves a movement of 2 Hz, and removes a vibrato.
 _STEADY_ST = 0.5
 _ATTACK_S = 0.03
@@ -63,7 +63,7 @@ class Decomposition:
             own, free_s = [], note.start_s
             for vibrato in overlapping(self.analysis.vibratos, note):
                 span = Span(max(vibrato.start_s, free_s), min(vibrato.end_s, note.end_s))
-                if vibrato.rate_hz and span.end_s - span.start_s >= _MIN_VIBRATO_S:
+                if vibrato.rate_hz and span.end_s - span.start_s >= SHORTEST_VIBRATO_S:
                     own.append(self.vibrato(span, vibrato.rate_hz))
                     free_s = span.end_s
             notes[index] = replace(note, vibratos=tuple(own))

@@ -65,7 +65,9 @@ def collect_examples(
         i.path for i in find_inputs(paths, kinds=[Kind.ANALYSIS]) if i.kind == Kind.ANALYSIS
     ]
 
-    corrections = {i.path: loader.results.correction(i.path) for i in curves if loader.results}
+    corrections = {
+        i.path: loader.results.correction(i.path, reading) for i in curves if loader.results
+    }
     stand_ins = {real_path(c.path): source for source, c in corrections.items() if c.path}
     # An analysis of a corrected recording counts only if it is the one that holds the corrections.
     outranked = {real_path(source) for source in stand_ins.values()}

@@ -8,7 +8,7 @@ import torch
 
 from ava_torch import Analysis, PitchCurve, analyze
 from ava_torch.analysis import analyze_curves
-from ava_torch.pitch.wow import find_wow
+from ava_torch.analysis.wow import find_wow
 from recipes import datasets
 from recipes.scoring import print_table
 

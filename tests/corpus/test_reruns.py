@@ -49,7 +49,7 @@ def test_a_second_run_skips_and_writes_the_same_tables(take, monkeypatch):
     before = table.read_bytes(), RESULT.stat().st_mtime_ns
     table.unlink()
     take.touch()
-    monkeypatch.delattr(load, "analyze_curves")
+    monkeypatch.delattr(load, "analyze_heard")
     assert status() == "skipped"
     assert (table.read_bytes(), RESULT.stat().st_mtime_ns) == before
 

@@ -8,10 +8,11 @@ import torch
 
 from ava_torch import AvaError, Sources, analyze
 from ava_torch.analysis import measure
+from ava_torch.analysis.following import on_score
+from ava_torch.analysis.load import Waveform
 from ava_torch.cli.main import main
 from ava_torch.core.records import Region, Regions
 from ava_torch.following import describe, follow, note_rows
-from ava_torch.following.follower import listened_again
 from ava_torch.io import Audio, write_analysis, write_audio, write_pitch_table
 from ava_torch.io.scores import read_score
 from ava_torch.synthesis import synthesize
@@ -71,7 +72,7 @@ def test_a_note_under_an_echo_is_drawn_in_only_if_it_is_played(here, is_played):
     quiet = [None] * 6 + [keys[6] if is_played else None] + [None] * 9
     sound = sound_of(echoing) + 0.3 * sound_of(quiet)
     score = read_score(score_file(here, bars_of(keys)))
-    followed = listened_again(follow(analysis_of(echoing), score), score, sound.split(5000), RATE)
+    followed = on_score(analysis_of(echoing), score, None, Waveform(sound, RATE))
     row = note_rows(followed)[6]
     assert (row.status, len(followed.match.drawn)) == (("heard", 1) if is_played else ("missed", 0))
     if is_played:

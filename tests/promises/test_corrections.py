@@ -7,6 +7,7 @@
 """
 
 import csv
+import os
 import shutil
 from pathlib import Path
 
@@ -57,6 +58,7 @@ HELD = {
 @pytest.fixture(autouse=True)
 def _stored(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+    os.utime("ava-results/both.wav.part1.ava.json", (1, 1))  # A checkout does not keep dates.
     for name in material.NOTE_MS:
         material.write_performance(Path(name))
     material.write_musicxml(Path("tune.musicxml"), material.TUNE)
@@ -103,15 +105,23 @@ def test_the_curve_keeps_the_octaves_that_the_score_or_a_person_chose(name, reco
     assert curve.midi[frames].tolist() == pytest.approx([fourth_midi, 71], abs=0.1)
 
 
-@pytest.mark.parametrize("name", ["opened.wav", "unscored.wav", "both.wav"])
+@pytest.mark.parametrize("name", ["opened.wav", "unscored.wav", "both.wav", "scored.wav.part1"])
 def test_a_recording_finds_its_corrections(name):
-    found = corrections_in(analyze(name))
+    found = corrections_in(analyze(name.removesuffix(".part1")))
     assert [(k, x) for k, held in HELD[name].items() for x in held if x not in found[k]] == []
 
 
-@pytest.mark.parametrize("name", ["scored.wav", "opened.wav", "both.wav"])
+@pytest.mark.parametrize("name", ["scored.wav", "opened.wav"])
 def test_a_run_with_the_score_obeys_the_pin(name):
     assert main(["analyze", name, "--score", "tune.musicxml", "--quiet"]) == 0
     rows = csv.DictReader(Path("ava-results/notes.csv").read_text("utf-8-sig").splitlines())
     sixth = list(rows)[5]
     assert (sixth["status"], round(float(sixth["pitch_midi"]))) == ("heard", 77)
+
+
+def test_of_two_files_a_run_with_the_score_uses_the_later_and_says_so(capsys):
+    earlier = Path("ava-results/both.wav.part1.ava.json").read_bytes()
+    assert main(["analyze", "both.wav", "--score", "tune.musicxml", "--quiet"]) == 0
+    assert "not the older ones in ava-results/both.wav.part1" in capsys.readouterr().err
+    assert "both.wav" not in Path("ava-results/portamenti.csv").read_text("utf-8-sig")
+    assert Path("ava-results/both.wav.part1.ava.json").read_bytes() == earlier

@@ -10,9 +10,10 @@ import numpy as np
 
 from ava_torch.io.audio.decoder import Samples
 from ava_torch.io.audio.files import AudioStream, open_audio
+from ava_torch.io.options import ReadOptions
 from ava_torch.io.paths import FileState, state_of
 
-SOUND_KEYS = ("input_sound_sha256", "input_duration_s")
+SOUND_KEYS = ("input_sound_sha256", "input_duration_s", "input_channel")
 """The keys under which a provenance describes the sound of its input."""
 
 
@@ -50,9 +51,14 @@ def sound_digest(path: Path) -> str:
     return _fingerprint(path).digest
 
 
-def sound_provenance(path: Path) -> dict[str, object]:
+def sound_provenance(path: Path, reading: ReadOptions) -> dict[str, object]:
     """What an analysis keeps in order to recognise its recording."""
-    return dict(zip(SOUND_KEYS, _fingerprint(path), strict=True))
+    return dict(zip(SOUND_KEYS, (*_fingerprint(path), channel_of(path, reading)), strict=True))
+
+
+def channel_of(path: Path, reading: ReadOptions) -> int:
+    """The channel that is analysed, from 1. It is 0 for their mix, and for a mono file."""
+    return reading.channel if reading.channel and open_audio(path).decoder.channels > 1 else 0
 
 
 def _fingerprint(path: Path) -> _Fingerprint:

@@ -73,7 +73,7 @@ function showCandidates() {
 
 function showTools() {
   const { doc, selection } = state;
-  for (const id of ["raise", "lower", "erase", "find-candidates", "merge"]) {
+  for (const id of ["raise", "lower", "erase", "restore", "find-candidates", "merge"]) {
     $(id).disabled = !selection;
   }
   for (const id of ["find-candidates", "box", "tone"]) $(id).hidden = !doc.audio;
@@ -92,6 +92,7 @@ bindToggle($("tone"), "tone");
 $("raise").onclick = raise;
 $("lower").onclick = lower;
 $("erase").onclick = erase;
+$("restore").onclick = correct("restore");
 $("find-candidates").onclick = findCandidates;
 $("split").onclick = () => split();
 $("merge").onclick = merge;

@@ -13,11 +13,13 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ava_torch.core.curve import PitchCurve
+from ava_torch.core.curve import PitchCorrection, PitchCurve
+from ava_torch.core.history import with_corrections
 from ava_torch.core.records import Analysis, AnalysisWarning, Note
 from ava_torch.core.span import Span
 
 _CODE = "wow"
+_DECIMALS = 4  # The shift of every frame is stored, to a hundredth of a cent.
 # Above this range a steady swing could be the vibrato of a synthesiser.
 _RATE_RANGE_HZ = (0.52, 2.5)
 _VIBRATO_RANGE_HZ = (2.5, 9.0)
@@ -98,10 +100,10 @@ def without_wow(analysis: Analysis) -> Analysis | None:
     if is_steadied or not (passages := find_wow(analysis)):
         return None
     curve = analysis.pitch
-    ratio = torch.from_numpy(np.exp2(_swing_st(curve, passages) / 12)).to(curve.f0_hz)
+    shift_st = torch.from_numpy(-_swing_st(curve, passages).round(_DECIMALS)).float()
+    correction = PitchCorrection(curve.start_s, curve.end_s, by="wow", shift_st=shift_st)
     warnings = sorted((*analysis.warnings, _warning(passages)), key=lambda w: w.start_s)
-    steady = replace(curve, f0_hz=curve.f0_hz / ratio)
-    return replace(analysis, pitch=steady, warnings=tuple(warnings))
+    return replace(with_corrections(analysis, [correction]), warnings=tuple(warnings))
 
 
 def find_wow(analysis: Analysis) -> list[Wow]:

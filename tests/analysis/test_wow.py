@@ -4,9 +4,9 @@ import pytest
 import torch
 
 from ava_torch import PitchCurve, analyze
+from ava_torch.analysis.wow import find_wow
 from ava_torch.core.units import HOP_S
 from ava_torch.io.analysis import write_analysis
-from ava_torch.pitch.wow import find_wow
 
 KEYS = torch.tensor([69.0, 72, 76, 74, 67, 71, 64])
 
