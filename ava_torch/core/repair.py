@@ -1,6 +1,5 @@
 """Undoing a pitch tracker's brief mistakes, which would otherwise pass for music."""
 
-import torch
 from torch import Tensor
 
 from ava_torch.core.masks import Runs, runs_of
@@ -42,7 +41,10 @@ def bridge(pitch_midi: Tensor, voiced: Tensor, gaps: Runs) -> tuple[Tensor, Tens
 
 
 def undo_slips(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> Tensor:
-    """Move back each brief stretch that leaps away from the melody and leaps back."""
+    """Move back each brief stretch that leaps away from the melody and leaps back.
+
+    Our own trackers hardly ever slip so, but a table from one that judges each frame alone does.
+    """
     start, stop = split_runs(voiced, leaps_of(pitch_midi))
     before, here, after = slice(None, -2), slice(1, -1), slice(2, None)
     away_st = pitch_midi[start[here]] - pitch_midi[stop[before] - 1]
@@ -55,9 +57,6 @@ def undo_slips(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> Tensor:
         & (length[here] < length[before].minimum(length[after]))
         & ((away_st - back_st).abs() < _LEAP_ST)
     )
-    # A true octave is taken out exactly, so that a vibrato runs on through it.
     offset_st = (away_st + back_st) / 2
-    octaves_st = 12 * (offset_st / 12).round()
-    offset_st = torch.where((offset_st - octaves_st).abs() < 1, octaves_st, offset_st)
     frames, slip = frames_of_runs(select(Runs(start[here], stop[here]), slipped))
     return pitch_midi.index_add(0, frames, -offset_st[slipped][slip])

@@ -17,6 +17,7 @@ def events_of(path: Path, motion: PitchChange, curve: PitchCurve, rule: Rule) ->
     state, probability = (field.numpy() for field in path)
     glide, jump = (field[0].cpu().numpy() for field in motion)
     if rule.new_note_st:
+        # A new note ends the event, but a tracker's slip by an octave does not.
         beyond_octaves = np.abs(jump - 12 * (jump / 12).round())
         state = state * ((np.abs(glide) < rule.new_note_st) & (beyond_octaves < _NEW_NOTE_JUMP_ST))
     start = np.flatnonzero(np.diff(state, prepend=-1))

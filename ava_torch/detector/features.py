@@ -72,6 +72,7 @@ def note_features(motion: PitchChange) -> Tensor:
     They are the change of centre pitch across each frame, which a new note causes and a vibrato
     does not, and the pitch's distance from that centre.
     """
+    # A slip by an octave is no change of note.
     folded = motion.jump - 12 * (motion.jump / 12).round()
     steps, features = (motion.glide + folded)[:, None], []
     for reach in _NOTE_REACHES:

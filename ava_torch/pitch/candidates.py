@@ -167,7 +167,10 @@ def _weigh_dips(
 
 
 def _octave_transfer(period: Tensor, depth: Tensor, probability: Tensor) -> Tensor:
-    """The probability that each candidate gains or loses to a far more periodic lower octave."""
+    """The probability that each candidate gains or loses to a far more periodic lower octave.
+
+    Without it, the low notes of an erhu, whose odd harmonics are weak, are heard an octave high.
+    """
     is_octave = (period[:, None] / period[..., None] - 2).abs() < 0.06
     floor = _OCTAVE_FLOOR + period.pow(-2)
     lower = depth[:, None] + floor[..., None]

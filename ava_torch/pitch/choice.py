@@ -15,8 +15,8 @@ from ava_torch.core.masks import hold_over_gaps, length_mask
 from ava_torch.core.segments import masked_median, moving_median, window_sums
 from ava_torch.core.units import hz_to_midi
 from ava_torch.pitch.frames import Frames
-from ava_torch.pitch.melody.doubling import is_on_lower_doubling
 from ava_torch.pitch.melody.harmonics import WINDOWS, follow_harmonics
+from ava_torch.pitch.melody.octave import is_octave_low
 from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ
 from ava_torch.pitch.pyin import track_by_pyin
 from ava_torch.pitch.signal import Signal
@@ -129,7 +129,7 @@ class _Moments(NamedTuple):
         pitch_midi = hold_over_gaps(hz_to_midi(f0_hz.where(f0_hz > 0, 440)), f0_hz > 0)
         samples = signal.even_samples(f0_hz.shape[-1] * FRAME).float()
         followed = follow_harmonics(samples, pitch_midi, _HARMONICS)
-        harmonics, doubled = followed.power, is_on_lower_doubling(pitch_midi, f0_hz > 0, followed)
+        harmonics, doubled = followed.power, is_octave_low(pitch_midi, f0_hz > 0, followed)
         each_frame = samples.unflatten(-1, (-1, FRAME)).square().mean(-1)
         brief, long = (_windowed(each_frame, size) + 1e-20 for size in WINDOWS[1:])
         _, in_brief, in_long = harmonics.sum(2).unbind(1)

@@ -12,11 +12,10 @@ from ava_torch.core.segments import moving_mean
 from ava_torch.core.units import midi_to_hz
 from ava_torch.pitch.decode import Costs, choose_path, fill_in
 from ava_torch.pitch.frames import Frames
-from ava_torch.pitch.melody.doubling import is_on_lower_doubling
-from ava_torch.pitch.melody.harmonics import Harmonics
 from ava_torch.pitch.melody.network import MelodyTracker, peak_at
+from ava_torch.pitch.melody.octave import is_octave_low
 from ava_torch.pitch.melody.salience import STEPS_TOGETHER, Salience
-from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, TOP_HZ, Spectra, bin_midi
+from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, Spectra, bin_midi
 from ava_torch.pitch.signal import SLACK, Signal
 
 _CANDIDATES = 3
@@ -27,7 +26,6 @@ _PITCH_DOUBT_SHARE = 0.7
 _HARMONIC_DOUBT = 3.0
 _CYCLE_FRAMES = 17
 _CANCELLING_DB = -6.0
-_NO_FUNDAMENTAL = 0.003
 _MIN_PLUCKED_SHARE = 0.5
 # A vowel can pass for a note, so speech within a second counts against a line. A singer's
 # consonants give a little chance of speech, which does not count.
@@ -77,13 +75,11 @@ def track_melody(
     rough_midi, voiced, confidence, rivalry = _path(told, range_hz, (lengths + 1) // 2)
     rough_midi = hold_over_gaps(rough_midi, real)
     pitch_midi, harmonics = network.refine(samples, rough_midi, salience, real)
-    too_low = is_on_lower_doubling(rough_midi, voiced, harmonics)
+    too_low = is_octave_low(rough_midi, voiced, harmonics)
     # Another device would lose more by waiting for the answer than by refining again.
     if not too_low.is_cpu or too_low.any():
         pitch_midi, harmonics = network.refine(samples, rough_midi + 12 * too_low, salience, real)
-    pitch_midi, voiced = _double_frame_rate(
-        pitch_midi + 12 * _is_octave_low(pitch_midi, harmonics), voiced
-    )
+    pitch_midi, voiced = _double_frame_rate(pitch_midi, voiced)
     f0_hz = tuning * midi_to_hz(pitch_midi) * voiced * length_mask(lengths - 1, voiced.shape[1])
     power = _smoothed_in_halls(harmonics.power[:, 1].sum(1), salience.reverberation_db, real)
     slow = {
@@ -164,12 +160,6 @@ def _restrict_to_range(salience: Salience, range_hz: tuple[float, float]) -> Sal
     doubt = _HARMONIC_DOUBT * torch.exp(-off_st.square()) * ~inside[lead]
     pitch = (salience.pitch - doubt).masked_fill(~inside, -1e4)
     return salience._replace(pitch=pitch, voicing=salience.voicing.clamp(min=2))
-
-
-def _is_octave_low(pitch_midi: Tensor, harmonics: Harmonics) -> Tensor:
-    """True on very high notes that have no fundamental, and so were tracked an octave too low."""
-    first, second = harmonics.power[:, -1, :2].unbind(1)
-    return (midi_to_hz(pitch_midi) > TOP_HZ / 3) & (first < _NO_FUNDAMENTAL * second)
 
 
 def _smoothed_in_halls(power: Tensor, reverberation_db: Tensor, real: Tensor) -> Tensor:
