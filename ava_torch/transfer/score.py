@@ -239,8 +239,8 @@ def _notes_by_attack(notes: Sequence[PlayedNote], written: Sequence[ScoreNote]) 
         too_far = abs(note.pitch_midi - attack.key - attack.tuning_st) > MAX_REACH_ST
         # The file's own dynamics for a note are on its channel, and would not reach another.
         elsewhere = own.channel != attack.channel and (own.automation or attack.automation)
-        elsewhere = elsewhere or _program_change(own) != _program_change(attack)
-        if not (note.legato and note.transition) or elsewhere or (too_far and not own.glissando):
+        needs_attack = elsewhere or _program_change(own) != _program_change(attack)
+        if not (note.legato and note.transition) or needs_attack or (too_far and not own.glissando):
             starts.append(index)
     return [slice(*edges) for edges in pairwise([*starts, len(notes)])]
 

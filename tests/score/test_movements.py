@@ -51,6 +51,8 @@ def played(score):
         ([A, B + FINAL, C + FINE, D + DA_CAPO], (1, 2, 1, 2), "AB CDC"),
         ([A + FINE, B + DA_CAPO, C + FINE, D + DA_CAPO], (1, 2, 1, 2), "ABA CDC"),
         ([A, B + FINAL, C, D + DA_CAPO], (1, 2, 1, 2), "AB CDCD"),
+        ([A + FINE, B + words("D.C. al Fine") + FINAL, C, D], None, "ABA CD"),
+        ([A, B + FINAL, '<print new-page="yes"/>' + NEW_METRE + C, D + BACKWARD], None, "AB CDCD"),
         # These have one movement.
         ([A, B + FINE + FINAL, C, D + DA_CAPO], (1, 2, 1, 2), "ABCDAB"),
         ([A, B + FINAL, words("Trio") + C, D + DA_CAPO], (1, 2, 1, 2), "ABCDAB"),

@@ -153,7 +153,7 @@ def _read_sound(
 ) -> None:
     """Record how a ``<sound>`` asks to play. ``is_marked`` says that it has a dynamic mark."""
     if numbers_in(sound.get("time-only")):
-        asked = [name for name in ("dynamics", "pizzicato") if name in sound.attrib]
+        asked: list[str] = [name for name in ("dynamics", "pizzicato") if name in sound.attrib]
         asked += ["a change of sound"] if len(sound) else []
         found.others += [(f"{name} for some passes only", bar) for name in asked]
         return

@@ -1,8 +1,9 @@
 """Where the movements of a score begin.
 
 MusicXML has no sign for it. A movement begins where the bar numbers start again, or after a final
-barline that is followed by a numbered heading, or by a tempo and a time signature. A minuet and its
-trio may look like two movements, but they are one, since a jump leads from one into the other.
+barline that has a jump *al Fine* before it, or after it a numbered heading, or two of a tempo, a
+time signature and a new page. A minuet and its trio may look like two movements, but they are one,
+since a jump leads from one into the other.
 """
 
 import re
@@ -73,11 +74,15 @@ def _opens(before: _Column, column: _Column) -> bool:
         for bar in column
     )
     has_metre = column[0].find("attributes/time") is not None
-    has_heading = _says(column, _HEADING) and column[0].find("barline/ending") is None
+    is_ending = column[0].find("barline/ending") is not None
+    if _says(before, r"\bal fine") and not is_ending and "coda" not in _signs_in(column):
+        return True
+    has_heading = _says(column, _HEADING) and not is_ending
+    has_page = column[0].find("print[@new-page='yes']") is not None
     # Many programs draw a repeat sign as a final barline, and "II" after it may name a string.
     if before[0].find("barline/repeat[@direction='backward']") is not None:
         return has_heading and (has_tempo or has_metre)
-    return has_heading or (has_tempo and has_metre)
+    return has_heading or has_tempo + has_metre + has_page > 1
 
 
 def _is_final(column: _Column) -> bool:

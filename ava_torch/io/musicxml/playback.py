@@ -124,7 +124,7 @@ def with_swing(
     if not any(swings.values()):
         return list(notes)
     changes = sorted(swings)
-    edges = defaultdict(set)
+    edges: dict[tuple[int, str], set[Fraction]] = defaultdict(set)
     for note in notes:
         edges[note.staff, note.voice] |= {note.position, note.position + note.length}
     voices = {voice: sorted(own) for voice, own in edges.items()}
