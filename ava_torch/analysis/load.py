@@ -21,6 +21,7 @@ from ava_torch.analysis.pipeline import analyze_heard
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.device import choose_device
 from ava_torch.core.errors import AvaError, UsageError
+from ava_torch.core.events import all_events
 from ava_torch.core.records import Analysis
 from ava_torch.core.settings import Settings
 from ava_torch.io.audio.decoder import BLOCK_SAMPLES
@@ -182,7 +183,7 @@ class Loader:
         saved = read_saved(path)
         curve = saved.analysis.pitch.to(self.device or "cpu")
         analysis = replace(saved.analysis, pitch=curve, edited=saved.edited)
-        is_bare = not (analysis.settings or analysis.vibratos or analysis.portamenti)
+        is_bare = not (analysis.settings or all_events(analysis))
         if saved.edited or not (self.settings or is_bare):
             return analysis
         return _PitchOnly(without_score(analysis))
