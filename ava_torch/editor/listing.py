@@ -18,8 +18,8 @@ from ava_torch.io.analysis import read_analysis
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.paths import real_path
 from ava_torch.store.discover import Input
-from ava_torch.store.origin import origin_of, shaping_path
-from ava_torch.store.provenance import file_digest, read_saved
+from ava_torch.store.origin import origin_of
+from ava_torch.store.provenance import file_digest
 from ava_torch.store.recognition import by_performance, is_made_from
 
 
@@ -80,17 +80,10 @@ def _without_repeats(paths: Sequence[Path], shown: Sequence[Path], soloist: str)
     """Leave out the uncorrected analyses of a performance that has another row."""
     repeats: set[Path] = set()
     for group in by_performance(dict.fromkeys([*shown, *paths])):
-        best = max(group, key=lambda path: (path in shown, rank_of(path, soloist)))
-        repeats |= {path for path in group if path != best and not _holds_work(path)}
+        ranks = {path: rank_of(path, soloist) for path in group}
+        del ranks[max(group, key=lambda path: (path in shown, ranks[path]))]
+        repeats |= {path for path, own in ranks.items() if not (own.is_corrected or own.is_shaped)}
     return [path for path in paths if path not in repeats]
-
-
-def _holds_work(path: Path) -> bool:
-    with suppress(AvaError):
-        return shaping_path(path).exists() or (
-            origin_of(path).edited and not read_saved(path).sealed
-        )
-    return True
 
 
 def _work_on(item: Input, candidates: Sequence[Path], workspace: Workspace) -> Path | None:

@@ -5,16 +5,19 @@ import os
 import re
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import NamedTuple
 
-from ava_torch.core.errors import file_error
+from ava_torch.core.errors import AvaError, file_error
 from ava_torch.io.atomic import atomic_path
 from ava_torch.io.kinds import ANALYSIS_SUFFIX
+from ava_torch.io.paths import FileState, state_of
 from ava_torch.store.origin import origin_of, shaping_path
-from ava_torch.store.provenance import file_digest
+from ava_torch.store.provenance import file_digest, read_saved
 from ava_torch.store.recordings import UPLOADS
 
 # Hidden, so that commands that read the folder take each performance once, with its corrections.
@@ -29,10 +32,25 @@ def safe_name(name: str) -> str:
     return name.encode(errors="replace")[-_LONGEST_NAME_BYTES:].decode(errors="ignore").lstrip(".")
 
 
-def rank_of(analysis: Path, part: str) -> tuple[bool, bool, bool]:
-    """Of one performance's analyses the editor opens the highest: one with work, or ``part``'s."""
-    origin = origin_of(analysis)
-    return origin.edited, shaping_path(analysis).exists(), origin.part == part
+class Rank(NamedTuple):
+    """Of one performance's analyses, the editor opens the one that ranks highest."""
+
+    is_corrected: bool
+    is_shaped: bool
+    is_of_part: bool
+
+
+def rank_of(analysis: Path, part: str) -> Rank:
+    is_corrected = _is_corrected(state_of(analysis))
+    return Rank(is_corrected, shaping_path(analysis).exists(), origin_of(analysis).part == part)
+
+
+@lru_cache(maxsize=2**14)
+def _is_corrected(analysis: FileState) -> bool:
+    """Whether it holds corrections, and is not a run's copy of them."""
+    with suppress(AvaError):
+        return origin_of(analysis.path).edited and not read_saved(analysis.path).sealed
+    return False
 
 
 def copy_of(upload: Path, candidates: Iterable[Path]) -> Path | None:

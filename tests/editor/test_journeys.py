@@ -6,11 +6,12 @@ import shutil
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import pytest
 import soundfile
 import torch
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from playwright.sync_api import expect
 
@@ -99,12 +100,15 @@ _STEPS = st.one_of(
 _BOTH_WAYS = [("analyze", True), ("delete", None), ("restart", False), ("move", None)]
 
 
-@settings(max_examples=int(os.environ.get("AVA_JOURNEYS", 5)))
+# A journey takes seconds, so a failing one is reported as it is, and is not shortened.
+@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])
 @given(st.booleans(), st.lists(_STEPS, min_size=3, max_size=8))
 @example(True, [*_BOTH_WAYS, ("analyze", False), ("split", None), ("undo", None)])
 @example(False, [("lower", None), ("analyze", True), ("split", None), ("restart", True)])
 def test_every_command_shows_the_same_corrections(starts_scored, steps):
-    with TemporaryDirectory() as folder, chdir(folder):
+    # The report's tables say what it shows, and drawing it would take most of the time.
+    undrawn = patch("ava_torch.plot.report.write_report", lambda _, path, remarks: path.touch())
+    with TemporaryDirectory() as folder, chdir(folder), undrawn:
         lay_out()
         scored, document, made, undoable = starts_scored, None, [], 0
         for step, with_score in steps:
