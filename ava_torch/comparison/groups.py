@@ -14,6 +14,7 @@ from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.tables.recordings import Facts, read_recordings
 from ava_torch.io.text import quoted
 from ava_torch.store.discover import Input
+from ava_torch.store.origin import performance_name
 
 
 class Member(NamedTuple):
@@ -69,7 +70,7 @@ def find_members(
         folder = re.sub(r"[^\w -]", lambda unsafe: f"%{ord(unsafe[0]):02X}", group)
         for item, home in zip(found, homes, strict=True):
             player = _label(home) if short[_label(home)] == 1 else str(home)
-            source = item.name.removesuffix(ANALYSIS_SUFFIX)
+            source = performance_name(item.name, item.path)
             label = source if group == source else f"{group}/{source}"
             escaped = item._replace(name=f"{folder}/{item.name}")
             yield Member(group, player, escaped, source, label, {})
@@ -106,4 +107,4 @@ def _player_path(file: Path, named: Sequence[Path]) -> Path:
 
 def _label(path: Path) -> str:
     name = Path(os.path.abspath(path)).name  # noqa: PTH100 - Settles "." without following links.
-    return name.removesuffix(ANALYSIS_SUFFIX) or str(path)
+    return performance_name(name, path) or str(path)

@@ -20,7 +20,15 @@ from ava_torch.io.kinds import Kind, input_kind
 from ava_torch.io.paths import is_file, is_same, real_path
 from ava_torch.store.discover import PERFORMANCES
 from ava_torch.store.origin import origin_of, shaping_path
-from ava_torch.store.provenance import Saved, file_digest, provenance_of, read_saved, write_sealed
+from ava_torch.store.provenance import (
+    COPIED_FROM,
+    Saved,
+    file_digest,
+    path_from,
+    provenance_of,
+    read_saved,
+    write_sealed,
+)
 from ava_torch.store.recognition import has_same_content, is_made_from, is_of_channel
 from ava_torch.store.recordings import recording_stream
 from ava_torch.store.results import CorrectionLookup, find_correction
@@ -163,6 +171,7 @@ def _copy_correction(corrected: Path, job: Job, target: Target, previous: Saved 
     Later runs update the copy from its original, until someone edits the copy itself.
     """
     provenance = provenance_of(job.path, target.path, job.digest, file_digest(corrected))
+    provenance[COPIED_FROM] = path_from(target.path, corrected)
     if previous and provenance.items() <= previous.analysis.provenance.items():
         return previous
     original = read_analysis(corrected)

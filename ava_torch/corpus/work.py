@@ -14,7 +14,7 @@ from ava_torch.core.records import Analysis
 from ava_torch.corpus.jobs import Job, Outcome, Plan, Status, Target, failure_of, outcome_of
 from ava_torch.corpus.survey import correction_of, existing_outcome, provenance_for
 from ava_torch.io.audio.fingerprint import SOUND_KEYS
-from ava_torch.store.provenance import write_sealed
+from ava_torch.store.provenance import COPIED_FROM, write_sealed
 
 
 def work(plan: Plan, heard: OnProgress | None, jobs: list[Job]) -> list[list[Outcome]]:
@@ -74,7 +74,8 @@ def _store(
     if plan.sources:
         # The corrections live on in their own file, so this result can be made again at any time.
         analysis = replace(analysis, edited=False, provenance={})
-    inherited = {key: value for key, value in analysis.provenance.items() if key not in SOUND_KEYS}
+    own_keys = (*SOUND_KEYS, COPIED_FROM)
+    inherited = {key: value for key, value in analysis.provenance.items() if key not in own_keys}
     provenance = inherited | provenance_for(plan, job, target)
     analysis = replace(analysis, source=job.name, provenance=provenance)
     write_sealed(target.path, analysis)

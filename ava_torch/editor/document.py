@@ -59,8 +59,7 @@ class Document:
         self.path = path
         self.results = results
         self._stale_tables: dict[Path, FileState] = {}
-        channel = origin_of(path).channel
-        self.reading = reading if channel is None else replace(reading, channel=channel or None)
+        self._reading = reading
         self.recording: Path | None = None
         self.part = part_of(path)
         self.cast: Cast | None = None
@@ -75,6 +74,12 @@ class Document:
         # What is shown is what is stored, on the score if there is one.
         self._analysis = self._stored = read_analysis(path)
         self.shaping = self._saved_shaping()
+
+    @property
+    def reading(self) -> ReadOptions:
+        """How to read its recording, which is in the channel that was analysed."""
+        channel = origin_of(self.path).channel
+        return self._reading if channel is None else replace(self._reading, channel=channel or None)
 
     @property
     def revision(self) -> str:

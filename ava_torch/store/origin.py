@@ -60,6 +60,17 @@ def origin_of(analysis: Path) -> Origin:
     return _origin(state) if state.exists else Origin()
 
 
+def performance_name(name: str, path: Path) -> str:
+    """The name of the file at ``path``, less what an analysis adds to that of its recording.
+
+    A soloist's result goes by the name of the recording, and a part of an ensemble keeps its own.
+    """
+    if not name.endswith(ANALYSIS_SUFFIX):
+        return name
+    name, origin = name.removesuffix(ANALYSIS_SUFFIX), origin_of(path)
+    return name.removesuffix(f".{origin.part}") if origin.part and not origin.line else name
+
+
 def shaping_path(analysis: Path) -> Path:
     """Where the editor keeps its shapes. It is hidden, so that commands pass over it."""
     return analysis.with_name(f".{analysis.name.removesuffix(ANALYSIS_SUFFIX)}.shaping.json")

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,9 @@ from ava_torch.core.version import __version__
 from ava_torch.io.options import DEFAULT_OPTIONS, ReadOptions
 from ava_torch.io.paths import real_path
 from ava_torch.io.text import decode, read_bytes, read_head, write_text
+
+COPIED_FROM = "corrections_from"
+"""The provenance key by which a run's copy of a corrected analysis names the original."""
 
 _SEAL = re.compile(rb'"seal":"([0-9a-f]{64})"')
 _BLANK = "0" * 64
@@ -35,6 +39,17 @@ class Saved(NamedTuple):
 
 
 def read_saved(path: Path) -> Saved:
+    """Read an analysis. A run's copy of corrections that have since been undone is not edited."""
+    saved = _read(path)
+    original = saved.analysis.provenance.get(COPIED_FROM)
+    if saved.sealed and isinstance(original, str):
+        with suppress(ValueError):
+            if not _read(path.parent / original).edited:
+                return Saved(replace(saved.analysis, edited=False), sealed=True)
+    return saved
+
+
+def _read(path: Path) -> Saved:
     from ava_torch.io.analysis import analysis_from_json  # Finding files needs no torch.
 
     data = read_bytes(path)

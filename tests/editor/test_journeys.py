@@ -105,6 +105,7 @@ _BOTH_WAYS = [("analyze", True), ("delete", None), ("restart", False), ("move", 
 @given(st.booleans(), st.lists(_STEPS, min_size=3, max_size=8))
 @example(True, [*_BOTH_WAYS, ("analyze", False), ("split", None), ("undo", None)])
 @example(False, [("lower", None), ("analyze", True), ("split", None), ("restart", True)])
+@example(True, [("analyze", True), ("delete", None), ("analyze", False), ("undo", None)])
 def test_every_command_shows_the_same_corrections(starts_scored, steps):
     # The report's tables say what it shows, and drawing it would take most of the time.
     undrawn = patch("ava_torch.plot.report.write_report", lambda _, path, remarks: path.touch())
@@ -138,7 +139,7 @@ def test_every_command_shows_the_same_corrections(starts_scored, steps):
         for source in (TAKE.parent, RESULTS):
             run("compare", source, "-o", "report", scored=True)
             assert_same_notes("report/notes.csv", shown)
-            assert len(rows("report/performances.csv")) == 1
+            assert [row["player"] for row in rows("report/performances.csv")] == [TAKE.name]
         assert [row.name for row in rows_of(editor(scored=True))] == [TAKE.name]
 
 
@@ -155,6 +156,12 @@ class TestCases:
         opened(scored=False).change("", with_short_vibrato)
         assert_same_notes(RESULTS / "notes.csv", opened(scored=True).analysis)
         assert rows(RESULTS / "notes.csv")[0]["bar"] == "1"
+
+    def test_the_table_of_recordings_names_a_soloists_result(self):
+        run("analyze", TAKE.parent, scored=True)
+        Path("table.csv").write_text("file,player\nscored,Min\n")
+        run("compare", RESULTS, "--recordings", "table.csv", scored=False)
+        assert [row["player"] for row in rows("ava-comparison/performances.csv")] == ["Min"]
 
     def test_a_second_window_cannot_start_a_second_set(self):
         for scored in (False, True):
@@ -216,10 +223,14 @@ class TestCases:
         assert heard == [note.status == "heard" for note in shown.match.notes]
         assert (sum(heard), heard[5]) == (7, True)
 
-    def test_each_channel_has_its_own_corrections(self):
+    @pytest.mark.parametrize("is_old", [False, True], ids=["today", "with no channel recorded"])
+    def test_each_channel_has_its_own_corrections(self, is_old):
         left, rate = soundfile.read(TAKE)
         soundfile.write(TAKE, torch.tensor([left.tolist(), left[::-1].tolist()]).T, rate)
-        opened(scored=False, channel=1).change("", without_slide)
+        (document := opened(scored=False, channel=1)).change("", without_slide)
+        if is_old:
+            document.path.write_text(document.path.read_text().replace('"input_channel":1,', ""))
+        assert ("input_channel" in document.path.read_text()) != is_old
         for channel, seventh_midi, slides in ((2, 71, 1), (1, 59, 0), (2, 71, 1)):
             run("analyze", TAKE.parent, "--channel", channel, scored=False)
             for found in (

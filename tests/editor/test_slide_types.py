@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import httpx
 import pytest
@@ -7,6 +8,7 @@ from playwright.sync_api import expect
 
 from ava_torch import PitchCurve, Region, Regions
 from ava_torch.analysis import measure
+from ava_torch.core.curve import HeardSlide
 from ava_torch.core.events import PORTAMENTO
 from ava_torch.core.settings import Settings
 from ava_torch.core.span import Span
@@ -43,6 +45,14 @@ def test_a_chosen_type_outlasts_moving_and_detecting_until_it_is_given_up(analys
     again = redetected(moved, Settings(vibrato="tree", portamento="rules"), [PORTAMENTO])
     assert types_of(again) == [("continuous", True)]
     assert types_of(retype(again, wider, None)) == [("B", False)]
+
+
+def test_a_type_that_is_given_up_is_the_one_that_was_heard(analysis):
+    """The curve shows a B slide here, and the spectrum a BL."""
+    curve = replace(analysis.pitch, heard_slides=(HeardSlide(0.84, 1.16, 0.99, "BL"),))
+    heard = replace(analysis, pitch=curve, settings={"portamento": "learned"})
+    chosen = retype(heard, SLIDE, "continuous")
+    assert types_of(retype(chosen, SLIDE, None)) == [("BL", True)]
 
 
 def test_proposed_edges_take_in_the_slide_and_its_jump(analysis):

@@ -112,7 +112,8 @@ def _names_of(recordings: Sequence[Path]) -> dict[_Name, list[Path]]:
     names = defaultdict(list)
     for recording in dict.fromkeys(recordings):
         *folders, file = _path_parts(str(recording.absolute()))
-        for last in {file, Path(file).stem}:
+        whole = re.sub(r"\.part\d+$", "", file)  # The result of one part of a recording.
+        for last in {file, Path(file).stem, whole, Path(whole).stem}:
             for skipped in range(len(folders) + 1):
                 names[*folders[skipped:], last].append(recording)
     return names
