@@ -36,8 +36,8 @@ from ava_torch.core.timeline import Timeline
 from ava_torch.following.follower import with_best_match
 from ava_torch.portamento.measure import measure_portamenti
 from ava_torch.score.model import Score
+from ava_torch.vibrato.audibility import is_audible
 from ava_torch.vibrato.measure import measure_vibratos
-from ava_torch.vibrato.spectrum import RATE_RANGE_HZ
 
 # About 25 minutes of music: enough to spread the cost of each call, and small in memory.
 _GROUP_FRAMES = 2**18
@@ -194,13 +194,13 @@ def _has_detected_vibratos(analysis: Analysis) -> bool:
 
 
 def _with_vibratos_measured(timeline: Timeline, analyses: Sequence[Analysis]) -> list[Analysis]:
-    """Measure those that have no measures. Drop the detections that turn out not to oscillate."""
+    """Measure those that have no measures. Drop the detections that nobody could hear."""
     waiting = [[v for v in own.vibratos if not isinstance(v, Vibrato)] for own in analyses]
     measured = []
     for own, new in zip(analyses, measure_vibratos(timeline, waiting), strict=True):
         own = VIBRATO.put(own, [*(v for v in own.vibratos if isinstance(v, Vibrato)), *new])
-        still = [v for v in new if not v.edited and (v.rate_hz or 0) < RATE_RANGE_HZ[0]]
-        dropped = still if _has_detected_vibratos(own) else []
+        inaudible = [v for v in new if not v.edited and not is_audible(v)]
+        dropped = inaudible if _has_detected_vibratos(own) else []
         measured.append(with_cuts(own, VIBRATO, dict.fromkeys(dropped, ())))
     return measured
 

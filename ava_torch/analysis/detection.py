@@ -11,9 +11,11 @@ from ava_torch.core.masks import Runs
 from ava_torch.core.records import Region, Regions
 from ava_torch.core.segments import run_sums, select
 from ava_torch.core.settings import Settings
+from ava_torch.core.span import apart
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.detect import detect_by_rules, keep_slides
 from ava_torch.portamento.flatten import flatten
+from ava_torch.portamento.gliding import glides_at_rests, is_run_of_notes
 from ava_torch.portamento.gmm import detect_by_gmm, shipped_model
 from ava_torch.portamento.heard.merge import with_heard_slides
 from ava_torch.vibrato.bayes import shipped_rule
@@ -40,13 +42,9 @@ def detect_events(
         vibratos = regions_of(timeline, *detect_vibratos(timeline, decision))
 
     if settings.portamento == "learned":
-        portamenti = _trim_slides(timeline, [found.portamenti for found in learned])
-        # If the detector was trained on the user's own labels, the slide network adds no slides to
-        # it.
-        portamenti = [
-            with_heard_slides(found, curve.heard_slides, adding=settings.checkpoint is None)
-            for found, curve in zip(portamenti, timeline.curves, strict=True)
-        ]
+        # If the detector was trained on the user's own labels, nothing else adds slides to it.
+        found_slides = [found.portamenti for found in learned]
+        portamenti = _complete_slides(timeline, found_slides, adding=settings.checkpoint is None)
     else:
         flat = flatten(timeline, timeline.locate(vibratos))
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))
@@ -95,6 +93,25 @@ def _detect_portamenti(flat: Timeline, settings: Settings) -> Runs:
             "Analyse the audio, or leave the energy out."
         )
     return detect_by_gmm(flat, shipped_model(settings.gmm_energy))
+
+
+def _complete_slides(
+    timeline: Timeline, detected: Sequence[Sequence[Region]], *, adding: bool
+) -> list[tuple[Region, ...]]:
+    """Join the detector's slides to those that it cannot see, and drop the runs of notes."""
+    glides = regions_of(timeline, glides_at_rests(timeline))
+    slides = []
+    for own, more, curve in zip(
+        _trim_slides(timeline, detected), glides, timeline.curves, strict=True
+    ):
+        own = with_heard_slides(own, curve.heard_slides, adding=adding)
+        # A table's rests may be drawn as ramps, so only a curve that came from sound has these.
+        added = apart(more, *own) if adding and curve.energy is not None else []
+        slides.append(sorted((*own, *added), key=lambda slide: slide.start_s))
+    runs = timeline.locate(slides)
+    keep = ~is_run_of_notes(timeline.pitch_midi, timeline.tracked, runs, timeline.hop_s)
+    kept = compress(chain.from_iterable(slides), keep.tolist())
+    return timeline.group_by_curve(kept, select(runs, keep))
 
 
 def _trim_slides(

@@ -3,7 +3,9 @@
 Neighbouring pieces of the curve are merged, the most alike first, until each remaining piece holds
 its own pitch for long enough. Frames are weighted by how steady they are, so a slide or a scoop
 never becomes a note: it is shared between the notes at its ends. The jump of a partial slide always
-starts a new note. Finally, `repetitions` splits the notes that repeat one pitch.
+starts a new note. Two pitches only half a semitone apart, such as a high leading note and its
+resolution, are two notes if each is held steadily. Finally, `repetitions` splits the notes that
+repeat one pitch.
 """
 
 import math
@@ -41,6 +43,12 @@ _STEADY_SPAN_ST = 0.3
 _MIN_STEADY_S = 0.025
 _MIN_INTERVAL_ST = 0.6
 _MIN_COST = 0.02
+# The notes of a narrow semitone must be held for longer. Their interval must exceed a correction of
+# intonation by the spread of pitch within each. It must also be many times that spread: if a drift
+# or a slow swing is cut in two, the ratio is at most 4.1.
+_NARROW_STEADY_S = 0.12
+_CORRECTION_ST = 0.36
+_NARROW_SPREADS = 4.6
 _HALF_CYCLE_S = 0.13
 
 
@@ -76,12 +84,16 @@ class Line(NamedTuple):
 
 
 class _Pieces(NamedTuple):
-    """Stretches in order. ``weight_s`` is their steady time, and ``opens`` marks a sure onset."""
+    """Stretches in order. ``weight_s`` is their steady time, and ``opens`` marks a sure onset.
+
+    ``variance`` is that of the pitch within each, in square semitones.
+    """
 
     start: Tensor
     opens: Tensor
     weight_s: Tensor
     pitch_midi: Tensor
+    variance: Tensor
 
 
 def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Region]]) -> Line:
@@ -103,9 +115,7 @@ def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Reg
     seeds = split_runs(sounding, sure_onsets | (quarters != shifted(quarters, -1)))
     opens = sure_onsets[seeds.start]
     frames, owner = frames_of_runs(seeds)
-    pieces = _Pieces(
-        seeds.start, opens, *_weighted_means(weight_s[frames], flat.pitch_midi[frames], owner)
-    )
+    pieces = _Pieces(seeds.start, opens, *_pooled(weight_s[frames], flat.pitch_midi[frames], owner))
     onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)
 
     onsets = with_repetitions(onsets, flat, sounding, modulation_st, vibratos, portamenti)
@@ -171,23 +181,32 @@ def _weighted_means(weight: Tensor, values: Tensor, owner: Tensor) -> tuple[Tens
     return total, empty.index_add(0, owner, weight * values) / total
 
 
+def _pooled(
+    weight_s: Tensor, pitch_midi: Tensor, owner: Tensor, variance: Tensor | float = 0.0
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The weight, mean and variance of each group, whose members may have a variance too."""
+    total_s, mean_midi = _weighted_means(weight_s, pitch_midi, owner)
+    squares = variance + (pitch_midi - mean_midi[owner]).square()
+    return total_s, mean_midi, _weighted_means(weight_s, squares, owner)[1]
+
+
 def _merge(pieces: _Pieces) -> _Pieces:
     """Ward's clustering of neighbours. Each round merges every pair that is cheapest locally."""
     while True:
         weight_s, before_s = pieces.weight_s, shifted(pieces.weight_s, -1)
         interval_st = (pieces.pitch_midi - shifted(pieces.pitch_midi, -1)).abs()
         cost = interval_st.square() * weight_s * before_s / (weight_s + before_s)
-        apart = pieces.opens | (
-            (weight_s.minimum(before_s) >= _MIN_STEADY_S)
-            & (interval_st >= _MIN_INTERVAL_ST)
-            & (cost >= _MIN_COST)
-        )
-        cost = cost.masked_fill(apart, torch.inf)
+        steady_s = weight_s.minimum(before_s)
+        spread_st = ((pieces.variance + shifted(pieces.variance, -1)) / 2).sqrt()
+        wide = (steady_s >= _MIN_STEADY_S) & (interval_st >= _MIN_INTERVAL_ST) & (cost >= _MIN_COST)
+        narrowest_st = (_CORRECTION_ST + 1.5 * spread_st).maximum(_NARROW_SPREADS * spread_st)
+        narrow = (steady_s >= _NARROW_STEADY_S) & (interval_st >= narrowest_st)
+        cost = cost.masked_fill(pieces.opens | wide | narrow, torch.inf)
         merges = (cost < shifted(cost, -1, torch.inf)) & (cost <= shifted(cost, 1, torch.inf))
         if not merges.any():
             return pieces
         kept = ~merges
-        pooled = _weighted_means(weight_s, pieces.pitch_midi, kept.cumsum(0) - 1)
+        pooled = _pooled(weight_s, pieces.pitch_midi, kept.cumsum(0) - 1, pieces.variance)
         pieces = _Pieces(pieces.start[kept], pieces.opens[kept], *pooled)
 
 

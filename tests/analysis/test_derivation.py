@@ -8,7 +8,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ava_torch import AvaError, PitchCurve, Span, analyze, track_pitch
+from ava_torch import Analysis, AvaError, PitchCurve, Region, Span, analyze, track_pitch
 from ava_torch.analysis import analyze_curves, derive, take_back
 from ava_torch.core.history import history_of, new_pitch, with_corrections
 from ava_torch.following import follow
@@ -115,3 +115,15 @@ def test_a_damaged_correction_is_named(plain, score, tmp_path, field, value):
     path.write_text(json.dumps(document))
     with pytest.raises(AvaError, match=rf"corrections\[0\]\.{field}"):
         read_analysis(path)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "extent_st", "is_kept"),
+    [(6, 0.05, True), (11, 0.2, True), (6, 0.02, False), (13.5, 0.03, False), (13, 0.1, False)],
+)
+def test_a_detected_vibrato_that_nobody_could_hear_is_dropped(rate_hz, extent_st, is_kept):
+    pitch_midi = 57 + extent_st * torch.sin(2 * torch.pi * rate_hz * torch.arange(200) / 200)
+    curve = PitchCurve.from_midi(pitch_midi, pitch_midi > 0, 0.005)
+    detected = Analysis(pitch=curve, settings={"vibrato": "learned"}, vibratos=(Region(0, 1),))
+    drawn = replace(detected, vibratos=(Region(0, 1, edited=True),))
+    assert [len(found.vibratos) for found in derive([detected, drawn])] == [is_kept, 1]

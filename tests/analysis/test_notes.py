@@ -48,6 +48,24 @@ def test_a_wide_uneven_vibrato_does_not_split_its_note(rate_hz, extent_st, swell
     assert note.pitch_midi == pytest.approx(60, abs=0.15)
 
 
+@pytest.mark.parametrize(
+    ("interval_st", "extent_st"), [(0.4, 0), (-0.5, 0), (0.5, 0.15), (0.55, 0.3), (-0.6, 0.4)]
+)
+def test_notes_a_narrow_semitone_apart_keep_their_own_pitches(interval_st, extent_st):
+    pitch_st = interval_st * ((TIMES_S > 0.9) & (TIMES_S < 1.4))
+    swing_st = extent_st * torch.sin(2 * math.pi * 5.5 * TIMES_S)
+    notes = notes_of(pitch_st + swing_st, vibratos=(Region(0, END_S),) if extent_st else ())
+    pitches_midi = [note.pitch_midi for note in notes]
+    assert pitches_midi == pytest.approx([60, 60 + interval_st, 60], abs=0.04)
+    assert [note.start_s for note in notes] == pytest.approx([0, 0.9, 1.4], abs=0.06)
+
+
+@given(st.floats(-0.4, 0.4), st.floats(0, 0.3), st.floats(0.3, 2), st.floats(0, 6))
+def test_a_wandering_note_stays_one(drift_st, wander_st, rate_hz, phase):
+    wandering_st = wander_st * torch.sin(2 * math.pi * rate_hz * TIMES_S + phase)
+    assert len(notes_of(drift_st * TIMES_S / END_S + wandering_st)) == 1
+
+
 def test_a_moderate_vibrato_that_was_missed_does_not_either():
     assert len(notes_of(0.5 * torch.sin(2 * math.pi * 6 * TIMES_S))) == 1
 

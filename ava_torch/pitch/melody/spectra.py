@@ -66,6 +66,11 @@ class LogSpectra(nn.Module):
         return Spectra(bands, torch.log10(near / far) / 2)
 
 
+def amplitudes_of(bands: Tensor) -> Tensor:
+    """`Spectra.bands` without their compression, in an arbitrary unit."""
+    return (bands * math.log1p(_RANGE)).expm1()
+
+
 def harmonic_index() -> Tensor:
     """Where in a step's flattened bands each of ``(SEMITONES, CHANNELS)`` harmonics lies."""
     bins = torch.arange(SEMITONES * BINS_PER_ST).view(SEMITONES, -1)

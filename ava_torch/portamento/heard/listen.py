@@ -8,14 +8,16 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from ava_torch.core.curve import HeardSlide
-from ava_torch.core.masks import Runs
+from ava_torch.core.masks import Runs, hold_over_gaps
 from ava_torch.core.records import SLIDE_TYPES
 from ava_torch.core.segments import frames_of_runs, select, split_runs
-from ava_torch.core.units import hz_to_midi, midi_to_hz
+from ava_torch.core.units import HOP_S, hz_to_midi, midi_to_hz
 from ava_torch.ops.blocks import in_blocks
 from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.melody.follow import Hearing
+from ava_torch.portamento.gliding import is_run_of_notes
 from ava_torch.portamento.heard.changes import NoteChanges, find_changes
+from ava_torch.portamento.heard.chords import may_be_chord
 from ava_torch.portamento.heard.network import (
     SlideScores,
     bands_around,
@@ -26,6 +28,8 @@ from ava_torch.portamento.heard.network import (
 LEAST_CHANCE = 0.95
 """The network overestimates how common slides are, so its chance for one must be this high."""
 
+# The network was trained on single lines, and can take the entry of a second string for a slide.
+_LEAST_CHANCE_IN_CHORD = 0.998
 _LEAST_JUMP_ST = 1.5
 _LEAST_SIDE_FRAMES = 4  # This and the following lengths are in frames of the curve.
 _EASING = 1.7
@@ -79,7 +83,12 @@ def listen(hearing: Hearing, frames: Frames, lengths: Tensor) -> Frames:
     if not (sure := chance > LEAST_CHANCE).any():
         return frames
     changes, scores = changes.only(sure), SlideScores(*(field[sure] for field in scores))
-    return _mark_and_draw_slides(frames, changes, _slides_of(changes, scores), chance[sure])
+    slides, chance = _slides_of(changes, scores), chance[sure]
+    in_chord = may_be_chord(bands_around(hearing.spectra, changes, (lengths + 1) // 2), changes)
+    real = ~_goes_by_steps(pitch_midi, voiced, changes, slides)
+    real &= ~in_chord | (chance > _LEAST_CHANCE_IN_CHORD)
+    slides = _Slides(*(field[real] for field in slides))
+    return _mark_and_draw_slides(frames, changes.only(real), slides, chance[real])
 
 
 def heard_slides(frames: Frames, voiced: Tensor, hop_s: float) -> tuple[HeardSlide, ...]:
@@ -119,6 +128,17 @@ def _slides_of(changes: NoteChanges, scores: SlideScores) -> _Slides:
     return _Slides(
         start, middle, end, changes.from_midi, changes.to_midi, out_st, in_st, slide_type
     )
+
+
+def _goes_by_steps(
+    pitch_midi: Tensor, voiced: Tensor, changes: NoteChanges, slides: _Slides
+) -> Tensor:
+    """Whether the tracked curve has a run of short notes there, which a drawn slide would erase."""
+    start = (slides.start.long() - _MARGIN_FRAMES).maximum(2 * changes.earliest)
+    stop = (slides.end.long() + _MARGIN_FRAMES).minimum(2 * changes.latest)
+    offset = changes.row * voiced.shape[1]
+    held_midi = hold_over_gaps(pitch_midi, voiced).flatten()
+    return is_run_of_notes(held_midi, voiced.flatten(), Runs(offset + start, offset + stop), HOP_S)
 
 
 def _expected_frames(logits: Tensor) -> Tensor:
