@@ -7,6 +7,7 @@ import argparse
 import dataclasses
 import inspect
 import json
+from enum import Enum
 from importlib import import_module
 from pathlib import Path
 
@@ -39,7 +40,8 @@ def _members(name, value):
     if not inspect.isclass(value):
         yield name, arguments_of(value) if callable(value) else None
         return
-    yield name, None if issubclass(value, Exception) else arguments_of(value)
+    # The arguments of these come from Python, and differ between its versions.
+    yield name, None if issubclass(value, Exception | Enum) else arguments_of(value)
     if dataclasses.is_dataclass(value):
         yield from ((f"{name}.{field.name}", None) for field in dataclasses.fields(value))
     for base in reversed(value.__mro__):
