@@ -115,12 +115,12 @@ def test_a_long_file_that_is_read_ahead_equals_the_plain_analysis(here, record):
 
 
 def test_a_run_survives_little_memory_and_reports_its_progress(mixed, monkeypatch):
-    def little_memory(curves, settings, real=load.analyze_curves):
+    def little_memory(curves, settings, real=load.analyze_heard):
         if len(curves) > 2:
             raise MemoryError
         return real(curves, settings)
 
-    monkeypatch.setattr(load, "analyze_curves", little_memory)
+    monkeypatch.setattr(load, "analyze_heard", little_memory)
     steps = []
     outcomes = analyze_corpus(mixed, workers=1, progress=steps.append)
     assert [(o.name, o.status) for o in outcomes] == [(f"{n}.wav", "analysed") for n in range(6)]
