@@ -15,6 +15,7 @@ MIN_DURATION_S = 0.1
 _PHASES = 12
 _STEP_S = 0.022
 _MELODY_EXTENTS = 2.5
+_MAX_SPEED_RATIO = 2.0
 
 
 class Centre(NamedTuple):
@@ -72,8 +73,10 @@ def _rough_rate(pitch_st: Tensor, lengths: Tensor, hop_s: float) -> Tensor:
     """Estimate the rate from the pitch's velocity, where a change of note is a brief outlier."""
     velocity = pitch_st.diff()
     mask, count = length_mask(lengths - 1, velocity.shape[-1]), lengths[:, None] - 1
-    limit = 2.5 * (velocity.abs() * mask).sum(-1, keepdim=True) / count
-    velocity = velocity.clamp(-limit, limit) * mask
+    # Beside a narrow vibrato, a change of note inflates the first limit, so it is set twice.
+    for _ in range(2):
+        limit = _MAX_SPEED_RATIO * (velocity.abs() * mask).sum(-1, keepdim=True) / count
+        velocity = velocity.clamp(-limit, limit) * mask
     velocity = (velocity - velocity.sum(-1, keepdim=True) / count) * mask
 
     size = fft_size(4 * pitch_st.shape[-1])

@@ -10,6 +10,23 @@ from ava_torch.vibrato.spectrum import parabola_vertex
 
 # Rounding makes smaller wiggles than this on a flat curve.
 _MIN_EXTENT_ST = 1e-3
+# A half cycle counts for half if it is so far from the usual length, or so many times as wide.
+_ODD_LOG_LENGTH, _ODD_GROWTH = 0.6, 3.0
+_LEAST_WEIGHT = 0.02
+
+
+class _Trust(NamedTuple):
+    """How far inside its region a half cycle must lie to count in full, and how wide it must be.
+
+    Its width is given against the median's.
+    """
+
+    cycles_from_edge: float
+    growth: float
+
+
+# A narrow half cycle is part of the vibrato's extent, but its peaks are hard to time.
+_FOR_RATE, _FOR_EXTENT = _Trust(1.5, 1.5), _Trust(0.5, 0.45)
 
 
 class HalfCycles(NamedTuple):
@@ -20,12 +37,15 @@ class HalfCycles(NamedTuple):
     number: Tensor
 
 
-def measure_half_cycles(pitch_st: Tensor, phase: Tensor, mask: Tensor, hop_s: float) -> HalfCycles:
+def measure_half_cycles(
+    pitch_st: Tensor, phase: Tensor, mask: Tensor, rough_rate_hz: Tensor, hop_s: float
+) -> HalfCycles:
     """Find one peak or trough in each half turn of ``phase``, so that jitter adds none.
 
     Args:
         pitch_st: ``(rows, frames)``, smoothed.
         phase: The vibrato's phase in radians, 0 at a peak and ±π at a trough.
+        rough_rate_hz: ``(rows,)``, a first estimate of the rate.
     """
     rising = phase.abs() < torch.pi / 2
     half_turn = (rising != shifted(rising, -1)).cumsum(-1)
@@ -45,20 +65,32 @@ def measure_half_cycles(pitch_st: Tensor, phase: Tensor, mask: Tensor, hop_s: fl
 
     # Troughs were negated above, so the sum of two neighbours is the distance between them.
     extent_st = (height[:, 1:] + height[:, :-1]) / 2
-    duration_s = hop_s * (frame.diff() + offset.diff())
+    turn_s = hop_s * (frame + offset)
     valid = top[:, 1:].isfinite() & top[:, :-1].isfinite() & (extent_st > _MIN_EXTENT_ST)
-    # A change of note, or a wiggle where the vibrato has died away, is no half cycle.
-    stretch = duration_s / masked_median(duration_s, valid)[:, None]
-    growth = extent_st / masked_median(extent_st, valid)[:, None]
-    valid = valid & (stretch > 0.5) & (stretch < 2) & (growth > 0.2) & (growth < 4)
-    # The ends of a region are loosely placed, so the half cycles there must be more typical.
-    typical = valid & (stretch > 0.7) & (stretch < 1.4) & (growth > 0.45)
-    so_far, total = typical.cumsum(-1), typical.sum(-1, keepdim=True)
-    valid = typical | (valid & (((so_far > 0) & (so_far < total)) | (total == 0)))
-
-    number = valid.sum(-1)
-    return HalfCycles(
-        rate_hz=(0.5 / duration_s).where(valid, 0).sum(-1) / number.clamp(min=1),
-        extent_st=extent_st.where(valid, 0).sum(-1) / number.clamp(min=1),
-        number=number,
+    valid = valid & (turn_s.diff() > 0)
+    end_s = hop_s * (mask.sum(-1, keepdim=True) - 1)
+    from_edge_s = turn_s[:, :-1].minimum(end_s - turn_s[:, 1:])
+    return _weighted_means(
+        0.5 / turn_s.diff(), extent_st, from_edge_s, valid, rough_rate_hz[:, None]
     )
+
+
+def _weighted_means(
+    rate_hz: Tensor, extent_st: Tensor, from_edge_s: Tensor, valid: Tensor, rough_rate_hz: Tensor
+) -> HalfCycles:
+    """Average the half cycles, with less weight on those that may not belong to the vibrato.
+
+    The weights change smoothly. If a half cycle were either in or out, moving a region's edge by
+    one frame could change the rate of a short vibrato by a tenth.
+    """
+    stretch = (rough_rate_hz / rate_hz).log()
+    growth = extent_st / masked_median(extent_st, valid)[:, None]
+    # A change of note has an unusual length or size.
+    usual = 1 / ((1 + (stretch / _ODD_LOG_LENGTH) ** 4) * (1 + (growth / _ODD_GROWTH) ** 6))
+
+    def mean(values: Tensor, trust: _Trust) -> Tensor:
+        inside = (from_edge_s * rough_rate_hz / trust.cycles_from_edge).clamp(_LEAST_WEIGHT, 1)
+        weight = (usual * inside * (growth / trust.growth).clamp(max=1).square()).where(valid, 0)
+        return (weight * values.where(valid, 0)).sum(-1) / weight.sum(-1).clamp(min=1e-20)
+
+    return HalfCycles(mean(rate_hz, _FOR_RATE), mean(extent_st, _FOR_EXTENT), valid.sum(-1))

@@ -62,7 +62,7 @@ def _measure(timeline: Timeline, bucket: Bucket, regions: Runs) -> list[dict[str
     modulation_st = (pitch_st - centre.line_st) * mask
     waveform = analyse_waveform(modulation_st, lengths, centre.rate_hz, hop_s)
     smooth_st = centre.line_st + waveform.smooth_st
-    cycles = measure_half_cycles(smooth_st, waveform.phase, mask, hop_s)
+    cycles = measure_half_cycles(smooth_st, waveform.phase, mask, centre.rate_hz, hop_s)
     # Width is a ratio of frequencies, so any unit of frequency will do.
     statistics = modulation_statistics(torch.exp2(pitch_st / 12), hop_s, lengths=lengths)
     fdm_rate_hz, fdm_extent_st = _by_fdm(modulation_st, lengths, hop_s)

@@ -79,7 +79,8 @@ def test_an_edited_rate_or_extent_is_played(tmp_path, name, factor):
         percentiles[name] = [factor * value for value in percentiles[name]]
 
     style = edited(tmp_path, edit)
-    heard = analyze(strokes_to_curve(played(melody(KEYS * 2, 1.1), style))).vibratos
+    takes = (played(melody(KEYS * 2, 1.1), style, seed=seed) for seed in (0, 1))
+    heard = [vibrato for take in takes for vibrato in analyze(strokes_to_curve(take)).vibratos]
     median = np.median([getattr(vibrato, name) for vibrato in heard if vibrato.rate_hz])
     assert median == pytest.approx(style.vibrato.parameters.median(name), rel=0.12)
 
