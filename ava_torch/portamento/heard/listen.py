@@ -38,11 +38,25 @@ _MARGIN_FRAMES = 4  # A region shows a little of each note, which holds the fitt
 _REACH_FRAMES, _ASTRAY_ST = 20, 1.2
 # The curve shows a slide if it spends this share of the slide's time between the notes, and no
 # more than these frames in the jump.
-_SHOWN_SHARE, _MOST_JUMPING_FRAMES = 0.6, 4
+_SHOWN_SHARE, _MOST_JUMPING_FRAMES = 0.4, 4
 _NOTE_REACH_ST = 0.5
-_GLIDING_SHARE, _LEAP_ST = 0.35, 1.0
+_GLIDING_SHARE, _LEAP_ST = 0.2, 1.0
 # An ornament may pass a little beyond the two notes. Further out, the tracker has lost the line.
 _LOST_ST = 4.0
+_PEAK_FRAMES = 12  # Of the network's, which are twice as long as the curve's.
+
+
+class _View(NamedTuple):
+    """How far the network's window is moved from a change, in time and in pitch."""
+
+    later_frames: int = 0
+    sharper_st: float = 0.0
+
+
+# The network's answer depends on where its coarse grids of time and pitch happen to fall. So each
+# change that may be a slide is judged from three more views, and the scores are averaged.
+_OTHER_VIEWS = (_View(1, 0.1), _View(2, -0.1), _View(-1))
+_LEAST_FIRST_CHANCE = 0.6
 
 
 class _Slides(NamedTuple):
@@ -69,26 +83,41 @@ def listen(hearing: Hearing, frames: Frames, lengths: Tensor) -> Frames:
     changes = find_changes(pitch_midi[:, ::2], voiced[:, ::2])
     if not len(changes.row):
         return frames
-    network = shipped_slide_network(lengths.device)
-
-    def judge(*fields: Tensor) -> SlideScores:
-        some = NoteChanges(*fields)
-        notes_hz = midi_to_hz(torch.stack((some.from_midi, some.to_midi))) / hearing.tuning
-        return network(
-            bands_around(hearing.spectra, some, (lengths + 1) // 2), *hz_to_midi(notes_hz)
-        )
-
-    scores = SlideScores(*in_blocks(judge, *changes, rows=32, device_rows=4096))
+    voiced = frames.f0_hz > 0
+    pitch_midi = hz_to_midi(frames.f0_hz.where(voiced, 440))
+    changes = find_changes(pitch_midi[:, ::2], voiced[:, ::2])
+    if not len(changes.row):
+        return frames
+    first = _judge(hearing, lengths, changes, _View())
+    if not (likely := first.slides.sigmoid() > _LEAST_FIRST_CHANCE).any():
+        return frames
+    changes = changes.only(likely)
+    opinions = first.only(likely), *(_judge(hearing, lengths, changes, v) for v in _OTHER_VIEWS)
+    scores = SlideScores(*(torch.stack(field).mean(0) for field in zip(*opinions, strict=True)))
     chance = scores.slides.sigmoid().to(pitch_midi)
     if not (sure := chance > LEAST_CHANCE).any():
         return frames
-    changes, scores = changes.only(sure), SlideScores(*(field[sure] for field in scores))
-    slides, chance = _slides_of(changes, scores), chance[sure]
+    changes = changes.only(sure)
+    slides, chance = _slides_of(changes, scores.only(sure)), chance[sure]
     in_chord = may_be_chord(bands_around(hearing.spectra, changes, (lengths + 1) // 2), changes)
     real = ~_goes_by_steps(pitch_midi, voiced, changes, slides)
     real &= ~in_chord | (chance > _LEAST_CHANCE_IN_CHORD)
     slides = _Slides(*(field[real] for field in slides))
     return _mark_and_draw_slides(frames, changes.only(real), slides, chance[real])
+
+
+def _judge(hearing: Hearing, lengths: Tensor, changes: NoteChanges, view: _View) -> SlideScores:
+    """The network's scores from one view, with the times on the frames of the plain view."""
+    network = shipped_slide_network(lengths.device)
+
+    def judge(*fields: Tensor) -> SlideScores:
+        some = NoteChanges(*fields)
+        notes_midi = torch.stack((some.from_midi, some.to_midi)) + view.sharper_st
+        bands = bands_around(hearing.spectra, some, (lengths + 1) // 2, view.later_frames)
+        return network(bands, *hz_to_midi(midi_to_hz(notes_midi) / hearing.tuning))
+
+    scores = SlideScores(*in_blocks(judge, *changes, rows=32, device_rows=4096))
+    return scores._replace(times=scores.times.roll(view.later_frames, -1))
 
 
 def heard_slides(frames: Frames, voiced: Tensor, hop_s: float) -> tuple[HeardSlide, ...]:
@@ -145,7 +174,7 @@ def _expected_frames(logits: Tensor) -> Tensor:
     """The mean around the likeliest frame, which a second peak far away does not affect."""
     chance, frames = logits.softmax(-1), torch.arange(logits.shape[-1], device=logits.device)
     best = avg_pool1d(chance, 5, 1, 2).argmax(-1, keepdim=True)
-    near = chance * ((frames - best).abs() <= 4)
+    near = chance * ((frames - best).abs() <= _PEAK_FRAMES)
     return (near * frames).sum(-1) / near.sum(-1)
 
 

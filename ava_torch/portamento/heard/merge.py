@@ -29,7 +29,10 @@ def with_heard_slides(
     confirmed: set[int] = set()
     for region in found:
         own = range(bisect_right(ends_s, region.start_s), bisect_left(starts_s, region.end_s))
-        if not own or region.end_s - region.start_s > _LONGEST_HEARD_S * len(own):
+        is_long = region.end_s - region.start_s > _LONGEST_HEARD_S * len(own)
+        # The network hears a glide in pieces if a vibrato slows it down on its way.
+        in_pieces = len(own) > 1 and all(heard[index].slide_type == "continuous" for index in own)
+        if not own or is_long or in_pieces:
             regions.append(region)
             for index in own:
                 slides.pop(index, None)

@@ -43,6 +43,9 @@ class SlideScores(NamedTuple):
     times: Tensor
     slid_st: Tensor
 
+    def only(self, keep: Tensor) -> "SlideScores":
+        return SlideScores(*(field[keep] for field in self))
+
 
 class SlideNetwork(nn.Module):
     """Convolutions over the two strips, and then over time alone."""
@@ -86,11 +89,19 @@ def first_frame(changes: NoteChanges) -> Tensor:
     return changes.frame // 2 * 2 - STEPS
 
 
-def bands_around(spectra: Spectra, changes: NoteChanges, lengths: Tensor) -> Tensor:
+def bands_around(
+    spectra: Spectra, changes: NoteChanges, lengths: Tensor, later_frames: int = 0
+) -> Tensor:
     """``(changes, STEPS, 3, bands)``. ``lengths`` are the recordings' frames."""
-    steps = first_frame(changes)[:, None] // 2 + torch.arange(STEPS, device=lengths.device)
+    first = (first_frame(changes)[:, None] + later_frames) // 2
+    steps = first + torch.arange(STEPS + later_frames % 2, device=lengths.device)
     last = (lengths[changes.row, None] - 1) // 2
-    return spectra.bands[changes.row[:, None], steps.clamp(min=0).minimum(last)]
+    bands = spectra.bands[changes.row[:, None], steps.clamp(min=0).minimum(last)]
+    if later_frames % 2 == 0:
+        return bands
+    # Half a step later, the short windows pair up anew, and the long one is interpolated.
+    early, late = bands[:, :-1], bands[:, 1:]
+    return torch.stack(((early[:, :, 0] + late[:, :, 0]) / 2, early[:, :, 2], late[:, :, 1]), 2)
 
 
 def _strips(bands: Tensor, from_midi: Tensor, to_midi: Tensor) -> Tensor:
