@@ -65,6 +65,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _medians(style: Style) -> list[str]:
+    from ava_torch.synthesis.slides import sliding_time_s
+
     vibrato = slides = "none found"
     if style.vibrato:
         found = style.vibrato.parameters
@@ -74,7 +76,8 @@ def _medians(style: Style) -> list[str]:
     if style.portamento:
         found = style.portamento.parameters
         slides = f"{found.count} found, {found.median('interval_st'):.1f} semitones"
-        slides += f" in {found.median('duration_s'):.2f} s"
+        typical = map(found.median, ("interval_st", "duration_s", "asymmetry"))
+        slides += f" in {sliding_time_s(*typical):.2f} s"
     types = (style.partial_slides or {}).items()
     jumps = ", ".join(f"{own.parameters.count} of type {name}" for name, own in types)
     dynamics = "none, as they need audio"

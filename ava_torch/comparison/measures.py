@@ -75,6 +75,8 @@ class Measure:
             return event.end_s - event.start_s
         if self is PARTIAL and isinstance(event, Portamento):
             return np.nan if event.slide_type is None else float(event.slide_type in PARTIAL_TYPES)
+        if self is DURATION and isinstance(event, Portamento) and event.slide_type in PARTIAL_TYPES:
+            return np.nan
         value = getattr(event, self.field)
         return np.nan if value is None else abs(value)
 
@@ -89,14 +91,18 @@ HUMPS = Measure(
     phrase="the number of vibrato envelope humps",
 )
 LENGTH = Measure("vibrato", "length_s", "length", "s", logarithmic=True)
+SLIDING = Measure("portamento", "sliding_s", "sliding time", "s")
+DURATION = Measure("portamento", "duration_s", "fitted duration", "s")
+"""The thesis's measure. Only continuous slides count, as it is defined otherwise for the rest."""
 MEASURES = (
     RATE,
     EXTENT,
     Measure("vibrato", "sinusoid_similarity", "sinusoid similarity"),
     HUMPS,
     LENGTH,
+    SLIDING,
     Measure("portamento", "slope", "slope", "1/s", logarithmic=True),
-    Measure("portamento", "duration_s", "duration", "s"),
+    DURATION,
     Measure("portamento", "interval_st", "interval", "semitones"),
     Measure("portamento", "inflection_time", "inflection time"),
     Measure("portamento", "inflection_pitch", "inflection pitch"),

@@ -15,6 +15,7 @@ from ava_torch.core.events import EVENT_KINDS, LEARNED_KINDS, all_events, by_kin
 from ava_torch.core.records import SLIDE_TYPES, Analysis, SlideType, is_leading_line
 from ava_torch.core.wording import summarise
 from ava_torch.io.tables.recordings import Fact, Facts
+from ava_torch.portamento.measure import with_current_slides
 
 PITCH_EDGES_MIDI = np.linspace(0, 128, 128 * 20 + 1)
 """Bins of five cents."""
@@ -118,7 +119,7 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
     checked = dismissed = 0
     detectors, trackers, warnings, sources = set(), set(), [], []
     for entry in entries:
-        analysis = entry.analysis
+        analysis = with_current_slides(entry.analysis)
         detectors.add(_detector(analysis))
         trackers.add(_tracker(analysis))
         source = analysis.source or name

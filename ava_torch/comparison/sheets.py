@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES
+from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES, SLIDING
 from ava_torch.comparison.players import Groups, Player, pooled, slide_types_of
 from ava_torch.comparison.statistics import Description, describe
 from ava_torch.core.events import EVENT_KINDS
@@ -54,10 +54,11 @@ def of_slide_types(groups: Groups) -> Sheet:
 
 
 def of_performances(groups: Groups) -> Sheet:
-    # Users' scripts find columns by position, so the counts of newer kinds go last.
+    # Users' scripts find columns by position, so newer measures and kinds go last.
     first = ["source", "sounding_s", "notes", "vibratos", "portamenti"]
     last = [kind.plural for kind in EVENT_KINDS.values() if kind.plural not in first]
-    header = ["group", "player", *first, *(measure.name for measure in COMPARED), *last]
+    measures = [measure.name for measure in COMPARED if measure is not SLIDING]
+    header = ["group", "player", *first, *measures, SLIDING.name, *last]
     rows = []
     for player in (player for players in groups.values() for player in players):
         for take in player.takes:

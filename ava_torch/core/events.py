@@ -136,12 +136,12 @@ PORTAMENTO = EventKind(
     methods=PORTAMENTO_METHODS,
     joins_notes=True,
     colours=Colours("#d55e00", "#c75400", "#ff9a4d"),
-    medians=("interval_st", "duration_s"),
+    medians=("interval_st", "sliding_s"),
     caption=_slide_caption,
     label=_slide_label,
     legend="type, semitones",
-    point=lambda slide: (_rise_st(slide), slide.duration_s),
-    axes=("Portamento interval (semitones)", "Duration (s)"),
+    point=lambda slide: (_rise_st(slide), slide.sliding_s),
+    axes=("Portamento interval (semitones)", "Sliding time (s)"),
 )
 EVENT_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO)}
 LEARNED_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO)}

@@ -88,15 +88,17 @@ class Portamento(Region):
     ``L`` and ``U`` are the lower and the higher of ``from_midi`` and ``to_midi``. ``A`` is 1, as it
     is the same degree of freedom as ``M``.
 
-    A partial slide covers only part of the interval, and jumps the rest. Its ``from_midi`` and
-    ``to_midi`` are the pitches of the two notes, and ``duration_s`` is the time spent sliding.
-    Its slope, asymmetry and inflection are those of the sliding part.
+    A partial slide covers only part of the interval, and jumps the rest. Its ``duration_s`` is the
+    time spent sliding, and its slope, asymmetry and inflection are those of the sliding part.
 
     To have a slide measured as a type that you know, give ``Portamento(start_s, end_s,
     slide_type="B")`` to `measure` as its region.
 
     Attributes:
-        from_midi, to_midi: The asymptotes before and after.
+        from_midi, to_midi: The pitches that it joins: two notes, or where the sound starts, stops
+            or turns back.
+        sliding_s: The time from 10% to 90% of the distance that is slid, divided by 0.8, so that a
+            straight glide gets its own length. It means the same for every type.
         slope: ``G``, per second; negative for a slide down.
         duration_s: How long the fitted curve moves faster than 0.861 semitones a second.
         interval_st: ``U - L``.
@@ -137,6 +139,7 @@ class Portamento(Region):
     jump_from_midi: float | None = None
     jump_to_midi: float | None = None
     type_stated: bool = False
+    sliding_s: float | None = None
 
     def __post_init__(self) -> None:
         if self.slide_type not in (None, *SLIDE_TYPES):

@@ -20,6 +20,7 @@ from ava_torch.following.rows import NoteRow, note_rows
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.options import ReadOptions
+from ava_torch.portamento.measure import with_current_slides
 from ava_torch.store.keeping import keeping
 from ava_torch.store.provenance import file_digest
 
@@ -174,6 +175,7 @@ def outcome_of(
 
 def summary_of(analysis: Analysis, name: str, part: str, status: Status) -> Outcome:
     """What the tables need of an analysis."""
+    analysis = with_current_slides(analysis)
     events = by_kind(lambda kind: kind.of(analysis))
     events["vibratos"] = tuple(replace(vibrato, envelope_st=()) for vibrato in analysis.vibratos)
     return Outcome(

@@ -30,6 +30,8 @@ Row = Mapping[str, object]
 
 _LOG = logging.getLogger(__name__)
 _NOTE_OF_EVENT = ("note", "bar", "beat", "pass", "movement")
+# Users' scripts find columns by position, and these measures came after the event's note.
+_AFTER_THE_NOTE = ("sliding_s",)
 
 
 class RunTable(NamedTuple):
@@ -61,6 +63,10 @@ def _note_cells(outcome: Outcome) -> Iterator[Row]:
     return (row.as_dict() for row in outcome.notes)
 
 
+def _event_columns(kind: EventKind) -> list[str]:
+    return sorted((*kind.columns, *_NOTE_OF_EVENT), key=lambda name: name in _AFTER_THE_NOTE)
+
+
 def _event_cells(kind: EventKind, outcome: Outcome) -> Iterator[Row]:
     events, columns = kind.of(outcome), kind.columns
     for event, note in zip(events, rows_of_events(events, outcome.notes), strict=True):
@@ -71,7 +77,7 @@ def _event_cells(kind: EventKind, outcome: Outcome) -> Iterator[Row]:
 TABLES = (
     RunTable("notes", tuple(COLUMNS), _note_cells),
     *(
-        RunTable(kind.plural, (*kind.columns, *_NOTE_OF_EVENT), partial(_event_cells, kind))
+        RunTable(kind.plural, _event_columns(kind), partial(_event_cells, kind))
         for kind in EVENT_KINDS.values()
     ),
 )

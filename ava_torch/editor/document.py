@@ -23,6 +23,7 @@ from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.paths import FileState, real_path, state_of
+from ava_torch.portamento.measure import with_current_slides
 from ava_torch.store.origin import origin_of, shaping_path
 
 _LOG = logging.getLogger(__name__)
@@ -72,7 +73,8 @@ class Document:
         self._sound: Sound | None = None
         self._stamp = _stamp_of(self.path)
         # What is shown is what is stored, on the score if there is one.
-        self._analysis = self._stored = read_analysis(path)
+        self._stored = read_analysis(path)
+        self._analysis = with_current_slides(self._stored)
         self.shaping = self._saved_shaping()
 
     @property
@@ -190,7 +192,8 @@ class Document:
         self._show(stored)
 
     def _show(self, stored: Analysis) -> None:
-        self._stored, self._analysis = stored, self._on_score(stored, is_listening=True)
+        shown = self._on_score(with_current_slides(stored), is_listening=True)
+        self._stored, self._analysis = stored, shown
 
     def _on_score(self, analysis: Analysis, *, is_listening: bool = False) -> Analysis:
         self.mismatch = ""

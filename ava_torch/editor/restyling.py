@@ -32,7 +32,7 @@ _STYLES = ".styles"
 _STYLE_SUFFIX = ".style.json"
 _RANGES = {
     "vibrato": {"extent_st": (0, 3), "rate_hz": (1, 15), "onset_s": (0, 600)},
-    "slide": {"duration_s": (0, 3)},
+    "slide": {"duration_s": (0, 3), "sliding_s": (0, 3)},
 }
 
 
@@ -150,7 +150,11 @@ class Restyler:
         settings: dict[str, Any] = vars(self.choice(values)) if kind == "style" else {}
         if kind == "slide" and values.raw.get("slide_type") is not None:
             settings["slide_type"] = values.choice("slide_type", SLIDE_TYPES)
-        numbers = {name: values.number(name, *ends) for name, ends in _RANGES.get(kind, {}).items()}
+        ranges = _RANGES.get(kind, {})
+        if kind == "slide":  # Its time is given in one of two ways.
+            name = "duration_s" if "duration_s" in values.raw else "sliding_s"
+            ranges = {name: ranges[name]}
+        numbers = {name: values.number(name, *ends) for name, ends in ranges.items()}
         return {"kind": kind, **vars(values.span()), **settings, **numbers}
 
     def instrument_title(self, document: Document) -> str:

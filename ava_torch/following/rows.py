@@ -25,7 +25,7 @@ class NoteRow:
         start_s, end_s, pitch_midi: As it was heard.
         vibrato_rate_hz, vibrato_extent_st: Of its longest vibrato.
         vibrato_share: How much of the note has vibrato, from 0 to 1.
-        slide_type, slide_duration_s: Of the slide into it.
+        slide_type, slide_sliding_s, slide_duration_s: Of the slide into it.
         slide_slid_st: The semitones that are slid on the way into it.
         loudness_db: Its RMS level, where 0 is full scale. A pitch table has none.
         intonation_cents: How sharp it is in the recording's own tuning, against the written pitch
@@ -61,6 +61,7 @@ class NoteRow:
     status: NoteStatus | None = None
     written_id: str | None = None
     movement: int | None = None
+    slide_sliding_s: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """By the columns' names, as ``pandas.DataFrame`` takes them."""
@@ -69,7 +70,7 @@ class NoteRow:
 
 COLUMNS = {field.name.removesuffix("_number"): field.name for field in fields(NoteRow)}
 """Each column of the table after ``source`` and ``part``, and the field that it holds."""
-SCORE_COLUMNS = frozenset([*COLUMNS][[*COLUMNS].index("bar") :])
+SCORE_COLUMNS = frozenset([*COLUMNS][[*COLUMNS].index("bar") :]) - {"slide_sliding_s"}
 """The columns that a table has only with a score."""
 
 
@@ -258,4 +259,5 @@ def _slide_columns(slide: Portamento) -> dict[str, Any]:
         "slide_type": slide.slide_type,
         "slide_duration_s": slide.duration_s,
         "slide_slid_st": slide.slid_st,
+        "slide_sliding_s": slide.sliding_s,
     }

@@ -114,6 +114,15 @@ def logistic_progress(times_s: Tensor, parameters: LogisticParameters) -> Tensor
     return rise.where(parameters.slope[..., None] > 0, 1 - rise)
 
 
+def logistic_time_s(progress: Tensor, parameters: LogisticParameters) -> Tensor:
+    """The inverse of `logistic_progress`: when each transition has come so far."""
+    _, _, slope, midpoint_s, asymmetry = (x[..., None] for x in parameters)
+    rise = progress.where(slope > 0, 1 - progress)
+    # This is log(expm1(power)), in a form that does not overflow.
+    power = -asymmetry * rise.log()
+    return midpoint_s - (power + (-torch.expm1(-power)).log()) / slope
+
+
 def _rise(times_s: Tensor, parameters: LogisticParameters) -> Tensor:
     """The logistic's height, from 0 at the lower note to 1 at the upper note."""
     _, _, slope, midpoint_s, asymmetry = (x[..., None] for x in parameters)

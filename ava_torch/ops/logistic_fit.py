@@ -38,7 +38,12 @@ class LogisticFit(NamedTuple):
 
 @full_precision
 def fit_logistic(
-    times_s: Tensor, pitch_midi: Tensor, mask: Tensor | None = None, *, iterations: int = 20
+    times_s: Tensor,
+    pitch_midi: Tensor,
+    mask: Tensor | None = None,
+    *,
+    iterations: int = 20,
+    pinned: bool = False,
 ) -> LogisticFit:
     """Fit a logistic curve to each row, by bounded Levenberg–Marquardt.
 
@@ -50,6 +55,7 @@ def fit_logistic(
         pitch_midi: ``(..., frames)``.
         mask: Shaped like the pitch; false on padding and on any other frame to leave out.
         iterations: The steps that every row takes.
+        pinned: Whether the asymptotes are held at the row's lowest and highest pitch.
 
     Returns:
         The parameters and the error in semitones, each ``(...)``.
@@ -78,8 +84,9 @@ def fit_logistic(
     zero, one = torch.zeros_like(count), torch.ones_like(count)
     overshoot = (_OVERSHOOT_ST / range_st).clamp(max=_OVERSHOOT_SHARE)
     log_steepest = torch.log(_MAX_SLOPE_PER_FRAME * count)
-    lower = torch.stack((-overshoot, one / 2, zero, zero, -_MAX_LOG_ASYMMETRY * one), -1)
-    upper = torch.stack((one / 2, 1 + overshoot, log_steepest, one, _MAX_LOG_ASYMMETRY * one), -1)
+    outward, inward = (zero, zero) if pinned else (overshoot, one / 2)
+    lower = torch.stack((-outward, 1 - inward, zero, zero, -_MAX_LOG_ASYMMETRY * one), -1)
+    upper = torch.stack((inward, 1 + outward, log_steepest, one, _MAX_LOG_ASYMMETRY * one), -1)
     # For a symmetric curve y, the integral of y (1 - y) is 1 / G, and that of 1 - y is M.
     log_slope = -torch.log((pitch * (1 - pitch)).sum(-1) / count + 1e-3)
     start = torch.stack((zero, one, log_slope, 1 - pitch.sum(-1) / count, zero), -1)

@@ -28,6 +28,7 @@ from ava_torch.performer.decisions import (
 )
 from ava_torch.performer.lesson import Lesson
 from ava_torch.performer.motion import Floats
+from ava_torch.portamento.measure import with_current_slides
 from ava_torch.score.model import Score
 from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression, span_of
 from ava_torch.synthesis.decomposition import Decomposition, overlapping
@@ -68,7 +69,7 @@ def read_lesson(analysis: Analysis, score: Score | None = None) -> Lesson:
     """
     if not analysis.notes:
         raise AvaError("there are no notes to learn from. Use a recording of a melody.")
-    parts = Decomposition(analysis)
+    parts = Decomposition(with_current_slides(analysis))
     notes = _with_notation(_without_doubtful_slides(parts.with_loudness), analysis, score)
     context = context_of(notes)
     model = _CurveReader(parts, notes)

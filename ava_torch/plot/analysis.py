@@ -16,6 +16,7 @@ from ava_torch.core.span import Span
 from ava_torch.core.wording import summarise
 from ava_torch.plot.curve import draw_analysis, legend_handles, name_pitches, shade
 from ava_torch.plot.theme import INK, MUTED, WARNING, new_figure, save_figure, theme
+from ava_torch.portamento.measure import with_current_slides
 
 _ROW_S = 16.0  # At this scale one can still count the cycles of a vibrato.
 _MOST_ROWS = 5
@@ -45,6 +46,7 @@ def plot_analysis(
         >>> plot_analysis(analyze("erhu.wav"), "erhu.pdf", title="Jasmine").get_suptitle()
         'Jasmine'
     """
+    analysis = with_current_slides(analysis)
     whole = Span(analysis.pitch.start_s, analysis.pitch.end_s)
     rows = max(1, math.ceil((whole.end_s - whole.start_s) / _ROW_S - 0.1))
     enlarged = rows > _MOST_ROWS

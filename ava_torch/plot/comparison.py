@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from ava_torch.comparison.measures import FREQUENCIES, MEASURES, Measure, Values
+from ava_torch.comparison.measures import DURATION, FREQUENCIES, MEASURES, Measure, Values
 from ava_torch.comparison.players import PITCH_EDGES_MIDI, Groups, Player, pooled
 from ava_torch.comparison.result import PLAYER_SUMMARIES, player_figures
 from ava_torch.comparison.statistics import envelope, silverman_bandwidth, smooth
@@ -123,7 +123,8 @@ def plot_pitch_histograms(groups: Groups) -> Figure:
 
 
 def _measures_of(event: str) -> list[Measure]:
-    return [measure for measure in MEASURES if measure.event == event]
+    # The sliding time is drawn in place of the thesis's duration.
+    return [measure for measure in MEASURES if measure.event == event and measure is not DURATION]
 
 
 def _short_title(measure: Measure) -> str:

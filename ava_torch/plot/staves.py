@@ -93,7 +93,7 @@ def describe_note(note: NoteAsPlayed) -> str:
         return f"{words[0]}: not heard"
     words.append(f"at {clock(row.start_s // 1)}.{int(row.start_s % 1 * 10)}")
     if row.slide_type:
-        lasting = f" of {1000 * row.slide_duration_s:.0f} ms" if row.slide_duration_s else ""
+        lasting = f" of {1000 * row.slide_sliding_s:.0f} ms" if row.slide_sliding_s else ""
         words.append(f"{row.slide_type} slide{lasting}")
     if row.vibrato_rate_hz and row.vibrato_extent_st:
         cents = 100 * row.vibrato_extent_st

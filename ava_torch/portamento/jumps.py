@@ -12,6 +12,7 @@ from ava_torch.core.masks import Runs
 from ava_torch.core.records import Region, stated_type
 from ava_torch.core.segments import buckets, cover, frames_of_runs, select
 from ava_torch.core.timeline import Timeline
+from ava_torch.portamento.sliding import EDGE_SHARE
 
 # A tracker draws a jump over this long, and may lose the pitch for `_MAX_GAP_S` more.
 _MAX_JUMP_S = 0.03
@@ -41,10 +42,8 @@ _CYCLE_S = 0.15  # About one cycle of a vibrato, and no longer than the rest bet
 _MAX_PAUSE_S = 0.07
 _MAX_PAUSE_SHARE = 0.45
 
-EDGE_SHARE = 0.1
-"""A slide is timed until this share of it is left, since the remainder is lost in noise."""
 TIMED_SHARE = 0.85
-"""The share of a slide's time that is so timed: 80% for a smooth one, 90% if straight."""
+"""The share of a slide's time from its jump until `EDGE_SHARE` is left: 80 to 90%, by its shape."""
 
 
 class Jumps(NamedTuple):

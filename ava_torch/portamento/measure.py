@@ -9,12 +9,15 @@ import torch
 from torch import Tensor
 
 from ava_torch.core.masks import Runs
-from ava_torch.core.records import Portamento, Region, stated_type
-from ava_torch.core.segments import Bucket, buckets, longest_overlap, select
+from ava_torch.core.records import Analysis, Portamento, Region, stated_type
+from ava_torch.core.segments import buckets, frames_of_runs, longest_overlap, select
 from ava_torch.core.timeline import Timeline
-from ava_torch.ops import fit_logistic, logistic_measures
-from ava_torch.portamento.jumps import jumps_in
+from ava_torch.ops import LogisticParameters, fit_logistic, logistic_curve, logistic_measures
+from ava_torch.portamento.ends import find_ends
+from ava_torch.portamento.flatten import flatten
+from ava_torch.portamento.jumps import jumps_in, with_slides_restored
 from ava_torch.portamento.partial import measure_partial
+from ava_torch.portamento.sliding import Sliding, fit_between, sliding_time_s
 
 # One frame more than the curve has parameters.
 _MIN_FRAMES = 6
@@ -22,13 +25,22 @@ _MIN_INTERVAL_ST = 0.05
 
 
 def measure_portamenti(
-    flat: Timeline, regions: Sequence[Sequence[Region]], note_midi: Tensor | None = None
+    flat: Timeline,
+    regions: Sequence[Sequence[Region]],
+    note_midi: Tensor | None = None,
+    *,
+    as_in_thesis: bool = False,
 ) -> list[tuple[Portamento, ...]]:
     """Fit the logistic curve to each curve's regions, on a timeline without vibrato.
 
-    A partial slide goes from note to note: ``note_midi`` is the pitch of each frame's note, by
-    default the frame's own. Any other region that holds a rest or a leap is fitted on its longest
-    unbroken stretch. With too few frames, or a pitch that does not move, every measure is ``None``.
+    A region that holds a rest or a leap is fitted on its longest unbroken stretch, unless it is a
+    partial slide. With too few frames, or a pitch that does not move, every measure is ``None``.
+
+    Args:
+        note_midi: The pitch of each frame's note, by default the frame's own. Each slide is fitted
+            together with the notes on either side.
+        as_in_thesis: Whether to fit each continuous slide to its region alone, as the thesis does.
+            That overstates its interval and its time, and is only for reproducing the thesis.
     """
     portamenti = [_unmeasured(region) for region in chain.from_iterable(regions)]
     runs, jumps = flat.locate(regions), jumps_in(flat, regions)
@@ -48,12 +60,46 @@ def measure_portamenti(
     stretches = Runs(
         *(a.where(jumps.found, b) for a, b in zip(jumps.whole, stretches, strict=True))
     )
-    continuous = (~jumps.partial).nonzero().squeeze(-1)
-    for bucket in buckets(select(stretches, continuous), min_frames=_MIN_FRAMES):
-        fill(continuous[bucket.members], _fit(flat, bucket))
+    is_long = stretches.stop - stretches.start >= _MIN_FRAMES
+    continuous = (~jumps.partial & is_long).nonzero().squeeze(-1)
+    start, end = find_ends(flat, stretches, note_midi)
+    fitted = stretches if as_in_thesis else Runs(start.frame, end.frame + 1)
+    for bucket in buckets(select(fitted, continuous)):
+        own = continuous[bucket.members]
+        sliding = Sliding.of(flat, bucket, start.pitch_midi[own], end.pitch_midi[own])
+        curve = fit_logistic(*sliding[:3]).parameters if as_in_thesis else fit_between(sliding)
+        fill(own, _measures(sliding, curve, flat.times_s(bucket.frames[:, 0])))
     return flat.group_by_curve(
         map(_apply_stated_type, portamenti, chain.from_iterable(regions)), runs
     )
+
+
+@torch.inference_mode()
+def with_slides_measured(analysis: Analysis, *, as_in_thesis: bool = False) -> Analysis:
+    """A copy whose slides are measured again, between the notes that it has.
+
+    A slide of which the curve shows nothing keeps the measures that it came with.
+    """
+    timeline, slides = Timeline.join([analysis.pitch]), [analysis.portamenti]
+    flat = flatten(timeline, timeline.locate([analysis.vibratos]))
+    flat = with_slides_restored(flat, timeline, slides)
+    flat = flat.bridged(jumps_in(flat, slides).whole)
+    frames, owner = frames_of_runs(flat.locate([analysis.notes]))
+    notes_midi = flat.pitch_midi.new_tensor([note.pitch_midi for note in analysis.notes])
+    note_midi = flat.pitch_midi.index_put((frames,), notes_midi[owner])
+    (measured,) = measure_portamenti(flat, slides, note_midi, as_in_thesis=as_in_thesis)
+    pairs = zip(analysis.portamenti, measured, strict=True)
+    kept = tuple(old if new.interval_st is None else new for old, new in pairs)
+    return replace(analysis, portamenti=kept)
+
+
+def with_current_slides(analysis: Analysis) -> Analysis:
+    """The analysis, with its slides measured again if they were saved without ``sliding_s``.
+
+    Those were fitted as in the thesis, and must not be pooled with slides that were not.
+    """
+    is_old = any(s.sliding_s is None and s.duration_s is not None for s in analysis.portamenti)
+    return with_slides_measured(analysis) if is_old else analysis
 
 
 def _unmeasured(region: Region) -> Portamento:
@@ -70,20 +116,19 @@ def _apply_stated_type(slide: Portamento, region: Region) -> Portamento:
     return replace(slide, slide_type=stated, slid_st=slid_st, type_stated=True)
 
 
-def _fit(flat: Timeline, bucket: Bucket) -> list[dict[str, Any]]:
+def _measures(
+    sliding: Sliding, curve: LogisticParameters, origin_s: Tensor
+) -> list[dict[str, Any]]:
     """The fields of `Portamento` that can be measured, for each row as a continuous slide."""
-    pitch_midi = flat.pitch_midi[bucket.frames]
-    steps = torch.arange(pitch_midi.shape[-1], dtype=pitch_midi.dtype, device=pitch_midi.device)
-    heard = bucket.mask & flat.tracked[bucket.frames]
-    fit = fit_logistic(flat.hop_s * steps, pitch_midi, heard)
-    curve, measures = fit.parameters, logistic_measures(fit.parameters)
-    rising = curve.slope > 0
+    measures, rising, heard = logistic_measures(curve), curve.slope > 0, sliding.heard
+    error_st = (logistic_curve(sliding.times_s, curve) - sliding.pitch_midi).where(heard, 0)
     columns = {
         "from_midi": curve.lower_midi.where(rising, curve.upper_midi),
         "to_midi": curve.upper_midi.where(rising, curve.lower_midi),
-        "midpoint_s": flat.times_s(bucket.frames[:, 0]) + curve.midpoint_s.cpu(),
+        "midpoint_s": origin_s + curve.midpoint_s.cpu(),
         "asymmetry": curve.asymmetry,
-        "rmse_st": fit.rmse_st,
+        "rmse_st": error_st.norm(dim=-1) / heard.sum(-1).clamp(min=1).to(error_st.dtype).sqrt(),
+        "sliding_s": sliding_time_s(sliding, curve),
         "slid_st": measures.interval_st,
         **measures._asdict(),
     }

@@ -9,15 +9,16 @@ from torch import Tensor
 from ava_torch.core.records import Portamento, slide_type_of
 from ava_torch.core.segments import Bucket
 from ava_torch.core.timeline import Timeline
-from ava_torch.ops import Jump, LogisticParameters, fit_logistic, logistic_curve
+from ava_torch.ops import Jump, LogisticParameters, logistic_curve
 from ava_torch.ops.logistic import logistic_progress
 from ava_torch.portamento.jumps import TIMED_SHARE, Jumps, glide_of
+from ava_torch.portamento.sliding import Sliding, fit_between, sliding_time_s
 
 # If the curve shows less of a slide than this, only its notes and its jump are measured.
 _MIN_SLID_ST = 0.3
-_HELD_S, _HELD_POINTS = 0.3, 32
 _SLIDING_FIELDS = (
     "slid_st",
+    "sliding_s",
     "duration_s",
     "slope",
     "midpoint_s",
@@ -76,17 +77,21 @@ def measure_partial(
     origin, dtype = bucket.frames[:, 0], flat.pitch_midi.dtype
     last, first = jumps.before.stop - 1, jumps.after.start
     course = _course(flat, jumps, note_midi)
-    leaving_s, arriving_s = _sliding_times(flat, jumps, course)
+    leaving_s, arriving_s = _side_durations_s(flat, jumps, course)
     left_st = (course.jump_from_midi - course.from_midi).abs()
     slid_st = left_st + (course.to_midi - course.jump_to_midi).abs()
     rising = course.to_midi > course.from_midi
 
-    times_s = flat.hop_s * (bucket.frames - origin[:, None]).to(dtype)
-    pitch_midi = flat.pitch_midi[bucket.frames]
-    heard = bucket.mask & flat.tracked[bucket.frames]
+    jump_st = course.jump_to_midi - course.jump_from_midi
+    sliding = Sliding.of(flat, bucket, course.from_midi, course.to_midi - jump_st)
+    times_s, pitch_midi, heard, *_ = sliding
     before, after = bucket.frames <= last[:, None], bucket.frames >= first[:, None]
-    sliding = heard & ((before & jumps.leaves[:, None]) | (after & jumps.arrives[:, None]))
-    shape = _fit_shape(times_s, pitch_midi, sliding, jumps, course)
+    leaving, arriving = before & jumps.leaves[:, None], after & jumps.arrives[:, None]
+    # With the jump taken out, the two sides join into one slide.
+    joined_midi = (pitch_midi - jump_st[:, None]).where(arriving, course.jump_from_midi[:, None])
+    joined_midi = pitch_midi.where(leaving, joined_midi)
+    sliding = sliding._replace(pitch_midi=joined_midi, heard=heard & (leaving | arriving))
+    shape = fit_between(sliding, (jumps.leaves, jumps.arrives))
     slope = shape.slope.abs().where(rising, -shape.slope.abs())
     curve, jump = course.model(slope, shape.midpoint_s, shape.asymmetry)
     counted = heard & (before | after)
@@ -104,6 +109,7 @@ def measure_partial(
         "jump_s": origin_s + course.jump_s.cpu(),
         "interval_st": curve.upper_midi - curve.lower_midi,
         "slid_st": slid_st,
+        "sliding_s": sliding_time_s(sliding, shape),
         "duration_s": duration_s,
         "slope": slope,
         "midpoint_s": origin_s + curve.midpoint_s.cpu(),
@@ -148,31 +154,7 @@ def _course(flat: Timeline, jumps: Jumps, note_midi: Tensor) -> Course:
     return Course(from_midi, jump_from_midi, jump_to_midi, to_midi, jump_s)
 
 
-def _fit_shape(
-    times_s: Tensor, pitch_midi: Tensor, sliding: Tensor, jumps: Jumps, course: Course
-) -> LogisticParameters:
-    """The logistic that fits the ``sliding`` frames of each row, once the jump is taken out."""
-    jump_st = course.jump_to_midi - course.jump_from_midi
-    joined_midi = (pitch_midi - jump_st[:, None]).where(
-        times_s > course.jump_s[:, None], pitch_midi
-    )
-    # The held notes are added at both ends, so that the fitted curve levels off there.
-    held_s = torch.linspace(0, _HELD_S, _HELD_POINTS).to(times_s).expand(len(times_s), -1)
-    end_s = times_s.where(sliding, 0).amax(-1, keepdim=True)
-
-    def with_ends(first: Tensor, values: Tensor, last: Tensor) -> Tensor:
-        return torch.cat(
-            (first[:, None].expand_as(held_s), values, last[:, None].expand_as(held_s)), -1
-        )
-
-    return fit_logistic(
-        torch.cat((held_s - _HELD_S, times_s, end_s + held_s), -1),
-        with_ends(course.from_midi, joined_midi, course.to_midi - jump_st),
-        with_ends(jumps.leaves, sliding, jumps.arrives),
-    ).parameters
-
-
-def _sliding_times(flat: Timeline, jumps: Jumps, course: Course) -> list[Tensor]:
+def _side_durations_s(flat: Timeline, jumps: Jumps, course: Course) -> list[Tensor]:
     """How long the pitch slides before the jump, and after it."""
     times_s = []
     for side, jump_midi, note_midi in (

@@ -7,6 +7,7 @@ their loudness.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from torch import Tensor
 from ava_torch.core.curve import PitchCurve
 from ava_torch.core.records import Note, SlideType, slide_type_of
 from ava_torch.core.span import Span
-from ava_torch.portamento.jumps import EDGE_SHARE, TIMED_SHARE
+from ava_torch.portamento.jumps import TIMED_SHARE
+from ava_torch.portamento.sliding import EDGE_SHARE
 from ava_torch.score.written import Marking
 from ava_torch.synthesis.expression import DRIFT_KNOT_S, Expression, Melody, Vibratos
 
@@ -64,14 +66,7 @@ class Transition:
 
     def edges_s(self, rising: bool, margin: float) -> tuple[float, float]:
         """The times, from the note's edge, at which the slide is ``margin`` from its two ends."""
-
-        def z(height: float) -> float:
-            return -math.log(math.expm1(-self.asymmetry * math.log(height)))
-
-        def time_s(progress: float) -> float:
-            from_halfway = z(progress) - z(0.5) if rising else z(0.5) - z(1 - progress)
-            return self.halfway_s + from_halfway / self.speed
-
+        time_s = partial(self._time_s, rising)
         if not self.is_partial:
             return time_s(margin), time_s(1 - margin)
         done = self.progress_at_edge(rising)
@@ -80,14 +75,33 @@ class Transition:
             time_s(1 - margin * (1 - done)) if self.arriving_share else 0.0,
         )
 
+    def _time_s(self, rising: bool, progress: float) -> float:
+        """When the logistic has come so far, counted from the note's edge."""
+
+        def z(height: float) -> float:
+            return -math.log(math.expm1(-self.asymmetry * math.log(height)))
+
+        from_halfway = z(progress) - z(0.5) if rising else z(0.5) - z(1 - progress)
+        return self.halfway_s + from_halfway / self.speed
+
     def sliding_s(self, rising: bool) -> float:
+        """The ``sliding_s`` that an analysis would give it."""
+        progress = [EDGE_SHARE, 1 - EDGE_SHARE]
+        if self.is_partial:
+            left = self.leaving_share / (self.leaving_share + self.arriving_share)
+            done = self.progress_at_edge(rising)
+            progress = np.interp(progress, (0, left, 1), (0, done, 1)).tolist()
+        start_s, end_s = (self._time_s(rising, share) for share in progress)
+        return max(end_s - start_s, 1e-3) / (1 - 2 * EDGE_SHARE)
+
+    def partial_duration_s(self, rising: bool) -> float:
         """The ``duration_s`` that an analysis would give a partial slide."""
         start_s, end_s = self.edges_s(rising, EDGE_SHARE)
         return max(end_s - start_s, 1e-3) / TIMED_SHARE
 
     def lasting(self, duration_s: float, rising: bool) -> "Transition":
-        """A partial slide, stretched to this `sliding_s`."""
-        return self.stretched(duration_s / self.sliding_s(rising))
+        """A partial slide, stretched to this `partial_duration_s`."""
+        return self.stretched(duration_s / self.partial_duration_s(rising))
 
     def apart(self, rise_st: float) -> tuple["Transition | None", "Transition | None"]:
         """Split a partial slide into a fall from the first note and a scoop into the second."""

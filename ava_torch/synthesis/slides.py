@@ -25,7 +25,7 @@ _PROGRESS_AT_JUMP = {"B": 0.85, "L": 0.15, "BL": 0.5}
 def duration_of(transition: Transition, rise_st: float) -> float:
     """The ``duration_s`` that an analysis would give a slide of any type."""
     if transition.is_partial:
-        return transition.sliding_s(rise_st > 0)
+        return transition.partial_duration_s(rise_st > 0)
     return durations_s([abs(rise_st)], [transition.speed], [transition.asymmetry])[0]
 
 
@@ -74,6 +74,12 @@ def speeds_for(
     lasts_s = _durations_s(size_st, speeds, asymmetry)
     reached = lasts_s >= duration_s.minimum(0.9 * lasts_s.amax(-1, keepdim=True))
     return speeds[reached.int().argmax(-1)].tolist()
+
+
+def sliding_time_s(size_st: float, duration_s: float, asymmetry: float) -> float:
+    """The ``sliding_s`` of a continuous slide that a style lists by its ``duration_s``."""
+    (speed,) = speeds_for([size_st], [duration_s], [asymmetry])
+    return Transition(speed=speed, asymmetry=asymmetry).sliding_s(rising=True)
 
 
 def _durations_s(size_st: Tensor, speed: Tensor, asymmetry: Tensor) -> Tensor:

@@ -57,13 +57,15 @@ class NewVibrato(Span):
 
 @dataclass(frozen=True, kw_only=True)
 class NewSlide(Span):
-    """The way into the note, which lasts as `Portamento.duration_s` says. 0 is a clean step.
+    """The way into the note, which lasts for ``duration_s``, or else for ``sliding_s``.
 
-    With no ``slide_type`` it keeps the one that it has. A slide out of a rest, or over too small an
-    interval to hold a jump, is always continuous.
+    Both are as in `Portamento`, and 0 is a clean step. With no ``slide_type`` it keeps the one that
+    it has. A slide out of a rest, or over too small an interval to hold a jump, is always
+    continuous.
     """
 
-    duration_s: float
+    duration_s: float = 0.0
+    sliding_s: float = 0.0
     slide_type: SlideType | None = None
 
 
@@ -116,21 +118,18 @@ def shapes_of(analysis: Analysis, curve: PitchCurve, note: Span) -> tuple[NewVib
     """The vibrato and the slide that a note has in ``curve``."""
     notes = Decomposition(_excerpt_around(analysis, curve, note)).notes
     played = notes[index := _index_of(note, notes)]
-    span, extent_st, rate_hz, onset_s, duration_s = (
-        (note.start_s, note.end_s),
-        0.0,
-        _USUAL_RATE_HZ,
-        0.0,
-        0.0,
-    )
+    span, extent_st, rate_hz, onset_s = (note.start_s, note.end_s), 0.0, _USUAL_RATE_HZ, 0.0
     if played.vibratos:
         own = played.vibratos[0]
         extent_st, rate_hz = float(own.extent_st.mean()), float(own.rate_hz.mean())
         onset_s = max(span_of(own).start_s - note.start_s, 0)
-    if (way := played.transition or QUICK).is_slide:
-        duration_s = duration_of(way, _rise_st(notes, index))
     vibrato = NewVibrato(*span, extent_st=extent_st, rate_hz=rate_hz, onset_s=onset_s)
-    return vibrato, NewSlide(*span, duration_s=duration_s, slide_type=way.slide_type)
+    way, rise_st = played.transition or QUICK, _rise_st(notes, index)
+    slide = NewSlide(*span, slide_type=way.slide_type)
+    if way.is_slide:
+        duration_s, sliding_s = duration_of(way, rise_st), way.sliding_s(rise_st > 0)
+        slide = replace(slide, duration_s=duration_s, sliding_s=sliding_s)
+    return vibrato, slide
 
 
 def _excerpt_around(analysis: Analysis, curve: PitchCurve, span: Span) -> Analysis:
@@ -187,7 +186,7 @@ def _slide_change(parts: Decomposition, shape: NewSlide) -> tuple[Tensor, Span]:
     notes = list(parts.notes)
     note = notes[index := _index_of(shape, notes)]
     old, rise_st = note.transition, _rise_st(notes, index)
-    new = _new_transition(note, rise_st, shape) if shape.duration_s else None
+    new = _new_transition(note, rise_st, shape) if shape.duration_s or shape.sliding_s else None
     notes[index] = replace(note, transition=new)
     ways = [(way.halfway_s, *sides_s(way, rise_st > 0)) for way in (old or QUICK, new or QUICK)]
     # A logistic curve's tails reach twice as far as its visible part.
@@ -200,6 +199,12 @@ def _slide_change(parts: Decomposition, shape: NewSlide) -> tuple[Tensor, Span]:
 def _new_transition(note: PlayedNote, rise_st: float, shape: NewSlide) -> Transition:
     """The slide that is asked for, in the shape of the note's own if that has the same type."""
     own = note.transition or QUICK
+    if not shape.duration_s:
+        # Any duration gives the right shape, which is then stretched.
+        new = _new_transition(note, rise_st, replace(shape, duration_s=shape.sliding_s))
+        factor = shape.sliding_s / new.sliding_s(rise_st > 0)
+        is_anchored = note.legato and not new.is_partial
+        return replace(new, speed=new.speed / factor) if is_anchored else new.stretched(factor)
     slide_type = shape.slide_type or own.slide_type
     if own.is_partial and own.slide_type == slide_type:
         return own.lasting(shape.duration_s, rise_st > 0)

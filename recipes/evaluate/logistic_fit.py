@@ -80,7 +80,7 @@ def main() -> None:
     ours_s = math.inf
     for _ in range(3):
         started = time.process_time()
-        measured = [p for own in measure_portamenti(flat, slides) for p in own]
+        measured = [p for own in measure_portamenti(flat, slides, as_in_thesis=True) for p in own]
         ours_s = min(ours_s, time.process_time() - started)
     ours = [None if p.rmse_st is None else (p.from_midi, p.to_midi, p.rmse_st) for p in measured]
     started = time.process_time()

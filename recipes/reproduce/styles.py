@@ -2,8 +2,9 @@
 
     python -m recipes.reproduce.styles [-o DIR]
 
-Events are people's labels wherever the data has them, and are measured by ava-torch. Only the
-Jingju vibratos, which nobody labelled, come from the default detector.
+Events are people's labels wherever the data has them, and are measured by ava-torch, with the
+thesis's own fit for slides. Only the Jingju vibratos, which nobody labelled, come from the default
+detector.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from ava_torch.comparison.measures import MEASURES
 from ava_torch.core.records import Analysis, Regions
 from ava_torch.corpus import Comparison, compare
 from ava_torch.plot import write_report
+from ava_torch.portamento.measure import with_slides_measured
 from recipes.datasets import Labelled, jingju, moon
 
 ERHU_PLAYERS = ("Huangjiangqin", "Wangguotong")
@@ -38,7 +40,8 @@ def measured(recording: Labelled) -> Analysis:
     vibratos = recording.vibratos
     if vibratos is None:
         vibratos = analyze_curves([recording.curve])[0].vibratos
-    return measure(recording.curve, Regions(vibratos, recording.portamenti or ()))
+    analysis = measure(recording.curve, Regions(vibratos, recording.portamenti or ()))
+    return with_slides_measured(analysis, as_in_thesis=True)
 
 
 def compared(recordings: Sequence[Labelled], group_of: Callable[[Labelled], str]) -> Comparison:

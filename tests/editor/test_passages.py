@@ -162,6 +162,11 @@ def test_one_slide_is_removed_or_stretched(doc, duration_s):
     assert last == pytest.approx(0.27, rel=0.15)
 
 
+def test_a_slide_is_set_by_its_sliding_time(doc):
+    doc.post("shape", kind="slide", **doc.note(1), sliding_s=0.2)
+    assert doc.exported()[1].portamenti[0].sliding_s == pytest.approx(0.2, rel=0.1)
+
+
 def duet(client, path, *, one_track=False):
     file = mido.MidiFile()
     for channel, keys in enumerate(((67, 69, 72, 71), (43, 48, 50, 43))):

@@ -14,6 +14,7 @@ from ava_torch.core.timeline import Timeline
 from ava_torch.core.units import HOP_S
 from ava_torch.portamento import flatten_vibratos
 from ava_torch.portamento.detect import keep_slides
+from ava_torch.portamento.measure import with_slides_measured
 from recipes.datasets import moon
 from recipes.scoring import pool
 
@@ -108,7 +109,8 @@ def test_a_slide_is_fitted_across_a_dropout_and_joins_its_notes():
     curve = curve_of(slide, lambda t: (t - 1).abs() > 0.025)
     analysis = measure(curve, Regions(portamenti=(Region(0.8, 1.2),)))
     (found,), (first, second) = analysis.portamenti, analysis.notes
-    assert (found.interval_st, found.slope, found.rmse_st) == pytest.approx((3, 30, 0), abs=0.01)
+    assert (found.interval_st, found.slope) == pytest.approx((3, 30), rel=0.015)
+    assert found.rmse_st < 0.01
     assert first.end_s == second.start_s
 
 
@@ -130,8 +132,10 @@ def test_moon(data):
     scores = pool((r.portamenti, found_in(r.curve, "rules")) for r in performances)
     assert scores.frames.f_measure >= 0.5
     labels = [Regions(r.vibratos, r.portamenti) for r in performances]
-    fits = [
-        p for a in measure_curves([r.curve for r in performances], labels) for p in a.portamenti
-    ]
-    assert median(fit.rmse_st for fit in fits) <= 0.07
+    analyses = measure_curves([r.curve for r in performances], labels)
+    alone = [p for a in analyses for p in with_slides_measured(a, as_in_thesis=True).portamenti]
+    assert median(fit.rmse_st for fit in alone) <= 0.07
+    # With its ends held at the notes, the curve has two parameters fewer.
+    fits = [p for a in analyses for p in a.portamenti]
+    assert median(fit.rmse_st for fit in fits) <= 0.1
     assert max(fit.interval_st for fit in fits) < 13

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from ava_torch import AvaError, PitchCurve, Region, Regions, track_pitch
+from ava_torch import AvaError, PitchCurve, Region, Regions, analyze, track_pitch
 from ava_torch.analysis import measure
 from ava_torch.ops import logistic_curve
 from ava_torch.portamento.partial import model_of
@@ -176,3 +176,25 @@ def test_one_slide_is_given_another_type_or_duration(asked, wanted):
     shape = NewSlide(note.start_s, note.end_s, duration_s=0.18, slide_type=asked)
     (slide,) = heard(apply_shapes(analysis, analysis.pitch, [shape]).curve, 2).portamenti
     assert (slide.slide_type, slide.duration_s) == (wanted, pytest.approx(0.18, rel=0.15))
+
+
+@pytest.mark.parametrize("length_s", [0.15, 0.35])
+def test_a_glide_that_is_learned_played_and_heard_again_keeps_its_length(melody, length_s):
+    t = torch.arange(round(len(KEYS) / HOP_S)) * HOP_S
+    ramps = ((t - torch.arange(1, len(KEYS))[:, None]) / length_s + 0.5).clamp(0, 1)
+    curve = PitchCurve.from_midi(KEYS[0] + torch.tensor(KEYS).diff().float() @ ramps, t >= 0, HOP_S)
+    style = learn_style([analyze(synthesize(curve, RATE), sample_rate=RATE)])
+    style = replace(style, portamento=replace(style.portamento, chance={1: 1}))
+    sound = synthesize(strokes_to_curve(play_score(melody, style)), RATE)
+    slides = analyze(sound, sample_rate=RATE).portamenti
+    assert len(slides) >= 5
+    assert np.median([slide.sliding_s for slide in slides]) == pytest.approx(length_s, rel=0.15)
+
+
+@pytest.mark.parametrize("slide_type", ["continuous", "B", "L", "BL"])
+def test_a_slide_is_shaped_by_its_sliding_time(slide_type):
+    analysis = performance([None], KEYS[:2])
+    note = analysis.notes[1]
+    shape = NewSlide(note.start_s, note.end_s, sliding_s=0.12, slide_type=slide_type)
+    (slide,) = heard(apply_shapes(analysis, analysis.pitch, [shape]).curve, 2).portamenti
+    assert (slide.slide_type, slide.sliding_s) == (slide_type, pytest.approx(0.12, rel=0.1))

@@ -59,7 +59,7 @@ const isPartial = (event) => Boolean(event.slide_type) && event.slide_type !== "
 const typeMark = (event) => (isPartial(event) ? ` ${event.slide_type}` : "");
 
 function explainSlide(event) {
-  if (!isPartial(event)) return "Length is the time between the edges. The fitted curve starts and ends slowly, so it can last longer.";
+  if (!isPartial(event)) return "The sliding time is measured between the slide's two pitches, so it hardly depends on the edges.";
   if (event.slid_st == null) return "The pitch curve shows no slide of this type, so it is not measured.";
   return "The interval runs from note to note, and includes the jump.";
 }
@@ -68,11 +68,11 @@ const portamento = {
   guide: "Double-click a slide, or drag across it, to add it · drag an edge to move it",
   context_s: 6,
   summary: (events) => [
-    parameter("Median fitted duration", milliseconds(typical(events, "duration_s")), "ms"),
+    parameter("Median sliding time", milliseconds(typical(events, "sliding_s")), "ms"),
     parameter("Median interval", fixed(typical(events, "interval_st"), 1), "semitones"),
   ],
-  columns: ["Slide", "Length"],
-  cells: (event) => [leap(event) + typeMark(event), `${milliseconds(length(event))} ms`],
+  columns: ["Slide", "Sliding"],
+  cells: (event) => [leap(event) + typeMark(event), `${milliseconds(event.sliding_s)} ms`],
   caption: (event) =>
     `${event.to_midi < event.from_midi ? "↘" : "↗"} ${fixed(event.interval_st, 1)}${typeMark(event)}`,
   standIn: {
@@ -82,13 +82,14 @@ const portamento = {
   },
   headline: (event) => [
     parameter("Interval", fixed(event.interval_st, 2), "semitones", "From the first pitch to the last"),
-    parameter("Length", milliseconds(length(event)), "ms", "From edge to edge"),
+    parameter("Sliding time", milliseconds(event.sliding_s), "ms", "From 10% to 90% of the distance slid, divided by 0.8"),
   ],
   explanation: explainSlide,
   parameters: (event) => [
     parameter("Slid", fixed(event.slid_st, 2), "semitones", "The interval minus any jump"),
+    parameter("Length", milliseconds(length(event)), "ms", "From edge to edge"),
     isPartial(event)
-      ? parameter("Time spent sliding", milliseconds(event.duration_s), "ms", "Without the jump")
+      ? parameter("Duration", milliseconds(event.duration_s), "ms", "From the jump to the notes")
       : parameter("Fitted duration", milliseconds(event.duration_s), "ms", "How long the fitted curve moves faster than 0.861 semitones a second"),
     parameter("From", tunedName(event.from_midi), "", `MIDI ${fixed(event.from_midi, 2)}`),
     parameter("To", tunedName(event.to_midi), "", `MIDI ${fixed(event.to_midi, 2)}`),

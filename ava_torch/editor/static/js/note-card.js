@@ -15,7 +15,7 @@ const SLIDERS = {
   extent_st: ["vibrato", (x) => (x ? `±${fixed(100 * x, 0)} cents` : "none")],
   rate_hz: ["vibrato", (x) => `${fixed(x, 1)} Hz`],
   onset_s: ["vibrato", (x) => `${milliseconds(x)} ms`],
-  duration_s: ["slide", (x) => (x ? `${milliseconds(x)} ms` : "none")],
+  sliding_s: ["slide", (x) => (x ? `${milliseconds(x)} ms` : "none")],
 };
 
 let shown = null; // {vibrato, slide} of the selected note.
@@ -33,7 +33,7 @@ function show(shapes) {
     Object.assign(form.elements[name], { disabled: !shown, value: shown?.[kind][name] ?? 0 });
     label(name, shown?.[kind][name]);
   }
-  form.elements.slide_type.disabled = !shown?.slide.duration_s;
+  form.elements.slide_type.disabled = !shown?.slide.sliding_s;
   form.elements.slide_type.value = shown?.slide.slide_type ?? "continuous";
 }
 
@@ -75,7 +75,9 @@ form.onchange = async ({ target }) => {
   const [kind, value] =
     target.name in SLIDERS ? [SLIDERS[target.name][0], target.valueAsNumber] : ["slide", target.value];
   shown[kind] = { ...shown[kind], [target.name]: value };
-  if (await command("/shape", { ...shown[kind], kind })) play();
+  // The server would prefer the thesis's duration, which older shapes hold, to the sliding time.
+  const { duration_s, ...shape } = shown[kind];
+  if (await command("/shape", { ...shape, kind })) play();
 };
 
 watch(["doc", "selection", "tab"], refresh);
