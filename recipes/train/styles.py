@@ -10,6 +10,7 @@ from ava_torch.core.records import PARTIAL_TYPES
 from ava_torch.core.shipped import shipped_path
 from ava_torch.io.options import INSTRUMENT_NAMES
 from ava_torch.performer import Lesson, Performer, load_performer
+from ava_torch.synthesis.slides import sliding_time_s
 from ava_torch.transfer import STYLE_NAMES, Style, write_style
 from ava_torch.transfer.learn import style_of, usual_drift_st
 from recipes.splits import Part
@@ -45,7 +46,7 @@ def fit(name: str, performer: Performer, *parts: Part) -> Style:
 
 def main() -> None:
     print(
-        "| Style | Vibratos | Rate (Hz) | Extent (st) | Delay (s) | Slides | Duration (s) "
+        "| Style | Vibratos | Rate (Hz) | Extent (st) | Delay (s) | Slides | Sliding (s) "
         "| B / L / BL |"
     )
     print("|---|---|---|---|---|---|---|---|")
@@ -55,12 +56,13 @@ def main() -> None:
         assert style.vibrato
         assert style.portamento
         vibrato, slide = style.vibrato.parameters, style.portamento.parameters
+        sliding_s = sliding_time_s(*map(slide.median, ("interval_st", "duration_s", "asymmetry")))
         partial = style.partial_slides or {}
         counts = (partial[t].parameters.count if t in partial else 0 for t in PARTIAL_TYPES)
         print(
             f"| `{name}` | {vibrato.count} | {vibrato.median('rate_hz'):.2f} "
             f"| {vibrato.median('extent_st'):.2f} | {vibrato.median('delay_s'):.2f} "
-            f"| {slide.count} | {slide.median('duration_s'):.2f} | {' / '.join(map(str, counts))} |"
+            f"| {slide.count} | {sliding_s:.2f} | {' / '.join(map(str, counts))} |"
         )
 
 

@@ -149,7 +149,8 @@ def test_words_about_vibrato_set_its_extent_on_every_note(play):
 
     senza, poco, con, molto = map(spans_st, ("senza vib.", "poco vib.", "con vib.", "molto vib."))
     assert senza.max() < 0.35 < con.min()
-    assert np.median(poco / con) == pytest.approx(0.5, abs=0.1)
+    # The span includes the fine motion, which is not halved.
+    assert 0.45 < np.median(poco / con) < 0.65
     assert np.median(molto / con) == pytest.approx(1.5, abs=0.1)
 
 
