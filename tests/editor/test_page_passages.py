@@ -72,6 +72,10 @@ def test_one_note_is_shaped_heard_and_kept_over_a_reload(start, workspace, take)
     vibratos = analyze(editor.download("Audio").path()).vibratos
     assert [v.extent_st for v in vibratos[:3]] == pytest.approx([0.8, 0.25, 0.4], rel=0.12)
     assert [v.rate_hz for v in vibratos] == pytest.approx([6, 5, 6, 8], rel=0.05)
+    page.fill("[name=sliding_s]", "0.2")
+    editor.saved()
+    slide = analyze(editor.download("Audio").path()).portamenti[-1]
+    assert slide.sliding_s == pytest.approx(0.2, rel=0.2)
 
 
 @pytest.mark.parametrize("arrives", [False, True], ids=["request lost", "answer lost"])
