@@ -123,7 +123,13 @@ def without_match(analysis: Analysis) -> Analysis:
     mends = (c for c in analysis.corrections if c.by == "score" and c.shift_st is not None)
     pinned = {pin.id for pin in match.pins}
     notes = tuple(note for note in match.notes if note.id in pinned)
-    earlier = Match(score=match.score, part=match.part, notes=notes, pins=match.pins)
+    earlier = Match(
+        score=match.score,
+        part=match.part,
+        notes=notes,
+        pins=match.pins,
+        heard_octaves=match.heard_octaves,
+    )
     return replace(with_corrections(analysis, without=mends), match=None, earlier_match=earlier)
 
 

@@ -12,6 +12,7 @@ from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span, apart, joined, shared_s
 from ava_torch.following.follower import is_match_of, with_best_match
 from ava_torch.following.listening import missed_notes
+from ava_torch.following.octaves import heard_octaves
 from ava_torch.io.scores import read_score
 from ava_torch.io.text import PathLike
 from ava_torch.score.model import Score
@@ -31,9 +32,10 @@ class Recording(Protocol):
 def follow(analysis: Analysis, score: Score | PathLike, *, part: int | None = None) -> Analysis:
     """Find which written note each note of a soloist's analysis is.
 
-    The performance may skip repeats, be an excerpt, have cuts, and be in another key. The score
-    also parts repeated notes and mends octave errors, except where a person has set the notes or
-    the pitch. Follow again after any correction: the pins of an earlier match are obeyed and kept.
+    The performance may skip repeats, be an excerpt, have cuts, restarts and wrong notes, drift in
+    pitch, and change key. The score also parts repeated notes and mends octave errors, except where
+    a person has set the notes or the pitch. Follow again after any correction: the pins of an
+    earlier match are obeyed and kept.
 
     Args:
         analysis: Of a recording or of a pitch table.
@@ -71,7 +73,8 @@ def on_score(
 ) -> Analysis:
     """The analysis as every command shows it with this score. A current match is kept as it is.
 
-    A new match is followed by a search of the recording for the written notes that it missed.
+    A new match is followed by a search of the recording for the written notes that it missed,
+    and for the true octave of those that were tracked in another.
     """
     match = analysis.match
     if match and is_match_of(match, score) and part in (None, match.part):
@@ -80,8 +83,14 @@ def on_score(
     followed = follow(analysis, score, part=part)
     if recording is None:
         return followed
-    missed = missed_notes(followed, recording.blocks(), round(recording.sample_rate))
-    return follow(with_corrections(followed, missed), score) if missed else followed
+    assert followed.match is not None
+    sample_rate = round(recording.sample_rate)
+    missed = missed_notes(followed, recording.blocks(), sample_rate)
+    octaves = heard_octaves(followed, recording.blocks(), sample_rate)
+    if not missed and not octaves:
+        return followed
+    match = replace(followed.match, heard_octaves=(*followed.match.heard_octaves, *octaves))
+    return follow(with_corrections(replace(followed, match=match), missed), score)
 
 
 def _notes_changed_since_match(analysis: Analysis) -> list[Span]:

@@ -247,9 +247,8 @@ def heard_written_notes(analysis: Analysis) -> Sequence[Note]:
     """The written notes that were heard, on the recording's clock and in its tuning."""
     if (match := analysis.match) is None:
         return analysis.notes
-    offset_st = match.transposition_st + match.tuning_st
     notes = (
-        Note(note.start_s, note.end_s, note.written_midi + offset_st)
+        Note(note.start_s, note.end_s, match.in_tune_midi(note))
         for note in match.notes
         if note.start_s is not None and note.end_s is not None
     )

@@ -61,7 +61,6 @@ class Rendition:
 def rendition_of(analysis: Analysis, match: Match) -> Rendition:
     curve = analysis.pitch.to("cpu")
     pitch_midi = curve.midi.where(curve.voiced, np.nan).detach().float().numpy()
-    pitch_midi = pitch_midi - np.float32(match.transposition_st + match.tuning_st)
     rows = note_rows(analysis)
     notes = [
         NoteAsPlayed(written, row, None, pitch_midi[:0])
@@ -73,9 +72,10 @@ def rendition_of(analysis: Analysis, match: Match) -> Rendition:
         after = heard[place + 1] if place + 1 < len(heard) else None
         end_s = after.row.start_s if after and _leads_to(note, after) else note.row.end_s
         (start,), (stop,) = curve.frames_of([Span(note.row.start_s or 0, end_s or 0)])
+        offset_st = match.in_tune_midi(note.written) - note.written.written_midi
         notes[note.row.note - 1] = note._replace(
             left_id=before.written.id if before and _leads_to(before, note) else None,
-            pitch_midi=pitch_midi[int(start) : int(stop)],
+            pitch_midi=pitch_midi[int(start) : int(stop)] - np.float32(offset_st),
         )
     return Rendition(match, tuple(notes))
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 from ava_torch.core.span import Span
 
-NoteStatus = Literal["heard", "missed", "covered", "unmatched"]
+NoteStatus = Literal["heard", "wrong", "missed", "covered", "unmatched"]
 DepartureKind = Literal[
     "excerpt",
     "repeat taken",
@@ -17,6 +17,7 @@ DepartureKind = Literal[
     "jump skipped",
     "cut",
     "unwritten repeat",
+    "restart",
 ]
 
 
@@ -30,12 +31,18 @@ class MatchedNote:
         pass_number: 1 the first time that this performance plays it, 2 the second, and so on.
         written_midi: The pitch that the score asks for, as it sounds.
         position, length: In quarter notes.
-        status: ``heard``; ``missed`` if its pitch was not found; ``covered`` if the curve follows
-            another note of its chord; or ``unmatched`` if it lies in a passage that does not fit.
-        start_s, end_s: When it was heard, and otherwise ``None``. The analysis has one note with
-            these times, or several if it was ornamented.
+        status: ``heard``; ``wrong`` if another pitch was played in its place; ``missed`` if
+            neither was found; ``covered`` if the curve follows another note of its chord; or
+            ``unmatched`` if it lies in a passage that does not fit.
+        start_s, end_s: When it was heard, or the wrong note was, and otherwise ``None``. The
+            analysis has one note with these times, or several if it was ornamented.
         tempo_bpm: The local tempo, in beats of the time signature's unit a minute.
         movement: The number of its movement, from 1, if the score has several.
+        shift_st: The whole semitones by which it lies above the match's transposition, because it
+            is played in a new key or in another octave.
+        drift_st: How far the tuning around it lies above the match's ``tuning_st``.
+        played_midi: The pitch of a wrong note as the score would write it, whatever the key and
+            the tuning of the performance.
 
     Examples:
         >>> score = ava_torch.transfer.read_score("plain.mid")
@@ -56,6 +63,9 @@ class MatchedNote:
     end_s: float | None = None
     tempo_bpm: float | None = None
     movement: int | None = None
+    shift_st: int = 0
+    drift_st: float = 0.0
+    played_midi: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +112,8 @@ class Departure:
 
     Attributes:
         first_bar, last_bar: The bars that an excerpt holds, a repeat covers or a cut leaves out.
-            A jump, such as a D.C., leads from the first to the last.
+            A jump, such as a D.C., leads from the first to the last. A restart goes back to the
+            first, after breaking off in the last.
         movement: The number of their movement, from 1, if the score has several.
 
     Examples:
@@ -147,6 +158,24 @@ class OctaveMend(Span):
 
 
 @dataclass(frozen=True, kw_only=True)
+class HeardOctave(Span):
+    """What the recording holds where a note was tracked in another octave than the written one.
+
+    Attributes:
+        lower_midi: The lower of the tracked and the written pitch.
+        odd_share: The share of its harmonics' power that lies in those which the higher pitch
+            lacks. It is near 0 if only the higher pitch sounds.
+
+    Examples:
+        >>> HeardOctave(3.2, 3.6, lower_midi=55.0, odd_share=0.7).odd_share > 0.5
+        True
+    """
+
+    lower_midi: float
+    odd_share: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Match:
     """One part of a score, as one performance plays it.
 
@@ -158,10 +187,13 @@ class Match:
         departures: Which repeats were taken, and what was left out.
         transposition_st: The whole semitones by which the performance lies above the score.
         tuning_st: How far it lies above that, where A is 440 Hz. Baroque pitch is about -1.
+            If the key changes or the tuning drifts, these two are of the opening.
         pins: A person's corrections, which following again obeys and keeps.
         octave_mends: What following changed in the curve. Following again first undoes it.
         drawn: The notes that the tracker passed over, and that were found in the recording at
             their written pitch and drawn into the curve.
+        heard_octaves: Kept so that following again needs no recording to tell a note in another
+            octave from the tracker's error.
 
     Examples:
         >>> score = ava_torch.transfer.read_score("plain.mid")
@@ -181,6 +213,12 @@ class Match:
     pins: tuple[Pin, ...] = ()
     octave_mends: tuple[OctaveMend, ...] = ()
     drawn: tuple[Span, ...] = ()
+    heard_octaves: tuple[HeardOctave, ...] = ()
+
+    def in_tune_midi(self, note: MatchedNote) -> float:
+        """The pitch at which a note is in tune, in the key, octave and tuning of its passage."""
+        offset_st = self.transposition_st + self.tuning_st + note.shift_st + note.drift_st
+        return note.written_midi + offset_st
 
     @property
     def heard_share(self) -> float:

@@ -32,7 +32,11 @@ def unpinned(analysis: Analysis, time_s: float) -> Analysis:
 
 @dataclass(frozen=True)
 class ShownNote(Span):
-    """A written note at the time when it was heard or was due, in the recording's tuning."""
+    """A written note at the time when it was heard or was due, in the tuning of its passage.
+
+    Attributes:
+        played_midi: As in `MatchedNote`.
+    """
 
     id: str
     bar: str
@@ -40,6 +44,7 @@ class ShownNote(Span):
     written_midi: float
     pitch_midi: float
     status: NoteStatus
+    played_midi: float | None
 
 
 @dataclass(frozen=True)
@@ -62,13 +67,13 @@ def laid_out(match: Match) -> tuple[list[ShownNote], list[Barline]]:
         beyond = quarter - np.clip(quarter, known[0], known[-1])
         return float(np.interp(quarter, known, known_s) + beyond * quarter_s)
 
-    offset_st = match.transposition_st + match.tuning_st
     shown, barlines, beat_quarters = [], [], 1.0
     for before, note, quarter in zip([None, *notes], notes, quarters, strict=False):
         start_s = due_s(quarter) if note.start_s is None else note.start_s
         end_s = due_s(quarter + note.length) if note.end_s is None else note.end_s
         place = (note.id, note.bar, note.beat, note.written_midi)
-        shown.append(ShownNote(start_s, end_s, *place, note.written_midi + offset_st, note.status))
+        played = (match.in_tune_midi(note), note.status, note.played_midi)
+        shown.append(ShownNote(start_s, end_s, *place, *played))
         if before is None or before.bar != note.bar or before.pass_number < note.pass_number:
             # A bar may open with a rest or a tied note. A pickup has no barline of its own.
             lead = (note.beat - 1) * beat_quarters if before else 0

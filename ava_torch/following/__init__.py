@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ava_torch.core.match import (
     Departure,
+    HeardOctave,
     Match,
     MatchedNote,
     OctaveMend,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Departure",
+    "HeardOctave",
     "Match",
     "MatchedNote",
     "NoteRow",

@@ -6,12 +6,22 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby, pairwise
 
-from ava_torch.core.match import Departure, DepartureKind, Match, PlayedPassage, UnmatchedPassage
+from ava_torch.core.match import (
+    Departure,
+    DepartureKind,
+    Match,
+    MatchedNote,
+    PlayedPassage,
+    UnmatchedPassage,
+)
+from ava_torch.core.units import note_name
 from ava_torch.core.wording import clock
+from ava_torch.following.tuning import LEAST_DRIFT_ST
 from ava_torch.score.form import JumpKind, Passage
 from ava_torch.score.model import Score
 
 _MOST_LISTED = 6
+_SHORTEST_SECTION_BARS = 4
 
 
 def first_bar(score: Score, position: Fraction) -> str:
@@ -75,8 +85,17 @@ def _departures(score: Score, span: Passage, order: Sequence[Passage]) -> list[D
         if left_at < went_to and (left_at, went_to) not in written:
             found.append(over("cut", left_at, went_to))
         elif left_at > went_to and (left_at, went_to) not in written:
-            found.append(over("unwritten repeat", went_to, left_at))
+            is_repeat = left_at in endings or _is_section(score, went_to, left_at)
+            found.append(over("unwritten repeat" if is_repeat else "restart", went_to, left_at))
     return found
+
+
+def _is_section(score: Score, start: Fraction, end: Fraction) -> bool:
+    """Whether a passage is several whole bars long, as one that is repeated on purpose is."""
+    starts = [bar.start for bar in score.bars]
+    first, last = bisect_right(starts, start) - 1, bisect_right(starts, end) - 1
+    to_barlines = score.bars[first].end - start, score.bars[last].end - end
+    return last - first >= _SHORTEST_SECTION_BARS and to_barlines[0] == to_barlines[1]
 
 
 def _repeats(score: Score) -> Iterator[tuple[Fraction, Fraction, Fraction]]:
@@ -110,10 +129,15 @@ def describe(match: Match) -> list[str]:
     sentences = [f"Plays {played}; {heard} of {len(match.notes)} written notes are heard."]
     if covered := sum(note.status == "covered" for note in match.notes):
         sentences.append(f"{covered} more lie in chords, of which one note at a time is tracked.")
+    if wrong := [note for note in match.notes if note.status == "wrong"]:
+        notes = "One note is" if len(wrong) == 1 else f"{len(wrong)} notes are"
+        listed = _shortened_list([_wrong_words(note) for note in wrong], "; ")
+        sentences.append(f"{notes} wrong: {listed}.")
     sentences += map(_departure_sentence, match.departures)
     if match.transposition_st:
         side = "higher" if match.transposition_st > 0 else "lower"
         sentences.append(f"It sounds {abs(match.transposition_st)} semitones {side} than written.")
+    sentences += _pitch_sentences(match)
     if match.unmatched:
         spans = _shortened_list([_unmatched_words(passage) for passage in match.unmatched], ", ")
         sentences.append(f"Nothing in the score fits {spans}.")
@@ -124,6 +148,44 @@ def describe(match: Match) -> list[str]:
         notes = "one note" if count == 1 else f"{count} notes"
         sentences.append(f"The score helped to find {notes} that the pitch tracker passed over.")
     return sentences
+
+
+def _wrong_words(note: MatchedNote) -> str:
+    assert note.played_midi is not None
+    played, written = map(note_name, (note.played_midi, note.written_midi))
+    return f"{played} for {written} in {_bars_of(note, note)}, beat {note.beat:.3g}"
+
+
+def _pitch_sentences(match: Match) -> Iterator[str]:
+    """Say which passages are in another key or octave, and how far the tuning drifts."""
+    heard = [note for note in match.notes if note.status == "heard"]
+    passages: dict[int, list[str]] = {}
+    for shift_st, run in groupby(heard, lambda note: note.shift_st):
+        if shift_st:
+            first, *later = run
+            passages.setdefault(shift_st, []).append(_bars_of(first, [first, *later][-1]))
+    for shift_st, places in passages.items():
+        size = abs(shift_st)
+        interval = {1: "a semitone", 12: "an octave"}.get(size, f"{size} semitones")
+        side = "higher" if shift_st > 0 else "lower"
+        listed = _shortened_list(list(dict.fromkeys(places)), ", ")
+        yield f"It goes {interval} {side} in {listed}."
+    if heard:
+        low, high = (extreme(heard, key=lambda note: note.drift_st) for extreme in (min, max))
+        if (drift_st := high.drift_st - low.drift_st) >= LEAST_DRIFT_ST:
+            first, last = sorted((low, high), key=lambda note: note.start_s or 0)
+            way = "sinks" if first is high else "rises"
+            yield (
+                f"The tuning {way} by {drift_st:.1f} semitones from {_bars_of(first, first)} to "
+                f"{_bars_of(last, last)}, and each note's intonation is measured against the "
+                "tuning around it."
+            )
+
+
+def _bars_of(first: MatchedNote, last: MatchedNote) -> str:
+    where = f" of movement {first.movement}" if first.movement else ""
+    time = f" (pass {first.pass_number})" if first.pass_number > 1 else ""
+    return _bars(first.bar, last.bar) + where + time
 
 
 def _played_words(movement: int | None, passages: Sequence[PlayedPassage]) -> str:
@@ -144,6 +206,8 @@ def _departure_sentence(departure: Departure) -> str:
         "jump skipped": f"The jump back from bar {first} to bar {last} is skipped.",
         "cut": f"There is a cut of {bars}.",
         "unwritten repeat": f"It repeats {bars}, where the score has no repeat.",
+        "restart": f"There is a restart: it breaks off in bar {last}, and goes back to "
+        + ("play that bar again." if first == departure.last_bar else f"bar {first}."),
     }[departure.kind]
 
 

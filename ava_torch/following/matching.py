@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, groupby
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -19,19 +19,19 @@ from ava_torch.core.match import (
 )
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span
+from ava_torch.following.assigning import Runs, assign_pieces, cues_along, spans_of
 from ava_torch.following.departures import departures_of, first_bar, last_bar, movement_at
 from ava_torch.following.line import Chord, chords_of, part_digest, written_of
 from ava_torch.following.mending import mended
-from ava_torch.following.onsets import chord_edges, cues_of, rough_times_s
-from ava_torch.following.pieces import Piece, cut_notes, give_to_chord, runs_by_owner
+from ava_torch.following.octaves import keep_played_octaves
+from ava_torch.following.pieces import Piece
 from ava_torch.following.route import LONG_REST, Route, Stretch
-from ava_torch.ops.compiled import Array
+from ava_torch.following.tempo import local_tempo
+from ava_torch.following.tuning import Tuning
 from ava_torch.score.model import Part, Score
 
 _LEAST_UNMATCHED_S = 1.0
-_TEMPO_REACH = 1.0  # In quarter notes.
 _WIDEST_TUNING_ST = 1.5
-_PIN_REACH_S = 0.02
 
 
 class Placing(NamedTuple):
@@ -39,33 +39,36 @@ class Placing(NamedTuple):
 
     Attributes:
         number: The part's, from 1.
-        offset_st: How far above the written pitch it is played.
+        tuning: How far above the written pitch it is played.
     """
 
     score: Score
     part: Part
     number: int
     route: Route
-    offset_st: float
+    tuning: Tuning
 
 
 def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -> Analysis:
     """Tie the analysis's notes to those of the part, along a route that is already found."""
-    score, part, number, route, offset_st = placing
+    score, part, number, route, tuning = placing
     chords = chords_of(score, [part], route.order)
-    pieces = _assign_pieces(analysis, chords, route.stretches, offset_st, pins)
-    runs = runs_by_owner(pieces)
-    analysis, mends = mended(analysis, pieces)
+    cues = cues_along(analysis, chords, route.stretches)
+    pieces, runs = assign_pieces(analysis, cues, chords, route.stretches, tuning, pins)
+    heard_octaves = analysis.earlier_match.heard_octaves if analysis.earlier_match else ()
+    keep_played_octaves(list(runs.values()), heard_octaves, analysis.edited_pitch)
+    analysis, mends = mended(analysis, cues, pieces)
     route = route._replace(
         stretches=tuple(_widened_to_notes(s, chords, runs) for s in route.stretches)
     )
-    offset_st = _measured_offset(list(runs.values()), offset_st)
+    tuning = _measured_tuning(list(runs.values()), tuning)
+    offset_st = float(tuning.offset_st[0])
     transposition_st = round(offset_st) if abs(offset_st) > _WIDEST_TUNING_ST else 0
     drawn = (Span(note.start_s, note.end_s) for note in drawn_notes(analysis))
     match = Match(
         score=part_digest(part),
         part=number,
-        notes=tuple(_matched_notes(chords, route.stretches, runs)),
+        notes=tuple(_matched_notes(chords, route.stretches, runs, tuning)),
         passages=tuple(_passages(score, route)),
         unmatched=tuple(_unmatched(analysis, chords, route.stretches)),
         departures=departures_of(score, route.order),
@@ -74,75 +77,12 @@ def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -
         pins=tuple(pins),
         octave_mends=mends,
         drawn=tuple(sorted(drawn, key=lambda span: span.start_s)),
+        heard_octaves=heard_octaves,
     )
     return replace(analysis, match=match)
 
 
-def _assign_pieces(
-    analysis: Analysis,
-    chords: Sequence[Chord],
-    stretches: Sequence[Stretch],
-    offset_st: float,
-    pins: Sequence[Pin],
-) -> list[Piece]:
-    """The analysis's notes, cut where chords start, and each piece given to its written note."""
-    if not analysis.notes:
-        return []
-    cues = cues_of(analysis, [span for own in stretches for span in _trills(chords, own)])
-    placed: list[tuple[Chord, int, int]] = []
-    free_from_s = analysis.pitch.start_s
-    later_s = [*(stretch.start_s for stretch in stretches[1:]), analysis.pitch.end_s]
-    for stretch, free_to_s in zip(stretches, later_s, strict=True):
-        if own := chords[stretch.holds(chords)]:
-            room, pinned = Span(free_from_s, free_to_s), _pinned_chords(own, stretch, pins)
-            edges = chord_edges(cues, own, stretch, room, offset_st, pinned).tolist()
-            placed += zip(own, edges, edges[1:], strict=False)
-            free_from_s = cues.start_s + edges[-1] * cues.hop_s
-    pieces = cut_notes(analysis, cues, (edge for _, *edges in placed for edge in edges))
-    middles = [((p.start_s + p.end_s) / 2 - cues.start_s) / cues.hop_s for p in pieces]
-    for chord, start, stop in placed:
-        inside = pieces[bisect_left(middles, start) : bisect_left(middles, stop)]
-        give_to_chord(inside, chord, offset_st)
-        for pin in pins:
-            _apply_pin(pin, inside, chord)
-    return pieces
-
-
-def _trills(chords: Sequence[Chord], stretch: Stretch) -> Iterator[Span]:
-    """Roughly when each trill that is written out is played."""
-    own = chords[stretch.holds(chords)]
-    times_s = [*rough_times_s(own, stretch).tolist(), stretch.end_s]
-    for is_trill, run in groupby(range(len(own)), lambda index: bool(own[index].trill_midi)):
-        if is_trill:
-            indices = list(run)
-            yield Span(times_s[indices[0]], times_s[indices[-1] + 1])
-
-
-def _pinned_chords(
-    chords: Sequence[Chord], stretch: Stretch, pins: Sequence[Pin]
-) -> dict[int, float]:
-    """The time of each pinned chord. If its note is played more than once, the nearest is taken."""
-    pinned, rough_s = {}, rough_times_s(chords, stretch)
-    for pin in pins:
-        if stretch.start_s - _PIN_REACH_S <= pin.time_s < stretch.end_s:
-            own = [i for i, c in enumerate(chords) if any(note.id == pin.id for note in c.notes)]
-            if own:
-                pinned[own[np.abs(rough_s[own] - pin.time_s).argmin()]] = pin.time_s
-    return pinned
-
-
-def _apply_pin(pin: Pin, pieces: Sequence[Piece], chord: Chord) -> None:
-    """Give a pinned piece to the note that the person chose, whatever its pitch."""
-    for piece in pieces:
-        if abs(piece.start_s - pin.time_s) < _PIN_REACH_S:
-            owner = next((note for note in chord.notes if note.id == pin.id), None)
-            if owner is not piece.owner:
-                piece.owner, piece.shift_st = owner, 0
-
-
-def _widened_to_notes(
-    stretch: Stretch, chords: Sequence[Chord], runs: dict[int, list[Piece]]
-) -> Stretch:
+def _widened_to_notes(stretch: Stretch, chords: Sequence[Chord], runs: Runs) -> Stretch:
     """Widen a stretch to any of its notes that were found just beyond its ends."""
     notes = (note for chord in chords[stretch.holds(chords)] for note in chord.notes)
     pieces = [piece for note in notes for piece in runs.get(id(note), ())]
@@ -151,28 +91,31 @@ def _widened_to_notes(
     return replace(stretch, start_s=start_s, end_s=end_s)
 
 
-def _measured_offset(runs: Sequence[Sequence[Piece]], guess_st: float) -> float:
-    """The median distance of the notes from their written pitches, in any octave."""
-    longest = (max(run, key=lambda piece: piece.length_s) for run in runs)
-    off_st = np.array([p.pitch_midi - p.owner.pitch_midi for p in longest if p.owner]) - guess_st
-    return guess_st + float(np.median((off_st + 6) % 12 - 6)) if len(off_st) else guess_st
+def _measured_tuning(runs: Sequence[Sequence[Piece]], guess: Tuning) -> Tuning:
+    """The tuning at each written note that has pieces. A wrong note has no say in it."""
+    if not runs:
+        return guess
+    runs = sorted(runs, key=lambda run: run[0].start_s)
+    longest = [max(run, key=lambda piece: piece.length_s) for run in runs]
+    heard_st = [np.nan if piece.is_wrong else piece.above_written_st for piece in longest]
+    # A piece knows its key better than its time does, since an onset may have moved.
+    own = guess.at(np.array([run[0].start_s for run in runs]))
+    key_st = np.rint([piece.offset_st for piece in longest] - own.tuning_st).astype(int)
+    return own._replace(key_st=key_st).fitted(np.array(heard_st))
 
 
 def _matched_notes(
-    chords: Sequence[Chord], stretches: Sequence[Stretch], runs: dict[int, list[Piece]]
+    chords: Sequence[Chord], stretches: Sequence[Stretch], runs: Runs, tuning: Tuning
 ) -> Iterator[MatchedNote]:
-    onsets_s = np.array(
-        [
-            min((runs[id(n)][0].start_s for n in chord.notes if id(n) in runs), default=np.nan)
-            for chord in chords
-        ]
-    )
-    quarters = np.array([chord.start for chord in chords])
-    on_beat_s = np.where([chord.is_grace for chord in chords], np.nan, onsets_s)
+    starts_s, ends_s = spans_of(chords, runs)
     is_followed, quarters_a_minute = np.zeros(len(chords), np.bool_), np.full(len(chords), np.nan)
     for own in (stretch.holds(chords) for stretch in stretches):
-        is_followed[own] = True
-        quarters_a_minute[own] = _local_tempo(quarters[own], on_beat_s[own])
+        if chords[own]:
+            is_followed[own] = True
+            quarters_a_minute[own] = local_tempo(chords[own], starts_s[own], ends_s[own])
+    # A chord that is not heard is in the tuning of the last one that was.
+    local = tuning.at(np.fmax.accumulate(np.nan_to_num(starts_s, nan=-np.inf)))
+    keys_st, drifts_st = local.key_st - tuning.key_st[0], local.tuning_st - tuning.tuning_st[0]
 
     for index, chord in enumerate(chords):
         unheard: NoteStatus = "missed" if is_followed[index] else "unmatched"
@@ -181,6 +124,7 @@ def _matched_notes(
         for note in chord.notes:
             written, run = written_of(note), runs.get(id(note))
             tempo_bpm = float(quarters_a_minute[index]) * written.bar.time.unit / 4
+            wrong = _wrong_piece(run) if run else None
             yield MatchedNote(
                 id=written.id,
                 bar=written.bar.number,
@@ -190,23 +134,25 @@ def _matched_notes(
                 written_midi=note.pitch_midi,
                 position=float(written.position),
                 length=float(written.length),
-                status="heard" if run else unheard,
+                status="wrong" if wrong else "heard" if run else unheard,
                 start_s=run[0].start_s if run else None,
                 end_s=run[-1].end_s if run else None,
                 tempo_bpm=tempo_bpm if run and np.isfinite(tempo_bpm) else None,
+                shift_st=int(keys_st[index]) + (_octave_st(run) if run else 0),
+                drift_st=float(drifts_st[index]),
+                played_midi=wrong.pitch_midi - float(local.offset_st[index]) if wrong else None,
             )
 
 
-def _local_tempo(quarters: Array, onsets_s: Array) -> Array:
-    """Quarter notes a minute, between the heard onsets a quarter note or more to either side."""
-    heard = ~np.isnan(onsets_s)
-    if heard.sum() < 2:
-        return np.full(len(quarters), np.nan)
-    known, known_s = quarters[heard], onsets_s[heard]
-    before = (np.searchsorted(known, quarters - _TEMPO_REACH + 1e-6) - 1).clip(0, len(known) - 2)
-    after = np.searchsorted(known, quarters + _TEMPO_REACH - 1e-6).clip(1, len(known) - 1)
-    taken_s = known_s[after] - known_s[before]
-    return 60 * (known[after] - known[before]) / np.where(taken_s > 0, taken_s, np.nan)
+def _wrong_piece(run: Sequence[Piece]) -> Piece | None:
+    """The longest piece of a run, if none has the written pitch."""
+    return max(run, key=lambda piece: piece.length_s) if all(p.is_wrong for p in run) else None
+
+
+def _octave_st(run: Sequence[Piece]) -> int:
+    """By how much a note lies in another octave, once it is mended."""
+    off_st = (p.above_written_st + p.shift_st - p.offset_st for p in run if not p.is_wrong)
+    return 12 * round(min(off_st, key=abs, default=0) / 12)
 
 
 def _passages(score: Score, route: Route) -> Iterator[PlayedPassage]:

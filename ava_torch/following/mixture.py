@@ -16,7 +16,8 @@ from ava_torch.ensemble.chroma import Chroma, chord_chroma
 from ava_torch.ensemble.warp import pooled
 from ava_torch.following.line import Chord, chords_of, quarters_of
 from ava_torch.following.route import Chart, Found, Route, Stretch, route_of
-from ava_torch.following.search import Gains, Trail, best_trail
+from ava_torch.following.search import NEVER, Gains, Trail, best_trail
+from ava_torch.following.tuning import Tuning
 from ava_torch.ops.compiled import Array
 from ava_torch.score.model import Part, Score
 
@@ -87,7 +88,7 @@ def _warped(
         stretches.append(_retimed(stretch, written, alignment))
         for own, played in zip(notes, alignment.parts, strict=True):
             own += played
-    found = Found(Route(route.order, tuple(stretches)), shift_st + chroma.tuning_st)
+    found = Found(Route(route.order, tuple(stretches)), Tuning.steady(shift_st + chroma.tuning_st))
     return Mixed(found, tuple(map(tuple, notes))), misfits
 
 
@@ -174,7 +175,8 @@ class _Search:
             due = np.maximum(likeness.max(1, keepdims=True) - _BEHIND_BEST, _LEAST_LIKENESS)
             stay = _GAIN_PER_S * self.sound_s[rows, None] * (likeness - due).clip(min=-_MOST_LOSS)
             silence = self.features[rows, -2:-1]
-            return Gains(stay - cost - _MISS_COST * silence, stay, np.ones(len(stay)))
+            start = stay - cost - _MISS_COST * silence
+            return Gains(start, stay, np.ones(len(stay)), restart=np.full(len(stay), -NEVER))
 
         gates = self.chart.gates(self.kind, _MISS_COST + cost[self.kind])
         return best_trail(gates, len(self.features), gains_of)

@@ -8,17 +8,19 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span, apart
 from ava_torch.following.line import Chord
-from ava_torch.following.route import Stretch
+from ava_torch.following.route import LONG_REST, Stretch
 from ava_torch.ops.compiled import Array, compiled
+from ava_torch.portamento.flatten import flatten_vibratos
 
 _GRID_S = 0.04
 _SHORTEST_PIECE_S, _LEAST_HEARD_S = 0.03, 0.02
 _DIP_REACH_S = 0.08
+_HELD_S = 0.4
 _FULL_DIP_DB = 8.0
 _NEIGHBOURS, _TEMPO_NEIGHBOURS = 2, 4
 _LEAST_REACH_S, _MOST_REACH_S = 0.15, 4.0
@@ -35,7 +37,7 @@ class Cues(NamedTuple):
 
     Attributes:
         pitch_midi: ``(frames,)``, without vibrato. It is NaN outside the notes.
-        note_midi: The pitch of each frame's note, likewise.
+        note_midi: The pitch that each frame's note holds around it, likewise.
         frames: Those at which a note may start, in order.
         strength: How much each of these looks like an onset.
         is_edge: Whether one of the analysis's notes starts or ends there.
@@ -48,6 +50,11 @@ class Cues(NamedTuple):
     frames: Array
     strength: Array
     is_edge: Array
+
+    def during(self, span: Span) -> Array:
+        """``pitch_midi`` on the frames of a span."""
+        start, stop = (round((s - self.start_s) / self.hop_s) for s in (span.start_s, span.end_s))
+        return self.pitch_midi[start : max(stop, start + 1)]
 
     def nearest(self, times_s: Array) -> Array:
         """The index in ``frames`` of the one nearest to each time."""
@@ -62,9 +69,16 @@ def cues_of(analysis: Analysis, trills: Sequence[Span]) -> Cues:
     note_midi = np.full(curve.frames, np.nan)
     for note, start, stop in zip(analysis.notes, starts, stops, strict=True):
         note_midi[start:stop] = note.pitch_midi
-    vibratos = apart(analysis.vibratos, *trills)
-    steady = (curve.voiced & ~curve.mask_of(vibratos)).numpy() & ~np.isnan(note_midi)
-    pitch_midi = np.where(steady, curve.midi.numpy(), note_midi)
+    flat = flatten_vibratos(curve, apart(analysis.vibratos, *trills))
+    is_sounding = curve.voiced.numpy() & ~np.isnan(note_midi)
+    pitch_midi = np.where(is_sounding, flat.midi.detach().numpy(), note_midi)
+    # Where the curve stays away from its note's pitch, that note may hold two.
+    reach = round(_HELD_S / curve.hop_s / 2)
+    held_midi = median_filter(np.nan_to_num(pitch_midi), 2 * reach + 1)
+    for start, stop in zip(starts, stops, strict=True):
+        inner = slice(start + reach, max(stop - reach, 0))
+        if len(own := held_midi[inner]):
+            note_midi[start:stop] = np.pad(own, reach, "edge")
 
     strength = np.full(curve.frames + 1, -np.inf)
     strength[:: max(1, round(_GRID_S / curve.hop_s))] = 0
@@ -102,7 +116,7 @@ def chord_edges(
     chords: Sequence[Chord],
     stretch: Stretch,
     room: Span,
-    offset_st: float,
+    offsets_st: Array,
     pinned: Mapping[int, float],
 ) -> Array:
     """The frame at which each chord of a stretch starts, and then the one at which the last ends.
@@ -111,15 +125,14 @@ def chord_edges(
 
     Args:
         room: The time that the stretch may take, which its neighbours leave free.
-        offset_st: How far above the written pitch the chords are played.
+        offsets_st: How far above the written pitch each chord is played.
         pinned: The times at which a person says that some of the chords start.
     """
-    quarters = np.array([*(chord.start for chord in chords), chords[-1].end])
     rough_s = np.append(rough_times_s(chords, stretch), stretch.end_s)
     first, last = _windows(cues, chords, rough_s, room, pinned)
     pitches, fit = _pitch_table(chords)
-    due_s = _due_s(quarters, rough_s)
-    path = _best_edges(*cues[1:], first, last, pitches + offset_st, fit, due_s)
+    due_s = due_lengths_s(chords, rough_s)
+    path = _best_edges(*cues[1:], first, last, pitches + offsets_st[:, None], fit, due_s)
     return cues.frames[path]
 
 
@@ -168,13 +181,15 @@ def _pitch_table(chords: Sequence[Chord]) -> tuple[Array, Array]:
     return pitches, fit
 
 
-def _due_s(quarters: Array, rough_s: Array) -> Array:
-    """How long each chord would last at the tempo around it."""
-    index = np.arange(len(quarters) - 1)
-    before = (index - _TEMPO_NEIGHBOURS).clip(min=0)
-    after = (index + 1 + _TEMPO_NEIGHBOURS).clip(max=len(index))
-    quarter_s = (rough_s[after] - rough_s[before]) / (quarters[after] - quarters[before] + 1e-9)
-    return np.maximum(np.diff(quarters) * quarter_s, _SHORTEST_PIECE_S)
+def due_lengths_s(chords: Sequence[Chord], rough_s: Array) -> Array:
+    """How long each chord would last at the tempo around it. A long rest may not be counted."""
+    quarters = np.diff([*(chord.start for chord in chords), chords[-1].end])
+    taken_s = np.diff(rough_s)
+    is_timed = quarters - [chord.end - chord.start for chord in chords] < LONG_REST
+    around = np.ones(2 * _TEMPO_NEIGHBOURS + 1)
+    near_s, near = (convolve1d(x * is_timed, around, mode="constant") for x in (taken_s, quarters))
+    due_s = np.where(is_timed, quarters * near_s / (near + 1e-9), taken_s)
+    return np.maximum(due_s, _SHORTEST_PIECE_S)
 
 
 @compiled()

@@ -12,6 +12,7 @@ import numpy as np
 from ava_torch.core.span import Span
 from ava_torch.following.line import Chord, chords_of, straight_through, with_every_note, written_of
 from ava_torch.following.search import AWAY, Gates, Trail
+from ava_torch.following.tuning import Tuning
 from ava_torch.ops.compiled import Array
 from ava_torch.score.form import JumpKind, Passage
 from ava_torch.score.model import Part, Score
@@ -75,7 +76,7 @@ class Chart:
         leave[list(self.last_gates)] = 0
         breaks[list(self.first_gates)] = 0
         leaps = np.array([leap[:2] for leap in self.leaps], np.int64).reshape(-1, 2)
-        return Gates(kind, miss, leave, breaks, leaps)
+        return Gates.of(kind, miss, leave, breaks, leaps)
 
     def stop_after(self, gate: int) -> Fraction:
         """The end of a passage whose last chord is before this gate. A barline is preferred."""
@@ -136,7 +137,7 @@ class Found(NamedTuple):
     """A route, and how far above the written pitch it is played."""
 
     route: Route
-    offset_st: float
+    tuning: Tuning
 
 
 def route_of(chart: Chart, trail: Trail, starts_s: Array, ends_s: Array) -> Route:
@@ -144,7 +145,7 @@ def route_of(chart: Chart, trail: Trail, starts_s: Array, ends_s: Array) -> Rout
     rows = np.flatnonzero(trail.starts)
     if not len(rows):
         return Route((), ())
-    walk = _Walk(chart, _seconds_per_quarter(chart, trail, starts_s), starts_s, ends_s)
+    walk = _Walk(chart, seconds_per_quarter(chart, trail, starts_s), starts_s, ends_s)
     on_score = np.flatnonzero(trail.chord != AWAY)
     last_rows = on_score[np.searchsorted(on_score, [*rows[1:], len(trail.chord)]) - 1]
     gains = np.add.reduceat(trail.gain, rows)
@@ -154,10 +155,12 @@ def route_of(chart: Chart, trail: Trail, starts_s: Array, ends_s: Array) -> Rout
     return walk.finish()
 
 
-def _seconds_per_quarter(chart: Chart, trail: Trail, starts_s: Array) -> float:
+def seconds_per_quarter(chart: Chart, trail: Trail, starts_s: Array) -> float:
     chords = trail.chord[trail.starts]
     quarters = np.diff([chart.chords[chord].start for chord in chords])
-    in_order = (np.diff(chords) == 1) & (quarters > 0)
+    # A player who is alone may not count a long rest.
+    rests = [chart.chords[b].start - chart.chords[a].end for a, b in pairwise(chords)]
+    in_order = (np.diff(chords) == 1) & (quarters > 0) & (np.array(rests) < LONG_REST)
     if not in_order.any():
         return 0.5
     return float(np.diff(starts_s[trail.starts])[in_order].sum() / quarters[in_order].sum())

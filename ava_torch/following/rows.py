@@ -28,12 +28,14 @@ class NoteRow:
         slide_type, slide_sliding_s, slide_duration_s: Of the slide into it.
         slide_slid_st: The semitones that are slid on the way into it.
         loudness_db: Its RMS level, where 0 is full scale. A pitch table has none.
-        intonation_cents: How sharp it is in the recording's own tuning, against the written pitch
-            or, with no score, against the nearest semitone.
+        intonation_cents: How sharp it is against ``in_tune_midi`` or, with no score, against the
+            nearest semitone of the recording's own tuning. A wrong note has none.
         bar, beat, written_midi, pass_number, tempo_bpm, status: As in `MatchedNote`. The column of
             ``pass_number`` is ``pass``.
         written_id: The ``id`` of the written note.
         movement: The number of its movement, from 1, if the score has several.
+        in_tune_midi: The written pitch, in the key, octave and tuning in which its passage is
+            played.
 
     Examples:
         >>> row = note_rows(analyze("erhu.wav.ava.json"))[0]
@@ -62,6 +64,7 @@ class NoteRow:
     written_id: str | None = None
     movement: int | None = None
     slide_sliding_s: float | None = None
+    in_tune_midi: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """By the columns' names, as ``pandas.DataFrame`` takes them."""
@@ -203,7 +206,7 @@ def _written_rows(notes: Sequence[Note], match: Match) -> Iterator[NoteRow]:
             own = notes[
                 bisect_left(middles_s, written.start_s) : bisect_left(middles_s, written.end_s)
             ]
-        due_midi = written.written_midi + match.transposition_st + match.tuning_st
+        due_midi = match.in_tune_midi(written)
         yield NoteRow(
             note=number,
             bar=written.bar,
@@ -218,19 +221,21 @@ def _written_rows(notes: Sequence[Note], match: Match) -> Iterator[NoteRow]:
 
 def _heard_columns(written: MatchedNote, notes: Sequence[Note], due_midi: float) -> dict[str, Any]:
     if not notes:
-        return {"status": "missed" if written.status == "heard" else written.status}
+        return {"status": written.status if written.start_s is None else "missed"}
 
     def rank(note: Note) -> tuple[int, float]:
         """Of an ornament's notes, the main one is the longest at the written pitch."""
         return round(abs(note.pitch_midi - due_midi)), note.start_s - note.end_s
 
     pitch_midi = min(notes, key=rank).pitch_midi
+    off_st = (pitch_midi - due_midi + 6) % 12 - 6
     return {
-        "status": "heard",
+        "status": written.status,
         "start_s": notes[0].start_s,
         "end_s": notes[-1].end_s,
         "pitch_midi": pitch_midi,
-        "intonation_cents": 100 * ((pitch_midi - due_midi + 6) % 12 - 6),
+        "intonation_cents": None if written.status == "wrong" else 100 * off_st,
+        "in_tune_midi": due_midi,
         "tempo_bpm": written.tempo_bpm,
     }
 

@@ -2,12 +2,14 @@
 
 The score is a row of chords with a *gate* before each, and one after the last. A performance plays
 the chord at its gate, misses it, leaps to another gate as a sign asks, or leaves the score. While
-it is away it may hear anything and drift to later gates, and it may come back at any gate.
+it is away it may hear anything and drift to later gates, and it may come back at any gate. It
+may also start again a little earlier, or go on in another key, which is another copy of the row.
 
 Gains and costs are log-likelihood ratios against "this is not the score", so being away gains 0.
 """
 
 from collections.abc import Callable
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -15,19 +17,20 @@ import numpy as np
 from ava_torch.ops.compiled import Array, compiled
 
 AWAY = -1
+NEVER = -1e30
 
 _LEAP_COST = 1.5
 _DRIFT_COST = 0.15
 _JUMP_COST = 14.0
-_NEVER = -1e30
+KEY_CHANGE_COST = 6.0
 _MOST_CELLS = 2**26
 _BLOCK_ROWS = 512
 
-# How a gate was reached, in two bits; how it was reached while away, in the next two; and whether
-# the observation started the chord.
+# How a gate was reached, in two bits; how it was reached while away, in the next two; whether
+# the observation started the chord; and whether a return was a restart.
 _PLAYED, _MISSED, _RETURNED, _LEAPT = range(4)
 _WAITED, _LEFT, _DRIFTED, _JUMPED = range(4)
-_STARTED = 16
+_STARTED, _RESTARTED = 16, 32
 
 
 class Gates(NamedTuple):
@@ -35,9 +38,10 @@ class Gates(NamedTuple):
 
     Attributes:
         kind: ``(chords,)``. Chords of one kind sound alike, and share a column of the gains.
-        miss: ``(chords,)``.
+        miss, drift: ``(chords,)``: the cost of passing one, on the score and away from it.
         leave, come_back: ``(chords + 1,)``.
         leaps: ``(leaps, 2)``, from gate to gate.
+        leap_cost: ``(leaps,)``.
     """
 
     kind: Array
@@ -45,6 +49,36 @@ class Gates(NamedTuple):
     leave: Array
     come_back: Array
     leaps: Array
+    leap_cost: Array
+    drift: Array
+
+    @classmethod
+    def of(cls, kind: Array, miss: Array, leave: Array, come_back: Array, leaps: Array) -> "Gates":
+        costs = np.full(len(leaps), _LEAP_COST), np.full(len(kind), _DRIFT_COST)
+        return cls(kind, miss, leave, come_back, leaps, *costs)
+
+    def in_keys(self, count: int) -> "Gates":
+        """A copy for each key, with kinds of its own, and with leaps between the copies' gates.
+
+        A chord that can be neither played nor passed stands between two copies. It has the last
+        kind of all, whose gains must be `NEVER`.
+        """
+        size, kinds = len(self.leave), self.kind.max() + 1
+        kind = [np.append(self.kind + key * kinds, count * kinds) for key in range(count)]
+        miss, drift = (np.tile(np.append(c, -NEVER), count)[:-1] for c in (self.miss, self.drift))
+        gates = np.arange(size)[:, None]
+        written = [self.leaps + size * key for key in range(count)]
+        changes = [gates + size * np.array(keys) for keys in permutations(range(count), 2)]
+        costs = np.tile(self.leap_cost, count), np.full(size * len(changes), KEY_CHANGE_COST)
+        return Gates(
+            kind=np.concatenate(kind)[:-1],
+            miss=miss,
+            leave=np.tile(self.leave, count),
+            come_back=np.tile(self.come_back, count),
+            leaps=np.concatenate(written + changes),
+            leap_cost=np.concatenate(costs),
+            drift=drift,
+        )
 
 
 class Gains(NamedTuple):
@@ -53,11 +87,14 @@ class Gains(NamedTuple):
     Attributes:
         miss_share: ``(observations,)``: how much of its cost a chord has if it is missed just
             before this one.
+        restart: ``(observations,)``: the cost of going back just before this one, to which the
+            drift over the chords between is added.
     """
 
     start: Array
     stay: Array
     miss_share: Array
+    restart: Array
 
 
 class Trail(NamedTuple):
@@ -90,7 +127,7 @@ def best_trail(gates: Gates, count: int, gains_of: Callable[[slice], Gains]) -> 
     """
     size = len(gates.kind) + 1
     blocks = [slice(row, min(row + _BLOCK_ROWS, count)) for row in range(0, count, _BLOCK_ROWS)]
-    kept_from = len(blocks) - max(1, _MOST_CELLS // (_BLOCK_ROWS * size))
+    kept_from = len(blocks) - max(1, _MOST_CELLS // (_BLOCK_ROWS * (size + len(gates.leaps))))
 
     def run(block: slice, scores: Array) -> tuple[Array, ...]:
         rows = block.stop - block.start
@@ -101,7 +138,7 @@ def best_trail(gates: Gates, count: int, gains_of: Callable[[slice], Gains]) -> 
         return steps, leapt, best
 
     # Row 0 is being in the chord before each gate, and row 1 being away at the gate.
-    scores = np.stack([np.full(size, _NEVER), np.zeros(size)])
+    scores = np.stack([np.full(size, NEVER), np.zeros(size)])
     checkpoints, pointers = [], {}
     for index, block in enumerate(blocks):
         checkpoints.append(scores.copy())
@@ -132,9 +169,12 @@ def _advance(
     leave: Array,
     come_back: Array,
     leaps: Array,
+    leap_cost: Array,
+    drift: Array,
     start: Array,
     stay: Array,
     miss_share: Array,
+    restart: Array,
     scores: Array,
     steps: Array,
     leapt: Array,
@@ -142,14 +182,20 @@ def _advance(
 ) -> None:
     playing, away = scores[0], scores[1]
     size = len(playing)
-    ready = np.empty(size)
+    ready, restarted = np.empty(size), np.empty(size)
     for row in range(len(start)):
-        step, jump = steps[row], _NEVER
+        step, jump = steps[row], NEVER
         for gate in range(size):
             if playing[gate] - _JUMP_COST > jump:
                 jump, best[row] = playing[gate] - _JUMP_COST, gate
+        restarted[:], back = NEVER, playing[best[row]] - restart[row]
+        for gate in range(best[row] - 1, -1, -1):
+            back -= drift[gate]
+            if back < jump:
+                break
+            restarted[gate] = back
 
-        drifted = missed = _NEVER
+        drifted = missed = NEVER
         for gate in range(size):
             gone, how_gone = away[gate], _WAITED
             if playing[gate] - leave[gate] > gone:
@@ -163,12 +209,14 @@ def _advance(
                 here, how = missed, _MISSED
             if gone - come_back[gate] > here:
                 here, how = gone - come_back[gate], _RETURNED
+            if restarted[gate] - come_back[gate] > here:
+                here, how = restarted[gate] - come_back[gate], _RETURNED + _RESTARTED
             away[gate], ready[gate], step[gate] = gone, here, how + 4 * how_gone
             if gate < size - 1:
-                drifted, missed = gone - _DRIFT_COST, here - miss_share[row] * miss[gate]
+                drifted, missed = gone - drift[gate], here - miss_share[row] * miss[gate]
 
         for leap in range(len(leaps)):
-            gate, here, how = leaps[leap, 1], ready[leaps[leap, 0]] - _LEAP_COST, _LEAPT
+            gate, here, how = leaps[leap, 1], ready[leaps[leap, 0]] - leap_cost[leap], _LEAPT
             leapt[row, leap] = here > ready[gate]
             while gate < size and here > ready[gate]:
                 ready[gate], step[gate] = here, (step[gate] & 12) + how
@@ -210,6 +258,8 @@ def _trace(
                 else:
                     gate = int(leaps[leapt[row] & (leaps[:, 1] == gate)][-1, 0])
             is_away = returns[row] = how == _RETURNED
+            if step[gate] & _RESTARTED:
+                gate, is_away = int(best[row]), False
         if is_away:
             while (how := step[gate] >> 2 & 3) == _DRIFTED:
                 gate -= 1

@@ -22,6 +22,8 @@ _LEAST_OWN_SHARE, _MOST_LOG_TEMPO, _ONSET_ERROR_S = 0.7, 0.4, 0.05
 _TEMPO_CHORDS = 9
 # The cost of starting to accept the trail: at the score's start, elsewhere, and after a cut.
 _ACCEPT_AT_START_COST, _ACCEPT_COST, _ACCEPT_AFTER_CUT_COST = 0.5, 7.0, 5.0
+_SKIP_COST = 0.6  # For each opening chord that is not accepted, so that it may be held freely.
+_ACCEPT_AFTER_RESTART_COST, _RESTART_CHORDS = 1.0, 32
 # The cost of rejecting the trail from a point where the search did not leave the score.
 _REJECT_COST = 6.0
 _NEAR_CHORDS = 4
@@ -55,13 +57,14 @@ def doubtful_rows(
     evidence += _PIN_GAIN * pinned[rows]
     # Closing bars are played freely, and few performances stop just short of them.
     evidence += _REACHES_END_GAIN * (np.isin(chords + 1, [*chart.last_gates]) & is_near)
-    is_at_start = np.isin(chords, np.add.outer([*chart.first_gates], np.arange(_NEAR_CHORDS)))
-    entry = np.where(is_at_start, _ACCEPT_AT_START_COST, _ACCEPT_COST)
+    openings = np.array([chart.gate_before_movement(chord) for chord in chords])
+    at_start_cost = _ACCEPT_AT_START_COST + _SKIP_COST * (chords - openings) * ~trail.returns[rows]
+    entry = np.where(chords - openings < _NEAR_CHORDS, at_start_cost, _ACCEPT_COST)
     returns = trail.returns[rows]
-    going_on, leaving = (
-        np.where(returns & ~is_near, _ACCEPT_AFTER_CUT_COST, 0),
-        np.where(returns, 0, _REJECT_COST),
-    )
+    is_restart = (step <= 0) & (step > -_RESTART_CHORDS)
+    after_leap = np.where(is_restart, _ACCEPT_AFTER_RESTART_COST, _ACCEPT_AFTER_CUT_COST)
+    going_on = np.where(returns & ~is_near, np.minimum(after_leap, entry), 0)
+    leaving = np.where(returns, 0, _REJECT_COST)
     believed = _best_runs(evidence, entry, going_on, leaving)
     return on_score & ~believed[np.cumsum(trail.starts) - 1]
 

@@ -22,7 +22,7 @@ _LOG = logging.getLogger(__name__)
 _MOST_COLUMNS = 32
 _MOST_SLIDES_LISTED = 5
 _LIGHTEST_SHADE, _DARKEST_SHADE = 0.12, 0.75
-_SIGNS = {"missed": "?", "unmatched": "?", "covered": "·"}
+_SIGNS = {"wrong": "✗", "missed": "?", "unmatched": "?", "covered": "·"}
 
 
 class GridCell(NamedTuple):

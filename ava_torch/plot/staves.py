@@ -14,6 +14,7 @@ from rich.cells import cell_len
 
 from ava_torch.comparison.renditions import NoteAsPlayed
 from ava_torch.comparison.study import Reading
+from ava_torch.core.units import note_name
 from ava_torch.core.wording import clock
 from ava_torch.io.musicxml.writer import add_text
 from ava_torch.plot.comparison import shortened
@@ -92,6 +93,8 @@ def describe_note(note: NoteAsPlayed) -> str:
     if row.start_s is None:
         return f"{words[0]}: not heard"
     words.append(f"at {clock(row.start_s // 1)}.{int(row.start_s % 1 * 10)}")
+    if row.status == "wrong" and note.written.played_midi is not None:
+        words.append(f"a wrong note, {note_name(note.written.played_midi)}")
     if row.slide_type:
         lasting = f" of {1000 * row.slide_sliding_s:.0f} ms" if row.slide_sliding_s else ""
         words.append(f"{row.slide_type} slide{lasting}")
@@ -131,16 +134,18 @@ def _draw_note(
         return
     group = SubElement(parent, "g")
     add_text(group, "title", describe_note(note))
-    if note.has_vibrato:
+    if note.has_vibrato and note.is_heard:
         _draw_wave(group, system, heads, note.row.vibrato_extent_st or 0)
     if note.written.id not in system.noteheads:
         return  # It is tied over from the line before.
     head = heads[0]
     _rectangle(group, head, "#fff", opacity=0)
+    middle = (head.left + head.right) / 2
     if note.row.status == "missed":
-        _text(
-            group, "?", (head.left + head.right) / 2, _wave_y(system) + SPACE / 2, MUTED, "middle"
-        )
+        _text(group, "?", middle, _wave_y(system) + SPACE / 2, MUTED, "middle")
+    elif note.row.status == "wrong" and note.written.played_midi is not None:
+        played = f"✗{note_name(note.written.played_midi)}"
+        _text(group, played, middle, _wave_y(system) + SPACE / 2, INK, "middle")
     if note.row.slide_type:
         tied = ties.get(note.left_id or "")
         left = system.noteheads.get(tied[-1]) if tied else None

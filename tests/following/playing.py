@@ -8,6 +8,7 @@ from ava_torch.io.scores import read_score
 from tests.notation import document, note, rest
 
 HOP_S, NOTE_S, LEAD_S = 0.005, 0.4, 0.5
+REPEAT = '<barline location="right"><repeat direction="backward"/></barline>'
 _STEPS = "CCDDEFFGGAAB"
 
 
@@ -49,6 +50,14 @@ def curve_of(pitches_midi, lengths_s=NOTE_S, extent_st=0.0):
     vibrato_st = extent_st * torch.sin(2 * torch.pi * 5.7 * HOP_S * torch.arange(len(pitch_midi)))
     played_midi = (pitch_midi.nan_to_num(60) + vibrato_st).float()
     return PitchCurve.from_midi(played_midi, pitch_midi.isfinite(), HOP_S)
+
+
+def departures(match):
+    return [(own.kind, own.first_bar, own.last_bar) for own in match.departures]
+
+
+def statuses(match):
+    return "".join(note.status[0] for note in match.notes)
 
 
 def analysis_of(*arguments, **options):

@@ -17,17 +17,19 @@ from recipes.evaluate.onsets import write_line
 from tests.following.playing import (
     LEAD_S,
     NOTE_S,
+    REPEAT,
     analysis_of,
     bars_of,
     curve_of,
+    departures,
     score_file,
     score_of,
+    statuses,
     tune,
 )
 
 KEYS = tune(12, seed=1)
 OTHER = [key + 1 for key in tune(12, seed=5)]
-REPEAT = '<barline location="right"><repeat direction="backward"/></barline>'
 
 
 def bars(first, last):
@@ -37,14 +39,6 @@ def bars(first, last):
 @pytest.fixture(scope="module")
 def score(tmp_path_factory):
     return score_of(tmp_path_factory.mktemp("score"), KEYS)
-
-
-def departures(match):
-    return [(own.kind, own.first_bar, own.last_bar) for own in match.departures]
-
-
-def statuses(match):
-    return "".join(note.status[0] for note in match.notes)
 
 
 def assert_onsets(match, places):

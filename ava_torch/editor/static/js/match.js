@@ -33,11 +33,17 @@ export function drawWrittenNotes(plot, height) {
   for (const passage of unmatched) plot.shade(passage, faded(colours.caution, 0.1));
   for (const note of notes.filter((own) => overlap(own, plot.span))) {
     const [x, right] = [plot.x(note.start_s), plot.x(note.end_s)];
-    const isMissing = note.status === "missed" || note.status === "unmatched";
+    const isMissing = note.status !== "heard" && note.status !== "covered";
     const colour = isMissing ? colours.caution : faded(colours.muted, 0.7);
     Object.assign(context, { strokeStyle: colour, lineWidth: 1 });
     context.setLineDash(note.status === "heard" ? [] : [3, 2]);
     context.strokeRect(x + 0.5, plot.y(note.pitch_midi) - height / 2, right - x - 1, height);
+    if (note.status === "wrong" && x >= plot.left) {
+      // The words go on the side of the box that the curve is not on.
+      const side = note.played_midi > note.written_midi ? 1 : -1;
+      const y = plot.y(note.pitch_midi) + side * (height / 2 + LABEL_GAP);
+      plot.text(`Wrong: ${noteName(note.played_midi)}`, x, y, colour, "left");
+    }
   }
   context.setLineDash([]);
   for (const { time_s } of pins) {
@@ -57,7 +63,8 @@ function choicesFor(heard) {
   const { notes } = state.doc.match;
   const time_s = middle(heard);
   const own = notes.findIndex(
-    (note) => note.status === "heard" && note.start_s <= time_s && time_s < note.end_s,
+    (note) =>
+      ["heard", "wrong"].includes(note.status) && note.start_s <= time_s && time_s < note.end_s,
   );
   const nearest = own < 0 ? notes.findLastIndex((note) => note.start_s <= time_s) : own;
   const near = notes.slice(Math.max(nearest - CHOICES, 0), nearest + CHOICES + 1);
