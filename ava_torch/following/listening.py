@@ -96,19 +96,11 @@ def _gaps(followed: Analysis) -> Iterator[_Gap]:
     """Each short run of missed notes, of which none is in a chord."""
     assert followed.match is not None
     match, curve = followed.match, followed.pitch
-
-    def status_of(note: MatchedNote) -> str:
-        """A wrong note that the tracker is unsure of may be an echo over the right one."""
-        if note.status != "wrong" or note.start_s is None or note.end_s is None:
-            return note.status
-        confidence = curve.during(Span(note.start_s, note.end_s)).confidence
-        return "heard" if confidence is None or confidence.mean() >= SURE_CONFIDENCE else "missed"
-
     audible = (note for note in match.notes if note.status != "covered")
-    runs = [list(run) for _, run in groupby(audible, status_of)]
+    runs = [list(run) for _, run in groupby(audible, lambda note: note.status)]
     for before, run, after in zip([[], *runs], runs, [*runs[1:], []], strict=False):
         positions = {note.position for note in run}
-        if status_of(run[0]) != "missed" or not len(positions) == len(run) <= _MOST_IN_A_ROW:
+        if run[0].status != "missed" or not len(positions) == len(run) <= _MOST_IN_A_ROW:
             continue
         start_s, end_s = _onset_s(before[-1:]), _onset_s(after[:1])
         if start_s is None and end_s is not None and not before:

@@ -61,8 +61,8 @@ def with_match(analysis: Analysis, placing: Placing, pins: Sequence[Pin] = ()) -
     route = route._replace(
         stretches=tuple(_widened_to_notes(s, chords, runs) for s in route.stretches)
     )
-    tuning = _measured_tuning(list(runs.values()), tuning)
-    offset_st = float(tuning.offset_st[0])
+    tuning = _measured_tuning(list(runs.values()), tuning).from_home_key()
+    offset_st = float(tuning.tuning_st[0])
     transposition_st = round(offset_st) if abs(offset_st) > _WIDEST_TUNING_ST else 0
     drawn = (Span(note.start_s, note.end_s) for note in drawn_notes(analysis))
     match = Match(
@@ -101,7 +101,8 @@ def _measured_tuning(runs: Sequence[Sequence[Piece]], guess: Tuning) -> Tuning:
     # A piece knows its key better than its time does, since an onset may have moved.
     own = guess.at(np.array([run[0].start_s for run in runs]))
     key_st = np.rint([piece.offset_st for piece in longest] - own.tuning_st).astype(int)
-    return own._replace(key_st=key_st).fitted(np.array(heard_st))
+    positions = [float(written_of(piece.owner).position) for piece in longest if piece.owner]
+    return own._replace(key_st=key_st).fitted(np.array(heard_st), np.array(positions))
 
 
 def _matched_notes(
@@ -115,7 +116,7 @@ def _matched_notes(
             quarters_a_minute[own] = local_tempo(chords[own], starts_s[own], ends_s[own])
     # A chord that is not heard is in the tuning of the last one that was.
     local = tuning.at(np.fmax.accumulate(np.nan_to_num(starts_s, nan=-np.inf)))
-    keys_st, drifts_st = local.key_st - tuning.key_st[0], local.tuning_st - tuning.tuning_st[0]
+    drifts_st = local.tuning_st - tuning.tuning_st[0]
 
     for index, chord in enumerate(chords):
         unheard: NoteStatus = "missed" if is_followed[index] else "unmatched"
@@ -138,7 +139,7 @@ def _matched_notes(
                 start_s=run[0].start_s if run else None,
                 end_s=run[-1].end_s if run else None,
                 tempo_bpm=tempo_bpm if run and np.isfinite(tempo_bpm) else None,
-                shift_st=int(keys_st[index]) + (_octave_st(run) if run else 0),
+                shift_st=int(local.key_st[index]) + (_octave_st(run) if run else 0),
                 drift_st=float(drifts_st[index]),
                 played_midi=wrong.pitch_midi - float(local.offset_st[index]) if wrong else None,
             )

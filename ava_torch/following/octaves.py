@@ -22,8 +22,9 @@ from ava_torch.io.audio.excerpts import excerpts
 
 _HARMONICS = 6
 _LONGEST_EXCERPT_S = 1.0
-# With these shares of the power in its odd harmonics, the lower pitch may sound, and clearly does.
-_FAINT_SHARE, _CLEAR_SHARE = 0.04, 0.25
+# With these shares of the power in its odd harmonics, the lower pitch may sound, clearly does, and
+# is all that sounds.
+_FAINT_SHARE, _CLEAR_SHARE, _SOLE_SHARE = 0.04, 0.25, 0.85
 # So many notes in a row are a passage. So many more are no error, whatever the spectrum holds.
 _PASSAGE_NOTES, _LONG_PASSAGE_NOTES = 3, 7
 
@@ -102,4 +103,4 @@ def _is_played(
     if is_higher:
         # An accompanist may play the written octave too.
         return share < _FAINT_SHARE or bool(rated and is_sure)
-    return share >= _FAINT_SHARE if is_sure else is_passage and share >= _CLEAR_SHARE
+    return share >= (_FAINT_SHARE if is_sure else _CLEAR_SHARE if is_passage else _SOLE_SHARE)

@@ -22,7 +22,7 @@ _OCTAVES_ST = (12, -12, 24, -24)
 _LONGEST_BREAK_S = 0.3
 # A wrong note and the time in which the written one was due share this much of the longer of them.
 _LEAST_IN_PLACE = 0.4
-_LEAST_CONFIDENCE = 0.8
+_LEAST_CONFIDENCE = 0.8  # Below this, the tracker may be following an echo or another instrument.
 # A piece whose middle half spans this much is on its way from one note to another.
 _PASSING_ST, _MOST_PASSING_SHARE = 0.3, 0.4
 

@@ -29,6 +29,7 @@ _MOST_TRANSPOSITIONS = 3
 _CLEARLY_FITS = 0.5  # Above this gain for each heard note, no other transposition is tried.
 _MOST_ROUNDS, _MOST_KEYS = 12, 6
 _SETTLED_ST = 0.15
+_MANY_LEFT_OVER = 0.1
 _LEAST_VOTES = 4
 
 
@@ -38,7 +39,7 @@ def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) ->
     written_st = tuning_of([note for chord in chart.chords for note in chord.notes])
     best = search.in_best_transposition(np.full(len(notes), tuning_of(notes) - written_st))
     drifting_st = drifting_tuning_of(notes) - written_st
-    if best.gain < _CLEARLY_FITS * len(notes) and np.ptp(drifting_st) > LEAST_DRIFT_ST:
+    if np.isnan(best.heard_st).mean() > _MANY_LEFT_OVER and np.ptp(drifting_st) > LEAST_DRIFT_ST:
         other = search.in_best_transposition(drifting_st - round(np.median(drifting_st)))
         best = other if other.gain > best.gain + KEY_CHANGE_COST else best
     for _ in range(_MOST_ROUNDS):
@@ -76,6 +77,7 @@ class _Search:
         self.is_pinned = np.isin(np.arange(len(notes)), list(self.pinned))
         self.kinds = ChordKinds(chart.chords, {pin.id for pin in pins if pin.id})
         self.gates = chart.gates(self.kinds.of_chord, miss_costs(chart.chords))
+        self.quarters = np.array([chord.start for chord in chart.chords])
         self.written_keys = defaultdict(set)
         for intervals, key in _patterns([chord.pitches_midi[-1] for chord in chart.chords]):
             self.written_keys[intervals].add(key)
@@ -92,7 +94,7 @@ class _Search:
 
     def variants(self, known: _Attempt) -> Iterator[_Attempt]:
         """Attempts with the tuning that was measured along a trail, and with one more key."""
-        tuning_st = known.tuning.fitted(known.heard_st).tuning_st
+        tuning_st = known.tuning.fitted(known.heard_st, self.quarters[known.trail.chord]).tuning_st
         if np.abs(tuning_st - known.tuning.tuning_st).max() > _SETTLED_ST:
             yield self._attempt(tuning_st, known.keys_st)
         if known.gain > 0 and len(known.keys_st) < _MOST_KEYS:

@@ -1,10 +1,13 @@
 """Real performances on their scores, the same with cuts and other music, and wrong scores.
 
+A score with some notes changed makes a real performance one with wrong notes or other octaves.
+
 python -m recipes.evaluate.following
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,12 +16,25 @@ import soxr
 import torch
 from torch import Tensor
 
-from ava_torch import Analysis, AvaError, Sources
-from ava_torch.following import Match, describe
+from ava_torch import Analysis, AvaError, Sources, analyze
+from ava_torch.analysis.following import on_score
+from ava_torch.analysis.load import Waveform
+from ava_torch.following import Match, describe, note_rows
+from ava_torch.following.line import parts_to_follow
 from ava_torch.io.audio.files import Audio, read_audio, write_audio
+from ava_torch.io.scores import read_score
+from ava_torch.score.model import Score
 from recipes.datasets import data_root
 from recipes.scoring import print_table
 
+_STATUSES = ("heard", "covered", "wrong", "missed", "unmatched")
+# By how much the written notes are moved, by their index in the part.
+_CHANGES = {
+    "Every seventh note, by a step": lambda i: (i % 7 == 3) * (1, -1, 2, -2)[i // 7 % 4],
+    "Every seventh note, by a leap": lambda i: (i % 7 == 3) * (7, -4, 5, -7, 19)[i // 7 % 5],
+    "Four notes in 16, an octave up": lambda i: 12 * (4 <= i % 16 < 8),
+    "Four notes in 16, an octave down": lambda i: -12 * (4 <= i % 16 < 8),
+}
 _RATE = 22050
 _MOVEMENT = "violin/bwv1002_mov6.mp3"
 _QUARTET = "bach10/01-AchGottundHerr.wav"
@@ -47,7 +63,7 @@ def _real_rows() -> Iterator[list[object]]:
     for name, matches in groups.items():
         counts = Counter(note.status for match in matches for note in match.notes)
         kinds = Counter(own.kind for match in matches for own in match.departures)
-        statuses = (counts[status] for status in ("heard", "covered", "missed", "unmatched"))
+        statuses = (counts[status] for status in _STATUSES)
         yield [name, len(matches), *statuses, ", ".join(f"{n} {k}" for k, n in kinds.items())]
 
 
@@ -81,6 +97,43 @@ def _spliced_rows(folder: Path) -> Iterator[list[object]]:
             yield [Path(name).stem, case, " ".join(describe(followed(path, score).match))]
 
 
+def _changed_rows() -> Iterator[list[object]]:
+    """What becomes of the notes that are heard with the true score, if the score changes them."""
+    counts = {name: Counter[str]() for name in _CHANGES}
+    for recording, path in performances().items():
+        if recording.parent.parent.name not in ("cello", "flute"):
+            continue
+        audio, analysis, score = read_audio(recording), analyze(recording), read_score(path)
+        sound = Waveform(audio.mono(), audio.sample_rate)
+        true = {row.written_id: row for row in note_rows(on_score(analysis, score, None, sound))}
+        for name, shift_of in _CHANGES.items():
+            changed, ids = _changed(score, shift_of)
+            try:
+                rows = note_rows(on_score(analysis, changed, None, sound))
+            except AvaError:
+                rows = ()
+            found = {row.written_id: row.pitch_midi for row in rows}
+            for own in (true[id_] for id_ in ids if true[id_].status == "heard"):
+                if (pitch_midi := found.get(own.written_id)) is None:
+                    counts[name]["none"] += 1
+                else:
+                    counts[name]["true" if abs(pitch_midi - own.pitch_midi) < 0.5 else "false"] += 1
+    for name, own in counts.items():
+        yield [name, own["true"], own["none"], own["false"]]
+
+
+def _changed(score: Score, shift_of: Callable[[int], int]) -> tuple[Score, list[str]]:
+    """The score's first part with some notes moved, and their ids. Tied notes move together."""
+    part = parts_to_follow(score)[0]
+    shifts_st = {note.id: shift_of(index) for index, note in enumerate(part.notes)}
+    written, shift_st = [], 0
+    for note in part.written:
+        shift_st = shifts_st.get(note.id, shift_st)
+        written.append(replace(note, pitch_midi=note.pitch_midi + shift_st))
+    changed = replace(score, parts=(replace(part, written=tuple(written)),), file=None)
+    return changed, [name for name, own_st in shifts_st.items() if own_st]
+
+
 def _accepted_wrong_pairs() -> tuple[list[list[object]], int]:
     """One recording of each score, with each of the other scores."""
     recordings = {score: recording for recording, score in performances().items()}
@@ -95,10 +148,11 @@ def _accepted_wrong_pairs() -> tuple[list[list[object]], int]:
 
 
 def main() -> None:
-    header = ["Recordings", "Count", "Heard", "Covered", "Missed", "Unmatched", "Departures"]
+    header = ["Recordings", "Count", *map(str.capitalize, _STATUSES), "Departures"]
     print_table(header, _real_rows())
     with TemporaryDirectory() as folder:
         print_table(["Recording", "Spliced", "Found"], _spliced_rows(Path(folder)))
+    print_table(["Changed in the score", "True pitch", "No pitch", "False pitch"], _changed_rows())
     accepted, count = _accepted_wrong_pairs()
     print(f"{count - len(accepted)} of {count} wrong pairings are refused.\n")
     print_table(["Accepted", "With", "As"], accepted)

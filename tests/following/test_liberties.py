@@ -179,6 +179,16 @@ def test_a_passage_in_another_octave_keeps_its_pitch(score, tmp_path, count, oct
         assert describe(own.match)[1].startswith(f"It goes an octave {side} in bar")
 
 
+@pytest.mark.parametrize("count", [1, 3, 4, 6, 10])
+@pytest.mark.parametrize("side", ["start", "end"])
+def test_the_start_or_the_end_may_be_in_another_octave(score, count, side):
+    is_lower = np.arange(32) < count if side == "start" else np.arange(32) >= 32 - count
+    played = moved(KEYS, -12 * is_lower)
+    followed = listened(score, played)
+    assert column(followed, "pitch_midi") == pytest.approx(played, abs=0.05)
+    assert [note.shift_st for note in followed.match.notes] == [*-12 * is_lower]
+
+
 @pytest.mark.parametrize("count", [1, 4])
 @pytest.mark.parametrize("octave_st", [-12, 12])
 def test_the_trackers_octave_error_is_mended(score, count, octave_st):
