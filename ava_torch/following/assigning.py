@@ -135,6 +135,7 @@ def _apply_pin(pin: Pin, pieces: Sequence[Piece], chord: Chord) -> None:
     for piece in pieces:
         if _is_at(pin, piece):
             owner = next((note for note in chord.notes if note.id == pin.id), None)
+            piece.is_pinned = True
             if owner is not piece.owner:
                 piece.owner, piece.shift_st = owner, 0
 

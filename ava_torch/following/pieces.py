@@ -40,6 +40,7 @@ class Piece:
         owner: The written note that it is, or that it ornaments.
         shift_st: What would move it into the owner's octave.
         offset_st: How far above the written pitch its passage is played.
+        is_pinned: Whether a person chose its owner.
     """
 
     start_s: float
@@ -53,6 +54,7 @@ class Piece:
     owner: ScoreNote | None = None
     shift_st: int = 0
     offset_st: float = 0.0
+    is_pinned: bool = False
 
     @property
     def span(self) -> Span:
@@ -69,10 +71,11 @@ class Piece:
 
     @property
     def is_wrong(self) -> bool:
-        """Whether it has no pitch of its owner, in any octave."""
+        """Whether it has no pitch of its owner, in any octave. A person may overrule this."""
         assert self.owner is not None
         due_midi = np.array([self.owner.pitch_midi, *ornament_pitches(self.owner)]) + self.offset_st
-        return bool(np.abs((self.pitch_midi - due_midi + 6) % 12 - 6).min() > _IN_TUNE_ST)
+        off_st = np.abs((self.pitch_midi - due_midi + 6) % 12 - 6).min()
+        return not self.is_pinned and bool(off_st > _IN_TUNE_ST)
 
 
 def cut_notes(analysis: Analysis, cues: Cues, edges: Iterable[int]) -> list[Piece]:

@@ -35,7 +35,7 @@ _LEAST_VOTES = 4
 
 def find_route(chart: Chart, notes: Sequence[Note], pins: Sequence[Pin] = ()) -> Found:
     """The best route for these notes, in the tuning and the keys that suit them."""
-    search = _Search(chart, notes, pins)
+    search = _SoloSearch(chart, notes, pins)
     written_st = tuning_of([note for chord in chart.chords for note in chord.notes])
     best = search.in_best_transposition(np.full(len(notes), tuning_of(notes) - written_st))
     drifting_st = drifting_tuning_of(notes) - written_st
@@ -69,7 +69,7 @@ class _Attempt(NamedTuple):
         return float(self.trail.gain.sum() - KEY_CHANGE_COST * changes)
 
 
-class _Search:
+class _SoloSearch:
     def __init__(self, chart: Chart, notes: Sequence[Note], pins: Sequence[Pin]) -> None:
         columns = np.array([(note.start_s, note.end_s, note.pitch_midi) for note in notes]).T
         self.starts_s, self.ends_s, self.pitch_midi = columns

@@ -75,7 +75,7 @@ def _in_one_key(times_s: Array, heard_st: Array, positions: Array) -> Array:
     firsts = [0]
     for first in np.flatnonzero(np.diff(positions[known]) < -_SHORTEST_VERSE) + 1:
         if firsts[-1] + _LEAST_DRIFT_NOTES <= first <= len(known) - _LEAST_DRIFT_NOTES:
-            firsts.append(first)
+            firsts.append(int(first))
     verses = np.split(known, firsts[1:])
     wide, middle, narrow = (
         np.hstack([_trend(times_s[own], heard_st[own], width) for own in verses])

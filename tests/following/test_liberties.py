@@ -146,13 +146,13 @@ def test_a_wrong_note_has_its_true_pitch(score, above_st, note_s, wrong_st):
         assert round(followed.match.notes[place].played_midi) == KEYS[place] + off_st
 
 
-def test_a_wrong_note_is_named_and_may_be_pinned(tmp_path):
+def test_a_wrong_note_is_named_unless_a_person_pins_it(tmp_path):
     keys = [60, 62, 64, 65, 67, 72, 71, 69, 67, 64, 65, 62, 60, 67, 64, 60]
     score = score_of(tmp_path, keys)
     followed = follow(analysis_of([*keys[:5], 74, *keys[6:]]), score)
     wrong = followed.match.notes[5]
     assert describe(followed.match)[1] == "One note is wrong: D5 for C5 in bar 2, beat 2."
-    assert follow(pin(followed, wrong.start_s, wrong.id), score).match.notes[5].status == "wrong"
+    assert follow(pin(followed, wrong.start_s, wrong.id), score).match.notes[5].status == "heard"
     assert follow(pin(followed, wrong.start_s, None), score).match.notes[5].status == "missed"
 
 

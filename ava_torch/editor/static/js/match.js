@@ -69,7 +69,12 @@ function choicesFor(heard) {
   const nearest = own < 0 ? notes.findLastIndex((note) => note.start_s <= time_s) : own;
   const near = notes.slice(Math.max(nearest - CHOICES, 0), nearest + CHOICES + 1);
   const options = near.map((note) => new Option(nameOf(note), note.id, false, note === notes[own]));
-  return [new Option("Not in the score", "", false, own < 0), ...options];
+  const none = new Option("Not in the score", "", false, own < 0);
+  if (notes[own]?.status !== "wrong") return [none, ...options];
+  // The written note is left free to be chosen, which says that it is only out of tune.
+  const wrong = new Option("A wrong note", "", false, true);
+  options[near.indexOf(notes[own])].selected = false;
+  return [Object.assign(wrong, { disabled: true }), ...options, none];
 }
 
 function show() {
