@@ -63,8 +63,9 @@ def _note_cells(outcome: Outcome) -> Iterator[Row]:
     return (row.as_dict() for row in outcome.notes)
 
 
-def _event_columns(kind: EventKind) -> list[str]:
-    return sorted((*kind.columns, *_NOTE_OF_EVENT), key=lambda name: name in _AFTER_THE_NOTE)
+def _event_columns(kind: EventKind) -> tuple[str, ...]:
+    columns = (*kind.columns, *_NOTE_OF_EVENT)
+    return tuple(sorted(columns, key=lambda name: name in _AFTER_THE_NOTE))
 
 
 def _event_cells(kind: EventKind, outcome: Outcome) -> Iterator[Row]:
