@@ -84,6 +84,11 @@ def test_the_erhus_low_notes_keep_their_octave(data):
     assert curve.midi[(curve.times_s - 7.9).abs() < 0.05].median() == pytest.approx(59, abs=1)
 
 
+def test_a_real_pianos_bass_is_not_the_violin(data):
+    found = analyze(data / "mixes/violin_piano/MatthewEntwistle_TheFlaxenField_p0_v0.mp3")
+    assert min(note.pitch_midi for note in found.notes) > 55
+
+
 def test_the_one_mixed_clip_of_a_batch_is_tracked_as_if_alone():
     times_s = torch.arange(48000) / 16000
     phase = 2 * torch.pi * 440 * times_s + 2 * torch.sin(35 * times_s)

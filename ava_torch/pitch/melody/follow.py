@@ -14,11 +14,12 @@ from ava_torch.pitch.decode import Costs, choose_path, fill_in
 from ava_torch.pitch.frames import Frames
 from ava_torch.pitch.melody.network import MelodyTracker, peak_at
 from ava_torch.pitch.melody.octave import is_octave_low
+from ava_torch.pitch.melody.preference import preference
 from ava_torch.pitch.melody.salience import STEPS_TOGETHER, Salience
 from ava_torch.pitch.melody.spectra import FRAME, RATE_HZ, STEP, Spectra, bin_midi
 from ava_torch.pitch.signal import SLACK, Signal
 
-_CANDIDATES = 3
+_CANDIDATES = 5
 _COSTS = Costs(per_semitone=1.0, leap=10.0, switch=3.0)
 _VOICING_BIAS = 0.6
 # This share of the uncertainty about the pitch counts as uncertainty about the voicing.
@@ -72,7 +73,12 @@ def track_melody(
     salience = salience._replace(voicing=_voicing(salience, real))
     range_hz = (limits_hz[0] / SLACK / tuning, limits_hz[1] * SLACK / tuning)
     told = _restrict_to_range(salience, range_hz) if insistent else salience
-    rough_midi, voiced, confidence, rivalry = _path(told, range_hz, (lengths + 1) // 2)
+    candidates = _candidates(told, range_hz)
+    # A person who points at a line may want the lower note of a chord, or the piano.
+    preferred = 0.0 if insistent else preference(*candidates, salience, spectra, real)
+    rough_midi, voiced, confidence, rivalry = _path(
+        *candidates, told.voicing, preferred, (lengths + 1) // 2
+    )
     rough_midi = hold_over_gaps(rough_midi, real)
     pitch_midi, harmonics = network.refine(samples, rough_midi, salience, real)
     too_low = is_octave_low(rough_midi, voiced, harmonics)
@@ -118,7 +124,8 @@ class _Path(NamedTuple):
     rivalry: Tensor
 
 
-def _path(salience: Salience, range_hz: tuple[float, float], lengths: Tensor) -> _Path:
+def _candidates(salience: Salience, range_hz: tuple[float, float]) -> tuple[Tensor, Tensor]:
+    """The likeliest pitches and their chances, each ``(batch, candidate, frames)``."""
     probability = salience.pitch.softmax(-1) * _in_range(salience, range_hz)
     # The square root renormalises only halfway. That is enough for the range to select another
     # player, but not to select the octave of a note that lies outside it.
@@ -126,17 +133,23 @@ def _path(salience: Salience, range_hz: tuple[float, float], lengths: Tensor) ->
     is_peak = probability >= max_pool1d(probability, 5, 1, 2)
     peaks = (probability * is_peak).topk(_CANDIDATES).indices
     pitch_midi, chance = (field.mT for field in peak_at(probability, peaks))
+    return pitch_midi, chance
 
+
+def _path(
+    pitch_midi: Tensor, chance: Tensor, voicing: Tensor, preferred: Tensor | float, lengths: Tensor
+) -> _Path:
     score = (chance + 1e-12).log()
     score = (
         score
         - (1 - _PITCH_DOUBT_SHARE) * score[:, :1].clamp(min=-1.5)
-        + logsigmoid(salience.voicing)[:, None]
+        + logsigmoid(voicing)[:, None]
+        + preferred
     )
-    unvoiced = logsigmoid(-salience.voicing)[:, None] - _VOICING_BIAS
+    unvoiced = logsigmoid(-voicing)[:, None] - _VOICING_BIAS
     chosen, voiced = choose_path(pitch_midi, score, unvoiced, _COSTS, lengths)
     chosen = chosen * voiced[:, None]
-    confidence = chance.gather(1, chosen)[:, 0] * salience.voicing.sigmoid()
+    confidence = chance.gather(1, chosen)[:, 0] * voicing.sigmoid()
     rough_midi = pitch_midi.gather(1, chosen)
     apart = ((pitch_midi - rough_midi + 1.5) % 12) > 3
     return _Path(rough_midi[:, 0], voiced, confidence, 2 * (chance * apart).amax(1).clamp(max=0.5))

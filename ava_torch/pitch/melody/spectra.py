@@ -35,16 +35,26 @@ BANDS = round((69 + 12 * math.log2(TOP_HZ / 440) - LOWEST_MIDI + 12) * BINS_PER_
 
 
 class Spectra(NamedTuple):
-    """What both the salience network and the slide network read. Neither depends on the gain.
+    """What both the salience network and the slide network read.
+
+    Only ``peak``, which they do not read, depends on the gain.
 
     Attributes:
         bands: ``(batch, steps, 3, BANDS + 1)``, from 0 to 1: the long window's spectrum, and the
             short window's at each of the step's two frames.
         level: ``(batch, steps)``, from 0 for the loudest within 2 s down to -1.5.
+        peak: ``(batch, steps)``, the amplitude that a band of 1 stands for.
     """
 
     bands: Tensor
     level: Tensor
+    peak: Tensor
+
+    def long_amplitudes(self) -> Tensor:
+        """The long window's spectrum ``(batch, steps, BANDS + 1)``, at the sound's own gain."""
+        return (
+            ((self.bands[:, :, 0] * math.log1p(_RANGE)).exp() - 1) * self.peak[..., None] / _RANGE
+        )
 
 
 class LogSpectra(nn.Module):
@@ -63,7 +73,7 @@ class LogSpectra(nn.Module):
         near, far = (max_pool1d(peak, 2 * n + 1, 1, n)[:, 0] for n in (_NEAR_STEPS, _FAR_STEPS))
         near = near.maximum(far / 1000)
         bands = (bands * (_RANGE / near)[..., None, None]).add_(1).log_().div_(math.log1p(_RANGE))
-        return Spectra(bands, torch.log10(near / far) / 2)
+        return Spectra(bands, torch.log10(near / far) / 2, near)
 
 
 def amplitudes_of(bands: Tensor) -> Tensor:
