@@ -149,6 +149,8 @@ def _path(
     unvoiced = logsigmoid(-voicing)[:, None] - _VOICING_BIAS
     chosen, voiced = choose_path(pitch_midi, score, unvoiced, _COSTS, lengths)
     chosen = chosen * voiced[:, None]
+    # A note that is preferred is surer than the salience alone says.
+    chance = score.softmax(1) * chance.sum(1, keepdim=True)
     confidence = chance.gather(1, chosen)[:, 0] * voicing.sigmoid()
     rough_midi = pitch_midi.gather(1, chosen)
     apart = ((pitch_midi - rough_midi + 1.5) % 12) > 3

@@ -1,6 +1,6 @@
 """What the path prefers beyond the salience, which hears only a few seconds and knows no chords.
 
-- A player who is alone may play a chord, and its top note is then the line.
+- A player who is alone may play a chord, and its top note is then the line, if it can be heard.
 - The louder the accompaniment, the more the network doubts a line that does sound.
 - Every player keeps to a register, which the surest held notes show. The network may take a lone
   note of the piano for the line. A note outside the register is the piano's if it only dies away,
@@ -13,25 +13,18 @@ from torch.nn.functional import pad
 
 from ava_torch.core.segments import moving_mean
 from ava_torch.pitch.melody.salience import Salience
-from ava_torch.pitch.melody.spectra import (
-    BINS_PER_ST,
-    RATE_HZ,
-    SEMITONES,
-    STEP,
-    Spectra,
-    band_of,
-    midi_bin,
-)
+from ava_torch.pitch.melody.spectra import BINS_PER_ST, SEMITONES, Spectra, band_of, midi_bin
 
 # Reaches are in frames of 11.6 ms to each side. Gains and costs are logarithms of odds.
 _NOTE_REACH, _PHRASE_REACH = 20, 170
 
 _ALONE_DB, _ALONE_WIDTH_DB = -8.0, 1.5
 _SECOND_LINE_DB = 10.0  # The network counts a chord's other notes as accompaniment, by this much.
-_OTHER_NOTE_ST, _ON_HARMONIC_ST = 2.5, 0.6
-_TOP_NOTE_GAIN = 2.3  # With more, the echo of a higher note outlasts the start of the next.
+_OTHER_NOTE_ST, _ON_HARMONIC_ST = 2.5, 1.2
+_TOP_NOTE_GAIN = 3.5
+_HEARD_DB = -5.0  # Against the lower note. Anything softer may be the echo of the note before.
 
-_COVERED_DB, _COVERED_GAIN_PER_DB, _MOST_COVERED_GAIN = -1.0, 0.15, 0.6
+_COVERED_GAIN_PER_DB, _MOST_COVERED_GAIN = 0.17, 0.6
 
 _SURE_VOICING = 4.0
 _OUTSIDE_SHARE = 0.15  # Of the sure frames, at each end of the register.
@@ -42,7 +35,7 @@ _HARMONICS = 6
 # In steps of 23 ms. The lag is longer than the beats between the harmonics of a low note.
 _LAG_STEPS, _DECAY_REACH_STEPS = 4, 14
 _CLEAR_FALL_DB = 0.1
-# A piano's `_fall` is above 0.7. A bow's is unsteady, and under 0.5 even in a diminuendo.
+# A piano's fall is above 0.7. A bow's is unsteady, and under 0.5 even in a diminuendo.
 _STRUCK_FALL, _STRUCK_WIDTH = 0.55, 0.07
 
 
@@ -54,16 +47,19 @@ def preference(
     others_db = moving_mean(salience.accompaniment_db, sounding, _PHRASE_REACH)[:, None]
     second_line = moving_mean(salience.second_line.sigmoid(), real, _NOTE_REACH)[:, None]
     alone = torch.sigmoid((_ALONE_DB - others_db + _SECOND_LINE_DB * second_line) / _ALONE_WIDTH_DB)
-    top_note = _TOP_NOTE_GAIN * alone * _side_of_likeliest(pitch_midi)
-    covered = (_COVERED_GAIN_PER_DB * (others_db - _COVERED_DB)).clamp(0, _MOST_COVERED_GAIN)
+    level_db, fall = _level_and_fall(pitch_midi, spectra, real)
+    side = _side_of_likeliest(pitch_midi)
+    upper_is_heard = torch.sigmoid(side * (level_db - level_db[:, :1]) - _HEARD_DB)
+    top_note = _TOP_NOTE_GAIN * alone * upper_is_heard * side
+    covered = (_COVERED_GAIN_PER_DB * others_db).clamp(0, _MOST_COVERED_GAIN)
 
-    return top_note + covered - _cost_of_register(pitch_midi, chance, salience, spectra, real)
+    return top_note + covered - _cost_of_register(pitch_midi, chance, fall, salience, real)
 
 
 def _cost_of_register(
-    pitch_midi: Tensor, chance: Tensor, salience: Salience, spectra: Spectra, real: Tensor
+    pitch_midi: Tensor, chance: Tensor, fall: Tensor, salience: Salience, real: Tensor
 ) -> Tensor:
-    dying = torch.sigmoid((_fall(pitch_midi, spectra, real) - _STRUCK_FALL) / _STRUCK_WIDTH)
+    dying = torch.sigmoid((fall - _STRUCK_FALL) / _STRUCK_WIDTH)
     held = 1 - dying * torch.sigmoid(-salience.plucked)[:, None]
     voicing = moving_mean(salience.voicing, real, _NOTE_REACH)[:, None]
     sure = held * torch.sigmoid(2 * (voicing - _SURE_VOICING))
@@ -71,8 +67,8 @@ def _cost_of_register(
     outside_st = (low_midi - pitch_midi).maximum(pitch_midi - high_midi)
     too_far = (outside_st - _HELD_REACH_ST * held).clamp(min=0) / _OUTSIDE_SCALE_ST
     cost = too_far.square().clamp(max=_MOST_OUTSIDE_COST) * (1 - sure)
-    # The voicing is the likeliest pitch's, so its harmonics must not take the line in its place.
-    return cost.maximum(cost[:, :1] * chance[:, :1])
+    # The voicing is owed to the likely pitches, so an unlikely one must not inherit it from them.
+    return cost.maximum((cost * chance).sum(1, keepdim=True))
 
 
 def _side_of_likeliest(pitch_midi: Tensor) -> Tensor:
@@ -95,8 +91,11 @@ def _register(pitch_midi: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
     return quantile(_OUTSIDE_SHARE), quantile(1 - _OUTSIDE_SHARE)
 
 
-def _fall(pitch_midi: Tensor, spectra: Spectra, real: Tensor) -> Tensor:
-    """1 where the harmonics of a candidate's pitch only grow softer, and -1 where only louder."""
+def _level_and_fall(pitch_midi: Tensor, spectra: Spectra, real: Tensor) -> tuple[Tensor, Tensor]:
+    """The level of each candidate's harmonics in dB, and its fall.
+
+    The fall is 1 where they only grow softer, and -1 where they only grow louder.
+    """
     power = spectra.long_amplitudes().square().mT.contiguous()
     bins = torch.arange(SEMITONES * BINS_PER_ST, device=power.device)
     total = power.new_full((), torch.finfo(power.dtype).tiny)
@@ -107,4 +106,5 @@ def _fall(pitch_midi: Tensor, spectra: Spectra, real: Tensor) -> Tensor:
     fall = pad(fall.clamp(-1, 1) * real[:, None, 2 * _LAG_STEPS :: 2], (_LAG_STEPS // 2,) * 2)
     usual = moving_mean(fall, real[:, None, ::2], _DECAY_REACH_STEPS)
     own_bins = midi_bin(pitch_midi).round().long().clamp(0, len(bins) - 1)
-    return usual.repeat_interleave(2, -1).gather(1, own_bins)
+    level_db, usual = (x.repeat_interleave(2, -1).gather(1, own_bins) for x in (level_db, usual))
+    return level_db, usual
