@@ -23,6 +23,7 @@ _SECOND_LINE_DB = 10.0  # The network counts a chord's other notes as accompanim
 _OTHER_NOTE_ST, _ON_HARMONIC_ST = 2.5, 1.2
 _TOP_NOTE_GAIN = 3.5
 _HEARD_DB = -5.0  # Against the lower note. Anything softer may be the echo of the note before.
+_LOUD_ROOM_DB = -5.0  # In a louder room, even a loud upper note may be that echo.
 
 _COVERED_GAIN_PER_DB, _MOST_COVERED_GAIN = 0.17, 0.6
 
@@ -47,12 +48,14 @@ def preference(
     others_db = moving_mean(salience.accompaniment_db, sounding, _PHRASE_REACH)[:, None]
     second_line = moving_mean(salience.second_line.sigmoid(), real, _NOTE_REACH)[:, None]
     alone = torch.sigmoid((_ALONE_DB - others_db + _SECOND_LINE_DB * second_line) / _ALONE_WIDTH_DB)
+    room_db = moving_mean(salience.reverberation_db, sounding, _PHRASE_REACH)[:, None]
     level_db, fall = _level_and_fall(pitch_midi, spectra, real)
+
     side = _side_of_likeliest(pitch_midi)
     upper_is_heard = torch.sigmoid(side * (level_db - level_db[:, :1]) - _HEARD_DB)
-    top_note = _TOP_NOTE_GAIN * alone * upper_is_heard * side
+    is_no_echo = torch.sigmoid(_LOUD_ROOM_DB - room_db)
+    top_note = _TOP_NOTE_GAIN * alone * upper_is_heard * is_no_echo * side
     covered = (_COVERED_GAIN_PER_DB * others_db).clamp(0, _MOST_COVERED_GAIN)
-
     return top_note + covered - _cost_of_register(pitch_midi, chance, fall, salience, real)
 
 
