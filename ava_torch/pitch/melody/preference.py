@@ -7,6 +7,8 @@
   or if it is doubtful and lies further off than one instrument reaches.
 """
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -40,6 +42,19 @@ _CLEAR_FALL_DB = 0.1
 _STRUCK_FALL, _STRUCK_WIDTH = 0.55, 0.07
 
 
+class _Levels(NamedTuple):
+    """Of each candidate's harmonics, ``(batch, candidate, frames)``.
+
+    Attributes:
+        lasting_db: The lower of their level now and a step ago.
+        fall: 1 where they only grow softer, and -1 where they only grow louder.
+    """
+
+    now_db: Tensor
+    lasting_db: Tensor
+    fall: Tensor
+
+
 def preference(
     pitch_midi: Tensor, chance: Tensor, salience: Salience, spectra: Spectra, real: Tensor
 ) -> Tensor:
@@ -49,10 +64,12 @@ def preference(
     second_line = moving_mean(salience.second_line.sigmoid(), real, _NOTE_REACH)[:, None]
     alone = torch.sigmoid((_ALONE_DB - others_db + _SECOND_LINE_DB * second_line) / _ALONE_WIDTH_DB)
     room_db = moving_mean(salience.reverberation_db, sounding, _PHRASE_REACH)[:, None]
-    level_db, fall = _level_and_fall(pitch_midi, spectra, real)
+    now_db, lasting_db, fall = _levels(pitch_midi, spectra, real)
 
     side = _side_of_likeliest(pitch_midi)
-    upper_is_heard = torch.sigmoid(side * (level_db - level_db[:, :1]) - _HEARD_DB)
+    # An upper note that is only starting must not cut short the slide that leads to it.
+    upper_db = torch.where(side > 0, lasting_db - now_db[:, :1], lasting_db[:, :1] - now_db)
+    upper_is_heard = torch.sigmoid(upper_db - _HEARD_DB)
     is_no_echo = torch.sigmoid(_LOUD_ROOM_DB - room_db)
     top_note = _TOP_NOTE_GAIN * alone * upper_is_heard * is_no_echo * side
     covered = (_COVERED_GAIN_PER_DB * others_db).clamp(0, _MOST_COVERED_GAIN)
@@ -94,11 +111,7 @@ def _register(pitch_midi: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
     return quantile(_OUTSIDE_SHARE), quantile(1 - _OUTSIDE_SHARE)
 
 
-def _level_and_fall(pitch_midi: Tensor, spectra: Spectra, real: Tensor) -> tuple[Tensor, Tensor]:
-    """The level of each candidate's harmonics in dB, and its fall.
-
-    The fall is 1 where they only grow softer, and -1 where they only grow louder.
-    """
+def _levels(pitch_midi: Tensor, spectra: Spectra, real: Tensor) -> _Levels:
     power = spectra.long_amplitudes().square().mT.contiguous()
     bins = torch.arange(SEMITONES * BINS_PER_ST, device=power.device)
     total = power.new_full((), torch.finfo(power.dtype).tiny)
@@ -109,5 +122,6 @@ def _level_and_fall(pitch_midi: Tensor, spectra: Spectra, real: Tensor) -> tuple
     fall = pad(fall.clamp(-1, 1) * real[:, None, 2 * _LAG_STEPS :: 2], (_LAG_STEPS // 2,) * 2)
     usual = moving_mean(fall, real[:, None, ::2], _DECAY_REACH_STEPS)
     own_bins = midi_bin(pitch_midi).round().long().clamp(0, len(bins) - 1)
-    level_db, usual = (x.repeat_interleave(2, -1).gather(1, own_bins) for x in (level_db, usual))
-    return level_db, usual
+    lasting_db = level_db.minimum(torch.cat((level_db[..., :1], level_db[..., :-1]), -1))
+    images = (level_db, lasting_db, usual)
+    return _Levels(*(image.repeat_interleave(2, -1).gather(1, own_bins) for image in images))
