@@ -38,6 +38,7 @@ nav:
       - following.md
       - slides.md
       - slide-types.md
+      - gestures.md
       - melody.md
       - editor.md
       - corpus.md

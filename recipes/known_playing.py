@@ -5,6 +5,7 @@ definitions, so nothing in them comes from the code that they test.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ PHRASE_S = 3.0
 """Each phrase takes this long, with its rests. Its slide is in the middle."""
 KINDS = ("straight", "logistic", "B", "L", "BL", "scoop", "fall", "returning")
 
+_GESTURES = {"scoop": "into", "fall": "out_of", "returning": "returning"}
 _HOP_S, _HALF_S = 0.001, 1.15
 _TIMES_S = np.arange(round(PHRASE_S / _HOP_S)) * _HOP_S
 _MIDDLE_S = PHRASE_S / 2
@@ -78,7 +80,8 @@ def draw_phrase(
     level = _LEVEL * _gate(notes[0].start_s, notes[-1].end_s, _ATTACK_S)
     throughout_s = [(held_s[0][0], held_s[-1][1])]
     vibrating_s = {"none": [], "on the notes": held_s, "throughout": throughout_s}[vibrato]
-    vibratos = [_draw_vibrato(*edges_s, random) for edges_s in vibrating_s]
+    vibratos = [_draw_vibrato(*edges_s, notes, random) for edges_s in vibrating_s]
+    slides = [replace(own, gesture=_GESTURES.get(kind, "between")) for own in slides]
     for own in vibratos:
         wave = np.sin(2 * np.pi * (own.rate_hz * _TIMES_S + random.random()))
         wave *= _gate(own.start_s, own.end_s, _VIBRATO_FADE_S)
@@ -174,7 +177,9 @@ def _partial_slide(
     return slide, from_midi + sliding_st + (jump_to_midi - jump_from_midi) * (_TIMES_S >= _MIDDLE_S)
 
 
-def _draw_vibrato(start_s: float, end_s: float, random: np.random.Generator) -> Vibrato:
+def _draw_vibrato(
+    start_s: float, end_s: float, notes: Sequence[Note], random: np.random.Generator
+) -> Vibrato:
     """An even sinusoid, for which each of the three rates and widths has a closed form."""
     rate_hz, extent_st = random.uniform(4.5, 7.5), random.uniform(0.1, 0.6)
     return Vibrato(
@@ -190,5 +195,10 @@ def _draw_vibrato(start_s: float, end_s: float, random: np.random.Generator) -> 
         envelope_humps=1,
         sinusoid_similarity=1.0,
         stability_s=1.66 * min(0.75 * (end_s - start_s), 1),
+        delay_s=min(start_s - note.start_s for note in notes if note.start_s <= start_s),
+        start_rate_hz=rate_hz,
+        end_rate_hz=rate_hz,
+        start_extent_st=extent_st,
+        end_extent_st=extent_st,
         amplitude_db=random.uniform(0.5, 2.5),
     )

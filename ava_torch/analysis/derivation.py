@@ -31,10 +31,11 @@ from ava_torch.core.history import (
 )
 from ava_torch.core.match import Match
 from ava_torch.core.records import Analysis, Note, Portamento, Region, Vibrato
-from ava_torch.core.span import Span, apart, touches
+from ava_torch.core.span import Span, apart, overlapping, shared_s, touches
 from ava_torch.core.timeline import Timeline
 from ava_torch.following.follower import with_best_match
-from ava_torch.portamento.measure import measure_portamenti
+from ava_torch.portamento.gestures import with_gestures
+from ava_torch.portamento.measure import measure_portamenti, with_current_slides
 from ava_torch.score.model import Score
 from ava_torch.vibrato.audibility import is_audible
 from ava_torch.vibrato.measure import measure_vibratos
@@ -164,9 +165,34 @@ def _with_notes_and_measures(timeline: Timeline, analyses: Sequence[Analysis]) -
         line = _line_of(timeline, analyses)
     slides = _measured_slides(line, analyses)
     return [
-        replace(own, notes=notes, portamenti=portamenti)
+        _placed_in_notes(replace(own, notes=notes, portamenti=portamenti))
         for own, notes, portamenti in zip(analyses, line.records, slides, strict=True)
     ]
+
+
+def _placed_in_notes(analysis: Analysis) -> Analysis:
+    """Give each event the measures that depend on its notes."""
+
+    def delayed(vibrato: Vibrato) -> Vibrato:
+        notes = overlapping(analysis.notes, vibrato)
+        note = max(notes, key=lambda own: shared_s(own, vibrato), default=None)
+        delay_s = max(vibrato.start_s - note.start_s, 0.0) if note else None
+        return replace(vibrato, delay_s=delay_s)
+
+    slides = with_gestures(analysis.portamenti, analysis.notes)
+    return replace(analysis, vibratos=tuple(map(delayed, analysis.vibratos)), portamenti=slides)
+
+
+@torch.inference_mode()
+def with_current_measures(analysis: Analysis) -> Analysis:
+    """Measure the events of an earlier release's analysis again. Its notes stay as they are."""
+    analysis = with_current_slides(analysis)
+    # Vibratos that a program made up have no envelope, and keep the measures that it gave them.
+    is_old = any(vibrato.delay_s is None and vibrato.envelope_st for vibrato in analysis.vibratos)
+    if not is_old or "hand" in analysis.settings:
+        return analysis
+    (vibratos,) = measure_vibratos(Timeline.join([analysis.pitch]), [analysis.vibratos])
+    return _placed_in_notes(replace(analysis, vibratos=tuple(vibratos)))
 
 
 def _line_of(timeline: Timeline, analyses: Sequence[Analysis]) -> Line:
@@ -231,7 +257,7 @@ def with_mends(analysis: Analysis, matched: Analysis) -> Analysis:
         (matched,) = _with_vibratos_measured(timeline, [matched])
         if any(touches(slide, mends) for slide in matched.portamenti):
             matched = _with_mended_slides(matched, _line_of(timeline, [matched]), mends)
-    return replace(matched, earlier_match=None)
+    return _placed_in_notes(replace(matched, earlier_match=None))
 
 
 def _with_mended_slides(analysis: Analysis, line: Line, mends: Sequence[Span]) -> Analysis:

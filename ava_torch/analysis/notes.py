@@ -31,6 +31,7 @@ from ava_torch.core.segments import (
 from ava_torch.core.span import Span, remains
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.flatten import flatten
+from ava_torch.portamento.gestures import passing_pieces
 from ava_torch.portamento.jumps import jumps_in, with_slides_restored
 
 SHORTEST_SET_NOTE_S = 0.03
@@ -116,7 +117,14 @@ def find_notes(timeline: Timeline, vibratos: Runs, slides: Sequence[Sequence[Reg
     opens = sure_onsets[seeds.start]
     frames, owner = frames_of_runs(seeds)
     pieces = _Pieces(seeds.start, opens, *_pooled(weight_s[frames], flat.pitch_midi[frames], owner))
-    onsets = torch.zeros_like(sounding).index_fill_(0, _merge(pieces).start, True)
+    pieces = _merge(pieces)
+    onsets = torch.zeros_like(sounding).index_fill_(0, pieces.start, True)
+    runs, sliding = split_runs(sounding, onsets), cover(portamenti, flat.frames)
+    unheld = passing_pieces(runs, pieces.pitch_midi, ~pieces.opens, sliding, flat.hop_s)
+    onsets = onsets.index_fill(0, runs.start[unheld.onsets], False)
+    weight_s = weight_s.masked_fill(
+        cover(select(runs, unheld.pieces), flat.frames), 1e-3 * flat.hop_s
+    )
 
     onsets = with_repetitions(onsets, flat, sounding, modulation_st, vibratos, portamenti)
     runs = split_runs(sounding, onsets)

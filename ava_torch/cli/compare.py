@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ava_torch.cli import analysing, running
 from ava_torch.cli.terminal import print_table, printable, tell
@@ -212,7 +212,7 @@ def _print_matches(comparison: Comparison) -> None:
 
 def _print_summary(comparison: Comparison) -> None:
     from ava_torch.comparison.measures import FREQUENCIES, MEASURES
-    from ava_torch.comparison.players import slide_types_of
+    from ava_torch.comparison.players import gestures_of, slide_types_of
 
     def cell(value: float | None) -> str:
         return "-" if value is None else f"{value:.2f}"
@@ -224,9 +224,12 @@ def _print_summary(comparison: Comparison) -> None:
         rows.append([measure.title.replace("± ", ""), *map(cell, medians)])
     print_table(rows)
     print()
-    counts = [slide_types_of(players) for players in groups.values()]
-    by_type = [[name, *(str(own[name]) for own in counts)] for name in counts[0]]
-    print_table([["Slides by type", *groups], *by_type])
+    for heading, count in (("Slides by type", slide_types_of), ("Slides by gesture", gestures_of)):
+        counts: list[Mapping[Any, int]] = [count(players) for players in groups.values()]
+        print_table(
+            [[heading, *groups], *([n, *(str(own[n]) for own in counts)] for n in counts[0])]
+        )
+        print()
     findings: dict[str, list[str]] = {}
     for difference in comparison.differences:
         findings.setdefault(" against ".join(difference.groups), []).append(difference.sentence)
@@ -235,8 +238,7 @@ def _print_summary(comparison: Comparison) -> None:
     for heading, sentences in findings.items():
         lines = [f"{heading}, with players as the sample:"]
         lines += [f"  {sentence}".replace("−", "-") for sentence in sentences]
-        print("", *map(printable, lines), sep="\n")
-    print()
+        print(*map(printable, lines), "", sep="\n")
 
 
 def _trend_sentences(trends: Sequence[Trend]) -> list[str]:

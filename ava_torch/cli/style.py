@@ -80,6 +80,8 @@ def _medians(style: Style) -> list[str]:
         slides += f" in {sliding_time_s(*typical):.2f} s"
     types = (style.partial_slides or {}).items()
     jumps = ", ".join(f"{own.parameters.count} of type {name}" for name, own in types)
+    others = (style.scoop, style.fall, style.returning)
+    gestures = ", ".join(str(own.parameters.count if own else 0) for own in others)
     dynamics = "none, as they need audio"
     if style.dynamics:
         count = style.dynamics["note"].count
@@ -88,5 +90,6 @@ def _medians(style: Style) -> list[str]:
         f"  vibratos: {vibrato}",
         f"  slides between notes: {slides}",
         f"  slides with a jump: {jumps or 'none found'}",
+        f"  scoops, falls, and slides away and back: {gestures}",
         f"  dynamics: {dynamics}",
     ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ava_torch.core.records import PARTIAL_TYPES, Portamento, Region
+from ava_torch.core.records import GESTURE_WORDS, PARTIAL_TYPES, Portamento, Region
 
 Values = NDArray[np.float64]
 
@@ -77,6 +77,12 @@ class Measure:
             return np.nan if event.slide_type is None else float(event.slide_type in PARTIAL_TYPES)
         if self is DURATION and isinstance(event, Portamento) and event.slide_type in PARTIAL_TYPES:
             return np.nan
+        if self in GESTURE_SHARES and isinstance(event, Portamento):
+            is_own = self.field == f"{event.gesture}_share"
+            return np.nan if event.gesture is None else float(is_own)
+        if self in _CHANGES:
+            start, end = (getattr(event, f"{side}_{_CHANGES[self]}") for side in ("start", "end"))
+            return np.nan if start is None or end is None else end - start
         value = getattr(event, self.field)
         return np.nan if value is None else abs(value)
 
@@ -94,12 +100,20 @@ LENGTH = Measure("vibrato", "length_s", "length", "s", logarithmic=True)
 SLIDING = Measure("portamento", "sliding_s", "sliding time", "s")
 DURATION = Measure("portamento", "duration_s", "fitted duration", "s")
 """The thesis's measure. Only continuous slides count, as it is defined otherwise for the rest."""
+DELAY = Measure("vibrato", "delay_s", "delay", "s", phrase="the delay before a vibrato")
+_CHANGES = {
+    Measure("vibrato", "rate_change_hz", "change of rate", "Hz"): "rate_hz",
+    Measure("vibrato", "extent_change_st", "change of extent", "semitones"): "extent_st",
+}
+"""From a vibrato's start to its end, and the field that changes."""
 MEASURES = (
     RATE,
     EXTENT,
     Measure("vibrato", "sinusoid_similarity", "sinusoid similarity"),
     HUMPS,
     LENGTH,
+    DELAY,
+    *_CHANGES,
     SLIDING,
     Measure("portamento", "slope", "slope", "1/s", logarithmic=True),
     DURATION,
@@ -112,7 +126,14 @@ PARTIAL = Measure(
     "portamento", "partial_share", "share with a jump", phrase="the share of slides with a jump"
 )
 """1 for a partial slide and 0 for a continuous one, so that its mean is the share."""
-EVENT_MEASURES = (*MEASURES, PARTIAL)
+GESTURE_SHARES = tuple(
+    Measure(
+        "portamento", f"{gesture}_share", f"share {words}", phrase=f"the share of slides {words}"
+    )
+    for gesture, words in GESTURE_WORDS.items()
+    if gesture != "between"
+)
+EVENT_MEASURES = (*MEASURES, PARTIAL, *GESTURE_SHARES)
 FREQUENCIES = (
     Measure("portamento", "per_minute", "Slides a minute", phrase="the number of slides a minute"),
     Measure(
@@ -132,6 +153,8 @@ FREQUENCIES = (
 """How often events occur. Each player has one value, and only time with a pitch counts."""
 COMPARED = (*EVENT_MEASURES, *FREQUENCIES)
 """The measures in which groups are compared by their typical players."""
+NEWER = (SLIDING, DELAY, *_CHANGES, *GESTURE_SHARES)
+"""Those that came after the first release of ``performances.csv``, and so go last in it."""
 
 
 def measure_named(name: str) -> Measure:

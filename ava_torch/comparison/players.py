@@ -9,13 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ava_torch.analysis.derivation import with_current_measures
 from ava_torch.comparison.measures import EVENT_MEASURES, FREQUENCIES, EventCounts, Measure, Values
 from ava_torch.comparison.renditions import Rendition
 from ava_torch.core.events import EVENT_KINDS, LEARNED_KINDS, all_events, by_kind
-from ava_torch.core.records import SLIDE_TYPES, Analysis, SlideType, is_leading_line
+from ava_torch.core.records import (
+    GESTURE_WORDS,
+    SLIDE_TYPES,
+    Analysis,
+    Gesture,
+    SlideType,
+    is_leading_line,
+)
 from ava_torch.core.wording import summarise
 from ava_torch.io.tables.recordings import Fact, Facts
-from ava_torch.portamento.measure import with_current_slides
 
 PITCH_EDGES_MIDI = np.linspace(0, 128, 128 * 20 + 1)
 """Bins of five cents."""
@@ -70,7 +77,7 @@ class Player(EventCounts):
         trackers: What gave the curves.
         checked, dismissed: How many events a person kept or drew, and deleted.
         sources: The name of each recording, under each digest that identifies it.
-        slide_types: How many portamenti are of each type.
+        slide_types, gestures: How many portamenti are of each type, and of each gesture.
         takes: The recordings one by one.
     """
 
@@ -86,6 +93,7 @@ class Player(EventCounts):
     dismissed: int = 0
     sources: tuple[tuple[str, str], ...] = ()
     slide_types: Counter[SlideType] = field(default_factory=Counter)
+    gestures: Counter[Gesture] = field(default_factory=Counter)
     takes: tuple[Take, ...] = ()
 
     @property
@@ -115,11 +123,12 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
     values: dict[Measure, list[float]] = {measure: [] for measure in EVENT_MEASURES}
     takes = []
     slide_types: Counter[SlideType] = Counter()
+    gestures: Counter[Gesture] = Counter()
     pitch_s = np.zeros(len(PITCH_EDGES_MIDI) - 1)
     checked = dismissed = 0
     detectors, trackers, warnings, sources = set(), set(), [], []
     for entry in entries:
-        analysis = with_current_slides(entry.analysis)
+        analysis = with_current_measures(entry.analysis)
         detectors.add(_detector(analysis))
         trackers.add(_tracker(analysis))
         source = analysis.source or name
@@ -131,6 +140,7 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
         pitch_midi = curve.midi[curve.voiced].detach().numpy()
         pitch_s += np.histogram(pitch_midi, PITCH_EDGES_MIDI)[0] * curve.hop_s
         slide_types.update(p.slide_type for p in analysis.portamenti if p.slide_type)
+        gestures.update(p.gesture for p in analysis.portamenti if p.gesture)
         measured = {m: list(map(m.of, EVENT_KINDS[m.event].of(analysis))) for m in EVENT_MEASURES}
         for measure, own in measured.items():
             values[measure] += own
@@ -149,6 +159,7 @@ def pool_player(group: str, name: str, entries: Iterable[Entry]) -> Player:
         dismissed=dismissed,
         sources=tuple(sources),
         slide_types=slide_types,
+        gestures=gestures,
         takes=tuple(takes),
         **by_kind(lambda kind: sum(map(kind.of, takes))),
     )
@@ -224,6 +235,12 @@ def slide_types_of(players: Iterable[Player]) -> dict[SlideType, int]:
     """How many of the players' portamenti are of each type."""
     counts = sum((player.slide_types for player in players), Counter[SlideType]())
     return {name: counts[name] for name in SLIDE_TYPES}
+
+
+def gestures_of(players: Iterable[Player]) -> dict[Gesture, int]:
+    """How many of the players' portamenti make each gesture."""
+    counts = sum((player.gestures for player in players), Counter[Gesture]())
+    return {name: counts[name] for name in GESTURE_WORDS}
 
 
 def pooled(players: Iterable[Player], measure: Measure) -> Values:

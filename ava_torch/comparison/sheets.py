@@ -6,11 +6,11 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES, SLIDING
-from ava_torch.comparison.players import Groups, Player, pooled, slide_types_of
+from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES, NEWER
+from ava_torch.comparison.players import Groups, Player, gestures_of, pooled, slide_types_of
 from ava_torch.comparison.statistics import Description, describe
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import SLIDE_TYPES
+from ava_torch.core.records import GESTURE_WORDS, SLIDE_TYPES
 from ava_torch.io.tables.recordings import Fact, Facts
 from ava_torch.io.tables.writer import write_table
 
@@ -46,19 +46,20 @@ def of_players(groups: Groups) -> Sheet:
 
 
 def of_slide_types(groups: Groups) -> Sheet:
-    rows = (
-        ([player.group, player.name, player.portamenti, *slide_types_of([player]).values()], facts)
-        for player, facts in _players(groups)
-    )
-    return with_facts(["group", "player", "portamenti", *SLIDE_TYPES], rows, groups)
+    def counts(player: Player) -> list[int]:
+        return [*slide_types_of([player]).values(), *gestures_of([player]).values()]
+
+    rows = (([p.group, p.name, p.portamenti, *counts(p)], facts) for p, facts in _players(groups))
+    header = ["group", "player", "portamenti", *SLIDE_TYPES, *GESTURE_WORDS]
+    return with_facts(header, rows, groups)
 
 
 def of_performances(groups: Groups) -> Sheet:
     # Users' scripts find columns by position, so newer measures and kinds go last.
     first = ["source", "sounding_s", "notes", "vibratos", "portamenti"]
     last = [kind.plural for kind in EVENT_KINDS.values() if kind.plural not in first]
-    measures = [measure.name for measure in COMPARED if measure is not SLIDING]
-    header = ["group", "player", *first, *measures, SLIDING.name, *last]
+    measures = [measure.name for measure in COMPARED if measure not in NEWER]
+    header = ["group", "player", *first, *measures, *(measure.name for measure in NEWER), *last]
     rows = []
     for player in (player for players in groups.values() for player in players):
         for take in player.takes:

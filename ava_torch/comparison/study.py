@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ava_torch.analysis.derivation import with_current_measures
 from ava_torch.analysis.following import on_score
 from ava_torch.analysis.score import Cast, read_cast
 from ava_torch.comparison import sheets
@@ -33,7 +34,6 @@ from ava_torch.following.rows import COLUMNS
 from ava_torch.io.musicxml.marks import write_marked
 from ava_torch.io.musicxml.notation import Notation, read_notation
 from ava_torch.io.text import PathLike
-from ava_torch.portamento.measure import with_current_slides
 from ava_torch.score.model import Score
 from ava_torch.store.recordings import recording_stream
 
@@ -74,7 +74,7 @@ def read_edition(
 
 def on_the_score(entry: Entry, edition: Edition, path: PathLike) -> Entry:
     """Match an entry to the score, and drop what the score does not hold. Errors name ``path``."""
-    analysis, cast = with_current_slides(entry.analysis), edition.cast
+    analysis, cast = with_current_measures(entry.analysis), edition.cast
     part = cast.soloist
     # A part of an ensemble keeps the part that it was matched to.
     if analysis.match and analysis.match.part in cast.parts and not is_leading_line(analysis):

@@ -15,6 +15,13 @@ if TYPE_CHECKING:
 SlideType = Literal["continuous", "B", "L", "BL"]
 SLIDE_TYPES: tuple[SlideType, ...] = get_args(SlideType)
 PARTIAL_TYPES = SLIDE_TYPES[1:]
+Gesture = Literal["between", "into", "out_of", "returning"]
+GESTURE_WORDS: dict[Gesture, str] = {
+    "between": "between two notes",
+    "into": "into a note",
+    "out_of": "out of a note",
+    "returning": "away and back",
+}
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,10 @@ class Vibrato(Region):
         envelope_humps: The number of maxima of the envelope.
         width_cents, spectral_rate_hz, stability_s: Smith and Bocko's width, rate and stability.
         amplitude_db: Its depth in loudness, if the curve came from audio.
+        delay_s: How long after the start of its note it begins.
+        start_rate_hz, end_rate_hz, start_extent_st, end_extent_st: How it grows: the two ends of
+            a straight line through the rates of its half cycles, and of one through their extents.
+            A vibrato of under three cycles has none.
 
     Examples:
         >>> curve = PitchCurve(440 + 10 * torch.sin(torch.arange(200) * torch.pi * 0.06), 0.005)
@@ -79,6 +90,11 @@ class Vibrato(Region):
     fdm_extent_st: float | None = None
     envelope_st: tuple[float, ...] = ()
     amplitude_db: float | None = None
+    delay_s: float | None = None
+    start_rate_hz: float | None = None
+    end_rate_hz: float | None = None
+    start_extent_st: float | None = None
+    end_extent_st: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +115,8 @@ class Portamento(Region):
             or turns back.
         sliding_s: The time from 10% to 90% of the distance that is slid, divided by 0.8, so that a
             straight glide gets its own length. It means the same for every type.
+        gesture: Whether it goes ``between`` two notes, ``into`` a note (a scoop) or ``out_of`` one
+            (a fall). The slide away from a note and the slide back to it are both ``returning``.
         slope: ``G``, per second; negative for a slide down.
         duration_s: How long the fitted curve moves faster than 0.861 semitones a second.
         interval_st: ``U - L``.
@@ -140,6 +158,7 @@ class Portamento(Region):
     jump_to_midi: float | None = None
     type_stated: bool = False
     sliding_s: float | None = None
+    gesture: Gesture | None = None
 
     def __post_init__(self) -> None:
         if self.slide_type not in (None, *SLIDE_TYPES):

@@ -1,6 +1,6 @@
 """A stretch of time, and functions that compare, join and cut such stretches."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -30,6 +30,17 @@ def length_s(span: Span) -> float:
 
 def shared_s(a: Span, b: Span) -> float:
     return max(min(a.end_s, b.end_s) - max(a.start_s, b.start_s), 0)
+
+
+def overlapping(spans: Sequence[AnySpan], span: Span) -> Sequence[AnySpan]:
+    """Those of the spans, which are in order, that share some time with ``span``."""
+    indices = indices_overlapping(spans, span)
+    return spans[indices.start : indices.stop]
+
+
+def indices_overlapping(spans: Sequence[Span], span: Span) -> range:
+    first = bisect_right(spans, span.start_s, key=lambda own: own.end_s)
+    return range(first, bisect_left(spans, span.end_s, key=lambda own: own.start_s))
 
 
 def touches(span: Span, others: Sequence[Span]) -> bool:

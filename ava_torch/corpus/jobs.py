@@ -9,6 +9,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from ava_torch.analysis.derivation import with_current_measures
 from ava_torch.core.device import is_out_of_memory
 from ava_torch.core.errors import AvaError, UsageError, file_error
 from ava_torch.core.events import by_kind
@@ -20,7 +21,6 @@ from ava_torch.following.rows import NoteRow, note_rows
 from ava_torch.io.analysis import read_analysis
 from ava_torch.io.kinds import ANALYSIS_SUFFIX, Kind
 from ava_torch.io.options import ReadOptions
-from ava_torch.portamento.measure import with_current_slides
 from ava_torch.store.keeping import keeping
 from ava_torch.store.provenance import file_digest
 
@@ -175,7 +175,7 @@ def outcome_of(
 
 def summary_of(analysis: Analysis, name: str, part: str, status: Status) -> Outcome:
     """What the tables need of an analysis."""
-    analysis = with_current_slides(analysis)
+    analysis = with_current_measures(analysis)
     events = by_kind(lambda kind: kind.of(analysis))
     events["vibratos"] = tuple(replace(vibrato, envelope_st=()) for vibrato in analysis.vibratos)
     return Outcome(

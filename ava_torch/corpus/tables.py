@@ -31,7 +31,10 @@ Row = Mapping[str, object]
 _LOG = logging.getLogger(__name__)
 _NOTE_OF_EVENT = ("note", "bar", "beat", "pass", "movement")
 # Users' scripts find columns by position, and these measures came after the event's note.
-_AFTER_THE_NOTE = ("sliding_s",)
+_AFTER_THE_NOTE = (
+    *("sliding_s", "gesture", "delay_s"),
+    *("start_rate_hz", "end_rate_hz", "start_extent_st", "end_extent_st"),
+)
 
 
 class RunTable(NamedTuple):

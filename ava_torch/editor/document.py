@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from shlex import quote
 
+from ava_torch.analysis.derivation import with_current_measures
 from ava_torch.analysis.following import on_score
 from ava_torch.analysis.score import Cast, remembered_cast, score_link
 from ava_torch.core.errors import AvaError
@@ -23,7 +24,6 @@ from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.io.analysis import read_analysis, write_analysis
 from ava_torch.io.options import ReadOptions
 from ava_torch.io.paths import FileState, real_path, state_of
-from ava_torch.portamento.measure import with_current_slides
 from ava_torch.store.origin import origin_of, shaping_path
 
 _LOG = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ class Document:
         self._stamp = _stamp_of(self.path)
         # What is shown is what is stored, on the score if there is one.
         self._stored = read_analysis(path)
-        self._analysis = with_current_slides(self._stored)
+        self._analysis = with_current_measures(self._stored)
         self.shaping = self._saved_shaping()
 
     @property
@@ -192,7 +192,7 @@ class Document:
         self._show(stored)
 
     def _show(self, stored: Analysis) -> None:
-        shown = self._on_score(with_current_slides(stored), is_listening=True)
+        shown = self._on_score(with_current_measures(stored), is_listening=True)
         self._stored, self._analysis = stored, shown
 
     def _on_score(self, analysis: Analysis, *, is_listening: bool = False) -> Analysis:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ava_torch.core.events import SHORTEST_VIBRATO_S
 from ava_torch.core.match import Match, MatchedNote, NoteStatus
-from ava_torch.core.records import Analysis, Note, Portamento, Region, SlideType, Vibrato
+from ava_torch.core.records import Analysis, Gesture, Note, Portamento, Region, SlideType, Vibrato
 from ava_torch.core.span import Span, shared_s
 from ava_torch.following.tuning import tuning_of
 
@@ -25,7 +25,10 @@ class NoteRow:
         start_s, end_s, pitch_midi: As it was heard.
         vibrato_rate_hz, vibrato_extent_st: Of its longest vibrato.
         vibrato_share: How much of the note has vibrato, from 0 to 1.
-        slide_type, slide_sliding_s, slide_duration_s: Of the slide into it.
+        slide_type, slide_gesture, slide_sliding_s, slide_duration_s: Of the slide into it.
+        fall_st, fall_sliding_s: How far a slide out of it goes, negative if down, and its time.
+        returning_st: How far it slides away before it comes back, likewise.
+        vibrato_delay_s: How long after its start its first vibrato begins.
         slide_slid_st: The semitones that are slid on the way into it.
         loudness_db: Its RMS level, where 0 is full scale. A pitch table has none.
         intonation_cents: How sharp it is against ``in_tune_midi`` or, with no score, against the
@@ -64,6 +67,11 @@ class NoteRow:
     written_id: str | None = None
     movement: int | None = None
     slide_sliding_s: float | None = None
+    slide_gesture: Gesture | None = None
+    fall_st: float | None = None
+    fall_sliding_s: float | None = None
+    returning_st: float | None = None
+    vibrato_delay_s: float | None = None
     in_tune_midi: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
@@ -73,7 +81,19 @@ class NoteRow:
 
 COLUMNS = {field.name.removesuffix("_number"): field.name for field in fields(NoteRow)}
 """Each column of the table after ``source`` and ``part``, and the field that it holds."""
-SCORE_COLUMNS = frozenset([*COLUMNS][[*COLUMNS].index("bar") :]) - {"slide_sliding_s"}
+SCORE_COLUMNS = frozenset(
+    (
+        "bar",
+        "beat",
+        "written_midi",
+        "pass",
+        "tempo_bpm",
+        "status",
+        "written_id",
+        "movement",
+        "in_tune_midi",
+    )
+)
 """The columns that a table has only with a score."""
 
 
@@ -105,6 +125,8 @@ def note_rows(analysis: Analysis) -> tuple[NoteRow, ...]:
     for slide in sorted(analysis.portamenti, key=lambda slide: slide.interval_st or 0):
         if (arrival := index.arrival_of(slide)) is not None:
             more[arrival] |= _slide_columns(slide)
+        elif (own_place := index.place_of(slide)) is not None:
+            more[own_place] |= _departure_columns(slide, index.rows[own_place])
     for row, own in zip(index.rows, more, strict=True):
         rows[row.note - 1] = replace(row, **own)
     return tuple(rows)
@@ -158,6 +180,8 @@ class _RowIndex:
 
         Of several, it is the nearest to the slide's last pitch.
         """
+        if slide.gesture in ("out_of", "returning"):
+            return None
         first = bisect_left(self._starts_s, slide.start_s - _ARRIVAL_S)
         places = range(first, bisect_right(self._starts_s, slide.end_s + _ARRIVAL_S))
 
@@ -255,6 +279,7 @@ def _vibrato_columns(note: Span, vibratos: Sequence[Vibrato]) -> dict[str, Any]:
     return {
         "vibrato_rate_hz": longest.rate_hz,
         "vibrato_extent_st": longest.extent_st,
+        "vibrato_delay_s": max(min(vibrato.start_s for vibrato in vibratos) - note.start_s, 0.0),
         "vibrato_share": min(vibrating_s / (note.end_s - note.start_s), 1.0),
     }
 
@@ -265,4 +290,15 @@ def _slide_columns(slide: Portamento) -> dict[str, Any]:
         "slide_duration_s": slide.duration_s,
         "slide_slid_st": slide.slid_st,
         "slide_sliding_s": slide.sliding_s,
+        "slide_gesture": slide.gesture,
     }
+
+
+def _departure_columns(slide: Portamento, row: NoteRow) -> dict[str, Any]:
+    """For a slide that leaves its note, and reaches no other."""
+    ends_st = [end - (row.pitch_midi or 0) for end in (slide.from_midi, slide.to_midi) if end]
+    if slide.gesture == "returning":
+        return {"returning_st": max(ends_st, key=abs)}
+    if slide.gesture == "out_of":
+        return {"fall_st": ends_st[1] - ends_st[0], "fall_sliding_s": slide.sliding_s}
+    return {}

@@ -11,6 +11,7 @@ from torch.nn.functional import pad
 
 from ava_torch.core.errors import AvaError
 from ava_torch.core.records import Analysis, Vibrato
+from ava_torch.core.span import overlapping
 from ava_torch.performer import motion
 from ava_torch.performer.context import SHORTEST_S, Context, context_of
 from ava_torch.performer.decisions import (
@@ -31,7 +32,7 @@ from ava_torch.performer.motion import Floats
 from ava_torch.portamento.measure import with_current_slides
 from ava_torch.score.model import Score
 from ava_torch.synthesis.controls import PlayedNote, Transition, build_expression, span_of
-from ava_torch.synthesis.decomposition import Decomposition, overlapping
+from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.dynamics import draw_loudness
 from ava_torch.synthesis.expression import render_melody, render_vibratos
 from ava_torch.synthesis.slides import duration_of, fit_transitions

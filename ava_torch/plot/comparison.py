@@ -26,6 +26,7 @@ MOST_PLAYERS_DRAWN = 12
 FEWEST_FOR_ENVELOPE = 20
 _FEWEST_FOR_BOX, _FEWEST_EVENTS_FOR_BOX = 4, 10
 _LONGEST_NAME = 24
+_MOST_BOX_PANELS = 6  # in one row
 _PITCH_BANDWIDTH_BINS = 2
 _ROUNDING_ERROR = 1e-9
 
@@ -37,9 +38,11 @@ def group_colors(groups: Groups) -> dict[str, str]:
 
 def plot_envelopes(groups: Groups, event: str) -> Figure:
     """Smoothed histograms of each measure: bold for a group, faint for its players."""
-    figure = new_figure(height_in=3.5)
-    panels = list(figure.subplots(2, 3, gridspec_kw={"wspace": 0.08}).flat)
-    for axes, measure in zip(panels, measures := _measures_of(event), strict=False):
+    measures = _measures_of(event)
+    rows = math.ceil(len(measures) / 3)
+    figure = new_figure(height_in=1.75 * rows)
+    panels = list(figure.subplots(rows, 3, gridspec_kw={"wspace": 0.08}).flat)
+    for axes, measure in zip(panels, measures, strict=False):
         (_draw_counts if measure.whole else _draw_envelopes)(axes, groups, measure)
         _draw_small_groups(axes, groups, measure)
         axes.set(xlabel=_short_title(measure), yticks=[], ylim=(0, None))
@@ -54,9 +57,13 @@ def plot_player_boxes(groups: Groups, event: str) -> Figure:
     """A box of each player's events, for each measure."""
     colors = group_colors(groups)
     players = [player for members in groups.values() for player in _players_to_draw(members)]
-    figure = new_figure(height_in=0.6 + 0.2 * len(players))
-    panels = figure.subplots(1, len(_measures_of(event)), sharey=True)
-    for axes, measure in zip(panels, _measures_of(event), strict=True):
+    measures = _measures_of(event)
+    rows = math.ceil(len(measures) / _MOST_BOX_PANELS)
+    figure = new_figure(height_in=rows * (0.6 + 0.2 * len(players)))
+    panels = list(figure.subplots(rows, math.ceil(len(measures) / rows), sharey=True).flat)
+    for unused in panels[len(measures) :]:
+        unused.remove()
+    for axes, measure in zip(panels, measures, strict=False):
         for row, player in enumerate(players):
             values = player.values(measure)
             draw = _box if values.size >= _FEWEST_EVENTS_FOR_BOX else _points
@@ -161,7 +168,7 @@ def _draw_envelopes(axes: Axes, groups: Groups, measure: Measure) -> None:
         bandwidth = 0.02
     low = min(float(np.quantile(values, 0.005)) for values in samples) - 3 * bandwidth
     high = max(float(np.quantile(values, 0.985)) for values in samples) + 3 * bandwidth
-    if not measure.logarithmic:
+    if not measure.logarithmic and min(values.min() for values in samples) >= 0:
         low = max(low, 0)
     if not measure.unit and low < 1:  # A share, or a correlation.
         high = min(high, 1)

@@ -8,12 +8,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ava_torch.comparison.differences import Difference
 from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES
-from ava_torch.comparison.players import in_words, pooled, slide_types_of
+from ava_torch.comparison.players import gestures_of, in_words, pooled, slide_types_of
 from ava_torch.comparison.result import Comparison
 from ava_torch.comparison.statistics import describe
 from ava_torch.comparison.trends import Trend
 from ava_torch.core.events import EVENT_KINDS
-from ava_torch.core.records import SLIDE_TYPES
+from ava_torch.core.records import GESTURE_WORDS, SLIDE_TYPES
 from ava_torch.core.version import __version__
 from ava_torch.io.atomic import atomic_path
 from ava_torch.plot import comparison as figures
@@ -73,6 +73,8 @@ def write_report(
         count_events=lambda players: sum(k.of(p) for k in EVENT_KINDS.values() for p in players),
         slide_types=SLIDE_TYPES,
         slide_types_of=slide_types_of,
+        gestures=GESTURE_WORDS,
+        gestures_of=gestures_of,
         describe=lambda players, measure: describe(pooled(players, measure)),
         colors=figures.group_colors(groups),
         most_drawn=figures.MOST_PLAYERS_DRAWN,

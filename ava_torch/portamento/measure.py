@@ -15,6 +15,7 @@ from ava_torch.core.timeline import Timeline
 from ava_torch.ops import LogisticParameters, fit_logistic, logistic_curve, logistic_measures
 from ava_torch.portamento.ends import find_ends
 from ava_torch.portamento.flatten import flatten
+from ava_torch.portamento.gestures import with_gestures
 from ava_torch.portamento.jumps import jumps_in, with_slides_restored
 from ava_torch.portamento.partial import measure_partial
 from ava_torch.portamento.sliding import Sliding, fit_between, sliding_time_s
@@ -90,7 +91,7 @@ def with_slides_measured(analysis: Analysis, *, as_in_thesis: bool = False) -> A
     (measured,) = measure_portamenti(flat, slides, note_midi, as_in_thesis=as_in_thesis)
     pairs = zip(analysis.portamenti, measured, strict=True)
     kept = tuple(old if new.interval_st is None else new for old, new in pairs)
-    return replace(analysis, portamenti=kept)
+    return replace(analysis, portamenti=with_gestures(kept, analysis.notes))
 
 
 def with_current_slides(analysis: Analysis) -> Analysis:

@@ -120,6 +120,39 @@ QUICK = Transition(speed=200.0, is_slide=False)
 """A change of note without a slide, over about 25 ms."""
 
 
+class Return(NamedTuple):
+    """A slide away from a note and back to it, such as the erhu's *huihuayin*.
+
+    Attributes:
+        reach_st: The pitch at which it turns, counted from the note's.
+        at_s: When the slide away is half done, counted from the start of the note.
+        gap_s: From then until the slide back is half done.
+        away_s, back_s: The ``sliding_s`` of each.
+    """
+
+    reach_st: float
+    at_s: float
+    gap_s: float
+    away_s: float
+    back_s: float
+
+    @property
+    def edges_s(self) -> tuple[float, float]:
+        """When it starts and ends, counted from the start of the note."""
+        return self.at_s - self.away_s / 2, self.at_s + self.gap_s + self.back_s / 2
+
+    def stretched(self, factor: float) -> "Return":
+        return Return(self.reach_st, *(factor * time_s for time_s in self[1:]))
+
+    def transitions(self) -> tuple[Transition, Transition]:
+        """The two slides. They overlap, so the first aims further than the pitch gets."""
+        unit_s = Transition(speed=1).sliding_s(rising=True)
+        speeds = unit_s / self.away_s, unit_s / self.back_s
+        reached = math.tanh(self.gap_s / (2 / speeds[0] + 2 / speeds[1]))
+        reach_st = self.reach_st / max(reached, 0.5)
+        return Transition(speed=speeds[0], reach_st=reach_st), Transition(speed=speeds[1])
+
+
 def one_vibrato(span: Span, extent_st: ArrayLike, rate_hz: ArrayLike, phase: float = 0) -> Vibratos:
     """`Vibratos` without the axis that counts them, in float64, on the notes' clock."""
     fields = (span.start_s, span.end_s, phase, extent_st, rate_hz)
@@ -196,6 +229,7 @@ class PlayedNote(Note):
         legato: Whether it follows the note before without a rest, so that a slide could join them.
         transition: The way into it: from that note if it is legato, else out of the rest.
         fall: The way out of it into a rest.
+        returns: Its slides away and back, in order.
         vibratos: Each from `one_vibrato`.
         slurred: Whether a score joins it to that note by a slur.
         beat: Its place in its bar, from 1, if a score gives one.
@@ -210,6 +244,7 @@ class PlayedNote(Note):
     markings: frozenset[Marking] = frozenset()
     loudness: Loudness | None = None
     motion: FineMotion | None = None
+    returns: tuple[Return, ...] = ()
 
     @property
     def is_accented(self) -> bool:
@@ -258,6 +293,11 @@ def build_expression(notes: Sequence[PlayedNote], origin_s: float = 0.0) -> Expr
                 add(start_s, start_s, before.pitch_midi + fall.reach_st, fall)
         if way_in and scoops:
             add(start_s, start_s, note.pitch_midi + way_in.reach_st, None)
+        for own in note.returns:
+            (away, back), away_s = own.transitions(), note.start_s + own.at_s
+            add(start_s, away_s, note.pitch_midi, way_in)
+            add(away_s, away_s + own.gap_s, note.pitch_midi + away.reach_st, away)
+            start_s, way_in = away_s + own.gap_s, back
         add(start_s, note.end_s, note.pitch_midi, way_in)
         if note.fall:
             add(note.end_s, note.end_s, note.pitch_midi + note.fall.reach_st, note.fall)

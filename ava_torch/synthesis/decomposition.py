@@ -1,11 +1,10 @@
 """An analysis read back as controls: its notes, their transitions and vibratos, and a drift."""
 
 import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -14,12 +13,13 @@ from torch import Tensor
 
 from ava_torch.core.events import SHORTEST_VIBRATO_S
 from ava_torch.core.records import Analysis, Note, Portamento
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, indices_overlapping, overlapping
 from ava_torch.portamento.flatten import flatten_vibratos
 from ava_torch.score.legato import is_legato
 from ava_torch.synthesis.controls import (
     QUICK,
     PlayedNote,
+    Return,
     Transition,
     build_expression,
     frame_times_s,
@@ -34,8 +34,6 @@ _STEADY_ST = 0.5
 _ATTACK_S = 0.03
 _SLACK_S = 0.04  # How far outside a portamento the change of note that it makes may be placed.
 _EDGE_S = 0.1  # How far from a rest a slide into or out of it may stop.
-
-_Event = TypeVar("_Event", bound=Span)
 
 
 class Decomposition:
@@ -125,13 +123,16 @@ def with_transitions(notes: Sequence[Note], portamenti: Sequence[Portamento]) ->
                 note.start_s, note.end_s, note.pitch_midi, legato=legato, transition=transition
             )
         )
+    for index, own in _returns(notes, portamenti):
+        played[index] = replace(played[index], returns=(*played[index].returns, own))
     for slide in portamenti:
-        if not (shape := transition_of(slide)):
+        stays = slide.gesture == "returning" and len(indices_overlapping(notes, slide)) == 1
+        if stays or not (shape := transition_of(slide)):
             continue
         rise_st = (slide.to_midi or 0.0) - (slide.from_midi or 0.0)
         change_s = shape.halfway_s if slide.jump_s is None else slide.jump_s
         first_s, last_s = min(slide.start_s, change_s), max(slide.end_s, change_s)
-        near = range(*_overlap(notes, Span(first_s - _SLACK_S, last_s + _SLACK_S)))
+        near = indices_overlapping(notes, Span(first_s - _SLACK_S, last_s + _SLACK_S))
         joins = [
             i
             for i in near[1:]
@@ -163,6 +164,24 @@ def with_transitions(notes: Sequence[Note], portamenti: Sequence[Portamento]) ->
     return played
 
 
+def _returns(notes: Sequence[Note], slides: Sequence[Portamento]) -> Iterator[tuple[int, Return]]:
+    """Each pair of slides that leaves a note and comes back, with the index of that note."""
+    free_s = -math.inf
+    for away, back in pairwise(slide for slide in slides if slide.gesture == "returning"):
+        first, second = transition_of(away), transition_of(back)
+        own = indices_overlapping(notes, Span(away.end_s - 1e-6, back.start_s + 1e-6))
+        if not (first and second and away.sliding_s and back.sliding_s and len(own) == 1):
+            continue
+        note = notes[own[0]]
+        from_st, reach_st = ((end or 0) - note.pitch_midi for end in (away.from_midi, away.to_midi))
+        is_pair = abs(reach_st) > abs(from_st) and (away.slope or 0) * (back.slope or 0) < 0
+        times_s = (max(note.start_s, free_s), first.halfway_s, second.halfway_s, note.end_s)
+        if is_pair and all(before < after for before, after in pairwise(times_s)):
+            at_s, gap_s = first.halfway_s - note.start_s, second.halfway_s - first.halfway_s
+            yield own[0], Return(reach_st, at_s, gap_s, away.sliding_s, back.sliding_s)
+            free_s = second.halfway_s
+
+
 def transition_of(slide: Portamento) -> Transition | None:
     """A portamento's shape, with ``halfway_s`` on the input's clock; None if it has none."""
     if not slide.slope or not slide.asymmetry or slide.midpoint_s is None:
@@ -183,16 +202,6 @@ def transition_of(slide: Portamento) -> Transition | None:
 
 def _relative_to_edge(shape: Transition, edge_s: float, reach_st: float) -> Transition:
     return replace(shape, halfway_s=shape.halfway_s - edge_s, reach_st=reach_st)
-
-
-def overlapping(events: Sequence[_Event], span: Span) -> Sequence[_Event]:
-    """Those of the events, which are in order, that share some time with the span."""
-    return events[slice(*_overlap(events, span))]
-
-
-def _overlap(events: Sequence[Span], span: Span) -> tuple[int, int]:
-    first = bisect_right(events, span.start_s, key=lambda event: event.end_s)
-    return first, bisect_left(events, span.end_s, key=lambda event: event.start_s)
 
 
 def _local_mean(values: NDArray[np.complex128], sigma: float) -> NDArray[np.complex128]:

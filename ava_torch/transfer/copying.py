@@ -12,7 +12,7 @@ import numpy as np
 from ava_torch.core.errors import AvaError
 from ava_torch.core.match import MatchedNote
 from ava_torch.core.records import Analysis, Note
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, length_s
 from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.following import follow
 from ava_torch.following.line import parts_to_follow
@@ -116,11 +116,13 @@ def copy_playing(
         # too.
         same_way_in = note.legato == partner.legato and (not note.legato or t - 1 in partners)
         slide = partner.transition if partner.transition and partner.transition.is_slide else None
+        stretch = max(length_s(note), 1e-3) / length_s(partner)
         before_rest = t + 1 == len(notes) or not notes[t + 1].legato
         played[t] = replace(
             _with_plain_motion(note),
             transition=slide if same_way_in and may_slide[t] else None,
             fall=partner.fall if before_rest and may_slide[t] else None,
+            returns=tuple(own.stretched(stretch) for own in partner.returns if may_slide[t]),
             loudness=partner.loudness or note.loudness,
             vibratos=vibratos if note.end_s > note.start_s else (),
         )

@@ -12,6 +12,7 @@ from ava_torch.performer import Lesson, Performer, adapt_performer, load_perform
 from ava_torch.performer.decisions import NAMES
 from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.transfer.distribution import Distribution
+from ava_torch.transfer.returns import learn_returns
 from ava_torch.transfer.steering import calibrated
 from ava_torch.transfer.style import Style, Technique
 from ava_torch.transfer.tables import BY_LEAP, ODDS, TABLES, Odds, StyleTable
@@ -85,6 +86,7 @@ def style_of(lesson: Lesson, performer: Performer, drift_st: float) -> Style:
         partial_slides={name: found for name, found in partial.items() if found} or None,
         scoop=_technique_of_choice(lesson, "scoop", listed["scoop"]),
         fall=_technique_of_choice(lesson, "fall", listed["fall"]),
+        returning=learn_returns(lesson.rows(_taught_rows(lesson, "vibrato").nonzero()[:, 0]).notes),
         drift_st=drift_st,
         dynamics=dynamics or None,
     )

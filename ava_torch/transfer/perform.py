@@ -11,6 +11,7 @@ from ava_torch.synthesis.slides import fit_transitions
 from ava_torch.transfer.copying import Partners, copy_playing
 from ava_torch.transfer.dynamics import draw_dynamics
 from ava_torch.transfer.markings import as_marked
+from ava_torch.transfer.returns import draw_returns
 from ava_torch.transfer.sample import draw_transitions, draw_vibratos
 from ava_torch.transfer.steering import play_by_performer
 from ava_torch.transfer.style import Style
@@ -68,6 +69,8 @@ def perform(
         played = draw_vibratos(draw_transitions(notes, style, rngs[0], may_slide), style, rngs[1])
         if style.dynamics and amounts.dynamics:
             played = draw_dynamics(played, style.dynamics, rngs[3])
+    if style.returning:
+        played = draw_returns(played, style.returning, seed, line, may_slide)
     if not style.dynamics:
         played = [replace(note, loudness=None) for note in played]
     played = copy_playing([as_marked(note) for note in played], partners or {}, may_slide)
@@ -88,8 +91,11 @@ def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
 
     vibratos = tuple(v._replace(extent_st=amounts.vibrato * v.extent_st) for v in note.vibratos)
     loudness = note.loudness and amounts.dynamics and note.loudness.scaled(amounts.dynamics)
+    depth = min(amounts.portamento, 1)
+    returns = tuple(own._replace(reach_st=depth * own.reach_st) for own in note.returns if depth)
     return replace(
         note,
+        returns=returns,
         loudness=loudness or None,
         transition=scale(note.transition),
         fall=scale(note.fall),

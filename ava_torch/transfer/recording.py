@@ -84,7 +84,8 @@ def restyle(
         notes = [scaled(note, amounts) for note in own]
     else:
         plain = [
-            replace(note, transition=None, fall=None, vibratos=(), loudness=None) for note in own
+            replace(note, transition=None, fall=None, returns=(), vibratos=(), loudness=None)
+            for note in own
         ]
         partners = partners_in(note_for_note, plain) if note_for_note else None
         notes = perform(plain, style, amounts, seed, partners=partners)

@@ -12,9 +12,9 @@ from ava_torch.core.curve import PitchCurve
 from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import runs_of
 from ava_torch.core.records import Analysis, SlideType
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, overlapping
 from ava_torch.synthesis.controls import QUICK, PlayedNote, Transition, one_vibrato, span_of
-from ava_torch.synthesis.decomposition import Decomposition, overlapping
+from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.expression import smoothstep
 from ava_torch.synthesis.harmonic import USUAL_LEVEL
 from ava_torch.synthesis.slides import (

@@ -93,6 +93,7 @@ class Style:
         partial_slides: For each of the types B, L and BL that the player showed, the chance that
             such a slide is of that type, by the size of its interval. The others are continuous.
         scoop, fall: Slides out of a rest, and into one.
+        returning: Slides away from a note and back to it.
         drift_st: The RMS of a held note's slow wandering.
         dynamics: The loudness of a note, of each kind of start and end, and of its vibrato.
         instrument: The shipped instrument on which scores are played in this style, if any.
@@ -112,6 +113,7 @@ class Style:
     partial_slides: dict[SlideType, Technique] | None = None
     scoop: Technique | None = None
     fall: Technique | None = None
+    returning: Technique | None = None
     drift_st: float = 0.0
     dynamics: dict[str, Distribution] | None = None
     instrument: str = ""

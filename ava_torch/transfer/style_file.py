@@ -25,7 +25,7 @@ from ava_torch.transfer.style import Style, StylePerformer, Technique
 from ava_torch.transfer.tables import ODDS, TABLES
 
 STYLE_NAMES = ("erhu", "violin", "laosheng", "zhengdan")
-FORMAT, VERSION = "ava-style", 3
+FORMAT, VERSION = "ava-style", 4
 
 # Each technique's parameters, and the values that can be played.
 _SLIDE = {"duration_s": (0.005, 20.0), "asymmetry": (0.01, 100.0)}
@@ -46,6 +46,12 @@ _PARAMETERS: dict[str, dict[str, tuple[float, float]]] = {
     "portamento": {"interval_st": (0, 128), "direction": (-1, 1), **_SLIDE},
     "scoop": _REST_SLIDE,
     "fall": _REST_SLIDE,
+    "returning": {
+        "note_s": (0, 1e5),
+        "place": (0, 1),
+        "reach_st": (-12, 12),
+        **dict.fromkeys(("gap_s", "away_s", "back_s"), (0.001, 20)),
+    },
 }
 _PARTIAL_SLIDE = {"interval_st": (0, 128), "slid_share": (0, 1), "duration_s": _SLIDE["duration_s"]}
 _NOTE = {"note_s": (0, 1e5)}

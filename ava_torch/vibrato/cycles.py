@@ -13,6 +13,7 @@ _MIN_EXTENT_ST = 1e-3
 # A half cycle counts for half if it is so far from the usual length, or so many times as wide.
 _ODD_LOG_LENGTH, _ODD_GROWTH = 0.6, 3.0
 _LEAST_WEIGHT = 0.02
+_FEWEST_FOR_TREND = 5  # Between the peaks and troughs of three cycles.
 
 
 class _Trust(NamedTuple):
@@ -30,11 +31,18 @@ _FOR_RATE, _FOR_EXTENT = _Trust(1.5, 1.5), _Trust(0.5, 0.45)
 
 
 class HalfCycles(NamedTuple):
-    """Means over each row's half cycles, and how many there are; all ``(rows,)``."""
+    """Means over each row's half cycles, and how many there are; all ``(rows,)``.
+
+    Attributes:
+        rate_trend_hz, extent_trend_st: ``(rows, 2)``, at the start and at the end of the row. They
+            are NaN if it has too few half cycles.
+    """
 
     rate_hz: Tensor
     extent_st: Tensor
     number: Tensor
+    rate_trend_hz: Tensor
+    extent_trend_st: Tensor
 
 
 def measure_half_cycles(
@@ -70,27 +78,50 @@ def measure_half_cycles(
     valid = valid & (turn_s.diff() > 0)
     end_s = hop_s * (mask.sum(-1, keepdim=True) - 1)
     from_edge_s = turn_s[:, :-1].minimum(end_s - turn_s[:, 1:])
-    return _weighted_means(
-        0.5 / turn_s.diff(), extent_st, from_edge_s, valid, rough_rate_hz[:, None]
+    along = (turn_s[:, :-1] + turn_s[:, 1:]) / (2 * end_s)
+    return _summary(
+        0.5 / turn_s.diff(), extent_st, along, from_edge_s, valid, rough_rate_hz[:, None]
     )
 
 
-def _weighted_means(
-    rate_hz: Tensor, extent_st: Tensor, from_edge_s: Tensor, valid: Tensor, rough_rate_hz: Tensor
+def _summary(
+    rate_hz: Tensor,
+    extent_st: Tensor,
+    along: Tensor,
+    from_edge_s: Tensor,
+    valid: Tensor,
+    rough_rate_hz: Tensor,
 ) -> HalfCycles:
     """Average the half cycles, with less weight on those that may not belong to the vibrato.
 
     The weights change smoothly. If a half cycle were either in or out, moving a region's edge by
-    one frame could change the rate of a short vibrato by a tenth.
+    one frame could change the rate of a short vibrato by a tenth. ``along`` places each in its row,
+    from 0 to 1.
     """
     stretch = (rough_rate_hz / rate_hz).log()
     growth = extent_st / masked_median(extent_st, valid)[:, None]
     # A change of note has an unusual length or size.
     usual = 1 / ((1 + (stretch / _ODD_LOG_LENGTH) ** 4) * (1 + (growth / _ODD_GROWTH) ** 6))
 
-    def mean(values: Tensor, trust: _Trust) -> Tensor:
+    def weight_of(trust: _Trust) -> Tensor:
         inside = (from_edge_s * rough_rate_hz / trust.cycles_from_edge).clamp(_LEAST_WEIGHT, 1)
         weight = (usual * inside * (growth / trust.growth).clamp(max=1).square()).where(valid, 0)
-        return (weight * values.where(valid, 0)).sum(-1) / weight.sum(-1).clamp(min=1e-20)
+        return weight / weight.sum(-1, keepdim=True).clamp(min=1e-20)
 
-    return HalfCycles(mean(rate_hz, _FOR_RATE), mean(extent_st, _FOR_EXTENT), valid.sum(-1))
+    rate_hz, extent_st, along = (x.where(valid, 0) for x in (rate_hz, extent_st, along))
+    number, weight = valid.sum(-1), weight_of(_FOR_EXTENT)
+    trends = (_trend(x, along, weight) for x in (rate_hz, extent_st))
+    return HalfCycles(
+        (weight_of(_FOR_RATE) * rate_hz).sum(-1),
+        (weight * extent_st).sum(-1),
+        number,
+        *(trend.where(number[:, None] >= _FEWEST_FOR_TREND, torch.nan) for trend in trends),
+    )
+
+
+def _trend(values: Tensor, along: Tensor, weight: Tensor) -> Tensor:
+    """Where the straight line that fits best lies at 0 and at 1. Each row's weights add up to 1."""
+    mean, middle = ((weight * x).sum(-1, keepdim=True) for x in (values, along))
+    spread = (weight * (along - middle).square()).sum(-1, keepdim=True)
+    slope = (weight * (along - middle) * values).sum(-1, keepdim=True) / spread.clamp(min=1e-9)
+    return (mean + slope * torch.cat((-middle, 1 - middle), -1)).clamp(min=_MIN_EXTENT_ST)

@@ -75,6 +75,10 @@ def _measure(timeline: Timeline, bucket: Bucket, regions: Runs) -> list[dict[str
         "stability_s": statistics.stability_s,
         "fdm_rate_hz": fdm_rate_hz,
         "fdm_extent_st": fdm_extent_st,
+        "start_rate_hz": cycles.rate_trend_hz[:, 0],
+        "end_rate_hz": cycles.rate_trend_hz[:, 1],
+        "start_extent_st": cycles.extent_trend_st[:, 0],
+        "end_extent_st": cycles.extent_trend_st[:, 1],
         "amplitude_db": loudness_depth_db(
             timeline.energy[bucket.frames], lengths, cycles.rate_hz, hop_s
         ),

@@ -9,6 +9,7 @@ import argparse
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -29,9 +30,9 @@ _UNITS = {"ms": 1000, "cents": 100, "%": 100, "dB": 1, "": 1}
 MEASURES = {
     "notes": {"ms": "start_s end_s", "cents": "pitch_midi"},
     "vibratos": {
-        "ms": "start_s end_s",
+        "ms": "start_s end_s delay_s",
         "%": "rate_hz fdm_rate_hz spectral_rate_hz extent_st fdm_extent_st width_cents "
-        "envelope_st stability_s",
+        "envelope_st stability_s start_rate_hz end_rate_hz start_extent_st end_extent_st",
         "dB": "amplitude_db",
         "": "sinusoid_similarity envelope_humps",
     },
@@ -126,13 +127,16 @@ def share_of(pairs: Sequence[Pair], holds: Callable[[Pair], object]) -> str:
     return f"{np.mean([bool(holds(pair)) for pair in pairs]):.0%}" if pairs else "-"
 
 
+def _agree(field: str, pair: Pair) -> bool:
+    return getattr(pair.found, field) == getattr(pair.played, field)
+
+
 def measure_rows(takes: dict[str, list[Take]], events: str) -> Iterator[list[str]]:
     columns = [list(pairs_of(own, events)) for own in takes.values()]
     yield [f"Found, of {len(columns[0])}", *(share_of(c, lambda p: p.found) for c in columns)]
     columns = [[pair for pair in pairs if pair.found] for pairs in columns]
-    if events == "portamenti":
-        shares = (share_of(c, lambda p: p.found.slide_type == p.played.slide_type) for c in columns)
-        yield ["`slide_type` is right", *shares]
+    for field in ("slide_type", "gesture") if events == "portamenti" else ():
+        yield [f"`{field}` is right", *(share_of(c, partial(_agree, field)) for c in columns)]
     for unit, fields in MEASURES[events].items():
         for field in fields.split():
             title = f"`{field}`, {unit}" if unit else f"`{field}`"

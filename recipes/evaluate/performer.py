@@ -19,13 +19,13 @@ from sklearn.metrics import roc_auc_score
 from ava_torch import Analysis, PitchCurve, analyze
 from ava_torch.analysis import measure
 from ava_torch.core.records import Note, Regions
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, overlapping
 from ava_torch.io import read_audio
 from ava_torch.io.midi.bends import blank_score
 from ava_torch.score import Part, Score, ScoreNote
 from ava_torch.score.legato import is_legato
 from ava_torch.synthesis import load_instrument
-from ava_torch.synthesis.decomposition import Decomposition, overlapping
+from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.transfer import (
     BentNote,
     Style,

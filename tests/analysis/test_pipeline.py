@@ -14,7 +14,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from ava_torch import AvaError, PitchCurve, Region, Settings, analyze
 from ava_torch.analysis import analyze_curves, measure, measure_curves
 from ava_torch.core.errors import UsageError
-from ava_torch.core.records import SLIDE_TYPES, Regions
+from ava_torch.core.records import GESTURE_WORDS, SLIDE_TYPES, Regions
 from ava_torch.core.units import HOP_S, midi_to_hz
 from ava_torch.io.analysis import write_analysis
 from ava_torch.io.pitch_table import write_pitch_table
@@ -46,7 +46,7 @@ def waveform():
 def numbers(analysis):
     events = (*analysis.notes, *analysis.vibratos, *analysis.portamenti)
     fields = (x for event in events for x in astuple(event))
-    values = (SLIDE_TYPES.index(x) if isinstance(x, str) else x for x in fields)
+    values = ((*SLIDE_TYPES, *GESTURE_WORDS).index(x) if isinstance(x, str) else x for x in fields)
     return np.hstack([[], *(np.array(x, float) for x in values)])
 
 
@@ -127,7 +127,7 @@ def test_any_region_that_a_person_may_draw(vibratos, portamenti, hop_s):
     for drawn, measured in ((vibratos, found.vibratos), (portamenti, found.portamenti)):
         drawn = sorted(drawn, key=lambda region: (region.start_s, region.end_s))
         assert [astuple(event)[:4] for event in measured] == [astuple(r) for r in drawn]
-        values = [x for event in measured for x in astuple(event) if x not in (None, *SLIDE_TYPES)]
+        values = [x for own in measured for x in astuple(own) if not isinstance(x, str | None)]
         assert np.isfinite(np.hstack([[], *values])).all()
     assert sum(note.end_s - note.start_s for note in found.notes) == pytest.approx(5, abs=0.11)
 

@@ -162,9 +162,9 @@ def test_the_types_of_slide_are_counted_and_compared(tmp_path):
     assert (share.means, share.events) == (pytest.approx((0.75, 0)), (8, 2))
     comparison.write_tables(tmp_path)
     assert (tmp_path / "slide_types.csv").read_text("utf-8-sig").splitlines()[:3] == [
-        "group,player,portamenti,continuous,B,L,BL",
-        "old,player 1,4,1,2,1,0",
-        "old,player 2,5,1,2,0,1",
+        "group,player,portamenti,continuous,B,L,BL,between,into,out_of,returning",
+        "old,player 1,4,1,2,1,0,0,0,0,0",
+        "old,player 2,5,1,2,0,1,0,0,0,0",
     ]
 
 

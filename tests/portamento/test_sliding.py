@@ -147,13 +147,14 @@ def test_old_and_new_analyses_are_compared_and_learned_from_alike(old, new):
     assert before == pytest.approx(now, abs=0.005)
 
 
-def test_the_tables_of_an_old_analysis_end_with_its_sliding_time(old, tmp_path):
+def test_the_tables_of_an_old_analysis_have_its_sliding_time(old, tmp_path):
     write_analysis(path := tmp_path / "old.ava.json", replace(old, edited=True))
     analyze_corpus(path, tmp_path / "out", workers=1)
     for table, column in (("portamenti", "sliding_s"), ("notes", "slide_sliding_s")):
         text = (tmp_path / "out" / f"{table}.csv").read_text(encoding="utf-8-sig")
-        header, *_, row = csv.reader(text.splitlines())
-        assert (header[-1], float(row[-1])) == (column, pytest.approx(0.25, rel=0.03))
+        *_, row = csv.DictReader(text.splitlines())
+        assert float(row[column]) == pytest.approx(0.25, rel=0.03)
+        assert [*row].index(column) > [*row].index("note")
 
 
 def test_a_comparison_pools_the_types_only_in_the_sliding_time(new):

@@ -58,7 +58,7 @@ def test_the_erhus_vibrato_is_three_times_as_wide_as_the_violins(erhu):
 @pytest.mark.parametrize(
     ("keys", "value", "cause"),
     [
-        (["version"], 4, "version 4, newer"),
+        (["version"], 5, "version 5, newer"),
         (["format"], "ava-analysis", "not a style"),
         (["vibrato"], [], "'vibrato' is missing or is not an object"),
         (["vibrato", "chance"], {"long": 1}, "by number"),

@@ -12,6 +12,7 @@ import {
   pitchRange,
   timeTicks,
 } from "./drawing.js";
+import { fixed } from "./format.js";
 import { currentKind } from "./kinds.js";
 import { events, selected } from "./selection.js";
 import { clamp, length, middle, overlap, valueAt, widened } from "./spans.js";
@@ -67,6 +68,27 @@ function drawCentsAxis(event) {
   }
 }
 
+/** How a vibrato grows: the wait from the start of its note, and the trends of its extent and rate. */
+function drawGrowth(event) {
+  const { start_s, end_s, delay_s } = event;
+  if (delay_s >= 0.05) {
+    const from = Math.max(plot.x(start_s - delay_s), plot.left);
+    plot.fill(colours.vibrato, from, plot.bottom - 6, plot.x(start_s) - from, 2);
+    plot.text(`after ${fixed(delay_s, 2)} s`, plot.x(start_s) - 8, plot.bottom - 15, colours.vibrato, "right");
+  }
+  if (event.start_rate_hz == null) return;
+  const centre = valueAt(state.curves.flat, middle(event), state.doc.grid);
+  for (const sign of [1, -1]) {
+    const ends = [
+      [start_s, centre + sign * event.start_extent_st],
+      [end_s, centre + sign * event.end_extent_st],
+    ];
+    plot.line(ends, faded(colours.vibrato, 0.7), 1, [2, 3]);
+  }
+  plot.text(`${fixed(event.start_rate_hz, 1)} Hz`, plot.x(start_s) + 8, plot.bottom - 15, colours.vibrato, "left");
+  plot.text(`${fixed(event.end_rate_hz, 1)} Hz`, plot.x(end_s) - 8, plot.bottom - 15, colours.vibrato, "right");
+}
+
 function drawVibrato(event) {
   const { pitch, flat } = state.curves;
   const side = (sign) =>
@@ -79,6 +101,7 @@ function drawVibrato(event) {
   plot.trace([...side(1), ...side(-1).reverse()]);
   plot.fillPath(faded(colours.vibrato, 0.13));
   for (const sign of [1, -1]) plot.line(side(sign), colours.vibrato, 1.5);
+  drawGrowth(event);
   drawCurve(plot, flat, colours.wave, 1.2, [4, 3]);
   drawCurve(plot, pitch, colours.ink, 1.6);
   return [

@@ -11,6 +11,8 @@ const typical = (events, field) => median(events.map((event) => event[field]));
 const rate = (event) => (state.measure === "fdm" ? event.fdm_rate_hz : event.rate_hz);
 const extent = (event) => (state.measure === "fdm" ? event.fdm_extent_st : event.extent_st);
 const centre = (event) => valueAt(state.curves.flat, middle(event), state.doc.grid);
+const growth = (event, field, digits) =>
+  event[`start_${field}`] == null ? "–" : ["start", "end"].map((side) => fixed(event[`${side}_${field}`], digits)).join(" → ");
 
 const vibrato = {
   guide: "Drag across the curve to add a vibrato · drag an edge to move it · ← → to step",
@@ -36,6 +38,9 @@ const vibrato = {
   parameters: (event) => [
     parameter("Centre pitch", tunedName(centre(event)), "", "The pitch at the middle of the vibrato, with its swing smoothed away"),
     parameter("Length", fixed(length(event), 2), "s", "From edge to edge"),
+    parameter("Delay", fixed(event.delay_s, 2), "s", "From the start of its note"),
+    parameter("Rate, start to end", growth(event, "rate_hz", 1), "Hz", "The ends of a straight line through its cycles"),
+    parameter("Extent, start to end", growth(event, "extent_st", 2), "semitones", "Shown as dotted lines"),
     parameter("Loudness depth", fixed(event.amplitude_db, 1), "dB", "Half of peak to trough"),
     parameter("Sinusoid similarity", fixed(event.sinusoid_similarity, 2), "", "1 is a pure sine"),
     parameter("Envelope humps", fixed(event.envelope_humps, 0), "", "How often the extent swells"),
@@ -54,6 +59,8 @@ export const SLIDE_TYPES = {
   L: "L: jump, slide",
   BL: "BL: slide, jump, slide",
 };
+
+const GESTURES = { between: "Between notes", into: "Into a note", out_of: "Out of a note", returning: "Away and back" };
 
 const isPartial = (event) => Boolean(event.slide_type) && event.slide_type !== "continuous";
 const typeMark = (event) => (isPartial(event) ? ` ${event.slide_type}` : "");
@@ -86,6 +93,7 @@ const portamento = {
   ],
   explanation: explainSlide,
   parameters: (event) => [
+    parameter("Gesture", GESTURES[event.gesture] ?? "–", "", "What it does with its notes"),
     parameter("Slid", fixed(event.slid_st, 2), "semitones", "The interval minus any jump"),
     parameter("Length", milliseconds(length(event)), "ms", "From edge to edge"),
     isPartial(event)
