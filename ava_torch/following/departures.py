@@ -152,8 +152,15 @@ def describe(match: Match) -> list[str]:
 
 def _wrong_words(note: MatchedNote) -> str:
     assert note.played_midi is not None
-    played, written = map(note_name, (note.played_midi, note.written_midi))
-    return f"{played} for {written} in {_bars_of(note, note)}, beat {note.beat:.3g}"
+    off_st = round(note.played_midi - note.written_midi)
+    off = f"{_interval_words(off_st)} too {'high' if off_st > 0 else 'low'}"
+    place = f"{_bars_of(note, note)}, beat {note.beat:.3g}"
+    return f"{place} is {note_name(note.played_midi)}, {off}"
+
+
+def _interval_words(interval_st: int) -> str:
+    size = abs(interval_st)
+    return {1: "a semitone", 12: "an octave"}.get(size, f"{size} semitones")
 
 
 def _pitch_sentences(match: Match) -> Iterator[str]:
@@ -165,11 +172,9 @@ def _pitch_sentences(match: Match) -> Iterator[str]:
             first, *later = run
             passages.setdefault(shift_st, []).append(_bars_of(first, [first, *later][-1]))
     for shift_st, places in passages.items():
-        size = abs(shift_st)
-        interval = {1: "a semitone", 12: "an octave"}.get(size, f"{size} semitones")
         side = "higher" if shift_st > 0 else "lower"
         listed = _shortened_list(list(dict.fromkeys(places)), ", ")
-        yield f"It goes {interval} {side} in {listed}."
+        yield f"It goes {_interval_words(shift_st)} {side} in {listed}."
     if heard:
         low, high = (extreme(heard, key=lambda note: note.drift_st) for extreme in (min, max))
         if (drift_st := high.drift_st - low.drift_st) >= LEAST_DRIFT_ST:

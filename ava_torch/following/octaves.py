@@ -91,7 +91,7 @@ def _is_played(
     pieces = [piece for run in passage for piece in run]
     rated = [piece.confidence for piece in pieces if piece.confidence is not None]
     # pYIN gives no confidence, and is chosen only for a clean line.
-    is_sure = not rated or np.median(rated) >= SURE_CONFIDENCE
+    is_sure = not rated or float(np.median(rated)) >= SURE_CONFIDENCE
     is_passage = len(passage) >= _PASSAGE_NOTES
     span = Span(pieces[0].start_s, pieces[-1].end_s)
     shares = [own.odd_share for own in heard if shared_s(own, span) > length_s(own) / 2]

@@ -60,7 +60,7 @@ def test_a_person_moves_a_match_on_the_page(start, results, played, score):
     page.mouse.click(*place(editor, LEAD_S + 5.5 * NOTE_S, KEYS[5] + 1))
     expect(page.locator("#written-note")).to_have_value("")
     expect(page.locator("#written-note option:checked")).to_have_text("A wrong note")
-    expect(page.locator("#match-words")).to_contain_text("wrong: A♭4 for G4 in bar 2, beat 2")
+    expect(page.locator("#match-words")).to_contain_text("wrong: bar 2, beat 2 is A♭4")
     page.locator("#written-note").select_option(index=6)
     expect(page.locator("#match-words")).to_contain_text("16 of 16")
     sixth = editor.saved().match.notes[5]

@@ -10,9 +10,11 @@ from ava_torch import analyze
 from ava_torch.analysis.derivation import derive
 from ava_torch.analysis.following import on_score
 from ava_torch.analysis.load import Waveform
+from ava_torch.comparison.renditions import rendition_of
 from ava_torch.core.span import Span
 from ava_torch.following import describe, follow, note_rows, pin
 from ava_torch.io import read_analysis, write_analysis
+from ava_torch.plot.staves import describe_note
 from ava_torch.synthesis import synthesize
 from tests.following.playing import (
     LEAD_S,
@@ -151,7 +153,9 @@ def test_a_wrong_note_is_named_unless_a_person_pins_it(tmp_path):
     score = score_of(tmp_path, keys)
     followed = follow(analysis_of([*keys[:5], 74, *keys[6:]]), score)
     wrong = followed.match.notes[5]
-    assert describe(followed.match)[1] == "One note is wrong: D5 for C5 in bar 2, beat 2."
+    _, sentence = describe(followed.match)
+    assert sentence == "One note is wrong: bar 2, beat 2 is D5, 2 semitones too high."
+    assert "a wrong note, D5" in describe_note(rendition_of(followed, followed.match).notes[5])
     assert follow(pin(followed, wrong.start_s, wrong.id), score).match.notes[5].status == "heard"
     assert follow(pin(followed, wrong.start_s, None), score).match.notes[5].status == "missed"
 
