@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         Portamento,
         Region,
         Regions,
+        Trill,
         Vibrato,
     )
     from ava_torch.core.settings import Settings
@@ -41,6 +42,7 @@ __all__ = [
     "Settings",
     "Sources",
     "Span",
+    "Trill",
     "Vibrato",
     "analyze",
     "track_pitch",
@@ -48,7 +50,8 @@ __all__ = [
 
 _PACKAGES = (
     *("analysis", "corpus", "detector", "ensemble", "evaluation", "following", "io", "ops"),
-    *("pitch", "plot", "portamento", "separation", "synthesis", "training", "transfer", "vibrato"),
+    *("pitch", "plot", "portamento", "separation", "synthesis", "training", "transfer", "trill"),
+    "vibrato",
 )
 _HOMES = {
     "AvaError": "core.errors",

@@ -4,9 +4,10 @@ They follow from what was heard, which is the tracked curve and the detected eve
 corrections. Every command, the editor and the Python API come through `derive`:
 
 1. What an earlier derivation cut, dropped or mended is taken back.
-2. The notes are found, the vibratos are cut at them, and every event is measured.
-3. With a score, the notes are matched to the written ones. The score then mends octaves and parts
-   repeated notes, and the events that this touches are cut and measured again.
+2. The trills are settled, and each is held on its main note. The notes are then found, the vibratos
+   are cut at them, and every event is measured.
+3. With a score, the notes are matched to the written ones. The score then confirms doubtful trills,
+   mends octaves and parts repeated notes, and the events that this touches are measured again.
 
 A person's corrections overrule each step.
 """
@@ -14,11 +15,13 @@ A person's corrections overrule each step.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import torch
 
 from ava_torch.analysis.cutting import cut_at, edges_between, is_held
 from ava_torch.analysis.notes import Line, find_notes, with_set_notes
+from ava_torch.analysis.trills import cut_at_trills, doubts_settled_by, with_trills
 from ava_torch.core.curve import PitchCorrection
 from ava_torch.core.errors import UsageError
 from ava_torch.core.events import PORTAMENTO, VIBRATO
@@ -37,6 +40,7 @@ from ava_torch.following.follower import with_best_match
 from ava_torch.portamento.gestures import with_gestures
 from ava_torch.portamento.measure import measure_portamenti, with_current_slides
 from ava_torch.score.model import Score
+from ava_torch.trill.measure import measure_trills, without_trills
 from ava_torch.vibrato.audibility import is_audible
 from ava_torch.vibrato.measure import measure_vibratos
 
@@ -70,7 +74,23 @@ def derive(
     derived = on_timelines(_with_notes_and_measures, [_underived(own) for own in analyses])
     if score is None:
         return derived
-    return [with_mends(own, with_best_match(own, score, part)) for own in derived]
+    return [
+        with_score(own, score, partial(with_best_match, score=score, part=part)) for own in derived
+    ]
+
+
+def with_score(analysis: Analysis, score: Score, match: Callable[[Analysis], Analysis]) -> Analysis:
+    """Bring a derived analysis onto a score, given the function that matches its notes."""
+    matched = match(analysis)
+    if written := doubts_settled_by(score, matched):
+        work = partial(_with_notes_and_measures, written_trills=written)
+        (analysis,) = on_timelines(work, [_underived(analysis)])
+        matched = match(analysis)
+    mended = with_mends(analysis, matched)
+    if mended.trills and mended.corrections != analysis.corrections:
+        (trills,) = measure_trills(Timeline.join([mended.pitch]), [mended.trills])
+        mended = replace(mended, trills=trills)
+    return mended
 
 
 def take_back(analysis: Analysis, corrections: Iterable[PitchCorrection]) -> Analysis:
@@ -154,14 +174,20 @@ def _unmeasured(vibrato: Region) -> Region:
     return Region(start_s, end_s, confidence=vibrato.confidence, edited=vibrato.edited)
 
 
-def _with_notes_and_measures(timeline: Timeline, analyses: Sequence[Analysis]) -> list[Analysis]:
+def _with_notes_and_measures(
+    timeline: Timeline, analyses: Sequence[Analysis], written_trills: Sequence[Span] = ()
+) -> list[Analysis]:
+    analyses = [
+        cut_at_trills(own, all_vibratos=_has_detected_vibratos(own))
+        for own in with_trills(timeline, analyses, written_trills)
+    ]
     line = _line_of(timeline, analyses)
     cut = [
         cut_at(own, edges_between(_deciding_notes(own, notes)))
         for own, notes in zip(analyses, line.records, strict=True)
     ]
     analyses = _with_vibratos_measured(timeline, cut)
-    if any(own.cuts for own in analyses):
+    if any(cut.kind == VIBRATO.name for own in analyses for cut in own.cuts):
         line = _line_of(timeline, analyses)
     slides = _measured_slides(line, analyses)
     return [
@@ -197,6 +223,7 @@ def with_current_measures(analysis: Analysis) -> Analysis:
 
 def _line_of(timeline: Timeline, analyses: Sequence[Analysis]) -> Line:
     vibratos = timeline.locate([own.vibratos for own in analyses])
+    timeline = without_trills(timeline, [own.trills for own in analyses])
     line = find_notes(timeline, vibratos, [own.portamenti for own in analyses])
     return with_set_notes(line, [_set_notes(own) for own in analyses])
 

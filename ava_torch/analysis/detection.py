@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, compress
 
+import torch
 from torch import Tensor
 
 from ava_torch.core.errors import AvaError
@@ -11,23 +12,29 @@ from ava_torch.core.masks import Runs
 from ava_torch.core.records import Region, Regions
 from ava_torch.core.segments import run_sums, select
 from ava_torch.core.settings import Settings
-from ava_torch.core.span import apart
+from ava_torch.core.span import apart, share_in
 from ava_torch.core.timeline import Timeline
 from ava_torch.portamento.detect import detect_by_rules, keep_slides
 from ava_torch.portamento.flatten import flatten
 from ava_torch.portamento.gliding import glides_at_rests, is_run_of_notes
 from ava_torch.portamento.gmm import detect_by_gmm, shipped_model
 from ava_torch.portamento.heard.merge import with_heard_slides
+from ava_torch.trill.detect import detect_trills
 from ava_torch.vibrato.bayes import shipped_rule
 from ava_torch.vibrato.detect import decision_tree, detect_vibratos
 
 _LEAST_CONFIDENCE = 0.15
+_SWING_SHARE, _HIGHEST_SWING_MIDI = 0.55, 55
 
 
 def detect_events(
     timeline: Timeline, settings: Settings, vibratos: Sequence[tuple[Region, ...]] | None = None
 ) -> list[Regions]:
-    """Where each curve's vibratos and portamenti are. Given ``vibratos`` are taken as they are."""
+    """Where each curve's events are. Given ``vibratos`` are taken as they are.
+
+    The kinds may overlap, and the trills include doubtful ones. `derive` settles both.
+    """
+    adds_swings = vibratos is None and settings.vibrato == "learned" and not settings.checkpoint
     learned: list[Regions] = []
     if settings.portamento == "learned" or (settings.vibrato == "learned" and vibratos is None):
         from ava_torch.detector import detect
@@ -41,6 +48,7 @@ def detect_events(
         decision = decision_tree(settings.tree_ranges) if tree else shipped_rule()
         vibratos = regions_of(timeline, *detect_vibratos(timeline, decision))
 
+    alternations = detect_trills(timeline, timeline.locate(vibratos))
     if settings.portamento == "learned":
         # If the detector was trained on the user's own labels, nothing else adds slides to it.
         found_slides = [found.portamenti for found in learned]
@@ -48,8 +56,40 @@ def detect_events(
     else:
         flat = flatten(timeline, timeline.locate(vibratos))
         portamenti = regions_of(timeline, _detect_portamenti(flat, settings))
-    vibratos = _weight_by_pitch_confidence(timeline, vibratos)
-    return list(map(Regions, vibratos, _weight_by_pitch_confidence(timeline, portamenti)))
+    if adds_swings:
+        vibratos, portamenti = _with_swings(timeline, alternations.swings, vibratos, portamenti)
+    runs, confidence = alternations.trills
+    trills = regions_of(timeline, runs, confidence.cpu().double().round(decimals=3))
+    weighted = (_weight_by_pitch_confidence(timeline, own) for own in (vibratos, portamenti))
+    return list(map(Regions, *weighted, trills))
+
+
+def _with_swings(
+    timeline: Timeline,
+    swings: Runs,
+    vibratos: Sequence[tuple[Region, ...]],
+    portamenti: Sequence[tuple[Region, ...]],
+) -> tuple[list[tuple[Region, ...]], list[tuple[Region, ...]]]:
+    """Add the vibratos of short, low notes, which are so slow and wide that they pass for slides.
+
+    Within a phrase, or in a singer's range, such a swing may well be a turn around a note. So it
+    must fill its phrase, and lie below the violin.
+    """
+    phrases = timeline.phrases
+    own = select(phrases, torch.searchsorted(phrases.stop.contiguous(), swings.start, right=True))
+    fills = swings.stop - swings.start >= _SWING_SHARE * (own.stop - own.start)
+    fills &= timeline.pitch_midi[swings.start] < _HIGHEST_SWING_MIDI
+    if not fills.any():
+        return [*vibratos], [*portamenti]
+    all_vibratos, all_slides = [], []
+    for wide, found, slides in zip(
+        regions_of(timeline, select(swings, fills)), vibratos, portamenti, strict=True
+    ):
+        missed = [swing for swing in wide if share_in(swing, found) < 0.5]
+        together = (*apart(found, *missed), *missed)
+        all_vibratos.append(tuple(sorted(together, key=lambda vibrato: vibrato.start_s)))
+        all_slides.append(tuple(slide for slide in slides if share_in(slide, wide) < 0.9))
+    return all_vibratos, all_slides
 
 
 def _weight_by_pitch_confidence(

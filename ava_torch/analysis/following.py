@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 from torch import Tensor
 
-from ava_torch.analysis.derivation import derive, with_mends, without_score
+from ava_torch.analysis.derivation import derive, with_score, without_score
 from ava_torch.core.history import with_corrections
 from ava_torch.core.records import Analysis
 from ava_torch.core.span import Span, apart, joined, shared_s
@@ -64,7 +65,8 @@ def follow(analysis: Analysis, score: Score | PathLike, *, part: int | None = No
         # The notes that another score helped to find may not be in this one.
         analysis = without_score(analysis)
     elif analysis.match is None:
-        return with_facts(with_mends(analysis, with_best_match(analysis, score, part)))
+        match = partial(with_best_match, score=score, part=part)
+        return with_facts(with_score(analysis, score, match))
     return with_facts(derive([analysis], score, part=part)[0])
 
 

@@ -7,14 +7,14 @@ pitches that the score gives it.
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from ava_torch.analysis.derivation import with_mends
+from ava_torch.analysis.derivation import with_score
 from ava_torch.analysis.following import on_score, with_facts
 from ava_torch.analysis.load import Loader, OnProgress, Waveform
 from ava_torch.analysis.pipeline import analyze_curves, measure
@@ -207,7 +207,7 @@ def _track_in_mixture(
     analyses = analyze_curves([curves[number] for number in numbers], loader.chosen)
     placings = (Placing(cast.score, cast.parts[number], number, *found) for number in numbers)
     return {
-        placing.number: with_mends(analysis, with_match(analysis, placing))
+        placing.number: with_score(analysis, cast.score, partial(with_match, placing=placing))
         for analysis, placing in zip(analyses, placings, strict=True)
     }
 

@@ -183,7 +183,7 @@ def _with_vibratos(heard: Analysis, seen: Sequence[Vibrato]) -> Analysis:
     Rate and extent come from the hand. The other measures come from the pitch, if it follows the
     hand.
     """
-    measured = measure(heard.pitch, Regions(tuple(seen), heard.portamenti))
+    measured = measure(heard.pitch, Regions(tuple(seen), heard.portamenti, heard.trills))
     vibratos = tuple(
         ours
         if ours.extent_st is None

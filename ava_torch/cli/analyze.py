@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ava_torch.cli import running, sources
 from ava_torch.cli.terminal import print_table, printable
-from ava_torch.core.events import EVENT_KINDS
+from ava_torch.core.events import EventKind, kinds_to_show
 from ava_torch.core.wording import clock
 from ava_torch.io.options import RESULTS
 
@@ -92,11 +92,12 @@ def _print_summary(outcomes: Sequence[Outcome]) -> None:
         groups.setdefault(label, []).append(outcome)
     if len(outcomes) > _MOST_ROWS and not 1 < len(groups) <= _MOST_ROWS:
         groups = {}
-    rows = [_row(label, members) for label, members in groups.items()]
+    kinds = kinds_to_show(*outcomes)
+    rows = [_row(label, members, kinds) for label, members in groups.items()]
     if len(outcomes) > 1:
-        rows.append(_row(f"All {len(outcomes)}", outcomes))
+        rows.append(_row(f"All {len(outcomes)}", outcomes, kinds))
     columns = [("", "Input"), ("", "length")]
-    for kind in EVENT_KINDS.values():
+    for kind in kinds:
         columns.append(("", kind.plural))
         # A field such as rate_hz gives the two lines of its heading.
         columns += [field.replace("_hz", "_Hz").rpartition("_")[::2] for field in kind.medians]
@@ -122,9 +123,9 @@ def _print_matches(outcomes: Sequence[Outcome]) -> None:
         print()
 
 
-def _row(label: str, outcomes: Sequence[Outcome]) -> list[str]:
+def _row(label: str, outcomes: Sequence[Outcome], kinds: Sequence[EventKind]) -> list[str]:
     cells = [label, clock(sum(outcome.duration_s for outcome in outcomes))]
-    for kind in EVENT_KINDS.values():
+    for kind in kinds:
         events = [event for outcome in outcomes for event in kind.of(outcome)]
         cells.append(str(len(events)))
         cells += [_median(getattr(event, field) for event in events) for field in kind.medians]

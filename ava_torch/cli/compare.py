@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -211,7 +211,7 @@ def _print_matches(comparison: Comparison) -> None:
 
 
 def _print_summary(comparison: Comparison) -> None:
-    from ava_torch.comparison.measures import FREQUENCIES, MEASURES
+    from ava_torch.comparison.measures import FREQUENCIES, MEASURES, in_use
     from ava_torch.comparison.players import gestures_of, slide_types_of
 
     def cell(value: float | None) -> str:
@@ -219,7 +219,7 @@ def _print_summary(comparison: Comparison) -> None:
 
     groups = comparison.groups
     rows = [["Medians", *groups], ["Players", *(str(len(players)) for players in groups.values())]]
-    for measure in (*FREQUENCIES, *MEASURES):
+    for measure in in_use((*FREQUENCIES, *MEASURES), chain(*groups.values())):
         medians = (comparison.describe(measure.name, group).median for group in groups)
         rows.append([measure.title.replace("± ", ""), *map(cell, medians)])
     print_table(rows)

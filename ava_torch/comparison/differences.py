@@ -9,12 +9,19 @@ of freedom.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import chain, combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ava_torch.comparison.measures import COMPARED, FREQUENCIES, Measure, Values, measure_named
+from ava_torch.comparison.measures import (
+    COMPARED,
+    FREQUENCIES,
+    Measure,
+    Values,
+    in_use,
+    measure_named,
+)
 from ava_torch.comparison.players import Player
 from ava_torch.comparison.statistics import holm
 from ava_torch.core.events import EVENT_KINDS
@@ -141,7 +148,8 @@ def contrast(first: Sequence[Values], second: Sequence[Values]) -> Contrast:
 
 def differences(groups: Mapping[str, Sequence[Player]]) -> tuple[Difference, ...]:
     """For each pair of groups and each measure."""
-    found = [_difference(groups, pair, m) for pair in combinations(groups, 2) for m in COMPARED]
+    measures = in_use(COMPARED, chain(*groups.values()))
+    found = [_difference(groups, pair, m) for pair in combinations(groups, 2) for m in measures]
     return tuple(
         replace(d, p_holm=p) for d, p in zip(found, holm([d.p for d in found]), strict=True)
     )

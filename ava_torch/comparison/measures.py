@@ -1,10 +1,12 @@
 """The measures in which players are compared, with their names, units and scales."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ava_torch.core.events import kinds_to_show
 from ava_torch.core.records import GESTURE_WORDS, PARTIAL_TYPES, Portamento, Region
 
 Values = NDArray[np.float64]
@@ -16,6 +18,7 @@ class EventCounts:
 
     vibratos: int
     portamenti: int
+    trills: int = 0
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,9 @@ MEASURES = (
     Measure("portamento", "inflection_time", "inflection time"),
     Measure("portamento", "inflection_pitch", "inflection pitch"),
     Measure("portamento", "slid_st", "distance slid", "semitones"),
+    Measure("trill", "rate_hz", "rate", "Hz"),
+    Measure("trill", "interval_st", "interval", "semitones"),
+    Measure("trill", "length_s", "length", "s", logarithmic=True),
 )
 PARTIAL = Measure(
     "portamento", "partial_share", "share with a jump", phrase="the share of slides with a jump"
@@ -149,12 +155,20 @@ FREQUENCIES = (
         "Share of the time with vibrato",
         phrase="the share of the time with vibrato",
     ),
+    Measure("trill", "per_minute", "Trills a minute", phrase="the number of trills a minute"),
 )
 """How often events occur. Each player has one value, and only time with a pitch counts."""
-COMPARED = (*EVENT_MEASURES, *FREQUENCIES)
+_OF_TRILLS = [measure for measure in (*EVENT_MEASURES, *FREQUENCIES) if measure.event == "trill"]
+COMPARED = (*(m for m in (*EVENT_MEASURES, *FREQUENCIES) if m not in _OF_TRILLS), *_OF_TRILLS)
 """The measures in which groups are compared by their typical players."""
-NEWER = (SLIDING, DELAY, *_CHANGES, *GESTURE_SHARES)
+NEWER = (SLIDING, DELAY, *_CHANGES, *GESTURE_SHARES, *_OF_TRILLS)
 """Those that came after the first release of ``performances.csv``, and so go last in it."""
+
+
+def in_use(measures: Iterable[Measure], players: Iterable[EventCounts]) -> list[Measure]:
+    """Leave out the measures of trills if nobody plays one, as most pieces have none."""
+    shown = {kind.name for kind in kinds_to_show(*players)}
+    return [measure for measure in measures if measure.event in shown]
 
 
 def measure_named(name: str) -> Measure:

@@ -39,6 +39,10 @@ class NoteAsPlayed(NamedTuple):
     def has_vibrato(self) -> bool:
         return bool(self.row.vibrato_share)
 
+    @property
+    def has_trill(self) -> bool:
+        return self.row.trill_rate_hz is not None
+
 
 @dataclass(frozen=True, eq=False)
 class Rendition:
@@ -55,6 +59,7 @@ class Rendition:
                 has_vibrato=note.has_vibrato,
                 slide_type=note.row.slide_type,
                 left_id=note.left_id,
+                has_trill=note.has_trill,
             )
 
 

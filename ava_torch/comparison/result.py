@@ -41,9 +41,11 @@ from ava_torch.io.tables.recordings import read_recordings
 Group = Iterable[Analysis] | Mapping[str, Iterable[Analysis]]
 _ByPlayer = Iterable[tuple[str, Iterable[Entry]]]
 
+# The thesis's tests are of vibrato and portamento alone.
+_TESTED = [measure for measure in MEASURES if measure.event != "trill"]
 PLAYER_SUMMARIES = {
     measure: ("mean", "min", "max", "range") if measure in (RATE, EXTENT) else ("mean",)
-    for measure in MEASURES
+    for measure in _TESTED
 }
 """The statistics that represent a player in the tests whose sample is the players."""
 
@@ -292,14 +294,14 @@ def _with_facts(groups: dict[str, _ByPlayer], table: str | PathLike[str]) -> dic
 
 
 def _ks_of_events(groups: Groups) -> Iterator[Finding]:
-    for measure in MEASURES:
+    for measure in _TESTED:
         for pair in combinations(groups, 2):
             samples = {name: pooled(groups[name], measure) for name in pair}
             yield _finding(measure, "KS", samples, statistics.kolmogorov_smirnov(*samples.values()))
 
 
 def _anova_of_events(groups: Groups) -> Iterator[Finding]:
-    for measure in MEASURES:
+    for measure in _TESTED:
         samples = {name: pooled(players, measure) for name, players in groups.items()}
         yield _finding(measure, "ANOVA", samples, statistics.anova(list(samples.values())))
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ava_torch.comparison.differences import LEVEL, MAY_BE_CHANCE, as_exact_as
-from ava_torch.comparison.measures import COMPARED, Measure, Values, measure_named
+from ava_torch.comparison.measures import COMPARED, Measure, Values, in_use, measure_named
 from ava_torch.comparison.players import Player
 from ava_torch.comparison.statistics import holm, varies
 
@@ -120,7 +120,9 @@ def trends(groups: Mapping[str, Sequence[Player]]) -> tuple[Trend, ...]:
     players = [player for members in groups.values() for player in members]
     corrected = []
     for column in numeric_columns(players):
-        found = [_trend(points_of(players, column, m), column, m) for m in COMPARED]
+        found = [
+            _trend(points_of(players, column, m), column, m) for m in in_use(COMPARED, players)
+        ]
         p_holm = holm([trend.p for trend in found])
         corrected += [replace(trend, p_holm=p) for trend, p in zip(found, p_holm, strict=True)]
     return tuple(corrected)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
-from ava_torch.core.records import PARTIAL_TYPES, Portamento, Region, Vibrato
+from ava_torch.core.records import PARTIAL_TYPES, Portamento, Region, Trill, Vibrato
 from ava_torch.core.settings import PORTAMENTO_METHODS, VIBRATO_METHODS
 from ava_torch.core.span import Span
 
@@ -112,6 +112,16 @@ def _slide_label(slide: Portamento) -> str:
     return f"{slide.slide_type}\n{rise}" if slide.slide_type in PARTIAL_TYPES else rise
 
 
+def _trill_caption(trill: Trill) -> str:
+    if trill.rate_hz is None or trill.interval_st is None:
+        return "trill"
+    return f"trill {trill.rate_hz:.1f} Hz {trill.interval_st:.1f} st"
+
+
+def _trill_label(trill: Trill) -> str:
+    return "" if trill.rate_hz is None else f"tr {trill.rate_hz:.1f} Hz\n{trill.interval_st:.1f}"
+
+
 VIBRATO = EventKind(
     name="vibrato",
     plural="vibratos",
@@ -143,7 +153,21 @@ PORTAMENTO = EventKind(
     point=lambda slide: (_rise_st(slide), slide.sliding_s),
     axes=("Portamento interval (semitones)", "Sliding time (s)"),
 )
-EVENT_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO)}
+TRILL = EventKind(
+    name="trill",
+    plural="trills",
+    record=Trill,
+    words="trills?|trill[eo]r?|trilled",
+    characters="トリル",
+    colours=Colours("#a23b8c", "#a23b8c", "#f08cd8"),
+    medians=("rate_hz", "interval_st"),
+    caption=_trill_caption,
+    label=_trill_label,
+    legend="rate, semitones",
+    point=lambda trill: (trill.rate_hz, trill.interval_st),
+    axes=("Trill rate (Hz)", "Interval (semitones)"),
+)
+EVENT_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO, TRILL)}
 LEARNED_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO)}
 """The kinds for which the learned detector has a chain, in the order of its chains."""
 
@@ -151,6 +175,11 @@ LEARNED_KINDS = {kind.name: kind for kind in (VIBRATO, PORTAMENTO)}
 def by_kind(value_of: Callable[[EventKind], object]) -> dict[str, Any]:
     """The fields of a record that has every kind, to pass as keywords."""
     return {kind.plural: value_of(kind) for kind in EVENT_KINDS.values()}
+
+
+def kinds_to_show(*holders: object) -> list[EventKind]:
+    """The kinds for a summary of these records. Most pieces have no trill, which goes unsaid."""
+    return [k for k in EVENT_KINDS.values() if k is not TRILL or any(map(k.of, holders))]
 
 
 def all_events(holder: object) -> list[Any]:

@@ -39,7 +39,7 @@ class Note(Span):
 
 @dataclass(frozen=True, kw_only=True)
 class Region(Span):
-    """Where a vibrato or a portamento is, as detected or labelled.
+    """Where a vibrato, a portamento or a trill is, as detected or labelled.
 
     Attributes:
         confidence: The belief in the event and in its pitch, from 0 to 1, if a detector gave one.
@@ -170,6 +170,29 @@ class Portamento(Region):
             object.__setattr__(self, "slid_st", self.interval_st)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Trill(Region):
+    """A measured trill. Its note has the lower of its two pitches.
+
+    Attributes:
+        rate_hz: Full cycles a second, each of which has both notes.
+        lower_midi, upper_midi: The two pitches, as they are played.
+        interval_st: The distance between them.
+
+    Examples:
+        >>> pitch_midi = 72 + 2 * (torch.arange(200) // 10 % 2).float()
+        >>> curve = PitchCurve.from_midi(pitch_midi, pitch_midi > 0, hop_s=0.008)
+        >>> (trill,) = ava_torch.analyze(curve).trills
+        >>> round(trill.rate_hz, 2), round(trill.lower_midi), round(trill.upper_midi)
+        (6.25, 72, 74)
+    """
+
+    rate_hz: float | None = None
+    lower_midi: float | None = None
+    upper_midi: float | None = None
+    interval_st: float | None = None
+
+
 def stated_type(region: Span) -> SlideType | None:
     """The slide type that a region must keep when it is measured, if it has one.
 
@@ -208,7 +231,7 @@ class AnalysisWarning(Span):
 
 @dataclass(frozen=True)
 class Regions:
-    """The vibratos and portamenti of one recording, before they are measured.
+    """The vibratos, portamenti and trills of one recording, before they are measured.
 
     Examples:
         >>> regions = Regions(vibratos=(Region(0.5, 1.4), Region(2.0, 3.1)))
@@ -218,6 +241,7 @@ class Regions:
 
     vibratos: tuple[Region, ...] = ()
     portamenti: tuple[Region, ...] = ()
+    trills: tuple[Region, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -270,6 +294,7 @@ class Analysis:
     notes: tuple[Note, ...] = ()
     vibratos: tuple[Vibrato, ...] = ()
     portamenti: tuple[Portamento, ...] = ()
+    trills: tuple[Trill, ...] = ()
     edited: bool = False
     dismissed: Regions = Regions()
     provenance: dict[str, Any] = field(default_factory=dict)

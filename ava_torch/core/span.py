@@ -43,6 +43,11 @@ def indices_overlapping(spans: Sequence[Span], span: Span) -> range:
     return range(first, bisect_left(spans, span.end_s, key=lambda own: own.start_s))
 
 
+def share_in(span: Span, others: Iterable[Span]) -> float:
+    """How much of a span lies in the others, which do not overlap, from 0 to 1."""
+    return sum(shared_s(span, other) for other in others) / max(length_s(span), 1e-9)
+
+
 def touches(span: Span, others: Sequence[Span]) -> bool:
     """Whether a span is in or near any of ``others``, which are in order and do not overlap."""
     index = bisect_right(others, span.start_s - _NEAR_S, key=lambda other: other.end_s)

@@ -15,7 +15,7 @@ from ava_torch.core.errors import AvaError, UsageError, file_error
 from ava_torch.core.events import by_kind
 from ava_torch.core.faults import machine_problem, own_fault
 from ava_torch.core.match import Match
-from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Vibrato
+from ava_torch.core.records import Analysis, AnalysisWarning, Portamento, Trill, Vibrato
 from ava_torch.core.settings import Settings
 from ava_torch.following.rows import NoteRow, note_rows
 from ava_torch.io.analysis import read_analysis
@@ -73,6 +73,7 @@ class Outcome:
     duration_s: float = 0.0
     vibratos: tuple[Vibrato, ...] = ()
     portamenti: tuple[Portamento, ...] = ()
+    trills: tuple[Trill, ...] = ()
     warnings: tuple[AnalysisWarning, ...] = ()
     notes: tuple[NoteRow, ...] = ()
     match: Match | None = None

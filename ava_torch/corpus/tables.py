@@ -1,4 +1,4 @@
-"""A run's tables: ``notes.csv``, ``vibratos.csv`` and ``portamenti.csv``."""
+"""A run's tables: ``notes.csv``, and one for each kind of event."""
 
 import csv
 import glob

@@ -70,7 +70,8 @@ def cues_of(analysis: Analysis, trills: Sequence[Span]) -> Cues:
     for note, start, stop in zip(analysis.notes, starts, stops, strict=True):
         note_midi[start:stop] = note.pitch_midi
     flat = flatten_vibratos(curve, apart(analysis.vibratos, *trills))
-    is_sounding = curve.voiced.numpy() & ~np.isnan(note_midi)
+    is_trilled = curve.mask_of(apart(analysis.trills, *trills))
+    is_sounding = (curve.voiced & ~is_trilled).numpy() & ~np.isnan(note_midi)
     pitch_midi = np.where(is_sounding, flat.midi.detach().numpy(), note_midi)
     # Where the curve stays away from its note's pitch, that note may hold two.
     reach = round(_HELD_S / curve.hop_s / 2)

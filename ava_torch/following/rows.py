@@ -10,7 +10,7 @@ import numpy as np
 from ava_torch.core.events import SHORTEST_VIBRATO_S
 from ava_torch.core.match import Match, MatchedNote, NoteStatus
 from ava_torch.core.records import Analysis, Gesture, Note, Portamento, Region, SlideType, Vibrato
-from ava_torch.core.span import Span, shared_s
+from ava_torch.core.span import Span, length_s, shared_s
 from ava_torch.following.tuning import tuning_of
 
 _ARRIVAL_S = 0.06  # A slide that ends this near to a note's start leads into it.
@@ -39,6 +39,7 @@ class NoteRow:
         movement: The number of its movement, from 1, if the score has several.
         in_tune_midi: The written pitch, in the key, octave and tuning in which its passage is
             played.
+        trill_rate_hz, trill_interval_st: Of its longest trill.
 
     Examples:
         >>> row = note_rows(analyze("erhu.wav.ava.json"))[0]
@@ -73,6 +74,8 @@ class NoteRow:
     returning_st: float | None = None
     vibrato_delay_s: float | None = None
     in_tune_midi: float | None = None
+    trill_rate_hz: float | None = None
+    trill_interval_st: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """By the columns' names, as ``pandas.DataFrame`` takes them."""
@@ -127,19 +130,22 @@ def note_rows(analysis: Analysis) -> tuple[NoteRow, ...]:
             more[arrival] |= _slide_columns(slide)
         elif (own_place := index.place_of(slide)) is not None:
             more[own_place] |= _departure_columns(slide, index.rows[own_place])
+    for trill in sorted(analysis.trills, key=length_s):
+        if (home := index.place_of(trill)) is not None:
+            more[home] |= {"trill_rate_hz": trill.rate_hz, "trill_interval_st": trill.interval_st}
     for row, own in zip(index.rows, more, strict=True):
         rows[row.note - 1] = replace(row, **own)
     return tuple(rows)
 
 
 def rows_of_events(events: Sequence[Region], rows: Sequence[NoteRow]) -> list[NoteRow | None]:
-    """The note that each vibrato or portamento belongs to.
+    """The note that each vibrato, portamento or trill belongs to.
 
     A slide belongs to the note that it leads into. Any other event, such as a fall at the end of
     a note, belongs to the note that it overlaps most.
 
     Args:
-        events: An analysis's vibratos or portamenti.
+        events: An analysis's events of one kind.
         rows: Its `note_rows`.
 
     Returns:

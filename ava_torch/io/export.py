@@ -82,9 +82,11 @@ def _writers(analysis: Analysis) -> dict[str, dict[str, Callable[[Path], None]]]
             captions.append(Mark(event.start_s, event.end_s, kind.caption(event), name))
     notes = [Mark(n.start_s, n.end_s, note_name(n.pitch_midi), "notes") for n in analysis.notes]
     types = [Mark(p.start_s, p.end_s, p.slide_type, TYPES_TIER) for p in portamenti if p.slide_type]
-    tiers = Marks(events + notes + types, [*EVENT_KINDS, "notes", TYPES_TIER])
+    # Users' scripts find tiers by their numbers, so those of newer kinds go last.
+    first, later = [*EVENT_KINDS][:2], [*EVENT_KINDS][2:]
+    tiers = Marks(events + notes + types, [*first, "notes", TYPES_TIER, *later])
     layer = Marks(captions, [*EVENT_KINDS])
-    segments = Marks(events + types, [*EVENT_KINDS, TYPES_TIER])
+    segments = Marks(events + types, [*first, TYPES_TIER, *later])
     return {
         "audacity": {".labels.txt": partial(_write_audacity, captions)},
         "tony": {

@@ -217,7 +217,7 @@ class _CurveReader:
     """Compares each note's real pitch and level with those that the curve model draws for it."""
 
     def __init__(self, parts: Decomposition, notes: Sequence[PlayedNote]) -> None:
-        self.notes, curve = notes, parts.curve
+        self.notes, self.trills, curve = notes, parts.analysis.trills, parts.curve
         self.times_s = curve.times_s.numpy()
         self.pitch_midi, self.voiced = curve.midi.detach().numpy(), curve.voiced.numpy()
         self.energy = None if curve.energy is None else curve.energy.detach().numpy()
@@ -235,13 +235,13 @@ class _CurveReader:
     def fine_motion(self, index: int, facts: Facts) -> tuple[Facts, Floats]:
         """Measure the note's fine motion, and give its real curve without the tracker's slips.
 
-        There are no measurements if the slips are too many.
+        There are no measurements if the slips are too many, or if the note has a trill.
         """
         note, since_s, vibrato_st = self.notes[index], self.since_s[index], self.vibrato_st[index]
         model_midi = (self.melody_midi[index] + vibrato_st).numpy()
         own = self._frames(note)
         own = own[self.voiced[own]]
-        if len(own) < 2:
+        if len(own) < 2 or overlapping(self.trills, note):
             return {}, model_midi
         # The last frame lies a hop before the note's end, and the pitch carries on as it was going.
         frames_s, real_midi = (

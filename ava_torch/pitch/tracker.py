@@ -32,6 +32,7 @@ from ava_torch.pitch.melody.follow import Hearing, hear, track_melody
 from ava_torch.pitch.melody.network import shipped_tracker
 from ava_torch.pitch.pyin import track_by_pyin
 from ava_torch.pitch.signal import SLACK, Signal, hop_length, prepare
+from ava_torch.pitch.trills import with_trills_of
 
 # Long audio is tracked in segments of about 48 s. Each sees 0.7 s of its neighbours, ample for
 # the best path to settle.
@@ -133,10 +134,12 @@ class Tracker:
         """Use pYIN for each recording that is certainly one clean line, or else the network."""
         frames = Frames.of(torch.zeros_like(signal.energy), signal.energy, sound=signal.energy)
         worth_trying = may_be_clean(signal, lengths, self.fmin_hz, self.fmax_hz)
-        frames, clean = self._with_pyin(frames, signal, lengths, worth_trying, is_certain)
+        frames, clean, pyin_hz = self._with_pyin(frames, signal, lengths, worth_trying, is_certain)
         if clean.all():
             return frames
         frames = frames.with_rows(~clean, self._by_network(signal.rows(~clean), lengths[~clean]))
+        if (worth_trying & ~clean).any():
+            frames = with_trills_of(frames, pyin_hz * ~clean[:, None], self.hop / self.sample_rate)
         # The network mistakes a lone piano or a pizzicato for accompaniment and finds no line, so
         # pYIN gets a second try.
         unheard = ~clean & has_no_line(frames)
@@ -149,18 +152,23 @@ class Tracker:
         lengths: Tensor,
         tried: Tensor,
         accepts: Callable[[Explanation], Tensor],
-    ) -> tuple[Frames, Tensor]:
-        """Run pYIN on the ``tried`` rows, and keep the accepted ones. Also return their mask."""
+    ) -> tuple[Frames, Tensor, Tensor]:
+        """Run pYIN on the ``tried`` rows, and keep the accepted ones.
+
+        Also return their mask, and pYIN's pitch on every row, which is 0 on those not tried.
+        """
+        pyin_hz = torch.zeros_like(frames.f0_hz)
         if not tried.any():
-            return frames, tried
+            return frames, tried, pyin_hz
         signal, lengths = signal.rows(tried), lengths[tried]
         plain = track_by_pyin(signal, lengths, self.fmin_hz, self.fmax_hz)
+        pyin_hz[tried] = plain.f0_hz
         good = accepts(explain(signal, plain.f0_hz, lengths))
         accepted = tried.masked_scatter(tried, good)
         if good.any():
             plain = self._with_slides(plain.rows(good), signal.rows(good), lengths[good])
             frames = frames.with_rows(accepted, plain)
-        return frames, accepted
+        return frames, accepted, pyin_hz
 
     def _by_network(self, signal: Signal, lengths: Tensor) -> Frames:
         network, limits_hz = shipped_tracker(lengths.device), (self.fmin_hz, self.fmax_hz)

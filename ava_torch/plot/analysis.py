@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind, all_events
+from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind, all_events, kinds_to_show
 from ava_torch.core.records import PARTIAL_TYPES, Analysis
 from ava_torch.core.span import Span
 from ava_torch.core.wording import summarise
@@ -78,8 +78,9 @@ def plot_analysis(
         if not analysis.pitch.voiced.any():
             _write_in_centre(panels[0], "no pitched sound")
         if scatters:
-            cells = grid[-1].subgridspec(1, len(EVENT_KINDS) + 1)
-            for column, kind in enumerate(EVENT_KINDS.values()):
+            kinds = kinds_to_show(analysis)
+            cells = grid[-1].subgridspec(1, len(kinds) + 1)
+            for column, kind in enumerate(kinds):
                 _scatter(figure.add_subplot(cells[column]), kind, analysis)
             _draw_pitches(figure.add_subplot(cells[-1]), analysis)
         _draw_heading(figure, panels[0], analysis, analysis.source if title is None else title)
@@ -111,7 +112,7 @@ def _draw_heading(figure: Figure, top: Axes, analysis: Analysis, title: str) -> 
     if len(title) > _LONGEST_TITLE:
         title = "…" + title[-_LONGEST_TITLE:]
     figure.suptitle(title, x=0.008, ha="left")
-    counts = {kind: len(kind.of(analysis)) for kind in EVENT_KINDS.values()}
+    counts = {kind: len(kind.of(analysis)) for kind in kinds_to_show(analysis)}
     facts = {kind: f"{n} {kind.name if n == 1 else kind.plural}" for kind, n in counts.items()}
     types = Counter(slide.slide_type for slide in analysis.portamenti)
     if partial := [f"{types[name]} {name}" for name in PARTIAL_TYPES if types[name]]:

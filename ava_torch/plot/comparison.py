@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import cycle
+from itertools import chain, cycle
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from ava_torch.comparison.measures import DURATION, FREQUENCIES, MEASURES, Measure, Values
+from ava_torch.comparison.measures import DURATION, FREQUENCIES, MEASURES, Measure, Values, in_use
 from ava_torch.comparison.players import PITCH_EDGES_MIDI, Groups, Player, pooled
 from ava_torch.comparison.result import PLAYER_SUMMARIES, player_figures
 from ava_torch.comparison.statistics import envelope, silverman_bandwidth, smooth
@@ -75,7 +75,7 @@ def plot_player_boxes(groups: Groups, event: str) -> Figure:
 
 def plot_group_boxes(groups: Groups) -> Figure:
     """A box of each group's players, for each figure that stands for a player."""
-    shown = [(measure, "mean") for measure in FREQUENCIES]
+    shown = [(measure, "mean") for measure in in_use(FREQUENCIES, chain(*groups.values()))]
     shown += [(m, s) for m, summaries in PLAYER_SUMMARIES.items() for s in summaries]
     rows = math.ceil(len(shown) / 4)
     figure = new_figure(height_in=rows * (0.55 + 0.22 * len(groups)))

@@ -1,13 +1,13 @@
 """A comparison as one HTML file that needs no network, no script and no other file."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from os import PathLike
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ava_torch.comparison.differences import Difference
-from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES
+from ava_torch.comparison.measures import COMPARED, FREQUENCIES, MEASURES, in_use
 from ava_torch.comparison.players import gestures_of, in_words, pooled, slide_types_of
 from ava_torch.comparison.result import Comparison
 from ava_torch.comparison.statistics import describe
@@ -41,11 +41,13 @@ def write_report(
         True
     """
     groups, trends = comparison.groups, comparison.trends
+    compared = in_use(COMPARED, chain(*groups.values()))
+    kinds = {measure.event: EVENT_KINDS[measure.event] for measure in compared}
     with theme():
         pictures = {
             "players": data_url(figures.plot_group_boxes(groups)),
-            "envelopes": {e: data_url(figures.plot_envelopes(groups, e)) for e in EVENT_KINDS},
-            "boxes": {e: data_url(figures.plot_player_boxes(groups, e)) for e in EVENT_KINDS},
+            "envelopes": {e: data_url(figures.plot_envelopes(groups, e)) for e in kinds},
+            "boxes": {e: data_url(figures.plot_player_boxes(groups, e)) for e in kinds},
             "pitch": data_url(figures.plot_pitch_histograms(groups)),
             "trends": {
                 column: data_url(plot_trends(groups, list(own)))
@@ -69,7 +71,7 @@ def write_report(
         detectors=sorted({d for players in groups.values() for p in players for d in p.detectors}),
         measures={measure.name: measure for measure in COMPARED},
         described=MEASURES,
-        kinds=EVENT_KINDS,
+        kinds=kinds,
         count_events=lambda players: sum(k.of(p) for k in EVENT_KINDS.values() for p in players),
         slide_types=SLIDE_TYPES,
         slide_types_of=slide_types_of,

@@ -19,7 +19,7 @@ from ava_torch.core.wording import clock
 from ava_torch.io.musicxml.writer import add_text
 from ava_torch.plot.comparison import shortened
 from ava_torch.plot.engraving import SPACE, WIDTH, Rectangle, System
-from ava_torch.plot.theme import INK, MUTED, PORTAMENTO, VIBRATO
+from ava_torch.plot.theme import INK, MUTED, PORTAMENTO, TRILL, VIBRATO
 from ava_torch.score.written import Bar
 
 _TEXT_SIZE = 1.8 * SPACE
@@ -101,6 +101,8 @@ def describe_note(note: NoteAsPlayed) -> str:
     if row.vibrato_rate_hz and row.vibrato_extent_st:
         cents = 100 * row.vibrato_extent_st
         words.append(f"vibrato of {row.vibrato_rate_hz:.1f} Hz, ± {cents:.0f} cents")
+    if note.has_trill:
+        words.append(f"trill of {row.trill_rate_hz:.1f} Hz, {row.trill_interval_st:.1f} semitones")
     return "; ".join(words)
 
 
@@ -134,7 +136,7 @@ def _draw_note(
         return
     group = SubElement(parent, "g")
     add_text(group, "title", describe_note(note))
-    if note.has_vibrato and note.is_heard:
+    if note.has_vibrato and note.is_heard and not note.has_trill:
         _draw_wave(group, system, heads, note.row.vibrato_extent_st or 0)
     if note.written.id not in system.noteheads:
         return  # It is tied over from the line before.
@@ -146,6 +148,9 @@ def _draw_note(
     elif note.row.status == "wrong" and note.written.played_midi is not None:
         played = f"✗{note_name(note.written.played_midi)}"
         _text(group, played, middle, _wave_y(system) + SPACE / 2, INK, "middle")
+    elif note.has_trill:
+        sign = _text(group, "tr", head.right + SPACE, _wave_y(system) + SPACE / 2, TRILL)
+        sign.attrib |= {"class": "trill", "font-style": "italic", "font-weight": "700"}
     if note.row.slide_type:
         tied = ties.get(note.left_id or "")
         left = system.noteheads.get(tied[-1]) if tied else None

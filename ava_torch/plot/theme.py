@@ -30,6 +30,7 @@ from ava_torch.plot.fonts import BASE_FAMILY, families_for, legible
 # Okabe and Ito's palette, whose colours stay apart for colour-blind readers.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 VIBRATO, PORTAMENTO = events.VIBRATO.colours.picture, events.PORTAMENTO.colours.picture
+TRILL = events.TRILL.colours.picture
 INK = "#22262b"
 WARNING = "#b8860b"
 MUTED = "#6d747d"

@@ -16,12 +16,13 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 
 from ava_torch.core.curve import PitchCurve
-from ava_torch.core.records import Note, SlideType, slide_type_of
+from ava_torch.core.records import Note, SlideType, Trill, slide_type_of
 from ava_torch.core.span import Span
 from ava_torch.portamento.jumps import TIMED_SHARE
 from ava_torch.portamento.sliding import EDGE_SHARE
 from ava_torch.score.written import Marking
 from ava_torch.synthesis.expression import DRIFT_KNOT_S, Expression, Melody, Vibratos
+from ava_torch.synthesis.trills import draw_trill
 
 MOTION_HOP_S = 0.005
 """About how far apart the samples of a `FineMotion` are."""
@@ -233,6 +234,8 @@ class PlayedNote(Note):
         vibratos: Each from `one_vibrato`.
         slurred: Whether a score joins it to that note by a slur.
         beat: Its place in its bar, from 1, if a score gives one.
+        trills: Those that it copies from another performance, of which only the times, the rate
+            and the interval count.
     """
 
     legato: bool = False
@@ -245,6 +248,7 @@ class PlayedNote(Note):
     loudness: Loudness | None = None
     motion: FineMotion | None = None
     returns: tuple[Return, ...] = ()
+    trills: tuple[Trill, ...] = ()
 
     @property
     def is_accented(self) -> bool:
@@ -259,12 +263,17 @@ def without_lean(note: PlayedNote) -> PlayedNote:
 
 
 def draw_motion(notes: Sequence[PlayedNote], times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The notes' fine motion in semitones, at times in order. Each holds until the next starts."""
+    """The notes' fine motion and trills in semitones, at times in order.
+
+    Each note holds until the next starts.
+    """
     motion_st = np.zeros(len(times_s))
     firsts = np.searchsorted(times_s, [note.start_s for note in notes]).tolist()
     for note, first, stop in zip(notes, firsts, [*firsts[1:], len(times_s)], strict=True):
         if note.motion:
             motion_st[first:stop] = sampled(note, note.motion.pitch_st, times_s[first:stop])
+        for trill in note.trills:
+            motion_st[first:stop] += draw_trill(trill, times_s[first:stop])
     return motion_st
 
 

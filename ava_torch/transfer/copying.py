@@ -11,8 +11,8 @@ import numpy as np
 
 from ava_torch.core.errors import AvaError
 from ava_torch.core.match import MatchedNote
-from ava_torch.core.records import Analysis, Note
-from ava_torch.core.span import Span, length_s
+from ava_torch.core.records import Analysis, Note, Trill
+from ava_torch.core.span import Span, length_s, overlapping
 from ava_torch.ensemble.align import ScoreMismatch
 from ava_torch.following import follow
 from ava_torch.following.line import parts_to_follow
@@ -24,6 +24,7 @@ from ava_torch.score.written import Bar, Marking, TimeSignature, WrittenNote
 from ava_torch.synthesis.controls import PlayedNote, one_vibrato, span_of, without_lean
 from ava_torch.synthesis.decomposition import Decomposition
 from ava_torch.synthesis.expression import VIBRATO_KNOT_S, Vibratos
+from ava_torch.synthesis.trills import trill_moved_to
 
 NOT_THE_SAME_MELODY = (
     "the two do not play the same melody, so their notes cannot be paired. "
@@ -41,7 +42,10 @@ class ModelPerformance:
         analysis, _ = followed(performance, score, parts)
         assert analysis.match is not None
         self.matched = analysis.match.notes
-        self.played = Decomposition(analysis).with_loudness
+        self.played = [
+            replace(note, trills=tuple(overlapping(analysis.trills, note)))
+            for note in Decomposition(analysis).with_loudness
+        ]
         self.middles_s = [(note.start_s + note.end_s) / 2 for note in self.played]
 
     def partners(self, notes: Sequence[ScoreNote]) -> Partners:
@@ -62,6 +66,19 @@ class ModelPerformance:
                     fall=heard[-1].fall,
                 )
         return partners
+
+    def without_its_trills(self, score: Score) -> Score:
+        """The score without the signs of the trills that are to be copied in their place."""
+
+        def unmarked(part: Part) -> Part:
+            notes = list(part.notes)
+            for index, partner in self.partners(notes).items():
+                note = notes[index]
+                if _trills_moved_to(partner, note):
+                    notes[index] = replace(note, markings=note.markings - {Marking.TRILL})
+            return replace(part, notes=tuple(notes))
+
+        return replace(score, parts=tuple(map(unmarked, score.parts)))
 
 
 def followed(performance: Analysis, score: Score, parts: Sequence[Part]) -> tuple[Analysis, Part]:
@@ -107,7 +124,7 @@ def partners_in(performance: Analysis, notes: Sequence[Note]) -> Partners:
 def copy_playing(
     notes: Sequence[PlayedNote], partners: Partners, may_slide: Sequence[bool]
 ) -> list[PlayedNote]:
-    """Give each note that has a partner the partner's slides, vibrato and loudness."""
+    """Give each note that has a partner the partner's slides, vibrato, trills and loudness."""
     played = list(notes)
     for t, partner in partners.items():
         note = notes[t]
@@ -125,8 +142,13 @@ def copy_playing(
             returns=tuple(own.stretched(stretch) for own in partner.returns if may_slide[t]),
             loudness=partner.loudness or note.loudness,
             vibratos=vibratos if note.end_s > note.start_s else (),
+            trills=_trills_moved_to(partner, note),
         )
     return played
+
+
+def _trills_moved_to(partner: PlayedNote, note: Span) -> tuple[Trill, ...]:
+    return tuple(filter(None, (trill_moved_to(trill, partner, note) for trill in partner.trills)))
 
 
 def _with_plain_motion(note: PlayedNote) -> PlayedNote:

@@ -100,6 +100,7 @@ def scaled(note: PlayedNote, amounts: Amounts) -> PlayedNote:
         transition=scale(note.transition),
         fall=scale(note.fall),
         vibratos=vibratos,
+        trills=note.trills if amounts.vibrato or amounts.portamento else (),
         motion=note.motion and _scaled_motion(note.motion, amounts),
     )
 

@@ -13,7 +13,7 @@ from ava_torch.core.errors import AvaError
 from ava_torch.core.masks import runs_of
 from ava_torch.core.records import Analysis
 from ava_torch.core.segments import cover, run_sums, select
-from ava_torch.core.span import Span
+from ava_torch.core.span import Span, overlapping
 from ava_torch.synthesis.controls import (
     QUICK,
     PlayedNote,
@@ -34,6 +34,7 @@ from ava_torch.transfer.style import Style
 _ORNAMENT_ST, _SLIP_ST = 1.0, 4.0
 _TRANSITION_S = 0.03
 _BLEND_S = 0.008
+_SLIDE_S = 0.1
 # Between notes with leans, the step itself is quicker, since the leans supply the rest of it.
 _LEANING_JOIN = replace(QUICK, speed=500.0)
 _GAIN_DB, _GAIN_S = (-24.0, 12.0), 0.015
@@ -52,7 +53,7 @@ def restyle(
 ) -> PitchCurve:
     """The pitch that a recording would have had in another style.
 
-    The notes keep their times, their tuning and their slow drift.
+    The notes keep their times, their tuning, their slow drift and their trills.
 
     Args:
         analysis: Of the recording.
@@ -88,7 +89,8 @@ def restyle(
             for note in own
         ]
         partners = partners_in(note_for_note, plain) if note_for_note else None
-        notes = perform(plain, style, amounts, seed, partners=partners)
+        may_slide = _clear_of_trills(analysis, plain)
+        notes = perform(plain, style, amounts, seed, may_slide=may_slide, partners=partners)
     shift_st = torch.zeros(curve.frames)
     if vibrato and style is None:
         shift_st += (amount - 1) * _vibrato_st(parts)
@@ -108,7 +110,8 @@ def restyle(
 def vibrato_shift_st(parts: Decomposition, notes: Sequence[PlayedNote]) -> Tensor:
     """The pitch shift that replaces the recording's vibratos with those of the notes."""
     vibratos = build_expression(notes, parts.curve.start_s).vibratos
-    return render_vibratos(vibratos, frame_times_s(parts.curve).float()) - _vibrato_st(parts)
+    wanted_st = render_vibratos(vibratos, frame_times_s(parts.curve).float())
+    return (wanted_st - _vibrato_st(parts)) * _outside_trills(parts)
 
 
 def melody_shift_st(parts: Decomposition, notes: Sequence[PlayedNote], removed: float) -> Tensor:
@@ -127,7 +130,25 @@ def melody_shift_st(parts: Decomposition, notes: Sequence[PlayedNote], removed: 
     # past it.
     left_st = shift_st - missed_st
     kept_st = shift_st.clamp(left_st.clamp(max=0), left_st.clamp(min=0))
-    return (shift_st - removed * missed_st).lerp(kept_st, _ornament_weights(parts).to(kept_st))
+    shift_st = (shift_st - removed * missed_st).lerp(kept_st, _ornament_weights(parts).to(kept_st))
+    return shift_st * _outside_trills(parts)
+
+
+def _outside_trills(parts: Decomposition) -> Tensor:
+    """0 in the recording's own trills, which are left as they are, and 1 away from them."""
+    trilled = parts.curve.mask_of(parts.analysis.trills).float()
+    return 1 - (2 * smooth(trilled, 2 * _BLEND_S / parts.curve.hop_s)).clamp(0, 1).maximum(trilled)
+
+
+def _clear_of_trills(analysis: Analysis, notes: Sequence[PlayedNote]) -> list[bool]:
+    """Whether a slide into each note, or out of it into a rest, would keep clear of any trill."""
+
+    def is_clear(edge_s: float) -> bool:
+        return not overlapping(analysis.trills, Span(edge_s - _SLIDE_S, edge_s + _SLIDE_S))
+
+    goes_on = [*(note.legato for note in notes[1:]), False]
+    pairs = zip(notes, goes_on, strict=True)
+    return [is_clear(note.start_s) and (legato or is_clear(note.end_s)) for note, legato in pairs]
 
 
 def _vibrato_st(parts: Decomposition) -> Tensor:
@@ -163,7 +184,7 @@ def _with_quick_transition(note: PlayedNote) -> PlayedNote:
 def _fine_motion_st(parts: Decomposition, notes: Sequence[PlayedNote]) -> Tensor:
     """The notes' fine motion, with only as much drift as the recording does not have already."""
     curve = parts.curve
-    if not any(note.motion for note in notes):
+    if not any(note.motion or note.trills for note in notes):
         return torch.zeros(curve.frames)
     runs = curve.frames_of(notes)
     powers = run_sums(parts.drift_st.square(), runs) / (runs.stop - runs.start).clamp(min=1)
@@ -172,11 +193,12 @@ def _fine_motion_st(parts: Decomposition, notes: Sequence[PlayedNote]) -> Tensor
         if motion := note.motion:
             lacking = max(1 - power / max(float(np.mean(motion.drift_st**2)), 1e-12), 0) ** 0.5
             motion = motion._replace(drift_st=lacking * motion.drift_st)
-        wanted.append(replace(note, motion=motion))
+        trills = () if overlapping(parts.analysis.trills, note) else note.trills
+        wanted.append(replace(note, motion=motion, trills=trills))
     motion_st = torch.from_numpy(
         draw_motion(wanted, curve.start_s + frame_times_s(curve).double().numpy())
     )
-    return motion_st.float() * (1 - _ornament_weights(parts).float())
+    return motion_st.float() * (1 - _ornament_weights(parts).float()) * _outside_trills(parts)
 
 
 def _centre_line(parts: Decomposition) -> Tensor:
@@ -191,7 +213,7 @@ def _centre_line(parts: Decomposition) -> Tensor:
 def _ornament_weights(parts: Decomposition) -> Tensor:
     """1 where the pitch leaves the notes for a moment, and 0 elsewhere.
 
-    That is a trill or a grace note too short to be a note, another string, or a slip of the
+    That is a mordent or a grace note too short to be a note, another string, or a slip of the
     tracker. To pull any of these onto the note would be heard as a fault.
     """
     analysis, curve, flat_midi = parts.analysis, parts.curve, parts.flat.midi.float()

@@ -85,7 +85,8 @@ def play_score(
     amounts = Amounts.of(amount, vibrato=vibrato, portamento=portamento, dynamics=dynamics)
     parts = chosen_parts(score, tracks)
     model = ModelPerformance(note_for_note, score, parts) if note_for_note else None
-    lines = dict(enumerate(lines_of(chosen_parts(realised(score), tracks))))
+    to_play = realised(model.without_its_trills(score) if model else score)
+    lines = dict(enumerate(lines_of(chosen_parts(to_play, tracks))))
     say_unplayed(score)
     say_out_of_range(parts)
     return play_lines(lines, style, amounts, seed, model)

@@ -100,7 +100,9 @@ def test_measuring_a_passage_equals_measuring_everything(analysis, edits):
         )
         after = None if before and index % 2 else Span(start_s, start_s + length_s)
         analysis = correct(analysis, Correction(kind, before, after))
-    whole = measure(analysis.pitch, Regions(analysis.vibratos, analysis.portamenti))
+    whole = measure(
+        analysis.pitch, Regions(analysis.vibratos, analysis.portamenti, analysis.trills)
+    )
     assert [astuple(n) for n in analysis.notes] == [pytest.approx(astuple(n)) for n in whole.notes]
     for kind, field in (("vibrato", "rate_hz"), ("portamento", "rmse_st")):
         mine, theirs = EVENT_KINDS[kind].of(analysis), EVENT_KINDS[kind].of(whole)

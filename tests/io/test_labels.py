@@ -132,7 +132,7 @@ def test_kinds_come_from_the_labels_or_else_from_the_name(read, tmp_path):
     assert read(FORMS["ava"], "portamento") == SPANS
     assert read(FORMS["ava"], "portamento", name="take_vibratos.csv") == []
     for name, form, kinds in [
-        ("a.txt", "both kinds", ("vibrato", "portamento")),
+        ("a.txt", "both kinds", ("vibrato", "portamento", "trill")),
         ("b_portamentos.txt", "audacity, points", ("vibrato",)),
         ("vibrato_study_portamentos.csv", "ava", ("portamento",)),
         ("report.csv", "ava", ()),

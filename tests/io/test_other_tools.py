@@ -91,12 +91,12 @@ def test_a_negative_word_about_something_else(text):
         "pas de vibrato",
         "NoVibrato",
         "ノンビブラート",
-        "trill",
+        "tremolo",
     ],
 )
 def test_what_is_no_vibrato_is_passed_over_and_counted(text, caplog):
     assert starts(f'start,end,label\n1,2,vibrato\n3,4,"{text}"\n5,6,slide\n') == [1]
-    assert f"passed over 1 label for naming no vibrato or portamento: {text!r}" in caplog.text
+    assert f"passed over 1 label for naming no kind of event: {text!r}" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -364,7 +364,7 @@ def test_a_full_disk_names_all_that_is_missing(monkeypatch, capsys):
 
     monkeypatch.setattr(Path, "replace", until_full)
     assert main(["analyze", "a.wav", "b.wav", "c.wav", "--workers=1"]) == 1
-    # Two analyses and the three tables.
-    assert capsys.readouterr().err.count("(No space left on device)") == 5
+    # Two analyses and the four tables.
+    assert capsys.readouterr().err.count("(No space left on device)") == 6
     assert main(["export", "ava-results", "--format=ava"]) == 1
     assert capsys.readouterr().err.count("(No space left on device)") == 4

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ava_torch.core.errors import UsageError, file_error
-from ava_torch.core.events import EVENT_KINDS, PORTAMENTO
+from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, TRILL
 from ava_torch.core.records import Region
 from ava_torch.core.span import Span
 from ava_torch.io.annotations import jams, praat, svl
@@ -62,7 +62,7 @@ def read_labels(
         [3.0]
     """
     if kind not in EVENT_KINDS:
-        raise UsageError(f"unknown kind of label {kind!r}. Choose {' or '.join(EVENT_KINDS)}.")
+        raise UsageError(f"unknown kind of label {kind!r}. Choose from {', '.join(EVENT_KINDS)}.")
     labels = _read_marks(path, options)
     marks = _pair_points(_select(labels, kind, path, options), path, within)
     for mark in marks:
@@ -126,8 +126,15 @@ def _workbook_marks(path: PathLike, options: ReadOptions) -> Marks:
 
 
 def _kinds_within(labels: Marks) -> tuple[str, ...]:
+    """The kinds that the tiers or texts name.
+
+    A trill among labels that name no kind is an exception in a file of some other kind.
+    """
     names = {*labels.tiers, *(mark.text for mark in labels.marks)}
-    return tuple(kind for kind in EVENT_KINDS if any(kind in kinds_in(name) for name in names))
+    named = {kind for name in resolve_ambiguous_names(names).values() for kind in kinds_in(name)}
+    if named == {TRILL.name} and not all(kinds_in(m.tier) + kinds_in(m.text) for m in labels.marks):
+        return ()
+    return tuple(kind for kind in EVENT_KINDS if kind in named)
 
 
 def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> list[Mark]:
@@ -140,7 +147,11 @@ def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> l
             remedy = f"Choose from {choices}, with --encoding if those look garbled"
             raise file_error(path, f"has no tier {quoted(options.tier)}", remedy)
         labels = Marks(marks, [options.tier])
-    if _kinds_within(labels):
+    has_trills = any(TRILL.name in kinds_in(name) for name in names)
+    if kind == TRILL.name and has_trills:
+        return _of_kind(labels, kind, path)
+    # The tier that a person chose holds the kind that they ask for, even if it is called trill.
+    if _kinds_within(labels) not in ((), (TRILL.name,) if options.tier else ()):
         if blank := next((mark for mark in marks if not mark.text and not mark.tier), None):
             cause = f"the label at {blank.start_s:g} s has no text, while others name their kind"
             raise file_error(path, cause, "Name it too, or remove it", line=blank.line)
@@ -157,7 +168,7 @@ def _select(labels: Marks, kind: str, path: PathLike, options: ReadOptions) -> l
 
 def _warn_of_other_labels(path: PathLike, texts: Sequence[str]) -> None:
     distinct = [*dict.fromkeys(texts)]
-    why = f"for naming no {' or '.join(EVENT_KINDS)}: {', '.join(map(quoted, distinct[:5]))}"
+    why = f"for naming no kind of event: {', '.join(map(quoted, distinct[:5]))}"
     if len(distinct) > 5:
         why += " and others"
     say_passed_over(path, len(texts), "label", why)

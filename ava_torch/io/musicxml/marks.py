@@ -1,4 +1,4 @@
-"""Write a score with one performance's slides and vibratos marked on its notes."""
+"""Write a score with one performance's slides, vibratos and trills marked on its notes."""
 
 from collections.abc import Iterable, Sequence
 from itertools import cycle
@@ -10,7 +10,7 @@ from ava_torch.io.musicxml.notation import AFTER_NOTATIONS, Notation, insert_bef
 from ava_torch.io.musicxml.writer import add_text, write_document
 from ava_torch.io.text import PathLike
 
-_SLIDE_COLOR, _VIBRATO_COLOR = "#D55E00", "#0072B2"
+_SLIDE_COLOR, _VIBRATO_COLOR, _TRILL_COLOR = "#D55E00", "#0072B2", "#A23B8C"
 # Lines that are open at one time need different numbers. The score's own tend to start from 1.
 _LINE_NUMBERS = ("5", "6")
 _AFTER_MOVEMENT_TITLE = ("identification", "defaults", "credit", "part-list")
@@ -29,6 +29,7 @@ class NoteMarks(NamedTuple):
     has_vibrato: bool
     slide_type: SlideType | None
     left_id: str | None
+    has_trill: bool = False
 
 
 def write_marked(
@@ -37,7 +38,7 @@ def write_marked(
     """Write the score with a line for each slide, its type below, and *vib.* above each vibrato.
 
     MusicXML's wavy line is not used, as MuseScore drops it from one note and makes a trill of it
-    over two.
+    over two. A trill that was played gets the word *trill*, to tell it from the composer's sign.
     """
     root, notes = notation.copy()
     chains = notation.tied_notes()
@@ -52,6 +53,9 @@ def write_marked(
         if vibratos := [mark for mark in times if mark.has_vibrato]:
             words = _word_with_passes("vib.", vibratos, times)
             _add_words(measures[note], note, words, "above", _VIBRATO_COLOR)
+        if trills := [mark for mark in times if mark.has_trill]:
+            words = _word_with_passes("trill", trills, times)
+            _add_words(measures[note], note, words, "above", _TRILL_COLOR)
         if slides := [mark for mark in times if mark.slide_type]:
             left = chains[slides[0].left_id][-1] if slides[0].left_id in chains else name
             # After a jump back, the note before lies further down the page.

@@ -110,7 +110,37 @@ const portamento = {
   ],
 };
 
-const WORDS = { vibrato, portamento };
+const pair = (event) =>
+  event.lower_midi == null ? "–" : `${noteName(event.lower_midi)}–${noteName(event.upper_midi)}`;
+
+const trill = {
+  guide: "Drag across the curve to add a trill · drag an edge to move it · ← → to step",
+  context_s: 8,
+  summary: (events) => [
+    parameter("Median rate", fixed(typical(events, "rate_hz"), 1), "Hz"),
+    parameter("Median interval", fixed(typical(events, "interval_st"), 1), "semitones"),
+  ],
+  columns: ["Rate", "Notes"],
+  cells: (event) => [`${fixed(event.rate_hz, 1)} Hz`, pair(event)],
+  caption: (event) => `tr ${fixed(event.rate_hz, 1)} Hz`,
+  standIn: {
+    title: "Interval",
+    text: (event) => fixed(event.interval_st, 2),
+    belief: (event) => Math.min(event.interval_st ?? 0, 1),
+  },
+  headline: (event) => [
+    parameter("Rate", fixed(event.rate_hz, 2), "Hz", "Cycles per second, each with both notes"),
+    parameter("Interval", fixed(event.interval_st, 2), "semitones", "From the lower pitch to the upper"),
+  ],
+  explanation: () => "A trill's note has the lower pitch. Delete the trill to get back the notes or the vibrato that it replaced.",
+  parameters: (event) => [
+    parameter("Lower pitch", tunedName(event.lower_midi), "", `MIDI ${fixed(event.lower_midi, 2)}`),
+    parameter("Upper pitch", tunedName(event.upper_midi), "", `MIDI ${fixed(event.upper_midi, 2)}`),
+    parameter("Length", fixed(length(event), 2), "s", "From edge to edge"),
+  ],
+};
+
+const WORDS = { vibrato, portamento, trill };
 export const KINDS = described.map((kind) => ({ ...kind, ...WORDS[kind.name] }));
 
 export const kindNamed = (name) => KINDS.find((kind) => kind.name === name) ?? null;
