@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ava_torch.core.events import EVENT_KINDS, PORTAMENTO, EventKind, all_events, kinds_to_show
+from ava_torch.core.events import PORTAMENTO, EventKind, all_events, kinds_to_show
 from ava_torch.core.records import PARTIAL_TYPES, Analysis
 from ava_torch.core.span import Span
 from ava_torch.core.wording import summarise
@@ -22,6 +22,7 @@ _ROW_S = 16.0  # At this scale one can still count the cycles of a vibrato.
 _MOST_ROWS = 5
 _EXCERPT_ROWS = 2
 _ROW_IN = 1.3
+_LEGEND_PT = 17
 _LONGEST_TITLE, _LONGEST_CAUTION = 60, 135
 _FEWEST_TO_SCATTER = 5
 
@@ -118,12 +119,14 @@ def _draw_heading(figure: Figure, top: Axes, analysis: Analysis, title: str) -> 
     if partial := [f"{types[name]} {name}" for name in PARTIAL_TYPES if types[name]]:
         facts[PORTAMENTO] += f" ({', '.join(partial)})"
     corrected = ", corrected by hand" if analysis.edited else ""
-    top.set_title(", ".join(facts.values()) + corrected, color=MUTED, fontsize=7)
+    # A legend of more than two kinds needs the whole line, so the counts go above it.
+    pad = _LEGEND_PT if len(counts) > 2 else None
+    top.set_title(", ".join(facts.values()) + corrected, color=MUTED, fontsize=7, pad=pad)
     top.legend(
-        handles=legend_handles(),
+        handles=legend_handles(counts),
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=len(EVENT_KINDS) + 1,
+        ncols=len(counts) + 1,
         borderaxespad=0.2,
         handlelength=1.4,
     )

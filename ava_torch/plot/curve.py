@@ -106,11 +106,13 @@ def draw_analysis(
                 _draw_fit(axes, slide)
 
 
-def legend_handles() -> list[Artist]:
+def legend_handles(kinds: Iterable[EventKind]) -> list[Artist]:
     """The key to ``draw_analysis``."""
     events = [
-        Line2D([], [], color=kind.colours.picture, linewidth=1.5, label=f"{name} ({kind.legend})")
-        for name, kind in EVENT_KINDS.items()
+        Line2D(
+            [], [], color=kind.colours.picture, linewidth=1.5, label=f"{kind.name} ({kind.legend})"
+        )
+        for kind in kinds
     ]
     return [*events, Line2D([], [], color=_NOTE_BAR, linewidth=2, label="note")]
 

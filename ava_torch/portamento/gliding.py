@@ -31,7 +31,8 @@ _LEAST_STILL_SHARE = 0.4
 # Beside a rest, an attack or a release also bends the pitch, but not so far and for so long.
 _SLOWEST_ST_PER_S, _FASTEST_ST_PER_S = 5.0, 150.0
 _LEAST_GLIDE_ST, _LEAST_GLIDE_S = 3.0, 0.05
-_REST_REACH_S = 0.015
+# Between the glide and the rest there may be a scrap of pitch that is too short for a note.
+_REST_REACH_S = 0.04
 # A singer's pitch also dips at a consonant, whose gap is shorter than this.
 _LEAST_REST_S = 0.14
 _MARGIN_S = 0.025
@@ -79,7 +80,8 @@ def glides_at_rests(timeline: Timeline) -> Runs:
     own = torch.searchsorted(phrases.stop.contiguous(), glides.start, right=True)
     before, after = glides.start - 1 - phrases.start[own], phrases.stop[own] - glides.stop
     reach = timeline.count(_REST_REACH_S)
-    opens = is_rest[own] & (before <= reach) & (after > margin)
-    closes = is_rest[own + 1] & (after <= reach) & (before > margin)
-    start = (glides.start - margin).maximum(phrases.start[own])
-    return select(Runs(start, (glides.stop + margin).minimum(phrases.stop[own])), opens | closes)
+    opens = is_rest[own] & (before <= reach) & (after > reach)
+    closes = is_rest[own + 1] & (after <= reach) & (before > reach)
+    start = phrases.start[own].where(opens, glides.start - margin)
+    stop = phrases.stop[own].where(closes, glides.stop + margin)
+    return select(Runs(start, stop), opens | closes)

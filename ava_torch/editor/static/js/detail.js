@@ -54,9 +54,9 @@ function envelopeAt(event, time_s) {
   return points[before] + (points[before + 1] - points[before]) * (place - before);
 }
 
-/** Cents from the event's centre, at the right. */
+/** Cents from the event's centre, or from a trill's main note, at the right. */
 function drawCentsAxis(event) {
-  const centre = valueAt(state.curves.flat, middle(event), state.doc.grid);
+  const centre = event.lower_midi ?? valueAt(state.curves.flat, middle(event), state.doc.grid);
   const { low, high } = plot.range;
   const step = [10, 25, 50, 100, 200].find((size) => (size / 100 / (high - low)) * plot.height > 20);
   if (!step) return;
@@ -77,7 +77,7 @@ function drawGrowth(event) {
     plot.text(`after ${fixed(delay_s, 2)} s`, plot.x(start_s) - 8, plot.bottom - 15, colours.vibrato, "right");
   }
   if (event.start_rate_hz == null) return;
-  const centre = valueAt(state.curves.flat, middle(event), state.doc.grid);
+  const centre = event.lower_midi ?? valueAt(state.curves.flat, middle(event), state.doc.grid);
   for (const sign of [1, -1]) {
     const ends = [
       [start_s, centre + sign * event.start_extent_st],

@@ -26,7 +26,9 @@ import { pan, showAll, zoom } from "./viewport.js";
 const move = (by) => () => (currentKind() ? step(by) : pan(by * 0.25 * length(state.view)));
 const shift = (edge, by) => (event) => nudge(edge, by * (event.shiftKey ? 0.025 : 0.005));
 const cycle = (key, next) => () => update({ [key]: next[state[key]] });
-const VIEWS = ["read", ...KINDS.map((kind) => kind.name), "transfer"];
+// People know 4 as Transfer, so the views of newer kinds take the keys after it.
+const NAMES = KINDS.map((kind) => kind.name);
+const VIEWS = ["read", ...NAMES.slice(0, 2), "transfer", ...NAMES.slice(2)];
 
 function escape() {
   dismiss();
