@@ -37,6 +37,7 @@ _OUTSIDE_SCALE_ST, _MOST_OUTSIDE_COST = 8.0, 12.0
 _HARMONICS = 6
 # In steps of 23 ms. The lag is longer than the beats between the harmonics of a low note.
 _LAG_STEPS, _DECAY_REACH_STEPS = 4, 14
+_LASTING_STEPS = 4  # The echo of the note before has faded by then, and a chord's top note has not.
 _CLEAR_FALL_DB = 0.1
 # A piano's fall is above 0.7. A bow's is unsteady, and under 0.5 even in a diminuendo.
 _STRUCK_FALL, _STRUCK_WIDTH = 0.55, 0.07
@@ -46,7 +47,7 @@ class _Levels(NamedTuple):
     """Of each candidate's harmonics, ``(batch, candidate, frames)``.
 
     Attributes:
-        lasting_db: The lower of their level now and a step ago.
+        lasting_db: The lowest of their level now, a step ago and a moment later.
         fall: 1 where they only grow softer, and -1 where they only grow louder.
     """
 
@@ -122,6 +123,8 @@ def _levels(pitch_midi: Tensor, spectra: Spectra, real: Tensor) -> _Levels:
     fall = pad(fall.clamp(-1, 1) * real[:, None, 2 * _LAG_STEPS :: 2], (_LAG_STEPS // 2,) * 2)
     usual = moving_mean(fall, real[:, None, ::2], _DECAY_REACH_STEPS)
     own_bins = midi_bin(pitch_midi).round().long().clamp(0, len(bins) - 1)
-    lasting_db = level_db.minimum(torch.cat((level_db[..., :1], level_db[..., :-1]), -1))
+    padded_db = pad(level_db, (1, _LASTING_STEPS), "replicate")
+    lasting_db = level_db.minimum(padded_db[..., : level_db.shape[-1]])
+    lasting_db = lasting_db.minimum(padded_db[..., 1 + _LASTING_STEPS :])
     images = (level_db, lasting_db, usual)
     return _Levels(*(image.repeat_interleave(2, -1).gather(1, own_bins) for image in images))
