@@ -35,6 +35,7 @@ _LEAST_GLIDE_ST, _LEAST_GLIDE_S = 3.0, 0.05
 _REST_REACH_S = 0.04
 # A singer's pitch also dips at a consonant, whose gap is shorter than this.
 _LEAST_REST_S = 0.14
+_TURN_ST = 0.5
 _MARGIN_S = 0.025
 
 
@@ -82,6 +83,12 @@ def glides_at_rests(timeline: Timeline) -> Runs:
     reach = timeline.count(_REST_REACH_S)
     opens = is_rest[own] & (before <= reach) & (after > reach)
     closes = is_rest[own + 1] & (after <= reach) & (before > reach)
+    # If the pitch turns back before the rest, the glide has reached a short note.
+    direction, pitch_midi = step_st[glides.start].sign(), timeline.pitch_midi
+    led_st = pitch_midi[glides.start - 1] - pitch_midi[phrases.start[own]]
+    went_on_st = pitch_midi[phrases.stop[own] - 1] - pitch_midi[glides.stop - 1]
+    opens &= direction * led_st > -_TURN_ST
+    closes &= direction * went_on_st > -_TURN_ST
     start = phrases.start[own].where(opens, glides.start - margin)
     stop = phrases.stop[own].where(closes, glides.stop + margin)
     return select(Runs(start, stop), opens | closes)
