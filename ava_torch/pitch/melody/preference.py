@@ -25,6 +25,7 @@ _SECOND_LINE_DB = 10.0  # The network counts a chord's other notes as accompanim
 _OTHER_NOTE_ST, _ON_HARMONIC_ST = 2.5, 1.2
 _TOP_NOTE_GAIN = 3.5
 _HEARD_DB = -5.0  # Against the lower note. Anything softer may be the echo of the note before.
+_USUAL_LOSS_DB, _LOSS_WEIGHT = 2.0, 3.0
 _LOUD_ROOM_DB = -5.0  # In a louder room, even a loud upper note may be that echo.
 
 _COVERED_GAIN_PER_DB, _MOST_COVERED_GAIN = 0.17, 0.6
@@ -37,7 +38,7 @@ _OUTSIDE_SCALE_ST, _MOST_OUTSIDE_COST = 8.0, 12.0
 _HARMONICS = 6
 # In steps of 23 ms. The lag is longer than the beats between the harmonics of a low note.
 _LAG_STEPS, _DECAY_REACH_STEPS = 4, 14
-_LASTING_STEPS = 4  # The echo of the note before has faded by then, and a chord's top note has not.
+_RISE_STEPS = 2
 _CLEAR_FALL_DB = 0.1
 # A piano's fall is above 0.7. A bow's is unsteady, and under 0.5 even in a diminuendo.
 _STRUCK_FALL, _STRUCK_WIDTH = 0.55, 0.07
@@ -47,12 +48,14 @@ class _Levels(NamedTuple):
     """Of each candidate's harmonics, ``(batch, candidate, frames)``.
 
     Attributes:
-        lasting_db: The lowest of their level now, a step ago and a moment later.
+        lasting_db: The lower of their level now and a step ago.
+        rise_db: How much louder they have just become.
         fall: 1 where they only grow softer, and -1 where they only grow louder.
     """
 
     now_db: Tensor
     lasting_db: Tensor
+    rise_db: Tensor
     fall: Tensor
 
 
@@ -65,11 +68,14 @@ def preference(
     second_line = moving_mean(salience.second_line.sigmoid(), real, _NOTE_REACH)[:, None]
     alone = torch.sigmoid((_ALONE_DB - others_db + _SECOND_LINE_DB * second_line) / _ALONE_WIDTH_DB)
     room_db = moving_mean(salience.reverberation_db, sounding, _PHRASE_REACH)[:, None]
-    now_db, lasting_db, fall = _levels(pitch_midi, spectra, real)
+    now_db, lasting_db, rise_db, fall = _levels(pitch_midi, spectra, real)
 
     side = _side_of_likeliest(pitch_midi)
     # An upper note that is only starting must not cut short the slide that leads to it.
     upper_db = torch.where(side > 0, lasting_db - now_db[:, :1], lasting_db[:, :1] - now_db)
+    # An upper note that is losing ground to the lower one is the echo of the note before.
+    loss_db = -side * (rise_db - rise_db[:, :1])
+    upper_db = upper_db - _LOSS_WEIGHT * (loss_db - _USUAL_LOSS_DB).clamp(min=0)
     upper_is_heard = torch.sigmoid(upper_db - _HEARD_DB)
     is_no_echo = torch.sigmoid(_LOUD_ROOM_DB - room_db)
     top_note = _TOP_NOTE_GAIN * alone * upper_is_heard * is_no_echo * side
@@ -123,8 +129,7 @@ def _levels(pitch_midi: Tensor, spectra: Spectra, real: Tensor) -> _Levels:
     fall = pad(fall.clamp(-1, 1) * real[:, None, 2 * _LAG_STEPS :: 2], (_LAG_STEPS // 2,) * 2)
     usual = moving_mean(fall, real[:, None, ::2], _DECAY_REACH_STEPS)
     own_bins = midi_bin(pitch_midi).round().long().clamp(0, len(bins) - 1)
-    padded_db = pad(level_db, (1, _LASTING_STEPS), "replicate")
-    lasting_db = level_db.minimum(padded_db[..., : level_db.shape[-1]])
-    lasting_db = lasting_db.minimum(padded_db[..., 1 + _LASTING_STEPS :])
-    images = (level_db, lasting_db, usual)
+    lasting_db = level_db.minimum(torch.cat((level_db[..., :1], level_db[..., :-1]), -1))
+    rise_db = level_db - pad(level_db, (_RISE_STEPS, 0), "replicate")[..., :-_RISE_STEPS]
+    images = (level_db, lasting_db, rise_db, usual)
     return _Levels(*(image.repeat_interleave(2, -1).gather(1, own_bins) for image in images))
