@@ -132,7 +132,8 @@ def _find_roles(table: Table) -> dict[str, int]:
 def _refuse_unnamed(table: Table, time: int, pitch: int, extra: int) -> None:
     """Refuse a table whose unnamed extra column may be a confidence that marks the rests."""
     values = table.numbers(extra)
-    is_curve = len(values) > 1 and np.median(np.diff(table.numbers(time))) < 0.1
+    with np.errstate(invalid="ignore", over="ignore"):  # Absurd times are refused later.
+        is_curve = len(values) > 1 and np.median(np.diff(table.numbers(time))) < 0.1
     if (
         is_curve
         and np.all(table.numbers(pitch) > 0)

@@ -25,7 +25,7 @@ _REACH_S, _PASSES = 0.13, 3
 _STEP_S = 0.012
 
 
-class Cues(NamedTuple):
+class TrillCues(NamedTuple):
     """Each ``(batch, frames)``. They mean something only where the curve alternates.
 
     Attributes:
@@ -53,7 +53,8 @@ def trill_probability(pitch_midi: Tensor, voiced: Tensor, hop_s: float) -> Tenso
     """The probability that each frame lies in a trill, from the shape of the curve alone.
 
     Args:
-        pitch_midi, voiced: ``(batch, frames)``. Padding must be unvoiced.
+        pitch_midi: ``(batch, frames)``.
+        voiced: A mask of the same shape, which must be false on padding.
         hop_s: The time between frames.
 
     Returns:
@@ -74,7 +75,7 @@ def is_alternating(alternation: Alternation) -> Tensor:
     return (alternation.interval_st > INTERVALS_ST[0]) & (alternation.interval_st < INTERVALS_ST[1])
 
 
-def cues_of(alternation: Alternation, hop_s: float) -> Cues:
+def cues_of(alternation: Alternation, hop_s: float) -> TrillCues:
     inside, side = is_alternating(alternation), alternation.side.clamp(-1, 1)
     step = max(1, round(_STEP_S / hop_s))
     inside = inside & shifted(inside, -step)
@@ -92,7 +93,7 @@ def cues_of(alternation: Alternation, hop_s: float) -> Cues:
     dwelling, mean_speed, square_speed, interval_st, lower_drift, upper_drift = means
     mean_speed = mean_speed.clamp(min=1)
     rate_hz = mean_speed / 4
-    return Cues(
+    return TrillCues(
         dwelling=dwelling,
         abruptness=(square_speed / mean_speed**2).clamp(1, 3).log(),
         wavering=(lower_drift.minimum(upper_drift) + 0.1).log(),
@@ -103,7 +104,7 @@ def cues_of(alternation: Alternation, hop_s: float) -> Cues:
     )
 
 
-def logit_of(cues: Cues) -> Tensor:
+def logit_of(cues: TrillCues) -> Tensor:
     weights = _shipped_weights()
     terms = (weights[name] * cue for name, cue in cues._asdict().items())
     return sum(terms, torch.tensor(weights["bias"]))

@@ -15,7 +15,7 @@ from ava_torch.core.masks import runs_of
 from ava_torch.core.segments import cover, run_sums, select
 from ava_torch.core.timeline import Timeline
 from ava_torch.trill.alternation import alternation_of
-from ava_torch.trill.score import NAME, Cues, cues_of, is_alternating
+from ava_torch.trill.score import NAME, TrillCues, cues_of, is_alternating
 from recipes.datasets import jingju, moon
 from recipes.scoring import write_fitted
 from recipes.trilling import SOURCES, played_notes
@@ -66,7 +66,7 @@ def fit(trills: Tensor, others: Tensor) -> dict[str, float]:
     optimiser.step(loss)
     slopes = weights[1:].detach() / spread
     values = [float(weights[0].detach() - slopes @ mean), *slopes.tolist()]
-    return {name: round(x, 2) for name, x in zip(("bias", *Cues._fields), values, strict=True)}
+    return {name: round(x, 2) for name, x in zip(("bias", *TrillCues._fields), values, strict=True)}
 
 
 def main() -> None:

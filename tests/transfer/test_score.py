@@ -25,7 +25,7 @@ def eager(erhu):
     always = {
         name: replace(getattr(erhu, name), chance={1: 1}) for name in ("vibrato", "portamento")
     }
-    return replace(erhu, scoop=None, fall=None, **always)
+    return replace(erhu, scoop=None, fall=None, returning=None, **always)
 
 
 def rewrite(path, style, *, mpe=False, program=None, **options):
