@@ -38,7 +38,7 @@ _MARGIN_FRAMES = 4  # A region shows a little of each note, which holds the fitt
 _REACH_FRAMES, _ASTRAY_ST = 20, 1.2
 # The curve shows a slide if it spends this share of the slide's time between the notes, and no
 # more than these frames in the jump.
-_SHOWN_SHARE, _MOST_JUMPING_FRAMES = 0.4, 4
+_SHOWN_SHARE, _MOST_JUMPING_FRAMES = 0.6, 4
 _NOTE_REACH_ST = 0.5
 _GLIDING_SHARE, _LEAP_ST = 0.2, 1.0
 # An ornament may pass a little beyond the two notes. Further out, the tracker has lost the line.
