@@ -52,9 +52,7 @@ class Spectra(NamedTuple):
 
     def long_amplitudes(self) -> Tensor:
         """The long window's spectrum ``(batch, steps, BANDS + 1)``, at the sound's own gain."""
-        return (
-            ((self.bands[:, :, 0] * math.log1p(_RANGE)).exp() - 1) * self.peak[..., None] / _RANGE
-        )
+        return amplitudes_of(self.bands[:, :, 0]) * self.peak[..., None] / _RANGE
 
 
 class LogSpectra(nn.Module):
